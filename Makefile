@@ -1,0 +1,56 @@
+# make          build the programs into build/bin
+# make test     unit and end-to-end tests
+# make demo     the example tree of draft-ietf-lisp-ddt-09 section 9 (KEEP=1 leaves it running)
+# make bench    answers per second beside a dpdk-testpmd reflector
+# make lint     formatting and static checks; make format rewrites the C files
+#
+# Each installs the Debian packages that it lacks. SANITIZE=address,undefined builds with sanitizers.
+
+BUILD ?= $(if $(SANITIZE),build/sanitize,build)
+PYTHON ?= /usr/bin/python3
+JOBS ?= $(shell nproc)
+
+# A second make does the compiling, since pkg-config can answer only once the packages are there.
+COMPILE = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build.mk BUILD=$(BUILD)
+C_FILES = $(shell find app lib tests -name '*.[ch]')
+
+.PHONY: all test unit e2e demo bench lint format clean
+.NOTPARALLEL:
+
+all:
+	@scripts/install-deps.sh build
+	@$(COMPILE) programs
+
+test: unit e2e
+
+unit:
+	@scripts/install-deps.sh build unit
+	@$(COMPILE) unit-tests
+	$(BUILD)/tests/unit $(SUITE)
+
+e2e: all
+	@scripts/install-deps.sh net e2e
+	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/e2e $(PYTEST_ARGS)
+
+demo: all
+	@scripts/install-deps.sh net
+	@$(PYTHON) scripts/demo.py --bin $(BUILD)/bin $(if $(KEEP),--keep)
+
+bench: all
+	@scripts/install-deps.sh net bench
+	@$(PYTHON) scripts/bench.py --bin $(BUILD)/bin $(BENCH_ARGS)
+
+lint:
+	@scripts/install-deps.sh build unit lint
+	@clang-format --dry-run --Werror $(C_FILES)
+	@scripts/check-layers.sh
+	shellcheck .ci/run scripts/*.sh
+	$(PYTHON) -m flake8 scripts tests
+	$(PYTHON) -m mypy scripts
+	@$(COMPILE) tidy
+
+format:
+	@clang-format -i $(C_FILES)
+
+clean:
+	rm -rf build

@@ -1,0 +1,54 @@
+#include "base/memory.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include <rte_common.h>
+
+#include "base/log.h"
+
+void
+memory_exhausted(size_t size)
+{
+	log_error("out of memory while allocating %zu bytes", size);
+	abort();
+}
+
+static void *
+checked(void *memory, size_t size)
+{
+	if (memory == NULL)
+		memory_exhausted(size);
+	return memory;
+}
+
+void *
+memory_new(size_t size)
+{
+	return checked(calloc(1, size > 0 ? size : 1), size);
+}
+
+void *
+memory_new_aligned(size_t size)
+{
+	size = RTE_ALIGN_CEIL(size, RTE_CACHE_LINE_SIZE);
+	return memset(checked(aligned_alloc(RTE_CACHE_LINE_SIZE, size), size), 0, size);
+}
+
+void *
+memory_copy(const void *data, size_t size)
+{
+	return memcpy(memory_new(size), data, size);
+}
+
+void *
+memory_grow(void *array, size_t count, size_t item_size)
+{
+	/* The capacity is implied: the array doubles whenever the count is a power of two. */
+	if (array != NULL && !rte_is_power_of_2(count))
+		return array;
+
+	size_t size = (count == 0 ? 1 : 2 * count) * item_size;
+
+	return checked(realloc(array, size), size);
+}

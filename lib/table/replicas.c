@@ -1,0 +1,36 @@
+#include "table/replicas.h"
+
+void
+replicas_init(struct replicas *replicas, const struct placement *placement)
+{
+	replicas->count = placement->count;
+	for (unsigned int i = 0; i < replicas->count; i++)
+		replicas->tries[i] = trie_create(placement->numa_nodes[i], placement->reclaimer);
+}
+
+void
+replicas_release(struct replicas *replicas)
+{
+	while (replicas->count > 0)
+		trie_free(replicas->tries[--replicas->count]);
+}
+
+void *
+replicas_insert(struct replicas *replicas, const struct xeid *prefix, void *value)
+{
+	void *old = NULL;
+
+	for (unsigned int i = 0; i < replicas->count; i++)
+		old = trie_insert(replicas->tries[i], prefix, value);
+	return old;
+}
+
+void *
+replicas_remove(struct replicas *replicas, const struct xeid *prefix)
+{
+	void *old = NULL;
+
+	for (unsigned int i = 0; i < replicas->count; i++)
+		old = trie_remove(replicas->tries[i], prefix);
+	return old;
+}

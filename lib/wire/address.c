@@ -1,0 +1,161 @@
+#include "wire/address.h"
+
+#define MAC_SIZE 6
+
+struct lcaf {
+	uint8_t type;
+	uint8_t iid_mask_length;
+	struct reader payload;
+};
+
+/* Reads what follows the AFI. */
+static inline struct lcaf
+read_lcaf(struct reader *reader)
+{
+	uint32_t word = read_u32(reader);
+
+	return (struct lcaf){ word >> 8 & 0xff, word & 0xff, read_part(reader, read_u16(reader)) };
+}
+
+static inline void
+read_prefix(struct reader *reader, uint16_t family, uint32_t iid, unsigned int mask_length,
+	    struct xeid *prefix)
+{
+	const uint8_t *bytes = reader->at;
+	unsigned int bits = XEID_ADDRESS_START + mask_length;
+
+	if (family != AFI_IPV4 && family != AFI_IPV6) {
+		reader_fail(reader, DROP_UNSUPPORTED_AFI);
+	} else if (bits > xeid_host_bits(family)) {
+		reader_fail(reader, DROP_MALFORMED);
+	} else if (read_skip(reader, family == AFI_IPV4 ? IPV4_SIZE : IPV6_SIZE)) {
+		*prefix = xeid_from_bytes(iid, family, bytes);
+		if (bits < prefix->bits)
+			*prefix = xeid_resize(prefix, bits);
+	}
+}
+
+static void
+read_instance(struct reader *reader, unsigned int mask_length, struct eid *eid)
+{
+	struct lcaf lcaf = read_lcaf(reader);
+	struct xeid instance = { .iid = read_u32(&lcaf.payload) };
+	uint16_t family = read_u16(&lcaf.payload);
+
+	if (lcaf.type != LCAF_INSTANCE)
+		reader_fail(reader, DROP_UNSUPPORTED_AFI);
+	/* Beside an address the IID mask length means nothing, and peers send all sorts. */
+	else if (family != AFI_NONE)
+		read_prefix(&lcaf.payload, family, instance.iid, mask_length, &eid->prefix);
+	else if (lcaf.iid_mask_length <= XEID_IID_BITS)
+		eid->prefix = xeid_resize(&instance, lcaf.iid_mask_length);
+	else
+		reader_fail(reader, DROP_MALFORMED);
+
+	if (reader_left(&lcaf.payload) != 0)
+		reader_fail(reader, DROP_MALFORMED);
+	reader_join(reader, &lcaf.payload);
+	eid->wrapped = instance.iid == 0;
+}
+
+void
+eid_read(struct reader *reader, unsigned int mask_length, struct eid *eid)
+{
+	uint16_t family = read_u16(reader);
+
+	*eid = (struct eid){ 0 };
+	if (family == AFI_LCAF)
+		read_instance(reader, mask_length, eid);
+	else
+		read_prefix(reader, family, 0, mask_length, &eid->prefix);
+}
+
+void
+eid_write(struct writer *writer, const struct eid *eid)
+{
+	const struct xeid *prefix = &eid->prefix;
+	bool range = xeid_is_range(prefix);
+	size_t size = range ? 0 : (xeid_host_bits(prefix->family) - XEID_ADDRESS_START) / 8;
+
+	if (eid->wrapped || prefix->iid != 0 || range) {
+		write_u16(writer, AFI_LCAF);
+		write_u16(writer, 0);
+		write_u8(writer, LCAF_INSTANCE);
+		write_u8(writer, range ? prefix->bits : XEID_IID_BITS);
+		write_u16(writer, sizeof(prefix->iid) + sizeof(uint16_t) + size);
+		write_u32(writer, prefix->iid);
+	}
+	write_u16(writer, prefix->family);
+	if (size == IPV4_SIZE) {
+		write_u32(writer, prefix->high >> 32);
+	} else if (size == IPV6_SIZE) {
+		write_u64(writer, prefix->high);
+		write_u64(writer, prefix->low);
+	}
+}
+
+/* Reads what follows the AFI of a plain IP address. False for any other family. */
+static inline bool
+read_ip(struct reader *reader, uint16_t family, struct ip_addr *ip)
+{
+	const uint8_t *bytes = reader->at;
+
+	if (family == AFI_IPV4 && read_skip(reader, IPV4_SIZE))
+		*ip = ip_from_v4(bytes);
+	else if (family == AFI_IPV6 && read_skip(reader, IPV6_SIZE))
+		*ip = ip_from_v6(bytes);
+	else
+		return false;
+	return true;
+}
+
+/* An LCAF is opaque, except that a security-key LCAF ends with the locator that owns the keys. */
+static bool
+read_lcaf_locator(struct reader *reader, struct ip_addr *ip)
+{
+	struct lcaf lcaf = read_lcaf(reader);
+	bool found;
+
+	if (lcaf.type != LCAF_SECURITY_KEY)
+		return false;
+	for (unsigned int keys = read_u32(&lcaf.payload) >> 24; keys > 0; keys--)
+		read_skip(&lcaf.payload, read_u16(&lcaf.payload));
+	found = read_ip(&lcaf.payload, read_u16(&lcaf.payload), ip);
+	reader_join(reader, &lcaf.payload);
+	return found;
+}
+
+static bool
+read_other(struct reader *reader, uint16_t family, struct ip_addr *ip)
+{
+	switch (family) {
+	case AFI_LCAF:
+		return read_lcaf_locator(reader, ip);
+	case AFI_MAC:
+		read_skip(reader, MAC_SIZE);
+		break;
+	case AFI_NAME:
+		read_skip(reader, strnlen((const char *)reader->at, reader_left(reader)) + 1);
+		break;
+	default:
+		reader_fail(reader, DROP_UNSUPPORTED_AFI);
+	}
+	return false;
+}
+
+bool
+address_read(struct reader *reader, struct ip_addr *ip)
+{
+	uint16_t family = read_u16(reader);
+
+	if (family <= AFI_IPV6)
+		return read_ip(reader, family, ip);
+	return read_other(reader, family, ip);
+}
+
+void
+address_write(struct writer *writer, const struct ip_addr *ip)
+{
+	write_u16(writer, ip_is_v4(ip) ? AFI_IPV4 : AFI_IPV6);
+	write_bytes(writer, ip_bytes(ip), ip_size(ip));
+}

@@ -1,0 +1,62 @@
+/*
+ * The LISP control-message codec (RFC 9301, RFC 8060, RFC 8111). Parsed structures point into the
+ * message and own nothing. Nothing here allocates or keeps state, so any core may call it.
+ *
+ * This header has what all messages share: their type, their first twelve bytes, and the datagram
+ * that carries them.
+ */
+#pragma once
+
+#include "wire/cursor.h"
+#include "xeid/ip.h"
+
+#define LISP_PORT 4342
+#define LISP_DATA_PORT 4341
+#define MESSAGE_MAX 65507 /* all that UDP over IPv4 can carry */
+#define MESSAGE_HEADER_SIZE 12
+#define MESSAGE_COUNT_OFFSET 3
+#define MESSAGE_MAX_RECORDS 255
+
+enum message_type {
+	MESSAGE_NONE = 0,
+	MAP_REQUEST = 1,
+	MAP_REPLY = 2,
+	MAP_REGISTER = 3,
+	MAP_NOTIFY = 4,
+	MAP_REFERRAL = 6,
+	ENCAPSULATED = 8,
+};
+
+struct datagram {
+	struct endpoint from, to;
+	const uint8_t *data;
+	size_t size;
+};
+
+struct header {
+	enum message_type type;
+	uint32_t flags; /* the 20 bits between the type and the record count */
+	uint8_t record_count;
+	uint64_t nonce;
+};
+
+static inline enum message_type
+message_type(const struct datagram *datagram)
+{
+	return datagram->size > 0 ? datagram->data[0] >> 4 : MESSAGE_NONE;
+}
+
+static inline struct header
+header_read(struct reader *reader)
+{
+	uint32_t word = read_u32(reader);
+
+	return (struct header){ word >> 28, word >> 8 & 0xfffff, word & 0xff, read_u64(reader) };
+}
+
+static inline void
+header_write(struct writer *writer, const struct header *header)
+{
+	write_u32(writer, (uint32_t)header->type << 28 | header->flags << 8 | header->record_count);
+	write_u64(writer, header->nonce);
+}

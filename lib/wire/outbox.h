@@ -1,0 +1,57 @@
+/* Where protocol logic puts the messages that it emits, knowing nothing of how they travel. */
+#pragma once
+
+#include "base/clock.h"
+#include "wire/message.h"
+
+struct outbox {
+	/* Takes the message before it returns: the bytes may then be overwritten. */
+	void (*send)(struct outbox *outbox, const struct datagram *datagram);
+
+	/* The buffer of the message being answered, if the last answer may be written over it. */
+	uint8_t *in_place;
+	size_t in_place_room;
+
+	uint8_t scratch[MESSAGE_MAX];
+};
+
+static inline struct writer
+outbox_writer(struct outbox *outbox)
+{
+	return writer_on(outbox->scratch, sizeof(outbox->scratch));
+}
+
+/* For the last answer to a message, of at most `size` bytes. Writing may destroy that message. */
+static inline struct writer
+outbox_last_writer(struct outbox *outbox, size_t size)
+{
+	if (size > outbox->in_place_room)
+		return outbox_writer(outbox);
+	return writer_on(outbox->in_place, outbox->in_place_room);
+}
+
+/* Sends what was written, from port 4342 of `source`. */
+static inline void
+outbox_send(struct outbox *outbox, const struct writer *writer, const struct ip_addr *source,
+	    const struct endpoint *to)
+{
+	struct datagram datagram = {
+		{ *source, LISP_PORT }, *to, writer->start, writer_size(writer)
+	};
+
+	if (!writer->overflow)
+		outbox->send(outbox, &datagram);
+}
+
+/* All that protocol logic gets from outside while it handles one event. */
+struct context {
+	usec_t now;
+	struct outbox *outbox;
+	struct counters *counters;
+};
+
+static inline void
+context_count(const struct context *context, enum counter counter)
+{
+	counters_bump(context->counters, counter);
+}

@@ -1,0 +1,201 @@
+#include "wire/record.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+#define ACTION_SHIFT 13
+#define FLAG_AUTHORITATIVE 0x1000
+#define FLAG_INCOMPLETE 0x0800
+#define SIGNATURE_COUNT_SHIFT 12
+#define VERSION_MASK 0x0fff
+#define SIGNATURE_LENGTH_OFFSET 14
+#define LOCATOR_FLAGS_OFFSET 4
+
+bool
+locator_read(struct reader *reader, struct locator *locator)
+{
+	if (reader_left(reader) == 0)
+		return false;
+	locator->priority = read_u8(reader);
+	locator->weight = read_u8(reader);
+	locator->multicast_priority = read_u8(reader);
+	locator->multicast_weight = read_u8(reader);
+	locator->flags = read_u16(reader);
+	locator->has_ip = address_read(reader, &locator->ip);
+	return true;
+}
+
+void
+locator_write(struct writer *writer, const struct locator *locator)
+{
+	write_u8(writer, locator->priority);
+	write_u8(writer, locator->weight);
+	write_u8(writer, locator->multicast_priority);
+	write_u8(writer, locator->multicast_weight);
+	write_u16(writer, locator->flags);
+	address_write(writer, &locator->ip);
+}
+
+struct locators
+locators_write_rlocs(struct writer *writer, const struct ip_addr *rlocs, unsigned int count)
+{
+	const uint8_t *start = writer->at;
+
+	for (unsigned int i = 0; i < count; i++)
+		locator_write(writer,
+			      &(struct locator){ .flags = LOCATOR_REACHABLE, .ip = rlocs[i] });
+	return (struct locators){ start, writer->at - start, count };
+}
+
+struct slice {
+	const uint8_t *data;
+	size_t size;
+};
+
+/* As bytes, addresses sort as RFC 8060 section 3 asks: IPv4, IPv6, then LCAFs by type. */
+static int
+compare_addresses(const void *left, const void *right)
+{
+	const struct slice *a = left, *b = right;
+	int order = memcmp(a->data + LOCATOR_HEADER_SIZE, b->data + LOCATOR_HEADER_SIZE,
+			   (a->size < b->size ? a->size : b->size) - LOCATOR_HEADER_SIZE);
+
+	return order != 0 ? order : (int)(a->data - b->data);
+}
+
+struct locators
+locators_copy_for_proxy(uint8_t *to, const struct locators *locators)
+{
+	struct reader reader = locators_reader(locators);
+	struct locators copy = { to, locators->size, locators->count };
+	struct slice slices[UINT8_MAX];
+	struct locator locator;
+	size_t count = 0;
+
+	for (const uint8_t *at = reader.at; locator_read(&reader, &locator); at = reader.at)
+		slices[count++] = (struct slice){ at, reader.at - at };
+	qsort(slices, count, sizeof(*slices), compare_addresses);
+	for (size_t i = 0; i < count; to += slices[i++].size) {
+		memcpy(to, slices[i].data, slices[i].size);
+		store_u16(to + LOCATOR_FLAGS_OFFSET,
+			  load_u16(to + LOCATOR_FLAGS_OFFSET) & LOCATOR_REACHABLE);
+	}
+	return copy;
+}
+
+static void
+skip_signature(struct reader *reader)
+{
+	size_t length;
+
+	read_skip(reader, SIGNATURE_LENGTH_OFFSET);
+	length = read_u16(reader);
+	read_skip(reader, sizeof(uint32_t) + length);
+}
+
+void
+record_read(struct reader *reader, enum message_type type, struct record *record)
+{
+	uint16_t flags, version;
+	uint8_t mask_length;
+	struct ip_addr unused;
+
+	record->ttl = read_u32(reader);
+	record->locators.count = read_u8(reader);
+	mask_length = read_u8(reader);
+	flags = read_u16(reader);
+	version = read_u16(reader);
+	eid_read(reader, mask_length, &record->eid);
+
+	record->action = flags >> ACTION_SHIFT;
+	record->authoritative = flags & FLAG_AUTHORITATIVE;
+	record->incomplete = type == MAP_REFERRAL && (flags & FLAG_INCOMPLETE);
+	record->version = version & VERSION_MASK;
+
+	record->locators.data = reader->at;
+	for (unsigned int i = 0; i < record->locators.count; i++)
+		if (read_skip(reader, LOCATOR_HEADER_SIZE))
+			address_read(reader, &unused);
+	record->locators.size = reader->at - record->locators.data;
+
+	if (type == MAP_REFERRAL)
+		for (unsigned int i = version >> SIGNATURE_COUNT_SHIFT; i > 0; i--)
+			skip_signature(reader);
+}
+
+void
+record_write(struct writer *writer, const struct record *record)
+{
+	write_u32(writer, record->ttl);
+	write_u8(writer, record->locators.count);
+	write_u8(writer, xeid_mask_length(&record->eid.prefix));
+	write_u16(writer, record->action << ACTION_SHIFT |
+				  (record->authoritative ? FLAG_AUTHORITATIVE : 0) |
+				  (record->incomplete ? FLAG_INCOMPLETE : 0));
+	write_u16(writer, record->version);
+	eid_write(writer, &record->eid);
+	write_bytes(writer, record->locators.data, record->locators.size);
+}
+
+struct reader
+records_check(struct reader *reader, const struct header *header)
+{
+	const uint8_t *start = reader->at;
+	struct record record;
+
+	if (header->record_count == 0)
+		reader_fail(reader, DROP_MALFORMED);
+	for (unsigned int i = 0; i < header->record_count && reader->error == ACCEPTED; i++)
+		record_read(reader, header->type, &record);
+	return reader_on(start, reader->at - start);
+}
+
+enum counter
+answer_parse(const struct datagram *datagram, struct answer *answer)
+{
+	struct reader reader = reader_on(datagram->data, datagram->size);
+
+	answer->header = header_read(&reader);
+	answer->records = records_check(&reader, &answer->header);
+	return reader.error;
+}
+
+bool
+answer_next(struct answer *answer, struct record *record)
+{
+	if (reader_left(&answer->records) == 0)
+		return false;
+	record_read(&answer->records, answer->header.type, record);
+	return true;
+}
+
+void
+answer_write(struct writer *writer, enum message_type type, uint64_t nonce,
+	     const struct record *record)
+{
+	header_write(writer, &(struct header){ .type = type, .record_count = 1, .nonce = nonce });
+	record_write(writer, record);
+}
+
+const char *
+referral_action_name(unsigned int action)
+{
+	static const char *const names[] = {
+		"NODE-REFERRAL",     "MS-REFERRAL",	"MS-ACK",
+		"MS-NOT-REGISTERED", "DELEGATION-HOLE", "NOT-AUTHORITATIVE",
+	};
+
+	return action < ARRAY_SIZE(names) ? names[action] : "UNASSIGNED";
+}
+
+const char *
+reply_action_name(unsigned int action)
+{
+	static const char *const names[] = {
+		"NO-ACTION", "NATIVELY-FORWARD", "SEND-MAP-REQUEST",
+		"DROP",	     "DROP-POLICY",	 "DROP-AUTHENTICATION",
+	};
+
+	return action < ARRAY_SIZE(names) ? names[action] : "UNASSIGNED";
+}

@@ -1,0 +1,192 @@
+#include "wire/request.h"
+
+#include "wire/record.h"
+#include "wire/udp.h"
+
+#define ECM_SECURED 0x08000000U
+#define ECM_DDT 0x04000000U
+
+#define REQUEST_HAS_MAPPING 0x40000
+#define REQUEST_PROBE 0x20000
+#define REQUEST_HAS_XTR_ID 0x01000
+#define REQUEST_RLOC_COUNT 0x0001f
+#define XTR_ID_TRAILER_SIZE 24
+
+/* LISP-SEC data (RFC 9303 section 6.1): the one-time key, then an EID-AD that gives its length. */
+#define SECURITY_KEY_PART_SIZE 32
+
+static void
+skip_security_data(struct reader *reader)
+{
+	size_t length;
+
+	read_skip(reader, SECURITY_KEY_PART_SIZE);
+	length = read_u16(reader);
+	read_skip(reader, length - sizeof(uint16_t));
+}
+
+static inline void
+read_record(struct reader *reader, struct eid *eid)
+{
+	eid_read(reader, read_u16(reader) & 0xff, eid);
+	if (xeid_is_range(&eid->prefix))
+		reader_fail(reader, DROP_UNSUPPORTED_AFI);
+}
+
+static inline enum counter
+parse_map_request(const struct datagram *inner, struct request *request)
+{
+	struct reader reader = reader_on(inner->data, inner->size);
+	struct header header = header_read(&reader);
+	struct record mapping;
+	struct eid other;
+	struct ip_addr unused;
+
+	if (reader.error != ACCEPTED)
+		return reader.error;
+	if (header.type != MAP_REQUEST)
+		return DROP_UNSUPPORTED_TYPE;
+	if (header.flags & REQUEST_PROBE)
+		return DROP_PROBE;
+	if (header.record_count == 0)
+		return DROP_MALFORMED;
+	request->nonce = header.nonce;
+	request->record_count = header.record_count;
+	request->itr_rloc_count = (header.flags & REQUEST_RLOC_COUNT) + 1;
+
+	address_read(&reader, &unused); /* the source EID */
+	request->itr_rlocs = reader.at;
+	for (unsigned int i = 0; i < request->itr_rloc_count; i++)
+		address_read(&reader, &unused);
+	request->records = reader.at;
+	read_record(&reader, &request->eid);
+	for (unsigned int i = 1; i < header.record_count; i++)
+		read_record(&reader, &other);
+	request->records_end = reader.at;
+	if (header.flags & REQUEST_HAS_MAPPING)
+		record_read(&reader, MAP_REQUEST, &mapping);
+	if (header.flags & REQUEST_HAS_XTR_ID)
+		read_skip(&reader, XTR_ID_TRAILER_SIZE);
+
+	if (reader.error == ACCEPTED &&
+	    request->records - request->itr_rlocs == (ptrdiff_t)2 * request->itr_rloc_count)
+		return DROP_NO_ITR_RLOC; /* each one is a bare AFI 0 */
+	return reader.error;
+}
+
+enum counter
+request_parse(const struct datagram *datagram, struct request *request)
+{
+	struct reader reader = reader_on(datagram->data, datagram->size);
+	uint32_t flags = read_u32(&reader);
+	struct udp_packet inner;
+
+	if (flags & ECM_SECURED)
+		skip_security_data(&reader);
+	if (udp_parse(reader.at, reader_left(&reader), &inner) != UDP_FOUND ||
+	    inner.datagram.from.port == LISP_DATA_PORT || inner.datagram.to.port == LISP_DATA_PORT)
+		return DROP_MALFORMED;
+	if (!udp_checksum_ok(&inner))
+		return DROP_BAD_CHECKSUM;
+
+	request->ddt = flags & ECM_DDT;
+	request->reply_port = inner.datagram.from.port;
+	request->inner = reader.at;
+	request->message = inner.datagram.data;
+	request->end = reader.end;
+	return parse_map_request(&inner.datagram, request);
+}
+
+void
+request_eids(const struct request *request, struct eid *eids)
+{
+	struct reader reader = reader_on(request->records, request->records_end - request->records);
+
+	for (unsigned int i = 0; i < request->record_count; i++)
+		read_record(&reader, &eids[i]);
+}
+
+bool
+request_reply_path(const struct request *request, const struct rloc_set *own,
+		   const struct ip_addr *asked, struct reply_path *path)
+{
+	struct reader reader = reader_on(request->itr_rlocs, request->records - request->itr_rlocs);
+
+	path->to.port = request->reply_port;
+	for (unsigned int i = 0; i < request->itr_rloc_count && path->to.port != 0; i++) {
+		const struct ip_addr *source = NULL;
+
+		if (address_read(&reader, &path->to.ip))
+			source = rloc_set_source(own, &path->to.ip, asked);
+		if (source != NULL) {
+			path->source = *source;
+			return true;
+		}
+	}
+	return false;
+}
+
+static void
+write_ecm_header(struct writer *writer, bool ddt)
+{
+	write_u32(writer, (uint32_t)ENCAPSULATED << 28 | (ddt ? ECM_DDT : 0));
+}
+
+void
+request_forward(struct writer *writer, const struct request *request, bool ddt)
+{
+	write_ecm_header(writer, ddt);
+	write_bytes(writer, request->inner, request->end - request->inner);
+}
+
+/* Starts an ECM, leaving room for inner headers that lead to the EID. */
+static struct datagram
+begin_inner(struct writer *writer, const struct eid *eid, uint16_t reply_port, bool ddt)
+{
+	/* Like Cisco's routers, use the EID at both ends: there may be no source in its family. */
+	struct ip_addr address = xeid_to_ip(&eid->prefix);
+
+	write_ecm_header(writer, ddt);
+	write_reserve(writer, udp_headers_size(&address));
+	return (struct datagram){ { address, reply_port }, { address, LISP_PORT }, writer->at, 0 };
+}
+
+/* Ends it with the record, and fills in the headers. */
+static void
+end_inner(struct writer *writer, struct datagram *inner, const struct eid *eid)
+{
+	write_u16(writer, xeid_mask_length(&eid->prefix));
+	eid_write(writer, eid);
+	if (writer->overflow)
+		return;
+	inner->size = writer->at - inner->data;
+	udp_write_headers(writer->at - inner->size - udp_headers_size(&inner->to.ip), inner, false);
+}
+
+void
+request_extract(struct writer *writer, const struct request *request, const struct eid *eid,
+		bool ddt)
+{
+	struct datagram inner = begin_inner(writer, eid, request->reply_port, ddt);
+	struct reader original = reader_on(request->message, request->records - request->message);
+	struct header header = header_read(&original);
+
+	header.flags &= ~(REQUEST_HAS_MAPPING | REQUEST_HAS_XTR_ID);
+	header.record_count = 1;
+	header_write(writer, &header);
+	write_bytes(writer, original.at, reader_left(&original));
+	end_inner(writer, &inner, eid);
+}
+
+void
+request_write(struct writer *writer, const struct eid *eid, uint64_t nonce,
+	      const struct endpoint *itr, bool ddt)
+{
+	struct datagram inner = begin_inner(writer, eid, itr->port, ddt);
+
+	header_write(writer,
+		     &(struct header){ .type = MAP_REQUEST, .record_count = 1, .nonce = nonce });
+	write_u16(writer, AFI_NONE); /* the source EID */
+	address_write(writer, &itr->ip);
+	end_inner(writer, &inner, eid);
+}

@@ -1,0 +1,53 @@
+/* Map-Requests and the ECMs that carry them (RFC 9301 sections 5.2 and 5.8, ddt-09 section 5). */
+#pragma once
+
+#include "wire/address.h"
+#include "wire/message.h"
+
+#define ECM_HEADER_SIZE 4
+
+struct request {
+	struct eid eid; /* of the first record */
+	uint64_t nonce;
+	/* The inner IP packet, and the places in it where the Map-Request's parts start. */
+	const uint8_t *inner, *message, *itr_rlocs, *records, *records_end, *end;
+	uint16_t reply_port;
+	uint8_t itr_rloc_count, record_count;
+	bool ddt; /* the D bit: the sender wants a Map-Referral */
+};
+
+/* Where a request's Map-Reply goes, and which of our addresses it leaves from. */
+struct reply_path {
+	struct endpoint to;
+	struct ip_addr source;
+};
+
+/* Parses an ECM that holds a Map-Request. */
+enum counter request_parse(const struct datagram *datagram, struct request *request);
+
+/* Fills `eids` with the EID of each record. */
+void request_eids(const struct request *request, struct eid *eids);
+
+/*
+ * Picks the ITR-RLOC to answer: the first that one of `own` can reach, from the address `asked` if
+ * possible. False if there is none.
+ */
+bool request_reply_path(const struct request *request, const struct rloc_set *own,
+			const struct ip_addr *asked, struct reply_path *path);
+
+static inline size_t
+request_forwarded_size(const struct request *request)
+{
+	return ECM_HEADER_SIZE + (request->end - request->inner);
+}
+
+/* Writes a new ECM around the request's inner packet, byte for byte. */
+void request_forward(struct writer *writer, const struct request *request, bool ddt);
+
+/* Writes an ECM with a copy of the request that has `eid` as its only record. */
+void request_extract(struct writer *writer, const struct request *request, const struct eid *eid,
+		     bool ddt);
+
+/* Writes an ECM with a new request, whose Map-Reply is to go to `itr`. */
+void request_write(struct writer *writer, const struct eid *eid, uint64_t nonce,
+		   const struct endpoint *itr, bool ddt);

@@ -1,0 +1,89 @@
+#include "wire/response.h"
+
+void
+response_forward(struct response *response, const struct ip_addr *destination)
+{
+	for (unsigned int i = 0; i < response->forward_count; i++)
+		if (ip_equal(&response->forwards[i], destination))
+			return;
+	response->forwards[response->forward_count++] = *destination;
+}
+
+static struct writer
+writer_for(struct outbox *outbox, size_t size, bool last)
+{
+	return last ? outbox_last_writer(outbox, size) : outbox_writer(outbox);
+}
+
+/* One message, unless the records are more than UDP can carry. */
+static void
+send_records(const struct record_list *list, struct header header, const struct reply_path *path,
+	     bool last, const struct context *context)
+{
+	for (unsigned int next = 0; next < list->count;) {
+		struct writer writer =
+			writer_for(context->outbox, MESSAGE_HEADER_SIZE + list->size, last);
+
+		header_write(&writer, &header);
+		do {
+			const struct record *record = &list->records[next++];
+
+			record_write(&writer, record);
+			writer.start[MESSAGE_COUNT_OFFSET]++;
+			context_count(context, header.type == MAP_REPLY
+						       ? reply_counter(record)
+						       : referral_counter(record->action));
+		} while (next < list->count &&
+			 record_max_size(&list->records[next]) <= writer_left(&writer));
+		outbox_send(context->outbox, &writer, &path->source, &path->to);
+	}
+}
+
+static void
+send_forwards(const struct response *response, const struct request *request,
+	      const struct ip_addr *asked, const struct rloc_set *own,
+	      const struct context *context)
+{
+	bool nothing_follows = response->replies.count + response->referrals.count == 0;
+
+	for (unsigned int i = 0; i < response->forward_count; i++) {
+		struct endpoint to = { response->forwards[i], LISP_PORT };
+		const struct ip_addr *source = rloc_set_source(own, &to.ip, asked);
+		struct writer writer =
+			writer_for(context->outbox, request_forwarded_size(request),
+				   nothing_follows && i + 1 == response->forward_count);
+
+		if (source == NULL) {
+			context_count(context, DROP_NO_ETR);
+			continue;
+		}
+		request_forward(&writer, request, response->to_map_server);
+		outbox_send(context->outbox, &writer, source, &to);
+		context_count(context, response->to_map_server ? COUNT_FORWARDED_TO_MS
+							       : COUNT_FORWARDED_TO_ETR);
+	}
+}
+
+void
+response_send(const struct response *response, const struct request *request,
+	      const struct datagram *datagram, const struct rloc_set *own,
+	      const struct context *context)
+{
+	struct header header = { .type = MAP_REPLY, .nonce = request->nonce };
+	struct reply_path path;
+
+	send_forwards(response, request, &datagram->to.ip, own, context);
+
+	if (response->replies.count > 0) {
+		if (request_reply_path(request, own, &datagram->to.ip, &path))
+			send_records(&response->replies, header, &path,
+				     response->referrals.count == 0, context);
+		else
+			context_count(context, DROP_NO_ITR_RLOC);
+	}
+
+	/* No text says where a referral goes. Its sender's own port suits every known peer. */
+	header.type = MAP_REFERRAL;
+	path = (struct reply_path){ datagram->from, datagram->to.ip };
+	send_records(&response->referrals, header, &path, true, context);
+}

@@ -1,0 +1,66 @@
+/*
+ * Everything that one Map-Request calls for. The roles add to it record by record, and it then
+ * leaves as few messages as possible, the last of them written over the request.
+ */
+#pragma once
+
+#include "wire/outbox.h"
+#include "wire/record.h"
+#include "wire/request.h"
+
+/* What fits the minimum IPv6 MTU. Records that a reply can do without stay within it. */
+#define REPLY_SOFT_LIMIT 1232
+
+struct record_list {
+	unsigned int count;
+	size_t size; /* an upper bound */
+	struct record records[MESSAGE_MAX_RECORDS];
+};
+
+struct response {
+	struct record_list referrals, replies;
+	/* Where the request itself goes on to: ETRs, or one Map-Server. */
+	bool to_map_server;
+	unsigned int forward_count;
+	struct ip_addr forwards[MESSAGE_MAX_RECORDS];
+};
+
+static inline void
+response_reset(struct response *response)
+{
+	response->referrals.count = response->replies.count = response->forward_count = 0;
+	response->referrals.size = response->replies.size = 0;
+	response->to_map_server = false;
+}
+
+/* Adds a record, in the form in which `asked` was written. There is room for one per EID asked. */
+static inline void
+record_list_add(struct record_list *list, const struct record *record, const struct eid *asked)
+{
+	list->records[list->count] = *record;
+	list->records[list->count++].eid.wrapped = asked->wrapped;
+	list->size += record_max_size(record);
+}
+
+/* Each destination gets the request once, however many of its records lead there. */
+void response_forward(struct response *response, const struct ip_addr *destination);
+
+/* `own` are our addresses, and `datagram` is what `request` was parsed from. */
+void response_send(const struct response *response, const struct request *request,
+		   const struct datagram *datagram, const struct rloc_set *own,
+		   const struct context *context);
+
+/* The counter for a referral that is sent. */
+static inline enum counter
+referral_counter(enum referral_action action)
+{
+	_Static_assert(COUNT_NOT_AUTHORITATIVE - COUNT_NODE_REFERRALS == NOT_AUTHORITATIVE,
+		       "these counters are in the order of their actions");
+	return (enum counter)(COUNT_NODE_REFERRALS + action);
+}
+
+static inline enum counter
+reply_counter(const struct record *record)
+{
+	return record->locators.count > 0 ? COUNT_POSITIVE_REPLIES : COUNT_NEGATIVE_REPLIES;
+}

@@ -1,0 +1,42 @@
+#!/bin/bash
+# Installs the Debian packages of the named groups that are missing, and nothing otherwise.
+set -euo pipefail
+
+declare -A groups=(
+	[build]="gcc libc6-dev pkg-config libdpdk-dev libssl-dev libconfig-dev libmnl-dev
+		libjansson-dev libnuma-dev"
+	[unit]="libcunit1-dev"
+	[net]="python3 iproute2 ethtool"
+	# The four libraries are Open Overlay Router's, which the tests unpack but never install.
+	[e2e]="python3-pytest tshark iputils-ping dpdk-dev libconfuse2 libxml2 libzmq5"
+	[bench]="dpdk-dev"
+	[lint]="clang-format clang-tidy shellcheck python3-flake8 python3-mypy"
+)
+
+if ! command -v dpkg-query >/dev/null; then
+	echo "Not a Debian system: assuming that the dependencies in $0 are installed." >&2
+	exit 0
+fi
+
+missing=()
+for group in "$@"; do
+	for package in ${groups[$group]}; do
+		status=$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null || true)
+		[[ $status == installed* ]] || missing+=("$package")
+	done
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+
+as_root=(env DEBIAN_FRONTEND=noninteractive)
+if [ "$(id -u)" -ne 0 ]; then
+	if ! command -v sudo >/dev/null; then
+		echo "Packages are missing. As root, run: apt-get install ${missing[*]}" >&2
+		exit 1
+	fi
+	as_root=(sudo "${as_root[@]}")
+fi
+
+echo "Installing ${missing[*]}"
+"${as_root[@]}" apt-get -qq update
+"${as_root[@]}" apt-get -qq -o DPkg::Lock::Timeout=120 install --no-install-recommends \
+	"${missing[@]}" >/dev/null
