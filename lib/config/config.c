@@ -1,0 +1,70 @@
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "config/rules.h"
+#include "config/sections.h"
+
+#define FIELD(name) .offset = offsetof(struct config, name)
+
+static const struct setting top_settings[] = {
+	{ "listen", read_rlocs, FIELD(listen), .required = true },
+	{ "authoritative", read_list, FIELD(rules), .each = read_authority },
+	{ "delegations", read_list, FIELD(rules), .each = read_delegation },
+	{ "delegation_files", read_list, .each = read_delegation_file },
+	{ "delegation_ttl", NUMBER(struct config, delegation_ttl, 0, TTL_REFERRAL, TTL_REFERRAL) },
+	{ "hints", read_list, FIELD(rules), .each = read_hint },
+	{ "sites", read_list, FIELD(server), .each = read_site },
+	{ "map_server", read_server, FIELD(server), .group = server_settings },
+	{ "resolver", read_resolver, FIELD(resolver), .group = resolver_settings },
+	{ "dataplane", read_subgroup, FIELD(dataplane), .group = dataplane_settings },
+	{ 0 },
+};
+
+struct config *
+config_load(const char *path, struct error *error)
+{
+	struct config *config = memory_new(sizeof(*config));
+	struct loader loader = { .arena = &config->arena, .error = error, .model = config };
+
+	arena_init(&config->arena, NUMA_ANY);
+	if (settings_load(&loader, path, top_settings) < 0 || rules_check(config, error) < 0 ||
+	    server_config_finish(config, error) < 0) {
+		config_free(config);
+		return NULL;
+	}
+	if (config->dataplane.worker_count == 0)
+		config->dataplane.worker_cpus[config->dataplane.worker_count++] = ANY_CPU;
+	return config;
+}
+
+void
+config_free(struct config *config)
+{
+	if (config == NULL)
+		return;
+	trie_free(config->server.site_rules);
+	trie_free(config->resolver.allow);
+	free(config->resolver.rules.items);
+	free(config->rules.items);
+	free(config->files);
+	arena_release(&config->arena);
+	free(config);
+}
+
+void
+config_log_warnings(const struct config *config)
+{
+	for (size_t i = 0; i < config->warning_count && i < CONFIG_MAX_WARNINGS; i++)
+		log_warning("%s", config->warnings[i]);
+	if (config->warning_count > CONFIG_MAX_WARNINGS)
+		log_warning("and %zu more warnings", config->warning_count - CONFIG_MAX_WARNINGS);
+}
+
+const char *
+config_needs_restart(const struct config *running, const struct config *next)
+{
+	if (!rloc_set_equal(&running->listen, &next->listen))
+		return "listen";
+	return dataplane_config_difference(&running->dataplane, &next->dataplane);
+}

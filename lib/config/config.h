@@ -1,0 +1,152 @@
+/*
+ * Configuration files, read into a validated model that never changes afterwards. Loading touches
+ * nothing else, so the management core can try a file beside the live one and throw it away.
+ * lib/config is the only user of libconfig. docs/configuration.md describes the settings.
+ */
+#pragma once
+
+#include <net/if.h>
+
+#include "base/arena.h"
+#include "table/replicas.h"
+#include "wire/record.h"
+
+#define CONFIG_MAX_PORTS 16
+#define CONFIG_MAX_WORKERS MAX_REPLICAS
+#define CONFIG_MAX_RULES (1U << 24)
+#define CONFIG_MAX_WARNINGS 20
+#define CONFIG_MAX_KEY 1024
+#define ANY_CPU UINT32_MAX
+
+struct location {
+	const char *file;
+	unsigned int line;
+};
+
+struct site {
+	const char *name;
+	const char *key;
+	bool more_specifics;
+	struct location location;
+};
+
+/* Among rules for one prefix, each comes after those that it can lie within. */
+enum rule_kind {
+	RULE_AUTHORITY,
+	RULE_HINT,
+	RULE_DELEGATION,
+	RULE_SITE,
+	RULE_START,   /* a resolver's starting entry */
+	RULE_MAPPING, /* a static mapping */
+};
+
+/* What the configuration says of one prefix. There can be millions, so it is kept small. */
+struct rule {
+	struct xeid prefix;
+	union {
+		const struct ip_addr *rlocs;
+		const struct site *site;
+		const struct record *mapping;
+	};
+	uint32_t line;
+	uint16_t file; /* in config.files */
+	uint8_t kind;
+	uint8_t rloc_count : 7;
+	uint8_t map_servers : 1; /* some of the RLOCs are Map-Servers */
+};
+
+/* In xeid_compare()'s order once loading is done. */
+struct rules {
+	struct rule *items;
+	size_t count;
+};
+
+struct server_config {
+	bool enabled;
+	struct rloc_set peers;
+	bool peers_complete;
+	uint32_t registration_timeout_s;
+	uint32_t max_registrations;
+
+	struct locators referral_set; /* this server and its peers */
+	struct trie *site_rules;
+};
+
+struct resolver_config {
+	bool enabled;
+	struct rloc_set roots;
+	struct rules rules; /* starting entries and static mappings */
+	struct trie *allow; /* NULL if everyone may ask */
+	uint32_t timeout_ms, retries, max_queries;
+	uint32_t cache_size, max_pending, max_pending_per_client;
+	uint32_t serve_stale_s;
+	bool cache_mappings;
+};
+
+struct interface_address {
+	struct ip_addr ip;
+	uint32_t length;
+};
+
+struct port_config {
+	const char *device;
+	const char *name;
+	struct interface_address addresses[RLOC_SET_MAX];
+	unsigned int address_count;
+	struct rloc_set gateways;
+};
+
+enum idle_mode {
+	IDLE_SLEEP,
+	IDLE_POLL,
+};
+
+enum table_mode {
+	TABLES_PER_CORE,
+	TABLES_PER_SOCKET,
+};
+
+struct dataplane_config {
+	struct port_config ports[CONFIG_MAX_PORTS];
+	unsigned int port_count;
+	uint32_t worker_cpus[CONFIG_MAX_WORKERS];
+	unsigned int worker_count;
+	uint32_t control_cpu, management_cpu;
+	uint32_t idle;	 /* enum idle_mode */
+	uint32_t tables; /* enum table_mode */
+};
+
+struct config {
+	struct rloc_set listen;
+	struct rules rules; /* authority, hints, delegations and sites */
+	uint32_t delegation_ttl;
+	size_t rule_counts[RULE_SITE + 1];
+	struct server_config server;
+	struct resolver_config resolver;
+	struct dataplane_config dataplane;
+
+	const char *warnings[CONFIG_MAX_WARNINGS];
+	size_t warning_count; /* those beyond the array are only counted */
+	const char **files;
+	size_t file_count;
+	struct arena arena;
+};
+
+/* Returns NULL, with the file, line and cause in `error`, if the configuration is not valid. */
+struct config *config_load(const char *path, struct error *error);
+void config_free(struct config *config);
+void config_log_warnings(const struct config *config);
+
+/* The name of a setting that differs and cannot change while ddtd runs, or NULL. */
+const char *config_needs_restart(const struct config *running, const struct config *next);
+
+/* The index of the first rule whose prefix is not before `prefix`. */
+size_t rules_seek(const struct rules *rules, const struct xeid *prefix);
+
+static inline enum referral_action
+rule_action(const struct rule *rule)
+{
+	return rule->map_servers ? MS_REFERRAL : NODE_REFERRAL;
+}
+
+void rule_rlocs(const struct rule *rule, struct rloc_set *set);

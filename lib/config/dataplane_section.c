@@ -1,0 +1,130 @@
+/* dataplane. */
+#include <sched.h>
+#include <stdio.h>
+
+#include <rte_common.h>
+
+#include "base/text.h"
+#include "config/sections.h"
+
+#define MAX_DEVICE 512
+#define MAX_CPU (CPU_SETSIZE - 1)
+#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
+
+static int
+read_address(struct loader *loader, __rte_unused const struct setting *setting,
+	     const config_setting_t *value, void *field)
+{
+	struct port_config *port = field;
+	struct interface_address *address = &port->addresses[port->address_count++];
+	const char *text = settings_string(loader, value), *slash;
+	char ip[INET6_ADDRSTRLEN + 1];
+
+	if (text == NULL)
+		return -1;
+	slash = strchrnul(text, '/');
+	snprintf(ip, sizeof(ip), "%.*s", (int)(slash - text), text);
+	if (*slash != '/' || !ip_parse(ip, &address->ip) || !ip_is_unicast(&address->ip) ||
+	    !text_to_number(slash + 1, 1, 8 * ip_size(&address->ip), &address->length))
+		return settings_fail(loader, value,
+				     "'%.80s' is not an address with a length, like 192.0.2.1/24",
+				     text);
+	return 0;
+}
+
+static const struct setting port_settings[] = {
+	{ "device", read_string, offsetof(struct port_config, device), .max = MAX_DEVICE,
+	  .required = true },
+	{ "name", read_string, offsetof(struct port_config, name), .max = IF_NAMESIZE - 1 },
+	{ "addresses", read_list, .each = read_address, .max = RLOC_SET_MAX },
+	{ "gateways", read_rlocs, .offset = offsetof(struct port_config, gateways) },
+	{ 0 },
+};
+
+/* Whether two devices have the same name, whatever their arguments. */
+static bool
+same_device(const char *a, const char *b)
+{
+	size_t size = strcspn(a, ",");
+
+	return size == strcspn(b, ",") && memcmp(a, b, size) == 0;
+}
+
+static int
+read_port(struct loader *loader, __rte_unused const struct setting *setting,
+	  const config_setting_t *value, void *field)
+{
+	struct dataplane_config *dataplane = field;
+	struct port_config *port = &dataplane->ports[dataplane->port_count];
+	char name[IF_NAMESIZE];
+
+	snprintf(name, sizeof(name), "ddt%u", dataplane->port_count++);
+	port->name = arena_string(loader->arena, name);
+	if (settings_read(loader, value, port_settings, port) < 0)
+		return -1;
+	if (port->name[strspn(port->name, NAME_CHARACTERS)] != '\0')
+		return settings_fail(loader, value, "a port's name takes letters, digits, _ and -");
+	for (const struct port_config *other = dataplane->ports; other < port; other++)
+		if (strcmp(other->name, port->name) == 0 ||
+		    same_device(other->device, port->device))
+			return settings_fail(loader, value,
+					     "this port duplicates the name or device of port %s",
+					     other->name);
+	return 0;
+}
+
+static int
+read_worker_core(struct loader *loader, __rte_unused const struct setting *setting,
+		 const config_setting_t *value, void *field)
+{
+	struct dataplane_config *dataplane = field;
+
+	return read_number(loader, &(struct setting){ .max = MAX_CPU }, value,
+			   &dataplane->worker_cpus[dataplane->worker_count++]);
+}
+
+const struct setting dataplane_settings[] = {
+	{ "ports", read_list, .each = read_port, .max = CONFIG_MAX_PORTS },
+	{ "worker_cores", read_list, .each = read_worker_core, .max = CONFIG_MAX_WORKERS },
+	{ "control_core", NUMBER(struct dataplane_config, control_cpu, 0, MAX_CPU, ANY_CPU) },
+	{ "management_core", NUMBER(struct dataplane_config, management_cpu, 0, MAX_CPU, ANY_CPU) },
+	{ "idle", read_choice, offsetof(struct dataplane_config, idle),
+	  .choices = (const char *const[]){ "sleep", "poll", NULL } },
+	{ "tables", read_choice, offsetof(struct dataplane_config, tables),
+	  .choices = (const char *const[]){ "per-core", "per-socket", NULL } },
+	{ 0 },
+};
+
+static bool
+same_port(const struct port_config *a, const struct port_config *b)
+{
+	if (a->address_count != b->address_count)
+		return false;
+	for (unsigned int i = 0; i < a->address_count; i++)
+		if (!ip_equal(&a->addresses[i].ip, &b->addresses[i].ip) ||
+		    a->addresses[i].length != b->addresses[i].length)
+			return false;
+	return strcmp(a->device, b->device) == 0 && strcmp(a->name, b->name) == 0 &&
+	       rloc_set_equal(&a->gateways, &b->gateways);
+}
+
+const char *
+dataplane_config_difference(const struct dataplane_config *a, const struct dataplane_config *b)
+{
+	bool same_ports = a->port_count == b->port_count;
+
+	for (unsigned int i = 0; i < a->port_count && same_ports; i++)
+		same_ports = same_port(&a->ports[i], &b->ports[i]);
+	if (!same_ports)
+		return "dataplane.ports";
+	if (a->worker_count != b->worker_count ||
+	    memcmp(a->worker_cpus, b->worker_cpus, sizeof(a->worker_cpus)) != 0)
+		return "dataplane.worker_cores";
+	if (a->control_cpu != b->control_cpu)
+		return "dataplane.control_core";
+	if (a->management_cpu != b->management_cpu)
+		return "dataplane.management_core";
+	if (a->idle != b->idle)
+		return "dataplane.idle";
+	return a->tables != b->tables ? "dataplane.tables" : NULL;
+}

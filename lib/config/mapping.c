@@ -1,0 +1,75 @@
+/* EID-to-RLOC mappings, as a resolver's static ones and an ETR's database are written. */
+#include "config/settings.h"
+
+#define DEFAULT_PRIORITY 1
+#define DEFAULT_WEIGHT 100
+#define MAX_TTL 525600 /* a year */
+
+struct locator_settings {
+	struct ip_addr address;
+	uint32_t priority, weight;
+};
+
+struct mapping_settings {
+	struct xeid_list prefix;
+	uint32_t ttl;
+	struct rloc_set addresses;
+	struct writer locators;
+};
+
+static const struct setting locator_settings[] = {
+	{ "address", read_ip, offsetof(struct locator_settings, address), .required = true },
+	{ "priority", NUMBER(struct locator_settings, priority, 0, UINT8_MAX, DEFAULT_PRIORITY) },
+	{ "weight", NUMBER(struct locator_settings, weight, 0, UINT8_MAX, DEFAULT_WEIGHT) },
+	{ 0 },
+};
+
+/* A locator is an address, or a group that gives its priority and weight too. */
+static int
+read_locator(struct loader *loader, const struct setting *setting, const config_setting_t *value,
+	     void *field)
+{
+	struct locator_settings given = { .priority = DEFAULT_PRIORITY, .weight = DEFAULT_WEIGHT };
+	struct mapping_settings *mapping = field;
+
+	if ((config_setting_is_group(value) ? settings_read(loader, value, locator_settings, &given)
+					    : read_ip(loader, setting, value, &given.address)) < 0)
+		return -1;
+	if (!rloc_set_add(&mapping->addresses, &given.address))
+		return settings_fail(loader, value, "%s is listed twice",
+				     ip_text(&given.address).text);
+	locator_write(&mapping->locators, &(struct locator){ .priority = given.priority,
+							     .weight = given.weight,
+							     .multicast_priority = PRIORITY_NEVER,
+							     .flags = LOCATOR_REACHABLE,
+							     .ip = given.address });
+	return 0;
+}
+
+static const struct setting mapping_settings[] = {
+	{ "prefix", read_prefixes, offsetof(struct mapping_settings, prefix), .required = true },
+	{ "locators", read_list, .each = read_locator, .max = RLOC_SET_MAX, .required = true },
+	{ "ttl", NUMBER(struct mapping_settings, ttl, 1, MAX_TTL, TTL_REFERRAL) },
+	{ 0 },
+};
+
+int
+settings_read_mapping(struct loader *loader, const config_setting_t *group, struct record *mapping)
+{
+	uint8_t buffer[RLOC_SET_MAX * LOCATOR_IP_MAX];
+	struct mapping_settings given = { .locators = writer_on(buffer, sizeof(buffer)) };
+	struct locators unsorted;
+
+	if (settings_read(loader, group, mapping_settings, &given) < 0)
+		return -1;
+	if (xeid_is_range(&given.prefix.prefixes[0]))
+		return settings_fail(loader, group, "a mapping needs an address prefix");
+	unsorted = (struct locators){ buffer, writer_size(&given.locators), given.addresses.count };
+	*mapping = (struct record){
+		.eid.prefix = given.prefix.prefixes[0],
+		.ttl = given.ttl,
+		.locators = locators_copy_for_proxy(arena_alloc(loader->arena, unsorted.size, 1),
+						    &unsorted),
+	};
+	return 0;
+}

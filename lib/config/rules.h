@@ -1,0 +1,18 @@
+/* Collecting rules, and checking them against each other. */
+#pragma once
+
+#include "config/config.h"
+
+/* Adds a copy of `rule` for each of the prefixes. Fails only at the limits. */
+int rules_add(struct config *config, struct rules *rules, struct rule rule,
+	      const struct xeid_list *prefixes, struct location location, struct error *error);
+
+/* A delegation, hint or starting entry, with its RLOCs copied into the configuration. */
+struct rule rule_with_rlocs(struct config *config, enum rule_kind kind,
+			    const struct rloc_set *rlocs, bool map_servers);
+
+/* Reads a file of "PREFIX node|map-server RLOC..." lines. */
+int delegation_file_read(struct config *config, const char *path, struct error *error);
+
+/* Sorts both lists of rules, and reports duplicates and rules that are out of place. */
+int rules_check(struct config *config, struct error *error);

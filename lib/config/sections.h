@@ -1,0 +1,28 @@
+/* The tables and readers for each part of ddtd's configuration. The loader's model is the config.
+ */
+#pragma once
+
+#include "config/settings.h"
+
+/* Adds a rule for each prefix that `value` stands for. */
+int section_add_rule(struct loader *loader, const config_setting_t *value, struct rules *rules,
+		     struct rule rule, const struct xeid_list *prefixes);
+
+/* Reads a { prefix, nodes, map_servers } group as a rule of the given kind. */
+int section_read_referral(struct loader *loader, const config_setting_t *value, enum rule_kind kind,
+			  struct rules *rules);
+
+setting_reader read_authority, read_delegation, read_delegation_file, read_hint;
+
+extern const struct setting server_settings[];
+setting_reader read_site, read_server;
+/* Works out what follows from the sites, once the rules are sorted. */
+int server_config_finish(struct config *config, struct error *error);
+
+extern const struct setting resolver_settings[];
+setting_reader read_resolver;
+
+extern const struct setting dataplane_settings[];
+/* The name of a setting that differs, or NULL. */
+const char *dataplane_config_difference(const struct dataplane_config *a,
+					const struct dataplane_config *b);

@@ -1,0 +1,54 @@
+/* The workers' side of the resolver. It only reads what the control core has published. */
+#pragma once
+
+#include "resolver/resolver.h"
+#include "wire/response.h"
+
+#define SAMPLER_BITS 12
+#define SAMPLE_PERIOD (250 * MILLISECOND)
+
+/*
+ * Forwarding keeps no state, so a worker would never notice a Map-Server dying. It therefore gives
+ * the control core one request for each server in each period, to be forwarded with a timer. Each
+ * worker has its own, and it starts zeroed.
+ */
+struct sampler {
+	uint32_t periods[1 << SAMPLER_BITS];
+};
+
+/* One worker's view. */
+struct front {
+	const struct resolver *resolver;
+	unsigned int replica;
+	struct sampler *sampler; /* NULL on the control core, where every request is a sample */
+};
+
+static inline bool
+front_allows(const struct resolver_config *config, const struct ip_addr *client)
+{
+	struct xeid address = xeid_from_ip(client);
+
+	return config->allow == NULL || trie_lookup(config->allow, &address).value != NULL;
+}
+
+/* The first of an MS-ACK's servers that is not silent, or NULL. */
+const struct ip_addr *front_choose_server(const struct cache_entry *entry,
+					  const struct trie *silent);
+
+/*
+ * Adds to the response what the cache says of an EID, given its match among the answers. False if
+ * the control core must see the request. No reply is wider than `least_bits`.
+ */
+bool front_answer(const struct front *front, const struct request *request, const struct eid *eid,
+		  const struct match *cached, unsigned int least_bits, struct response *response,
+		  usec_t now);
+
+enum triage {
+	TRIAGE_DONE,
+	TRIAGE_AWAITED,	  /* a walk may be waiting for it */
+	TRIAGE_COMPLAINT, /* a server has turned down a request that a worker forwarded */
+};
+
+/* Decides whether the control core must see a Map-Referral or Map-Reply, and counts it if not. */
+enum triage front_triage(const struct front *front, const struct resolver_config *config,
+			 const struct datagram *datagram, const struct context *context);

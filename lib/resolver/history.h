@@ -1,0 +1,36 @@
+/* The resolver's latest steps, so that an operator can see where a lookup went. */
+#pragma once
+
+#include "base/clock.h"
+#include "xeid/xeid.h"
+
+#define HISTORY_SIZE 1024
+
+enum step_kind {
+	STEP_QUERY,
+	STEP_REFERRAL,
+	STEP_TIMEOUT,
+	STEP_END,
+};
+
+struct step {
+	usec_t time;
+	struct xeid eid;
+	struct xeid prefix; /* the zone asked about, or the referral's own */
+	struct ip_addr rloc;
+	uint8_t kind;
+	uint8_t action;	  /* of a referral */
+	const char *note; /* a constant, or NULL */
+};
+
+/* Step number n is at steps[n % HISTORY_SIZE], for the last HISTORY_SIZE values below `count`. */
+struct history {
+	uint64_t count;
+	struct step steps[HISTORY_SIZE];
+};
+
+static inline void
+history_add(struct history *history, const struct step *step)
+{
+	history->steps[history->count++ % HISTORY_SIZE] = *step;
+}

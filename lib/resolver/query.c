@@ -1,0 +1,174 @@
+/* The messages that a walk sends, and the choice of where to. */
+#include <rte_common.h>
+
+#include "resolver/walk.h"
+#include "wire/response.h"
+
+static const struct ip_addr *
+source_for(const struct turn *turn, const struct ip_addr *destination)
+{
+	return rloc_set_source(&turn->resolver->config->listen, destination, NULL);
+}
+
+static struct standing
+standing_of(const struct turn *turn, const struct walk *walk, unsigned int position)
+{
+	return peers_standing(&turn->resolver->peers, &walk->zone.rlocs.rlocs[position],
+			      &walk->zone.prefix);
+}
+
+/* Lower is better: every RLOC once before any twice, then the healthy, then the fastest. */
+static uint64_t
+rank(const struct walk *walk, unsigned int position, const struct standing *standing)
+{
+	bool suspect =
+		walk->has_suspect && ip_equal(&walk->zone.rlocs.rlocs[position], &walk->suspect);
+
+	return (uint64_t)walk->round.sends[position] << 50 | (uint64_t)!suspect << 49 |
+	       (uint64_t)standing->suspect << 48 | standing->rtt;
+}
+
+int
+query_choose(const struct turn *turn, const struct walk *walk)
+{
+	const struct round *round = &walk->round;
+	uint64_t best_rank = UINT64_MAX;
+	int best = -1;
+
+	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
+		struct standing standing;
+
+		if ((round->answered & 1U << i) || round->sends[i] > turn->settings->retries ||
+		    source_for(turn, &walk->zone.rlocs.rlocs[i]) == NULL)
+			continue;
+		standing = standing_of(turn, walk, i);
+		/* A dead server must not hold up every negative answer that its sibling gives. */
+		if (round->not_registered && standing.dead)
+			continue;
+		if (rank(walk, i, &standing) < best_rank) {
+			best_rank = rank(walk, i, &standing);
+			best = (int)i;
+		}
+	}
+	return best;
+}
+
+bool
+query_hopeless(const struct turn *turn, const struct walk *walk, bool merely_suspect)
+{
+	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
+		struct standing standing = standing_of(turn, walk, i);
+
+		if (!(merely_suspect ? standing.suspect : standing.dead) &&
+		    source_for(turn, &walk->zone.rlocs.rlocs[i]) != NULL)
+			return false;
+	}
+	return true;
+}
+
+static void
+send_request(const struct turn *turn, const struct client_request *request,
+	     const struct ip_addr *server)
+{
+	struct writer writer = outbox_writer(turn->context->outbox);
+
+	write_bytes(&writer, request->ecm, request->size);
+	outbox_send(turn->context->outbox, &writer, source_for(turn, server),
+		    &(struct endpoint){ *server, LISP_PORT });
+}
+
+static void
+send_private(const struct turn *turn, const struct walk *walk, const struct ip_addr *node)
+{
+	struct endpoint self = { *source_for(turn, node), LISP_PORT };
+	struct writer writer = outbox_writer(turn->context->outbox);
+
+	request_write(&writer, &(struct eid){ walk->key.eid, walk->wrapped }, walk->nonce, &self,
+		      true);
+	outbox_send(turn->context->outbox, &writer, &self.ip,
+		    &(struct endpoint){ *node, LISP_PORT });
+}
+
+void
+query_send(const struct turn *turn, struct walk *walk, unsigned int position)
+{
+	struct resolver *resolver = turn->resolver;
+	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
+	struct round *round = &walk->round;
+
+	while (!walk->awaiting)
+		pending_await(&resolver->pending, walk, nonce_next(&resolver->nonces));
+	round->current = position;
+	round->sent_at = turn->now;
+	round->asked |= 1U << position;
+	round->sends[position]++;
+	walk->queries++;
+	timers_set(&resolver->pending.timers, &walk->timer,
+		   turn->now + peers_asked(&resolver->peers, rloc, turn->now));
+
+	if (round->revealed)
+		send_request(turn, &walk->request, rloc);
+	else
+		send_private(turn, walk, rloc);
+	context_count(turn->context, COUNT_QUERIES);
+	query_note(turn, walk,
+		   (struct step){ .kind = STEP_QUERY,
+				  .rloc = *rloc,
+				  .prefix = walk->zone.prefix,
+				  .note = round->revealed ? "the ITR's request" : "private" });
+}
+
+void
+query_probe_others(const struct turn *turn, const struct walk *walk, unsigned int chosen)
+{
+	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
+		const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[i];
+		struct walk *probe;
+
+		if (i == chosen ||
+		    !peers_take_probe(&turn->resolver->peers, rloc, &walk->zone.prefix, turn->now))
+			continue;
+		probe = walk_add_background(turn, WALK_TO_PROBE, &walk->key.eid, rloc);
+		if (probe != NULL) {
+			probe->zone = walk->zone;
+			probe->wrapped = walk->wrapped;
+			query_send(turn, probe, i);
+		}
+	}
+}
+
+void
+query_forward(const struct turn *turn, const struct client_request *request,
+	      const struct ip_addr *server)
+{
+	send_request(turn, request, server);
+	context_count(turn->context, COUNT_FORWARDED_TO_MS);
+}
+
+void
+query_reply(const struct turn *turn, const struct client_request *request, const struct eid *eid,
+	    struct record record)
+{
+	struct match known =
+		trie_lookup(replicas_first(&turn->resolver->cache.answers), &eid->prefix);
+	struct writer writer = outbox_writer(turn->context->outbox);
+
+	if (!request->can_reply) {
+		context_count(turn->context, DROP_NO_ITR_RLOC);
+		return;
+	}
+	record.eid.prefix = xeid_narrow(&record.eid.prefix, &eid->prefix,
+					RTE_MAX(request->least_bits, known.span));
+	record.eid.wrapped = eid->wrapped;
+	answer_write(&writer, MAP_REPLY, request->nonce, &record);
+	outbox_send(turn->context->outbox, &writer, &request->path.source, &request->path.to);
+	context_count(turn->context, reply_counter(&record));
+}
+
+void
+query_note(const struct turn *turn, const struct walk *walk, struct step step)
+{
+	step.time = turn->now;
+	step.eid = walk->key.eid;
+	history_add(&turn->resolver->history, &step);
+}

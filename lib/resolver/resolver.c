@@ -1,0 +1,272 @@
+/* The events that reach the resolver, and the walks that they start. */
+#include <stdlib.h>
+
+#include <rte_common.h>
+
+#include "base/memory.h"
+#include "resolver/front.h"
+#include "resolver/walk.h"
+
+#define TIMEOUT_BATCH 256
+
+struct resolver *
+resolver_create(const struct placement *placement, uint32_t max_pending)
+{
+	struct resolver *resolver = memory_new_aligned(sizeof(*resolver));
+	bool peers_ready = peers_init(&resolver->peers, placement);
+
+	cache_init(&resolver->cache, placement);
+	if (pending_init(&resolver->pending, max_pending) && peers_ready)
+		return resolver;
+	resolver_free(resolver);
+	return NULL;
+}
+
+void
+resolver_free(struct resolver *resolver)
+{
+	if (resolver == NULL)
+		return;
+	pending_release(&resolver->pending);
+	peers_release(&resolver->peers);
+	cache_release(&resolver->cache);
+	free(resolver);
+}
+
+static struct turn
+turn_of(struct resolver *resolver, const struct context *context)
+{
+	return (struct turn){ resolver, context, &resolver->config->resolver, context->now };
+}
+
+static void
+evict_oldest(const struct turn *turn)
+{
+	walk_abandon(turn, TAILQ_FIRST(&turn->resolver->pending.by_age), DROP_PENDING_EVICTED);
+}
+
+void
+resolver_configure(struct resolver *resolver, const struct config *config,
+		   const struct context *context)
+{
+	struct turn turn;
+
+	resolver->config = config;
+	resolver->peers.first_timeout = config->resolver.timeout_ms * MILLISECOND;
+	cache_configure(&resolver->cache, &config->resolver);
+	turn = turn_of(resolver, context);
+	while (!config->resolver.enabled && resolver->pending.count > 0)
+		evict_oldest(&turn);
+}
+
+/* The request as a Map-Server is to get it: unchanged if it can be, else cut down to one record. */
+static bool
+write_for_server(struct writer *writer, const struct request *request, const struct eid *eid)
+{
+	if (request->record_count == 1 && request_forwarded_size(request) <= writer_left(writer))
+		request_forward(writer, request, true);
+	else
+		request_extract(writer, request, eid, true);
+	return !writer->overflow;
+}
+
+static void
+keep_request(struct walk *walk, const struct client_request *request, const struct eid *eid)
+{
+	free(walk->request.ecm);
+	walk->request = *request;
+	walk->request.ecm = memory_copy(request->ecm, request->size);
+	walk->wrapped = eid->wrapped;
+}
+
+/* `server` is where a cached MS-ACK would have sent the request, or NULL. */
+static void
+start_walk(const struct turn *turn, const struct walk_key *key,
+	   const struct client_request *request, const struct eid *eid,
+	   const struct ip_addr *server)
+{
+	struct pending *pending = &turn->resolver->pending;
+	struct walk *walk = pending_find(pending, key);
+
+	if (walk != NULL) {
+		keep_request(walk, request, eid); /* section 8.1 */
+		context_count(turn->context, COUNT_REQUESTS_REPLACED);
+		return;
+	}
+	if (pending_held_by(pending, &key->source) >= turn->settings->max_pending_per_client) {
+		context_count(turn->context, DROP_CLIENT_LIMIT);
+		return;
+	}
+	if (pending->count == pending->capacity)
+		evict_oldest(turn);
+	walk = pending_add(pending, key, turn->now);
+	keep_request(walk, request, eid);
+	walk->has_suspect = server != NULL;
+	if (server != NULL)
+		walk->suspect = *server;
+	walk_begin(turn, walk);
+}
+
+static void
+audit(const struct turn *turn, const struct eid *eid, const struct ip_addr *server)
+{
+	struct walk *walk = walk_add_background(turn, WALK_TO_AUDIT, &eid->prefix, server);
+
+	if (walk != NULL) {
+		walk->wrapped = eid->wrapped;
+		walk->has_suspect = true;
+		walk->suspect = *server;
+		walk_begin(turn, walk);
+	}
+}
+
+static const struct ip_addr *
+server_of(const struct turn *turn, const struct cache_entry *entry)
+{
+	if (entry == NULL || entry->kind != ENTRY_FORWARD || turn->now >= entry->expires)
+		return NULL;
+	return front_choose_server(entry, replicas_first(&turn->resolver->peers.silent));
+}
+
+/* Whether a walk for a sampled request can go straight to its server, and be sure of a place. */
+static bool
+can_watch(const struct turn *turn, const struct walk_key *key, const struct ip_addr *server)
+{
+	const struct pending *pending = &turn->resolver->pending;
+	const struct cache_entry *zone =
+		cache_find_zone(&turn->resolver->cache, &key->eid, false, turn->now);
+	struct rloc_set rlocs = { 0 };
+
+	if (zone != NULL)
+		entry_rlocs(zone, &rlocs);
+	return rloc_set_has(&rlocs, server) && pending_find(pending, key) == NULL &&
+	       pending_held_by(pending, &key->source) < turn->settings->max_pending_per_client;
+}
+
+static void
+serve(const struct turn *turn, const struct walk_key *key, const struct client_request *request,
+      const struct eid *eid)
+{
+	struct cache *cache = &turn->resolver->cache;
+	struct cache_entry *entry = trie_lookup(replicas_first(&cache->answers), &key->eid).value;
+	const struct ip_addr *chosen = server_of(turn, entry);
+	struct ip_addr server;
+
+	if (entry == NULL || entry->kind == ENTRY_ZONE || turn->now >= entry->expires ||
+	    (entry->kind == ENTRY_FORWARD && chosen == NULL)) {
+		context_count(turn->context, COUNT_CACHE_MISSES);
+		start_walk(turn, key, request, eid, NULL);
+		return;
+	}
+	context_count(turn->context, COUNT_CACHE_HITS);
+	cache_touch(cache, entry);
+	if (chosen == NULL) {
+		query_reply(turn, request, eid, entry_reply(entry, &key->eid, 0, turn->now));
+		walk_refresh_if_due(turn, entry, &key->eid, eid->wrapped);
+		return;
+	}
+
+	server = *chosen;
+	walk_refresh_if_due(turn, entry, &key->eid, eid->wrapped);
+	if (can_watch(turn, key, &server)) {
+		start_walk(turn, key, request, eid, &server);
+	} else {
+		query_forward(turn, request, &server);
+		if (pending_find(&turn->resolver->pending, key) == NULL)
+			audit(turn, eid, &server);
+	}
+}
+
+void
+resolver_handle_request(struct resolver *resolver, const struct datagram *datagram,
+			const struct request *request, const struct eid *eid,
+			unsigned int least_bits, const struct context *context)
+{
+	struct turn turn = turn_of(resolver, context);
+	uint8_t ecm[RESOLVER_MAX_REQUEST];
+	struct writer writer = writer_on(ecm, sizeof(ecm));
+	struct client_request kept = { .ecm = ecm,
+				       .nonce = request->nonce,
+				       .least_bits = least_bits };
+	struct walk_key key = { .eid = xeid_host(&eid->prefix), .source = datagram->from.ip };
+
+	if (!write_for_server(&writer, request, eid)) {
+		context_count(context, DROP_REQUEST_TOO_LARGE);
+		return;
+	}
+	kept.size = writer_size(&writer);
+	kept.can_reply = request_reply_path(request, &resolver->config->listen, &datagram->to.ip,
+					    &kept.path);
+	key.itr_rloc = kept.path.to.ip;
+	key.itr_port = request->reply_port;
+	serve(&turn, &key, &kept, eid);
+}
+
+/*
+ * A referral that no walk awaits may be a server turning down a forwarded request. Anyone can send
+ * one, so all that it does is have a cached MS-ACK checked.
+ */
+static void
+hear_complaint(const struct turn *turn, const struct ip_addr *source, struct answer answer)
+{
+	const struct trie *answers = replicas_first(&turn->resolver->cache.answers);
+	const struct cache_entry *entry;
+	const struct ip_addr *server;
+	struct record record;
+
+	answer_next(&answer, &record);
+	if (record.action == MS_ACK) {
+		context_count(turn->context, COUNT_ACKS_ABSORBED);
+		return;
+	}
+	context_count(turn->context, DROP_REFERRAL_UNEXPECTED);
+
+	entry = trie_cover(answers, &record.eid.prefix, record.eid.prefix.bits);
+	if (server_of(turn, entry) == NULL) {
+		entry = trie_next(answers, &record.eid.prefix);
+		if (entry == NULL || !xeid_covers(&record.eid.prefix, entry_prefix(entry)))
+			return;
+		record.eid.prefix = *entry_prefix(entry);
+	}
+	server = server_of(turn, entry);
+	if (server != NULL && ip_equal(server, source))
+		audit(turn, &record.eid, source);
+}
+
+void
+resolver_handle_answer(struct resolver *resolver, const struct datagram *datagram,
+		       const struct context *context)
+{
+	struct turn turn = turn_of(resolver, context);
+	struct answer answer;
+	enum counter error = answer_parse(datagram, &answer);
+	struct walk *walk = pending_find_nonce(&resolver->pending, answer.header.nonce);
+	int position = walk != NULL ? rloc_set_find(&walk->zone.rlocs, &datagram->from.ip) : -1;
+
+	if (error != ACCEPTED) {
+		context_count(context, error);
+	} else if (answer.header.type == MAP_REPLY) {
+		if (walk != NULL && !walk->round.revealed && turn.settings->cache_mappings)
+			round_take_reply(&turn, walk, &answer);
+		else
+			context_count(context, COUNT_PROBE_REPLIES);
+	} else if (position >= 0 && (walk->round.asked & ~walk->round.answered & 1U << position)) {
+		round_take_referral(&turn, walk, position, &answer);
+	} else {
+		hear_complaint(&turn, &datagram->from.ip, answer);
+	}
+}
+
+usec_t
+resolver_run_timers(struct resolver *resolver, const struct context *context)
+{
+	struct turn turn = turn_of(resolver, context);
+	struct timers *timers = &resolver->pending.timers;
+	struct timer *timer;
+	usec_t next;
+
+	for (int i = 0; i < TIMEOUT_BATCH && (timer = timers_take_due(timers, turn.now)); i++)
+		round_time_out(&turn, container_of(timer, struct walk, timer));
+	next = cache_run_timers(&resolver->cache, turn.now);
+	return RTE_MIN(next, timers_next(timers));
+}

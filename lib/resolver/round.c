@@ -1,0 +1,237 @@
+/* Asking the nodes of one zone, until one has an answer or none is left (ddt-09 section 7.3.2). */
+#include <stdlib.h>
+
+#include <rte_common.h>
+
+#include "base/memory.h"
+#include "resolver/walk.h"
+
+static void
+conclude_negative(const struct turn *turn, struct walk *walk, const struct record *referral)
+{
+	struct record negative = record_negative(&referral->eid.prefix,
+						 RTE_MIN(referral->ttl, (uint32_t)TTL_REFERRAL));
+
+	learn_negative(turn, walk, referral);
+	walk_conclude(turn, walk, &(struct outcome){ .kind = OUTCOME_REPLY, .record = &negative });
+}
+
+static void
+close_round(const struct turn *turn, struct walk *walk)
+{
+	struct round *round = &walk->round;
+	struct record record = round->outcome;
+
+	if (round->not_registered && !round->acknowledged) {
+		/* A server that was not heard may have the registration. */
+		record.incomplete |=
+			(unsigned int)__builtin_popcount(round->answered) < walk->zone.rlocs.count;
+		record.ttl = TTL_NOT_REGISTERED;
+		conclude_negative(turn, walk, &record);
+	} else {
+		walk_conclude(turn, walk,
+			      &(struct outcome){ .kind = round->refused ? OUTCOME_REFUSAL
+									: OUTCOME_SILENCE });
+	}
+}
+
+void
+round_ask_next(const struct turn *turn, struct walk *walk)
+{
+	int position = query_choose(turn, walk);
+
+	if (position < 0) {
+		close_round(turn, walk);
+	} else if (walk->queries >= turn->settings->max_queries) {
+		walk_abandon(turn, walk, DROP_QUERY_LIMIT);
+	} else {
+		if (walk->round.asked == 0)
+			query_probe_others(turn, walk, position);
+		query_send(turn, walk, position);
+	}
+}
+
+void
+round_time_out(const struct turn *turn, struct walk *walk)
+{
+	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[walk->round.current];
+
+	context_count(turn->context, COUNT_QUERY_TIMEOUTS);
+	query_note(
+		turn, walk,
+		(struct step){ .kind = STEP_TIMEOUT, .rloc = *rloc, .prefix = walk->zone.prefix });
+	/* After an MS-ACK it is the ETR that is silent, not the server. */
+	if (!walk->round.acknowledged)
+		peers_timed_out(&turn->resolver->peers, rloc, walk->round.sent_at, turn->now);
+	if (walk->key.purpose == WALK_TO_PROBE)
+		walk_finish(turn, walk, "probed");
+	else
+		round_ask_next(turn, walk);
+}
+
+/* The ETR is believed only within what its Map-Server acknowledged. */
+static void
+conclude_mapping(const struct turn *turn, struct walk *walk, struct record mapping)
+{
+	mapping.eid.prefix = xeid_narrow(&mapping.eid.prefix, &walk->key.eid,
+					 walk->round.outcome.eid.prefix.bits);
+	mapping.ttl = RTE_MIN(mapping.ttl, (uint32_t)TTL_REFERRAL);
+	learn_mapping(turn, walk, &mapping);
+	walk_conclude(turn, walk, &(struct outcome){ .kind = OUTCOME_REPLY, .record = &mapping });
+}
+
+void
+round_take_reply(const struct turn *turn, struct walk *walk, const struct answer *answer)
+{
+	struct answer others = *answer;
+	struct record mapping, other;
+
+	if (!judge_best_record(*answer, &walk->key.eid, &mapping)) {
+		context_count(turn->context, DROP_REPLY_INVALID);
+		return;
+	}
+	/* Only this record is kept, so it must stop short of the more-specifics beside it. */
+	while (answer_next(&others, &other))
+		if (!xeid_covers(&other.eid.prefix, &walk->key.eid))
+			mapping.eid.prefix = xeid_narrow(
+				&mapping.eid.prefix, &walk->key.eid,
+				xeid_common_bits(&other.eid.prefix, &walk->key.eid) + 1);
+	mapping.authoritative = false;
+
+	free(walk->early);
+	walk->early = memory_new(sizeof(mapping) + mapping.locators.size);
+	*walk->early = mapping;
+	walk->early->locators =
+		locators_copy_for_proxy((uint8_t *)(walk->early + 1), &mapping.locators);
+	if (walk->round.acknowledged)
+		conclude_mapping(turn, walk, *walk->early);
+}
+
+static void
+take_ack(const struct turn *turn, struct walk *walk, const struct ip_addr *server,
+	 const struct judgement *judgement)
+{
+	learn_ack(turn, walk, judgement, server);
+	if (!turn->settings->cache_mappings || walk->round.revealed) {
+		walk_conclude(
+			turn, walk,
+			&(struct outcome){ OUTCOME_ACK, &judgement->record, .server = *server });
+		return;
+	}
+	/* The query's timer runs on, now for the Map-Reply. */
+	walk->round.acknowledged = true;
+	walk->round.outcome = judgement->record;
+	if (walk->early != NULL)
+		conclude_mapping(turn, walk, *walk->early);
+}
+
+/* A node has no answer to give, though a sibling may. */
+static void
+take_no(const struct turn *turn, struct walk *walk, unsigned int position,
+	const struct judgement *judgement)
+{
+	struct round *round = &walk->round;
+
+	round->answered |= 1U << position;
+	if (judgement->ruling != RULING_VALID) {
+		round->refused = true;
+		round->looped |= judgement->ruling == RULING_LOOP;
+	} else if (!round->acknowledged) {
+		bool incomplete = round->outcome.incomplete || judgement->record.incomplete;
+
+		if (judgement->record.eid.prefix.bits > round->outcome.eid.prefix.bits)
+			round->outcome = judgement->record;
+		round->outcome.incomplete = incomplete;
+		round->not_registered = true;
+	}
+	/* A late answer leaves the query that has replaced it to run its course. */
+	if (position == round->current)
+		round_ask_next(turn, walk);
+}
+
+/* Drops the cached MS-ACKs that this answer shows to lead nowhere. */
+static void
+settle_suspicion(const struct turn *turn, struct walk *walk, const struct ip_addr *node,
+		 const struct judgement *judgement)
+{
+	bool valid = judgement->ruling == RULING_VALID;
+
+	if (!walk->has_suspect || (valid && judgement->record.action == MS_ACK))
+		return;
+	if (ip_equal(node, &walk->suspect))
+		learn_suspect_failed(turn, walk,
+				     valid ? &judgement->record.eid.prefix : &walk->zone.prefix);
+	else if (valid && judgement->record.action > MS_REFERRAL)
+		learn_suspect_failed(turn, walk, NULL);
+	else
+		return;
+	walk->has_suspect = false;
+}
+
+static void
+take_private(const struct turn *turn, struct walk *walk, unsigned int position,
+	     const struct judgement *judgement)
+{
+	struct ip_addr node = walk->zone.rlocs.rlocs[position];
+	const struct record *record = &judgement->record;
+	bool valid = judgement->ruling == RULING_VALID;
+
+	peers_judged(&turn->resolver->peers, &node, &walk->zone.prefix, !valid, turn->now);
+	if (judgement->ruling > RULING_NOT_AUTHORITATIVE)
+		context_count(turn->context, judgement->ruling == RULING_LOOP
+						     ? COUNT_REFERRAL_LOOPS
+						     : DROP_REFERRAL_INVALID);
+	if (walk->key.purpose == WALK_TO_PROBE) {
+		walk_finish(turn, walk, "probed");
+		return;
+	}
+	settle_suspicion(turn, walk, &node, judgement);
+
+	if (!valid || record->action == MS_NOT_REGISTERED) {
+		take_no(turn, walk, position, judgement);
+	} else if (record->action == DELEGATION_HOLE) {
+		conclude_negative(turn, walk, record);
+	} else if (record->action == MS_ACK) {
+		take_ack(turn, walk, &node, judgement);
+	} else {
+		learn_referral(turn, walk, judgement);
+		walk_conclude(
+			turn, walk,
+			&(struct outcome){ OUTCOME_REFERRAL, record, .rlocs = &judgement->rlocs });
+	}
+}
+
+void
+round_take_referral(const struct turn *turn, struct walk *walk, unsigned int position,
+		    const struct answer *answer)
+{
+	const struct round *round = &walk->round;
+	struct ip_addr node = walk->zone.rlocs.rlocs[position];
+	bool timed = position == round->current && round->sends[position] == 1;
+	struct judgement judgement;
+
+	judge_referral(*answer, &walk->key.eid, &walk->zone, &turn->resolver->config->listen,
+		       &judgement);
+	/* One nonce may be on several requests of an ITR, so this may answer another of them. */
+	if (round->revealed && judgement.ruling == RULING_OFF_TOPIC) {
+		context_count(turn->context, DROP_REFERRAL_INVALID);
+		return;
+	}
+	peers_answered(&turn->resolver->peers, &node, timed ? turn->now - round->sent_at : NEVER,
+		       turn->now);
+	query_note(turn, walk,
+		   (struct step){ .kind = STEP_REFERRAL,
+				  .rloc = node,
+				  .prefix = judgement.record.eid.prefix,
+				  .action = judgement.record.action,
+				  .note = judgement.ruling != RULING_VALID
+						  ? ruling_text(judgement.ruling)
+						  : NULL });
+
+	if (!round->revealed)
+		take_private(turn, walk, position, &judgement);
+	else if (judgement.ruling == RULING_VALID && judgement.record.action == MS_ACK)
+		take_ack(turn, walk, &node, &judgement);
+	else
+		walk_ask_privately(turn, walk);
+}

@@ -1,0 +1,319 @@
+/* Moving from zone to zone, and sharing the way with other walks (ddt-09 sections 7.3.2 to 7.3.4).
+ */
+#include "resolver/walk.h"
+
+#include <stdlib.h>
+
+#include <rte_common.h>
+
+/* How often a walk waits for another's answer in one zone before it asks for itself. */
+#define MAX_WAITS 3
+
+static bool
+has_client(const struct walk *walk)
+{
+	return walk->key.purpose == WALK_FOR_CLIENT;
+}
+
+void
+walk_finish(const struct turn *turn, struct walk *walk, const char *note)
+{
+	query_note(turn, walk, (struct step){ .kind = STEP_END, .note = note });
+	pending_remove(&turn->resolver->pending, walk);
+}
+
+void
+walk_abandon(const struct turn *turn, struct walk *walk, enum counter reason)
+{
+	struct walk *follower;
+
+	while ((follower = pending_take_follower(&turn->resolver->pending, walk)) != NULL)
+		walk_ask_privately(turn, follower);
+	if (has_client(walk))
+		context_count(turn->context, reason);
+	walk_finish(turn, walk, counter_name(reason));
+}
+
+static void
+reply(const struct turn *turn, struct walk *walk, const struct record *record)
+{
+	if (has_client(walk))
+		query_reply(turn, &walk->request, &(struct eid){ walk->key.eid, walk->wrapped },
+			    *record);
+	walk_finish(turn, walk, record->locators.count > 0 ? "mapping" : "negative reply");
+}
+
+struct walk *
+walk_add_background(const struct turn *turn, enum walk_purpose purpose, const struct xeid *eid,
+		    const struct ip_addr *node)
+{
+	struct pending *pending = &turn->resolver->pending;
+	struct walk_key key = { .eid = xeid_host(eid), .source = *node, .purpose = purpose };
+
+	if (pending->count == pending->capacity || pending_find(pending, &key) != NULL ||
+	    pending_held_by(pending, node) >= turn->settings->max_pending_per_client)
+		return NULL;
+	return pending_add(pending, &key, turn->now);
+}
+
+void
+walk_refresh_if_due(const struct turn *turn, struct cache_entry *entry, const struct xeid *eid,
+		    bool wrapped)
+{
+	struct walk *walk;
+
+	if (!entry_wants_refresh(entry, turn->now))
+		return;
+	atomic_store_explicit(&entry->refreshing, true, memory_order_relaxed);
+	walk = walk_add_background(turn, WALK_TO_REFRESH, eid, &(struct ip_addr){ 0 });
+	if (walk != NULL) {
+		context_count(turn->context, COUNT_CACHE_REFRESHES);
+		walk->wrapped = wrapped;
+		walk_begin(turn, walk);
+	}
+}
+
+/*
+ * Which EIDs lie in one delegation is not known until the answer comes. The best guess is that it
+ * is as long as the last one that this zone gave; with none yet, the whole zone shares one query.
+ */
+static bool
+follow_another(const struct turn *turn, struct walk *walk)
+{
+	const struct cache_entry *entry = trie_get(turn->resolver->cache.zones, &walk->zone.prefix);
+	unsigned int bits = RTE_MAX(walk->share_bits, walk->zone.prefix.bits);
+
+	if (!has_client(walk) || walk->has_suspect || walk->waits == MAX_WAITS)
+		return false;
+	if (entry != NULL)
+		bits = RTE_MAX(bits, entry->child_bits);
+	walk->share_key = (struct share_key){
+		.around = xeid_resize(&walk->key.eid, RTE_MIN(bits, walk->key.eid.bits)),
+		.zone_bits = walk->zone.prefix.bits,
+		.cached = walk->zone.cached,
+	};
+	if (!pending_share(&turn->resolver->pending, walk))
+		return false;
+	walk->waits++;
+	context_count(turn->context, COUNT_QUERIES_SHARED);
+	return true;
+}
+
+void
+walk_ask_privately(const struct turn *turn, struct walk *walk)
+{
+	pending_stop_waiting(&turn->resolver->pending, walk);
+	walk->round = (struct round){ 0 };
+	if (!follow_another(turn, walk))
+		round_ask_next(turn, walk);
+}
+
+static bool
+may_reveal(const struct turn *turn, const struct walk *walk)
+{
+	bool servers = walk->zone.action == MS_REFERRAL ||
+		       (walk->has_suspect && rloc_set_has(&walk->zone.rlocs, &walk->suspect));
+
+	return servers && has_client(walk) && !turn->settings->cache_mappings;
+}
+
+static void
+enter_zone(const struct turn *turn, struct walk *walk)
+{
+	struct pending *pending = &turn->resolver->pending;
+
+	pending_stop_waiting(pending, walk);
+	walk->waits = walk->share_bits = 0;
+	free(walk->early);
+	walk->early = NULL;
+	/* If another walk has the ITR's nonce, a private query finds the server instead. */
+	if (may_reveal(turn, walk) && pending_await(pending, walk, walk->request.nonce)) {
+		walk->round = (struct round){ .revealed = true };
+		round_ask_next(turn, walk);
+	} else {
+		walk_ask_privately(turn, walk);
+	}
+}
+
+static void
+load_zone(const struct turn *turn, struct walk *walk, struct cache_entry *entry)
+{
+	walk->zone.prefix = *entry_prefix(entry);
+	walk->zone.action = entry->record.action;
+	walk->zone.expires = entry->expires;
+	walk->zone.configured = entry->pinned;
+	walk->zone.cached = !entry->pinned;
+	entry_rlocs(entry, &walk->zone.rlocs);
+	walk->used_cache |= walk->zone.cached;
+	cache_touch(&turn->resolver->cache, entry);
+}
+
+/* Goes on with an expired referral from the zone, if that is allowed and there is one. */
+static bool
+use_stale(const struct turn *turn, struct walk *walk)
+{
+	struct cache_entry *stale = cache_revive_zone(&turn->resolver->cache, &walk->key.eid,
+						      walk->zone.prefix.bits, turn->now);
+
+	if (stale == NULL)
+		return false;
+	context_count(turn->context, COUNT_STALE_REFERRALS_USED);
+	load_zone(turn, walk, stale);
+	if (has_client(walk))
+		walk_refresh_if_due(turn, stale, &walk->key.eid, walk->wrapped);
+	enter_zone(turn, walk);
+	return true;
+}
+
+static void
+begin_at(const struct turn *turn, struct walk *walk, struct cache_entry *entry)
+{
+	if (entry == NULL) {
+		/* Outside all that we were told of (section 7.3.1). The reply is narrowed to that.
+		 */
+		struct record negative = record_negative(&XEID_EVERYTHING, TTL_HOLE);
+
+		reply(turn, walk, &negative);
+		return;
+	}
+	load_zone(turn, walk, entry);
+	if (has_client(walk)) {
+		walk_refresh_if_due(turn, entry, &walk->key.eid, walk->wrapped);
+		if (turn->settings->serve_stale_s > 0 && query_hopeless(turn, walk, false) &&
+		    use_stale(turn, walk))
+			return;
+	}
+	enter_zone(turn, walk);
+}
+
+void
+walk_begin(const struct turn *turn, struct walk *walk)
+{
+	begin_at(turn, walk,
+		 cache_find_zone(&turn->resolver->cache, &walk->key.eid,
+				 walk->key.purpose == WALK_TO_REFRESH, turn->now));
+}
+
+static void
+restart(const struct turn *turn, struct walk *walk)
+{
+	walk->restarted = true;
+	context_count(turn->context, COUNT_ROOT_RESTARTS);
+	begin_at(turn, walk, cache_find_root(&turn->resolver->cache, &walk->key.eid));
+}
+
+static void
+follow_referral(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
+{
+	walk->zone = (struct zone){
+		.prefix = outcome->record->eid.prefix,
+		.rlocs = *outcome->rlocs,
+		.expires = learn_expiry(turn, outcome->record),
+		.action = outcome->record->action,
+	};
+	/* Back at the nodes that have just been silent: the cache was right, and they are down. */
+	if (walk->silent_expires != 0 && xeid_equal(&walk->zone.prefix, &walk->silent_zone) &&
+	    query_hopeless(turn, walk, true))
+		walk_abandon(turn, walk, DROP_LOOKUP_TIMEOUT);
+	else
+		enter_zone(turn, walk);
+}
+
+/* Silence may mean that the zone has moved, or that the network is down. So its entry stays. */
+static void
+after_silence(const struct turn *turn, struct walk *walk)
+{
+	if (use_stale(turn, walk))
+		return;
+	if (!walk->zone.cached || walk->restarted) {
+		walk_abandon(turn, walk, DROP_LOOKUP_TIMEOUT);
+		return;
+	}
+	walk->silent_zone = walk->zone.prefix;
+	walk->silent_expires = walk->zone.expires;
+	restart(turn, walk);
+}
+
+/* The tree above has answered, so the silent zone is better asked for again than remembered. */
+static void
+expire_silent_zone(const struct turn *turn, const struct walk *walk)
+{
+	struct cache *cache = &turn->resolver->cache;
+	struct cache_entry *entry =
+		walk->silent_expires != 0 ? trie_get(cache->zones, &walk->silent_zone) : NULL;
+
+	if (entry != NULL && entry->expires == walk->silent_expires)
+		cache_expire_zone(cache, entry, turn->now);
+}
+
+static void
+after_refusal(const struct turn *turn, struct walk *walk)
+{
+	struct cache *cache = &turn->resolver->cache;
+
+	cache_forget(cache, trie_get(cache->zones, &walk->zone.prefix));
+	if (walk->used_cache && !walk->restarted) {
+		restart(turn, walk);
+	} else if (walk->round.looped) {
+		struct record negative = record_negative(&walk->key.eid, TTL_NOT_REGISTERED);
+
+		reply(turn, walk, &negative);
+	} else {
+		walk_abandon(turn, walk, DROP_LOOKUP_FAILED);
+	}
+}
+
+static void
+apply(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
+{
+	if (outcome->kind < OUTCOME_SILENCE)
+		expire_silent_zone(turn, walk);
+	switch (outcome->kind) {
+	case OUTCOME_REFERRAL:
+		follow_referral(turn, walk, outcome);
+		break;
+	case OUTCOME_ACK:
+		/* Unless the server has just had this very request. */
+		if (has_client(walk) &&
+		    !(walk->round.revealed && walk->nonce == walk->request.nonce))
+			query_forward(turn, &walk->request, &outcome->server);
+		walk_finish(turn, walk, "acknowledged");
+		break;
+	case OUTCOME_REPLY:
+		reply(turn, walk, outcome->record);
+		break;
+	case OUTCOME_SILENCE:
+		after_silence(turn, walk);
+		break;
+	case OUTCOME_REFUSAL:
+		after_refusal(turn, walk);
+		break;
+	}
+}
+
+static void
+pass_on(const struct turn *turn, struct walk *follower, const struct outcome *outcome)
+{
+	const struct xeid *eid = &follower->key.eid;
+
+	if (outcome->kind == OUTCOME_REFUSAL) {
+		follower->waits = MAX_WAITS; /* a refusal speaks of the one EID only */
+	} else if (outcome->kind == OUTCOME_SILENCE ||
+		   xeid_covers(&outcome->record->eid.prefix, eid)) {
+		apply(turn, follower, outcome);
+		return;
+	} else {
+		follower->share_bits = xeid_common_bits(&outcome->record->eid.prefix, eid) + 1;
+	}
+	walk_ask_privately(turn, follower);
+}
+
+void
+walk_conclude(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
+{
+	struct walk *follower;
+
+	while ((follower = pending_take_follower(&turn->resolver->pending, walk)) != NULL)
+		pass_on(turn, follower, outcome);
+	apply(turn, walk, outcome);
+}

@@ -1,0 +1,100 @@
+/*
+ * One walk down the tree, in four parts: walk.c moves from zone to zone, round.c asks the nodes of
+ * one zone, query.c chooses among them and sends, and learn.c decides what the cache keeps. The
+ * functions of the first two may end the walk and free it.
+ */
+#pragma once
+
+#include "resolver/resolver.h"
+
+/* The resolver, during one event. */
+struct turn {
+	struct resolver *resolver;
+	const struct context *context;
+	const struct resolver_config *settings;
+	usec_t now;
+};
+
+/* How the asking of a zone ended. A leader passes it on to the followers that it applies to. */
+struct outcome {
+	enum {
+		OUTCOME_REFERRAL,
+		OUTCOME_ACK,
+		OUTCOME_REPLY,
+		OUTCOME_SILENCE,
+		OUTCOME_REFUSAL,
+	} kind;
+	const struct record *record;
+	const struct rloc_set *rlocs; /* of a referral */
+	struct ip_addr server;	      /* that sent an MS-ACK */
+};
+
+/* walk.c */
+
+/* Starts a walk that no client is waiting for, unless it is under way or there is no room. */
+struct walk *walk_add_background(const struct turn *turn, enum walk_purpose purpose,
+				 const struct xeid *eid, const struct ip_addr *node);
+
+/* Starts the refresh of a cache entry, if that is due. */
+void walk_refresh_if_due(const struct turn *turn, struct cache_entry *entry, const struct xeid *eid,
+			 bool wrapped);
+
+/* Sets out from the innermost zone that the cache has. */
+void walk_begin(const struct turn *turn, struct walk *walk);
+
+/* Starts asking the walk's zone afresh, with a nonce of our own. */
+void walk_ask_privately(const struct turn *turn, struct walk *walk);
+void walk_conclude(const struct turn *turn, struct walk *walk, const struct outcome *outcome);
+
+/* Ends a walk that has no followers. `note` is for the history. */
+void walk_finish(const struct turn *turn, struct walk *walk, const char *note);
+
+/* Ends the walk without an answer, and lets its followers go on by themselves. */
+void walk_abandon(const struct turn *turn, struct walk *walk, enum counter reason);
+
+/* round.c */
+
+void round_ask_next(const struct turn *turn, struct walk *walk);
+void round_take_referral(const struct turn *turn, struct walk *walk, unsigned int position,
+			 const struct answer *answer);
+void round_take_reply(const struct turn *turn, struct walk *walk, const struct answer *answer);
+void round_time_out(const struct turn *turn, struct walk *walk);
+
+/* query.c */
+
+/* The position of the RLOC to ask next, or -1 if the zone has none left. */
+int query_choose(const struct turn *turn, const struct walk *walk);
+void query_send(const struct turn *turn, struct walk *walk, unsigned int position);
+
+/* Whether every RLOC of the walk's zone is dead, or with `merely_suspect` in some doubt. */
+bool query_hopeless(const struct turn *turn, const struct walk *walk, bool merely_suspect);
+
+/* Probes, in the background, the zone's other RLOCs that are due for it. */
+void query_probe_others(const struct turn *turn, const struct walk *walk, unsigned int chosen);
+
+/* Passes a client's request to a Map-Server, and expects nothing back. */
+void query_forward(const struct turn *turn, const struct client_request *request,
+		   const struct ip_addr *server);
+
+/* Sends a client a Map-Reply, narrowed so as to cover nothing that is known to differ. */
+void query_reply(const struct turn *turn, const struct client_request *request,
+		 const struct eid *eid, struct record record);
+
+void query_note(const struct turn *turn, const struct walk *walk, struct step step);
+
+/* learn.c */
+
+/* When something learned now with this TTL expires. */
+usec_t learn_expiry(const struct turn *turn, const struct record *record);
+
+/* These take what the walk's zone has validly said. */
+void learn_referral(const struct turn *turn, const struct walk *walk,
+		    const struct judgement *judgement);
+void learn_ack(const struct turn *turn, const struct walk *walk, const struct judgement *judgement,
+	       const struct ip_addr *server);
+void learn_negative(const struct turn *turn, const struct walk *walk, const struct record *record);
+void learn_mapping(const struct turn *turn, const struct walk *walk, const struct record *record);
+
+/* The walk's suspect has not acknowledged: drops the MS-ACKs in `scope`, and those for the EID. */
+void learn_suspect_failed(const struct turn *turn, const struct walk *walk,
+			  const struct xeid *scope);

@@ -1,0 +1,83 @@
+/* Answering for a site's EIDs, on whichever core has the request. */
+#include <rte_common.h>
+
+#include "server/server.h"
+
+/* Adds every registration under `prefix`. False, with the list unchanged, if that cannot be. */
+static bool
+add_more_specifics(const struct site_query *query, const struct xeid *prefix,
+		   struct record_list *replies)
+{
+	const struct registration *inner = trie_next(query->registrations, prefix);
+	unsigned int count = replies->count;
+	size_t size = replies->size;
+
+	for (; inner != NULL && xeid_covers(prefix, &inner->mapping.eid.prefix);
+	     inner = trie_next(query->registrations, &inner->mapping.eid.prefix)) {
+		if (!inner->proxy || query->request->record_count > 1 ||
+		    MESSAGE_HEADER_SIZE + replies->size + record_max_size(&inner->mapping) >
+			    REPLY_SOFT_LIMIT) {
+			replies->count = count;
+			replies->size = size;
+			return false;
+		}
+		record_list_add(replies, &inner->mapping, query->eid);
+	}
+	return true;
+}
+
+/*
+ * An ITR uses a mapping for its whole prefix, so the reply must hold the more-specifics too (RFC
+ * 9301 section 5.5). Where it cannot, the prefix is narrowed until there are none.
+ */
+static void
+reply_by_proxy(const struct site_query *query, const struct registration *registration,
+	       struct record_list *replies)
+{
+	const struct xeid *prefix = &registration->mapping.eid.prefix;
+	struct record *best = &replies->records[replies->count];
+
+	record_list_add(replies, &registration->mapping, query->eid);
+	if (query->registered.span > prefix->bits && !add_more_specifics(query, prefix, replies))
+		best->eid.prefix = xeid_resize(&query->eid->prefix, query->registered.span);
+}
+
+void
+server_answer(const struct config *config, const struct site_query *query,
+	      struct response *response, const struct context *context)
+{
+	const struct registration *registration = query->registered.value;
+	const struct xeid *eid = &query->eid->prefix;
+	struct record referral = {
+		.locators = config->server.referral_set,
+		.authoritative = true,
+		.incomplete = !config->server.peers_complete,
+	};
+
+	if (registration == NULL) {
+		referral.action = MS_NOT_REGISTERED;
+		referral.ttl = TTL_NOT_REGISTERED;
+		referral.eid.prefix =
+			xeid_resize(eid, RTE_MAX(query->site_span, query->registered.span));
+	} else {
+		referral.action = MS_ACK;
+		referral.ttl = TTL_REFERRAL;
+		referral.eid.prefix =
+			xeid_narrow(&registration->mapping.eid.prefix, eid, query->authority_bits);
+		if (registration->proxy)
+			reply_by_proxy(query, registration, &response->replies);
+		else if (registration->has_etr)
+			response_forward(response, &registration->etr);
+		else
+			context_count(context, DROP_NO_ETR);
+	}
+
+	/* A DDT client gets only the referral, and sends its ITR the negative reply itself. */
+	if (query->request->ddt) {
+		record_list_add(&response->referrals, &referral, query->eid);
+	} else if (registration == NULL) {
+		struct record negative = record_negative(&referral.eid.prefix, TTL_NOT_REGISTERED);
+
+		record_list_add(&response->replies, &negative, query->eid);
+	}
+}

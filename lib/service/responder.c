@@ -1,0 +1,314 @@
+#include "service/responder.h"
+
+enum role {
+	ROLE_NODE,
+	ROLE_SITE,
+	ROLE_RESOLVER,
+	ROLE_NEGATIVE, /* a Map-Server's reply for what is in none of its sites */
+	ROLE_NONE,
+};
+
+/* What became of the records of one request that were the resolver's. */
+struct tally {
+	unsigned int hits, missed;
+	enum counter dropped;
+	struct {
+		struct eid eid;
+		unsigned int span;
+	} misses[MESSAGE_MAX_RECORDS];
+};
+
+static inline enum role
+role_for(const struct config *config, const struct request *request, const struct match *local)
+{
+	const struct node_entry *entry = local->value;
+
+	if (request->ddt)
+		return node_verdict(local) == NODE_SITE ? ROLE_SITE : ROLE_NODE;
+	if (entry != NULL && entry->in_site)
+		return ROLE_SITE;
+	if (config->resolver.enabled)
+		return ROLE_RESOLVER;
+	return config->server.enabled ? ROLE_NEGATIVE : ROLE_NONE;
+}
+
+static inline struct front
+front_of(struct responder *responder, bool on_control)
+{
+	return (struct front){ responder->service->resolver, responder->replica,
+			       on_control ? NULL : &responder->sampler };
+}
+
+/* The changing table of a role that has one. */
+static inline const struct trie *
+dynamic_table(const struct responder *responder, enum role role)
+{
+	const struct service *service = responder->service;
+
+	if (role == ROLE_SITE)
+		return service->server->registrations.tries[responder->replica];
+	return role == ROLE_RESOLVER ? service->resolver->cache.answers.tries[responder->replica]
+				     : NULL;
+}
+
+static struct lookup
+look_up(const struct responder *responder, const struct request *request, const struct eid *eid)
+{
+	const struct service *service = responder->service;
+	struct lookup lookup = { .local = table_lookup(service->tables[responder->replica],
+						       &eid->prefix) };
+	const struct trie *table =
+		dynamic_table(responder, role_for(service->config, request, &lookup.local));
+
+	if (table != NULL)
+		lookup.dynamic = trie_lookup(table, &eid->prefix);
+	return lookup;
+}
+
+/* Jobs whose first EIDs are to be looked up in one table. */
+struct batch {
+	unsigned int count;
+	struct job *jobs[LOOKUP_BURST];
+	const struct xeid *eids[LOOKUP_BURST];
+};
+
+static inline void
+batch_add(struct batch *batch, struct job *job)
+{
+	batch->jobs[batch->count] = job;
+	batch->eids[batch->count++] = &job->request.eid.prefix;
+}
+
+static void
+look_up_dynamic(const struct responder *responder, enum role role, const struct batch *batch)
+{
+	struct match matches[LOOKUP_BURST];
+
+	if (batch->count == 0)
+		return;
+	trie_lookup_burst(dynamic_table(responder, role), batch->eids, batch->count, matches);
+	for (unsigned int i = 0; i < batch->count; i++)
+		batch->jobs[i]->lookup.dynamic = matches[i];
+}
+
+static inline bool
+parse(struct responder *responder, struct job *job)
+{
+	enum counter error;
+
+	job->type = message_type(&job->datagram);
+	if (!ip_is_unicast(&job->datagram.from.ip) || job->datagram.from.port == 0)
+		error = DROP_BAD_SOURCE;
+	else if (job->type == ENCAPSULATED)
+		error = request_parse(&job->datagram, &job->request);
+	else if (job->type == MESSAGE_NONE)
+		error = DROP_MALFORMED;
+	else
+		return false;
+
+	if (error != ACCEPTED) {
+		context_count(&responder->context, error);
+		job->type = MESSAGE_NONE;
+		return false;
+	}
+	context_count(&responder->context,
+		      job->request.ddt ? COUNT_DDT_REQUESTS : COUNT_ITR_REQUESTS);
+	return true;
+}
+
+void
+responder_prepare(struct responder *responder, struct job *jobs, unsigned int count)
+{
+	const struct service *service = responder->service;
+	struct batch requests, sites, resolving;
+	struct match matches[LOOKUP_BURST];
+
+	requests.count = sites.count = resolving.count = 0;
+	for (unsigned int i = 0; i < count; i++)
+		if (parse(responder, &jobs[i]))
+			batch_add(&requests, &jobs[i]);
+	if (requests.count == 0)
+		return;
+
+	table_lookup_burst(service->tables[responder->replica], requests.eids, requests.count,
+			   matches);
+	for (unsigned int i = 0; i < requests.count; i++) {
+		struct job *job = requests.jobs[i];
+		enum role role = role_for(service->config, &job->request, &matches[i]);
+
+		job->lookup.local = matches[i];
+		if (role == ROLE_SITE)
+			batch_add(&sites, job);
+		else if (role == ROLE_RESOLVER)
+			batch_add(&resolving, job);
+	}
+	look_up_dynamic(responder, ROLE_SITE, &sites);
+	look_up_dynamic(responder, ROLE_RESOLVER, &resolving);
+}
+
+/* ms-16 section 4.3. Space that we have delegated is not ours to deny, beyond the EID itself. */
+static struct record
+negative_for(const struct match *local, const struct eid *eid)
+{
+	const struct node_entry *entry = local->value;
+	bool delegated = entry != NULL && entry->delegated;
+	struct xeid prefix =
+		delegated ? xeid_host(&eid->prefix) : xeid_resize(&eid->prefix, local->span);
+
+	return record_negative(&prefix, delegated ? TTL_NOT_REGISTERED : TTL_HOLE);
+}
+
+static inline void
+consult_resolver(struct responder *responder, const struct front *front, const struct job *job,
+		 const struct eid *eid, const struct lookup *lookup, struct tally *tally)
+{
+	if (!front_allows(&responder->service->config->resolver, &job->datagram.from.ip)) {
+		tally->dropped = DROP_NOT_ALLOWED;
+	} else if (front_answer(front, &job->request, eid, &lookup->dynamic, lookup->local.span,
+				&responder->response, responder->context.now)) {
+		tally->hits++;
+	} else {
+		tally->misses[tally->missed].eid = *eid;
+		tally->misses[tally->missed++].span = lookup->local.span;
+	}
+}
+
+static inline void
+answer_record(struct responder *responder, const struct front *front, const struct job *job,
+	      const struct eid *eid, const struct lookup *lookup, struct tally *tally)
+{
+	const struct config *config = responder->service->config;
+	const struct node_entry *entry = lookup->local.value;
+	struct response *response = &responder->response;
+	struct record record;
+
+	switch (role_for(config, &job->request, &lookup->local)) {
+	case ROLE_NODE:
+		node_referral(&lookup->local, eid, &record);
+		record_list_add(&response->referrals, &record, eid);
+		break;
+	case ROLE_SITE:
+		server_answer(config,
+			      &(struct site_query){
+				      &job->request, eid, dynamic_table(responder, ROLE_SITE),
+				      lookup->dynamic, lookup->local.span, entry->authority_bits },
+			      response, &responder->context);
+		break;
+	case ROLE_RESOLVER:
+		consult_resolver(responder, front, job, eid, lookup, tally);
+		break;
+	case ROLE_NEGATIVE:
+		record = negative_for(&lookup->local, eid);
+		record_list_add(&response->replies, &record, eid);
+		break;
+	case ROLE_NONE:
+		tally->dropped = DROP_NO_ROLE;
+		break;
+	}
+}
+
+static void
+answer_further_records(struct responder *responder, const struct front *front,
+		       const struct job *job, struct tally *tally)
+{
+	struct eid eids[MESSAGE_MAX_RECORDS];
+
+	request_eids(&job->request, eids);
+	for (unsigned int i = 1; i < job->request.record_count; i++) {
+		struct lookup lookup = look_up(responder, &job->request, &eids[i]);
+
+		answer_record(responder, front, job, &eids[i], &lookup, tally);
+	}
+}
+
+/* A worker sends nothing for a request of which any record needs the control core. */
+static enum lane
+answer_request(struct responder *responder, const struct job *job, bool on_control)
+{
+	const struct service *service = responder->service;
+	const struct context *context = &responder->context;
+	struct front front = front_of(responder, on_control);
+	struct tally tally;
+
+	tally.hits = tally.missed = 0;
+	tally.dropped = ACCEPTED;
+	response_reset(&responder->response);
+	answer_record(responder, &front, job, &job->request.eid, &job->lookup, &tally);
+	if (job->request.record_count > 1)
+		answer_further_records(responder, &front, job, &tally);
+	if (tally.missed > 0 && !on_control)
+		return LANE_REQUESTS;
+
+	if (tally.dropped != ACCEPTED)
+		context_count(context, tally.dropped);
+	counters_add(context->counters, COUNT_CACHE_HITS, tally.hits);
+	response_send(&responder->response, &job->request, &job->datagram, &service->config->listen,
+		      context);
+	/* Last, since it can free the cache entries that the response pointed to. */
+	for (unsigned int i = 0; i < tally.missed; i++)
+		resolver_handle_request(service->resolver, &job->datagram, &job->request,
+					&tally.misses[i].eid, tally.misses[i].span, context);
+	return LANE_NONE;
+}
+
+/* Whether a role is on that takes this type of message. Counts it as dropped if not. */
+static bool
+has_role_for(const struct responder *responder, enum message_type type)
+{
+	const struct config *config = responder->service->config;
+	bool known = type == MAP_REGISTER || type == MAP_REFERRAL || type == MAP_REPLY;
+
+	if (known && (type == MAP_REGISTER ? config->server.enabled : config->resolver.enabled))
+		return true;
+	context_count(&responder->context, known ? DROP_NO_ROLE : DROP_UNSUPPORTED_TYPE);
+	return false;
+}
+
+static enum lane
+triage(struct responder *responder, const struct job *job)
+{
+	static const enum lane lanes[] = {
+		[TRIAGE_DONE] = LANE_NONE,
+		[TRIAGE_AWAITED] = LANE_ANSWERS,
+		[TRIAGE_COMPLAINT] = LANE_REQUESTS,
+	};
+	struct front front = front_of(responder, false);
+
+	if (job->type == MESSAGE_NONE || !has_role_for(responder, job->type))
+		return LANE_NONE;
+	if (job->type == MAP_REGISTER)
+		return LANE_REGISTERS;
+	return lanes[front_triage(&front, &responder->service->config->resolver, &job->datagram,
+				  &responder->context)];
+}
+
+enum lane
+responder_answer(struct responder *responder, const struct job *job)
+{
+	if (job->type != ENCAPSULATED)
+		return triage(responder, job);
+	if (job->request.ddt && job->request.record_count == 1 &&
+	    node_answer_directly(&job->lookup.local, &job->request, &job->datagram,
+				 &responder->context))
+		return LANE_NONE;
+	return answer_request(responder, job, false);
+}
+
+void
+responder_control(struct responder *responder, const struct datagram *datagram)
+{
+	const struct service *service = responder->service;
+	struct job job = { .datagram = *datagram, .type = message_type(datagram) };
+
+	if (job.type == ENCAPSULATED) {
+		if (request_parse(datagram, &job.request) == ACCEPTED) {
+			job.lookup = look_up(responder, &job.request, &job.request.eid);
+			answer_request(responder, &job, true);
+		}
+	} else if (has_role_for(responder, job.type)) {
+		if (job.type == MAP_REGISTER)
+			server_handle_register(service->server, datagram, &responder->context);
+		else
+			resolver_handle_answer(service->resolver, datagram, &responder->context);
+	}
+}

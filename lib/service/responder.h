@@ -1,0 +1,49 @@
+/*
+ * Takes each message to the role that it is for. A worker answers a burst from the tables alone,
+ * and names a lane to the control core for the rest. The control core then goes through the same
+ * code with the right to change things. There is no I/O here, so tests drive it directly.
+ */
+#pragma once
+
+#include "resolver/front.h"
+#include "service/service.h"
+
+/* Each has its own ring, so that a flood of one kind leaves the others alone. */
+enum lane {
+	LANE_ANSWERS, /* what walks are waiting for */
+	LANE_REGISTERS,
+	LANE_REQUESTS,
+	LANE_COUNT,
+	LANE_NONE = LANE_COUNT,
+};
+
+/* One thread's own. */
+struct responder {
+	const struct service *service;
+	unsigned int replica;
+	struct context context;
+	struct response response;
+	struct sampler sampler;
+};
+
+/* An EID's matches in the configured table, and in the changing one that the first leads to. */
+struct lookup {
+	struct match local, dynamic;
+};
+
+/* The caller sets the datagram; the rest is the responder's. */
+struct job {
+	struct datagram datagram;
+	enum message_type type; /* MESSAGE_NONE once it has been dropped */
+	struct request request;
+	struct lookup lookup;
+};
+
+/* On a worker: parses up to LOOKUP_BURST messages, and looks them up together. */
+void responder_prepare(struct responder *responder, struct job *jobs, unsigned int count);
+
+/* On a worker: deals with a prepared message, or says which lane it is to take. */
+enum lane responder_answer(struct responder *responder, const struct job *job);
+
+/* On the control core: deals with a message that has come by a lane. */
+void responder_control(struct responder *responder, const struct datagram *datagram);

@@ -1,0 +1,98 @@
+#include "service/service.h"
+
+#include <stdlib.h>
+
+#include <rte_common.h>
+
+#include "base/memory.h"
+
+static int
+check_compatible(const struct service *running, const struct config *next, struct error *error)
+{
+	const char *setting = config_needs_restart(running->config, next);
+
+	if (setting == NULL && running->resolver != NULL && next->resolver.enabled &&
+	    running->resolver->pending.capacity != next->resolver.max_pending)
+		setting = "resolver.max_pending";
+	if (setting != NULL)
+		return error_set(error, "a change of '%s' needs a restart", setting);
+	return 0;
+}
+
+static int
+build(struct service *service, const struct service *running, const struct placement *placement,
+      struct error *error)
+{
+	const struct config *config = service->config;
+
+	if (running != NULL) {
+		if (check_compatible(running, config, error) < 0)
+			return -1;
+		service->server = running->server;
+		service->resolver = running->resolver;
+	} else if ((service->server = server_create(placement)) == NULL) {
+		return error_set(error, "OpenSSL offers no HMAC-SHA-1 or HMAC-SHA-256");
+	}
+	if (config->resolver.enabled && service->resolver == NULL) {
+		service->resolver = resolver_create(placement, config->resolver.max_pending);
+		if (service->resolver == NULL)
+			return error_set(error,
+					 "DPDK's memory has no room for %u pending requests; lower "
+					 "resolver.max_pending, or restart with more memory",
+					 config->resolver.max_pending);
+	}
+	for (unsigned int i = 0; i < placement->count; i++) {
+		service->tables[i] =
+			node_compile(config, placement->numa_nodes[i], TABLE_DIRECT_THRESHOLD);
+		if (service->tables[i] == NULL)
+			return error_set(error,
+					 "the referrals take more than 4 GiB; list fewer RLOCs");
+	}
+	return 0;
+}
+
+struct service *
+service_build(struct config *config, const struct service *running,
+	      const struct placement *placement, struct error *error)
+{
+	struct service *service = memory_new_aligned(sizeof(*service));
+
+	service->config = config;
+	if (build(service, running, placement, error) == 0)
+		return service;
+	service_free(service, running);
+	return NULL;
+}
+
+void
+service_activate(struct service *service, const struct context *context)
+{
+	server_configure(service->server, service->config);
+	if (service->resolver != NULL)
+		resolver_configure(service->resolver, service->config, context);
+}
+
+void
+service_free(struct service *service, const struct service *other)
+{
+	if (service == NULL)
+		return;
+	if (other == NULL || other->resolver != service->resolver)
+		resolver_free(service->resolver);
+	if (other == NULL || other->server != service->server)
+		server_free(service->server);
+	for (unsigned int i = 0; i < MAX_REPLICAS; i++)
+		table_free(service->tables[i]);
+	config_free(service->config);
+	free(service);
+}
+
+usec_t
+service_run_timers(const struct service *service, const struct context *context)
+{
+	usec_t server = server_run_timers(service->server, context);
+	usec_t resolver =
+		service->resolver != NULL ? resolver_run_timers(service->resolver, context) : NEVER;
+
+	return RTE_MIN(server, resolver);
+}
