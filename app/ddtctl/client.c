@@ -1,0 +1,93 @@
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "daemon/instance.h"
+#include "ddtctl.h"
+
+#define MAX_REQUEST 1023
+#define MAX_REPLY 65536
+#define REPLY_TIMEOUT_S 300 /* a reload replies only when it is done */
+
+static json_t *
+receive(int fd, struct error *error)
+{
+	char text[MAX_REPLY];
+	ssize_t size = recv(fd, text, sizeof(text), 0);
+	json_t *reply = size > 0 ? json_loadb(text, size, 0, NULL) : NULL;
+
+	if (size < 0)
+		error_set(error, "no reply from ddtd: %s", strerror(errno));
+	else if (size == 0)
+		error_set(error, "ddtd hung up; it is stopping, or has ten clients already");
+	else if (reply == NULL)
+		error_set(error, "the reply is not JSON");
+	return reply;
+}
+
+int
+client_connect(const char *name, struct error *error)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	struct timeval timeout = { .tv_sec = REPLY_TIMEOUT_S };
+	struct path path = instance_socket_path(name);
+	int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+	json_t *greeting = NULL;
+
+	text_append(address.sun_path, sizeof(address.sun_path), "%s", path.text);
+	if (fd < 0 || connect(fd, (struct sockaddr *)&address, sizeof(address)) < 0) {
+		error_set(error, "cannot reach %s: %s; is a ddtd named '%s' running, as this user?",
+			  path.text, strerror(errno), name);
+	} else {
+		setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
+		greeting = receive(fd, error);
+	}
+	if (greeting == NULL && fd >= 0) {
+		close(fd);
+		fd = -1;
+	}
+	json_decref(greeting);
+	return fd;
+}
+
+/* Takes the command's result out of its envelope, and joins the pieces of an error. */
+static json_t *
+unwrap(json_t *reply, struct error *error)
+{
+	json_t *result = json_object_iter_value(json_object_iter(reply)), *piece;
+	json_t *pieces = json_object_get(result, "error");
+	size_t i;
+
+	if (json_is_object(result) && pieces == NULL)
+		return json_incref(result);
+	error_set(error, "%s",
+		  pieces == NULL ? "the daemon is still starting, or lacks this command" : "");
+	json_array_foreach(pieces, i, piece)
+		text_append(error->text, sizeof(error->text), "%s", json_string_value(piece));
+	return NULL;
+}
+
+json_t *
+client_call(int fd, const char *verb, const char *argument, const char *cursor, struct error *error)
+{
+	char request[MAX_REQUEST] = "";
+	json_t *reply, *result;
+
+	text_append(request, sizeof(request), "/ddt/%s", verb);
+	if (argument != NULL)
+		text_append(request, sizeof(request), ",%s", argument);
+	if (cursor != NULL)
+		text_append(request, sizeof(request), ",after=%s", cursor);
+	if (send(fd, request, strlen(request), MSG_NOSIGNAL) < 0) {
+		error_set(error, "cannot send to ddtd: %s", strerror(errno));
+		return NULL;
+	}
+	reply = receive(fd, error);
+	result = reply != NULL ? unwrap(reply, error) : NULL;
+	json_decref(reply);
+	return result;
+}

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+
+#include "base/error.h"
+
+/* client.c: DPDK's telemetry socket */
+
+/* Returns the connected socket, or -1. */
+int client_connect(const char *name, struct error *error);
+
+/* Sends /ddt/VERB with an argument and a cursor, either of which may be NULL. */
+json_t *client_call(int fd, const char *verb, const char *argument, const char *cursor,
+		    struct error *error);
+
+/* print.c */
+
+#define MAX_COLUMNS 16
+
+/* A listing being printed. Starts zeroed, but for `json`. */
+struct listing {
+	bool json;
+	size_t rows;
+	int widths[MAX_COLUMNS];
+};
+
+void print_object(json_t *object, bool json);
+void print_page(struct listing *listing, json_t *entries);
+void print_end(const struct listing *listing);

@@ -1,0 +1,129 @@
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "base/program.h"
+#include "daemon/instance.h"
+#include "ddtctl.h"
+#include "xeid/xeid.h"
+
+static const char help[] =
+	"Usage: ddtctl [--name NAME] [--json] VERB\n"
+	"Inspects and controls a running ddtd.\n"
+	"\n"
+	"  status                  roles, table sizes and ports\n"
+	"  stats                   counters, with one for each reason to drop\n"
+	"  reload                  read the configuration again, and wait until it is live\n"
+	"  lookup EID              what the tables say of an EID\n"
+	"  delegations [PREFIX]    delegations and hints\n"
+	"  sites [PREFIX]          the Map-Server's site prefixes\n"
+	"  registrations [PREFIX]  what is registered\n"
+	"  cache [PREFIX]          the resolver's cache\n"
+	"  flush [PREFIX]          forget what the resolver has learned in and around PREFIX\n"
+	"  pending [PREFIX]        the resolver's lookups under way\n"
+	"  nodes [PREFIX]          round-trip times and failures of the nodes that it asks\n"
+	"  history [PREFIX]        its latest steps, query by query\n"
+	"\n"
+	"  -n, --name NAME  the daemon's name (default " INSTANCE_DEFAULT_NAME ")\n"
+	"  -j, --json       print JSON\n"
+	"  -h, --help       show this text\n"
+	"  -V, --version    show the version\n";
+
+static const struct option long_options[] = {
+	{ "name", required_argument, NULL, 'n' },
+	{ "json", no_argument, NULL, 'j' },
+	PROGRAM_OPTIONS,
+};
+
+static const struct verb {
+	const char *name;
+	int (*parse)(const char *text, struct xeid *xeid, struct error *error); /* its argument */
+	bool listing;
+} verbs[] = {
+	{ "status", NULL, false },	{ "stats", NULL, false },
+	{ "reload", NULL, false },	{ "lookup", xeid_parse_eid, false },
+	{ "flush", xeid_parse, false }, { "delegations", xeid_parse, true },
+	{ "sites", xeid_parse, true },	{ "registrations", xeid_parse, true },
+	{ "cache", xeid_parse, true },	{ "pending", xeid_parse, true },
+	{ "nodes", xeid_parse, true },	{ "history", xeid_parse, true },
+};
+
+/* Checks the verb and its argument. */
+static const struct verb *
+find_verb(int count, char **words)
+{
+	const struct verb *verb = verbs;
+	struct error error;
+	struct xeid unused;
+
+	if (count == 0)
+		program_misused("give a verb, such as 'status'");
+	while (strcmp(verb->name, words[0]) != 0)
+		if (++verb == verbs + ARRAY_SIZE(verbs))
+			program_misused("there is no verb '%s'", words[0]);
+	if (count > (verb->parse != NULL ? 2 : 1))
+		program_misused("too many arguments for '%s'", verb->name);
+	if (count == 1 && verb->parse == xeid_parse_eid)
+		program_misused("'%s' needs an EID", verb->name);
+	if (count == 2 && verb->parse != NULL && verb->parse(words[1], &unused, &error) < 0)
+		program_misused("%s", error.text);
+	return verb;
+}
+
+static int
+run(int fd, const struct verb *verb, const char *argument, bool json, struct error *error)
+{
+	json_t *reply = client_call(fd, verb->name, argument, NULL, error);
+	struct listing listing = { .json = json };
+
+	while (reply != NULL) {
+		const char *next = json_string_value(json_object_get(reply, "next"));
+		json_t *page = reply;
+
+		if (verb->listing)
+			print_page(&listing, json_object_get(page, "entries"));
+		else
+			print_object(page, json);
+		if (next == NULL) {
+			if (verb->listing)
+				print_end(&listing);
+			json_decref(page);
+			return fflush(stdout) == 0 && !ferror(stdout)
+				       ? 0
+				       : error_set(error, "cannot write the output");
+		}
+		reply = client_call(fd, verb->name, argument, next, error);
+		json_decref(page);
+	}
+	return -1;
+}
+
+int
+main(int argc, char **argv)
+{
+	const char *name = INSTANCE_DEFAULT_NAME;
+	const struct verb *verb;
+	struct error error;
+	bool json = false;
+	int fd;
+
+	for (int option; (option = program_option(argc, argv, "n:j", long_options, help)) != -1;) {
+		if (option == 'n')
+			name = optarg;
+		else
+			json = true;
+	}
+	if (instance_check_name(name, &error) < 0)
+		program_misused("%s", error.text);
+	verb = find_verb(argc - optind, argv + optind);
+
+	fd = client_connect(name, &error);
+	if (fd < 0 || run(fd, verb, argv[optind + 1], json, &error) < 0) {
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
+	}
+	close(fd);
+	return EXIT_SUCCESS;
+}

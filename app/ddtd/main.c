@@ -1,0 +1,59 @@
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/program.h"
+#include "daemon/daemon.h"
+#include "daemon/instance.h"
+
+static const char help[] =
+	"Usage: ddtd -c FILE [--name NAME] [--check] [-- EAL options]\n"
+	"A LISP-DDT node, Map-Resolver and Map-Server. It runs in the foreground;\n"
+	"SIGHUP reloads the configuration and SIGTERM stops it.\n"
+	"\n"
+	"  -c, --config FILE  the configuration\n"
+	"  -n, --name NAME    what ddtctl calls this daemon (default " INSTANCE_DEFAULT_NAME ")\n"
+	"      --check        only validate the configuration\n"
+	"  -h, --help         show this text\n"
+	"  -V, --version      show the version\n";
+
+static const struct option long_options[] = {
+	{ "config", required_argument, NULL, 'c' },
+	{ "name", required_argument, NULL, 'n' },
+	{ "check", no_argument, NULL, 'k' },
+	PROGRAM_OPTIONS,
+};
+
+int
+main(int argc, char **argv)
+{
+	struct daemon_options options = { .name = INSTANCE_DEFAULT_NAME };
+	bool check_only = false;
+	struct config *config;
+	struct error error;
+
+	for (int option;
+	     (option = program_option(argc, argv, "+c:n:", long_options, help)) != -1;) {
+		if (option == 'c')
+			options.path = optarg;
+		else if (option == 'n')
+			options.name = optarg;
+		else
+			check_only = true;
+	}
+	options.eal = eal_options_from(argc, argv);
+	if (options.path == NULL)
+		program_misused("name a configuration file with -c");
+	if (instance_check_name(options.name, &error) < 0)
+		program_misused("%s", error.text);
+
+	config = config_load(options.path, &error);
+	if (config != NULL && check_only) {
+		config_log_warnings(config);
+		printf("%s is valid\n", options.path);
+		config_free(config);
+	} else if (config == NULL || daemon_run(&options, config, &error) < 0) {
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
+	}
+	return EXIT_SUCCESS;
+}

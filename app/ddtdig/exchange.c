@@ -1,0 +1,134 @@
+#include <errno.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include "crypto/nonce.h"
+#include "ddtdig.h"
+#include "wire/request.h"
+
+#define REQUEST_SIZE 256
+
+/* The endpoint of a socket that is bound to `local` if that is given, and else connected. */
+static int
+open_socket(const struct endpoint *local, const struct endpoint *remote, struct endpoint *self)
+{
+	union socket_address address;
+	socklen_t size = endpoint_to_socket(local != NULL ? local : remote, &address);
+	int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0), cause;
+
+	if (fd < 0)
+		return -1;
+	if ((local != NULL ? bind(fd, &address.any, size) : connect(fd, &address.any, size)) == 0 &&
+	    getsockname(fd, &address.any, &size) == 0) {
+		*self = endpoint_from_socket(&address);
+		return fd;
+	}
+	cause = errno;
+	close(fd);
+	errno = cause;
+	return -1;
+}
+
+/* The socket stays unconnected, since a Map-Reply comes from whichever ETR has the answer. */
+static int
+open_for(const struct question *question, const struct endpoint *server, struct endpoint *self)
+{
+	struct endpoint local = question->source;
+
+	if (!question->has_source) {
+		int fd = open_socket(NULL, server, self);
+
+		if (fd < 0)
+			return -1;
+		close(fd);
+		local.ip = self->ip;
+	}
+	return open_socket(&local, NULL, self);
+}
+
+static void
+receive(struct exchange *exchange)
+{
+	uint8_t bytes[MESSAGE_MAX];
+	union socket_address from = { 0 };
+	socklen_t from_size = sizeof(from);
+	ssize_t size =
+		recvfrom(exchange->fd, bytes, sizeof(bytes), MSG_DONTWAIT, &from.any, &from_size);
+	struct datagram datagram = { .from = endpoint_from_socket(&from),
+				     .data = bytes,
+				     .size = size > 0 ? size : 0 };
+	struct arrival *arrival = NULL;
+
+	if (message_type(&datagram) == MAP_REPLY)
+		arrival = &exchange->reply;
+	else if (message_type(&datagram) == MAP_REFERRAL &&
+		 ip_equal(&datagram.from.ip, &exchange->server))
+		arrival = &exchange->referral;
+	if (arrival == NULL || arrival->present)
+		return;
+	datagram.data = memcpy(arrival->bytes, bytes, datagram.size);
+	arrival->from = datagram.from.ip;
+	arrival->rtt = clock_now() - exchange->sent_at;
+	arrival->present = answer_parse(&datagram, &arrival->answer) == ACCEPTED &&
+			   arrival->answer.header.nonce == exchange->nonce;
+}
+
+static void
+await(struct exchange *exchange, const struct arrival *arrival, usec_t timeout)
+{
+	struct pollfd readable = { .fd = exchange->fd, .events = POLLIN };
+	usec_t deadline = clock_now() + timeout;
+
+	while (!arrival->present && (timeout = clock_until(deadline, clock_now())) > 0) {
+		struct timespec span = clock_timespec(timeout);
+
+		if (ppoll(&readable, 1, &span, NULL) > 0)
+			receive(exchange);
+	}
+}
+
+int
+exchange_run(struct exchange *exchange, const struct question *question,
+	     const struct ip_addr *server, bool ddt, struct error *error)
+{
+	const struct arrival *wanted = ddt ? &exchange->referral : &exchange->reply;
+	struct endpoint remote = { *server, LISP_PORT }, self;
+	uint8_t request[REQUEST_SIZE];
+	struct writer writer = writer_on(request, sizeof(request));
+	union socket_address address;
+	socklen_t address_size = endpoint_to_socket(&remote, &address);
+
+	exchange->referral.present = exchange->reply.present = false;
+	exchange->server = *server;
+	exchange->nonce = nonce_next(&(struct nonces){ 0 });
+	exchange->fd = open_for(question, &remote, &self);
+	if (exchange->fd < 0)
+		return error_set(error, "cannot ask %s: %s", ip_text(server).text, strerror(errno));
+	request_write(&writer, &question->eid, exchange->nonce, &self, ddt);
+
+	for (unsigned int i = 0; i <= question->retries && !wanted->present; i++) {
+		exchange->sent_at = clock_now();
+		if (sendto(exchange->fd, request, writer_size(&writer), 0, &address.any,
+			   address_size) < 0)
+			return error_set(error, "cannot ask %s: %s", ip_text(server).text,
+					 strerror(errno));
+		await(exchange, wanted, question->timeout);
+	}
+	if (!wanted->present)
+		return error_set(error, "no %s from %s", ddt ? "Map-Referral" : "Map-Reply",
+				 ip_text(server).text);
+	return 0;
+}
+
+void
+exchange_await_reply(struct exchange *exchange, const struct question *question)
+{
+	await(exchange, &exchange->reply, question->timeout);
+}
+
+void
+exchange_close(struct exchange *exchange)
+{
+	if (exchange->fd >= 0)
+		close(exchange->fd);
+}

@@ -1,0 +1,144 @@
+/* The management core. */
+#include "daemon/daemon.h"
+
+#include <malloc.h>
+#include <signal.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include <rte_launch.h>
+
+#include "base/program.h"
+#include "base/text.h"
+#include "daemon/instance.h"
+#include "daemon/telemetry.h"
+
+/* Compiles a configuration beside the live one, swaps them, and frees the old one. */
+static int
+go_live(struct daemon *daemon, struct config *config, struct error *error)
+{
+	struct dataplane *dataplane = daemon->dataplane;
+	struct service *service =
+		service_build(config, daemon->service, &dataplane->placement, error);
+	struct service *old;
+
+	if (service == NULL)
+		return -1;
+	config_log_warnings(config);
+	old = control_install(daemon, service);
+	rte_rcu_qsbr_synchronize(dataplane->rcu, RTE_QSBR_THRID_INVALID);
+	service_free(old, service);
+	malloc_trim(0);
+	return 0;
+}
+
+int
+daemon_reload(struct daemon *daemon, struct error *error)
+{
+	struct config *config = config_load(daemon->options.path, error);
+
+	if (config == NULL || go_live(daemon, config, error) < 0) {
+		log_error("reload failed, and nothing has changed: %s", error->text);
+		return -1;
+	}
+	log_info("reloaded %s", daemon->options.path);
+	return 0;
+}
+
+static void
+manage(struct daemon *daemon, int signals)
+{
+	struct doorbell *doorbell = &daemon->dataplane->threads[THREAD_MANAGEMENT].doorbell;
+	struct pollfd fds[2] = { { .fd = signals, .events = POLLIN } };
+
+	for (;;) {
+		struct signalfd_siginfo signal;
+		struct error error;
+
+		doorbell_wait(doorbell, fds, 1, MINUTE);
+		mailbox_serve(&daemon->management);
+		if (read(signals, &signal, sizeof(signal)) != sizeof(signal))
+			continue;
+		if (signal.ssi_signo != SIGHUP)
+			return;
+		daemon_reload(daemon, &error);
+	}
+}
+
+static bool
+control_has_own_cpu(const struct dataplane_config *settings)
+{
+	for (unsigned int i = 0; i < settings->worker_count; i++)
+		if (settings->worker_cpus[i] == settings->control_cpu ||
+		    settings->worker_cpus[i] == ANY_CPU)
+			return false;
+	return settings->control_cpu != ANY_CPU &&
+	       settings->control_cpu != settings->management_cpu;
+}
+
+static void
+announce(const struct daemon *daemon)
+{
+	const struct dataplane *dataplane = daemon->dataplane;
+	char addresses[RLOC_SET_MAX * sizeof(struct ip_text)] = "";
+
+	for (uint32_t i = 0; i < dataplane->listen.count; i++)
+		text_append(addresses, sizeof(addresses), " %s",
+			    ip_text(&dataplane->listen.rlocs[i]).text);
+	log_info("ready on%s (version %s, %s)", addresses, DDTD_VERSION,
+		 dataplane->port_count > 0 ? "DPDK ports" : "kernel sockets");
+}
+
+/* From an open dataplane to a stopped one. Takes over `config`. */
+static int
+serve(struct daemon *daemon, struct config *config, int signals, struct error *error)
+{
+	struct dataplane *dataplane = daemon->dataplane;
+	int status;
+
+	daemon->control_spins = dataplane->polling && control_has_own_cpu(&config->dataplane);
+	mailbox_open(&daemon->control, &dataplane->threads[THREAD_CONTROL].doorbell);
+	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
+	status = go_live(daemon, config, error);
+	if (status == 0) {
+		dataplane_start(dataplane);
+		mailbox_open(&daemon->management, &dataplane->threads[THREAD_MANAGEMENT].doorbell);
+		telemetry_register(daemon);
+		announce(daemon);
+		manage(daemon, signals);
+		log_info("stopping");
+	}
+	mailbox_close(&daemon->management);
+	dataplane_stop(dataplane);
+	mailbox_close(&daemon->control);
+	return status;
+}
+
+int
+daemon_run(const struct daemon_options *options, struct config *config, struct error *error)
+{
+	/* Static, since telemetry threads cannot be stopped and may knock until the process ends.
+	 */
+	static struct daemon daemon = { .management = MAILBOX_CLOSED, .control = MAILBOX_CLOSED };
+	int signals = program_take_signals(true), status = -1;
+
+	daemon.options = *options;
+	daemon.started_at = clock_now();
+	if (instance_lock(options->name, error) == 0)
+		daemon.dataplane = dataplane_create(config, error);
+
+	if (daemon.dataplane != NULL &&
+	    eal_start(options->name, config, daemon.dataplane, &options->eal, error) == 0) {
+		if (dataplane_open(daemon.dataplane, config, error) == 0) {
+			status = serve(&daemon, config, signals, error);
+			config = NULL;
+		}
+		dataplane_close(daemon.dataplane);
+		service_free(daemon.service, NULL);
+		rte_eal_cleanup();
+	}
+	if (daemon.dataplane != NULL)
+		dataplane_free(daemon.dataplane);
+	config_free(config);
+	return status;
+}

@@ -1,0 +1,40 @@
+/*
+ * The running daemon. The management core is the main thread: it starts everything, takes signals,
+ * and compiles each new configuration. The control core owns all that changes as messages come.
+ * Telemetry runs on DPDK's own threads, and reaches either only through its mailbox.
+ */
+#pragma once
+
+#include "daemon/eal.h"
+#include "daemon/mailbox.h"
+
+struct daemon_options {
+	const char *path; /* of the configuration */
+	const char *name;
+	struct eal_options eal;
+};
+
+struct daemon {
+	struct daemon_options options;
+	struct dataplane *dataplane;
+	usec_t started_at;
+	struct mailbox management, control;
+
+	/* The control core's. The management core reads them, since only its calls change them. */
+	struct service *service;
+	uint64_t generation; /* how many configurations have been live */
+	struct context *context;
+	bool control_spins;
+};
+
+/* Runs until SIGTERM or SIGINT. Takes over `config`. A process can do this only once. */
+int daemon_run(const struct daemon_options *options, struct config *config, struct error *error);
+
+/* On the management core. Returns once the new tables are live; on failure nothing has changed. */
+int daemon_reload(struct daemon *daemon, struct error *error);
+
+/* The control core's main function. */
+int control_main(void *daemon);
+
+/* On the management core: has the control core make `service` live, and returns the old one. */
+struct service *control_install(struct daemon *daemon, struct service *service);

@@ -1,0 +1,184 @@
+/* The commands whose reply is a single object. */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "base/program.h"
+#include "daemon/telemetry.h"
+
+static void
+set_number(json_t *object, const char *key, uint64_t value)
+{
+	json_object_set_new(object, key, json_integer((json_int_t)value));
+}
+
+static json_t *
+roles_of(const struct config *config)
+{
+	bool node = config->rule_counts[RULE_AUTHORITY] + config->rule_counts[RULE_HINT] > 0;
+
+	return json_pack("[s*, s*, s*]", node ? "node" : NULL,
+			 config->server.enabled ? "map-server" : NULL,
+			 config->resolver.enabled ? "resolver" : NULL);
+}
+
+static json_t *
+describe_port(const struct port *port)
+{
+	char mac[RTE_ETHER_ADDR_FMT_SIZE];
+	struct rte_eth_link link = { 0 };
+
+	rte_ether_format_addr(mac, sizeof(mac), &port->mac);
+	if (rte_eth_link_get_nowait(port->id, &link) < 0)
+		link.link_status = RTE_ETH_LINK_DOWN;
+	return json_pack("{s:s, s:s, s:s, s:s, s:i, s:i, s:i, s:i, s:i, s:i}", "name",
+			 port->tap.name, "device", port->device.name, "mac", mac, "link",
+			 link.link_status ? "up" : "down", "mtu", port->mtu, "queues",
+			 port->queue_count, "rss", port->rss, "rx_checksums", port->rx_checksums,
+			 "tx_checksums", port->tx_checksums, "free_mbufs",
+			 rte_mempool_avail_count(port->pool));
+}
+
+/* Telemetry has no arrays of objects, so these are keyed by position. */
+static void
+append_numbered(json_t *object, json_t *value)
+{
+	char key[sizeof(size_t) * 3];
+
+	snprintf(key, sizeof(key), "%zu", json_object_size(object));
+	json_object_set_new(object, key, value);
+}
+
+json_t *
+report_status(struct call *call)
+{
+	const struct daemon *daemon = call->daemon;
+	const struct dataplane *dataplane = daemon->dataplane;
+	const struct resolver *resolver = call->service->resolver;
+	const struct config *config = call->service->config;
+	json_t *status = json_pack("{s:s, s:s, s:o, s:o, s:s, s:s}", "name", daemon->options.name,
+				   "version", DDTD_VERSION, "roles", roles_of(config), "listen",
+				   json_of_ips(config->listen.rlocs, config->listen.count), "mode",
+				   dataplane->port_count > 0 ? "ports" : "sockets", "idle",
+				   dataplane->polling ? "poll" : "sleep");
+
+	set_number(status, "pid", getpid());
+	set_number(status, "uptime_s", (call->now - daemon->started_at) / SECOND);
+	set_number(status, "generation", daemon->generation);
+	set_number(status, "workers", dataplane->worker_count);
+	set_number(status, "replicas", dataplane->placement.count);
+	set_number(status, "authoritative", config->rule_counts[RULE_AUTHORITY]);
+	set_number(status, "delegations", config->rule_counts[RULE_DELEGATION]);
+	set_number(status, "hints", config->rule_counts[RULE_HINT]);
+	set_number(status, "dir24_instances", call->service->tables[0]->direct_count);
+	set_number(status, "site_prefixes", config->rule_counts[RULE_SITE]);
+	set_number(status, "registrations",
+		   replicas_first(&call->service->server->registrations)->count);
+	set_number(status, "cache_entries", resolver != NULL ? resolver->cache.learned : 0);
+	set_number(status, "pending", resolver != NULL ? resolver->pending.count : 0);
+	if (dataplane->port_count > 0) {
+		json_t *ports = json_object();
+
+		for (unsigned int i = 0; i < dataplane->port_count; i++)
+			append_numbered(ports, describe_port(&dataplane->ports[i]));
+		json_object_set_new(status, "ports", ports);
+	}
+	return status;
+}
+
+json_t *
+report_stats(struct call *call)
+{
+	const struct dataplane *dataplane = call->daemon->dataplane;
+	json_t *stats = json_object(), *drops = json_object(), *workers = json_array();
+	struct counters total = { 0 };
+
+	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++) {
+		struct counters own = { 0 };
+
+		counters_sum(&own, &dataplane->threads[id].counters);
+		counters_sum(&total, &own);
+		if (id >= THREAD_FIRST_WORKER)
+			json_array_append_new(
+				workers,
+				json_integer((json_int_t)(own.values[COUNT_RX_FRAMES] +
+							  own.values[COUNT_RX_DATAGRAMS])));
+	}
+	for (int counter = COUNTER_FIRST; counter < COUNTER_END; counter++)
+		set_number(counter < COUNTER_FIRST_DROP ? stats : drops, counter_name(counter),
+			   total.values[counter]);
+	json_object_set_new(stats, "rx_by_worker", workers);
+	json_object_set_new(stats, "drops", drops);
+	return stats;
+}
+
+/* The referral that a DDT request would get, by the code that would send it. */
+static json_t *
+describe_referral(const struct call *call, const struct eid *eid)
+{
+	const struct service *service = call->service;
+	const struct trie *registrations = replicas_first(&service->server->registrations);
+	struct match local = table_lookup(service->tables[0], &eid->prefix);
+	struct response *response = memory_new(sizeof(*response));
+	struct counters uncounted = { 0 };
+	json_t *row;
+
+	if (node_verdict(&local) == NODE_SITE)
+		server_answer(service->config,
+			      &(struct site_query){
+				      &(struct request){ .ddt = true }, eid, registrations,
+				      trie_lookup(registrations, &eid->prefix), local.span,
+				      ((const struct node_entry *)local.value)->authority_bits },
+			      response, &(struct context){ .counters = &uncounted });
+	else
+		node_referral(&local, eid, &response->referrals.records[0]);
+	row = row_of_referral(&response->referrals.records[0]);
+	free(response);
+	return row;
+}
+
+json_t *
+report_lookup(struct call *call)
+{
+	const struct service *service = call->service;
+	const struct xeid *eid = &call->prefix;
+	const struct registration *registration =
+		trie_lookup(replicas_first(&service->server->registrations), eid).value;
+	json_t *report = json_pack("{s:s}", "eid", xeid_text(eid).text);
+
+	json_object_update_new(report, describe_referral(call, &(struct eid){ .prefix = *eid }));
+	if (registration != NULL)
+		json_object_set_new(report, "registration",
+				    row_of_registration(call, registration));
+	if (service->config->resolver.enabled) {
+		const struct cache *cache = &service->resolver->cache;
+		const struct cache_entry *entry =
+			trie_lookup(replicas_first(&cache->answers), eid).value;
+
+		if (entry == NULL || entry->kind == ENTRY_ZONE)
+			entry = cache_find_zone(cache, eid, false, call->now);
+		if (entry != NULL)
+			json_object_set_new(report, "cache", row_of_entry(call, entry));
+	}
+	return report;
+}
+
+json_t *
+command_flush(struct call *call)
+{
+	struct resolver *resolver = call->service->resolver;
+	size_t removed = resolver != NULL ? cache_flush(&resolver->cache, &call->prefix) : 0;
+
+	return json_pack("{s:I}", "removed", (json_int_t)removed);
+}
+
+json_t *
+command_reload(struct call *call)
+{
+	const struct daemon *daemon = call->daemon;
+
+	if (daemon_reload(call->daemon, &call->error) < 0)
+		return NULL;
+	return json_pack("{s:I, s:I}", "generation", (json_int_t)daemon->generation, "warnings",
+			 (json_int_t)daemon->service->config->warning_count);
+}

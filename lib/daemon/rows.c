@@ -1,0 +1,156 @@
+/* Every row of a listing has the same fields, so that ddtctl can show any as a table. */
+#include "daemon/telemetry.h"
+
+json_t *
+json_of_ip(const struct ip_addr *ip)
+{
+	return json_string(ip_is_unicast(ip) ? ip_text(ip).text : "");
+}
+
+json_t *
+json_of_ips(const struct ip_addr *ips, unsigned int count)
+{
+	json_t *array = json_array();
+
+	for (unsigned int i = 0; i < count; i++)
+		json_array_append_new(array, json_of_ip(&ips[i]));
+	return array;
+}
+
+static json_t *
+json_of_locators(const struct locators *locators)
+{
+	struct reader reader = locators_reader(locators);
+	json_t *array = json_array();
+	struct locator locator;
+
+	while (locator_read(&reader, &locator))
+		json_array_append_new(
+			array, json_string(locator.has_ip ? ip_text(&locator.ip).text : "lcaf"));
+	return array;
+}
+
+/* In whole units, as Jansson wants them. */
+static json_int_t
+since(const struct call *call, usec_t then, usec_t unit)
+{
+	return (json_int_t)(clock_until(call->now, then) / unit);
+}
+
+json_t *
+row_of_referral(const struct record *referral)
+{
+	return json_pack(
+		"{s:s, s:s, s:I, s:i, s:o}", "action", referral_action_name(referral->action),
+		"prefix", xeid_text(&referral->eid.prefix).text, "ttl", (json_int_t)referral->ttl,
+		"incomplete", referral->incomplete, "rlocs", json_of_locators(&referral->locators));
+}
+
+json_t *
+row_of_delegation(const struct rule *rule)
+{
+	return json_pack("{s:s, s:s, s:s, s:o}", "prefix", xeid_text(&rule->prefix).text, "kind",
+			 rule->kind == RULE_HINT ? "hint" : "delegation", "action",
+			 referral_action_name(rule_action(rule)), "rlocs",
+			 json_of_ips(rule->rlocs, rule->rloc_count));
+}
+
+json_t *
+row_of_site(const struct call *call, const struct rule *rule)
+{
+	const struct trie *registrations = replicas_first(&call->service->server->registrations);
+	const struct registration *first = trie_get(registrations, &rule->prefix);
+
+	if (first == NULL)
+		first = trie_next(registrations, &rule->prefix);
+	return json_pack("{s:s, s:s, s:i, s:i}", "prefix", xeid_text(&rule->prefix).text, "name",
+			 rule->site->name, "more_specifics", rule->site->more_specifics,
+			 "registered",
+			 first != NULL && xeid_covers(&rule->prefix, &first->mapping.eid.prefix));
+}
+
+json_t *
+row_of_registration(const struct call *call, const struct registration *registration)
+{
+	const struct record *mapping = &registration->mapping;
+	const struct rule *rule = trie_cover(call->service->config->server.site_rules,
+					     &mapping->eid.prefix, mapping->eid.prefix.bits);
+
+	return json_pack("{s:s, s:s, s:o, s:i, s:I, s:I, s:I, s:o}", "prefix",
+			 xeid_text(&mapping->eid.prefix).text, "site", rule->site->name, "source",
+			 json_of_ip(&registration->source), "proxy", registration->proxy, "ttl",
+			 (json_int_t)mapping->ttl, "age_s",
+			 since(call, registration->registered_at, SECOND), "refreshed_s",
+			 since(call, registration->refreshed_at, SECOND), "locators",
+			 json_of_locators(&mapping->locators));
+}
+
+json_t *
+row_of_entry(const struct call *call, const struct cache_entry *entry)
+{
+	bool mapping = entry->kind == ENTRY_MAPPING;
+	usec_t left = entry->pinned ? 0 : clock_until(entry->expires, call->now);
+	const char *origin = left > 0 ? "learned" : "expired";
+
+	return json_pack("{s:s, s:s, s:s, s:I, s:o}", "prefix", xeid_text(entry_prefix(entry)).text,
+			 "action", mapping ? "MAPPING" : referral_action_name(entry->record.action),
+			 "origin", entry->pinned ? "configured" : origin, "expires_s",
+			 (json_int_t)(left / SECOND), "rlocs",
+			 mapping ? json_of_locators(&entry->record.locators)
+				 : json_of_ips(entry->rlocs, entry->rloc_count));
+}
+
+json_t *
+row_of_walk(const struct call *call, const struct walk *walk)
+{
+	static const char *const purposes[] = {
+		[WALK_FOR_CLIENT] = "client",
+		[WALK_TO_REFRESH] = "refresh",
+		[WALK_TO_AUDIT] = "audit",
+		[WALK_TO_PROBE] = "probe",
+	};
+	const struct walk *asker = walk->leader != NULL ? walk->leader : walk;
+	bool has_client = walk->key.purpose == WALK_FOR_CLIENT;
+
+	return json_pack("{s:s, s:s, s:o, s:s, s:o, s:i, s:i, s:I}", "eid",
+			 xeid_text(&walk->key.eid).text, "purpose", purposes[walk->key.purpose],
+			 "client", has_client ? json_of_ip(&walk->key.source) : json_string(""),
+			 "zone", xeid_text(&walk->zone.prefix).text, "asking",
+			 json_of_ip(&asker->zone.rlocs.rlocs[asker->round.current]), "shared",
+			 walk->leader != NULL, "queries", walk->queries, "age_ms",
+			 since(call, walk->started_at, MILLISECOND));
+}
+
+json_t *
+row_of_peer(const struct call *call, const struct peer *peer)
+{
+	usec_t timeout = peer_timeout(&call->service->resolver->peers, peer);
+	const char *state = peer->answers > 0 ? "up" : "unknown";
+
+	return json_pack(
+		"{s:o, s:s, s:I, s:I, s:I, s:I, s:I, s:I}", "rloc", json_of_ip(&peer->key.rloc),
+		"state", peer->failures > 0 ? "silent" : state, "rtt_us", (json_int_t)peer->rtt,
+		"timeout_ms", (json_int_t)(timeout / MILLISECOND), "queries",
+		(json_int_t)peer->queries, "answers", (json_int_t)peer->answers, "timeouts",
+		(json_int_t)peer->timeouts, "bad_answers", (json_int_t)peer->bad_answers);
+}
+
+json_t *
+row_of_step(const struct call *call, uint64_t number)
+{
+	static const char *const events[] = {
+		[STEP_QUERY] = "query",
+		[STEP_REFERRAL] = "referral",
+		[STEP_TIMEOUT] = "timeout",
+		[STEP_END] = "end",
+	};
+	const struct step *step = &call->service->resolver->history.steps[number % HISTORY_SIZE];
+
+	return json_pack("{s:I, s:I, s:s, s:s, s:o, s:s, s:s, s:s}", "step", (json_int_t)number,
+			 "age_ms", since(call, step->time, MILLISECOND), "eid",
+			 xeid_text(&step->eid).text, "event", events[step->kind], "rloc",
+			 json_of_ip(&step->rloc), "action",
+			 step->kind == STEP_REFERRAL ? referral_action_name(step->action) : "",
+			 "prefix", step->kind != STEP_END ? xeid_text(&step->prefix).text : "",
+			 "note", step->note != NULL ? step->note : "");
+}

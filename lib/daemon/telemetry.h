@@ -1,0 +1,44 @@
+/*
+ * The commands under /ddt/ on DPDK's telemetry socket; docs/telemetry.md lists them. Replies are
+ * built as JSON and then converted. Telemetry has no booleans, no arrays of objects and no strings
+ * over 127 characters, and silently leaves out whatever exceeds 16 KiB, so listings come in pages.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "daemon/daemon.h"
+
+/* One call of a command. */
+struct call {
+	struct daemon *daemon;
+	const struct service *service;
+	usec_t now;
+	struct xeid prefix; /* the argument; everything if there is none */
+	const char *after;  /* the cursor, or NULL for the first page */
+	struct error error;
+};
+
+/* Runs on the core that owns what it reads. Returns NULL with the call's error set on failure. */
+typedef json_t *command_fn(struct call *call);
+
+void telemetry_register(struct daemon *daemon);
+
+/* reports.c */
+command_fn report_status, report_stats, report_lookup, command_flush, command_reload;
+
+/* listings.c */
+command_fn list_delegations, list_sites, list_registrations;
+command_fn list_cache, list_pending, list_nodes, list_history;
+
+/* rows.c: how each kind of thing is shown */
+json_t *json_of_ip(const struct ip_addr *ip);
+json_t *json_of_ips(const struct ip_addr *ips, unsigned int count);
+json_t *row_of_referral(const struct record *referral);
+json_t *row_of_delegation(const struct rule *rule);
+json_t *row_of_site(const struct call *call, const struct rule *rule);
+json_t *row_of_registration(const struct call *call, const struct registration *registration);
+json_t *row_of_entry(const struct call *call, const struct cache_entry *entry);
+json_t *row_of_walk(const struct call *call, const struct walk *walk);
+json_t *row_of_peer(const struct call *call, const struct peer *peer);
+json_t *row_of_step(const struct call *call, uint64_t number);

@@ -1,0 +1,197 @@
+#include "dataplane/dataplane.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include <rte_launch.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+static unsigned int
+thread_count(const struct dataplane *dataplane)
+{
+	return THREAD_FIRST_WORKER + dataplane->worker_count;
+}
+
+static int
+create_threads(struct dataplane *dataplane, struct error *error)
+{
+	dataplane->rcu = memory_new_aligned(rte_rcu_qsbr_get_memsize(THREAD_MAX));
+	rte_rcu_qsbr_init(dataplane->rcu, THREAD_MAX);
+	for (unsigned int id = 0; id < thread_count(dataplane); id++) {
+		struct thread *thread = &dataplane->threads[id];
+		bool woken_by_workers = id == THREAD_CONTROL || id == THREAD_BRIDGE;
+
+		thread->dataplane = dataplane;
+		thread->id = id;
+		rte_rcu_qsbr_thread_register(dataplane->rcu, id);
+		if (doorbell_init(&thread->doorbell, dataplane->polling &&
+							     dataplane->port_count > 0 &&
+							     woken_by_workers) < 0)
+			return error_set(error, "cannot create an eventfd: %s", strerror(errno));
+	}
+	return 0;
+}
+
+struct dataplane *
+dataplane_create(const struct config *config, struct error *error)
+{
+	const struct dataplane_config *settings = &config->dataplane;
+	struct dataplane *dataplane = memory_new_aligned(sizeof(*dataplane));
+	int status;
+
+	dataplane->listen = config->listen;
+	dataplane->polling = settings->idle == IDLE_POLL;
+	dataplane->port_count = settings->port_count;
+	dataplane->worker_count = settings->worker_count;
+	status = create_threads(dataplane, error);
+	for (unsigned int i = 0; i < settings->port_count && status == 0; i++) {
+		dataplane->ports[i].position = i;
+		status = device_claim(&dataplane->ports[i].device, settings->ports[i].device,
+				      settings->worker_count, error);
+	}
+	if (status == 0)
+		return dataplane;
+	dataplane_free(dataplane);
+	return NULL;
+}
+
+size_t
+dataplane_memory(const struct dataplane *dataplane)
+{
+	size_t size = (LANE_COUNT + 1) * queue_memory();
+
+	for (unsigned int i = 0; i < dataplane->port_count; i++)
+		size += port_memory(&dataplane->ports[i].device, dataplane->worker_count);
+	return size;
+}
+
+unsigned int
+dataplane_queue_owner(const struct dataplane *dataplane, unsigned int port, unsigned int queue)
+{
+	while (port > 0)
+		queue += dataplane->ports[--port].queue_count;
+	return THREAD_FIRST_WORKER + queue % dataplane->worker_count;
+}
+
+static void
+place_replicas(struct dataplane *dataplane, enum table_mode mode)
+{
+	struct placement *placement = &dataplane->placement;
+
+	for (unsigned int id = THREAD_FIRST_WORKER; id < thread_count(dataplane); id++) {
+		int node = (int)rte_lcore_to_socket_id(id);
+		unsigned int replica = mode == TABLES_PER_SOCKET ? 0 : placement->count;
+
+		while (replica < placement->count && placement->numa_nodes[replica] != node)
+			replica++;
+		if (replica == placement->count)
+			placement->numa_nodes[placement->count++] = node;
+		dataplane->threads[id].replica = replica;
+	}
+}
+
+static int
+open_queues(struct dataplane *dataplane)
+{
+	dataplane->placement.reclaimer = reclaimer_create("tables", dataplane->rcu);
+	dataplane->nexthops.reclaimer = reclaimer_create("nexthops", dataplane->rcu);
+	if (dataplane->placement.reclaimer == NULL || dataplane->nexthops.reclaimer == NULL)
+		return -1;
+	for (unsigned int lane = 0; lane < LANE_COUNT; lane++) {
+		char name[RTE_RING_NAMESIZE];
+
+		snprintf(name, sizeof(name), "lane%u", lane);
+		if (queue_init(&dataplane->lanes[lane], name) < 0)
+			return -1;
+	}
+	return dataplane->port_count > 0 ? queue_init(&dataplane->to_kernel, "to_kernel") : 0;
+}
+
+static int
+open_ports(struct dataplane *dataplane, const struct dataplane_config *settings,
+	   struct error *error)
+{
+	unsigned int queues = 0;
+
+	for (unsigned int i = 0; i < dataplane->port_count; i++) {
+		struct port *port = &dataplane->ports[i];
+
+		if (port_open(port, &settings->ports[i], dataplane->worker_count, error) < 0)
+			return -1;
+		port->sender = &dataplane->threads[dataplane_queue_owner(dataplane, i, 0)].doorbell;
+		dataplane->nexthops.ifindexes[dataplane->nexthops.port_count++] = port->tap.ifindex;
+		queues += port->queue_count;
+	}
+	if (queues < dataplane->worker_count)
+		log_warning("the ports have work for only %u of the %u workers", queues,
+			    dataplane->worker_count);
+	return nexthops_init(&dataplane->nexthops, error);
+}
+
+int
+dataplane_open(struct dataplane *dataplane, const struct config *config, struct error *error)
+{
+	bool has_ports = dataplane->port_count > 0;
+
+	place_replicas(dataplane, config->dataplane.tables);
+	if (open_queues(dataplane) < 0)
+		return error_set(error, "DPDK has too little memory for the rings between cores");
+	if (has_ports && open_ports(dataplane, &config->dataplane, error) < 0)
+		return -1;
+	return sockets_open(dataplane->sockets, has_ports ? 1 : dataplane->worker_count,
+			    &dataplane->listen, error);
+}
+
+void
+dataplane_start(struct dataplane *dataplane)
+{
+	bool has_ports = dataplane->port_count > 0;
+
+	if (has_ports)
+		rte_eal_remote_launch(bridge_main, &dataplane->threads[THREAD_BRIDGE],
+				      THREAD_BRIDGE);
+	for (unsigned int id = THREAD_FIRST_WORKER; id < thread_count(dataplane); id++)
+		rte_eal_remote_launch(has_ports ? port_worker_main : socket_worker_main,
+				      &dataplane->threads[id], id);
+}
+
+void
+dataplane_stop(struct dataplane *dataplane)
+{
+	dataplane->stopping = true;
+	for (unsigned int id = 0; id < thread_count(dataplane); id++)
+		doorbell_force(&dataplane->threads[id].doorbell);
+	rte_eal_mp_wait_lcore();
+}
+
+void
+dataplane_close(struct dataplane *dataplane)
+{
+	for (unsigned int i = 0; i < dataplane->worker_count; i++)
+		sockets_close(&dataplane->sockets[i]);
+	reclaimer_free(dataplane->placement.reclaimer);
+	reclaimer_free(dataplane->nexthops.reclaimer);
+	nexthops_release(&dataplane->nexthops);
+	/* A port may hold mbufs of another, so all stop before any pool goes. */
+	for (unsigned int i = 0; i < dataplane->port_count; i++)
+		port_stop(&dataplane->ports[i]);
+	for (unsigned int i = 0; i < dataplane->port_count; i++)
+		port_close(&dataplane->ports[i]);
+	for (unsigned int lane = 0; lane < LANE_COUNT; lane++)
+		queue_release(&dataplane->lanes[lane]);
+	queue_release(&dataplane->to_kernel);
+}
+
+void
+dataplane_free(struct dataplane *dataplane)
+{
+	for (unsigned int i = 0; i < dataplane->port_count; i++)
+		device_release(&dataplane->ports[i].device);
+	for (unsigned int id = 0; id < thread_count(dataplane); id++)
+		doorbell_release(&dataplane->threads[id].doorbell);
+	free(dataplane->rcu);
+	free(dataplane);
+}

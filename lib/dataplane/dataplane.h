@@ -1,0 +1,88 @@
+/*
+ * Getting messages in and out: ports, sockets, and the rings between threads.
+ *
+ * Workers poll port queues, or with no port kernel sockets, and answer what they can. The rest goes
+ * by a lane to the control core. With ports there is also the kernel bridge, a thread on the
+ * management core's CPU, so that ARP and ping go on while a configuration is being compiled. It
+ * tends the TAP twins, the next-hop mirror and the kernel sockets.
+ */
+#pragma once
+
+#include <rte_rcu_qsbr.h>
+
+#include "dataplane/nexthops.h"
+#include "dataplane/port.h"
+#include "dataplane/queue.h"
+#include "dataplane/sockets.h"
+#include "service/responder.h"
+
+/* A thread's number is its lcore, and its ID as an RCU reader. */
+enum thread_id {
+	THREAD_MANAGEMENT,
+	THREAD_CONTROL,
+	THREAD_BRIDGE,
+	THREAD_FIRST_WORKER,
+	THREAD_MAX = THREAD_FIRST_WORKER + CONFIG_MAX_WORKERS,
+};
+
+/* What other threads may see of a thread. */
+struct thread {
+	struct doorbell doorbell;
+	_Alignas(64) struct counters counters;
+	struct dataplane *dataplane;
+	unsigned int id;
+	unsigned int replica;
+};
+
+struct dataplane {
+	/* Set by the control core, and read by workers and the bridge under RCU. */
+	_Atomic(const struct service *) service;
+	atomic_bool stopping;
+	bool polling;
+	struct rte_rcu_qsbr *rcu;
+	struct rloc_set listen;
+	unsigned int port_count, worker_count;
+	struct port ports[CONFIG_MAX_PORTS];
+
+	struct queue lanes[LANE_COUNT];
+	struct queue to_kernel; /* from workers, for the bridge to send through a socket */
+	struct sockets
+		sockets[CONFIG_MAX_WORKERS]; /* a set for each worker, or one for the bridge */
+	struct nexthops nexthops;
+	struct placement placement;
+	struct thread threads[THREAD_MAX];
+};
+
+/* Before the EAL starts: claims the devices. Returns NULL on failure. */
+struct dataplane *dataplane_create(const struct config *config, struct error *error);
+
+/* At most how much of DPDK's memory the dataplane takes, in bytes. */
+size_t dataplane_memory(const struct dataplane *dataplane);
+
+/* Once the EAL has started: opens the ports and sockets. */
+int dataplane_open(struct dataplane *dataplane, const struct config *config, struct error *error);
+
+/* Once there is a service: launches the workers and the bridge. */
+void dataplane_start(struct dataplane *dataplane);
+
+/* Stops every thread that watches `stopping`, and waits for them. */
+void dataplane_stop(struct dataplane *dataplane);
+
+/* Undoes dataplane_open(), however far it got, and empties the control core's reclaimer. */
+void dataplane_close(struct dataplane *dataplane);
+void dataplane_free(struct dataplane *dataplane);
+
+static inline bool
+dataplane_running(const struct dataplane *dataplane)
+{
+	return !atomic_load_explicit(&dataplane->stopping, memory_order_relaxed);
+}
+
+/* The worker that polls a queue. Queues are dealt out in turn, port after port. */
+unsigned int dataplane_queue_owner(const struct dataplane *dataplane, unsigned int port,
+				   unsigned int queue);
+
+/* The threads' main functions. Each takes its `struct thread`. */
+int port_worker_main(void *thread);
+int socket_worker_main(void *thread);
+int bridge_main(void *thread);

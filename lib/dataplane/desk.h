@@ -1,0 +1,19 @@
+/* What every thread that answers messages has: a responder, and the way to the control core. */
+#pragma once
+
+#include "dataplane/dataplane.h"
+
+struct desk {
+	struct thread *thread;
+	bool handed_over; /* since the last desk_finish() */
+	struct job jobs[LOOKUP_BURST];
+	struct responder responder;
+	struct queue_shares shares[LANE_COUNT];
+};
+
+void desk_init(struct desk *desk, struct thread *thread, struct outbox *outbox);
+
+/* Starts on the first `count` jobs. The thread stays online as an RCU reader until it finishes. */
+void desk_prepare(struct desk *desk, unsigned int count);
+void desk_answer(struct desk *desk, const struct job *job);
+void desk_finish(struct desk *desk);

@@ -1,0 +1,28 @@
+/*
+ * A port's device before DPDK has it: what to tell the EAL, and the kernel interface that
+ * net_af_packet and net_af_xdp run on. The kernel still sees that interface's frames, and would
+ * deliver each request a second time, so it is made deaf while ddtd runs.
+ */
+#pragma once
+
+#include "config/config.h"
+
+#define DEVICE_TEXT_SIZE 640
+
+struct device {
+	char name[DEVICE_TEXT_SIZE];	  /* as DPDK knows it */
+	char arguments[DEVICE_TEXT_SIZE]; /* the name and its options, for the EAL */
+	bool is_virtual;
+	bool fixed_queues; /* it spreads frames over all its queues, so all must be read */
+	unsigned int frame_room;
+
+	/* The kernel's interface, if there is one, and how it was before. */
+	char interface[IF_NAMESIZE];
+	unsigned int ifindex, flags, mtu;
+	int settings[2];
+};
+
+/* Release it whether or not this succeeds. */
+int device_claim(struct device *device, const char *text, unsigned int workers,
+		 struct error *error);
+void device_release(struct device *device);

@@ -1,0 +1,174 @@
+#include "dataplane/egress.h"
+
+#include "wire/udp.h"
+
+/* A backlog below which a message may take the slow way just to have a neighbour checked. */
+#define KERNEL_IDLE_LENGTH 16
+
+static void
+flush_port(struct egress *egress, struct port *port)
+{
+	struct egress_batch *batch = &egress->batches[port->position];
+	struct counters *counters = &egress->thread->counters;
+	unsigned int taken;
+
+	if (batch->queue != NO_QUEUE) {
+		taken = rte_eth_tx_burst(port->id, batch->queue, batch->frames, batch->count);
+		counters_add(counters, COUNT_TX_FRAMES, taken);
+	} else {
+		taken = rte_ring_enqueue_burst(port->to_wire, (void **)batch->frames, batch->count,
+					       NULL);
+		doorbell_ring(port->sender);
+	}
+	if (unlikely(taken < batch->count)) {
+		counters_add(counters, DROP_TX_FULL, batch->count - taken);
+		rte_pktmbuf_free_bulk(batch->frames + taken, batch->count - taken);
+	}
+	batch->count = 0;
+}
+
+void
+egress_flush(struct egress *egress)
+{
+	struct dataplane *dataplane = egress->thread->dataplane;
+
+	for (unsigned int i = 0; i < dataplane->port_count; i++)
+		if (egress->batches[i].count > 0)
+			flush_port(egress, &dataplane->ports[i]);
+	if (egress->wake_bridge)
+		doorbell_ring(&dataplane->threads[THREAD_BRIDGE].doorbell);
+	egress->wake_bridge = false;
+}
+
+void
+egress_put(struct egress *egress, struct port *port, struct rte_mbuf *frame)
+{
+	struct egress_batch *batch = &egress->batches[port->position];
+
+	batch->frames[batch->count++] = frame;
+	if (unlikely(batch->count == EGRESS_BURST))
+		flush_port(egress, port);
+}
+
+static void
+send_by_kernel(struct egress *egress, const struct datagram *datagram)
+{
+	struct thread *thread = egress->thread;
+
+	if (!egress->is_worker)
+		sockets_send(&thread->dataplane->sockets[0], datagram, &thread->counters);
+	else if (queue_put(&thread->dataplane->to_kernel, datagram))
+		egress->wake_bridge = true;
+	else
+		counters_bump(&thread->counters, DROP_KERNEL_RING_FULL);
+}
+
+/* The port to send on and the MAC to send to, or NULL. */
+static struct port *
+route(const struct egress *egress, const struct ip_addr *destination, struct rte_ether_addr *mac)
+{
+	struct dataplane *dataplane = egress->thread->dataplane;
+	const struct neighbour *neighbour;
+	struct port *port = NULL;
+
+	if (dataplane->port_count == 0)
+		return NULL;
+	if (!egress->is_worker)
+		rte_rcu_qsbr_thread_online(dataplane->rcu, egress->thread->id);
+	neighbour = nexthops_find(&dataplane->nexthops, destination);
+	if (neighbour != NULL &&
+	    !(neighbour->stale && queue_length(&dataplane->to_kernel) < KERNEL_IDLE_LENGTH)) {
+		*mac = neighbour->mac;
+		port = &dataplane->ports[neighbour_port(neighbour)];
+	}
+	if (!egress->is_worker)
+		rte_rcu_qsbr_thread_offline(dataplane->rcu, egress->thread->id);
+	return port;
+}
+
+/* An mbuf with the message, and `headers` bytes before it: the received one, if it is there. */
+static inline struct rte_mbuf *
+frame_for(struct egress *egress, const struct port *port, const struct datagram *datagram,
+	  size_t headers)
+{
+	struct rte_mbuf *frame = egress->frame;
+
+	if (likely(datagram->data == egress->outbox.in_place)) {
+		egress->frame = NULL;
+		frame->data_off = datagram->data - headers - (const uint8_t *)frame->buf_addr;
+	} else {
+		frame = rte_pktmbuf_alloc(port->pool);
+		if (frame == NULL)
+			return NULL;
+		memcpy(rte_pktmbuf_mtod_offset(frame, void *, headers), datagram->data,
+		       datagram->size);
+	}
+	frame->pkt_len = frame->data_len = headers + datagram->size;
+	return frame;
+}
+
+static inline void
+write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_ether_addr *mac,
+	      const struct datagram *datagram)
+{
+	struct rte_ether_hdr *ethernet = rte_pktmbuf_mtod(frame, struct rte_ether_hdr *);
+	bool ipv4 = ip_is_v4(&datagram->to.ip);
+
+	ethernet->dst_addr = *mac;
+	ethernet->src_addr = port->mac;
+	ethernet->ether_type = ipv4 ? RTE_BE16(RTE_ETHER_TYPE_IPV4) : RTE_BE16(RTE_ETHER_TYPE_IPV6);
+	udp_write_headers((uint8_t *)(ethernet + 1), datagram, port->tx_checksums);
+
+	/* Whether the buffer is the mbuf's own is no offload, and must not be lost. */
+	frame->ol_flags &= RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
+	if (port->tx_checksums) {
+		frame->ol_flags |=
+			RTE_MBUF_F_TX_UDP_CKSUM |
+			(ipv4 ? RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM : RTE_MBUF_F_TX_IPV6);
+		frame->tx_offload = rte_mbuf_tx_offload(sizeof(*ethernet),
+							ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE,
+							0, 0, 0, 0, 0);
+	}
+}
+
+static void
+send_datagram(struct outbox *outbox, const struct datagram *datagram)
+{
+	struct egress *egress = container_of(outbox, struct egress, outbox);
+	size_t ip_headers = udp_headers_size(&datagram->to.ip);
+	struct port *port = egress->ingress;
+	struct rte_ether_addr mac;
+	struct rte_mbuf *frame;
+
+	if (likely(egress->frame != NULL && ip_equal(&datagram->to.ip, egress->sender)))
+		mac = rte_pktmbuf_mtod(egress->frame, struct rte_ether_hdr *)->src_addr;
+	else
+		port = route(egress, &datagram->to.ip, &mac);
+	if (unlikely(port == NULL || ip_headers + datagram->size > port->mtu)) {
+		send_by_kernel(egress, datagram);
+		return;
+	}
+	frame = frame_for(egress, port, datagram, sizeof(struct rte_ether_hdr) + ip_headers);
+	if (unlikely(frame == NULL)) {
+		counters_bump(&egress->thread->counters, DROP_NO_MBUF);
+		return;
+	}
+	write_headers(frame, port, &mac, datagram);
+	egress_put(egress, port, frame);
+}
+
+void
+egress_init(struct egress *egress, struct thread *thread)
+{
+	const struct dataplane *dataplane = thread->dataplane;
+
+	egress->thread = thread;
+	egress->is_worker = thread->id >= THREAD_FIRST_WORKER;
+	egress->outbox.send = send_datagram;
+	for (unsigned int i = 0; i < dataplane->port_count; i++) {
+		egress->batches[i].queue = NO_QUEUE;
+		for (int queue = dataplane->ports[i].queue_count - 1; queue >= 0; queue--)
+			if (dataplane_queue_owner(dataplane, i, queue) == thread->id)
+				egress->batches[i].queue = queue;
+	}
+}

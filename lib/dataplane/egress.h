@@ -1,0 +1,36 @@
+/*
+ * An outbox that puts messages on the ports. A reply to the sender goes back to the sender's MAC,
+ * and anything else where the next-hop mirror says. What has no known next hop, or exceeds the
+ * MTU, leaves through a kernel socket.
+ */
+#pragma once
+
+#include "dataplane/dataplane.h"
+
+#define EGRESS_BURST 64
+#define NO_QUEUE (-1)
+
+struct egress {
+	struct thread *thread;
+	bool is_worker; /* always online as an RCU reader, and never making a system call */
+
+	/* The frame being answered, if any. It is set to NULL when it is sent on as an answer. */
+	struct rte_mbuf *frame;
+	struct port *ingress;
+	const struct ip_addr *sender;
+
+	bool wake_bridge;
+	struct egress_batch {
+		int queue; /* this thread's own on the port, or NO_QUEUE */
+		unsigned int count;
+		struct rte_mbuf *frames[EGRESS_BURST];
+	} batches[CONFIG_MAX_PORTS];
+
+	struct outbox outbox;
+};
+
+void egress_init(struct egress *egress, struct thread *thread);
+
+/* Takes a finished frame. */
+void egress_put(struct egress *egress, struct port *port, struct rte_mbuf *frame);
+void egress_flush(struct egress *egress);

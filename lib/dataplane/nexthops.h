@@ -1,0 +1,52 @@
+/*
+ * A mirror of the kernel's routes and neighbours, so that workers can address a frame to anyone.
+ * The kernel bridge keeps it, and others read it under RCU. Wherever the mirror has no simple
+ * answer, the message goes through a kernel socket: slower, but never wrong.
+ */
+#pragma once
+
+#include <rte_ether.h>
+
+#include "base/clock.h"
+#include "config/config.h"
+
+struct neighbour {
+	struct xeid key; /* its address, with the port's position as the instance */
+	struct rte_ether_addr mac;
+	bool stale; /* the kernel checks it again only when it sends something there itself */
+};
+
+struct nexthops {
+	_Atomic(struct routes *) routes;
+	struct trie *neighbours;
+
+	_Alignas(64) struct mnl_socket *events;
+	struct reclaimer *reclaimer;
+	unsigned int ifindexes[CONFIG_MAX_PORTS]; /* of the TAP twins */
+	unsigned int port_count;
+	bool routes_changed, events_lost;
+	usec_t next_dump;
+};
+
+/* The caller has set the reclaimer and the interfaces. Release it whether or not this succeeds. */
+int nexthops_init(struct nexthops *nexthops, struct error *error);
+
+/* The reclaimer must be empty. */
+void nexthops_release(struct nexthops *nexthops);
+
+/* Becomes readable when the kernel has news. */
+int nexthops_fd(const struct nexthops *nexthops);
+void nexthops_read_events(struct nexthops *nexthops);
+
+/* Reads the tables again if they have changed, and returns when to call again. */
+usec_t nexthops_refresh(struct nexthops *nexthops, usec_t now);
+
+/* The neighbour through which to reach `destination`, or NULL to leave it to the kernel. */
+const struct neighbour *nexthops_find(const struct nexthops *nexthops,
+				      const struct ip_addr *destination);
+
+static inline unsigned int
+neighbour_port(const struct neighbour *neighbour)
+{
+	return neighbour->key.iid;
+}

@@ -1,0 +1,48 @@
+/*
+ * A bounded rte_ring of datagrams, from any thread to one. Each queue copies into mbufs of its own,
+ * so a backlog takes none from a port or from another queue.
+ */
+#pragma once
+
+#include <rte_mempool.h>
+#include <rte_ring.h>
+
+#include "wire/message.h"
+
+#define QUEUE_BURST 32
+
+struct queue {
+	struct rte_ring *ring;
+	struct rte_mempool *pool;
+};
+
+typedef void queue_handler(void *context, const struct datagram *datagram);
+
+/* How much of DPDK's memory a queue takes, in bytes. */
+size_t queue_memory(void);
+
+/* Release it whether or not this succeeds. */
+int queue_init(struct queue *queue, const char *name);
+void queue_release(struct queue *queue);
+
+/* False if the queue is full. */
+bool queue_put(struct queue *queue, const struct datagram *datagram);
+
+/* Hands up to QUEUE_BURST datagrams to `handle`, and returns their number. */
+unsigned int queue_drain(struct queue *queue, queue_handler *handle, void *context);
+
+static inline unsigned int
+queue_length(const struct queue *queue)
+{
+	return rte_ring_count(queue->ring);
+}
+
+/* What each sender has lately put in a crowded queue. One thread's own; starts zeroed. */
+struct queue_shares {
+	uint64_t period;
+	uint32_t bytes[1024];
+};
+
+/* Once the queue is half full, admits only a little from each sender, so that all get a turn. */
+bool queue_admits(const struct queue *queue, struct queue_shares *shares,
+		  const struct datagram *datagram, uint64_t now);

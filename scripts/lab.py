@@ -1,0 +1,217 @@
+"""A closed network of namespaces with real programs in it, for the demo, benchmark and tests.
+
+Nothing here has a name that the host can see or a route out. Each namespace and process dies with
+the Python process that made it, however that ends.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, Callable, TypeVar
+
+T = TypeVar("T")
+
+CLONE_NEWNET = 0x40000000
+PATIENCE_S = 60.0  # only ever spent on a failure
+
+
+class LabError(Exception):
+    pass
+
+
+def wait_for(condition: Callable[[], T | None], what: str, patience_s: float = PATIENCE_S) -> T:
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + patience_s
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise LabError(f"gave up waiting for {what}")
+        time.sleep(0.02)
+    return value
+
+
+def namespaces_available() -> bool:
+    """Whether this user may make a namespace with the links that ports need."""
+    script = "ip link add a type veth && ip link add b type bridge && ip tuntap add c mode tap"
+    try:
+        probe = subprocess.run(["unshare", "--net", "sh", "-c", script], capture_output=True,
+                               env=tool_environment())
+    except FileNotFoundError:
+        return False
+    return probe.returncode == 0
+
+
+def tool_environment() -> dict[str, str]:
+    return {**os.environ, "PATH": os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"}
+
+
+class Process:
+    """A program in the background, with its output in a file."""
+
+    def __init__(self, command: list[str], log: Path, env: dict[str, str]) -> None:
+        self.log_path = log
+        with log.open("wb") as out:
+            # A session of its own, so that Ctrl-C reaches only us and we stop things in order.
+            self.popen = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=out, stderr=subprocess.STDOUT, env=env,
+                start_new_session=True)
+        self.pid = self.popen.pid
+
+    def log(self) -> str:
+        return self.log_path.read_text(errors="replace")
+
+    def wait_for_log(self, text: str, times: int = 1) -> None:
+        def logged() -> bool:
+            ended = self.popen.poll() is not None
+            if self.log().count(text) >= times:
+                return True
+            if ended:
+                raise LabError(f"{self.log_path.stem} ended without '{text}':\n{self.log()}")
+            return False
+
+        wait_for(logged, f"'{text}' from {self.log_path.stem}")
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        self.popen.send_signal(how)
+        try:
+            self.popen.communicate(timeout=PATIENCE_S)
+        except subprocess.TimeoutExpired:
+            self.popen.kill()
+        except ValueError:
+            pass  # it had been stopped before
+        return self.popen.wait()
+
+
+class Host:
+    """Somewhere to run things: a namespace of its own, or the one that we are in."""
+
+    def __init__(self, lab: Lab, name: str, isolated: bool = True) -> None:
+        self.lab = lab
+        self.name = name
+        self.holder: Process | None = None
+        self.prefix: list[str] = []
+        if isolated:
+            self.holder = self.start("netns", "unshare", "--net", "sh", "-c", "echo made; exec cat")
+            self.holder.wait_for_log("made")
+            self.prefix = ["nsenter", f"--net=/proc/{self.holder.pid}/ns/net"]
+            self.ip("link set lo up")
+
+    def run(self, *command: str | Path, check: bool = True,
+            stdin: str = "") -> subprocess.CompletedProcess[str]:
+        done = subprocess.run(
+            self.prefix + [str(word) for word in command], input=stdin, capture_output=True,
+            text=True, errors="replace", env=self.lab.env, timeout=5 * PATIENCE_S)
+        if check and done.returncode != 0:
+            raise LabError(f"{command} failed on {self.name}:\n{done.stdout}{done.stderr}")
+        return done
+
+    def ip(self, *commands: str) -> None:
+        self.run("ip", "-batch", "-", stdin="\n".join(commands) + "\n")
+
+    def add_addresses(self, interface: str, *addresses: str) -> None:
+        self.ip(*(f"address add {address} dev {interface}" + (" nodad" if ":" in address else "")
+                  for address in addresses))
+
+    def start(self, label: str, *command: str | Path) -> Process:
+        guarded = self.prefix + ["setpriv", "--pdeathsig", "KILL"] + [str(word) for word in command]
+        log = self.lab.folder / f"{self.name}-{label}-{len(self.lab.processes)}.log"
+        self.lab.processes.append(Process(guarded, log, self.lab.env))
+        return self.lab.processes[-1]
+
+    def socket(self, family: int, kind: int, protocol: int = 0) -> socket.socket:
+        """A socket in this host's namespace, for use from ours."""
+        if self.holder is None:
+            return socket.socket(family, kind, protocol)
+        with open("/proc/thread-self/ns/net") as ours, \
+                open(f"/proc/{self.holder.pid}/ns/net") as theirs:
+            _enter_namespace(theirs.fileno())
+            try:
+                return socket.socket(family, kind, protocol)
+            finally:
+                _enter_namespace(ours.fileno())
+
+
+def _enter_namespace(fd: int) -> None:
+    if ctypes.CDLL(None, use_errno=True).setns(fd, CLONE_NEWNET) != 0:
+        raise OSError(ctypes.get_errno(), "setns failed")
+
+
+class Switch:
+    """An Ethernet segment: a bridge in a namespace of its own."""
+
+    def __init__(self, lab: Lab, name: str = "switch") -> None:
+        self.host = Host(lab, name)
+        self.host.ip("link add br0 type bridge mcast_snooping 0", "link set br0 up")
+
+    def plug(self, host: Host, *addresses: str, interface: str = "eth0") -> str:
+        """Gives the host an interface on this segment, and returns the name of the switch's end."""
+        assert host.holder is not None
+        end = f"p{host.holder.pid}{interface}"[:15]
+        self.host.ip(f"link add {end} type veth peer name {interface} netns {host.holder.pid}",
+                     f"link set {end} master br0 up")
+        # A veth leaves checksums unfinished, which only another kernel would forgive.
+        self.host.run("ethtool", "-K", end, "tx", "off")
+        host.run("ethtool", "-K", interface, "tx", "off")
+        host.ip(f"link set {interface} up")
+        if addresses:
+            host.add_addresses(interface, *addresses)
+        wait_for(lambda: "state forwarding" in self.host.run("bridge", "link", "show", "dev",
+                                                             end).stdout, f"the link of {host.name}")
+        return end
+
+
+class Daemon:
+    """A ddtd. It answers once wait_ready() has returned."""
+
+    def __init__(self, host: Host, name: str, config: str, *arguments: str) -> None:
+        self.lab = host.lab
+        self.host = host
+        self.name = name
+        self.config_path = self.lab.write(f"{name}.conf", config)
+        self.process = host.start(name, self.lab.bin / "ddtd", "-c", self.config_path,
+                                  "--name", name, *arguments)
+
+    def wait_ready(self) -> Daemon:
+        self.process.wait_for_log("ddtd: ready")
+        return self
+
+    def ctl(self, *words: str) -> Any:
+        """The result of `ddtctl --json`."""
+        done = self.lab.here.run(self.lab.bin / "ddtctl", "--name", self.name, "--json", *words)
+        return json.loads(done.stdout)
+
+
+class Lab:
+    """Owns a scratch folder and every process. Use it in a `with`."""
+
+    def __init__(self, bin_folder: Path) -> None:
+        self.bin = bin_folder.resolve()
+        # Not under TMPDIR, which may be too long a path for the telemetry sockets.
+        self.folder = Path(tempfile.mkdtemp(prefix="ddtd-", dir="/tmp"))
+        self.env = {**tool_environment(), "RUNTIME_DIRECTORY": str(self.folder)}
+        self.processes: list[Process] = []
+        self.here = Host(self, "here", isolated=False)
+
+    def write(self, name: str, text: str) -> Path:
+        path = self.folder / name
+        path.write_text(text)
+        return path
+
+    def close(self) -> None:
+        for process in reversed(self.processes):
+            process.stop()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def __enter__(self) -> Lab:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,54 @@
+/* Runs every suite, or those named as arguments, from the top of the source tree. */
+#include <stdlib.h>
+
+#include <CUnit/Basic.h>
+#include <rte_eal.h>
+
+#include "base/memory.h"
+#include "unit.h"
+
+#define SUITES(X) X(xeid)
+
+#define X(name) extern const struct suite name##_suite;
+SUITES(X)
+#undef X
+
+static bool
+wanted(const char *name, char **names)
+{
+	for (char **at = names; *at != NULL; at++)
+		if (strcmp(*at, name) == 0)
+			return true;
+	return *names == NULL;
+}
+
+int
+main(__attribute__((unused)) int argc, char **argv)
+{
+#define X(name) &name##_suite,
+	static const struct suite *const suites[] = { SUITES(X) };
+	/* The resolver's hash tables need DPDK's heap. */
+	char *options[] = { argv[0],	"--no-huge",	  "--no-shconf",      "-m1024",
+			    "--no-pci", "--no-telemetry", "--log-level=error" };
+	bool passed;
+
+	if (rte_eal_init(ARRAY_SIZE(options), options) < 0 ||
+	    CU_initialize_registry() != CUE_SUCCESS)
+		unit_die("cannot start");
+	log_set_level(LOG_LEVEL_ERROR);
+	for (size_t i = 0; i < ARRAY_SIZE(suites); i++) {
+		CU_pSuite suite = wanted(suites[i]->name, argv + 1)
+					  ? CU_add_suite(suites[i]->name, NULL, NULL)
+					  : NULL;
+
+		for (const CU_TestInfo *test = suites[i]->tests;
+		     suite != NULL && test->pName != NULL; test++)
+			CU_add_test(suite, test->pName, test->pTestFunc);
+	}
+	CU_basic_set_mode(CU_BRM_VERBOSE);
+	CU_basic_run_tests();
+	passed = CU_get_number_of_tests_run() > 0 && CU_get_number_of_failures() == 0;
+	CU_cleanup_registry();
+	rte_eal_cleanup();
+	return passed ? EXIT_SUCCESS : EXIT_FAILURE;
+}
