@@ -95,14 +95,13 @@ report_stats(struct call *call)
 
 	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++) {
 		struct counters own = { 0 };
+		uint64_t received;
 
 		counters_sum(&own, &dataplane->threads[id].counters);
 		counters_sum(&total, &own);
+		received = own.values[COUNT_RX_FRAMES] + own.values[COUNT_RX_DATAGRAMS];
 		if (id >= THREAD_FIRST_WORKER)
-			json_array_append_new(
-				workers,
-				json_integer((json_int_t)(own.values[COUNT_RX_FRAMES] +
-							  own.values[COUNT_RX_DATAGRAMS])));
+			json_array_append_new(workers, json_integer((json_int_t)received));
 	}
 	for (int counter = COUNTER_FIRST; counter < COUNTER_END; counter++)
 		set_number(counter < COUNTER_FIRST_DROP ? stats : drops, counter_name(counter),

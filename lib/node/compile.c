@@ -109,7 +109,7 @@ write_entry(struct node_entry *entry, const struct scope *scope, const struct co
 		.in_site = scope->owner != NULL && !is_delegated(scope),
 		.authority_bits = scope->authority != NULL ? scope->authority->prefix.bits : 0,
 	};
-	if (entry->delegated) {
+	if (is_delegated(scope)) {
 		write_referral(entry, scope->owner, config->delegation_ttl);
 	} else if (scope->authority != NULL) {
 		entry->verdict = entry->in_site ? NODE_SITE : NODE_HOLE;
