@@ -231,7 +231,7 @@ remove_slot(struct trie *trie, _Atomic(void *) *link, const struct xeid *prefix,
 static void
 remove_present(struct trie *trie, const struct xeid *prefix)
 {
-	_Atomic(void *) *link = &trie->root, *parent_link = NULL;
+	_Atomic(void *) *link = &trie->root, *parent_link = link;
 	struct trie_node *node = slot_load(link);
 
 	while (node_depth(node) < home_depth(prefix)) {
@@ -241,7 +241,7 @@ remove_present(struct trie *trie, const struct xeid *prefix)
 	}
 	if (slot_count(node) > 1) {
 		remove_slot(trie, link, prefix, prefix->bits - node_depth(node));
-	} else if (parent_link == NULL) {
+	} else if (link == parent_link) {
 		replace_node(trie, link, NULL);
 	} else {
 		remove_slot(trie, parent_link, prefix, CHILD);

@@ -7,7 +7,7 @@
 #include "base/memory.h"
 #include "unit.h"
 
-#define SUITES(X) X(xeid)
+#define SUITES(X) X(base) X(xeid) X(wire) X(table) X(config) X(node) X(server)
 
 #define X(name) extern const struct suite name##_suite;
 SUITES(X)
