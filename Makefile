@@ -44,6 +44,7 @@ lint:
 	@scripts/install-deps.sh build unit lint
 	@clang-format --dry-run --Werror $(C_FILES)
 	@scripts/check-layers.sh
+	@scripts/check-docs.sh
 	shellcheck .ci/run scripts/*.sh
 	$(PYTHON) -m flake8 scripts tests
 	$(PYTHON) -m mypy scripts
