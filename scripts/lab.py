@@ -22,16 +22,43 @@ T = TypeVar("T")
 
 CLONE_NEWNET = 0x40000000
 PATIENCE_S = 60.0  # only ever spent on a failure
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+caught_signals: list[int] = []
 
 
 class LabError(Exception):
     pass
 
 
+def catch_signals() -> None:
+    """From now on, Ctrl-C and the like raise a LabError from the next command or wait.
+
+    An exception from the handler itself could strike between starting a process and noting it, or
+    in the middle of cleaning up.
+    """
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda caught, _: caught_signals.append(caught))
+
+
+def wait_for_signal() -> None:
+    """Sleeps until one has come since catch_signals()."""
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    if not caught_signals:
+        caught_signals.append(signal.sigwait(STOP_SIGNALS))
+    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _check_signals() -> None:
+    if caught_signals:
+        raise LabError("interrupted")
+
+
 def wait_for(condition: Callable[[], T | None], what: str, patience_s: float = PATIENCE_S) -> T:
     """Returns the condition's first true value."""
     deadline = time.monotonic() + patience_s
     while not (value := condition()):
+        _check_signals()
         if time.monotonic() > deadline:
             raise LabError(f"gave up waiting for {what}")
         time.sleep(0.02)
@@ -40,12 +67,13 @@ def wait_for(condition: Callable[[], T | None], what: str, patience_s: float = P
 
 def namespaces_available() -> bool:
     """Whether this user may make a namespace with the links that ports need."""
-    script = "ip link add a type veth && ip link add b type bridge && ip tuntap add c mode tap"
+    script = "ip link add type veth && ip link add type bridge && ip tuntap add mode tap"
     try:
         probe = subprocess.run(["unshare", "--net", "sh", "-c", script], capture_output=True,
                                env=tool_environment())
     except FileNotFoundError:
         return False
+    _check_signals()
     return probe.returncode == 0
 
 
@@ -109,6 +137,7 @@ class Host:
         done = subprocess.run(
             self.prefix + [str(word) for word in command], input=stdin, capture_output=True,
             text=True, errors="replace", env=self.lab.env, timeout=5 * PATIENCE_S)
+        _check_signals()
         if check and done.returncode != 0:
             raise LabError(f"{command} failed on {self.name}:\n{done.stdout}{done.stderr}")
         return done
@@ -163,8 +192,9 @@ class Switch:
         host.ip(f"link set {interface} up")
         if addresses:
             host.add_addresses(interface, *addresses)
-        wait_for(lambda: "state forwarding" in self.host.run("bridge", "link", "show", "dev",
-                                                             end).stdout, f"the link of {host.name}")
+        show = ("bridge", "link", "show", "dev", end)
+        wait_for(lambda: "state forwarding" in self.host.run(*show).stdout,
+                 f"the link of {host.name}")
         return end
 
 
