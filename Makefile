@@ -1,6 +1,7 @@
 # make          build the programs into build/bin
 # make test     unit and end-to-end tests
 # make demo     the example tree of draft-ietf-lisp-ddt-09 section 9 (KEEP=1 leaves it running)
+#               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
 # make bench    answers per second beside a dpdk-testpmd reflector
 # make lint     formatting and static checks; make format rewrites the C files
 #
@@ -34,7 +35,7 @@ e2e: all
 
 demo: all
 	@scripts/install-deps.sh net
-	@$(PYTHON) scripts/demo.py --bin $(BUILD)/bin $(if $(KEEP),--keep)
+	@$(PYTHON) scripts/demo.py --bin $(BUILD)/bin $(if $(KEEP),--keep) $(if $(LOOPBACK),--loopback)
 
 bench: all
 	@scripts/install-deps.sh net bench

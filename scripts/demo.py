@@ -1,0 +1,111 @@
+"""Starts the example tree of draft-ietf-lisp-ddt-09 section 9, and checks its five lookups."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shlex
+import sys
+from pathlib import Path
+
+import demo_tree
+from demo_lookups import LOOKUPS, Hop, Lookup, agrees, observe
+from lab import (Lab, LabError, catch_signals, caught_signals, namespaces_available,
+                 wait_for_signal)
+from subnet import Network
+
+EXIT_SIGNAL_BASE = 128
+
+
+def say(text: str = "") -> None:
+    print(text, flush=True)
+
+
+def show_hops(hops: list[Hop]) -> None:
+    for hop in hops:
+        rest = "-> " + ", ".join(hop.rlocs) if hop.rlocs else hop.remark
+        say(f"  {' or '.join(hop.senders):<9} {hop.action:<18} {hop.prefix:<20} {rest}".rstrip())
+
+
+def show_lookup(network: Network, lookup: Lookup) -> bool:
+    """Returns whether it went as in the draft."""
+    say(f"\n{lookup.section}  {lookup.itr} asks {demo_tree.RESOLVER_OF[lookup.itr]} "
+        f"for {lookup.eid}, {lookup.title}")
+    hops = observe(network, lookup)
+    show_hops(hops)
+    if agrees(hops, lookup.hops):
+        return True
+    say("MISMATCH. The draft has:")
+    show_hops(lookup.hops)
+    return False
+
+
+def write_wrapper(network: Network, program: str) -> str:
+    """Returns a command that runs the program on itr1, from any terminal."""
+    lab = network.lab
+    command = shlex.join(["env", f"RUNTIME_DIRECTORY={lab.folder}", *network.host("itr1").prefix,
+                          str(lab.bin / program)])
+    wrapper = lab.write(program, f'#!/bin/sh\nexec {command} "$@"\n')
+    wrapper.chmod(0o700)
+    return f"sudo {wrapper}" if "SUDO_USER" in os.environ and os.getuid() == 0 else str(wrapper)
+
+
+def keep_running(network: Network) -> None:
+    dig, ctl = write_wrapper(network, "ddtdig"), write_wrapper(network, "ddtctl")
+    say("\nFrom another terminal, try:")
+    say(f"  {dig} @{network.address('resolver1')} 2001:db8:501:9::1")
+    say(f"  {dig} @{network.address('root1')} 2001:db8:501:9::1 --trace")
+    say(f"  {ctl} -n resolver1 cache")
+    say(f"  {ctl} -n ms3 registrations")
+    say("The configurations and logs are in that folder too. Ctrl-C stops the tree.")
+    wait_for_signal()
+
+
+def run(lab: Lab, loopback: bool, keep: bool) -> bool:
+    say("Starting the example tree of draft-ietf-lisp-ddt-09 section 9")
+    if loopback:
+        say("on loopback sockets.")
+    elif namespaces_available():
+        say("on DPDK ports (net_af_packet), each machine in a network namespace.")
+    else:
+        loopback = True
+        say("on loopback sockets: DPDK ports need root, network namespaces and /dev/net/tun.")
+    network = Network(lab, demo_tree.NUMBERS, loopback)
+    say("\n" + "\n".join(demo_tree.drawing(network)))
+    demo_tree.start(network)
+    say("\nThe sites have registered. Under each lookup are the referrals in the resolver's\n"
+        "history, then the reply that the ITR got.")
+
+    matches = sum(show_lookup(network, lookup) for lookup in LOOKUPS)
+    say(f"\n{matches} of {len(LOOKUPS)} lookups match the draft.")
+    if keep:
+        keep_running(network)
+    else:
+        say("To leave the tree running and query it: make demo KEEP=1")
+    return matches == len(LOOKUPS)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--bin", type=Path, required=True, metavar="DIR",
+                        help="the folder with ddtd and its tools")
+    parser.add_argument("--keep", action="store_true", help="leave the tree running until Ctrl-C")
+    parser.add_argument("--loopback", action="store_true",
+                        help="use loopback sockets even where DPDK ports are to be had")
+    arguments = parser.parse_args()
+    if not (arguments.bin / "ddtd").is_file():
+        parser.error(f"there is no ddtd in {arguments.bin}; run make first")
+
+    catch_signals()
+    try:
+        with Lab(arguments.bin) as lab:
+            return 0 if run(lab, arguments.loopback, arguments.keep) else 1
+    except LabError as error:
+        if caught_signals:
+            return EXIT_SIGNAL_BASE + caught_signals[0]
+        print(f"demo: {error}", file=sys.stderr)
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
