@@ -6,12 +6,14 @@ declare -A groups=(
 	[build]="gcc libc6-dev pkg-config libdpdk-dev libssl-dev libconfig-dev libmnl-dev
 		libjansson-dev libnuma-dev"
 	[unit]="libcunit1-dev"
-	[net]="python3 iproute2 ethtool"
-	# The four libraries are Open Overlay Router's, which the tests unpack but never install.
+	[net]="python3"
+	# The three libraries are Open Overlay Router's, which the tests unpack but never install.
 	[e2e]="python3-pytest tshark iputils-ping dpdk-dev libconfuse2 libxml2 libzmq5"
 	[bench]="dpdk-dev"
 	[lint]="clang-format clang-tidy shellcheck python3-flake8 python3-mypy"
 )
+# Only root can make the namespaces that these are for, so nobody else is held up by their absence.
+[ "$(id -u)" -ne 0 ] || groups[net]+=" iproute2 ethtool"
 
 if ! command -v dpkg-query >/dev/null; then
 	echo "Not a Debian system: assuming that the dependencies in $0 are installed." >&2
@@ -37,6 +39,7 @@ if [ "$(id -u)" -ne 0 ]; then
 fi
 
 echo "Installing ${missing[*]}"
-"${as_root[@]}" apt-get -qq update
+# One broken source fails the update, though the others may have all that we need.
+"${as_root[@]}" apt-get -qq update || true
 "${as_root[@]}" apt-get -qq -o DPkg::Lock::Timeout=120 install --no-install-recommends \
 	"${missing[@]}" >/dev/null
