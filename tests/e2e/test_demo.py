@@ -1,0 +1,154 @@
+"""The demo, run as a user runs it."""
+
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import demo
+from demo_lookups import LOOKUPS, agrees
+from lab import PATIENCE_S, Lab, namespaces_available, wait_for
+
+BIN = Path(os.environ["DDTD_BUILD"]) / "bin"
+MARK = "DDTD_DEMO_TEST"
+
+
+class Demo:
+    """A run of the demo. Its processes inherit a variable by which they can be found."""
+
+    def __init__(self, lab, *options, bin_folder=BIN):
+        self.mark = f"{MARK}={lab.folder}"
+        self.process = lab.here.start("demo", "env", "-u", "SUDO_USER", self.mark, sys.executable,
+                                      demo.__file__, "--bin", bin_folder, *options)
+
+    def commands(self):
+        """The command line of each of its living processes."""
+        found = []
+        for folder in Path("/proc").glob("[0-9]*"):
+            try:
+                if self.mark.encode() in (folder / "environ").read_bytes().split(b"\0"):
+                    found.append((folder / "cmdline").read_text().split("\0"))
+            except OSError:
+                continue  # gone, or another user's
+        return found
+
+    def scratch_folder(self):
+        """Waits for the first daemon, and finds the folder by its configuration."""
+        def find():
+            assert self.process.popen.poll() is None, self.process.log()
+            return [Path(words[2]).parent for words in self.commands()
+                    if words[0].endswith("/ddtd")]
+
+        return wait_for(find, "the demo's first daemon")[0]
+
+    def finish(self):
+        return self.process.popen.wait(3 * PATIENCE_S)
+
+    def signal(self, number):
+        """To the whole process group, as a terminal does."""
+        os.killpg(self.process.pid, number)
+
+
+@pytest.fixture
+def bench():
+    """A lab that needs no namespaces."""
+    with Lab(BIN) as lab:
+        yield lab
+
+
+@pytest.fixture(params=["ports", "loopback"])
+def mode(request):
+    if request.param == "ports" and not namespaces_available():
+        pytest.skip("DPDK ports need root and network namespaces")
+    return ["--loopback"] if request.param == "loopback" else []
+
+
+def test_lookups_match_the_draft(bench, mode):
+    run = Demo(bench, *mode)
+    folder = run.scratch_folder()
+
+    assert run.finish() == 0, run.process.log()
+    assert ("on loopback sockets" if mode else "on DPDK ports") in run.process.log()
+    assert "5 of 5 lookups match" in run.process.log()
+    assert re.search(r"ms2 +DELEGATION-HOLE +2001:db8:500::/64 +\(rechecked", run.process.log())
+    assert run.commands() == [] and not folder.exists()
+
+
+def test_kept_tree_answers_the_printed_commands(bench, mode):
+    run = Demo(bench, "--keep", *mode)
+    run.process.wait_for_log("Ctrl-C stops")
+    folder = run.scratch_folder()
+    commands = re.findall(rf"^  ({folder}/.*)", run.process.log(), re.MULTILINE)
+
+    def paste(command):
+        return subprocess.run(shlex.split(command), check=True, stdout=subprocess.PIPE,
+                              text=True).stdout
+
+    dig, trace, cache, registrations = map(paste, commands)
+    assert "Map-Reply" in dig and "2001:db8:501:9::/64" in dig
+    assert re.findall(r"[A-Z]+-[A-Z]{3,}", trace) == ["NODE-REFERRAL", "NODE-REFERRAL",
+                                                      "MS-REFERRAL", "MS-ACK"]
+    assert re.search(r"2001:db8:501::/48 +MS-REFERRAL", cache)
+    assert "site5" in registrations and "site6" in registrations
+    frames = re.search(r"rx_frames\W+(\d+)", paste(f"{folder}/ddtctl -n root1 --json stats"))
+    assert (int(frames[1]) == 0) == bool(mode)
+
+    run.signal(signal.SIGINT)
+    assert run.finish() == 0
+    assert run.commands() == [] and not folder.exists()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
+def test_signals_during_start_up_leave_nothing(bench, mode, number):
+    # An ETR that never registers holds the demo in its start-up, however slow we are.
+    stalling = bench.folder / "bin"
+    stalling.mkdir()
+    (stalling / "ddtd").symlink_to(BIN / "ddtd")
+    bench.write("bin/ddtetr", "#!/bin/sh\nexec cat\n").chmod(0o700)
+    run = Demo(bench, *mode, bin_folder=stalling)
+    folder = run.scratch_folder()
+
+    def ended_under_more_signals():
+        run.signal(number)
+        return run.process.popen.poll() is not None
+
+    wait_for(ended_under_more_signals, "the demo to stop")
+    # The last signal may find Python already shutting down.
+    assert run.finish() in (128 + number, -number)
+    assert "Traceback" not in run.process.log()
+    assert run.commands() == [] and not folder.exists()
+
+
+def test_a_wrong_tree_fails_the_demo(bench):
+    # Site 3 moves, which widens the hole of 9.5.
+    altered = bench.folder / "bin"
+    altered.mkdir()
+    for program in ("ddtdig", "ddtctl"):
+        (altered / program).symlink_to(BIN / program)
+    for program in ("ddtd", "ddtetr"):
+        bench.write(f"bin/{program}", f'#!/bin/sh\nsed -i s/500:1::/500:3::/ "$2"\n'
+                    f'exec {shlex.quote(str(BIN / program))} "$@"\n').chmod(0o700)
+    run = Demo(bench, "--loopback", bin_folder=altered)
+
+    assert run.finish() == 1
+    assert re.search(r"2001:db8:500::/63\nMISMATCH", run.process.log()), run.process.log()
+    assert "4 of 5 lookups match" in run.process.log()
+
+
+def test_comparison_forgives_only_repeats():
+    expected = LOOKUPS[0].hops
+    root, node, server, reply = (replace(hop, senders=hop.senders[:1]) for hop in expected)
+
+    assert agrees([root, node, server, reply], expected)
+    assert agrees([root, node, replace(root, senders=["root2"]), server, server, reply], expected)
+    assert not agrees([node, server, reply], expected)
+    assert not agrees([root, node, server], expected)
+    assert not agrees([root, replace(node, senders=["node3"]), server, reply], expected)
+    assert not agrees([replace(root, rlocs=["node1"]), node, server, reply], expected)
+    assert not agrees([root, replace(node, action="NODE-REFERRAL"), server, reply], expected)
