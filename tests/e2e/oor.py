@@ -1,0 +1,123 @@
+"""Open Overlay Router as a peer. Installing it would start a service, so it is only unpacked."""
+
+import ipaddress
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+PACKAGE = "openoverlayrouter"
+PROGRAM = "usr/sbin/oor"
+KEY = "password"
+
+# OOR replaces /tmp/oor-ipc and keeps its xTR-ID beside its configuration, so each gets a /tmp of
+# its own. That may hide the program and the configuration, which are therefore opened first.
+WITH_PRIVATE_TMP = ('exec 3<"$0" <"$1" && mount -t tmpfs none /tmp && cat >/tmp/oor.conf && '
+                    "exec stdbuf -oL /proc/self/fd/3 -d 1 -f /tmp/oor.conf")
+
+
+class Unavailable(Exception):
+    pass
+
+
+def _run(*command, folder):
+    try:
+        subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True, timeout=300)
+    except subprocess.CalledProcessError as error:
+        raise Unavailable(f"'{' '.join(command)}' failed: {error.stderr.strip()}") from None
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise Unavailable(str(error)) from None
+
+
+def unpack(build):
+    """The program's path, fetching Debian's package the first time."""
+    home = build / "oor"
+    if not home.exists():
+        with tempfile.TemporaryDirectory(dir=build) as scratch:
+            try:
+                _run("apt-get", "download", PACKAGE, folder=scratch)
+            except Unavailable:
+                _run("apt-get", "-qq", "update", folder=scratch)
+                _run("apt-get", "download", PACKAGE, folder=scratch)
+            package, = Path(scratch).glob("*.deb")
+            _run("dpkg-deb", "-x", package.name, "root", folder=scratch)
+            os.rename(Path(scratch) / "root", home)
+    return home / PROGRAM
+
+
+def _block(name, **settings):
+    lines = (f"  {key.replace('_', '-')} = {value}\n" for key, value in settings.items())
+    return f"{name} {{\n{''.join(lines)}}}\n"
+
+
+def _set(addresses):
+    return "{ " + ", ".join(addresses) + " }"
+
+
+class Oor:
+    """Starts OOR's roles on the machines of a Network."""
+
+    def __init__(self, program, network):
+        self.program = program
+        self.network = network
+
+    def _start(self, name, mode, config):
+        path = self.network.lab.write(f"{name}.conf", f"operating-mode = {mode}\n{config}")
+        process = self.network.host(name).start("oor", "unshare", "--mount", "sh", "-c",
+                                                WITH_PRIVATE_TMP, self.program, path)
+        process.wait_for_log("started...")
+        return process
+
+    def _start_server(self, name, mode, config):
+        return self._start(name, mode, "control-iface = eth0\n" + config)
+
+    def start_node(self, name, authority, prefix, child, map_server=False):
+        return self._start_server(
+            name, "DDT",
+            _block("ddt-auth-site", eid_prefix=authority, iid=0)
+            + _block("ddt-deleg-site", eid_prefix=prefix, iid=0,
+                     delegation_type="MAP_SERVER_DDT_NODE" if map_server else "CHILD_DDT_NODE",
+                     deleg_nodes=_set(self.network.addresses(child))))
+
+    def start_resolver(self, name, root):
+        return self._start_server(
+            name, "DDT-MR", f"ddt-root-addresses = {_set(self.network.addresses(root))}\n")
+
+    def start_map_server(self, name, prefixes):
+        return self._start_server(name, "MS", "".join(
+            _block("lisp-site", eid_prefix=prefix, iid=0, key_type=1, key=KEY)
+            for prefix in prefixes))
+
+    def start_xtr(self, name, prefix, iid, resolver, map_server, gateway):
+        """Returns the xTR's own EID, the first of its prefix."""
+        network = self.network
+        eid = str(ipaddress.ip_network(prefix)[1])
+        host = network.host(name)
+        host.add_addresses("lo", eid)
+        # OOR insists on a gateway, and without the rule sends even on-link traffic there.
+        host.ip(f"route add default via {network.address(gateway)}",
+                f"rule add pref 1 to {network.subnet}.0/24 lookup main")
+        self._start(name, "xTR", f"""
+            encapsulation = LISP
+            rloc-probing {{
+              rloc-probe-interval = 0
+            }}
+            map-resolver = {_set(network.addresses(resolver))}
+            map-server {{
+              address = {network.address(map_server)}
+              key-type = 1
+              key = {KEY}
+              proxy-reply = off
+            }}
+            database-mapping {{
+              eid-prefix = {prefix}
+              iid = {iid}
+              rloc-iface {{
+                interface = eth0
+                ip_version = 4
+                priority = 1
+                weight = 100
+              }}
+            }}
+            """)
+        return eid
