@@ -38,7 +38,7 @@ if [ "$(id -u)" -ne 0 ]; then
 	as_root=(sudo "${as_root[@]}")
 fi
 
-echo "Installing ${missing[*]}"
+echo "Installing ${missing[*]} (this can take a few minutes)"
 # One broken source fails the update, though the others may have all that we need.
 "${as_root[@]}" apt-get -qq update || true
 "${as_root[@]}" apt-get -qq -o DPkg::Lock::Timeout=120 install --no-install-recommends \

@@ -13,19 +13,18 @@ import pytest
 
 import demo
 from demo_lookups import LOOKUPS, agrees
-from lab import PATIENCE_S, Lab, namespaces_available, wait_for
+from lab import PATIENCE_S, namespaces_available, wait_for
 
-BIN = Path(os.environ["DDTD_BUILD"]) / "bin"
 MARK = "DDTD_DEMO_TEST"
 
 
 class Demo:
     """A run of the demo. Its processes inherit a variable by which they can be found."""
 
-    def __init__(self, lab, *options, bin_folder=BIN):
+    def __init__(self, lab, *options, bin_folder=None):
         self.mark = f"{MARK}={lab.folder}"
         self.process = lab.here.start("demo", "env", "-u", "SUDO_USER", self.mark, sys.executable,
-                                      demo.__file__, "--bin", bin_folder, *options)
+                                      demo.__file__, "--bin", bin_folder or lab.bin, *options)
 
     def commands(self):
         """The command line of each of its living processes."""
@@ -55,13 +54,6 @@ class Demo:
         os.killpg(self.process.pid, number)
 
 
-@pytest.fixture
-def bench():
-    """A lab that needs no namespaces."""
-    with Lab(BIN) as lab:
-        yield lab
-
-
 @pytest.fixture(params=["ports", "loopback"])
 def mode(request):
     if request.param == "ports" and not namespaces_available():
@@ -69,8 +61,8 @@ def mode(request):
     return ["--loopback"] if request.param == "loopback" else []
 
 
-def test_lookups_match_the_draft(bench, mode):
-    run = Demo(bench, *mode)
+def test_lookups_match_the_draft(bare_lab, mode):
+    run = Demo(bare_lab, *mode)
     folder = run.scratch_folder()
 
     assert run.finish() == 0, run.process.log()
@@ -80,8 +72,8 @@ def test_lookups_match_the_draft(bench, mode):
     assert run.commands() == [] and not folder.exists()
 
 
-def test_kept_tree_answers_the_printed_commands(bench, mode):
-    run = Demo(bench, "--keep", *mode)
+def test_kept_tree_answers_the_printed_commands(bare_lab, mode):
+    run = Demo(bare_lab, "--keep", *mode)
     run.process.wait_for_log("Ctrl-C stops")
     folder = run.scratch_folder()
     commands = re.findall(rf"^  ({folder}/.*)", run.process.log(), re.MULTILINE)
@@ -105,13 +97,13 @@ def test_kept_tree_answers_the_printed_commands(bench, mode):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
-def test_signals_during_start_up_leave_nothing(bench, mode, number):
+def test_signals_during_start_up_leave_nothing(bare_lab, mode, number):
     # An ETR that never registers holds the demo in its start-up, however slow we are.
-    stalling = bench.folder / "bin"
+    stalling = bare_lab.folder / "bin"
     stalling.mkdir()
-    (stalling / "ddtd").symlink_to(BIN / "ddtd")
-    bench.write("bin/ddtetr", "#!/bin/sh\nexec cat\n").chmod(0o700)
-    run = Demo(bench, *mode, bin_folder=stalling)
+    (stalling / "ddtd").symlink_to(bare_lab.bin / "ddtd")
+    bare_lab.write("bin/ddtetr", "#!/bin/sh\nexec cat\n").chmod(0o700)
+    run = Demo(bare_lab, *mode, bin_folder=stalling)
     folder = run.scratch_folder()
 
     def ended_under_more_signals():
@@ -125,16 +117,16 @@ def test_signals_during_start_up_leave_nothing(bench, mode, number):
     assert run.commands() == [] and not folder.exists()
 
 
-def test_a_wrong_tree_fails_the_demo(bench):
+def test_a_wrong_tree_fails_the_demo(bare_lab):
     # Site 3 moves, which widens the hole of 9.5.
-    altered = bench.folder / "bin"
+    altered = bare_lab.folder / "bin"
     altered.mkdir()
     for program in ("ddtdig", "ddtctl"):
-        (altered / program).symlink_to(BIN / program)
+        (altered / program).symlink_to(bare_lab.bin / program)
     for program in ("ddtd", "ddtetr"):
-        bench.write(f"bin/{program}", f'#!/bin/sh\nsed -i s/500:1::/500:3::/ "$2"\n'
-                    f'exec {shlex.quote(str(BIN / program))} "$@"\n').chmod(0o700)
-    run = Demo(bench, "--loopback", bin_folder=altered)
+        bare_lab.write(f"bin/{program}", f'#!/bin/sh\nsed -i s/500:1::/500:3::/ "$2"\n'
+                       f'exec {shlex.quote(str(bare_lab.bin / program))} "$@"\n').chmod(0o700)
+    run = Demo(bare_lab, "--loopback", bin_folder=altered)
 
     assert run.finish() == 1
     assert re.search(r"2001:db8:500::/63\nMISMATCH", run.process.log()), run.process.log()

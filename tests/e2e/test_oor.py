@@ -42,7 +42,7 @@ IN_SITE1, IN_SITE2, UNDELEGATED = "198.51.100.1", "198.51.100.17", "198.51.100.2
 @pytest.fixture(scope="module")
 def oor_program():
     try:
-        return unpack(Path(os.environ["DDTD_BUILD"]))
+        return unpack(Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build")))
     except Unavailable as error:
         give_up = pytest.fail if "CI" in os.environ else pytest.skip
         give_up(f"Open Overlay Router cannot be had: {error}")
@@ -54,7 +54,7 @@ def network(lab):
 
 
 @pytest.fixture
-def oor(oor_program, network):
+def oor(network, oor_program):
     return Oor(oor_program, network)
 
 
