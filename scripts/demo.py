@@ -99,7 +99,10 @@ def main() -> int:
     catch_signals()
     try:
         with Lab(arguments.bin) as lab:
-            return 0 if run(lab, arguments.loopback, arguments.keep) else 1
+            try:
+                return 0 if run(lab, arguments.loopback, arguments.keep) else 1
+            finally:
+                lab.terminate_all()
     except LabError as error:
         if caught_signals:
             return EXIT_SIGNAL_BASE + caught_signals[0]

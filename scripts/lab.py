@@ -235,6 +235,11 @@ class Lab:
         path.write_text(text)
         return path
 
+    def terminate_all(self) -> None:
+        """Spares close() from waiting for each process in turn, where the order does not matter."""
+        for process in self.processes:
+            process.popen.terminate()
+
     def close(self) -> None:
         for process in reversed(self.processes):
             process.stop()
