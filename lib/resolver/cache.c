@@ -122,6 +122,7 @@ cache_learn(struct cache *cache, const struct lesson *lesson, const struct conte
 		return;
 
 	entry = entry_create(lesson);
+	entry->serial = ++cache->serial;
 	entry->refresh_at -= (lesson->expires - context->now) / REFRESH_FRACTION;
 	if (zone) {
 		entry->discard_at += cache->config->serve_stale_s * SECOND;
@@ -150,63 +151,12 @@ cache_touch(struct cache *cache, struct cache_entry *entry)
 	}
 }
 
-static size_t
-forget_within(struct cache *cache, const struct trie *table, const struct xeid *prefix)
-{
-	struct cache_entry *entry = trie_get(table, prefix);
-	size_t before = cache->learned;
-	struct xeid last = *prefix;
-
-	cache_forget(cache, entry);
-	while ((entry = trie_next(table, &last)) != NULL &&
-	       xeid_covers(prefix, entry_prefix(entry))) {
-		last = *entry_prefix(entry);
-		cache_forget(cache, entry);
-	}
-	return before - cache->learned;
-}
-
-size_t
-cache_forget_answers_within(struct cache *cache, const struct xeid *prefix)
-{
-	return forget_within(cache, replicas_first(&cache->answers), prefix);
-}
-
-size_t
-cache_forget_within(struct cache *cache, const struct xeid *prefix)
-{
-	return forget_within(cache, cache->zones, prefix) +
-	       cache_forget_answers_within(cache, prefix);
-}
-
 struct cache_entry *
 cache_outer(const struct trie *table, const struct cache_entry *entry)
 {
 	const struct xeid *prefix = entry_prefix(entry);
 
 	return prefix->bits > 0 ? trie_cover(table, prefix, prefix->bits - 1) : NULL;
-}
-
-static void
-forget_around(struct cache *cache, const struct trie *table, const struct xeid *prefix)
-{
-	struct cache_entry *entry = trie_cover(table, prefix, prefix->bits), *outer;
-
-	for (; entry != NULL; entry = outer) {
-		outer = cache_outer(table, entry);
-		cache_forget(cache, entry);
-	}
-}
-
-size_t
-cache_flush(struct cache *cache, const struct xeid *prefix)
-{
-	size_t before = cache->learned;
-
-	cache_forget_within(cache, prefix);
-	forget_around(cache, cache->zones, prefix);
-	forget_around(cache, replicas_first(&cache->answers), prefix);
-	return before - cache->learned;
 }
 
 struct cache_entry *
@@ -220,9 +170,13 @@ cache_find_zone(const struct cache *cache, const struct xeid *eid, bool fresh, u
 }
 
 struct cache_entry *
-cache_find_root(const struct cache *cache, const struct xeid *eid)
+cache_find_root(const struct cache *cache, const struct xeid *prefix)
 {
-	return cache_find_zone(cache, eid, false, NEVER);
+	struct cache_entry *zone = trie_cover(cache->zones, prefix, prefix->bits);
+
+	while (zone != NULL && !zone->pinned)
+		zone = cache_outer(cache->zones, zone);
+	return zone;
 }
 
 void
@@ -234,19 +188,26 @@ cache_expire_zone(struct cache *cache, struct cache_entry *zone, usec_t now)
 }
 
 struct cache_entry *
-cache_revive_zone(struct cache *cache, const struct xeid *eid, unsigned int parent_bits, usec_t now)
+cache_find_stale(const struct cache *cache, const struct xeid *eid, unsigned int parent_bits,
+		 usec_t now)
 {
 	struct cache_entry *zone = trie_lookup(cache->zones, eid).value;
 
-	for (; zone != NULL && !zone->pinned; zone = cache_outer(cache->zones, zone)) {
-		if (zone->parent_bits == parent_bits && now >= zone->expires &&
-		    now < zone->discard_at) {
-			zone->expires = RTE_MIN(now + STALE_LEASE, zone->discard_at);
-			zone->refreshing = false;
+	for (; zone != NULL && !zone->pinned; zone = cache_outer(cache->zones, zone))
+		if (zone->parent_bits == parent_bits && (zone->stale || now >= zone->expires) &&
+		    now < zone->discard_at)
 			return zone;
-		}
-	}
 	return NULL;
+}
+
+void
+cache_revive_zone(struct cache_entry *zone, usec_t now)
+{
+	if (now >= zone->expires) {
+		zone->expires = RTE_MIN(now + STALE_LEASE, zone->discard_at);
+		zone->stale = true;
+		zone->refreshing = false;
+	}
 }
 
 usec_t
@@ -256,7 +217,8 @@ cache_run_timers(struct cache *cache, usec_t now)
 
 	for (int i = 0; i < EXPIRY_BATCH && (timer = timers_take_due(&cache->timers, now)); i++)
 		cache_remove(cache, container_of(timer, struct cache_entry, timer));
-	return timers_next(&cache->timers);
+	cache_resume_sweep(cache);
+	return cache->sweep_count > 0 ? now : timers_next(&cache->timers);
 }
 
 /* Frees the values of a table, but not the starts that are also among the zones. */

@@ -34,6 +34,8 @@ struct cache_entry {
 	uint8_t rloc_count;
 
 	/* The control core's own. */
+	uint64_t serial;      /* in the order of learning */
+	bool stale;	      /* a zone in use beyond its TTL */
 	uint16_t parent_bits; /* of the zone that gave this referral */
 	uint16_t child_bits;  /* of the last prefix that this zone gave, or 0 */
 	usec_t discard_at;    /* later than `expires` for a zone that may be served stale */
@@ -41,6 +43,15 @@ struct cache_entry {
 	TAILQ_ENTRY(cache_entry) by_use;
 
 	struct ip_addr rlocs[]; /* or the bytes of a mapping's locators */
+};
+
+#define MAX_SWEEPS 64
+
+/* A removal that is too large for one event, and how far it has got. */
+struct sweep {
+	const struct trie *table;
+	struct xeid prefix, last;
+	uint64_t serial; /* of the newest entry that it may remove */
 };
 
 struct cache {
@@ -52,6 +63,9 @@ struct cache {
 	struct timers timers;
 	TAILQ_HEAD(, cache_entry) by_use;
 	size_t learned;
+	uint64_t serial;
+	unsigned int sweep_count;
+	struct sweep sweeps[MAX_SWEEPS];
 };
 
 /* Something that a walk has found out. */
@@ -101,7 +115,13 @@ void cache_forget(struct cache *cache, struct cache_entry *entry);
 size_t cache_forget_answers_within(struct cache *cache, const struct xeid *prefix);
 size_t cache_forget_within(struct cache *cache, const struct xeid *prefix);
 
-/* The same, and also those that cover `prefix`. */
+/*
+ * Removes from one table what has been learned so far below `prefix`, but not under a start there.
+ * It does a batch at once, and leaves the rest to cache_run_timers().
+ */
+void cache_sweep(struct cache *cache, const struct trie *table, const struct xeid *prefix);
+
+/* Removes the learned entries within `prefix` and those that cover it, and returns their number. */
 size_t cache_flush(struct cache *cache, const struct xeid *prefix);
 
 /* The entry that covers `entry`'s prefix most closely, in the table that `entry` is from. */
@@ -111,15 +131,18 @@ struct cache_entry *cache_outer(const struct trie *table, const struct cache_ent
 struct cache_entry *cache_find_zone(const struct cache *cache, const struct xeid *eid, bool fresh,
 				    usec_t now);
 
-/* The innermost configured zone around `eid`. */
-struct cache_entry *cache_find_root(const struct cache *cache, const struct xeid *eid);
+/* The innermost configured zone around `prefix`. */
+struct cache_entry *cache_find_root(const struct cache *cache, const struct xeid *prefix);
 
 /* Ends a zone's life early. It stays for as long as it may be served stale. */
 void cache_expire_zone(struct cache *cache, struct cache_entry *zone, usec_t now);
 
-/* Makes usable for a while, and returns, an expired zone around `eid` that had this parent. */
-struct cache_entry *cache_revive_zone(struct cache *cache, const struct xeid *eid,
-				      unsigned int parent_bits, usec_t now);
+/* A zone around `eid` that had this parent, and is past its TTL but may still be served. */
+struct cache_entry *cache_find_stale(const struct cache *cache, const struct xeid *eid,
+				     unsigned int parent_bits, usec_t now);
+
+/* Makes such a zone usable for a while, unless it already is. */
+void cache_revive_zone(struct cache_entry *zone, usec_t now);
 
 /* Discards some of the entries that are due, and returns when to call again. */
 usec_t cache_run_timers(struct cache *cache, usec_t now);
@@ -128,3 +151,6 @@ usec_t cache_run_timers(struct cache *cache, usec_t now);
 struct cache_entry *entry_create(const struct lesson *lesson);
 void cache_remove(struct cache *cache, struct cache_entry *entry);
 void cache_retire(struct cache *cache, struct cache_entry *entry);
+
+/* Does one more batch of a sweep, if any is unfinished. */
+void cache_resume_sweep(struct cache *cache);

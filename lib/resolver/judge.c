@@ -29,42 +29,44 @@ collect_rlocs(const struct locators *locators, const struct rloc_set *own, struc
 }
 
 static enum ruling
-rule_on(struct record *record, const struct xeid *eid, const struct zone *zone, bool has_rlocs)
+rule_on(struct judgement *judgement, const struct xeid *eid, const struct zone *zone)
 {
+	struct record *record = &judgement->record;
 	struct xeid *prefix = &record->eid.prefix;
+	unsigned int bits = prefix->bits, last_bits = zone->prefix.bits - zone->trimmed;
 
 	if (record->action >= NOT_AUTHORITATIVE)
 		return record->action == NOT_AUTHORITATIVE ? RULING_NOT_AUTHORITATIVE
 							   : RULING_UNUSABLE;
 
 	/* A first answer may refer anywhere (7.3.4), but is believed only for what we came for. */
-	if (zone->configured)
-		*prefix = xeid_narrow(prefix, eid, zone->prefix.bits);
-	else if (prefix->bits < zone->prefix.bits)
+	if (!zone->configured && bits < last_bits)
 		return RULING_OUTSIDE;
+	*prefix = xeid_narrow(prefix, eid, zone->prefix.bits);
+	judgement->trimmed = prefix->bits - bits;
 
 	if (record->action >= MS_ACK) {
 		/* A Map-Reply has no way to speak of a range of instances. */
 		*prefix = xeid_narrow(prefix, eid, XEID_ADDRESS_START);
 		return RULING_VALID;
 	}
-	if (!zone->configured && prefix->bits == zone->prefix.bits)
+	if (!zone->configured && bits == last_bits)
 		return RULING_LOOP;
-	return has_rlocs ? RULING_VALID : RULING_UNUSABLE;
+	return judgement->rlocs.count > 0 ? RULING_VALID : RULING_UNUSABLE;
 }
 
 void
 judge_referral(struct answer answer, const struct xeid *eid, const struct zone *zone,
 	       const struct rloc_set *own, struct judgement *judgement)
 {
-	judgement->rlocs.count = 0;
+	judgement->rlocs.count = judgement->trimmed = 0;
 	if (!judge_best_record(answer, eid, &judgement->record)) {
 		answer_next(&answer, &judgement->record);
 		judgement->ruling = RULING_OFF_TOPIC;
 		return;
 	}
 	collect_rlocs(&judgement->record.locators, own, &judgement->rlocs);
-	judgement->ruling = rule_on(&judgement->record, eid, zone, judgement->rlocs.count > 0);
+	judgement->ruling = rule_on(judgement, eid, zone);
 }
 
 const char *

@@ -12,6 +12,7 @@ struct zone {
 	struct xeid prefix;
 	struct rloc_set rlocs;
 	usec_t expires;
+	uint8_t trimmed; /* bits by which its referral was wider, before being cut to a start */
 	uint8_t action;	 /* NODE_REFERRAL or MS_REFERRAL */
 	bool configured; /* a root or a start, rather than a referral */
 	bool cached;
@@ -30,6 +31,7 @@ struct judgement {
 	enum ruling ruling;
 	struct record record;  /* its prefix cut down to what the node may speak for */
 	struct rloc_set rlocs; /* those of its locators that `own` can reach */
+	uint8_t trimmed;       /* for the zone that a referral leads to */
 };
 
 /* `own` are the addresses that we can ask from, or NULL to take any unicast RLOC. */

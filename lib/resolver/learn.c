@@ -5,27 +5,39 @@
 
 #define MAX_TTL ((uint32_t)TTL_REFERRAL)
 
-usec_t
-learn_expiry(const struct turn *turn, const struct record *record)
+static usec_t
+expiry_of(const struct turn *turn, const struct record *record)
 {
 	return turn->now + (record->incomplete ? 0 : RTE_MIN(record->ttl, MAX_TTL) * MINUTE);
 }
 
-/* The zone has just said what it has for this EID, so whatever it said before is void. */
+/* Or else nodes that have lost a delegation could keep it, by referring ever deeper into it. */
+usec_t
+learn_expiry(const struct turn *turn, const struct walk *walk, const struct record *record)
+{
+	return RTE_MIN(expiry_of(turn, record), walk->zone.expires);
+}
+
+/*
+ * The zone has just said what it has for this EID, so whatever it said before is void. If that is
+ * a referral, what was learned further down may still hold.
+ */
 static void
 forget_earlier_referrals(const struct turn *turn, const struct walk *walk,
-			 const struct xeid *prefix)
+			 const struct record *record)
 {
 	struct cache *cache = &turn->resolver->cache;
 	struct cache_entry *zone = trie_lookup(cache->zones, &walk->key.eid).value, *outer;
+	unsigned int own_bits = walk->zone.prefix.bits;
 
-	for (; zone != NULL && entry_prefix(zone)->bits >= walk->zone.prefix.bits; zone = outer) {
+	for (; zone != NULL && entry_prefix(zone)->bits > own_bits; zone = outer) {
 		outer = cache_outer(cache->zones, zone);
-		if (entry_prefix(zone)->bits == walk->zone.prefix.bits)
-			zone->child_bits = prefix != NULL ? prefix->bits : zone->child_bits;
-		else if (zone->parent_bits == walk->zone.prefix.bits)
+		if (record->action > MS_REFERRAL || zone->parent_bits == own_bits)
 			cache_forget(cache, zone);
 	}
+	if (zone != NULL && entry_prefix(zone)->bits == own_bits &&
+	    record->action != DELEGATION_HOLE)
+		zone->child_bits = record->eid.prefix.bits;
 }
 
 /* Drops the answers for this EID that would hide one of `bits` bits, and any that deny it. */
@@ -34,9 +46,12 @@ forget_earlier_answers(const struct turn *turn, const struct walk *walk, unsigne
 {
 	struct cache *cache = &turn->resolver->cache;
 	const struct trie *answers = replicas_first(&cache->answers);
+	const struct cache_entry *root = cache_find_root(cache, &walk->key.eid);
+	unsigned int root_bits = root != NULL ? entry_prefix(root)->bits : 0;
 	struct cache_entry *entry = trie_lookup(answers, &walk->key.eid).value, *outer;
 
-	for (; entry != NULL && !entry->pinned; entry = outer) {
+	/* Around a start lies another tree, of which this walk knows nothing. */
+	for (; entry != NULL && entry_prefix(entry)->bits >= root_bits; entry = outer) {
 		outer = cache_outer(answers, entry);
 		if (entry_prefix(entry)->bits >= bits || entry->kind == ENTRY_NEGATIVE)
 			cache_forget(cache, entry);
@@ -49,7 +64,8 @@ learn(const struct turn *turn, const struct walk *walk, enum entry_kind kind,
 {
 	struct lesson lesson = { kind, record, rlocs, expires, walk->zone.prefix.bits };
 
-	cache_learn(&turn->resolver->cache, &lesson, turn->context);
+	if (!walk_is_outdated(turn, walk))
+		cache_learn(&turn->resolver->cache, &lesson, turn->context);
 }
 
 void
@@ -57,8 +73,21 @@ learn_referral(const struct turn *turn, const struct walk *walk, const struct ju
 {
 	const struct record *record = &judgement->record;
 
-	forget_earlier_referrals(turn, walk, &record->eid.prefix);
-	learn(turn, walk, ENTRY_ZONE, record, &judgement->rlocs, learn_expiry(turn, record));
+	forget_earlier_referrals(turn, walk, record);
+	learn(turn, walk, ENTRY_ZONE, record, &judgement->rlocs, learn_expiry(turn, walk, record));
+}
+
+/* An MS-ACK may hide no zone that is known, and a forgeable one may widen no answer. */
+static unsigned int
+least_ack_bits(const struct turn *turn, const struct walk *walk)
+{
+	const struct cache *cache = &turn->resolver->cache;
+	const struct cache_entry *known =
+		trie_lookup(replicas_first(&cache->answers), &walk->key.eid).value;
+	unsigned int bits = trie_lookup(cache->zones, &walk->key.eid).span;
+
+	return walk->round.revealed && known != NULL ? RTE_MAX(bits, entry_prefix(known)->bits)
+						     : bits;
 }
 
 /*
@@ -69,49 +98,55 @@ void
 learn_ack(const struct turn *turn, const struct walk *walk, const struct judgement *judgement,
 	  const struct ip_addr *server)
 {
-	const struct record *record = &judgement->record;
-	usec_t expires = RTE_MIN(learn_expiry(turn, record), walk->zone.expires);
-	bool keep = record->locators.count > 0 && expires > turn->now;
+	struct record record = judgement->record;
+	usec_t expires = learn_expiry(turn, walk, &record);
+	bool keep = record.locators.count > 0 && expires > turn->now;
 	struct rloc_set rlocs = { 1, { *server } };
 
 	if (!walk->round.revealed)
-		forget_earlier_referrals(turn, walk, &record->eid.prefix);
+		forget_earlier_referrals(turn, walk, &record);
 	if (turn->settings->cache_mappings)
 		return;
 	for (uint32_t i = 0; i < judgement->rlocs.count; i++)
 		if (rloc_set_has(&walk->zone.rlocs, &judgement->rlocs.rlocs[i]))
 			rloc_set_add(&rlocs, &judgement->rlocs.rlocs[i]);
+	record.eid.prefix =
+		xeid_narrow(&record.eid.prefix, &walk->key.eid, least_ack_bits(turn, walk));
 	/* An entry for the same prefix is replaced in one step, so that workers never miss it. */
-	forget_earlier_answers(turn, walk, record->eid.prefix.bits + keep);
+	forget_earlier_answers(turn, walk, record.eid.prefix.bits + keep);
 	if (keep)
-		learn(turn, walk, ENTRY_FORWARD, record, &rlocs, expires);
+		learn(turn, walk, ENTRY_FORWARD, &record, &rlocs, expires);
 }
 
 void
 learn_negative(const struct turn *turn, const struct walk *walk, const struct record *record)
 {
 	struct cache *cache = &turn->resolver->cache;
-	bool hole = record->action == DELEGATION_HOLE;
 
-	forget_earlier_referrals(turn, walk, hole ? NULL : &record->eid.prefix);
-	forget_earlier_answers(turn, walk, record->eid.prefix.bits);
+	forget_earlier_referrals(turn, walk, record);
+	forget_earlier_answers(turn, walk, 0);
 	if (record->incomplete)
 		return;
-	cache_forget_answers_within(cache, &record->eid.prefix);
-	learn(turn, walk, ENTRY_NEGATIVE, record, NULL, learn_expiry(turn, record));
+	/* Zones in a hole would come back into use when it expired. */
+	if (record->action == DELEGATION_HOLE)
+		cache_sweep(cache, cache->zones, &record->eid.prefix);
+	cache_sweep(cache, replicas_first(&cache->answers), &record->eid.prefix);
+	learn(turn, walk, ENTRY_NEGATIVE, record, NULL, expiry_of(turn, record));
 }
 
 void
 learn_mapping(const struct turn *turn, const struct walk *walk, const struct record *record)
 {
 	forget_earlier_answers(turn, walk, record->eid.prefix.bits);
-	learn(turn, walk, ENTRY_MAPPING, record, NULL, learn_expiry(turn, record));
+	learn(turn, walk, ENTRY_MAPPING, record, NULL, expiry_of(turn, record));
 }
 
 void
 learn_suspect_failed(const struct turn *turn, const struct walk *walk, const struct xeid *scope)
 {
+	struct cache *cache = &turn->resolver->cache;
+
 	forget_earlier_answers(turn, walk, 0);
 	if (scope != NULL)
-		cache_forget_answers_within(&turn->resolver->cache, scope);
+		cache_sweep(cache, replicas_first(&cache->answers), scope);
 }

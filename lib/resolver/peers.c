@@ -105,6 +105,7 @@ peers_standing(const struct peers *peers, const struct ip_addr *rloc, const stru
 			   (peer->bad_answers > 0 && find(peers, rloc, zone) != NULL),
 		.dead = peer->failures >= DEAD_AFTER,
 		.rtt = peer->rtt,
+		.failed_at = peer->failed_at,
 	};
 }
 

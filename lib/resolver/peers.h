@@ -43,7 +43,7 @@ struct peers {
 struct standing {
 	bool suspect; /* silent or lame */
 	bool dead;    /* silent several times running */
-	usec_t rtt;
+	usec_t rtt, failed_at;
 };
 
 /* False if DPDK's heap lacks the room. Release it either way. */

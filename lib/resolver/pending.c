@@ -10,9 +10,17 @@
 
 #define BUCKETS_PER_WALK 8U
 #define LEAST_BUCKETS 65536U
+/* An answer moves all the followers on within one event, so this bounds the work of that. */
+#define MAX_FOLLOWERS 1024
+
+/* Has no padding. Walks about a node are not held against a client that has its address. */
+struct client_key {
+	struct ip_addr source;
+	uint64_t purpose;
+};
 
 struct client {
-	struct ip_addr key;
+	struct client_key key;
 	uint32_t walks;
 };
 
@@ -31,7 +39,7 @@ pending_init(struct pending *pending, uint32_t capacity)
 	pending->by_key = map_create(sizeof(struct walk_key), capacity);
 	pending->by_nonce = map_create(sizeof(uint64_t), capacity);
 	pending->leaders = map_create(sizeof(struct share_key), capacity);
-	pending->clients = map_create(sizeof(struct ip_addr), capacity);
+	pending->clients = map_create(sizeof(struct client_key), capacity);
 	return pending->by_key != NULL && pending->by_nonce != NULL && pending->leaders != NULL &&
 	       pending->clients != NULL;
 }
@@ -39,12 +47,7 @@ pending_init(struct pending *pending, uint32_t capacity)
 void
 pending_release(struct pending *pending)
 {
-	/* A walk may have joined a younger leader, so part them all before freeing any. */
-	struct walk *walk;
-
-	TAILQ_FOREACH(walk, &pending->by_age, by_age)
-		while (pending_take_follower(pending, walk) != NULL)
-			;
+	pending_part_all(pending);
 	while (pending->count > 0)
 		pending_remove(pending, TAILQ_FIRST(&pending->by_age));
 	map_free(pending->by_key);
@@ -56,18 +59,18 @@ pending_release(struct pending *pending)
 }
 
 uint32_t
-pending_held_by(const struct pending *pending, const struct ip_addr *source)
+pending_held_by(const struct pending *pending, const struct walk_key *walk)
 {
-	struct ip_addr key = ip_client(source);
+	struct client_key key = { ip_client(&walk->source), walk->purpose };
 	const struct client *client = map_get(pending->clients, &key);
 
 	return client != NULL ? client->walks : 0;
 }
 
 static struct client *
-charge(struct pending *pending, const struct ip_addr *source)
+charge(struct pending *pending, const struct walk_key *walk)
 {
-	struct ip_addr key = ip_client(source);
+	struct client_key key = { ip_client(&walk->source), walk->purpose };
 	struct client *client = map_get(pending->clients, &key);
 
 	if (client == NULL) {
@@ -86,19 +89,22 @@ pending_add(struct pending *pending, const struct walk_key *key, usec_t now)
 	walk->key = *key;
 	walk->started_at = now;
 	walk->serial = pending->next_serial++;
-	walk->client = charge(pending, &key->source);
+	walk->client = charge(pending, key);
 	TAILQ_INIT(&walk->followers);
 	TAILQ_INSERT_TAIL(&pending->by_age, walk, by_age);
 	map_put(pending->by_key, key, walk);
 	pending->count++;
+	pending->background += key->purpose != WALK_FOR_CLIENT;
 	return walk;
 }
 
-static void
-stop_following(struct walk *walk)
+void
+pending_stop_following(struct walk *walk)
 {
-	if (walk->leader != NULL)
+	if (walk->leader != NULL) {
 		TAILQ_REMOVE(&walk->leader->followers, walk, among_followers);
+		walk->leader->follower_count--;
+	}
 	walk->leader = NULL;
 }
 
@@ -106,7 +112,7 @@ void
 pending_remove(struct pending *pending, struct walk *walk)
 {
 	pending_stop_waiting(pending, walk);
-	stop_following(walk);
+	pending_stop_following(walk);
 	if (--walk->client->walks == 0) {
 		map_remove(pending->clients, &walk->client->key);
 		free(walk->client);
@@ -114,6 +120,7 @@ pending_remove(struct pending *pending, struct walk *walk)
 	map_remove(pending->by_key, &walk->key);
 	TAILQ_REMOVE(&pending->by_age, walk, by_age);
 	pending->count--;
+	pending->background -= walk->key.purpose != WALK_FOR_CLIENT;
 	free(walk->request.ecm);
 	free(walk->early);
 	free(walk);
@@ -173,16 +180,39 @@ pending_stop_waiting(struct pending *pending, struct walk *walk)
 	walk->awaiting = false;
 }
 
+void
+pending_stop_leading(struct pending *pending, struct walk *walk)
+{
+	if (walk->leading)
+		map_remove(pending->leaders, &walk->share_key);
+	walk->leading = false;
+}
+
+/* One prefix can be with different nodes for two walks, if it has moved between their starts. */
+static bool
+can_follow(const struct walk *walk, const struct walk *leader)
+{
+	return leader->follower_count < MAX_FOLLOWERS &&
+	       leader->zone.configured == walk->zone.configured &&
+	       rloc_set_equal(&leader->zone.rlocs, &walk->zone.rlocs);
+}
+
 bool
 pending_share(struct pending *pending, struct walk *walk)
 {
-	walk->leader = map_get(pending->leaders, &walk->share_key);
-	walk->leading = walk->leader == NULL;
-	if (walk->leading)
-		map_put(pending->leaders, &walk->share_key, walk);
-	else
-		TAILQ_INSERT_TAIL(&walk->leader->followers, walk, among_followers);
-	return !walk->leading;
+	struct walk *leader = map_get(pending->leaders, &walk->share_key);
+
+	if (leader != NULL && can_follow(walk, leader)) {
+		walk->leader = leader;
+		TAILQ_INSERT_TAIL(&leader->followers, walk, among_followers);
+		leader->follower_count++;
+		return true;
+	}
+	if (leader != NULL)
+		pending_stop_leading(pending, leader);
+	map_put(pending->leaders, &walk->share_key, walk);
+	walk->leading = true;
+	return false;
 }
 
 struct walk *
@@ -190,10 +220,19 @@ pending_take_follower(struct pending *pending, struct walk *leader)
 {
 	struct walk *follower = TAILQ_FIRST(&leader->followers);
 
-	if (leader->leading)
-		map_remove(pending->leaders, &leader->share_key);
-	leader->leading = false;
+	pending_stop_leading(pending, leader);
 	if (follower != NULL)
-		stop_following(follower);
+		pending_stop_following(follower);
 	return follower;
+}
+
+void
+pending_part_all(struct pending *pending)
+{
+	struct walk *walk;
+
+	TAILQ_FOREACH(walk, &pending->by_age, by_age) {
+		pending_stop_leading(pending, walk);
+		pending_stop_following(walk);
+	}
 }

@@ -31,8 +31,7 @@ struct walk_key {
 /* Walks with the same key expect the same answer, so only one of them asks. Has no padding. */
 struct share_key {
 	struct xeid around;
-	uint32_t zone_bits;
-	uint32_t cached;
+	uint64_t zone_bits;
 };
 
 /* The ITR's side of a walk. */
@@ -54,6 +53,7 @@ struct round {
 	bool revealed; /* the queries are the ITR's own request */
 	bool refused, looped;
 	bool not_registered, acknowledged;
+	bool awaits_etr;       /* the latest query has had its MS-ACK, and not yet its Map-Reply */
 	struct record outcome; /* the narrowest MS-NOT-REGISTERED, or the MS-ACK; no locators */
 };
 
@@ -77,8 +77,8 @@ struct walk {
 	TAILQ_HEAD(, walk) followers;
 	TAILQ_ENTRY(walk) among_followers;
 	struct share_key share_key;
-	bool leading;
-	unsigned int share_bits, waits;
+	bool leading; /* others can find it by its share key */
+	unsigned int follower_count, share_bits, waits;
 
 	/* The list's own. */
 	uint64_t serial, nonce;
@@ -94,7 +94,7 @@ struct pending {
 	unsigned int hash_shift;
 
 	_Alignas(64) uint32_t capacity;
-	uint32_t count;
+	uint32_t count, background; /* all the walks, and those that no client waits for */
 	uint64_t next_serial;
 	struct rte_hash *by_key, *by_nonce, *leaders, *clients;
 	TAILQ_HEAD(, walk) by_age;
@@ -118,8 +118,8 @@ pending_may_await(const struct pending *pending, uint64_t nonce)
 bool pending_init(struct pending *pending, uint32_t capacity);
 void pending_release(struct pending *pending);
 
-/* How many walks have been started on behalf of this source, or of its /64 if it is IPv6. */
-uint32_t pending_held_by(const struct pending *pending, const struct ip_addr *source);
+/* How many walks have the key's purpose and its source, or that source's /64 if it is IPv6. */
+uint32_t pending_held_by(const struct pending *pending, const struct walk_key *key);
 
 /* There must be room, and no walk with this key. */
 struct walk *pending_add(struct pending *pending, const struct walk_key *key, usec_t now);
@@ -142,5 +142,12 @@ void pending_stop_waiting(struct pending *pending, struct walk *walk);
 /* Makes the walk follow the leader for its share key and returns true, or else makes it lead. */
 bool pending_share(struct pending *pending, struct walk *walk);
 
+/* The walk gains no more followers, but keeps those that it has. */
+void pending_stop_leading(struct pending *pending, struct walk *walk);
+void pending_stop_following(struct walk *walk);
+
 /* Ends the walk's lead, and detaches and returns one of its followers; NULL when none is left. */
 struct walk *pending_take_follower(struct pending *pending, struct walk *leader);
+
+/* Leaves no walk leading or following, so that they can be removed in any order. */
+void pending_part_all(struct pending *pending);

@@ -4,6 +4,9 @@
 #include "resolver/walk.h"
 #include "wire/response.h"
 
+/* Longer than the gap between probes, so it runs out only for a server that is not being probed. */
+#define PRESUMED_DEAD MINUTE
+
 static const struct ip_addr *
 source_for(const struct turn *turn, const struct ip_addr *destination)
 {
@@ -38,12 +41,12 @@ query_choose(const struct turn *turn, const struct walk *walk)
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
 		struct standing standing;
 
-		if ((round->answered & 1U << i) || round->sends[i] > turn->settings->retries ||
-		    source_for(turn, &walk->zone.rlocs.rlocs[i]) == NULL)
+		if ((round->answered & 1U << i) || round->sends[i] > turn->settings->retries)
 			continue;
 		standing = standing_of(turn, walk, i);
 		/* A dead server must not hold up every negative answer that its sibling gives. */
-		if (round->not_registered && standing.dead)
+		if (round->not_registered && standing.dead &&
+		    turn->now < standing.failed_at + PRESUMED_DEAD)
 			continue;
 		if (rank(walk, i, &standing) < best_rank) {
 			best_rank = rank(walk, i, &standing);
@@ -59,8 +62,7 @@ query_hopeless(const struct turn *turn, const struct walk *walk, bool merely_sus
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
 		struct standing standing = standing_of(turn, walk, i);
 
-		if (!(merely_suspect ? standing.suspect : standing.dead) &&
-		    source_for(turn, &walk->zone.rlocs.rlocs[i]) != NULL)
+		if (!(merely_suspect ? standing.suspect : standing.dead))
 			return false;
 	}
 	return true;
@@ -96,9 +98,15 @@ query_send(const struct turn *turn, struct walk *walk, unsigned int position)
 	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
 	struct round *round = &walk->round;
 
+	/* The ITR has asked again, and the answer will have its new nonce. */
+	if (round->revealed && walk->nonce != walk->request.nonce) {
+		pending_stop_waiting(&resolver->pending, walk);
+		round->revealed = pending_await(&resolver->pending, walk, walk->request.nonce);
+	}
 	while (!walk->awaiting)
 		pending_await(&resolver->pending, walk, nonce_next(&resolver->nonces));
 	round->current = position;
+	round->awaits_etr = false;
 	round->sent_at = turn->now;
 	round->asked |= 1U << position;
 	round->sends[position]++;
@@ -119,21 +127,27 @@ query_send(const struct turn *turn, struct walk *walk, unsigned int position)
 }
 
 void
+query_probe(const struct turn *turn, const struct walk *walk, const struct ip_addr *node)
+{
+	struct walk *probe = walk_add_background(turn, WALK_TO_PROBE, &walk->key.eid, node);
+
+	if (probe != NULL) {
+		probe->zone = walk->zone;
+		probe->zone.rlocs = (struct rloc_set){ 1, { *node } };
+		probe->wrapped = walk->wrapped;
+		query_send(turn, probe, 0);
+	}
+}
+
+void
 query_probe_others(const struct turn *turn, const struct walk *walk, unsigned int chosen)
 {
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
 		const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[i];
-		struct walk *probe;
 
-		if (i == chosen ||
-		    !peers_take_probe(&turn->resolver->peers, rloc, &walk->zone.prefix, turn->now))
-			continue;
-		probe = walk_add_background(turn, WALK_TO_PROBE, &walk->key.eid, rloc);
-		if (probe != NULL) {
-			probe->zone = walk->zone;
-			probe->wrapped = walk->wrapped;
-			query_send(turn, probe, i);
-		}
+		if (i != chosen &&
+		    peers_take_probe(&turn->resolver->peers, rloc, &walk->zone.prefix, turn->now))
+			query_probe(turn, walk, rloc);
 	}
 }
 

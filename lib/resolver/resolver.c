@@ -8,6 +8,7 @@
 #include "resolver/walk.h"
 
 #define TIMEOUT_BATCH 256
+#define COMPLAINT_SEARCH 64 /* entries looked at for one unexpected referral */
 
 struct resolver *
 resolver_create(const struct placement *placement, uint32_t max_pending)
@@ -45,6 +46,14 @@ evict_oldest(const struct turn *turn)
 	walk_abandon(turn, TAILQ_FIRST(&turn->resolver->pending.by_age), DROP_PENDING_EVICTED);
 }
 
+static void
+evict_all(const struct turn *turn)
+{
+	pending_part_all(&turn->resolver->pending);
+	while (turn->resolver->pending.count > 0)
+		evict_oldest(turn);
+}
+
 void
 resolver_configure(struct resolver *resolver, const struct config *config,
 		   const struct context *context)
@@ -52,11 +61,12 @@ resolver_configure(struct resolver *resolver, const struct config *config,
 	struct turn turn;
 
 	resolver->config = config;
+	resolver->first_serial = resolver->pending.next_serial;
 	resolver->peers.first_timeout = config->resolver.timeout_ms * MILLISECOND;
 	cache_configure(&resolver->cache, &config->resolver);
 	turn = turn_of(resolver, context);
-	while (!config->resolver.enabled && resolver->pending.count > 0)
-		evict_oldest(&turn);
+	if (!config->resolver.enabled)
+		evict_all(&turn);
 }
 
 /* The request as a Map-Server is to get it: unchanged if it can be, else cut down to one record. */
@@ -93,7 +103,7 @@ start_walk(const struct turn *turn, const struct walk_key *key,
 		context_count(turn->context, COUNT_REQUESTS_REPLACED);
 		return;
 	}
-	if (pending_held_by(pending, &key->source) >= turn->settings->max_pending_per_client) {
+	if (pending_held_by(pending, key) >= turn->settings->max_pending_per_client) {
 		context_count(turn->context, DROP_CLIENT_LIMIT);
 		return;
 	}
@@ -140,7 +150,7 @@ can_watch(const struct turn *turn, const struct walk_key *key, const struct ip_a
 	if (zone != NULL)
 		entry_rlocs(zone, &rlocs);
 	return rloc_set_has(&rlocs, server) && pending_find(pending, key) == NULL &&
-	       pending_held_by(pending, &key->source) < turn->settings->max_pending_per_client;
+	       pending_held_by(pending, key) < turn->settings->max_pending_per_client;
 }
 
 static void
@@ -202,6 +212,35 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 	serve(&turn, &key, &kept, eid);
 }
 
+static bool
+leads_to(const struct turn *turn, const struct cache_entry *entry, const struct ip_addr *server)
+{
+	const struct ip_addr *chosen = server_of(turn, entry);
+
+	return chosen != NULL && ip_equal(chosen, server);
+}
+
+/* Narrows `prefix` to a part of it that workers forward to `server`. False if none is found. */
+static bool
+find_forwarded(const struct turn *turn, struct xeid *prefix, const struct ip_addr *server)
+{
+	const struct trie *answers = replicas_first(&turn->resolver->cache.answers);
+	const struct cache_entry *entry = trie_cover(answers, prefix, prefix->bits);
+	struct xeid part = *prefix;
+
+	for (int i = 0; !leads_to(turn, entry, server); i++) {
+		entry = trie_next(answers, &part);
+		if (i == COMPLAINT_SEARCH || entry == NULL ||
+		    !xeid_covers(prefix, entry_prefix(entry)))
+			return false;
+		part = *entry_prefix(entry);
+	}
+	*prefix = part;
+	/* An audit asks about the first address, and the tree has no say in a static mapping. */
+	entry = trie_lookup(answers, prefix).value;
+	return !entry->pinned;
+}
+
 /*
  * A referral that no walk awaits may be a server turning down a forwarded request. Anyone can send
  * one, so all that it does is have a cached MS-ACK checked.
@@ -209,9 +248,6 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 static void
 hear_complaint(const struct turn *turn, const struct ip_addr *source, struct answer answer)
 {
-	const struct trie *answers = replicas_first(&turn->resolver->cache.answers);
-	const struct cache_entry *entry;
-	const struct ip_addr *server;
 	struct record record;
 
 	answer_next(&answer, &record);
@@ -220,16 +256,7 @@ hear_complaint(const struct turn *turn, const struct ip_addr *source, struct ans
 		return;
 	}
 	context_count(turn->context, DROP_REFERRAL_UNEXPECTED);
-
-	entry = trie_cover(answers, &record.eid.prefix, record.eid.prefix.bits);
-	if (server_of(turn, entry) == NULL) {
-		entry = trie_next(answers, &record.eid.prefix);
-		if (entry == NULL || !xeid_covers(&record.eid.prefix, entry_prefix(entry)))
-			return;
-		record.eid.prefix = *entry_prefix(entry);
-	}
-	server = server_of(turn, entry);
-	if (server != NULL && ip_equal(server, source))
+	if (find_forwarded(turn, &record.eid.prefix, source))
 		audit(turn, &record.eid, source);
 }
 

@@ -23,6 +23,7 @@ struct resolver {
 	struct peers peers;
 	struct pending pending;
 	const struct config *config;
+	uint64_t first_serial; /* of the walks that have set out under that configuration */
 	struct nonces nonces;
 	struct history history;
 };

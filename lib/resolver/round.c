@@ -61,7 +61,7 @@ round_time_out(const struct turn *turn, struct walk *walk)
 		turn, walk,
 		(struct step){ .kind = STEP_TIMEOUT, .rloc = *rloc, .prefix = walk->zone.prefix });
 	/* After an MS-ACK it is the ETR that is silent, not the server. */
-	if (!walk->round.acknowledged)
+	if (!walk->round.awaits_etr)
 		peers_timed_out(&turn->resolver->peers, rloc, walk->round.sent_at, turn->now);
 	if (walk->key.purpose == WALK_TO_PROBE)
 		walk_finish(turn, walk, "probed");
@@ -118,11 +118,16 @@ take_ack(const struct turn *turn, struct walk *walk, const struct ip_addr *serve
 			&(struct outcome){ OUTCOME_ACK, &judgement->record, .server = *server });
 		return;
 	}
-	/* The query's timer runs on, now for the Map-Reply. */
-	walk->round.acknowledged = true;
+	/* The server's round-trip time says nothing of the ETR's. */
+	if (!walk->round.awaits_etr)
+		timers_set(&turn->resolver->pending.timers, &walk->timer,
+			   turn->now + turn->resolver->peers.first_timeout);
+	walk->round.acknowledged = walk->round.awaits_etr = true;
 	walk->round.outcome = judgement->record;
 	if (walk->early != NULL)
 		conclude_mapping(turn, walk, *walk->early);
+	else
+		walk_narrow_lead(turn, walk, &judgement->record.eid.prefix);
 }
 
 /* A node has no answer to give, though a sibling may. */
@@ -155,16 +160,22 @@ settle_suspicion(const struct turn *turn, struct walk *walk, const struct ip_add
 		 const struct judgement *judgement)
 {
 	bool valid = judgement->ruling == RULING_VALID;
+	unsigned int action = judgement->record.action;
 
-	if (!walk->has_suspect || (valid && judgement->record.action == MS_ACK))
+	if (!walk->has_suspect)
 		return;
-	if (ip_equal(node, &walk->suspect))
-		learn_suspect_failed(turn, walk,
-				     valid ? &judgement->record.eid.prefix : &walk->zone.prefix);
-	else if (valid && judgement->record.action > MS_REFERRAL)
+	if (ip_equal(node, &walk->suspect)) {
+		if (!valid || action != MS_ACK)
+			learn_suspect_failed(turn, walk,
+					     valid ? &judgement->record.eid.prefix
+						   : &walk->zone.prefix);
+	} else if (valid && action >= MS_ACK && !rloc_set_has(&walk->zone.rlocs, &walk->suspect)) {
+		/* No walk leads to it any more, yet other entries may: find out if it is alive. */
 		learn_suspect_failed(turn, walk, NULL);
-	else
+		query_probe(turn, walk, &walk->suspect);
+	} else {
 		return;
+	}
 	walk->has_suspect = false;
 }
 
@@ -195,9 +206,8 @@ take_private(const struct turn *turn, struct walk *walk, unsigned int position,
 		take_ack(turn, walk, &node, judgement);
 	} else {
 		learn_referral(turn, walk, judgement);
-		walk_conclude(
-			turn, walk,
-			&(struct outcome){ OUTCOME_REFERRAL, record, .rlocs = &judgement->rlocs });
+		walk_conclude(turn, walk,
+			      &(struct outcome){ OUTCOME_REFERRAL, record, .referral = judgement });
 	}
 }
 
@@ -232,6 +242,6 @@ round_take_referral(const struct turn *turn, struct walk *walk, unsigned int pos
 		take_private(turn, walk, position, &judgement);
 	else if (judgement.ruling == RULING_VALID && judgement.record.action == MS_ACK)
 		take_ack(turn, walk, &node, &judgement);
-	else
+	else if (position == round->current) /* or a sibling may be about to answer the ITR */
 		walk_ask_privately(turn, walk);
 }

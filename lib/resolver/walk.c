@@ -1,5 +1,4 @@
-/* Moving from zone to zone, and sharing the way with other walks (ddt-09 sections 7.3.2 to 7.3.4).
- */
+/* Moving from zone to zone, and sharing the way with other walks (ddt-09 section 7.3). */
 #include "resolver/walk.h"
 
 #include <stdlib.h>
@@ -50,8 +49,10 @@ walk_add_background(const struct turn *turn, enum walk_purpose purpose, const st
 	struct pending *pending = &turn->resolver->pending;
 	struct walk_key key = { .eid = xeid_host(eid), .source = *node, .purpose = purpose };
 
-	if (pending->count == pending->capacity || pending_find(pending, &key) != NULL ||
-	    pending_held_by(pending, node) >= turn->settings->max_pending_per_client)
+	/* However many nodes there are to look into, half of the list is left to clients. */
+	if (pending->count == pending->capacity || 2 * pending->background >= pending->capacity ||
+	    pending_find(pending, &key) != NULL ||
+	    pending_held_by(pending, &key) >= turn->settings->max_pending_per_client)
 		return NULL;
 	return pending_add(pending, &key, turn->now);
 }
@@ -90,7 +91,6 @@ follow_another(const struct turn *turn, struct walk *walk)
 	walk->share_key = (struct share_key){
 		.around = xeid_resize(&walk->key.eid, RTE_MIN(bits, walk->key.eid.bits)),
 		.zone_bits = walk->zone.prefix.bits,
-		.cached = walk->zone.cached,
 	};
 	if (!pending_share(&turn->resolver->pending, walk))
 		return false;
@@ -138,25 +138,39 @@ enter_zone(const struct turn *turn, struct walk *walk)
 static void
 load_zone(const struct turn *turn, struct walk *walk, struct cache_entry *entry)
 {
-	walk->zone.prefix = *entry_prefix(entry);
-	walk->zone.action = entry->record.action;
-	walk->zone.expires = entry->expires;
-	walk->zone.configured = entry->pinned;
-	walk->zone.cached = !entry->pinned;
-	entry_rlocs(entry, &walk->zone.rlocs);
+	walk->zone = (struct zone){
+		.prefix = *entry_prefix(entry),
+		.expires = entry->expires,
+		.action = entry->record.action,
+		.configured = entry->pinned,
+		.cached = !entry->pinned,
+	};
+	/* A root or a start may have RLOCs of a family that we lack. */
+	for (unsigned int i = 0; i < entry->rloc_count; i++)
+		if (rloc_set_source(&turn->resolver->config->listen, &entry->rlocs[i], NULL) !=
+		    NULL)
+			rloc_set_add(&walk->zone.rlocs, &entry->rlocs[i]);
 	walk->used_cache |= walk->zone.cached;
 	cache_touch(&turn->resolver->cache, entry);
+}
+
+static bool
+was_silent(const struct walk *walk, const struct xeid *zone)
+{
+	return walk->silent_expires != 0 && xeid_equal(zone, &walk->silent_zone);
 }
 
 /* Goes on with an expired referral from the zone, if that is allowed and there is one. */
 static bool
 use_stale(const struct turn *turn, struct walk *walk)
 {
-	struct cache_entry *stale = cache_revive_zone(&turn->resolver->cache, &walk->key.eid,
-						      walk->zone.prefix.bits, turn->now);
+	struct cache_entry *stale = cache_find_stale(&turn->resolver->cache, &walk->key.eid,
+						     walk->zone.prefix.bits, turn->now);
 
-	if (stale == NULL)
+	if (stale == NULL || walk->key.purpose == WALK_TO_REFRESH ||
+	    was_silent(walk, entry_prefix(stale)))
 		return false;
+	cache_revive_zone(stale, turn->now);
 	context_count(turn->context, COUNT_STALE_REFERRALS_USED);
 	load_zone(turn, walk, stale);
 	if (has_client(walk))
@@ -169,8 +183,7 @@ static void
 begin_at(const struct turn *turn, struct walk *walk, struct cache_entry *entry)
 {
 	if (entry == NULL) {
-		/* Outside all that we were told of (section 7.3.1). The reply is narrowed to that.
-		 */
+		/* Outside every start (section 7.3.1). The reply is narrowed to avoid them. */
 		struct record negative = record_negative(&XEID_EVERYTHING, TTL_HOLE);
 
 		reply(turn, walk, &negative);
@@ -205,15 +218,17 @@ restart(const struct turn *turn, struct walk *walk)
 static void
 follow_referral(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 {
+	usec_t expires = learn_expiry(turn, walk, outcome->record);
+
 	walk->zone = (struct zone){
 		.prefix = outcome->record->eid.prefix,
-		.rlocs = *outcome->rlocs,
-		.expires = learn_expiry(turn, outcome->record),
+		.rlocs = outcome->referral->rlocs,
+		.expires = expires,
+		.trimmed = outcome->referral->trimmed,
 		.action = outcome->record->action,
 	};
 	/* Back at the nodes that have just been silent: the cache was right, and they are down. */
-	if (walk->silent_expires != 0 && xeid_equal(&walk->zone.prefix, &walk->silent_zone) &&
-	    query_hopeless(turn, walk, true))
+	if (was_silent(walk, &walk->zone.prefix) && query_hopeless(turn, walk, true))
 		walk_abandon(turn, walk, DROP_LOOKUP_TIMEOUT);
 	else
 		enter_zone(turn, walk);
@@ -291,21 +306,41 @@ apply(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 	}
 }
 
+/* The follower's EID lies outside `prefix`, so it can share only with those on its own side. */
+static void
+part_from(const struct turn *turn, struct walk *follower, const struct xeid *prefix)
+{
+	follower->share_bits = xeid_common_bits(prefix, &follower->key.eid) + 1;
+	walk_ask_privately(turn, follower);
+}
+
 static void
 pass_on(const struct turn *turn, struct walk *follower, const struct outcome *outcome)
 {
-	const struct xeid *eid = &follower->key.eid;
-
 	if (outcome->kind == OUTCOME_REFUSAL) {
 		follower->waits = MAX_WAITS; /* a refusal speaks of the one EID only */
+		walk_ask_privately(turn, follower);
 	} else if (outcome->kind == OUTCOME_SILENCE ||
-		   xeid_covers(&outcome->record->eid.prefix, eid)) {
+		   xeid_covers(&outcome->record->eid.prefix, &follower->key.eid)) {
 		apply(turn, follower, outcome);
-		return;
 	} else {
-		follower->share_bits = xeid_common_bits(&outcome->record->eid.prefix, eid) + 1;
+		part_from(turn, follower, &outcome->record->eid.prefix);
 	}
-	walk_ask_privately(turn, follower);
+}
+
+void
+walk_narrow_lead(const struct turn *turn, struct walk *walk, const struct xeid *prefix)
+{
+	struct walk *follower = TAILQ_FIRST(&walk->followers), *next;
+
+	pending_stop_leading(&turn->resolver->pending, walk);
+	for (; follower != NULL; follower = next) {
+		next = TAILQ_NEXT(follower, among_followers);
+		if (!xeid_covers(prefix, &follower->key.eid)) {
+			pending_stop_following(follower);
+			part_from(turn, follower, prefix);
+		}
+	}
 }
 
 void

@@ -25,9 +25,16 @@ struct outcome {
 		OUTCOME_REFUSAL,
 	} kind;
 	const struct record *record;
-	const struct rloc_set *rlocs; /* of a referral */
-	struct ip_addr server;	      /* that sent an MS-ACK */
+	const struct judgement *referral;
+	struct ip_addr server; /* that sent an MS-ACK */
 };
+
+/* Whether it set out under an earlier configuration, so that what it finds must not be cached. */
+static inline bool
+walk_is_outdated(const struct turn *turn, const struct walk *walk)
+{
+	return walk->serial < turn->resolver->first_serial;
+}
 
 /* walk.c */
 
@@ -45,6 +52,9 @@ void walk_begin(const struct turn *turn, struct walk *walk);
 /* Starts asking the walk's zone afresh, with a nonce of our own. */
 void walk_ask_privately(const struct turn *turn, struct walk *walk);
 void walk_conclude(const struct turn *turn, struct walk *walk, const struct outcome *outcome);
+
+/* Lets the followers outside `prefix` go on by themselves, and takes no new ones. */
+void walk_narrow_lead(const struct turn *turn, struct walk *walk, const struct xeid *prefix);
 
 /* Ends a walk that has no followers. `note` is for the history. */
 void walk_finish(const struct turn *turn, struct walk *walk, const char *note);
@@ -69,7 +79,10 @@ void query_send(const struct turn *turn, struct walk *walk, unsigned int positio
 /* Whether every RLOC of the walk's zone is dead, or with `merely_suspect` in some doubt. */
 bool query_hopeless(const struct turn *turn, const struct walk *walk, bool merely_suspect);
 
-/* Probes, in the background, the zone's other RLOCs that are due for it. */
+/* Asks a node about the walk's EID once, in the background, to see how it is doing. */
+void query_probe(const struct turn *turn, const struct walk *walk, const struct ip_addr *node);
+
+/* Probes the zone's other RLOCs that are due for it. */
 void query_probe_others(const struct turn *turn, const struct walk *walk, unsigned int chosen);
 
 /* Passes a client's request to a Map-Server, and expects nothing back. */
@@ -84,8 +97,8 @@ void query_note(const struct turn *turn, const struct walk *walk, struct step st
 
 /* learn.c */
 
-/* When something learned now with this TTL expires. */
-usec_t learn_expiry(const struct turn *turn, const struct record *record);
+/* When a referral or MS-ACK from the walk's zone expires: never later than the zone does. */
+usec_t learn_expiry(const struct turn *turn, const struct walk *walk, const struct record *record);
 
 /* These take what the walk's zone has validly said. */
 void learn_referral(const struct turn *turn, const struct walk *walk,
