@@ -7,7 +7,11 @@
 #include "base/memory.h"
 #include "unit.h"
 
-#define SUITES(X) X(base) X(xeid) X(wire) X(table) X(config) X(node) X(server)
+/* clang-format off */
+#define SUITES(X) \
+	X(base) X(xeid) X(wire) X(table) X(config) X(node) X(server) \
+	X(scenarios) X(resolver_bounds) X(simulation)
+/* clang-format on */
 
 #define X(name) extern const struct suite name##_suite;
 SUITES(X)
