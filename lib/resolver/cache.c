@@ -126,7 +126,6 @@ cache_learn(struct cache *cache, const struct lesson *lesson, const struct conte
 	entry->refresh_at -= (lesson->expires - context->now) / REFRESH_FRACTION;
 	if (zone) {
 		entry->discard_at += cache->config->serve_stale_s * SECOND;
-		entry->child_bits = old != NULL ? old->child_bits : 0;
 		trie_insert(cache->zones, prefix, entry);
 	} else {
 		replicas_insert(&cache->answers, prefix, entry);

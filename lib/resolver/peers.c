@@ -55,8 +55,9 @@ find(const struct peers *peers, const struct ip_addr *rloc, const struct xeid *z
 	return map_get(peers->by_key, &key);
 }
 
-static void
-forget(struct peers *peers, struct peer *peer)
+/* Takes a record out of the table, and returns it. */
+static struct peer *
+take_out(struct peers *peers, struct peer *peer)
 {
 	struct xeid address = xeid_from_ip(&peer->key.rloc);
 
@@ -67,7 +68,7 @@ forget(struct peers *peers, struct peer *peer)
 	map_remove(peers->by_key, &peer->key);
 	TAILQ_REMOVE(&peers->by_use, peer, by_use);
 	peers->count--;
-	free(peer);
+	return peer;
 }
 
 static struct peer *
@@ -79,10 +80,9 @@ find_or_add(struct peers *peers, const struct ip_addr *rloc, const struct xeid *
 	if (peer != NULL) {
 		TAILQ_REMOVE(&peers->by_use, peer, by_use);
 	} else {
-		if (peers->count == PEERS_MAX)
-			forget(peers, TAILQ_FIRST(&peers->by_use));
-		peer = memory_new(sizeof(*peer));
-		peer->key = key_of(rloc, zone);
+		peer = peers->count < PEERS_MAX ? memory_new(sizeof(*peer))
+						: take_out(peers, TAILQ_FIRST(&peers->by_use));
+		*peer = (struct peer){ .key = key_of(rloc, zone) };
 		map_put(peers->by_key, &peer->key, peer);
 		if (zone == NULL)
 			trie_insert(peers->nodes, &address, peer);
@@ -194,7 +194,7 @@ peers_judged(struct peers *peers, const struct ip_addr *rloc, const struct xeid 
 		note->failures++;
 		schedule_probe(note, now);
 	} else if (node->bad_answers > 0 && (note = find(peers, rloc, zone)) != NULL) {
-		forget(peers, note);
+		free(take_out(peers, note));
 	}
 }
 

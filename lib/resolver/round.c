@@ -112,7 +112,7 @@ take_ack(const struct turn *turn, struct walk *walk, const struct ip_addr *serve
 	 const struct judgement *judgement)
 {
 	learn_ack(turn, walk, judgement, server);
-	if (!turn->settings->cache_mappings || walk->round.revealed) {
+	if (!turn->settings->cache_mappings) {
 		walk_conclude(
 			turn, walk,
 			&(struct outcome){ OUTCOME_ACK, &judgement->record, .server = *server });
@@ -211,6 +211,28 @@ take_private(const struct turn *turn, struct walk *walk, unsigned int position,
 	}
 }
 
+/* The answer to the ITR's own request, which the ITR could have forged. */
+static void
+take_revealed(const struct turn *turn, struct walk *walk, unsigned int position,
+	      const struct judgement *judgement)
+{
+	struct ip_addr server = walk->zone.rlocs.rlocs[position];
+
+	if (judgement->record.action != MS_ACK) {
+		/* After a late one, a sibling has the request and may be about to answer it. */
+		if (position == walk->round.current)
+			walk_ask_privately(turn, walk);
+		return;
+	}
+	/* Even an MS-ACK too wide to keep says that the ITR is getting its reply. */
+	if (judgement->ruling == RULING_VALID)
+		learn_ack(turn, walk, judgement, &server);
+	else
+		context_count(turn->context, DROP_REFERRAL_INVALID);
+	walk_conclude(turn, walk,
+		      &(struct outcome){ OUTCOME_ACK, &judgement->record, .server = server });
+}
+
 void
 round_take_referral(const struct turn *turn, struct walk *walk, unsigned int position,
 		    const struct answer *answer)
@@ -238,10 +260,8 @@ round_take_referral(const struct turn *turn, struct walk *walk, unsigned int pos
 						  ? ruling_text(judgement.ruling)
 						  : NULL });
 
-	if (!round->revealed)
+	if (round->revealed)
+		take_revealed(turn, walk, position, &judgement);
+	else
 		take_private(turn, walk, position, &judgement);
-	else if (judgement.ruling == RULING_VALID && judgement.record.action == MS_ACK)
-		take_ack(turn, walk, &node, &judgement);
-	else if (position == round->current) /* or a sibling may be about to answer the ITR */
-		walk_ask_privately(turn, walk);
 }

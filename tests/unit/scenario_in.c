@@ -6,6 +6,8 @@
 #include "unit.h"
 
 #define MAX_RECORDS 4
+#define MAX_PACKET 4096
+#define LCAF_OPAQUE_KEY 6
 #define ACTION_CODES 8
 
 struct draft {
@@ -23,6 +25,7 @@ struct message {
 	const char *asked_for; /* ...and that query's EID, or NULL */
 	bool has_nonce, truncated;
 	uint64_t nonce;
+	uint16_t padding, source_eid_size;
 	unsigned int worker, count;
 	struct draft records[MAX_RECORDS];
 };
@@ -73,6 +76,10 @@ read_detail(struct message *message, struct draft *record, const char *word)
 		record->ttl = strtoul(value, NULL, 10);
 	} else if ((value = option_value(word, "worker")) != NULL) {
 		message->worker = strtoul(value, NULL, 10) % FAKE_WORKERS;
+	} else if ((value = option_value(word, "padding")) != NULL) {
+		message->padding = strtoul(value, NULL, 10);
+	} else if ((value = option_value(word, "source-eid-size")) != NULL) {
+		message->source_eid_size = strtoul(value, NULL, 10);
 	} else if ((value = option_value(word, "itr-rloc")) != NULL) {
 		message->itr_rloc = cast_address(value);
 	} else if ((value = option_value(word, "nonce-of")) != NULL) {
@@ -140,16 +147,22 @@ write_request(struct writer *writer, const struct message *message)
 		INNER_HEADERS = 20 + 8,
 		TTL = 64
 	};
-	uint8_t bytes[512];
+	uint8_t bytes[MAX_PACKET] = { 0 };
 	struct writer body = writer_on(bytes, sizeof(bytes));
 
 	header_write(&body, &(struct header){ MAP_REQUEST, 0, message->count, message->nonce });
-	write_u16(&body, AFI_NONE);
+	write_u16(&body, message->source_eid_size > 0 ? AFI_LCAF : AFI_NONE);
+	if (message->source_eid_size > 0) {
+		write_u32(&body, LCAF_OPAQUE_KEY << 8);
+		write_u16(&body, message->source_eid_size);
+		write_reserve(&body, message->source_eid_size);
+	}
 	address_write(&body, &message->itr_rloc);
 	for (unsigned int i = 0; i < message->count; i++) {
 		write_u16(&body, xeid_mask_length(&message->records[i].eid.prefix));
 		eid_write(&body, &message->records[i].eid);
 	}
+	write_reserve(&body, message->padding);
 
 	write_u32(writer, (uint32_t)ENCAPSULATED << 28);
 	/* IPv4, from and to 0.0.0.0: only the records say what is asked for. */
@@ -167,7 +180,7 @@ int
 scenario_send(struct scenario *scenario, const struct words *words)
 {
 	struct message message = { .from = cast_address(words->at[1]) };
-	uint8_t bytes[SCENARIO_TEXT];
+	uint8_t bytes[MAX_PACKET];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
 	message.asked = message.itr_rloc = message.from;

@@ -114,8 +114,8 @@ void sim_run(struct sim *sim, usec_t span);
 /* sim_model.c */
 
 /* Brings every `last_...` up to now. It must be called before anything changes. */
-void model_observe(struct sim *sim);
-void model_check(struct sim *sim, const struct xeid *eid, const struct record *reply);
+void sim_observe(struct sim *sim);
+void sim_check_reply(struct sim *sim, const struct xeid *eid, const struct record *reply);
 
 /* How long after the last change every answer must be exact. */
-usec_t model_memory(const struct sim *sim);
+usec_t sim_memory(const struct sim *sim);

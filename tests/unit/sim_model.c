@@ -9,7 +9,7 @@
  *   registered nowhere, or only with some servers while the others might go unheard.
  *
  * A referral's life counts every time, as it may lead to a retired host with an old view. Before
- * the first change, and model_memory() after the last, all this allows only the exact answer.
+ * the first change, and sim_memory() after the last, all this allows only the exact answer.
  */
 #include "sim.h"
 
@@ -23,13 +23,13 @@ referral_life(const struct sim *sim)
 }
 
 usec_t
-model_memory(const struct sim *sim)
+sim_memory(const struct sim *sim)
 {
 	return referral_life(sim) + TTL_HOLE * MINUTE + SECOND;
 }
 
 void
-model_observe(struct sim *sim)
+sim_observe(struct sim *sim)
 {
 	for (unsigned int i = 0; i < sim->zone_count; i++) {
 		struct sim_zone *zone = &sim->zones[i];
@@ -88,12 +88,12 @@ may_deny(const struct sim *sim, const struct sim_site *site, const struct record
 }
 
 void
-model_check(struct sim *sim, const struct xeid *eid, const struct record *reply)
+sim_check_reply(struct sim *sim, const struct xeid *eid, const struct record *reply)
 {
 	bool negative = reply->locators.count == 0;
 	bool right = negative && reply->ttl <= TTL_HOLE && reply->action == REPLY_NATIVELY_FORWARD;
 
-	model_observe(sim);
+	sim_observe(sim);
 	for (unsigned int i = 0; i < sim->site_count; i++)
 		right = negative ? right && may_deny(sim, &sim->sites[i], reply)
 				 : right || may_map(sim, &sim->sites[i], reply);

@@ -93,7 +93,7 @@ play_itr(struct sim *sim, const struct datagram *datagram)
 		sim_fail(sim, "a Map-Reply went to the wrong ITR");
 	request->replies++;
 	while (answer_next(&answer, &record))
-		model_check(sim, &request->eid, &record);
+		sim_check_reply(sim, &request->eid, &record);
 }
 
 /* An ETR answers for its site with the locator at which it was reached. */

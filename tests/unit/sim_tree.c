@@ -51,14 +51,14 @@ random_within(struct sim *sim, const struct xeid *prefix)
 static struct xeid
 part_of(struct sim *sim, const struct xeid *prefix, unsigned int slot)
 {
-	struct xeid part = xeid_resize(prefix, prefix->bits + 2);
+	struct xeid part = xeid_resize(prefix, prefix->bits + 2); /* never beyond a /64 */
 
 	if (xeid_is_range(prefix)) {
 		part = xeid_of(sim_below(sim, 2) ? "10.0.0.0/8" : "2001:db8::/32");
 		part.iid = prefix->iid + slot;
 		return part;
 	}
-	part.high |= (uint64_t)slot << (64 - xeid_mask_length(&part));
+	part.high |= (uint64_t)slot << 62 >> xeid_mask_length(prefix);
 	part = random_within(sim, &part);
 	return xeid_resize(&part, prefix->bits + 2 + sim_below(sim, 3));
 }
@@ -172,7 +172,7 @@ sim_change(struct sim *sim)
 	struct sim_zone *zone = &sim->zones[1 + sim_below(sim, sim->zone_count - 1)];
 	unsigned int kind = sim_below(sim, 10);
 
-	model_observe(sim);
+	sim_observe(sim);
 	sim->changes++;
 	if (kind < 2) {
 		move_zone(sim, zone);

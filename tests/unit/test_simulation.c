@@ -90,7 +90,7 @@ suffer(struct run *run)
 		}
 		sim_run(sim, sim_below(sim, sim_below(sim, 2) ? 2000 : 90000) * MILLISECOND);
 	}
-	model_observe(sim);
+	sim_observe(sim);
 	sim->faulty = false;
 	sim_mend(sim);
 	sim_run(sim, MINUTE);
@@ -116,11 +116,11 @@ live(struct run *run)
 	for (int i = 0; i < RETRANSMISSIONS; i++)
 		ask_for_all(run);
 	expect_one_reply_each(run, "soon after the faults");
-	sim_run(sim, model_memory(sim));
+	sim_run(sim, sim_memory(sim));
 	expect_one_reply_each(run, "long after the faults");
 
 	expect_no_leak(sim, fake_host_leaked_walks(sim->resolver));
-	sim_run(sim, model_memory(sim));
+	sim_run(sim, sim_memory(sim));
 	expect_no_leak(sim, fake_host_leaked_entries(sim->resolver));
 }
 
