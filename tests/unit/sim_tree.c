@@ -52,13 +52,16 @@ static struct xeid
 part_of(struct sim *sim, const struct xeid *prefix, unsigned int slot)
 {
 	struct xeid part = xeid_resize(prefix, prefix->bits + 2); /* never beyond a /64 */
+	int length = (int)xeid_mask_length(&part);
 
 	if (xeid_is_range(prefix)) {
 		part = xeid_of(sim_below(sim, 2) ? "10.0.0.0/8" : "2001:db8::/32");
 		part.iid = prefix->iid + slot;
 		return part;
 	}
-	part.high |= (uint64_t)slot << 62 >> xeid_mask_length(prefix);
+	for (int bit = 0; bit < 2; bit++)
+		if (slot & 1U << bit)
+			part.high |= top_bits(length - bit) ^ top_bits(length - bit - 1);
 	part = random_within(sim, &part);
 	return xeid_resize(&part, prefix->bits + 2 + sim_below(sim, 3));
 }
