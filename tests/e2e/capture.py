@@ -1,0 +1,45 @@
+"""The frames on one link, below any kernel's forgiveness."""
+
+import socket
+import struct
+
+import packets
+from peer import BUFFER_SIZE, SO_RCVBUFFORCE
+
+ETH_P_ALL = 3
+LINKTYPE_ETHERNET = 1
+
+
+class Wire:
+    """A raw socket at the switch's end of a host's link."""
+
+    def __init__(self, net, host):
+        self.socket = net.enter_context(net.switch.host.socket(socket.AF_PACKET, socket.SOCK_RAW))
+        self.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_SIZE)
+        self.socket.bind((net.links[host], ETH_P_ALL))
+
+    def inject(self, frame):
+        """Sends a frame to the host."""
+        self.socket.send(frame)
+
+    def udp_frames(self):
+        """What the host has sent since the last call."""
+        frames = []
+        while True:
+            try:
+                frame, (_, _, direction, *_) = self.socket.recvfrom(65536, socket.MSG_DONTWAIT)
+            except BlockingIOError:
+                return frames
+            if direction != socket.PACKET_OUTGOING and packets.is_udp(frame):
+                frames.append(frame)
+
+    def datagrams(self):
+        return [packets.Datagram.decode(frame[packets.ETHERNET_SIZE:])
+                for frame in self.udp_frames()]
+
+
+def write_pcap(path, frames):
+    header = struct.pack("<IHHiIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, LINKTYPE_ETHERNET)
+    path.write_bytes(header + b"".join(
+        struct.pack("<IIII", second, 0, len(frame), len(frame)) + frame
+        for second, frame in enumerate(frames)))

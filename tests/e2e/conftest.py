@@ -1,0 +1,78 @@
+"""The fixtures: a lab, and networks in it for each driver and IP version."""
+
+import functools
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("network", "peer", "tree")
+
+from lab import Lab, namespaces_available  # noqa: E402
+from network import Network  # noqa: E402
+
+BUILD = Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build"))
+DRIVERS = ["af_packet", "af_xdp", "sockets"]
+SERVERS = {"ddtd", "ddtetr"}
+LOG_TAIL = 4000
+
+can_make_namespaces = functools.cache(namespaces_available)
+
+
+def stop_servers(lab):
+    """Stops each ddtd and ddtetr that the test did not kill, and says which ended badly."""
+    servers = [process for process in lab.processes
+               if SERVERS & {Path(word).name for word in process.popen.args}
+               and process.popen.returncode != -signal.SIGKILL]
+    for process in servers:
+        process.popen.terminate()
+    faults = []
+    for process in servers:
+        status, log = process.stop(), process.log()
+        print(f"--- {process.log_path.stem}\n{log[-LOG_TAIL:]}")
+        # The undefined-behaviour sanitizer may report and carry on.
+        if status != 0 or "runtime error:" in log:
+            faults.append(f"{process.log_path.stem} ended with status {status}:\n{log}")
+    return faults
+
+
+@pytest.fixture
+def bare_lab():
+    """A lab for tests that need no network, and so no privileges."""
+    with Lab(BUILD / "bin") as made:
+        yield made
+        faults = stop_servers(made)
+    if faults:
+        pytest.fail("\n".join(faults), pytrace=False)
+
+
+@pytest.fixture
+def lab(bare_lab):
+    if not can_make_namespaces():
+        pytest.skip("cannot make network namespaces with veth, bridge and TAP links; run as root")
+    return bare_lab
+
+
+@pytest.fixture
+def driver():
+    """A test overrides this and `version` by parametrizing them."""
+    return "af_packet"
+
+
+@pytest.fixture
+def version():
+    return 4
+
+
+@pytest.fixture
+def net(lab, driver, version):
+    with Network(lab, driver, version) as network:
+        yield network
+
+
+@pytest.fixture(params=[(driver, version) for driver in DRIVERS for version in (4, 6)],
+                ids=lambda param: f"{param[0]}-ipv{param[1]}")
+def every_net(lab, request):
+    with Network(lab, *request.param) as network:
+        yield network

@@ -1,0 +1,341 @@
+"""LISP control messages, written from the specifications and sharing nothing with lib/wire.
+
+An EID is text, as in the configuration: "10.0.0.0/8", "[223]10.0.0.1", "[1024-1279]" or "*".
+"[0]10.0.0.1" is instance 0 in an LCAF, while "10.0.0.1" is the bare address.
+
+Decoding is stricter than a peer may be. It refuses reserved bits, host bits, wrong lengths, missing
+checksums and bytes left over.
+"""
+
+import hmac
+import itertools
+import re
+import struct
+from dataclasses import dataclass, field
+from enum import IntEnum
+from ipaddress import ip_address
+
+from packets import Datagram, Malformed, require, version_of
+
+PORT = 4342
+AFI_NONE, AFI_IPV4, AFI_IPV6, AFI_LCAF = 0, 1, 2, 16387
+LCAF_INSTANCE = 2
+LOCAL, PROBED, REACHABLE = 4, 2, 1
+NATIVELY_FORWARD = 1
+DAY = 1440
+
+_nonces = itertools.count(0x0123456789ab0001)
+
+
+class Action(IntEnum):
+    NODE_REFERRAL = 0
+    MS_REFERRAL = 1
+    MS_ACK = 2
+    MS_NOT_REGISTERED = 3
+    DELEGATION_HOLE = 4
+    NOT_AUTHORITATIVE = 5
+
+
+class Reader:
+    def __init__(self, data):
+        self.data = data
+
+    def take(self, size):
+        require(size <= len(self.data), "cut short")
+        taken, self.data = self.data[:size], self.data[size:]
+        return taken
+
+    def unpack(self, layout):
+        return struct.unpack("!" + layout, self.take(struct.calcsize("!" + layout)))
+
+    def finish(self):
+        require(not self.data, f"{len(self.data)} bytes are left over")
+
+
+# Addresses (RFC 8060)
+
+def encode_address(text):
+    address = ip_address(text)
+    return struct.pack("!H", AFI_IPV4 if address.version == 4 else AFI_IPV6) + address.packed
+
+
+def _read_address(reader, afi=None):
+    afi = reader.unpack("H")[0] if afi is None else afi
+    require(afi in (AFI_NONE, AFI_IPV4, AFI_IPV6), f"AFI {afi}")
+    return ip_address(reader.take(4 if afi == AFI_IPV4 else 16)) if afi != AFI_NONE else None
+
+
+def _split_eid(text):
+    instance, address, length = re.fullmatch(r"(?:\[(\d+)\])?([^/]+)(?:/(\d+))?", text).groups()
+    return instance, address, int(length or ip_address(address).max_prefixlen)
+
+
+def _encode_eid(text, iid_mask_length=32):
+    """The mask length, and the address field."""
+    instance, address, length = _split_eid(text)
+    body = encode_address(address)
+    if instance is not None:
+        body = struct.pack("!HHBBHI", AFI_LCAF, 0, LCAF_INSTANCE, iid_mask_length, 4 + len(body),
+                           int(instance)) + body
+    return length, body
+
+
+def _prefix_text(address, length):
+    require(address is not None and length <= address.max_prefixlen, "not a prefix")
+    require(int(address) % 2 ** (address.max_prefixlen - length) == 0, "host bits are set")
+    return f"{address}/{length}"
+
+
+def _read_eid(reader, length):
+    afi, = reader.unpack("H")
+    if afi != AFI_LCAF:
+        return _prefix_text(_read_address(reader, afi), length)
+    reserved, kind, iid_bits, size = reader.unpack("HBBH")
+    require((reserved, kind) == (0, LCAF_INSTANCE), "not an instance ID LCAF")
+    payload = Reader(reader.take(size))
+    instance, address = payload.unpack("I")[0], _read_address(payload)
+    payload.finish()
+    if address is not None:
+        require(iid_bits == 32, f"IID mask length {iid_bits} beside an address")
+        return f"[{instance}]{_prefix_text(address, length)}"
+    require(length == 0 and iid_bits <= 32, "wrong mask length for a range of instances")
+    count = 2 ** (32 - iid_bits)
+    require(instance % count == 0, "a range has low bits set")
+    return {0: "*", 32: f"[{instance}]"}.get(iid_bits, f"[{instance}-{instance + count - 1}]")
+
+
+# Records (RFC 9301 section 5.4, RFC 8111 section 6.4)
+
+@dataclass(frozen=True)
+class Locator:
+    address: str
+    priority: int = 1
+    weight: int = 100
+    flags: int = REACHABLE
+    multicast_priority: int = 255
+    multicast_weight: int = 0
+
+    def encode(self):
+        return struct.pack("!BBBBH", self.priority, self.weight, self.multicast_priority,
+                           self.multicast_weight, self.flags) + encode_address(self.address)
+
+    @classmethod
+    def read(cls, reader):
+        priority, weight, *multicast, flags = reader.unpack("BBBBH")
+        require(flags & ~(LOCAL | PROBED | REACHABLE) == 0, "reserved locator flags")
+        address = _read_address(reader)
+        require(address is not None, "a locator has no address")
+        return cls(str(address), priority, weight, flags, *multicast)
+
+
+def _encode_record(eid, ttl, bits, locators):
+    length, address = _encode_eid(eid)
+    return (struct.pack("!IBBB3x", ttl, len(locators), length, bits) + address
+            + b"".join(locator.encode() for locator in locators))
+
+
+def _read_record(reader, allowed_bits):
+    ttl, count, length, bits, reserved, version = reader.unpack("IBBBBH")
+    require(bits & ~allowed_bits == reserved == version == 0, "reserved bits in a record")
+    return _read_eid(reader, length), ttl, bits, [Locator.read(reader) for _ in range(count)]
+
+
+@dataclass
+class Mapping:
+    eid: str
+    locators: list[Locator]
+    ttl: int = DAY
+    authoritative: bool = False
+
+    def encode(self):
+        return _encode_record(self.eid, self.ttl, self.authoritative << 4, self.locators)
+
+
+@dataclass
+class Negative:
+    """A mapping record with no locators. No rule says what its A bit is."""
+    eid: str
+    ttl: int
+    action: int = NATIVELY_FORWARD
+
+
+def _read_mapping(reader):
+    eid, ttl, bits, locators = _read_record(reader, 0xf0)
+    if not locators:
+        return Negative(eid, ttl, bits >> 5)
+    require(bits >> 5 == 0, "an action beside locators")
+    return Mapping(eid, locators, ttl, bool(bits & 0x10))
+
+
+@dataclass
+class Referral:
+    action: Action
+    eid: str
+    rlocs: list[str]
+    ttl: int = DAY
+    authoritative: bool = True
+    incomplete: bool = False
+
+    def encode(self):
+        bits = self.action << 5 | self.authoritative << 4 | self.incomplete << 3
+        return _encode_record(self.eid, self.ttl, bits, [Locator(rloc) for rloc in self.rlocs])
+
+    @classmethod
+    def read(cls, reader):
+        eid, ttl, bits, locators = _read_record(reader, 0xf8)
+        return cls(Action(bits >> 5), eid, [locator.address for locator in locators], ttl,
+                   bool(bits & 0x10), bool(bits & 0x08))
+
+
+# Messages
+
+@dataclass
+class MapReply:
+    nonce: int
+    records: list
+
+    def encode(self):
+        return _encode_answer(0x20, self)
+
+
+@dataclass
+class MapReferral:
+    nonce: int
+    records: list[Referral]
+
+    def encode(self):
+        return _encode_answer(0x60, self)
+
+
+def _encode_answer(first_byte, answer):
+    return (struct.pack("!B2xBQ", first_byte, len(answer.records), answer.nonce)
+            + b"".join(record.encode() for record in answer.records))
+
+
+def _read_answer(reader, read_record):
+    flags, count, nonce = reader.unpack("3sBQ")
+    require(int.from_bytes(flags, "big") & 0x0fffff == 0, "flags in an answer's header")
+    require(count > 0, "an answer with no record")
+    return nonce, [read_record(reader) for _ in range(count)]
+
+
+@dataclass
+class Request:
+    """A Map-Request in its ECM (RFC 9301 sections 5.2 and 5.8). `ddt` is the D bit."""
+    eids: list[str]
+    itr_rlocs: list[str]
+    reply_port: int
+    ddt: bool = False
+    nonce: int = field(default_factory=lambda: next(_nonces))
+    inner_source: str | None = None
+    iid_mask_length: int = 32
+    probe: bool = False
+
+    def encode(self):
+        message = struct.pack("!BxBBQH", 0x10 | self.probe << 1, len(self.itr_rlocs) - 1,
+                              len(self.eids), self.nonce, AFI_NONE)
+        message += b"".join(encode_address(rloc) for rloc in self.itr_rlocs)
+        for eid in self.eids:
+            length, address = _encode_eid(eid, self.iid_mask_length)
+            message += bytes([0, length]) + address
+        destination = _split_eid(self.eids[0])[1]
+        source = self.inner_source or {4: "10.255.0.1", 6: "fd00::1"}[version_of(destination)]
+        inner = Datagram((source, self.reply_port), (destination, PORT), message)
+        return bytes([0x80 | self.ddt << 2, 0, 0, 0]) + inner.encode()
+
+    @classmethod
+    def read(cls, reader):
+        first, reserved = reader.unpack("B3s")
+        require(first in (0x80, 0x84) and reserved == bytes(3), "flags in an ECM")
+        inner = Datagram.decode(reader.take(len(reader.data)))
+        require(inner.destination[1] == PORT, "wrong inner destination port")
+        reader = Reader(inner.payload)
+        start, more_rlocs, count, nonce = reader.unpack("HBBQ")
+        require(start == 0x1000 and more_rlocs < 32, "not a plain Map-Request")
+        _read_address(reader)
+        rlocs = [str(_read_address(reader)) for _ in range(more_rlocs + 1)]
+        eids = []
+        for _ in range(count):
+            flags, length = reader.unpack("BB")
+            require(flags == 0, "flags in a request's record")
+            eids.append(_read_eid(reader, length))
+        reader.finish()
+        return cls(eids, rlocs, inner.source[1], first == 0x84, nonce, inner.source[0])
+
+
+@dataclass(frozen=True)
+class Hmac:
+    algorithm: int
+    size: int
+
+    def of(self, key, message):
+        """RFC 9301 section 5.6: over the whole message, with this field zeroed."""
+        blanked = message[:16] + bytes(self.size) + message[16 + self.size:]
+        digest = "sha1" if self.algorithm == 1 else "sha256"
+        return hmac.digest(key.encode(), blanked, digest)[:self.size]
+
+
+SHA1, SHA1_96, SHA256, SHA256_128 = Hmac(1, 20), Hmac(1, 12), Hmac(2, 32), Hmac(2, 16)
+NO_HMAC = Hmac(0, 0)
+
+
+@dataclass
+class MapRegister:
+    records: list[Mapping]
+    hmac: Hmac = SHA256
+    proxy: bool = False
+    wants_notify: bool = True
+    trailer: bytes = b""  # xTR-ID and Site-ID
+    nonce: int = field(default_factory=lambda: next(_nonces))
+
+    def encode(self, key):
+        first = 0x30 | self.proxy << 3 | bool(self.trailer) << 1
+        header = struct.pack("!BxBBQxBH", first, self.wants_notify, len(self.records), self.nonce,
+                             self.hmac.algorithm, self.hmac.size)
+        rest = b"".join(record.encode() for record in self.records) + self.trailer
+        return header + self.hmac.of(key, header + bytes(self.hmac.size) + rest) + rest
+
+
+@dataclass
+class MapNotify:
+    records: list[Mapping]
+    hmac: Hmac
+    trailer: bytes
+    nonce: int
+
+
+def is_authentic(message, key):
+    """Whether the bytes of a Map-Register or Map-Notify were made with this key."""
+    kind = Hmac(*struct.unpack_from("!BH", message, 13))
+    return kind.size > 0 and message[16:16 + kind.size] == kind.of(key, message)
+
+
+def _read_registration(reader):
+    first, reserved, flags, count, nonce, key_id, algorithm, size = reader.unpack("BBBBQBBH")
+    register = first >> 4 == 3
+    require(reserved == key_id == 0, "reserved bits, or a key ID")
+    require(first & (0x05 if register else 0x07) == 0 and flags <= register, "unexpected flags")
+    reader.take(size)
+    records = [_read_mapping(reader) for _ in range(count)]
+    trailer = reader.take(24 if first & (0x02 if register else 0x08) else 0)
+    if register:
+        return MapRegister(records, Hmac(algorithm, size), bool(first & 0x08), bool(flags),
+                           trailer, nonce)
+    return MapNotify(records, Hmac(algorithm, size), trailer, nonce)
+
+
+def decode(data):
+    reader = Reader(data)
+    kind = data[0] >> 4 if data else 0
+    if kind == 2:
+        message = MapReply(*_read_answer(reader, _read_mapping))
+    elif kind == 6:
+        message = MapReferral(*_read_answer(reader, Referral.read))
+    elif kind in (3, 4):
+        message = _read_registration(reader)
+    elif kind == 8:
+        message = Request.read(reader)
+    else:
+        raise Malformed(f"message type {kind}")
+    reader.finish()
+    return message

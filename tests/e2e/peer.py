@@ -1,0 +1,114 @@
+"""An ITR, ETR or DDT node that the test itself plays, on kernel sockets."""
+
+import select
+import socket
+import time
+from dataclasses import dataclass
+
+import lisp
+from lab import PATIENCE_S
+from packets import version_of
+from settings import KEY
+
+FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
+SO_RCVBUFFORCE = 33
+BUFFER_SIZE = 8 << 20
+RETRY_S = 0.1
+
+
+@dataclass
+class Arrival:
+    message: object
+    data: bytes
+    source: tuple[str, int]
+
+
+class Peer:
+    """Every message that arrives is decoded, and stays in `inbox` until something expects it."""
+
+    def __init__(self, net, host, rlocs, port):
+        self.net = net
+        self.host = host
+        self.rlocs = rlocs
+        self.rloc = rlocs[net.version]
+        self.port = port
+        self.inbox = []
+        self.sockets = {}
+        for version, rloc in rlocs.items():
+            opened = net.enter_context(host.socket(FAMILIES[version], socket.SOCK_DGRAM))
+            opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_SIZE)
+            opened.bind((rloc, port))
+            self.sockets[version] = opened
+
+    def on_port(self, port):
+        return Peer(self.net, self.host, self.rlocs, port)
+
+    def send(self, data, rloc, port=lisp.PORT):
+        self.sockets[version_of(rloc)].sendto(data, (rloc, port))
+
+    def poll(self, kind, nonce=None, patience_s=0.0):
+        """The first such message, or None if there is none in that time."""
+        deadline = time.monotonic() + patience_s
+        while True:
+            for position, arrival in enumerate(self.inbox):
+                if isinstance(arrival.message, kind) and nonce in (None, arrival.message.nonce):
+                    return self.inbox.pop(position)
+            left = max(deadline - time.monotonic(), 0)
+            readable = select.select(self.sockets.values(), [], [], left)[0]
+            if not readable:
+                return None
+            for ready in readable:
+                data, source = ready.recvfrom(65536)
+                self.inbox.append(Arrival(lisp.decode(data), data, source[:2]))
+
+    def expect(self, kind, nonce=None):
+        arrival = self.poll(kind, nonce, PATIENCE_S)
+        assert arrival, f"{self.rloc} got no {kind.__name__}, only {self.inbox}"
+        return arrival
+
+    def unclaimed(self):
+        """What has come so far that nothing expected."""
+        self.poll(())
+        return [arrival.message for arrival in self.inbox]
+
+    def request(self, rloc, *eids, **fields):
+        fields = {"itr_rlocs": [self.rlocs[version_of(rloc)]], "reply_port": self.port, **fields}
+        request = lisp.Request(list(eids), **fields)
+        self.send(request.encode(), rloc)
+        return request
+
+    def referrals(self, rloc, *eids, **fields):
+        """Asks as a DDT client, and returns the records of the Map-Referral."""
+        request = self.request(rloc, *eids, ddt=True, **fields)
+        arrival = self.expect(lisp.MapReferral, request.nonce)
+        assert arrival.source == (rloc, lisp.PORT)
+        return arrival.message.records
+
+    def resolve(self, rloc, *eids, **fields):
+        """Asks as an ITR, and returns the records of the Map-Reply."""
+        request = self.request(rloc, *eids, **fields)
+        return self.expect(lisp.MapReply, request.nonce).message.records
+
+    def try_resolve(self, rloc, eid):
+        """One try of an ITR that will ask again: the records, or None."""
+        arrival = self.poll(lisp.MapReply, self.request(rloc, eid).nonce, RETRY_S)
+        return arrival and arrival.message.records
+
+    def refer(self, *records):
+        """Answers the next request as a DDT node, and returns that request."""
+        arrival = self.expect(lisp.Request)
+        self.send(lisp.MapReferral(arrival.message.nonce, list(records)).encode(), *arrival.source)
+        return arrival.message
+
+    def send_register(self, rloc, *records, key=KEY, **fields):
+        register = lisp.MapRegister(list(records), **fields)
+        self.send(register.encode(key), rloc)
+        return register
+
+    def register(self, rloc, *records, key=KEY, **fields):
+        """Returns the Map-Notify, having checked its source and its HMAC."""
+        register = self.send_register(rloc, *records, key=key, **fields)
+        arrival = self.expect(lisp.MapNotify, register.nonce)
+        assert arrival.source == (rloc, lisp.PORT)
+        assert lisp.is_authentic(arrival.data, key)
+        return arrival.message

@@ -1,0 +1,31 @@
+"""Configuration files, written from Python values."""
+
+import json
+
+KEY = "secret"
+
+
+def _value(value):
+    if isinstance(value, dict):
+        return "{ " + config_text(value).replace("\n", " ") + "}"
+    if isinstance(value, list):
+        brackets = "()" if any(isinstance(item, dict) for item in value) else "[]"
+        return f"{brackets[0]} {', '.join(map(_value, value))} {brackets[1]}"
+    return json.dumps(value)
+
+
+def config_text(settings):
+    """A line for each setting."""
+    return "".join(f"{name} = {_value(value)};\n" for name, value in settings.items())
+
+
+def to_nodes(prefix, *rlocs):
+    return {"prefix": prefix, "nodes": list(rlocs)}
+
+
+def to_servers(prefix, *rlocs):
+    return {"prefix": prefix, "map_servers": list(rlocs)}
+
+
+def site(*prefixes, name="site", key=KEY, more_specifics=False):
+    return {"name": name, "key": key, "prefixes": list(prefixes), "more_specifics": more_specifics}
