@@ -63,12 +63,19 @@ send_by_kernel(struct egress *egress, const struct datagram *datagram)
 		counters_bump(&thread->counters, DROP_KERNEL_RING_FULL);
 }
 
+static bool
+needs_check(const struct dataplane *dataplane, struct neighbour *neighbour)
+{
+	return neighbour->stale && queue_length(&dataplane->to_kernel) < KERNEL_IDLE_LENGTH &&
+	       neighbour_take_check(neighbour, clock_now());
+}
+
 /* The port to send on and the MAC to send to, or NULL. */
 static struct port *
 route(const struct egress *egress, const struct ip_addr *destination, struct rte_ether_addr *mac)
 {
 	struct dataplane *dataplane = egress->thread->dataplane;
-	const struct neighbour *neighbour;
+	struct neighbour *neighbour;
 	struct port *port = NULL;
 
 	if (dataplane->port_count == 0)
@@ -76,8 +83,7 @@ route(const struct egress *egress, const struct ip_addr *destination, struct rte
 	if (!egress->is_worker)
 		rte_rcu_qsbr_thread_online(dataplane->rcu, egress->thread->id);
 	neighbour = nexthops_find(&dataplane->nexthops, destination);
-	if (neighbour != NULL &&
-	    !(neighbour->stale && queue_length(&dataplane->to_kernel) < KERNEL_IDLE_LENGTH)) {
+	if (neighbour != NULL && !needs_check(dataplane, neighbour)) {
 		*mac = neighbour->mac;
 		port = &dataplane->ports[neighbour_port(neighbour)];
 	}

@@ -11,6 +11,7 @@
 #define EVENT_BATCH 256
 #define LEAST_DUMP_INTERVAL (100 * MILLISECOND)
 #define DUMP_TIME_SHARE 10 /* a large table is read for at most a tenth of the time */
+#define CHECK_INTERVAL SECOND
 #define USABLE_STATES (NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE | NUD_PERMANENT)
 
 struct route {
@@ -27,7 +28,7 @@ struct routes {
 	const struct nexthops *nexthops;
 };
 
-const struct neighbour *
+struct neighbour *
 nexthops_find(const struct nexthops *nexthops, const struct ip_addr *destination)
 {
 	const struct routes *routes = atomic_load_explicit(&nexthops->routes, memory_order_acquire);
@@ -40,6 +41,15 @@ nexthops_find(const struct nexthops *nexthops, const struct ip_addr *destination
 		key = xeid_from_ip(&route->gateway);
 	key.iid = route->port;
 	return trie_lookup(nexthops->neighbours, &key).value;
+}
+
+bool
+neighbour_take_check(struct neighbour *neighbour, usec_t now)
+{
+	if (now < atomic_load_explicit(&neighbour->next_check, memory_order_relaxed))
+		return false;
+	atomic_store_explicit(&neighbour->next_check, now + CHECK_INTERVAL, memory_order_relaxed);
+	return true;
 }
 
 static int

@@ -14,6 +14,7 @@ struct neighbour {
 	struct xeid key; /* its address, with the port's position as the instance */
 	struct rte_ether_addr mac;
 	bool stale; /* the kernel checks it again only when it sends something there itself */
+	_Atomic usec_t next_check;
 };
 
 struct nexthops {
@@ -42,8 +43,13 @@ void nexthops_read_events(struct nexthops *nexthops);
 usec_t nexthops_refresh(struct nexthops *nexthops, usec_t now);
 
 /* The neighbour through which to reach `destination`, or NULL to leave it to the kernel. */
-const struct neighbour *nexthops_find(const struct nexthops *nexthops,
-				      const struct ip_addr *destination);
+struct neighbour *nexthops_find(const struct nexthops *nexthops, const struct ip_addr *destination);
+
+/*
+ * Whether this message to a stale neighbour should go through the kernel. One is enough, though the
+ * kernel then takes seconds to make its check and says nothing until it has.
+ */
+bool neighbour_take_check(struct neighbour *neighbour, usec_t now);
 
 static inline unsigned int
 neighbour_port(const struct neighbour *neighbour)
