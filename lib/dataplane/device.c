@@ -5,6 +5,8 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include <rte_mbuf.h>
@@ -97,6 +99,24 @@ survey_interface(const struct nlmsghdr *message, void *data)
 	return MNL_CB_OK;
 }
 
+/* An abstract name belongs to the interface's network namespace, and goes with the process. */
+static int
+lock_interface(struct device *device, unsigned int ifindex, struct error *error)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+
+	snprintf(address.sun_path + 1, sizeof(address.sun_path) - 1, "ddtd/interface/%u", ifindex);
+	device->lock = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	if (device->lock >= 0 &&
+	    bind(device->lock, (struct sockaddr *)&address, sizeof(address)) == 0)
+		return 0;
+	if (errno != EADDRINUSE)
+		return error_set(error, "cannot lock %s: %s", device->interface, strerror(errno));
+	return error_set(error,
+			 "another ddtd or port is using %s; 'ss -xap | grep ddtd/' shows which",
+			 device->interface);
+}
+
 static int
 claim_interface(struct device *device, struct error *error)
 {
@@ -112,6 +132,8 @@ claim_interface(struct device *device, struct error *error)
 	if (survey.ifindex == 0)
 		return error_set(error, "there is no interface %s; 'ip link' lists them",
 				 device->interface);
+	if (lock_interface(device, survey.ifindex, error) < 0)
+		return -1;
 	if (netlink_dump(RTM_GETLINK, sizeof(struct ifinfomsg), survey_interface, &survey) < 0 ||
 	    netlink_dump(RTM_GETADDR, sizeof(struct ifaddrmsg), survey_interface, &survey) < 0)
 		return error_set(error, "cannot inspect %s: %s", device->interface,
@@ -158,10 +180,12 @@ device_claim(struct device *device, const char *text, unsigned int workers, stru
 void
 device_release(struct device *device)
 {
-	if (device->ifindex == 0)
-		return;
-	for (size_t i = 0; i < RTE_DIM(deafening); i++)
-		if (device->settings[i] >= 0)
-			swap_setting(device, i, device->settings[i]);
-	netlink_set_flags(device->ifindex, device->flags, CLAIMED_FLAGS);
+	if (device->ifindex != 0) {
+		for (size_t i = 0; i < RTE_DIM(deafening); i++)
+			if (device->settings[i] >= 0)
+				swap_setting(device, i, device->settings[i]);
+		netlink_set_flags(device->ifindex, device->flags, CLAIMED_FLAGS);
+	}
+	if (device->lock > 0)
+		close(device->lock);
 }

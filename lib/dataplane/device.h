@@ -20,6 +20,7 @@ struct device {
 	char interface[IF_NAMESIZE];
 	unsigned int ifindex, flags, mtu;
 	int settings[2];
+	int lock; /* a socket whose name keeps other daemons off the interface */
 };
 
 /* Release it whether or not this succeeds. */
