@@ -69,6 +69,11 @@ eal_add_devices(struct eal_command *command, const struct device *const *devices
 		eal_add(command, "--no-huge");
 		eal_add(command, "--no-shconf");
 		eal_add(command, "-m%zu", (BASE_MEMORY + memory) >> 20);
+		if (count > 0)
+			command->advice = "; check the device's name and options";
+	} else {
+		command->advice =
+			"; it needs hugepages, which 'dpdk-hugepages.py --setup 1G' reserves";
 	}
 }
 
@@ -94,10 +99,9 @@ eal_run(struct eal_command *command, const struct eal_options *extra, struct err
 		free(command->arguments[--command->count]);
 	free(command->arguments);
 	if (status < 0)
-		return error_set(error,
-				 "DPDK did not start (%s), for the reason above; a PCI port needs "
-				 "hugepages, which 'dpdk-hugepages.py --setup 1G' reserves",
-				 rte_strerror(rte_errno));
+		return error_set(error, "DPDK did not start (%s), for the reason above%s",
+				 rte_strerror(rte_errno),
+				 command->advice != NULL ? command->advice : "");
 	return 0;
 }
 

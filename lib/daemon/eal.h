@@ -16,6 +16,7 @@ struct eal_options eal_options_from(int argc, char **argv);
 struct eal_command {
 	char **arguments;
 	size_t count;
+	const char *advice; /* for when the EAL does not start */
 };
 
 void eal_add(struct eal_command *command, const char *format, ...)
