@@ -9,6 +9,26 @@
 
 #define FIRST_RETRY_DELAY SECOND
 
+/* A copy with the L bit on each locator that is an address of ours (RFC 9301 section 5.4). */
+static struct record *
+mark_local(struct etr *etr, const struct record *mapping)
+{
+	struct record *copy = arena_alloc(&etr->arena, sizeof(*copy), _Alignof(struct record));
+	uint8_t *data = arena_alloc(&etr->arena, mapping->locators.size, 1);
+	struct writer writer = writer_on(data, mapping->locators.size);
+	struct reader reader = locators_reader(&mapping->locators);
+	struct locator locator;
+
+	while (locator_read(&reader, &locator)) {
+		if (rloc_set_has(&etr->config->listen, &locator.ip))
+			locator.flags |= LOCATOR_LOCAL;
+		locator_write(&writer, &locator);
+	}
+	*copy = *mapping;
+	copy->locators.data = data;
+	return copy;
+}
+
 struct etr *
 etr_create(const struct etr_config *config)
 {
@@ -20,14 +40,22 @@ etr_create(const struct etr_config *config)
 	etr = memory_new(sizeof(*etr));
 	etr->config = config;
 	etr->auth = auth;
+	etr->database = trie_create(NUMA_ANY, NULL);
+	arena_init(&etr->arena, NUMA_ANY);
+	for (const struct record *mapping = trie_next(config->database, NULL); mapping != NULL;
+	     mapping = trie_next(config->database, &mapping->eid.prefix))
+		trie_insert(etr->database, &mapping->eid.prefix, mark_local(etr, mapping));
 	return etr;
 }
 
 void
 etr_free(struct etr *etr)
 {
-	if (etr != NULL)
-		auth_free(etr->auth);
+	if (etr == NULL)
+		return;
+	auth_free(etr->auth);
+	trie_free(etr->database);
+	arena_release(&etr->arena);
 	free(etr);
 }
 
@@ -49,7 +77,7 @@ send_register(struct etr *etr, const struct etr_server *server, uint64_t nonce,
 	register_begin(&writer, &message);
 	do {
 		register_add(&writer, mapping);
-		mapping = trie_next(etr->config->database, &mapping->eid.prefix);
+		mapping = trie_next(etr->database, &mapping->eid.prefix);
 	} while (mapping != NULL &&
 		 writer_size(&writer) + record_max_size(mapping) <= REPLY_SOFT_LIMIT);
 	register_end(&writer, &message);
@@ -76,7 +104,7 @@ static void
 start_round(struct etr *etr, const struct etr_server *server, struct etr_session *session,
 	    const struct context *context)
 {
-	const struct record *mapping = trie_next(etr->config->database, NULL);
+	const struct record *mapping = trie_next(etr->database, NULL);
 	bool answered = session->confirmed == session->sent;
 
 	if (!answered)
@@ -140,7 +168,7 @@ answer_request(struct etr *etr, const struct datagram *datagram, const struct co
 	request_eids(&request, eids);
 	response_reset(&etr->response);
 	for (unsigned int i = 0; i < request.record_count; i++) {
-		struct match match = trie_lookup(etr->config->database, &eids[i].prefix);
+		struct match match = trie_lookup(etr->database, &eids[i].prefix);
 		struct record mapping;
 
 		if (match.value == NULL)

@@ -19,6 +19,8 @@ struct etr_session {
 
 struct etr {
 	const struct etr_config *config;
+	struct trie *database; /* the configuration's, with our own locators marked */
+	struct arena arena;
 	struct authenticator *auth;
 	struct nonces nonces;
 	struct etr_session sessions[ETR_MAX_SERVERS];
