@@ -149,7 +149,9 @@ class Network(contextlib.ExitStack):
 def _join_tap_to_switch(host):
     """net_tap's far end is a kernel interface, which must act as a cable and nothing more."""
     host.ip("link add cable type bridge mcast_snooping 0", "link set cable arp off")
-    host.run("sh", "-c", "echo 1 > /proc/sys/net/ipv6/conf/cable/disable_ipv6")
+    # A bridge that filters would drop bad packets before the daemon could.
+    host.run("sh", "-ec", """cd /proc/sys/net; echo 1 > ipv6/conf/cable/disable_ipv6
+        for flag in bridge/bridge-nf-call-ip*; do [ ! -e $flag ] || echo 0 > $flag; done""")
     host.ip("link set wire0 address 02:00:00:00:00:01", "link set wire0 master cable",
             "link set eth0 master cable", "link set cable up")
     wait_for(lambda: host.run("bridge", "link").stdout.count("state forwarding") == 2, "the cable")

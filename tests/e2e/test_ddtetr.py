@@ -1,0 +1,55 @@
+"""ddtetr:   ITR --- Map-Server --- ddtetr"""
+
+import pytest
+
+import lisp
+from lisp import LOCAL, REACHABLE, Locator, Mapping
+from network import ETR
+from records import mapping
+from settings import KEY, config_text, site
+
+PREFIXES = {"10.1.0.0/16": "10.1.1.1", "[4294967295]2001:db8:1::/48": "[4294967295]2001:db8:1::1"}
+
+
+def start_etr(net, server_rloc, **server):
+    path = net.lab.write("etr.conf", config_text({
+        "listen": [net.rloc(ETR)],
+        "register_interval_s": 1,
+        "map_servers": [{"address": server_rloc, "key": KEY, **server}],
+        "database": [{"prefix": prefix, "locators": [net.rloc(ETR)]} for prefix in PREFIXES]}))
+    process = net.host(ETR).start("etr", net.lab.bin / "ddtetr", "-c", path)
+    process.wait_for_log("ddtetr: ready")
+    return process
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_ddtetr_registers_and_answers_for_its_prefixes(net):
+    server = net.ddtd(101, sites=[site(*PREFIXES)])
+    start_etr(net, server.rloc).wait_for_log(f"registered with {server.rloc}")
+
+    for prefix, eid in PREFIXES.items():
+        reply = net.itr.expect(lisp.MapReply, net.itr.request(server.rloc, eid).nonce)
+        assert reply.source == (net.rloc(ETR), lisp.PORT)
+        assert reply.message.records == [
+            Mapping(prefix, [Locator(net.rloc(ETR), flags=LOCAL | REACHABLE)], authoritative=True)]
+
+
+def test_ddtetr_can_leave_the_answers_to_its_map_server(net):
+    server = net.ddtd(101, sites=[site(*PREFIXES)])
+    start_etr(net, server.rloc, proxy_reply=True).wait_for_log("registered with")
+
+    assert net.itr.resolve(server.rloc, "10.1.1.1") == [mapping("10.1.0.0/16", net.rloc(ETR))]
+    assert server.count("forwarded_to_etr") == 0
+
+
+@pytest.mark.parametrize("algorithm, hmac", [("hmac-sha-1", lisp.SHA1),
+                                             ("hmac-sha-256", lisp.SHA256)])
+def test_ddtetr_signs_its_registers_and_repeats_them_until_they_are_answered(net, algorithm, hmac):
+    server = net.peer(101)
+    etr = start_etr(net, server.rloc, algorithm=algorithm)
+
+    for _ in range(2):
+        register = server.expect(lisp.MapRegister)
+        assert lisp.is_authentic(register.data, KEY) and register.message.hmac == hmac
+        assert [record.eid for record in register.message.records] == list(PREFIXES)
+    etr.wait_for_log(f"no Map-Notify from {server.rloc}")
