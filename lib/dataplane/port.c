@@ -168,5 +168,5 @@ port_close(struct port *port)
 	tap_close(&port->tap);
 	rte_ring_free(port->to_tap);
 	rte_ring_free(port->to_wire);
-	rte_mempool_free(port->pool);
+	/* The pool goes with the EAL. Freeing it would zero, and so touch, all its pages. */
 }
