@@ -56,8 +56,8 @@ def lab(bare_lab):
 
 @pytest.fixture
 def driver():
-    """A test overrides this and `version` by parametrizing them."""
-    return "af_packet"
+    """The one that starts fastest. Tests override this and `version` by parametrizing them."""
+    return "sockets"
 
 
 @pytest.fixture

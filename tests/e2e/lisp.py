@@ -7,13 +7,14 @@ Decoding is stricter than a peer may be. It refuses reserved bits, host bits, wr
 checksums and bytes left over.
 """
 
+import functools
 import hmac
+import ipaddress
 import itertools
 import re
 import struct
 from dataclasses import dataclass, field
 from enum import IntEnum
-from ipaddress import ip_address
 
 from packets import Datagram, Malformed, require, version_of
 
@@ -24,6 +25,7 @@ LOCAL, PROBED, REACHABLE = 4, 2, 1
 NATIVELY_FORWARD = 1
 DAY = 1440
 
+ip_address = functools.lru_cache(ipaddress.ip_address)  # parsing is slow
 _nonces = itertools.count(0x0123456789ab0001)
 
 

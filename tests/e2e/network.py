@@ -92,7 +92,7 @@ class Ddtd(Daemon):
 class Network(contextlib.ExitStack):
     """Its daemons use one driver, and listen on one IP version unless told otherwise."""
 
-    def __init__(self, lab, driver="af_packet", version=4, subnet=0):
+    def __init__(self, lab, driver="sockets", version=4, subnet=0):
         super().__init__()
         self.lab = lab
         self.driver = driver
@@ -123,18 +123,22 @@ class Network(contextlib.ExitStack):
     def etr(self):
         return self.peer(ETR)
 
-    def ddtd(self, number, gateways=(), **settings):
+    def start(self, number, gateways=(), **settings):
+        """A ddtd that may not be ready yet."""
         host = Host(self.lab, f"ddtd{number}")
         addresses = interface_addresses(number, self.subnet)
         settings = {"listen": [self.rloc(number)], **settings}
         if self.driver == "sockets":
-            return Ddtd(self.plug(host, *addresses), settings).wait_ready()
+            return Ddtd(self.plug(host, *addresses), settings)
 
         port = {"device": DEVICES[self.driver], "addresses": addresses, "gateways": list(gateways)}
         settings["dataplane"] = {"ports": [port], **settings.get("dataplane", {})}
-        daemon = Ddtd(self.plug(host), settings).wait_ready()
+        return Ddtd(self.plug(host), settings)
+
+    def ddtd(self, number, **settings):
+        daemon = self.start(number, **settings).wait_ready()
         if self.driver == "tap":
-            _join_tap_to_switch(host)
+            _join_tap_to_switch(daemon.host)
         return daemon
 
     def set_link(self, host, change):

@@ -3,6 +3,8 @@
 import json
 
 KEY = "secret"
+# For a resolver that must outwait the test. Once it has measured a node, only its retries help.
+PATIENT = {"timeout_ms": 60000, "retries": 100, "max_queries": 1000}
 
 
 def _value(value):

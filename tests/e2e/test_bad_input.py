@@ -68,6 +68,7 @@ def test_each_bad_message_is_dropped_under_its_own_name(net):
         expect_drops(net, node, expected)
 
 
+@pytest.mark.parametrize("driver", ["af_packet"])
 def test_a_message_cut_short_anywhere_is_malformed(net):
     daemon = net.ddtd(1, authoritative=["10.0.0.0/8"], sites=[site("[7]2001:db8::/32")],
                       resolver={"roots": [net.rloc(1)]})
@@ -117,6 +118,7 @@ def test_each_bad_frame_is_dropped_under_its_own_name(net):
         expect_drops(net, node, expected)
 
 
+@pytest.mark.parametrize("driver", ["af_packet"])
 def test_a_frame_for_another_mac_is_not_answered(net):
     node, itr = net.ddtd(1, authoritative=["10.0.0.0/8"]), net.itr
     wire, before = Wire(net, node.host), node.count("other_mac")

@@ -26,7 +26,6 @@ def hops_of(done):
 
 
 @pytest.mark.parametrize("version", [4, 6])
-@pytest.mark.parametrize("driver", ["sockets"])
 def test_ddtdig_asks_as_an_itr_asks_one_node_and_traces_the_tree(net):
     tree = Tree(net)
     resolver, root, node, server = (
@@ -62,7 +61,6 @@ def test_ddtdig_asks_as_an_itr_asks_one_node_and_traces_the_tree(net):
         assert (done.returncode, hops_of(done)) == (0, rest)
 
 
-@pytest.mark.parametrize("driver", ["sockets"])
 def test_a_trace_passes_over_a_lame_node_and_stops_at_a_loop(net):
     lame, looping = net.rloc(11), net.rloc(12)
     root = net.ddtd(1, authoritative=["*"], delegations=[to_nodes("10.0.0.0/8", lame, looping)])

@@ -17,6 +17,11 @@ MANY_RECORDS = [mapping(f"10.1.{number}.0/24", "203.0.113.1") for number in rang
 ROUTER = 254
 
 
+@pytest.fixture
+def driver():
+    return "af_packet"
+
+
 def set_neighbour_timers(daemon, milliseconds):
     daemon.host.ip(*(f"ntable change name {table} dev ddt0 {milliseconds}"
                      for table in ("arp_cache", "ndisc_cache")))

@@ -133,6 +133,7 @@ def test_delegations_are_read_from_files(net):
     assert node.ctl("status")["dir24_instances"] == 0
 
 
+@pytest.mark.parametrize("driver", ["af_packet"])
 def test_a_table_big_enough_for_dir_24_8_gives_the_same_answers(net):
     lines = [f"10.{high}.{low}.0/25 node 192.0.2.{low % 200 + 1}\n"
              for high in range(256) for low in range(256)]

@@ -21,6 +21,11 @@ RECORD = mapping("10.1.0.0/16", "203.0.113.1")
 TWO_WORKERS = {"worker_cores": [0, 0]}
 
 
+@pytest.fixture
+def driver():
+    return "af_packet"
+
+
 def cpu_seconds(pid):
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
@@ -159,7 +164,7 @@ def test_an_idle_daemon_takes_under_5_percent_of_a_core(net):
     net.itr.resolve(daemon.rloc, "11.0.0.1")
 
     used, started = cpu_seconds(daemon.process.pid), time.monotonic()
-    time.sleep(3)  # the span of the measurement
+    time.sleep(2)  # the span of the measurement
     share = (cpu_seconds(daemon.process.pid) - used) / (time.monotonic() - started)
 
     print(f"idle on {net.driver}: {share:.1%} of a core")

@@ -138,8 +138,8 @@ def test_a_registration_that_is_not_refreshed_expires_and_uncovers_the_wider_one
     wait_for(only_the_wide_one_answers, "the /24 to expire")
     assert time.monotonic() - registered_at >= 2
 
-    # With no traffic at all, only a timer can remove the other.
-    wait_for(lambda: server.count("registrations_expired") >= 2, "the /16 to expire")
+    wait_for(lambda: not server.ctl("registrations"), "the /16 to expire")
+    assert server.count("registrations_expired") >= 2
     assert itr.resolve(server.rloc, "10.1.1.1") == [Negative("10.1.0.0/16", ttl=1)]
 
 

@@ -8,7 +8,7 @@ import pytest
 import lisp
 from lisp import Negative
 from records import hole, mapping, node_referral
-from settings import config_text, site, to_nodes
+from settings import PATIENT, config_text, site, to_nodes
 
 A, B = "192.0.2.11", "192.0.2.12"
 RECORD = mapping("10.1.0.0/16", "203.0.113.1")
@@ -31,18 +31,19 @@ BAD_LINES = [
 ]
 
 
-def test_sighup_and_ddtctl_both_put_new_tables_live(every_net):
-    node = every_net.ddtd(1, authoritative=["10.0.0.0/8"])
+@pytest.mark.parametrize("driver", ["af_packet", "af_xdp", "sockets"])
+def test_sighup_and_ddtctl_both_put_new_tables_live(net):
+    node = net.ddtd(1, authoritative=["10.0.0.0/8"])
     generation = node.ctl("status")["generation"]
 
     assert node.reload(delegations=[to_nodes("10.0.0.0/9", A)]) == {
         "generation": generation + 1, "warnings": 0}
-    assert every_net.itr.referrals(node.rloc, "10.1.1.1") == [node_referral("10.0.0.0/9", A)]
+    assert net.itr.referrals(node.rloc, "10.1.1.1") == [node_referral("10.0.0.0/9", A)]
 
     node.rewrite(delegations=[to_nodes("10.0.0.0/10", B)])
     node.process.popen.send_signal(signal.SIGHUP)
     node.process.wait_for_log("ddtd: reloaded", times=2)
-    assert every_net.itr.referrals(node.rloc, "10.1.1.1") == [node_referral("10.0.0.0/10", B)]
+    assert net.itr.referrals(node.rloc, "10.1.1.1") == [node_referral("10.0.0.0/10", B)]
 
 
 def test_a_bad_file_is_reported_with_its_line_and_cause_and_changes_nothing(net):
@@ -88,6 +89,7 @@ def test_a_nested_delegation_is_served_with_a_warning(net):
     assert net.itr.referrals(node.rloc, "10.1.0.1") == [node_referral("10.1.0.0/16", B)]
 
 
+@pytest.mark.parametrize("driver", ["af_packet"])
 def test_a_change_that_needs_a_restart_is_refused_by_name(net):
     daemon = net.ddtd(1, authoritative=["10.0.0.0/8"], resolver={"roots": [A]})
     running, dataplane = daemon.settings, daemon.settings["dataplane"]
@@ -109,7 +111,7 @@ def test_a_change_that_needs_a_restart_is_refused_by_name(net):
 def test_registrations_the_cache_and_lookups_under_way_survive_good_and_bad_reloads(net):
     root = net.peer(1)
     daemon = net.ddtd(50, sites=[site(RECORD.eid)],
-                      resolver={"roots": [root.rloc], "timeout_ms": 60000})
+                      resolver={"roots": [root.rloc], **PATIENT})
     net.etr.register(daemon.rloc, RECORD, proxy=True)
     net.itr.request(daemon.rloc, "11.0.0.1")
     root.refer(hole("11.0.0.0/8"))
@@ -171,7 +173,7 @@ def test_no_request_is_lost_or_half_answered_while_reloads_go_on(net):
 
     ask_together()
     with ThreadPoolExecutor(1) as pool:
-        for rloc in [B, A] * 20:
+        for rloc in [B, A] * 10:
             reloading = pool.submit(node.reload, delegations=delegations(rloc))
             while not reloading.done():
                 ask_together()

@@ -6,10 +6,8 @@ import lisp
 from lab import wait_for
 from lisp import Negative
 from records import hole, node_referral, not_authoritative
-from settings import site, to_nodes, to_servers
+from settings import PATIENT, site, to_nodes, to_servers
 from tree import ANSWER, EID, Tree
-
-NEVER_MS = 60000
 
 
 def keep_asking(itr, resolver, successes=20):
@@ -32,10 +30,9 @@ def test_a_silent_root_costs_one_timeout_and_then_its_sibling_is_preferred(net):
     nodes = {row["rloc"]: row for row in resolver.ctl("nodes")}
     assert (nodes[silent.rloc]["state"], nodes[silent.rloc]["answers"]) == ("silent", 0)
     assert nodes[sibling.rloc]["state"] == "up" and nodes[sibling.rloc]["rtt_us"] > 0
-    last_walk = resolver.ctl("history", "[5]")
-    assert any(step["event"] == "referral" and step["rloc"] == sibling.rloc for step in last_walk)
-    assert not any(step["event"] == "timeout" and step["rloc"] == silent.rloc and
-                   step["step"] < last_walk[-1]["step"] for step in last_walk)
+    first_heard_of = [next(step["rloc"] for step in resolver.ctl("history", f"[{iid}]")
+                           if step["event"] != "query") for iid in (1, 5)]
+    assert first_heard_of == [silent.rloc, sibling.rloc]
 
 
 def test_when_every_retry_times_out_the_itr_hears_nothing(net):
@@ -56,7 +53,7 @@ def test_a_lame_child_is_passed_over_for_its_sibling(net):
     lame, good = net.peer(11), net.peer(12)
     root = net.ddtd(1, authoritative=["*"],
                     delegations=[to_nodes("10.0.0.0/8", lame.rloc, good.rloc)])
-    resolver = net.ddtd(50, resolver={"roots": [root.rloc], "timeout_ms": NEVER_MS})
+    resolver = net.ddtd(50, resolver={"roots": [root.rloc], **PATIENT})
 
     net.itr.request(resolver.rloc, EID)
     lame.refer(not_authoritative(f"{EID}/32"))
@@ -69,7 +66,7 @@ def test_a_lame_child_is_passed_over_for_its_sibling(net):
 def test_a_node_that_refers_to_itself_is_asked_a_bounded_number_of_times(net):
     root = net.ddtd(1, authoritative=["*"], delegations=[to_nodes("10.0.0.0/8", net.rloc(11))])
     net.ddtd(11, authoritative=["10.0.0.0/8"], delegations=[to_nodes("10.0.0.0/8", net.rloc(11))])
-    resolver = net.ddtd(50, resolver={"roots": [root.rloc], "timeout_ms": NEVER_MS})
+    resolver = net.ddtd(50, resolver={"roots": [root.rloc], **PATIENT})
 
     assert net.itr.resolve(resolver.rloc, EID) == [Negative(f"{EID}/32", ttl=1)]
 
@@ -79,7 +76,7 @@ def test_a_node_that_refers_to_itself_is_asked_a_bounded_number_of_times(net):
 
 def test_a_referral_counts_only_from_the_node_asked_and_with_its_nonce(net):
     root = net.peer(1)
-    resolver = net.ddtd(50, resolver={"roots": [root.rloc], "timeout_ms": NEVER_MS})
+    resolver = net.ddtd(50, resolver={"roots": [root.rloc], **PATIENT})
     request = net.itr.request(resolver.rloc, EID)
     query = root.expect(lisp.Request).message
     wrong = [node_referral("10.0.0.0/8", net.itr.rloc)]
@@ -138,7 +135,7 @@ def test_a_flooding_client_does_not_starve_another(net):
     silent, flooder = net.peer(11), net.peer(66)
     root = net.ddtd(1, authoritative=["*"], delegations=[to_nodes("10.0.0.0/8", silent.rloc)])
     resolver = net.ddtd(50, resolver={
-        "roots": [root.rloc], "timeout_ms": NEVER_MS, "max_pending": 100})
+        "roots": [root.rloc], **PATIENT, "max_pending": 100})
     net.itr.request(resolver.rloc, EID)
     waiting = silent.expect(lisp.Request).message
 
@@ -149,6 +146,6 @@ def test_a_flooding_client_does_not_starve_another(net):
             Negative(f"[{burst}]0.0.0.0/0", ttl=15)]
 
     # A client may hold a tenth of the pending list, so the oldest lookup still has its place.
-    assert resolver.drops() == {"client_limit": 2000 - 10}
+    assert resolver.count("client_limit") == 2000 - 10
     silent.send(lisp.MapReferral(waiting.nonce, [hole("10.1.0.0/16")]).encode(), resolver.rloc)
     assert net.itr.expect(lisp.MapReply).message.records == [Negative("10.1.0.0/16", ttl=15)]

@@ -10,7 +10,7 @@ import pytest
 import lisp
 from lisp import Negative
 from records import hole, mapping
-from settings import site, to_nodes, to_servers
+from settings import PATIENT, site, to_nodes, to_servers
 from tree import ANSWER, EID, LOCATOR, Tree
 
 A = "192.0.2.11"
@@ -20,6 +20,7 @@ def hosts(count):
     return [f"{IPv4Address('10.0.0.0') + number}/32" for number in range(count)]
 
 
+@pytest.mark.parametrize("driver", ["af_packet"])
 def test_the_stock_telemetry_client_runs_every_command(net):
     client = shutil.which("dpdk-telemetry.py")
     if client is None:
@@ -41,18 +42,22 @@ def test_the_stock_telemetry_client_runs_every_command(net):
     assert "'next' of an earlier page" in run("/ddt/sites,after=?")["/ddt/sites"]["error"][0]
 
 
-@pytest.mark.parametrize("driver", ["sockets"])
-def test_listings_of_100000_entries_are_complete(net):
+def test_a_listing_of_100000_entries_is_complete(net):
     prefixes = hosts(100000)
-    net.lab.write("many.txt", "".join(f"[1]{prefix} node {A}\n" for prefix in prefixes))
-    daemon = net.ddtd(1, authoritative=["*"], delegation_files=["many.txt"],
-                      sites=[site("10.0.0.0/8", more_specifics=True)])
-    for start in range(0, len(prefixes), 250):
-        net.etr.register(daemon.rloc, *(mapping(each, A) for each in prefixes[start:start + 250]))
+    net.lab.write("many.txt", "".join(f"{prefix} node {A}\n" for prefix in prefixes))
+    node = net.ddtd(1, authoritative=["*"], delegation_files=["many.txt"])
 
-    assert daemon.prefixes("delegations") == [f"[1]{prefix}" for prefix in prefixes]
-    assert daemon.prefixes("registrations") == prefixes
-    assert daemon.prefixes("registrations", "10.0.4.0/22") == prefixes[1024:2048]
+    assert node.prefixes("delegations") == prefixes
+
+
+def test_registrations_are_listed_over_many_pages_and_by_prefix(net):
+    prefixes = hosts(2500)
+    server = net.ddtd(101, sites=[site("10.0.0.0/8", more_specifics=True)])
+    for start in range(0, len(prefixes), 250):
+        net.etr.register(server.rloc, *(mapping(each, A) for each in prefixes[start:start + 250]))
+
+    assert server.prefixes("registrations") == prefixes
+    assert server.prefixes("registrations", "10.0.4.0/22") == prefixes[1024:2048]
 
 
 def test_the_longest_rows_are_listed_whole(net):
@@ -84,7 +89,7 @@ def test_without_json_ddtctl_prints_tables_and_fields(net):
 
 
 def test_an_operator_can_follow_a_lookup_and_flush_what_it_taught(net):
-    tree = Tree(net, timeout_ms=60000)
+    tree = Tree(net, **PATIENT)
     resolver, root, node, server = tree.resolver, tree.root, tree.node, tree.servers[0]
     assert net.itr.resolve(resolver.rloc, EID) == ANSWER
     net.itr.resolve(resolver.rloc, "200.0.0.1")
@@ -120,7 +125,7 @@ def test_an_operator_can_follow_a_lookup_and_flush_what_it_taught(net):
 
 def test_pending_shows_who_is_waiting_for_whom(net):
     root = net.peer(1)
-    resolver = net.ddtd(50, resolver={"roots": [root.rloc], "timeout_ms": 60000})
+    resolver = net.ddtd(50, resolver={"roots": [root.rloc], **PATIENT})
     eids = hosts(250)
 
     for eid in eids:

@@ -24,6 +24,11 @@ SPACES = {"10.{}.0.0/16": "10.{}.0.1", "2001:db8:{}::/48": "2001:db8:{}::1",
 NODE, SERVER, PROXIED, FORWARDED, UNREGISTERED, HOLE, FOREIGN = range(1, 8)
 
 
+@pytest.fixture
+def driver():
+    return "af_packet"
+
+
 def prefixes(*parts):
     return [prefix.format(part) for part in parts for prefix in SPACES]
 

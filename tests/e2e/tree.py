@@ -29,16 +29,19 @@ ANSWER = [REGISTERED[EID]]
 class Tree:
     def __init__(self, net, servers=1, **resolver_settings):
         server_rlocs = [net.rloc(101 + i) for i in range(servers)]
-        self.root = net.ddtd(1, authoritative=["*"], delegations=[
+        self.root = net.start(1, authoritative=["*"], delegations=[
             to_nodes(prefix, net.rloc(11)) for prefix in NODE_SPACE])
-        self.node = net.ddtd(11, authoritative=NODE_SPACE, delegations=[
+        self.node = net.start(11, authoritative=NODE_SPACE, delegations=[
             to_servers(prefix, *server_rlocs) for prefix in SERVER_SPACE])
         self.servers = [
-            net.ddtd(101 + i, authoritative=SERVER_SPACE,
-                     map_server={"peers": server_rlocs, "peers_complete": True},
-                     sites=[site("10.1.2.0/24", *(record.eid for record in REGISTERED.values()))])
+            net.start(101 + i, authoritative=SERVER_SPACE,
+                      map_server={"peers": server_rlocs, "peers_complete": True},
+                      sites=[site("10.1.2.0/24", *(record.eid for record in REGISTERED.values()))])
             for i in range(servers)]
-        self.resolver = net.ddtd(50, resolver={"roots": [self.root.rloc], **resolver_settings})
+        self.resolver = net.start(50, resolver={
+            "roots": [self.root.rloc], "retries": 20, **resolver_settings})
+        for daemon in (self.root, self.node, *self.servers, self.resolver):
+            daemon.wait_ready()
         for server in self.servers:
             net.etr.register(server.rloc, *REGISTERED.values(), proxy=True)
 
