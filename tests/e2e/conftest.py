@@ -15,6 +15,7 @@ from network import Network  # noqa: E402
 BUILD = Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build"))
 DRIVERS = ["af_packet", "af_xdp", "sockets"]
 SERVERS = {"ddtd", "ddtetr"}
+KNOWN_LEAKS = Path(__file__).with_name("leaks.supp").read_text()
 LOG_TAIL = 4000
 
 can_make_namespaces = functools.cache(namespaces_available)
@@ -41,6 +42,7 @@ def stop_servers(lab):
 def bare_lab():
     """A lab for tests that need no network, and so no privileges."""
     with Lab(BUILD / "bin") as made:
+        made.env.setdefault("LSAN_OPTIONS", f"suppressions={made.write('leaks.supp', KNOWN_LEAKS)}")
         yield made
         faults = stop_servers(made)
     if faults:
