@@ -124,8 +124,10 @@ generator_run(struct generator *generator, struct workload *workload, usec_t dur
 			generator->in_flight = 0;
 			last_answer = now;
 		}
-		if (sent + answers == 0)
+		if (sent + answers == 0) {
 			tally.waiting += now - before;
+			rte_pause(); /* the server may be on the other thread of this core */
+		}
 	}
 	tally.elapsed = now - start;
 	return tally;

@@ -115,7 +115,7 @@ frame_for(struct egress *egress, const struct port *port, const struct datagram 
 
 static inline void
 write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_ether_addr *mac,
-	      const struct datagram *datagram)
+	      const struct datagram *datagram, uint64_t data_sum)
 {
 	struct rte_ether_hdr *ethernet = rte_pktmbuf_mtod(frame, struct rte_ether_hdr *);
 	bool ipv4 = ip_is_v4(&datagram->to.ip);
@@ -123,7 +123,7 @@ write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_
 	ethernet->dst_addr = *mac;
 	ethernet->src_addr = port->mac;
 	ethernet->ether_type = ipv4 ? RTE_BE16(RTE_ETHER_TYPE_IPV4) : RTE_BE16(RTE_ETHER_TYPE_IPV6);
-	udp_write_headers((uint8_t *)(ethernet + 1), datagram, port->tx_checksums);
+	udp_write_summed_headers((uint8_t *)(ethernet + 1), datagram, data_sum, port->tx_checksums);
 
 	/* Whether the buffer is the mbuf's own is no offload, and must not be lost. */
 	frame->ol_flags &= RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
@@ -159,7 +159,7 @@ send_datagram(struct outbox *outbox, const struct datagram *datagram)
 		counters_bump(&egress->thread->counters, DROP_NO_MBUF);
 		return;
 	}
-	write_headers(frame, port, &mac, datagram);
+	write_headers(frame, port, &mac, datagram, outbox->data_sum);
 	egress_put(egress, port, frame);
 }
 

@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "node/node.h"
+#include "wire/checksum.h"
 
 #define ENTRY_MAX \
 	(sizeof(struct node_entry) + RECORD_MAX_HEAD + (size_t)RLOC_SET_MAX * LOCATOR_IP_MAX)
@@ -97,6 +98,7 @@ write_referral(struct node_entry *entry, const struct rule *rule, uint32_t ttl)
 	entry->verdict = NODE_REFER;
 	entry->action = record.action;
 	entry->record_size = writer_size(&writer);
+	entry->record_sum = checksum_fold(checksum_bytes(0, entry->record, entry->record_size));
 }
 
 /* Returns how many cells the entry takes. */

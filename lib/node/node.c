@@ -1,5 +1,7 @@
 #include "node/node.h"
 
+#include "wire/checksum.h"
+
 /* The shortest prefix around the EID that is inside the authority and overlaps nothing. */
 static inline struct record
 hole_record(const struct match *match, const struct eid *eid)
@@ -41,12 +43,16 @@ node_answer_directly(const struct match *match, const struct request *request,
 	const struct node_entry *entry = match->value;
 	enum node_verdict verdict = node_verdict(match);
 	struct writer writer;
+	uint64_t sum = 0;
 
 	if (verdict == NODE_REFER && !request->eid.wrapped) {
 		writer = outbox_last_writer(context->outbox,
 					    MESSAGE_HEADER_SIZE + entry->record_size);
 		header_write(&writer, &header);
 		write_bytes(&writer, entry->record, entry->record_size);
+		sum = checksum_add(htobe64(header.nonce),
+				   (uint64_t)htobe32(header_first_word(&header)) +
+					   entry->record_sum);
 	} else if (verdict == NODE_HOLE) {
 		struct record hole = hole_record(match, &request->eid);
 
@@ -57,6 +63,6 @@ node_answer_directly(const struct match *match, const struct request *request,
 		return false;
 	}
 	context_count(context, referral_counter(entry->action));
-	outbox_send(context->outbox, &writer, &datagram->to.ip, &datagram->from);
+	outbox_send_summed(context->outbox, &writer, sum, &datagram->to.ip, &datagram->from);
 	return true;
 }

@@ -25,7 +25,8 @@ struct node_entry {
 	bool delegated;
 	uint16_t authority_bits; /* no answer for a site is wider than this */
 	uint16_t record_size;
-	uint8_t record[]; /* the referral, ready for the wire */
+	uint16_t record_sum; /* its share of the UDP checksum */
+	uint8_t record[];    /* the referral, ready for the wire */
 };
 
 /* Returns NULL if the rules need more room than a table has. */

@@ -120,6 +120,8 @@ void
 responder_prepare(struct responder *responder, struct job *jobs, unsigned int count)
 {
 	const struct service *service = responder->service;
+	const struct table *table = service->tables[responder->replica];
+	bool only_node = !service->config->server.enabled && !service->config->resolver.enabled;
 	struct batch requests, sites, resolving;
 	struct match matches[LOOKUP_BURST];
 
@@ -130,11 +132,13 @@ responder_prepare(struct responder *responder, struct job *jobs, unsigned int co
 	if (requests.count == 0)
 		return;
 
-	table_lookup_burst(service->tables[responder->replica], requests.eids, requests.count,
-			   matches);
+	table_lookup_burst(table, requests.eids, requests.count, matches);
 	for (unsigned int i = 0; i < requests.count; i++) {
 		struct job *job = requests.jobs[i];
-		enum role role = role_for(service->config, &job->request, &matches[i]);
+		/* Unless the role needs it now, the entry is left to arrive while others are
+		 * answered. */
+		enum role role = only_node ? ROLE_NODE
+					   : role_for(service->config, &job->request, &matches[i]);
 
 		job->lookup.local = matches[i];
 		if (role == ROLE_SITE)

@@ -46,9 +46,14 @@ add_direct(struct table *table, const struct table_row *rows, size_t count)
 	/* Any range of instances around these rows came before them. */
 	const uint8_t *outer = trie_cover(table->trie, &family, XEID_IID_BITS);
 	uint32_t outer_cell = outer != NULL ? (outer - table->cells) / TABLE_CELL_SIZE : 0;
+	struct dir24 *dir = dir24_build(&table->arena, rows, count, outer_cell);
 
-	trie_insert(table->trie, &family,
-		    (char *)dir24_build(&table->arena, rows, count, outer_cell) + DIRECT_TAG);
+	trie_insert(table->trie, &family, (char *)dir + DIRECT_TAG);
+	if (count > table->largest_count) {
+		table->largest = dir;
+		table->largest_space = xeid_space(&family);
+		table->largest_count = count;
+	}
 	table->direct_count++;
 }
 
@@ -86,56 +91,64 @@ table_lookup(const struct table *table, const struct xeid *eid)
 	return match_of_leaf(table, *dir24_follow(dir, dir24_first(dir, eid), eid));
 }
 
-/* Fills `matches` from the trie, but asks only once if all are in one DIR-24-8. */
-static inline void
-consult_trie(const struct table *table, const struct xeid *const *eids, unsigned int count,
-	     struct match *matches)
-{
-	bool one_space = table->direct_count > 0 && count > 0;
-	struct match first = { 0 };
+/* The EIDs of a burst that are in some DIR-24-8. */
+struct direct_batch {
+	unsigned int count;
+	struct {
+		const struct dir24 *dir;
+		const uint32_t *leaf;
+		unsigned int index;
+	} items[LOOKUP_BURST];
+};
 
-	for (unsigned int i = 1; i < count && one_space; i++)
-		one_space = xeid_space(eids[i]) == xeid_space(eids[0]);
-	if (one_space)
-		first = trie_lookup(table->trie, eids[0]);
-	if (as_direct(first.value) == NULL) {
-		trie_lookup_burst(table->trie, eids, count, matches);
-		return;
-	}
-	for (unsigned int i = 0; i < count; i++)
-		matches[i] = first;
+static inline void
+add_to_batch(struct direct_batch *batch, const struct dir24 *dir, const struct xeid *eid,
+	     unsigned int index)
+{
+	batch->items[batch->count].dir = dir;
+	batch->items[batch->count].leaf = dir24_first(dir, eid);
+	rte_prefetch0(batch->items[batch->count].leaf);
+	batch->items[batch->count++].index = index;
 }
 
+/*
+ * Each pass starts the memory reads that the next one needs. They are issued close together on
+ * purpose: a prefetch that misses the TLB holds up what follows it, unless that is more of the
+ * same.
+ */
 void
 table_lookup_burst(const struct table *table, const struct xeid *const *eids, unsigned int count,
 		   struct match *matches)
 {
-	struct {
-		const uint32_t *leaf;
-		unsigned int index;
-	} direct[LOOKUP_BURST];
-	unsigned int direct_count = 0;
+	const struct xeid *others[LOOKUP_BURST];
+	struct match found[LOOKUP_BURST];
+	unsigned int indexes[LOOKUP_BURST], other_count = 0;
+	struct direct_batch direct;
 
-	consult_trie(table, eids, count, matches);
-
-	/* Each pass starts the memory reads that the next one needs. */
+	direct.count = 0;
 	for (unsigned int i = 0; i < count; i++) {
-		const struct dir24 *dir = as_direct(matches[i].value);
-
-		if (dir != NULL) {
-			direct[direct_count].leaf = dir24_first(dir, eids[i]);
-			direct[direct_count].index = i;
-			rte_prefetch0(direct[direct_count++].leaf);
+		if (xeid_space(eids[i]) == table->largest_space) {
+			add_to_batch(&direct, table->largest, eids[i], i);
+		} else {
+			indexes[other_count] = i;
+			others[other_count++] = eids[i];
 		}
 	}
-	for (unsigned int n = 0; n < direct_count; n++) {
-		unsigned int i = direct[n].index;
-
-		direct[n].leaf = dir24_follow(as_direct(matches[i].value), direct[n].leaf, eids[i]);
-		rte_prefetch0(direct[n].leaf);
+	if (other_count > 0)
+		trie_lookup_burst(table->trie, others, other_count, found);
+	for (unsigned int n = 0; n < other_count; n++) {
+		if (as_direct(found[n].value) != NULL)
+			add_to_batch(&direct, as_direct(found[n].value), others[n], indexes[n]);
+		else
+			matches[indexes[n]] = found[n];
 	}
-	for (unsigned int n = 0; n < direct_count; n++) {
-		matches[direct[n].index] = match_of_leaf(table, *direct[n].leaf);
-		rte_prefetch0(matches[direct[n].index].value);
+	for (unsigned int n = 0; n < direct.count; n++) {
+		direct.items[n].leaf = dir24_follow(direct.items[n].dir, direct.items[n].leaf,
+						    eids[direct.items[n].index]);
+		rte_prefetch0(direct.items[n].leaf);
+	}
+	for (unsigned int n = 0; n < direct.count; n++) {
+		matches[direct.items[n].index] = match_of_leaf(table, *direct.items[n].leaf);
+		rte_prefetch0(matches[direct.items[n].index].value);
 	}
 }

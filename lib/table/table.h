@@ -24,6 +24,10 @@ struct table_row {
 struct table {
 	struct trie *trie;
 	uint8_t *cells;
+	/* The DIR-24-8 with the most prefixes, or NULL, and its xeid_space(). It needs no trie. */
+	const struct dir24 *largest;
+	uint64_t largest_space;
+	size_t largest_count;
 	unsigned int direct_count; /* how many instances use DIR-24-8 */
 	struct arena arena;
 };

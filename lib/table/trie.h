@@ -14,7 +14,7 @@
 #include "base/reclaimer.h"
 #include "xeid/xeid.h"
 
-#define LOOKUP_BURST 32
+#define LOOKUP_BURST 64
 #define TRIE_SIZE_CLASSES 6
 
 struct match {

@@ -54,9 +54,15 @@ header_read(struct reader *reader)
 	return (struct header){ word >> 28, word >> 8 & 0xfffff, word & 0xff, read_u64(reader) };
 }
 
+static inline uint32_t
+header_first_word(const struct header *header)
+{
+	return (uint32_t)header->type << 28 | header->flags << 8 | header->record_count;
+}
+
 static inline void
 header_write(struct writer *writer, const struct header *header)
 {
-	write_u32(writer, (uint32_t)header->type << 28 | header->flags << 8 | header->record_count);
+	write_u32(writer, header_first_word(header));
 	write_u64(writer, header->nonce);
 }

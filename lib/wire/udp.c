@@ -1,5 +1,7 @@
 #include "wire/udp.h"
 
+#include "wire/checksum.h"
+
 #define HOP_LIMIT 64
 #define IPV4_FRAGMENT_BITS 0x3fff
 #define IPV4_DONT_FRAGMENT 0x4000
@@ -20,44 +22,6 @@ enum {
 	UDP_LENGTH = 4,
 	UDP_CHECKSUM = 6,
 };
-
-/*
- * RFC 1071's sum over words as they lie in memory, so results are in network order. It takes four
- * bytes at a time, which makes it twice as fast as rte_raw_cksum() on messages this short.
- */
-static inline uint64_t
-sum_bytes(const uint8_t *data, size_t size)
-{
-	uint64_t sum = 0, pair;
-	uint32_t word;
-	uint16_t half;
-
-	for (; size >= sizeof(pair); data += sizeof(pair), size -= sizeof(pair)) {
-		memcpy(&pair, data, sizeof(pair));
-		sum += (pair >> 32) + (uint32_t)pair;
-	}
-	if (size & sizeof(word)) {
-		memcpy(&word, data, sizeof(word));
-		sum += word;
-		data += sizeof(word);
-	}
-	if (size & sizeof(half)) {
-		memcpy(&half, data, sizeof(half));
-		sum += half;
-		data += sizeof(half);
-	}
-	return size & 1 ? sum + htobe16(*data << 8) : sum;
-}
-
-static inline uint16_t
-fold(uint64_t sum)
-{
-	/* Adding a word to its own rotation leaves the sum of its halves, carry included, on top.
-	 */
-	uint32_t word = (sum + (sum << 32 | sum >> 32)) >> 32;
-
-	return (word + (word << 16 | word >> 16)) >> 16;
-}
 
 static inline enum udp_verdict
 parse_udp(const uint8_t *udp, size_t size, struct datagram *datagram)
@@ -119,9 +83,15 @@ udp_parse(const uint8_t *data, size_t size, struct udp_packet *packet)
 bool
 udp_ip_checksum_ok(const struct udp_packet *packet)
 {
-	size_t size = packet->datagram.data - UDP_HEADER_SIZE - packet->start;
+	const uint8_t *options = packet->start + IPV4_HEADER_SIZE;
+	const uint8_t *end = packet->datagram.data - UDP_HEADER_SIZE;
+	uint64_t sum = checksum_bytes(0, packet->start, IPV4_HEADER_SIZE);
 
-	return !packet->ipv4 || fold(sum_bytes(packet->start, size)) == UINT16_MAX;
+	if (!packet->ipv4)
+		return true;
+	if (__builtin_expect(end > options, 0))
+		sum = checksum_bytes(sum, options, end - options);
+	return checksum_fold(sum) == UINT16_MAX;
 }
 
 bool
@@ -134,15 +104,16 @@ bool
 udp_checksum_ok(const struct udp_packet *packet)
 {
 	size_t length = UDP_HEADER_SIZE + packet->datagram.size;
-	uint64_t sum = (uint64_t)htobe16(IPPROTO_UDP) + htobe16(length);
+	uint64_t sum = htobe32(IPPROTO_UDP + length);
 
 	if (!udp_has_checksum(packet))
 		return true;
 	if (packet->ipv4)
-		sum += sum_bytes(packet->start + IPV4_SOURCE, (size_t)2 * IPV4_SIZE);
+		sum = checksum_bytes(sum, packet->start + IPV4_SOURCE, (size_t)2 * IPV4_SIZE);
 	else
-		sum += sum_bytes(packet->start + IPV6_SOURCE, (size_t)2 * IPV6_SIZE);
-	return fold(sum + sum_bytes(packet->datagram.data - UDP_HEADER_SIZE, length)) == UINT16_MAX;
+		sum = checksum_bytes(sum, packet->start + IPV6_SOURCE, (size_t)2 * IPV6_SIZE);
+	return checksum_fold(checksum_bytes(sum, packet->datagram.data - UDP_HEADER_SIZE,
+					    length)) == UINT16_MAX;
 }
 
 /*
@@ -150,66 +121,69 @@ udp_checksum_ok(const struct udp_packet *packet)
  * large one may meet a smaller MTU, and takes its ID from its first bytes, which hold a nonce.
  */
 static inline uint32_t
-fragment_word(const struct datagram *datagram)
+fragment_fields(const struct datagram *datagram)
 {
 	if (IPV4_HEADER_SIZE + UDP_HEADER_SIZE + datagram->size <= IPV4_SAFE_SIZE)
-		return htobe32(IPV4_DONT_FRAGMENT);
-	return htobe32((uint32_t)fold(sum_bytes(datagram->data, NONCE_REACH)) << 16);
+		return IPV4_DONT_FRAGMENT;
+	return (uint32_t)checksum_fold(checksum_bytes(0, datagram->data, NONCE_REACH)) << 16;
 }
 
-/* These two return the sum of the addresses. */
+/*
+ * These two return the sum of the addresses. Headers are put together and summed in registers,
+ * since reading back what has just been stored field by field stalls the processor.
+ */
 static inline uint64_t
 write_ipv4(uint8_t *to, const struct datagram *datagram, size_t udp_length, bool offload)
 {
-	uint32_t words[IPV4_HEADER_SIZE / 4] = {
-		htobe32(0x45U << 24 | (IPV4_HEADER_SIZE + udp_length)),
-		fragment_word(datagram),
-		htobe32(HOP_LIMIT << 24 | IPPROTO_UDP << 16),
-		datagram->from.ip.words[3],
-		datagram->to.ip.words[3],
-	};
-	uint64_t addresses = (uint64_t)words[3] + words[4];
+	uint64_t first = htobe64((uint64_t)(0x45U << 24 | (IPV4_HEADER_SIZE + udp_length)) << 32 |
+				 fragment_fields(datagram));
+	uint32_t third = htobe32(HOP_LIMIT << 24 | IPPROTO_UDP << 16);
+	uint64_t addresses = (uint64_t)datagram->from.ip.words[3] + datagram->to.ip.words[3];
 
 	if (!offload)
-		words[2] |= htobe32(be16toh(~fold(addresses + words[0] + words[1] + words[2])));
-	memcpy(to, words, sizeof(words));
+		third |= htobe32(be16toh(~checksum_fold(checksum_add(first, addresses + third))));
+	memcpy(to, &first, sizeof(first));
+	memcpy(to + sizeof(first), &third, sizeof(third));
+	memcpy(to + IPV4_SOURCE, &datagram->from.ip.words[3], IPV4_SIZE);
+	memcpy(to + IPV4_DESTINATION, &datagram->to.ip.words[3], IPV4_SIZE);
 	return addresses;
 }
 
 static inline uint64_t
 write_ipv6(uint8_t *to, const struct datagram *datagram, size_t udp_length)
 {
-	uint32_t words[] = { htobe32(6U << 28),
-			     htobe32(udp_length << 16 | IPPROTO_UDP << 8 | HOP_LIMIT) };
+	uint64_t first = htobe64(6ULL << 60 | udp_length << 16 | IPPROTO_UDP << 8 | HOP_LIMIT);
 
-	memcpy(to, words, sizeof(words));
+	memcpy(to, &first, sizeof(first));
 	memcpy(to + IPV6_SOURCE, datagram->from.ip.bytes, IPV6_SIZE);
 	memcpy(to + IPV6_DESTINATION, datagram->to.ip.bytes, IPV6_SIZE);
-	return sum_bytes(datagram->from.ip.bytes, IPV6_SIZE) +
-	       sum_bytes(datagram->to.ip.bytes, IPV6_SIZE);
+	return checksum_bytes(checksum_bytes(0, datagram->from.ip.bytes, IPV6_SIZE),
+			      datagram->to.ip.bytes, IPV6_SIZE);
 }
 
 void
-udp_write_headers(uint8_t *to, const struct datagram *datagram, bool offload)
+udp_write_summed_headers(uint8_t *to, const struct datagram *datagram, uint64_t data_sum,
+			 bool offload)
 {
+	bool ipv4 = ip_is_v4(&datagram->to.ip);
 	size_t length = UDP_HEADER_SIZE + datagram->size;
-	uint8_t *udp = to + udp_headers_size(&datagram->to.ip) - UDP_HEADER_SIZE;
-	uint16_t fields[] = { htobe16(datagram->from.port), htobe16(datagram->to.port),
-			      htobe16(length), 0 };
-	uint64_t sum = (uint64_t)htobe16(IPPROTO_UDP) + fields[2];
+	uint64_t header = htobe64((uint64_t)datagram->from.port << 48 |
+				  (uint64_t)datagram->to.port << 32 | length << 16);
+	uint64_t sum =
+		ipv4 ? write_ipv4(to, datagram, length, offload) : write_ipv6(to, datagram, length);
+	uint16_t checksum;
 
-	if (ip_is_v4(&datagram->to.ip))
-		sum += write_ipv4(to, datagram, length, offload);
-	else
-		sum += write_ipv6(to, datagram, length);
-
+	sum = checksum_add(sum, htobe32(IPPROTO_UDP + length));
 	if (offload) {
-		fields[3] = fold(sum);
+		checksum = checksum_fold(sum);
 	} else {
-		sum += (uint64_t)fields[0] + fields[1] + fields[2];
-		fields[3] = ~fold(sum + sum_bytes(datagram->data, datagram->size));
-		if (fields[3] == 0)
-			fields[3] = UINT16_MAX; /* zero would mean "none" (RFC 768) */
+		sum = checksum_add(sum, header);
+		checksum = ~checksum_fold(
+			data_sum != 0 ? checksum_add(sum, data_sum)
+				      : checksum_bytes(sum, datagram->data, datagram->size));
+		if (checksum == 0)
+			checksum = UINT16_MAX; /* zero would mean "none" (RFC 768) */
 	}
-	memcpy(udp, fields, sizeof(fields));
+	header |= htobe64(be16toh(checksum));
+	memcpy(to + (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE), &header, sizeof(header));
 }

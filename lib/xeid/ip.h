@@ -42,7 +42,7 @@ ip_from_v4(const void *bytes)
 	uint32_t address;
 
 	memcpy(&address, bytes, sizeof(address));
-	return (struct ip_addr){ .words = { 0, 0, htobe32(0xffff), address } };
+	return (struct ip_addr){ .halves = { 0, htobe64(0xffffULL << 32 | be32toh(address)) } };
 }
 
 static inline struct ip_addr

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "model.h"
 #include "rig.h"
+#include "wire/checksum.h"
 
 #define TEN "authoritative = [ \"10.0.0.0/8\" ];"
 #define DELEGATE(prefix) "{ prefix = \"" prefix "\"; nodes = [ \"192.0.2.11\" ]; }"
@@ -141,7 +142,7 @@ expected_answer(const struct tree *tree, const struct xeid *eid)
 	return text;
 }
 
-/* Whether what was sent is, byte for byte, what the general path writes. */
+/* Whether what was sent is, in its bytes and their sum, what the general path writes. */
 static bool
 same_as_general_path(const struct rig *rig, const struct eid *eid)
 {
@@ -153,6 +154,10 @@ same_as_general_path(const struct rig *rig, const struct eid *eid)
 	node_referral(&match, eid, &referral);
 	referral.eid.wrapped = eid->wrapped;
 	answer_write(&writer, MAP_REFERRAL, 7, &referral);
+	if (rig->outbox.data_sum != 0 &&
+	    checksum_fold(rig->outbox.data_sum) !=
+		    checksum_fold(checksum_bytes(0, bytes, writer_size(&writer))))
+		return false;
 	return rig->sent[0].size == writer_size(&writer) &&
 	       memcmp(rig->sent[0].data, bytes, rig->sent[0].size) == 0;
 }
