@@ -118,7 +118,8 @@ find_stride(const struct builder *builder, const struct ends *ends)
 		const struct xeid *prefix = &builder->delegations[i]->prefix;
 
 		longest.wrapped |= prefix->iid != 0 || xeid_is_range(prefix);
-		longest.prefix.family = RTE_MAX(longest.prefix.family, prefix->family);
+		if (afi_size(prefix->family) > afi_size(longest.prefix.family))
+			longest.prefix.family = prefix->family;
 	}
 	datagram = write_frame(frame, ends, &longest, 0);
 	return RTE_ALIGN_CEIL(sizeof(struct probe) + (datagram.data - frame) + datagram.size,

@@ -1,7 +1,9 @@
 #include "base/text.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 bool
@@ -26,6 +28,17 @@ bool
 text_to_number(const char *text, uint32_t min, uint32_t max, uint32_t *value)
 {
 	return text_scan_number(&text, max, value) && *text == '\0' && *value >= min;
+}
+
+bool
+text_to_bytes(const char *text, uint8_t *bytes, size_t count)
+{
+	for (size_t i = 0; i < count; i++, text += 2) {
+		if (!isxdigit((unsigned char)text[0]) || !isxdigit((unsigned char)text[1]))
+			return false;
+		bytes[i] = strtoul((char[]){ text[0], text[1], '\0' }, NULL, 16);
+	}
+	return true;
 }
 
 void

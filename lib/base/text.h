@@ -11,6 +11,9 @@ bool text_scan_number(const char **text, uint32_t max, uint32_t *value);
 /* True if all of `text` is a decimal number from `min` to `max`. */
 bool text_to_number(const char *text, uint32_t min, uint32_t max, uint32_t *value);
 
+/* Reads twice `count` hexadecimal digits. */
+bool text_to_bytes(const char *text, uint8_t *bytes, size_t count);
+
 /* Copies `text`, cut to fit, with each byte outside printable ASCII written as \xNN. */
 void text_escape(char *out, size_t size, const char *text);
 

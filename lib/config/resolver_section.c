@@ -41,7 +41,7 @@ read_allowed(struct loader *loader, const struct setting *setting, const config_
 
 	if (read_prefixes(loader, setting, value, &list) < 0)
 		return -1;
-	if (prefix->iid != 0 || xeid_is_range(prefix))
+	if (!xeid_is_rloc_prefix(prefix))
 		return settings_fail(loader, value,
 				     "clients are RLOCs: write 192.0.2.0/24 or ::/0");
 	trie_insert(field, prefix, loader->model); /* any value but NULL */

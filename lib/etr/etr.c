@@ -186,6 +186,6 @@ etr_handle(struct etr *etr, const struct datagram *datagram, const struct contex
 {
 	if (message_type(datagram) == MAP_NOTIFY)
 		take_notify(etr, datagram);
-	else if (message_type(datagram) == ENCAPSULATED)
+	else if (message_is_request(message_type(datagram)))
 		answer_request(etr, datagram, context);
 }

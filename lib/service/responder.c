@@ -99,7 +99,7 @@ parse(struct responder *responder, struct job *job)
 	job->type = message_type(&job->datagram);
 	if (!ip_is_unicast(&job->datagram.from.ip) || job->datagram.from.port == 0)
 		error = DROP_BAD_SOURCE;
-	else if (job->type == ENCAPSULATED)
+	else if (message_is_request(job->type))
 		error = request_parse(&job->datagram, &job->request);
 	else if (job->type == MESSAGE_NONE)
 		error = DROP_MALFORMED;
@@ -289,7 +289,7 @@ triage(struct responder *responder, const struct job *job)
 enum lane
 responder_answer(struct responder *responder, const struct job *job)
 {
-	if (job->type != ENCAPSULATED)
+	if (!message_is_request(job->type))
 		return triage(responder, job);
 	if (job->request.ddt && job->request.record_count == 1 &&
 	    node_answer_directly(&job->lookup.local, &job->request, &job->datagram,
@@ -304,7 +304,7 @@ responder_control(struct responder *responder, const struct datagram *datagram)
 	const struct service *service = responder->service;
 	struct job job = { .datagram = *datagram, .type = message_type(datagram) };
 
-	if (job.type == ENCAPSULATED) {
+	if (message_is_request(job.type)) {
 		if (request_parse(datagram, &job.request) == ACCEPTED) {
 			job.lookup = look_up(responder, &job.request, &job.request.eid);
 			answer_request(responder, &job, true);

@@ -1,7 +1,5 @@
 #include "wire/address.h"
 
-#define MAC_SIZE 6
-
 struct lcaf {
 	uint8_t type;
 	uint8_t iid_mask_length;
@@ -24,11 +22,11 @@ read_prefix(struct reader *reader, uint16_t family, uint32_t iid, unsigned int m
 	const uint8_t *bytes = reader->at;
 	unsigned int bits = XEID_ADDRESS_START + mask_length;
 
-	if (family != AFI_IPV4 && family != AFI_IPV6) {
+	if (afi_size(family) == 0) {
 		reader_fail(reader, DROP_UNSUPPORTED_AFI);
 	} else if (bits > xeid_host_bits(family)) {
 		reader_fail(reader, DROP_MALFORMED);
-	} else if (read_skip(reader, family == AFI_IPV4 ? IPV4_SIZE : IPV6_SIZE)) {
+	} else if (read_skip(reader, afi_size(family))) {
 		*prefix = xeid_from_bytes(iid, family, bytes);
 		if (bits < prefix->bits)
 			*prefix = xeid_resize(prefix, bits);
@@ -75,7 +73,7 @@ eid_write(struct writer *writer, const struct eid *eid)
 {
 	const struct xeid *prefix = &eid->prefix;
 	bool range = xeid_is_range(prefix);
-	size_t size = range ? 0 : (xeid_host_bits(prefix->family) - XEID_ADDRESS_START) / 8;
+	size_t size = afi_size(prefix->family);
 
 	if (eid->wrapped || prefix->iid != 0 || range) {
 		write_u16(writer, AFI_LCAF);
@@ -88,6 +86,9 @@ eid_write(struct writer *writer, const struct eid *eid)
 	write_u16(writer, prefix->family);
 	if (size == IPV4_SIZE) {
 		write_u32(writer, prefix->high >> 32);
+	} else if (size == MAC_SIZE) {
+		write_u32(writer, prefix->high >> 32);
+		write_u16(writer, prefix->high >> 16);
 	} else if (size == IPV6_SIZE) {
 		write_u64(writer, prefix->high);
 		write_u64(writer, prefix->low);

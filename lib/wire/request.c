@@ -1,7 +1,6 @@
 #include "wire/request.h"
 
 #include "wire/record.h"
-#include "wire/udp.h"
 
 #define ECM_SECURED 0x08000000U
 #define ECM_DDT 0x04000000U
@@ -81,19 +80,27 @@ request_parse(const struct datagram *datagram, struct request *request)
 	uint32_t flags = read_u32(&reader);
 	struct udp_packet inner;
 
-	if (flags & ECM_SECURED)
-		skip_security_data(&reader);
-	if (udp_parse(reader.at, reader_left(&reader), &inner) != UDP_FOUND ||
-	    inner.datagram.from.port == LISP_DATA_PORT || inner.datagram.to.port == LISP_DATA_PORT)
+	if (message_type(datagram) == MAP_REQUEST) {
+		inner.datagram = *datagram;
+		request->inner = NULL;
+		flags = 0;
+	} else {
+		if (flags & ECM_SECURED)
+			skip_security_data(&reader);
+		if (udp_parse(reader.at, reader_left(&reader), &inner) != UDP_FOUND ||
+		    inner.datagram.to.port == LISP_DATA_PORT)
+			return DROP_MALFORMED;
+		if (!udp_checksum_ok(&inner))
+			return DROP_BAD_CHECKSUM;
+		request->inner = reader.at;
+	}
+	if (inner.datagram.from.port == LISP_DATA_PORT)
 		return DROP_MALFORMED;
-	if (!udp_checksum_ok(&inner))
-		return DROP_BAD_CHECKSUM;
 
 	request->ddt = flags & ECM_DDT;
 	request->reply_port = inner.datagram.from.port;
-	request->inner = reader.at;
 	request->message = inner.datagram.data;
-	request->end = reader.end;
+	request->end = datagram->data + datagram->size;
 	return parse_map_request(&inner.datagram, request);
 }
 
@@ -132,42 +139,58 @@ write_ecm_header(struct writer *writer, bool ddt)
 	write_u32(writer, (uint32_t)ENCAPSULATED << 28 | (ddt ? ECM_DDT : 0));
 }
 
-void
-request_forward(struct writer *writer, const struct request *request, bool ddt)
-{
-	write_ecm_header(writer, ddt);
-	write_bytes(writer, request->inner, request->end - request->inner);
-}
-
-/* Starts an ECM, leaving room for inner headers that lead to the EID. */
+/* Starts an ECM, leaving room for its header and for inner headers that lead to the EID. */
 static struct datagram
-begin_inner(struct writer *writer, const struct eid *eid, uint16_t reply_port, bool ddt)
+begin_inner(struct writer *writer, const struct eid *eid, uint16_t reply_port)
 {
 	/* Like Cisco's routers, use the EID at both ends: there may be no source in its family. */
 	struct ip_addr address = xeid_to_ip(&eid->prefix);
 
-	write_ecm_header(writer, ddt);
-	write_reserve(writer, udp_headers_size(&address));
+	write_reserve(writer, ECM_HEADER_SIZE + udp_headers_size(&address));
 	return (struct datagram){ { address, reply_port }, { address, LISP_PORT }, writer->at, 0 };
 }
 
-/* Ends it with the record, and fills in the headers. */
 static void
-end_inner(struct writer *writer, struct datagram *inner, const struct eid *eid)
+end_inner(struct writer *writer, struct datagram *inner, bool ddt)
 {
-	write_u16(writer, xeid_mask_length(&eid->prefix));
-	eid_write(writer, eid);
+	size_t size = ECM_HEADER_SIZE + udp_headers_size(&inner->to.ip);
+	struct writer headers;
+
 	if (writer->overflow)
 		return;
 	inner->size = writer->at - inner->data;
-	udp_write_headers(writer->at - inner->size - udp_headers_size(&inner->to.ip), inner, false);
+	headers = writer_on(writer->at - inner->size - size, size);
+	write_ecm_header(&headers, ddt);
+	udp_write_headers(headers.at, inner, false);
+}
+
+static void
+write_record(struct writer *writer, const struct eid *eid)
+{
+	write_u16(writer, xeid_mask_length(&eid->prefix));
+	eid_write(writer, eid);
+}
+
+void
+request_forward(struct writer *writer, const struct request *request, bool ddt)
+{
+	struct datagram inner;
+
+	if (request->inner != NULL) {
+		write_ecm_header(writer, ddt);
+		write_bytes(writer, request->inner, request->end - request->inner);
+		return;
+	}
+	inner = begin_inner(writer, &request->eid, request->reply_port);
+	write_bytes(writer, request->message, request->end - request->message);
+	end_inner(writer, &inner, ddt);
 }
 
 void
 request_extract(struct writer *writer, const struct request *request, const struct eid *eid,
 		bool ddt)
 {
-	struct datagram inner = begin_inner(writer, eid, request->reply_port, ddt);
+	struct datagram inner = begin_inner(writer, eid, request->reply_port);
 	struct reader original = reader_on(request->message, request->records - request->message);
 	struct header header = header_read(&original);
 
@@ -175,18 +198,20 @@ request_extract(struct writer *writer, const struct request *request, const stru
 	header.record_count = 1;
 	header_write(writer, &header);
 	write_bytes(writer, original.at, reader_left(&original));
-	end_inner(writer, &inner, eid);
+	write_record(writer, eid);
+	end_inner(writer, &inner, ddt);
 }
 
 void
 request_write(struct writer *writer, const struct eid *eid, uint64_t nonce,
 	      const struct endpoint *itr, bool ddt)
 {
-	struct datagram inner = begin_inner(writer, eid, itr->port, ddt);
+	struct datagram inner = begin_inner(writer, eid, itr->port);
 
 	header_write(writer,
 		     &(struct header){ .type = MAP_REQUEST, .record_count = 1, .nonce = nonce });
 	write_u16(writer, AFI_NONE); /* the source EID */
 	address_write(writer, &itr->ip);
-	end_inner(writer, &inner, eid);
+	write_record(writer, eid);
+	end_inner(writer, &inner, ddt);
 }

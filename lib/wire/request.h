@@ -2,14 +2,14 @@
 #pragma once
 
 #include "wire/address.h"
-#include "wire/message.h"
+#include "wire/udp.h"
 
 #define ECM_HEADER_SIZE 4
 
 struct request {
 	struct eid eid; /* of the first record */
 	uint64_t nonce;
-	/* The inner IP packet, and the places in it where the Map-Request's parts start. */
+	/* The inner IP packet, or NULL with no ECM; and where the Map-Request's parts start. */
 	const uint8_t *inner, *message, *itr_rlocs, *records, *records_end, *end;
 	uint16_t reply_port;
 	uint8_t itr_rloc_count, record_count;
@@ -22,7 +22,13 @@ struct reply_path {
 	struct ip_addr source;
 };
 
-/* Parses an ECM that holds a Map-Request. */
+static inline bool
+message_is_request(enum message_type type)
+{
+	return type == ENCAPSULATED || type == MAP_REQUEST;
+}
+
+/* Parses a Map-Request, in an ECM or by itself. */
 enum counter request_parse(const struct datagram *datagram, struct request *request);
 
 /* Fills `eids` with the EID of each record. */
@@ -35,13 +41,16 @@ void request_eids(const struct request *request, struct eid *eids);
 bool request_reply_path(const struct request *request, const struct rloc_set *own,
 			const struct ip_addr *asked, struct reply_path *path);
 
+/* At most what request_forward() writes. */
 static inline size_t
 request_forwarded_size(const struct request *request)
 {
+	if (request->inner == NULL)
+		return ECM_HEADER_SIZE + UDP_HEADERS_MAX + (request->end - request->message);
 	return ECM_HEADER_SIZE + (request->end - request->inner);
 }
 
-/* Writes a new ECM around the request's inner packet, byte for byte. */
+/* Writes a new ECM around the request's inner packet, byte for byte. It may be in place. */
 void request_forward(struct writer *writer, const struct request *request, bool ddt);
 
 /* Writes an ECM with a copy of the request that has `eid` as its only record. */

@@ -58,6 +58,10 @@ send_forwards(const struct response *response, const struct request *request,
 			continue;
 		}
 		request_forward(&writer, request, response->to_map_server);
+		if (writer.overflow) {
+			context_count(context, DROP_REQUEST_TOO_LARGE);
+			continue;
+		}
 		outbox_send(context->outbox, &writer, source, &to);
 		context_count(context, response->to_map_server ? COUNT_FORWARDED_TO_MS
 							       : COUNT_FORWARDED_TO_ETR);

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 
+#define MAC_TEXT_SIZE (3 * MAC_SIZE - 1)
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 
 int
@@ -22,6 +23,8 @@ xeid_to_ip(const struct xeid *xeid)
 {
 	uint64_t halves[2] = { htobe64(xeid->high), htobe64(xeid->low) };
 
+	if (xeid->family == AFI_MAC)
+		return ip_from_v4(&(uint32_t){ 0 });
 	return xeid->family == AFI_IPV4 ? ip_from_v4(halves) : ip_from_v6(halves);
 }
 
@@ -57,20 +60,36 @@ scan_instances(const char **text, uint32_t *first, uint32_t *last)
 	return *(*text)++ == ']';
 }
 
+/* The family of the first `size` characters, or AFI_NONE if they are no address. */
+static enum afi
+scan_address(const char *text, size_t size, uint8_t bytes[IPV6_SIZE])
+{
+	char address[INET6_ADDRSTRLEN] = "";
+	bool mac = size == MAC_TEXT_SIZE;
+
+	if (size < sizeof(address))
+		memcpy(address, text, size);
+	if (inet_pton(AF_INET, address, bytes) == 1)
+		return AFI_IPV4;
+	if (inet_pton(AF_INET6, address, bytes) == 1)
+		return AFI_IPV6;
+	for (size_t i = 0; i < MAC_SIZE && mac; i++)
+		mac = text_to_bytes(address + 3 * i, &bytes[i], 1) &&
+		      (i == 0 || address[3 * i - 1] == ':');
+	return mac ? AFI_MAC : AFI_NONE;
+}
+
 static int
 parse_address(const char *whole, const char *text, uint32_t iid, struct xeid *xeid,
 	      struct error *error)
 {
 	size_t size = strcspn(text, "/");
-	enum afi family = memchr(text, ':', size) != NULL ? AFI_IPV6 : AFI_IPV4;
-	uint32_t width = xeid_host_bits(family) - XEID_ADDRESS_START, length = width;
-	char address[INET6_ADDRSTRLEN] = "";
 	uint8_t bytes[IPV6_SIZE];
+	enum afi family = scan_address(text, size, bytes);
+	uint32_t width = 8 * afi_size(family), length = width;
 	struct xeid host;
 
-	if (size < sizeof(address))
-		memcpy(address, text, size);
-	if (inet_pton(family == AFI_IPV4 ? AF_INET : AF_INET6, address, bytes) != 1)
+	if (family == AFI_NONE)
 		return error_set(error,
 				 "'%.80s' is not a prefix; write it like 10.0.0.0/8, "
 				 "[223]2001:db8::/32, [223], [1024-1279] or *",
@@ -143,7 +162,7 @@ struct xeid_text
 xeid_text(const struct xeid *xeid)
 {
 	uint64_t halves[2] = { htobe64(xeid->high), htobe64(xeid->low) };
-	char address[INET6_ADDRSTRLEN];
+	char address[INET6_ADDRSTRLEN] = "";
 	struct xeid_text out = { "" };
 
 	if (xeid->bits == 0)
@@ -153,10 +172,15 @@ xeid_text(const struct xeid *xeid)
 			    xeid->iid | UINT32_MAX >> xeid->bits);
 	else if (xeid->iid != 0 || xeid_is_range(xeid))
 		text_append(out.text, sizeof(out.text), "[%u]", xeid->iid);
-	if (!xeid_is_range(xeid)) {
+	if (xeid_is_range(xeid))
+		return out;
+	if (xeid->family == AFI_MAC)
+		for (int i = 0; i < MAC_SIZE; i++)
+			text_append(address, sizeof(address), "%s%02x", i > 0 ? ":" : "",
+				    ((const uint8_t *)halves)[i]);
+	else
 		inet_ntop(xeid->family == AFI_IPV4 ? AF_INET : AF_INET6, halves, address,
 			  sizeof(address));
-		text_append(out.text, sizeof(out.text), "%s/%u", address, xeid_mask_length(xeid));
-	}
+	text_append(out.text, sizeof(out.text), "%s/%u", address, xeid_mask_length(xeid));
 	return out;
 }

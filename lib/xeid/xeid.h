@@ -14,6 +14,7 @@
 #include "base/error.h"
 #include "xeid/ip.h"
 
+#define MAC_SIZE 6
 #define XEID_IID_BITS 32U
 #define XEID_ADDRESS_START 36U
 #define XEID_MAX_BITS (XEID_ADDRESS_START + 128)
@@ -58,11 +59,28 @@ xeid_mask_length(const struct xeid *xeid)
 	return xeid_is_range(xeid) ? 0 : xeid->bits - XEID_ADDRESS_START;
 }
 
+/* The bytes in an address, or 0 if the family is not one of those that an EID can have. */
+static inline unsigned int
+afi_size(unsigned int family)
+{
+	if (family == AFI_IPV4)
+		return IPV4_SIZE;
+	if (family == AFI_IPV6)
+		return IPV6_SIZE;
+	return family == AFI_MAC ? MAC_SIZE : 0;
+}
+
 /* The `bits` of a single address of this family. */
 static inline unsigned int
 xeid_host_bits(unsigned int family)
 {
-	return XEID_ADDRESS_START + 8 * (family == AFI_IPV4 ? IPV4_SIZE : IPV6_SIZE);
+	return XEID_ADDRESS_START + 8 * afi_size(family);
+}
+
+static inline bool
+xeid_is_host(const struct xeid *xeid)
+{
+	return xeid->bits == xeid_host_bits(xeid->family);
 }
 
 /* A word with its top `count` bits set; `count` may be out of range either way. */
@@ -151,6 +169,9 @@ xeid_from_bytes(uint32_t iid, enum afi family, const uint8_t *bytes)
 	if (family == AFI_IPV4) {
 		memcpy(&word, bytes, sizeof(word));
 		xeid.high = (uint64_t)be32toh(word) << 32;
+	} else if (family == AFI_MAC) {
+		memcpy(&xeid.high, bytes, MAC_SIZE);
+		xeid.high = be64toh(xeid.high);
 	} else {
 		memcpy(halves, bytes, sizeof(halves));
 		xeid.high = be64toh(halves[0]);
@@ -166,7 +187,14 @@ xeid_from_ip(const struct ip_addr *ip)
 	return xeid_from_bytes(0, ip_is_v4(ip) ? AFI_IPV4 : AFI_IPV6, ip_bytes(ip));
 }
 
-/* The first address, without its instance. */
+/* Whether it is a prefix of the space that xeid_from_ip() maps into. */
+static inline bool
+xeid_is_rloc_prefix(const struct xeid *xeid)
+{
+	return xeid->iid == 0 && (xeid->family == AFI_IPV4 || xeid->family == AFI_IPV6);
+}
+
+/* The first address, without its instance; 0.0.0.0 for a MAC. */
 struct ip_addr xeid_to_ip(const struct xeid *xeid);
 
 /* What one written prefix stands for: a range such as [5-9] is several aligned prefixes. */
@@ -175,7 +203,7 @@ struct xeid_list {
 	struct xeid prefixes[2 * XEID_IID_BITS];
 };
 
-/* Parses 10.0.0.0/8, 2001:db8::1, [223]10.0.0.0/8, [223], [1024-1279] or *. */
+/* Parses 10.0.0.0/8, 2001:db8::1, 00:00:5e:00:53:01, [223]10.0.0.0/8, [223], [1024-1279] or *. */
 int xeid_parse_list(const char *text, struct xeid_list *list, struct error *error);
 
 /* The same, for text that must be a single prefix. */
