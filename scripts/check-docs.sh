@@ -23,6 +23,6 @@ expect() {
 
 expect docs/configuration.md 's/^\t\{ "([a-z_]+)",.*/\1/p' lib/config/*.c
 expect docs/telemetry.md 's/^\tX\([A-Z_]+, ([a-z_]+)\).*/\1/p' lib/base/counters.h
-expect docs/telemetry.md 's|^\t\{ "(/ddt/[a-z]+)".*|\1|p; s|^\tLISTING\(([a-z]+),.*|/ddt/\1|p' \
+expect docs/telemetry.md 's|^\t\{ "(/ddt/[a-z]+)".*|\1|p; s|^\t[A-Z_]*LISTING\(([a-z]+),.*|/ddt/\1|p' \
 	lib/daemon/telemetry.c
 exit $status

@@ -72,16 +72,18 @@ unwrap(json_t *reply, struct error *error)
 }
 
 json_t *
-client_call(int fd, const char *verb, const char *argument, const char *cursor, struct error *error)
+client_call(int fd, const struct query *query, struct error *error)
 {
 	char request[MAX_REQUEST] = "";
 	json_t *reply, *result;
 
-	text_append(request, sizeof(request), "/ddt/%s", verb);
-	if (argument != NULL)
-		text_append(request, sizeof(request), ",%s", argument);
-	if (cursor != NULL)
-		text_append(request, sizeof(request), ",after=%s", cursor);
+	text_append(request, sizeof(request), "/ddt/%s", query->verb);
+	if (query->argument != NULL)
+		text_append(request, sizeof(request), ",%s", query->argument);
+	if (query->cursor != NULL)
+		text_append(request, sizeof(request), ",after=%s", query->cursor);
+	if (query->site != NULL)
+		text_append(request, sizeof(request), ",site=%s", query->site);
 	if (send(fd, request, strlen(request), MSG_NOSIGNAL) < 0) {
 		error_set(error, "cannot send to ddtd: %s", strerror(errno));
 		return NULL;

@@ -10,9 +10,12 @@
 /* Returns the connected socket, or -1. */
 int client_connect(const char *name, struct error *error);
 
-/* Sends /ddt/VERB with an argument and a cursor, either of which may be NULL. */
-json_t *client_call(int fd, const char *verb, const char *argument, const char *cursor,
-		    struct error *error);
+/* Any but the verb may be NULL. */
+struct query {
+	const char *verb, *argument, *cursor, *site;
+};
+
+json_t *client_call(int fd, const struct query *query, struct error *error);
 
 /* print.c */
 

@@ -10,7 +10,7 @@
 #include "xeid/xeid.h"
 
 static const char help[] =
-	"Usage: ddtctl [--name NAME] [--json] VERB\n"
+	"Usage: ddtctl [--name NAME] [--json] [--site SITE] VERB\n"
 	"Inspects and controls a running ddtd.\n"
 	"\n"
 	"  status                  roles, table sizes and ports\n"
@@ -19,7 +19,8 @@ static const char help[] =
 	"  lookup EID              what the tables say of an EID\n"
 	"  delegations [PREFIX]    delegations and hints\n"
 	"  sites [PREFIX]          the Map-Server's site prefixes\n"
-	"  registrations [PREFIX]  what is registered\n"
+	"  registrations [PREFIX]  who has registered what\n"
+	"  sessions [PREFIX]       reliable-transport sessions, or those that hold part of PREFIX\n"
 	"  cache [PREFIX]          the resolver's cache\n"
 	"  flush [PREFIX]          forget what the resolver has learned in and around PREFIX\n"
 	"  pending [PREFIX]        the resolver's lookups under way\n"
@@ -27,12 +28,14 @@ static const char help[] =
 	"  history [PREFIX]        its latest steps, query by query\n"
 	"\n"
 	"  -n, --name NAME  the daemon's name (default " INSTANCE_DEFAULT_NAME ")\n"
+	"  -s, --site SITE  show only this site's prefixes, registrations or sessions\n"
 	"  -j, --json       print JSON\n"
 	"  -h, --help       show this text\n"
 	"  -V, --version    show the version\n";
 
 static const struct option long_options[] = {
 	{ "name", required_argument, NULL, 'n' },
+	{ "site", required_argument, NULL, 's' },
 	{ "json", no_argument, NULL, 'j' },
 	PROGRAM_OPTIONS,
 };
@@ -40,14 +43,25 @@ static const struct option long_options[] = {
 static const struct verb {
 	const char *name;
 	int (*parse)(const char *text, struct xeid *xeid, struct error *error); /* its argument */
-	bool listing;
+	enum {
+		OBJECT,
+		LISTING,
+		SITE_LISTING
+	} reply;
 } verbs[] = {
-	{ "status", NULL, false },	{ "stats", NULL, false },
-	{ "reload", NULL, false },	{ "lookup", xeid_parse_eid, false },
-	{ "flush", xeid_parse, false }, { "delegations", xeid_parse, true },
-	{ "sites", xeid_parse, true },	{ "registrations", xeid_parse, true },
-	{ "cache", xeid_parse, true },	{ "pending", xeid_parse, true },
-	{ "nodes", xeid_parse, true },	{ "history", xeid_parse, true },
+	{ "status", NULL, OBJECT },
+	{ "stats", NULL, OBJECT },
+	{ "reload", NULL, OBJECT },
+	{ "lookup", xeid_parse_eid, OBJECT },
+	{ "flush", xeid_parse, OBJECT },
+	{ "delegations", xeid_parse, LISTING },
+	{ "sites", xeid_parse, SITE_LISTING },
+	{ "registrations", xeid_parse, SITE_LISTING },
+	{ "sessions", xeid_parse, SITE_LISTING },
+	{ "cache", xeid_parse, LISTING },
+	{ "pending", xeid_parse, LISTING },
+	{ "nodes", xeid_parse, LISTING },
+	{ "history", xeid_parse, LISTING },
 };
 
 /* Checks the verb and its argument. */
@@ -73,28 +87,29 @@ find_verb(int count, char **words)
 }
 
 static int
-run(int fd, const struct verb *verb, const char *argument, bool json, struct error *error)
+run(int fd, const struct verb *verb, struct query query, bool json, struct error *error)
 {
-	json_t *reply = client_call(fd, verb->name, argument, NULL, error);
+	json_t *reply = client_call(fd, &query, error);
 	struct listing listing = { .json = json };
 
 	while (reply != NULL) {
 		const char *next = json_string_value(json_object_get(reply, "next"));
 		json_t *page = reply;
 
-		if (verb->listing)
+		if (verb->reply != OBJECT)
 			print_page(&listing, json_object_get(page, "entries"));
 		else
 			print_object(page, json);
 		if (next == NULL) {
-			if (verb->listing)
+			if (verb->reply != OBJECT)
 				print_end(&listing);
 			json_decref(page);
 			return fflush(stdout) == 0 && !ferror(stdout)
 				       ? 0
 				       : error_set(error, "cannot write the output");
 		}
-		reply = client_call(fd, verb->name, argument, next, error);
+		query.cursor = next;
+		reply = client_call(fd, &query, error);
 		json_decref(page);
 	}
 	return -1;
@@ -103,24 +118,30 @@ run(int fd, const struct verb *verb, const char *argument, bool json, struct err
 int
 main(int argc, char **argv)
 {
-	const char *name = INSTANCE_DEFAULT_NAME;
+	const char *name = INSTANCE_DEFAULT_NAME, *site = NULL;
 	const struct verb *verb;
 	struct error error;
 	bool json = false;
 	int fd;
 
-	for (int option; (option = program_option(argc, argv, "n:j", long_options, help)) != -1;) {
+	for (int option;
+	     (option = program_option(argc, argv, "n:s:j", long_options, help)) != -1;) {
 		if (option == 'n')
 			name = optarg;
+		else if (option == 's')
+			site = optarg;
 		else
 			json = true;
 	}
 	if (instance_check_name(name, &error) < 0)
 		program_misused("%s", error.text);
 	verb = find_verb(argc - optind, argv + optind);
+	if (site != NULL && verb->reply != SITE_LISTING)
+		program_misused("--site is for sites, registrations and sessions");
 
 	fd = client_connect(name, &error);
-	if (fd < 0 || run(fd, verb, argv[optind + 1], json, &error) < 0) {
+	if (fd < 0 || run(fd, verb, (struct query){ verb->name, argv[optind + 1], NULL, site },
+			  json, &error) < 0) {
 		log_error("%s", error.text);
 		return EXIT_FAILURE;
 	}

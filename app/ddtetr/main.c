@@ -1,17 +1,15 @@
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
 
-#include <rte_common.h>
-
-#include "base/log.h"
-#include "base/memory.h"
 #include "base/program.h"
-#include "dataplane/sockets.h"
-#include "etr/etr.h"
+#include "station.h"
 
 static const char help[] =
 	"Usage: ddtetr -c FILE [--check]\n"
-	"Registers EID prefixes with Map-Servers, and answers Map-Requests for them.\n"
-	"It carries no data traffic. SIGTERM stops it.\n"
+	"Registers EID prefixes with Map-Servers, and answers Map-Requests for them. It\n"
+	"carries no data traffic. SIGHUP reloads the configuration and SIGTERM stops it.\n"
 	"\n"
 	"  -c, --config FILE  the configuration\n"
 	"      --check        only validate the configuration\n"
@@ -24,87 +22,76 @@ static const struct option long_options[] = {
 	PROGRAM_OPTIONS,
 };
 
-struct station {
-	struct sockets sockets;
-	struct counters counters;
-	struct outbox outbox;
-	uint8_t buffer[MESSAGE_MAX];
-};
-
-static void
-send_datagram(struct outbox *outbox, const struct datagram *datagram)
+static int
+load(struct station *station, const char *path, struct error *error)
 {
-	struct station *station = container_of(outbox, struct station, outbox);
+	struct etr_config *config = etr_config_load(path, error);
 
-	sockets_send(&station->sockets, datagram, &station->counters);
+	return config != NULL ? station_configure(station, config, error) : -1;
 }
 
 static void
-receive(struct station *station, unsigned int position, struct etr *etr,
-	const struct context *context)
+serve(struct station *station, const char *path, int signals)
 {
-	union socket_address from = { 0 };
-	socklen_t from_size = sizeof(from);
-	ssize_t size = recvfrom(station->sockets.fds[position], station->buffer,
-				sizeof(station->buffer), 0, &from.any, &from_size);
+	struct signalfd_siginfo signal;
+	struct error error;
 
-	if (size >= 0)
-		etr_handle(etr,
-			   &(struct datagram){
-				   endpoint_from_socket(&from),
-				   { station->sockets.addresses.rlocs[position], LISP_PORT },
-				   station->buffer,
-				   size },
-			   context);
-}
-
-static void
-serve(struct station *station, struct etr *etr, int signals)
-{
-	struct context context = { clock_now(), &station->outbox, &station->counters };
-	struct pollfd fds[RLOC_SET_MAX + 1];
-	unsigned int count = sockets_poll_list(&station->sockets, fds);
-
-	fds[count] = (struct pollfd){ .fd = signals, .events = POLLIN };
 	log_info("ready");
-	while (fds[count].revents == 0) {
-		struct timespec timeout =
-			clock_timespec(clock_until(etr_run_timers(etr, &context), context.now));
-
-		ppoll(fds, count + 1, &timeout, NULL);
-		context.now = clock_now();
-		for (unsigned int i = 0; i < count; i++)
-			if (fds[i].revents != 0)
-				receive(station, i, etr, &context);
+	for (;;) {
+		station_run(station, signals);
+		if (read(signals, &signal, sizeof(signal)) != sizeof(signal) ||
+		    signal.ssi_signo != SIGHUP)
+			return;
+		if (load(station, path, &error) == 0)
+			log_info("reloaded %s", path);
+		else
+			log_error("reload failed, and nothing has changed: %s", error.text);
 	}
 }
 
-static int
-run(const struct etr_config *config, struct error *error)
+/* Nonces count up from the time in microseconds, so that they rise across restarts too. */
+static uint64_t
+first_nonce(void)
 {
-	struct station *station = memory_new(sizeof(*station));
-	int signals = program_take_signals(false), status;
-	struct etr *etr = etr_create(config);
+	struct timespec now;
 
-	station->outbox.send = send_datagram;
-	status = etr != NULL ? sockets_open(&station->sockets, 1, &config->listen, error)
-			     : error_set(error, "OpenSSL offers no HMAC-SHA-1 or HMAC-SHA-256");
+	clock_gettime(CLOCK_REALTIME, &now);
+	return now.tv_sec * SECOND + now.tv_nsec / 1000;
+}
+
+static int
+run(const char *path, struct error *error)
+{
+	static struct station station;
+	int signals = program_take_signals(), status;
+
+	station.etr = etr_create(first_nonce());
+	if (station.etr == NULL)
+		return error_set(error, "OpenSSL offers no HMAC-SHA-1 or HMAC-SHA-256");
+	status = load(&station, path, error);
 	if (status == 0)
-		serve(station, etr, signals);
-	sockets_close(&station->sockets);
-	etr_free(etr);
-	free(station);
+		serve(&station, path, signals);
+	station_release(&station);
 	return status;
+}
+
+static int
+check(const char *path, struct error *error)
+{
+	struct etr_config *config = etr_config_load(path, error);
+
+	if (config == NULL)
+		return -1;
+	etr_config_free(config);
+	return 0;
 }
 
 int
 main(int argc, char **argv)
 {
-	struct etr_config *config;
 	const char *path = NULL;
 	bool check_only = false;
 	struct error error;
-	int status = -1;
 
 	for (int option; (option = program_option(argc, argv, "c:", long_options, help)) != -1;) {
 		if (option == 'c')
@@ -114,13 +101,8 @@ main(int argc, char **argv)
 	}
 	if (path == NULL || optind < argc)
 		program_misused("name one configuration file, with -c");
-
-	config = etr_config_load(path, &error);
-	if (config != NULL) {
-		status = check_only ? 0 : run(config, &error);
-		etr_config_free(config);
-	}
-	if (status < 0)
-		log_error("%s", error.text);
-	return status < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+	if ((check_only ? check : run)(path, &error) == 0)
+		return EXIT_SUCCESS;
+	log_error("%s", error.text);
+	return EXIT_FAILURE;
 }

@@ -28,6 +28,12 @@
 	X(FORWARDED_TO_ETR, forwarded_to_etr)     \
 	X(REGISTERS, registers)                   \
 	X(NOTIFIES, notifies)                     \
+	X(NOTIFY_ACKS, notify_acks)               \
+	X(HOST_MOVES, host_moves)                 \
+	X(SESSIONS_OPENED, sessions_opened)       \
+	X(SESSIONS_CLOSED, sessions_closed)       \
+	X(RELIABLE_REGISTRATIONS, reliable_registrations) \
+	X(MAPPING_NOTIFICATIONS, mapping_notifications) \
 	X(REGISTRATIONS_CHANGED, registrations_changed) \
 	X(REGISTRATIONS_EXPIRED, registrations_expired) \
 	X(CACHE_HITS, cache_hits)                 \
@@ -64,6 +70,13 @@
 	X(REGISTER_ALGORITHM, register_algorithm) \
 	X(REGISTER_AUTHENTICATION, register_authentication) \
 	X(REGISTER_LIMIT, register_limit)         \
+	X(REGISTER_LOCATOR, register_locator)     \
+	X(REGISTER_REPLAY, register_replay)       \
+	X(NOTICE_UNSENT, notice_unsent)           \
+	X(NOTIFY_ACK_UNEXPECTED, notify_ack_unexpected) \
+	X(SESSION_NOT_ADMITTED, session_not_admitted) \
+	X(SESSION_LIMIT, session_limit)           \
+	X(SESSION_BAD_FRAME, session_bad_frame)   \
 	X(REFERRAL_UNEXPECTED, referral_unexpected) \
 	X(REFERRAL_INVALID, referral_invalid)     \
 	X(REPLY_INVALID, reply_invalid)           \

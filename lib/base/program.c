@@ -66,7 +66,7 @@ program_misused(const char *format, ...)
 }
 
 int
-program_take_signals(bool hangup)
+program_take_signals(void)
 {
 	sigset_t set;
 	int fd;
@@ -75,8 +75,7 @@ program_take_signals(bool hangup)
 	sigemptyset(&set);
 	sigaddset(&set, SIGINT);
 	sigaddset(&set, SIGTERM);
-	if (hangup)
-		sigaddset(&set, SIGHUP);
+	sigaddset(&set, SIGHUP);
 	sigprocmask(SIG_BLOCK, &set, NULL);
 	fd = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK);
 	if (fd < 0) {

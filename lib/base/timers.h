@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #include "base/clock.h"
@@ -18,6 +19,12 @@ struct timers {
 	struct timer_slot *heap;
 	size_t count, capacity;
 };
+
+static inline bool
+timer_runs(const struct timer *timer)
+{
+	return timer->position != 0;
+}
 
 /* Starts the timer, or moves it if it runs. */
 void timers_set(struct timers *timers, struct timer *timer, usec_t deadline);

@@ -44,6 +44,7 @@ config_free(struct config *config)
 	if (config == NULL)
 		return;
 	trie_free(config->server.site_rules);
+	free(config->server.sites);
 	trie_free(config->resolver.allow);
 	free(config->resolver.rules.items);
 	free(config->rules.items);

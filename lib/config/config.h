@@ -8,6 +8,7 @@
 #include <net/if.h>
 
 #include "base/arena.h"
+#include "crypto/auth.h"
 #include "table/replicas.h"
 #include "wire/record.h"
 
@@ -15,7 +16,10 @@
 #define CONFIG_MAX_WORKERS MAX_REPLICAS
 #define CONFIG_MAX_RULES (1U << 24)
 #define CONFIG_MAX_WARNINGS 20
-#define CONFIG_MAX_KEY 1024
+#define SITE_MAX_KEYS 9
+#define ANY_KEY_ID 256
+#define MAX_TCP_KEYS 256
+#define TCP_KEY_MAX 80
 #define ANY_CPU UINT32_MAX
 
 struct location {
@@ -23,11 +27,33 @@ struct location {
 	unsigned int line;
 };
 
+struct key {
+	const char *secret;
+	uint32_t id;  /* the Key ID that it is for, or ANY_KEY_ID */
+	uint32_t tag; /* tells it from other secrets, across reloads; never shown */
+};
+
 struct site {
 	const char *name;
-	const char *key;
-	bool more_specifics;
+	uint32_t index; /* in the order of names */
+	const struct key *keys;
+	const struct xeid *locators; /* the RLOC prefixes that it may use; none means any */
+	size_t key_count, locator_count;
+	uint32_t max_registrations;
+	bool more_specifics, replay_protection, notify_source_port, unsigned_trailer;
 	struct location location;
+};
+
+enum tcp_key_option {
+	TCP_KEY_MD5,
+	TCP_KEY_AO,
+};
+
+struct tcp_key {
+	struct xeid peers;
+	const char *secret;
+	uint32_t option; /* enum tcp_key_option */
+	uint32_t id;
 };
 
 /* Among rules for one prefix, each comes after those that it can lie within. */
@@ -68,6 +94,13 @@ struct server_config {
 	uint32_t registration_timeout_s;
 	uint32_t max_registrations;
 
+	bool tcp, sctp, echo_reliable_bit;
+	uint32_t max_sessions, session_timeout_s;
+	struct tcp_key tcp_keys[MAX_TCP_KEYS];
+	size_t tcp_key_count;
+
+	struct site **sites; /* by index */
+	size_t site_count;
 	struct locators referral_set; /* this server and its peers */
 	struct trie *site_rules;
 };
@@ -139,6 +172,10 @@ void config_log_warnings(const struct config *config);
 
 /* The name of a setting that differs and cannot change while ddtd runs, or NULL. */
 const char *config_needs_restart(const struct config *running, const struct config *next);
+
+/* Whether both have the same sites, and would accept the same registrations. */
+bool server_config_same_sites(const struct config *a, const struct config *b);
+bool tcp_key_equal(const struct tcp_key *a, const struct tcp_key *b);
 
 /* The index of the first rule whose prefix is not before `prefix`. */
 size_t rules_seek(const struct rules *rules, const struct xeid *prefix);

@@ -24,6 +24,43 @@ static const struct setting locator_settings[] = {
 	{ 0 },
 };
 
+static void
+write_locator(struct writer *writer, const struct locator_settings *given)
+{
+	locator_write(writer, &(struct locator){ .priority = given->priority,
+						 .weight = given->weight,
+						 .multicast_priority = PRIORITY_NEVER,
+						 .flags = LOCATOR_REACHABLE,
+						 .ip = given->address });
+}
+
+/* Keeps the `count` locators that `writer` has. */
+static struct record
+finish_mapping(struct arena *arena, const struct xeid *prefix, uint32_t ttl,
+	       const struct writer *writer, uint32_t count)
+{
+	struct locators unsorted = { writer->start, writer_size(writer), count };
+
+	return (struct record){
+		.eid.prefix = *prefix,
+		.ttl = ttl,
+		.locators =
+			locators_copy_for_proxy(arena_alloc(arena, unsorted.size, 1), &unsorted),
+	};
+}
+
+struct record
+mapping_of_rlocs(struct arena *arena, const struct xeid *prefix, const struct rloc_set *rlocs)
+{
+	uint8_t buffer[RLOC_SET_MAX * LOCATOR_IP_MAX];
+	struct writer writer = writer_on(buffer, sizeof(buffer));
+
+	for (uint32_t i = 0; i < rlocs->count; i++)
+		write_locator(&writer, &(struct locator_settings){
+					       rlocs->rlocs[i], DEFAULT_PRIORITY, DEFAULT_WEIGHT });
+	return finish_mapping(arena, prefix, TTL_REFERRAL, &writer, rlocs->count);
+}
+
 /* A locator is an address, or a group that gives its priority and weight too. */
 static int
 read_locator(struct loader *loader, const struct setting *setting, const config_setting_t *value,
@@ -38,11 +75,7 @@ read_locator(struct loader *loader, const struct setting *setting, const config_
 	if (!rloc_set_add(&mapping->addresses, &given.address))
 		return settings_fail(loader, value, "%s is listed twice",
 				     ip_text(&given.address).text);
-	locator_write(&mapping->locators, &(struct locator){ .priority = given.priority,
-							     .weight = given.weight,
-							     .multicast_priority = PRIORITY_NEVER,
-							     .flags = LOCATOR_REACHABLE,
-							     .ip = given.address });
+	write_locator(&mapping->locators, &given);
 	return 0;
 }
 
@@ -58,18 +91,12 @@ settings_read_mapping(struct loader *loader, const config_setting_t *group, stru
 {
 	uint8_t buffer[RLOC_SET_MAX * LOCATOR_IP_MAX];
 	struct mapping_settings given = { .locators = writer_on(buffer, sizeof(buffer)) };
-	struct locators unsorted;
 
 	if (settings_read(loader, group, mapping_settings, &given) < 0)
 		return -1;
 	if (xeid_is_range(&given.prefix.prefixes[0]))
 		return settings_fail(loader, group, "a mapping needs an address prefix");
-	unsorted = (struct locators){ buffer, writer_size(&given.locators), given.addresses.count };
-	*mapping = (struct record){
-		.eid.prefix = given.prefix.prefixes[0],
-		.ttl = given.ttl,
-		.locators = locators_copy_for_proxy(arena_alloc(loader->arena, unsorted.size, 1),
-						    &unsorted),
-	};
+	*mapping = finish_mapping(loader->arena, &given.prefix.prefixes[0], given.ttl,
+				  &given.locators, given.addresses.count);
 	return 0;
 }

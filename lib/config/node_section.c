@@ -72,16 +72,29 @@ read_hint(struct loader *loader, __rte_unused const struct setting *setting,
 	return section_read_referral(loader, value, RULE_HINT, field);
 }
 
+/* PREFIX node|map-server RLOC... */
+static int
+parse_delegation_line(void *model, char **words, struct location location, struct error *error)
+{
+	bool map_servers = words[1] != NULL && strcasecmp(words[1], "map-server") == 0;
+	struct config *config = model;
+	struct xeid_list prefixes;
+	struct rloc_set rlocs;
+
+	if (xeid_parse_list(words[0], &prefixes, error) < 0)
+		return -1;
+	if (!map_servers && (words[1] == NULL || strcasecmp(words[1], "node") != 0))
+		return error_set(error, "expected 'node' or 'map-server' after the prefix");
+	if (line_file_rlocs(words + 2, &rlocs, error) < 0)
+		return -1;
+	return rules_add(config, &config->rules,
+			 rule_with_rlocs(config, RULE_DELEGATION, &rlocs, map_servers), &prefixes,
+			 location, error);
+}
+
 int
 read_delegation_file(struct loader *loader, __rte_unused const struct setting *setting,
-		     const config_setting_t *value, void *field)
+		     const config_setting_t *value, __rte_unused void *field)
 {
-	const char *path = settings_string(loader, value);
-
-	if (path == NULL)
-		return -1;
-	path = source_resolve(loader->arena, settings_locate(loader, value).file, path);
-	if (delegation_file_read(field, path, loader->error) < 0)
-		return settings_fail(loader, value, "%s", loader->error->text);
-	return 0;
+	return line_file_read(loader, value, parse_delegation_line);
 }

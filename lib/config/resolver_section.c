@@ -36,15 +36,11 @@ static int
 read_allowed(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	     void *field)
 {
-	struct xeid_list list;
-	const struct xeid *prefix = &list.prefixes[0];
+	struct xeid prefix;
 
-	if (read_prefixes(loader, setting, value, &list) < 0)
+	if (read_rloc_prefix(loader, setting, value, &prefix) < 0)
 		return -1;
-	if (!xeid_is_rloc_prefix(prefix))
-		return settings_fail(loader, value,
-				     "clients are RLOCs: write 192.0.2.0/24 or ::/0");
-	trie_insert(field, prefix, loader->model); /* any value but NULL */
+	trie_insert(field, &prefix, loader->model); /* any value but NULL */
 	return 0;
 }
 

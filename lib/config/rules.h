@@ -11,8 +11,5 @@ int rules_add(struct config *config, struct rules *rules, struct rule rule,
 struct rule rule_with_rlocs(struct config *config, enum rule_kind kind,
 			    const struct rloc_set *rlocs, bool map_servers);
 
-/* Reads a file of "PREFIX node|map-server RLOC..." lines. */
-int delegation_file_read(struct config *config, const char *path, struct error *error);
-
 /* Sorts both lists of rules, and reports duplicates and rules that are out of place. */
 int rules_check(struct config *config, struct error *error);

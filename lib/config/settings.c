@@ -48,6 +48,8 @@ set_default(const struct setting *setting, void *field)
 {
 	if (setting->read == read_number)
 		*(uint32_t *)field = setting->fallback;
+	else if (setting->read == read_bool)
+		*(bool *)field = setting->fallback;
 	for (const struct setting *inner = setting->group; inner != NULL && inner->name != NULL;
 	     inner++)
 		set_default(inner, (char *)field + inner->offset);
@@ -105,6 +107,16 @@ settings_string(struct loader *loader, const config_setting_t *value)
 	if (text == NULL)
 		settings_fail(loader, value, "expected a string in double quotes");
 	return text;
+}
+
+const char *
+settings_path(struct loader *loader, const config_setting_t *value)
+{
+	const char *path = settings_string(loader, value);
+
+	return path != NULL
+		       ? source_resolve(loader->arena, settings_locate(loader, value).file, path)
+		       : NULL;
 }
 
 int
@@ -230,6 +242,20 @@ read_prefixes(struct loader *loader, const struct setting *setting, const config
 }
 
 int
+read_rloc_prefix(struct loader *loader, const struct setting *setting,
+		 const config_setting_t *value, void *field)
+{
+	struct xeid_list list;
+
+	if (read_prefixes(loader, setting, value, &list) < 0)
+		return -1;
+	if (!xeid_is_rloc_prefix(&list.prefixes[0]))
+		return settings_fail(loader, value, "these are RLOCs: write 192.0.2.0/24 or ::/0");
+	*(struct xeid *)field = list.prefixes[0];
+	return 0;
+}
+
+int
 read_subgroup(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	      void *field)
 {
@@ -245,7 +271,7 @@ read_list(struct loader *loader, const struct setting *setting, const config_set
 	if (!config_setting_is_list(value) && !config_setting_is_array(value))
 		return settings_fail(loader, value,
 				     "expected a list: [ a, b ] or ( {...}, {...} )");
-	if (length == 0 && setting->required)
+	if (length == 0 && (setting->required || setting->min > 0))
 		return settings_fail(loader, value, "the list is empty");
 	if (setting->max != 0 && (uint32_t)length > setting->max)
 		return settings_fail(loader, value, "at most %u may be listed", setting->max);

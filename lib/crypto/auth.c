@@ -5,8 +5,11 @@
 #include <openssl/core_names.h>
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
+#include <openssl/kdf.h>
 
 #include "base/memory.h"
+
+#define DERIVED_KEY_SIZE 32
 
 static const struct algorithm {
 	const char *digest;
@@ -14,10 +17,12 @@ static const struct algorithm {
 } algorithms[] = {
 	[ALGORITHM_HMAC_SHA1] = { "SHA1", 20, 12 },
 	[ALGORITHM_HMAC_SHA256] = { "SHA256", 32, 16 },
+	[ALGORITHM_HMAC_SHA256_HKDF] = { "SHA256", 32, 16 },
 };
 
 struct authenticator {
 	EVP_MAC_CTX *contexts[ARRAY_SIZE(algorithms)];
+	EVP_KDF_CTX *hkdf;
 };
 
 static EVP_MAC_CTX *
@@ -40,54 +45,105 @@ auth_create(void)
 {
 	struct authenticator *auth = memory_new(sizeof(*auth));
 	EVP_MAC *hmac = EVP_MAC_fetch(NULL, OSSL_MAC_NAME_HMAC, NULL);
+	EVP_KDF *hkdf = EVP_KDF_fetch(NULL, OSSL_KDF_NAME_HKDF, NULL);
+	bool complete = hkdf != NULL && (auth->hkdf = EVP_KDF_CTX_new(hkdf)) != NULL;
 
-	for (size_t i = ALGORITHM_HMAC_SHA1; i < ARRAY_SIZE(algorithms); i++) {
-		auth->contexts[i] = create_context(hmac, algorithms[i].digest);
-		if (auth->contexts[i] == NULL) {
-			auth_free(auth);
-			auth = NULL;
-			break;
-		}
-	}
+	for (size_t i = ALGORITHM_HMAC_SHA1; i < ARRAY_SIZE(algorithms) && complete; i++)
+		complete = (auth->contexts[i] = create_context(hmac, algorithms[i].digest)) != NULL;
 	EVP_MAC_free(hmac);
-	return auth;
+	EVP_KDF_free(hkdf);
+	if (complete)
+		return auth;
+	auth_free(auth);
+	return NULL;
 }
 
 void
 auth_free(struct authenticator *auth)
 {
-	for (size_t i = 0; auth != NULL && i < ARRAY_SIZE(algorithms); i++)
+	if (auth == NULL)
+		return;
+	for (size_t i = 0; i < ARRAY_SIZE(algorithms); i++)
 		EVP_MAC_CTX_free(auth->contexts[i]);
+	EVP_KDF_CTX_free(auth->hkdf);
 	free(auth);
 }
 
+/* Peers that have the older two send whole digests, and some refuse the RFCs' truncation. */
 unsigned int
-auth_digest_size(unsigned int algorithm)
+auth_usual_size(unsigned int algorithm)
 {
-	return algorithm < ARRAY_SIZE(algorithms) ? algorithms[algorithm].size : 0;
+	return algorithm == ALGORITHM_HMAC_SHA256_HKDF ? algorithms[algorithm].truncated_size
+						       : algorithms[algorithm].size;
 }
 
 bool
-auth_supported(const struct map_register *message)
+auth_supported(const struct authentication *authentication)
 {
-	unsigned int size = auth_digest_size(message->algorithm);
+	const struct algorithm *algorithm =
+		&algorithms[authentication->algorithm < ARRAY_SIZE(algorithms)
+				    ? authentication->algorithm
+				    : 0];
 
-	return size != 0 &&
-	       (message->authentication_size == size ||
-		message->authentication_size == algorithms[message->algorithm].truncated_size);
+	return algorithm->size != 0 && (authentication->size == algorithm->size ||
+					authentication->size == algorithm->truncated_size);
+}
+
+static const char *
+salt_for(enum message_type type)
+{
+	if (type == MAP_REGISTER)
+		return "Map-Register Authentication";
+	return type == MAP_NOTIFY ? "Map-Notify Authentication" : "Map-Notify-Ack Authentication";
+}
+
+/* From the nonce and the secret. The RFC leaves the rest open: no NUL in the salt, and no info. */
+static bool
+derive_key(struct authenticator *auth, const char *secret, const struct map_register *message,
+	   uint8_t key[DERIVED_KEY_SIZE])
+{
+	const char *salt = salt_for(message->type);
+	uint8_t input[sizeof(message->nonce) + AUTH_MAX_KEY];
+	struct writer writer = writer_on(input, sizeof(input));
+	bool derived;
+
+	write_u64(&writer, message->nonce);
+	write_bytes(&writer, secret, strlen(secret));
+	derived = !writer.overflow &&
+		  EVP_KDF_derive(auth->hkdf, key, DERIVED_KEY_SIZE,
+				 (OSSL_PARAM[]){
+					 OSSL_PARAM_construct_utf8_string(OSSL_KDF_PARAM_DIGEST,
+									  "SHA256", 0),
+					 OSSL_PARAM_construct_octet_string(
+						 OSSL_KDF_PARAM_KEY, input, writer_size(&writer)),
+					 OSSL_PARAM_construct_octet_string(
+						 OSSL_KDF_PARAM_SALT, (char *)salt, strlen(salt)),
+					 OSSL_PARAM_construct_end(),
+				 }) == 1;
+	OPENSSL_cleanse(input, writer_size(&writer));
+	return derived;
 }
 
 static bool
-compute(struct authenticator *auth, const char *key, const struct map_register *message,
+compute(struct authenticator *auth, const char *secret, const struct map_register *message,
 	const uint8_t *data, size_t size, uint8_t digest[EVP_MAX_MD_SIZE])
 {
 	static const uint8_t zeros[EVP_MAX_MD_SIZE];
-	EVP_MAC_CTX *context = auth->contexts[message->algorithm];
-	size_t rest = REGISTER_AUTHENTICATION_OFFSET + message->authentication_size, unused;
+	const struct authentication *authentication = &message->authentication;
+	EVP_MAC_CTX *context = auth->contexts[authentication->algorithm];
+	size_t rest = REGISTER_AUTHENTICATION_OFFSET + authentication->size, unused;
+	uint8_t key[DERIVED_KEY_SIZE];
+	bool keyed;
 
-	return EVP_MAC_init(context, (const uint8_t *)key, strlen(key), NULL) == 1 &&
-	       EVP_MAC_update(context, data, REGISTER_AUTHENTICATION_OFFSET) == 1 &&
-	       EVP_MAC_update(context, zeros, message->authentication_size) == 1 &&
+	if (authentication->omits_trailer && message->trailer != NULL)
+		size -= sizeof(*message->trailer);
+	if (authentication->algorithm == ALGORITHM_HMAC_SHA256_HKDF)
+		keyed = derive_key(auth, secret, message, key) &&
+			EVP_MAC_init(context, key, sizeof(key), NULL) == 1;
+	else
+		keyed = EVP_MAC_init(context, (const uint8_t *)secret, strlen(secret), NULL) == 1;
+	return keyed && EVP_MAC_update(context, data, REGISTER_AUTHENTICATION_OFFSET) == 1 &&
+	       EVP_MAC_update(context, zeros, authentication->size) == 1 &&
 	       EVP_MAC_update(context, data + rest, size - rest) == 1 &&
 	       EVP_MAC_final(context, digest, &unused, EVP_MAX_MD_SIZE) == 1;
 }
@@ -100,7 +156,7 @@ auth_verify(struct authenticator *auth, const char *key, const struct map_regist
 
 	return compute(auth, key, message, datagram->data, datagram->size, digest) &&
 	       CRYPTO_memcmp(digest, datagram->data + REGISTER_AUTHENTICATION_OFFSET,
-			     message->authentication_size) == 0;
+			     message->authentication.size) == 0;
 }
 
 bool
@@ -113,6 +169,6 @@ auth_sign(struct authenticator *auth, const char *key, const struct map_register
 	    !compute(auth, key, message, writer->start, writer_size(writer), digest))
 		return false;
 	memcpy(writer->start + REGISTER_AUTHENTICATION_OFFSET, digest,
-	       message->authentication_size);
+	       message->authentication.size);
 	return true;
 }

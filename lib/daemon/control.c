@@ -1,4 +1,4 @@
-/* The control core: walks, registrations and timers. */
+/* The control core: walks, registrations, sessions and timers. */
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -14,7 +14,9 @@ struct control {
 
 struct installation {
 	struct daemon *daemon;
-	struct service *service; /* the new one, and then the old */
+	struct service *service;
+	struct error *error;
+	int status;
 };
 
 static void
@@ -22,22 +24,25 @@ install(void *argument)
 {
 	struct installation *installation = argument;
 	struct daemon *daemon = installation->daemon;
-	struct service *old = daemon->service;
 
+	installation->status = connections_listen(
+		&daemon->connections, daemon->service != NULL ? daemon->service->config : NULL,
+		installation->service->config, installation->error);
+	if (installation->status < 0)
+		return;
 	daemon->service = installation->service;
 	daemon->generation++;
 	service_activate(daemon->service, daemon->context);
 	atomic_store_explicit(&daemon->dataplane->service, daemon->service, memory_order_release);
-	installation->service = old;
 }
 
-struct service *
-control_install(struct daemon *daemon, struct service *service)
+int
+control_install(struct daemon *daemon, struct service *service, struct error *error)
 {
-	struct installation installation = { daemon, service };
+	struct installation installation = { daemon, service, error, -1 };
 
 	mailbox_call(&daemon->control, install, &installation);
-	return installation.service;
+	return installation.status;
 }
 
 static void
@@ -48,14 +53,17 @@ take_message(void *responder, const struct datagram *datagram)
 
 /* A burst from each lane, and then timers, so that an answer in hand is not taken for a timeout. */
 static usec_t
-work(struct control *control, struct dataplane *dataplane)
+work(struct control *control, struct daemon *daemon)
 {
+	struct dataplane *dataplane = daemon->dataplane;
 	struct responder *responder = &control->responder;
 	usec_t next;
 
 	for (unsigned int lane = 0; lane < LANE_COUNT; lane++)
 		queue_drain(&dataplane->lanes[lane], take_message, responder);
 	next = service_run_timers(responder->service, &responder->context);
+	connections_serve(&daemon->connections, responder->service->server, &responder->context);
+	next = RTE_MIN(next, server_next_timer(responder->service->server));
 	egress_flush(&control->egress);
 	reclaimer_collect(dataplane->placement.reclaimer);
 	return next;
@@ -71,14 +79,15 @@ lanes_empty(const struct dataplane *dataplane)
 }
 
 static void
-rest(struct thread *thread, usec_t until)
+rest(struct thread *thread, int epoll, usec_t until)
 {
+	struct pollfd fds[2] = { { .fd = epoll, .events = POLLIN } };
 	usec_t timeout = RTE_MIN(clock_until(until, clock_now()), MAX_SLEEP);
 
 	if (timeout == 0 || !lanes_empty(thread->dataplane))
 		return;
 	doorbell_arm(&thread->doorbell);
-	doorbell_wait(&thread->doorbell, NULL, 0, lanes_empty(thread->dataplane) ? timeout : 0);
+	doorbell_wait(&thread->doorbell, fds, 1, lanes_empty(thread->dataplane) ? timeout : 0);
 }
 
 int
@@ -94,6 +103,7 @@ control_main(void *argument)
 	responder->context = (struct context){ .outbox = &control->egress.outbox,
 					       .counters = &thread->counters };
 	daemon->context = &responder->context;
+	daemon->connections = CONNECTIONS_NONE;
 
 	while (dataplane_running(dataplane)) {
 		usec_t next = NEVER;
@@ -102,10 +112,11 @@ control_main(void *argument)
 		mailbox_serve(&daemon->control);
 		responder->service = daemon->service;
 		if (responder->service != NULL)
-			next = work(control, dataplane);
+			next = work(control, daemon);
 		if (!daemon->control_spins)
-			rest(thread, next);
+			rest(thread, daemon->connections.epoll, next);
 	}
+	connections_release(&daemon->connections);
 	daemon->context = NULL;
 	free(control);
 	return 0;

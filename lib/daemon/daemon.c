@@ -20,12 +20,15 @@ go_live(struct daemon *daemon, struct config *config, struct error *error)
 	struct dataplane *dataplane = daemon->dataplane;
 	struct service *service =
 		service_build(config, daemon->service, &dataplane->placement, error);
-	struct service *old;
+	struct service *old = daemon->service;
 
 	if (service == NULL)
 		return -1;
+	if (control_install(daemon, service, error) < 0) {
+		service_free(service, old);
+		return -1;
+	}
 	config_log_warnings(config);
-	old = control_install(daemon, service);
 	rte_rcu_qsbr_synchronize(dataplane->rcu, RTE_QSBR_THRID_INVALID);
 	service_free(old, service);
 	malloc_trim(0);
@@ -120,7 +123,7 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 	/* Static, since telemetry threads cannot be stopped and may knock until the process ends.
 	 */
 	static struct daemon daemon = { .management = MAILBOX_CLOSED, .control = MAILBOX_CLOSED };
-	int signals = program_take_signals(true), status = -1;
+	int signals = program_take_signals(), status = -1;
 
 	daemon.options = *options;
 	daemon.started_at = clock_now();

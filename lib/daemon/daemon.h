@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "daemon/connections.h"
 #include "daemon/eal.h"
 #include "daemon/mailbox.h"
 
@@ -24,6 +25,7 @@ struct daemon {
 	struct service *service;
 	uint64_t generation; /* how many configurations have been live */
 	struct context *context;
+	struct connections connections;
 	bool control_spins;
 };
 
@@ -36,5 +38,5 @@ int daemon_reload(struct daemon *daemon, struct error *error);
 /* The control core's main function. */
 int control_main(void *daemon);
 
-/* On the management core: has the control core make `service` live, and returns the old one. */
-struct service *control_install(struct daemon *daemon, struct service *service);
+/* On the management core: has the control core make `service` live, unless it cannot listen. */
+int control_install(struct daemon *daemon, struct service *service, struct error *error);

@@ -30,7 +30,6 @@ static bool
 page_add(struct page *page, json_t *row, struct cursor cursor)
 {
 	size_t count = json_object_size(page->entries);
-	char key[ROW_KEY_SIZE + sizeof(size_t) * 3];
 
 	if (row != NULL)
 		page->bytes += json_dumpb(row, NULL, 0, JSON_COMPACT) + ROW_KEY_SIZE;
@@ -47,8 +46,7 @@ page_add(struct page *page, json_t *row, struct cursor cursor)
 	}
 	if (page->entries == NULL)
 		page->entries = json_object();
-	snprintf(key, sizeof(key), "%zu", count);
-	json_object_set_new(page->entries, key, row);
+	append_numbered(page->entries, row);
 	return true;
 }
 
@@ -74,6 +72,7 @@ struct part {
 	const struct trie *trie; /* NULL for the configuration's rules */
 	struct xeid (*prefix_of)(const void *value);
 	json_t *(*row_of)(const struct call *call, const void *value);
+	bool whole; /* the call's prefix is for `row_of` to apply, and is not a part of the table */
 };
 
 static bool
@@ -116,8 +115,8 @@ static void
 list_part(const struct call *call, const struct part *part, const struct xeid *after,
 	  struct page *page)
 {
-	const void *value =
-		next_value(call, part, after != NULL ? after : &call->prefix, after == NULL);
+	const struct xeid *scope = part->whole ? &XEID_EVERYTHING : &call->prefix;
+	const void *value = next_value(call, part, after != NULL ? after : scope, after == NULL);
 
 	while (value != NULL) {
 		struct xeid prefix = part->prefix_of(value);
@@ -125,7 +124,7 @@ list_part(const struct call *call, const struct part *part, const struct xeid *a
 
 		snprintf(cursor.text, sizeof(cursor.text), "%c%s", part->tag,
 			 xeid_text(&prefix).text);
-		if (!xeid_covers(&call->prefix, &prefix) ||
+		if (!xeid_covers(scope, &prefix) ||
 		    !page_add(page, part->row_of(call, value), cursor))
 			return;
 		value = next_value(call, part, &prefix, false);
@@ -166,7 +165,8 @@ delegation_row(__rte_unused const struct call *call, const void *value)
 json_t *
 list_delegations(struct call *call)
 {
-	return list_parts(call, &(struct part){ 'd', NULL, prefix_of_rule, delegation_row }, 1);
+	return list_parts(call, &(struct part){ 'd', NULL, prefix_of_rule, delegation_row, false },
+			  1);
 }
 
 static json_t *
@@ -180,7 +180,7 @@ list_sites(struct call *call)
 {
 	const struct trie *sites = call->service->config->server.site_rules;
 
-	return list_parts(call, &(struct part){ 's', sites, prefix_of_rule, site_row }, 1);
+	return list_parts(call, &(struct part){ 's', sites, prefix_of_rule, site_row, false }, 1);
 }
 
 static struct xeid
@@ -200,8 +200,30 @@ list_registrations(struct call *call)
 {
 	const struct trie *trie = replicas_first(&call->service->server->registrations);
 
+	return list_parts(
+		call, &(struct part){ 'r', trie, prefix_of_registration, registration_row, false },
+		1);
+}
+
+static struct xeid
+prefix_of_session(const void *value)
+{
+	return xeid_from_ip(&((const struct session *)value)->peer);
+}
+
+static json_t *
+session_row(const struct call *call, const void *value)
+{
+	return row_of_session(call, value);
+}
+
+json_t *
+list_sessions(struct call *call)
+{
 	return list_parts(call,
-			  &(struct part){ 'r', trie, prefix_of_registration, registration_row }, 1);
+			  &(struct part){ 'p', call->service->server->sessions, prefix_of_session,
+					  session_row, true },
+			  1);
 }
 
 static struct xeid
@@ -233,9 +255,9 @@ list_cache(struct call *call)
 		return list_parts(call, NULL, 0);
 	return list_parts(call,
 			  (struct part[]){
-				  { 'z', resolver->cache.zones, prefix_of_entry, zone_row },
+				  { 'z', resolver->cache.zones, prefix_of_entry, zone_row, false },
 				  { 'a', replicas_first(&resolver->cache.answers), prefix_of_entry,
-				    answer_row },
+				    answer_row, false },
 			  },
 			  2);
 }
@@ -260,7 +282,8 @@ list_nodes(struct call *call)
 	if (resolver == NULL)
 		return list_parts(call, NULL, 0);
 	return list_parts(
-		call, &(struct part){ 'n', resolver->peers.nodes, prefix_of_peer, peer_row }, 1);
+		call, &(struct part){ 'n', resolver->peers.nodes, prefix_of_peer, peer_row, false },
+		1);
 }
 
 /* Listings in the order of time, whose cursors are numbers */

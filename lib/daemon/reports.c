@@ -39,16 +39,6 @@ describe_port(const struct port *port)
 			 rte_mempool_avail_count(port->pool));
 }
 
-/* Telemetry has no arrays of objects, so these are keyed by position. */
-static void
-append_numbered(json_t *object, json_t *value)
-{
-	char key[sizeof(size_t) * 3];
-
-	snprintf(key, sizeof(key), "%zu", json_object_size(object));
-	json_object_set_new(object, key, value);
-}
-
 json_t *
 report_status(struct call *call)
 {
@@ -74,8 +64,12 @@ report_status(struct call *call)
 	set_number(status, "site_prefixes", config->rule_counts[RULE_SITE]);
 	set_number(status, "registrations",
 		   replicas_first(&call->service->server->registrations)->count);
+	set_number(status, "sessions", call->service->server->sessions->count);
 	set_number(status, "cache_entries", resolver != NULL ? resolver->cache.learned : 0);
 	set_number(status, "pending", resolver != NULL ? resolver->pending.count : 0);
+	if (call->service->server->last_refusal.reason != ACCEPTED)
+		json_object_set_new(status, "last_refusal",
+				    row_of_refusal(call, &call->service->server->last_refusal));
 	if (dataplane->port_count > 0) {
 		json_t *ports = json_object();
 
@@ -146,9 +140,16 @@ report_lookup(struct call *call)
 	json_t *report = json_pack("{s:s}", "eid", xeid_text(eid).text);
 
 	json_object_update_new(report, describe_referral(call, &(struct eid){ .prefix = *eid }));
-	if (registration != NULL)
+	if (registration != NULL) {
+		json_t *registrants = json_object();
+
+		for (const struct registrant *each = registration->registrants; each != NULL;
+		     each = each->next)
+			append_numbered(registrants, row_of_registrant(call, each));
 		json_object_set_new(report, "registration",
 				    row_of_registration(call, registration));
+		json_object_set_new(report, "registrants", registrants);
+	}
 	if (service->config->resolver.enabled) {
 		const struct cache *cache = &service->resolver->cache;
 		const struct cache_entry *entry =

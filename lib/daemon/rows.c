@@ -17,7 +17,7 @@ json_of_ips(const struct ip_addr *ips, unsigned int count)
 	return array;
 }
 
-static json_t *
+json_t *
 json_of_locators(const struct locators *locators)
 {
 	struct reader reader = locators_reader(locators);
@@ -30,9 +30,17 @@ json_of_locators(const struct locators *locators)
 	return array;
 }
 
-/* In whole units, as Jansson wants them. */
-static json_int_t
-since(const struct call *call, usec_t then, usec_t unit)
+void
+append_numbered(json_t *object, json_t *value)
+{
+	char key[sizeof(size_t) * 3];
+
+	snprintf(key, sizeof(key), "%zu", json_object_size(object));
+	json_object_set_new(object, key, value);
+}
+
+json_int_t
+call_since(const struct call *call, usec_t then, usec_t unit)
 {
 	return (json_int_t)(clock_until(call->now, then) / unit);
 }
@@ -53,36 +61,6 @@ row_of_delegation(const struct rule *rule)
 			 rule->kind == RULE_HINT ? "hint" : "delegation", "action",
 			 referral_action_name(rule_action(rule)), "rlocs",
 			 json_of_ips(rule->rlocs, rule->rloc_count));
-}
-
-json_t *
-row_of_site(const struct call *call, const struct rule *rule)
-{
-	const struct trie *registrations = replicas_first(&call->service->server->registrations);
-	const struct registration *first = trie_get(registrations, &rule->prefix);
-
-	if (first == NULL)
-		first = trie_next(registrations, &rule->prefix);
-	return json_pack("{s:s, s:s, s:i, s:i}", "prefix", xeid_text(&rule->prefix).text, "name",
-			 rule->site->name, "more_specifics", rule->site->more_specifics,
-			 "registered",
-			 first != NULL && xeid_covers(&rule->prefix, &first->mapping.eid.prefix));
-}
-
-json_t *
-row_of_registration(const struct call *call, const struct registration *registration)
-{
-	const struct record *mapping = &registration->mapping;
-	const struct rule *rule = trie_cover(call->service->config->server.site_rules,
-					     &mapping->eid.prefix, mapping->eid.prefix.bits);
-
-	return json_pack("{s:s, s:s, s:o, s:i, s:I, s:I, s:I, s:o}", "prefix",
-			 xeid_text(&mapping->eid.prefix).text, "site", rule->site->name, "source",
-			 json_of_ip(&registration->source), "proxy", registration->proxy, "ttl",
-			 (json_int_t)mapping->ttl, "age_s",
-			 since(call, registration->registered_at, SECOND), "refreshed_s",
-			 since(call, registration->refreshed_at, SECOND), "locators",
-			 json_of_locators(&mapping->locators));
 }
 
 json_t *
@@ -118,7 +96,7 @@ row_of_walk(const struct call *call, const struct walk *walk)
 			 "zone", xeid_text(&walk->zone.prefix).text, "asking",
 			 json_of_ip(&asker->zone.rlocs.rlocs[asker->round.current]), "shared",
 			 walk->leader != NULL, "queries", walk->queries, "age_ms",
-			 since(call, walk->started_at, MILLISECOND));
+			 call_since(call, walk->started_at, MILLISECOND));
 }
 
 json_t *
@@ -147,7 +125,7 @@ row_of_step(const struct call *call, uint64_t number)
 	const struct step *step = &call->service->resolver->history.steps[number % HISTORY_SIZE];
 
 	return json_pack("{s:I, s:I, s:s, s:s, s:o, s:s, s:s, s:s}", "step", (json_int_t)number,
-			 "age_ms", since(call, step->time, MILLISECOND), "eid",
+			 "age_ms", call_since(call, step->time, MILLISECOND), "eid",
 			 xeid_text(&step->eid).text, "event", events[step->kind], "rloc",
 			 json_of_ip(&step->rloc), "action",
 			 step->kind == STEP_REFERRAL ? referral_action_name(step->action) : "",

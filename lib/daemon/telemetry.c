@@ -7,13 +7,15 @@
 #include "daemon/compat.h"
 
 #define CURSOR_KEY "after="
+#define SITE_KEY "site="
 #define MAX_PARAMETERS 1024
 
 enum argument {
 	TAKES_NOTHING,
 	TAKES_EID,
-	TAKES_PREFIX, /* which may be left out */
-	TAKES_PAGE,   /* the same, and a cursor */
+	TAKES_PREFIX,	 /* which may be left out */
+	TAKES_PAGE,	 /* the same, and a cursor */
+	TAKES_SITE_PAGE, /* the same, and a site */
 };
 
 static const struct command {
@@ -32,9 +34,15 @@ static const struct command {
 		"/ddt/" #name, list_##name, TAKES_PAGE,              \
 			what ". Parameters: [PREFIX][,after=CURSOR]" \
 	}
+#define SITE_LISTING(name, what)                                                 \
+	{                                                                        \
+		"/ddt/" #name, list_##name, TAKES_SITE_PAGE,                     \
+			what ". Parameters: [PREFIX][,after=CURSOR][,site=NAME]" \
+	}
 	LISTING(delegations, "Delegations and hints"),
-	LISTING(sites, "Site prefixes"),
-	LISTING(registrations, "Registered prefixes"),
+	SITE_LISTING(sites, "Site prefixes"),
+	SITE_LISTING(registrations, "Registered prefixes"),
+	SITE_LISTING(sessions, "Reliable-transport sessions"),
 	LISTING(cache, "The resolver's cache"),
 	LISTING(pending, "The resolver's lookups under way"),
 	LISTING(nodes, "The nodes that the resolver has asked"),
@@ -119,7 +127,7 @@ parse_parameters(char *text, enum argument argument, struct call *call)
 
 	for (char *word = strtok_r(text, ", \r\n", &rest); word != NULL;
 	     word = strtok_r(NULL, ", \r\n", &rest)) {
-		if (argument == TAKES_PAGE && strncmp(word, CURSOR_KEY, strlen(CURSOR_KEY)) == 0) {
+		if (argument >= TAKES_PAGE && strncmp(word, CURSOR_KEY, strlen(CURSOR_KEY)) == 0) {
 			call->after = word + strlen(CURSOR_KEY);
 			continue;
 		}
@@ -135,9 +143,33 @@ parse_parameters(char *text, enum argument argument, struct call *call)
 
 struct invocation {
 	const struct command *command;
+	const char *site; /* its name, or NULL */
 	struct call call;
 	json_t *reply;
 };
+
+/* A site's name can hold any character, so it comes last and takes the rest of the text. */
+static const char *
+cut_site(char *text)
+{
+	char *key = strstr(text, SITE_KEY);
+
+	if (key == NULL)
+		return NULL;
+	*key = '\0';
+	return key + strlen(SITE_KEY);
+}
+
+static int
+find_site(struct call *call, const char *name)
+{
+	const struct server_config *server = &call->service->config->server;
+
+	for (size_t i = 0; i < server->site_count && call->site == NULL; i++)
+		if (strcmp(server->sites[i]->name, name) == 0)
+			call->site = server->sites[i];
+	return call->site != NULL ? 0 : error_set(&call->error, "there is no site '%.80s'", name);
+}
 
 static void
 invoke(void *argument)
@@ -146,7 +178,8 @@ invoke(void *argument)
 
 	invocation->call.service = invocation->call.daemon->service;
 	invocation->call.now = clock_now();
-	invocation->reply = invocation->command->run(&invocation->call);
+	if (invocation->site == NULL || find_site(&invocation->call, invocation->site) == 0)
+		invocation->reply = invocation->command->run(&invocation->call);
 }
 
 static int
@@ -159,6 +192,8 @@ handle(const char *name, const char *parameters, struct rte_tel_data *data)
 	while (strcmp(invocation.command->name, name) != 0)
 		invocation.command++;
 	snprintf(text, sizeof(text), "%s", parameters != NULL ? parameters : "");
+	if (invocation.command->argument == TAKES_SITE_PAGE)
+		invocation.site = cut_site(text);
 	if (parse_parameters(text, invocation.command->argument, call) == 0 &&
 	    !mailbox_call(invocation.command->run == command_reload ? &the_daemon->management
 								    : &the_daemon->control,

@@ -1,36 +1,21 @@
-#include "etr/etr.h"
-
+/* The events that reach the ETR. */
 #include <stdlib.h>
 
 #include <rte_common.h>
 
-#include "base/log.h"
 #include "base/memory.h"
+#include "etr/machine.h"
 
-#define FIRST_RETRY_DELAY SECOND
+#define CONNECT_INTERVAL SECOND
 
-/* A copy with the L bit on each locator that is an address of ours (RFC 9301 section 5.4). */
-static struct record *
-mark_local(struct etr *etr, const struct record *mapping)
-{
-	struct record *copy = arena_alloc(&etr->arena, sizeof(*copy), _Alignof(struct record));
-	uint8_t *data = arena_alloc(&etr->arena, mapping->locators.size, 1);
-	struct writer writer = writer_on(data, mapping->locators.size);
-	struct reader reader = locators_reader(&mapping->locators);
-	struct locator locator;
-
-	while (locator_read(&reader, &locator)) {
-		if (rloc_set_has(&etr->config->listen, &locator.ip))
-			locator.flags |= LOCATOR_LOCAL;
-		locator_write(&writer, &locator);
-	}
-	*copy = *mapping;
-	copy->locators.data = data;
-	return copy;
-}
+struct reception {
+	struct etr *etr;
+	struct etr_peer *peer;
+	usec_t now;
+};
 
 struct etr *
-etr_create(const struct etr_config *config)
+etr_create(uint64_t first_nonce)
 {
 	struct authenticator *auth = auth_create();
 	struct etr *etr;
@@ -38,13 +23,8 @@ etr_create(const struct etr_config *config)
 	if (auth == NULL)
 		return NULL;
 	etr = memory_new(sizeof(*etr));
-	etr->config = config;
 	etr->auth = auth;
-	etr->database = trie_create(NUMA_ANY, NULL);
-	arena_init(&etr->arena, NUMA_ANY);
-	for (const struct record *mapping = trie_next(config->database, NULL); mapping != NULL;
-	     mapping = trie_next(config->database, &mapping->eid.prefix))
-		trie_insert(etr->database, &mapping->eid.prefix, mark_local(etr, mapping));
+	etr->first_nonce = etr->next_nonce = first_nonce;
 	return etr;
 }
 
@@ -53,108 +33,177 @@ etr_free(struct etr *etr)
 {
 	if (etr == NULL)
 		return;
+	for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++)
+		machine_free(etr->peers[i]);
+	etr_config_free(etr->config);
 	auth_free(etr->auth);
-	trie_free(etr->database);
-	arena_release(&etr->arena);
 	free(etr);
 }
 
-/* Sends as many mappings from `mapping` on as fit one packet, and returns the next. */
-static const struct record *
-send_register(struct etr *etr, const struct etr_server *server, uint64_t nonce,
-	      const struct record *mapping, const struct context *context)
-{
-	struct writer writer = outbox_writer(context->outbox);
-	struct map_register message = {
-		.type = MAP_REGISTER,
-		.nonce = nonce,
-		.proxy = server->proxy_reply,
-		.wants_notify = true,
-		.algorithm = server->algorithm,
-		.authentication_size = auth_digest_size(server->algorithm),
-	};
-
-	register_begin(&writer, &message);
-	do {
-		register_add(&writer, mapping);
-		mapping = trie_next(etr->database, &mapping->eid.prefix);
-	} while (mapping != NULL &&
-		 writer_size(&writer) + record_max_size(mapping) <= REPLY_SOFT_LIMIT);
-	register_end(&writer, &message);
-	if (auth_sign(etr->auth, server->key, &message, &writer))
-		outbox_send(context->outbox, &writer,
-			    rloc_set_source(&etr->config->listen, &server->address, NULL),
-			    &(struct endpoint){ server->address, LISP_PORT });
-	return mapping;
-}
-
-static usec_t
-next_round(const struct etr *etr, const struct etr_session *session)
-{
-	usec_t interval = etr->config->register_interval_s * SECOND;
-
-	if (session->sent == 0)
-		return 0;
-	return session->sent_at + (session->confirmed == session->sent
-					   ? interval
-					   : RTE_MIN(session->retry_delay, interval));
-}
-
 static void
-start_round(struct etr *etr, const struct etr_server *server, struct etr_session *session,
-	    const struct context *context)
+note_progress(struct etr_peer *peer)
 {
-	const struct record *mapping = trie_next(etr->database, NULL);
-	bool answered = session->confirmed == session->sent;
+	bool on_session = peer->link == LINK_UP;
+	bool settled =
+		peer->queue == NULL &&
+		(on_session ? peer->refresh_by == NEVER && peer->counts[ETR_ACK_WAIT] == 0
+			    : peer->link != LINK_ENDING && peer->unconfirmed == 0 && peer->heard);
 
-	if (!answered)
-		log_warning("no Map-Notify from %s; check the key and the prefixes",
-			    ip_text(&server->address).text);
-	*session = (struct etr_session){
-		.first_nonce = nonce_next(&etr->nonces),
-		.registered = session->registered && answered,
-		.sent_at = context->now,
-		.retry_delay =
-			answered ? FIRST_RETRY_DELAY : RTE_MIN(2 * session->retry_delay, MINUTE),
-	};
-	while (mapping != NULL)
-		mapping = send_register(etr, server, session->first_nonce + session->sent++,
-					mapping, context);
+	if (settled && !peer->registered && on_session)
+		log_info("in step with %s: %zu accepted, %zu rejected",
+			 ip_text(&peer->settings->address).text, peer->counts[ETR_STABLE],
+			 peer->counts[ETR_REJECTED]);
+	else if (settled && !peer->registered)
+		log_info("registered with %s", ip_text(&peer->settings->address).text);
+	peer->registered = settled || (peer->registered && !on_session);
 }
 
 usec_t
-etr_run_timers(struct etr *etr, const struct context *context)
+etr_run(struct etr *etr, const struct context *context)
 {
 	usec_t next = NEVER;
 
 	for (unsigned int i = 0; i < etr->config->server_count; i++) {
-		if (context->now >= next_round(etr, &etr->sessions[i]))
-			start_round(etr, &etr->config->servers[i], &etr->sessions[i], context);
-		next = RTE_MIN(next, next_round(etr, &etr->sessions[i]));
+		struct etr_peer *peer = etr->peers[i];
+		usec_t due;
+
+		/* A server that asks for nothing would let all that UDP registered expire. */
+		if (peer->link == LINK_UP && context->now >= peer->refresh_by)
+			peer->link = LINK_ENDING;
+		due = sender_run(etr, peer, context);
+		due = peer->link == LINK_UP ? peer->refresh_by : due;
+		next = RTE_MIN(next, due);
+		note_progress(peer);
 	}
 	return next;
 }
 
-static void
-take_notify(struct etr *etr, const struct datagram *datagram)
+void
+etr_session_up(struct etr *etr, struct etr_peer *peer, usec_t now)
 {
+	peer->link = LINK_UP;
+	peer->registered = false;
+	peer->refresh_by = now + etr->config->session_timeout_s * SECOND;
+	machine_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_UP);
+}
+
+void
+etr_session_down(struct etr *etr, struct etr_peer *peer, usec_t now)
+{
+	if (peer->link >= LINK_UP) {
+		machine_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_DOWN);
+		stream_release(&peer->stream);
+		peer->round_at = now + jittered(etr->config->register_interval_s * SECOND);
+		peer->unconfirmed = 0;
+		peer->registered = peer->heard = false;
+	}
+	peer->link = LINK_DOWN;
+	peer->connect_at = now + jittered(CONNECT_INTERVAL);
+}
+
+/* A prefix of ours for which the server now gives locators that include none of our own. */
+static void
+note_mapping(struct etr *etr, const struct record *mapping, usec_t now)
+{
+	const struct record *own = trie_get(etr->config->database, &mapping->eid.prefix);
+
+	if (own != NULL && mapping->ttl != 0 &&
+	    !locators_overlap(&own->locators, &mapping->locators) &&
+	    log_limit_allows(&etr->log_limit, now))
+		log_info("%s has been registered elsewhere", xeid_text(&mapping->eid.prefix).text);
+}
+
+static bool
+take_frame(void *argument, const struct frame *frame)
+{
+	const struct reception *reception = argument;
+	enum etr_event refresh = frame->rejected_only ? EVENT_REFRESH_REJECTED : EVENT_REFRESH;
+	struct etr_peer *peer = reception->peer;
+
+	switch (frame->type) {
+	case FRAME_ACK: /* matched by prefix, since some servers number their answers themselves */
+		machine_apply(peer, &frame->eid.prefix, EVENT_ACK);
+		return true;
+	case FRAME_REJECT:
+		machine_apply(peer, &frame->eid.prefix, EVENT_REJECT);
+		if (log_limit_allows(&reception->etr->log_limit, reception->now))
+			log_warning("%s rejected %s: %s", ip_text(&peer->settings->address).text,
+				    xeid_text(&frame->eid.prefix).text,
+				    reject_reason_text(frame->code));
+		return true;
+	case FRAME_REFRESH:
+		peer->refresh_by = NEVER;
+		(frame->code == SCOPE_EXACT ? machine_apply : machine_apply_within)(
+			peer, &frame->eid.prefix, refresh);
+		return true;
+	case FRAME_NOTIFICATION:
+		note_mapping(reception->etr, &frame->mapping, reception->now);
+		return true;
+	default:
+		return false;
+	}
+}
+
+void
+etr_session_receive(struct etr *etr, struct etr_peer *peer, const uint8_t *data, size_t size,
+		    usec_t now)
+{
+	int errors = stream_receive(&peer->stream, data, size, take_frame,
+				    &(struct reception){ etr, peer, now });
+
+	if (errors != 0 && log_limit_allows(&etr->log_limit, now))
+		log_warning("%s sent an Error, or a frame that makes no sense",
+			    ip_text(&peer->settings->address).text);
+	/* Our own messages stop at the high-water mark, so the rest would be Errors that it
+	 * ignores. */
+	if (errors < 0 || byte_queue_size(&peer->stream.out) > 16 * STREAM_HIGH_WATER)
+		peer->link = LINK_ENDING;
+}
+
+static void
+acknowledge(struct etr *etr, const struct etr_peer *peer, struct map_register *message,
+	    const struct datagram *datagram, const struct context *context)
+{
+	struct writer writer = outbox_writer(context->outbox);
+	struct record record;
+
+	message->type = MAP_NOTIFY_ACK;
+	register_begin(&writer, message);
+	while (register_next(&message->records, &record)) {
+		register_add(&writer, &record);
+		note_mapping(etr, &record, context->now);
+	}
+	register_end(&writer, message);
+	if (auth_sign(etr->auth, peer->settings->key, message, &writer))
+		outbox_send(context->outbox, &writer, &datagram->to.ip,
+			    &(struct endpoint){ datagram->from.ip, LISP_PORT });
+}
+
+static void
+take_notify(struct etr *etr, const struct datagram *datagram, const struct context *context)
+{
+	struct etr_peer *peer = NULL;
 	struct map_register message;
 
-	if (register_parse(datagram, &message) != ACCEPTED || !auth_supported(&message))
+	for (unsigned int i = 0; i < etr->config->server_count; i++)
+		if (ip_equal(&etr->config->servers[i].address, &datagram->from.ip))
+			peer = etr->peers[i];
+	if (peer == NULL || register_parse(datagram, &message) != ACCEPTED ||
+	    !auth_supported(&message.authentication) ||
+	    !auth_verify(etr->auth, peer->settings->key, &message, datagram))
 		return;
-	for (unsigned int i = 0; i < etr->config->server_count; i++) {
-		const struct etr_server *server = &etr->config->servers[i];
-		struct etr_session *session = &etr->sessions[i];
-
-		if (message.nonce - session->first_nonce >= session->sent ||
-		    session->confirmed == session->sent ||
-		    !auth_verify(etr->auth, server->key, &message, datagram))
-			continue;
-		if (++session->confirmed == session->sent && !session->registered) {
-			session->registered = true;
-			log_info("registered with %s", ip_text(&server->address).text);
-		}
+	if (message.nonce < etr->first_nonce || message.nonce >= etr->next_nonce) {
+		acknowledge(etr, peer, &message, datagram,
+			    context); /* it answers nothing of ours */
+		return;
 	}
+	if (message.nonce < peer->round_nonce)
+		return;
+	peer->heard = true;
+	peer->unconfirmed -= peer->unconfirmed > 0;
+	if (peer->link == LINK_DOWN && peer->settings->transport != TRANSPORT_UDP &&
+	    context->now >= peer->connect_at)
+		peer->link = LINK_WANTED;
 }
 
 static void
@@ -168,7 +217,7 @@ answer_request(struct etr *etr, const struct datagram *datagram, const struct co
 	request_eids(&request, eids);
 	response_reset(&etr->response);
 	for (unsigned int i = 0; i < request.record_count; i++) {
-		struct match match = trie_lookup(etr->database, &eids[i].prefix);
+		struct match match = trie_lookup(etr->config->database, &eids[i].prefix);
 		struct record mapping;
 
 		if (match.value == NULL)
@@ -185,7 +234,7 @@ void
 etr_handle(struct etr *etr, const struct datagram *datagram, const struct context *context)
 {
 	if (message_type(datagram) == MAP_NOTIFY)
-		take_notify(etr, datagram);
+		take_notify(etr, datagram, context);
 	else if (message_is_request(message_type(datagram)))
 		answer_request(etr, datagram, context);
 }

@@ -1,125 +1,111 @@
 /* Map-Register in, Map-Notify out. Each record stands or falls by itself. */
-#include "server/server.h"
+#include "server/internal.h"
 
-/* A bound on the HMACs that one message can make us compute. */
-#define MAX_KEYS_TRIED 4
-
-struct attempt {
-	struct server *server;
-	const struct datagram *datagram;
-	const struct context *context;
-	struct map_register message;
-
-	const char *good_key; /* the one that the message was made with, once found */
-	const char *bad_keys[MAX_KEYS_TRIED];
-	unsigned int bad_key_count;
-};
-
-/* Sites may share a key, so one register can hold records of several. */
-static bool
-made_with(struct attempt *attempt, const char *key)
+static void
+refuse(const struct attempt *attempt, const struct record *record, const struct rule *rule,
+       enum counter reason)
 {
-	if (attempt->good_key != NULL)
-		return strcmp(attempt->good_key, key) == 0;
-	for (unsigned int i = 0; i < attempt->bad_key_count; i++)
-		if (attempt->bad_keys[i] == key)
-			return false;
-	if (attempt->bad_key_count == MAX_KEYS_TRIED)
-		return false;
+	struct server *server = attempt->server;
+	const struct context *context = attempt->context;
 
-	if (auth_verify(attempt->server->auth, key, &attempt->message, attempt->datagram))
-		attempt->good_key = key;
-	else
-		attempt->bad_keys[attempt->bad_key_count++] = key;
-	return attempt->good_key != NULL;
+	server->last_refusal = (struct refusal){ reason, context->now, attempt->datagram->from.ip,
+						 record->eid.prefix };
+	if (rule != NULL)
+		server->sites[rule->site->index].last_refusal = server->last_refusal;
+	context_count(context, reason);
+	if (log_limit_allows(&server->log_limit, context->now))
+		log_warning("refused %s from %s: %s", xeid_text(&record->eid.prefix).text,
+			    ip_text(&attempt->datagram->from.ip).text, refusal_text(reason));
 }
 
 static enum counter
-take_record(struct attempt *attempt, const struct record *record)
+act_on(struct attempt *attempt, const struct record *record, const struct rule *rule, bool *changed)
 {
-	const struct ip_addr *source = &attempt->datagram->from.ip;
-	enum counter refusal = ACCEPTED;
-	const struct rule *rule =
-		server_site_rule(attempt->server->config, &record->eid.prefix, &refusal);
+	enum counter refusal = policy_authenticate(attempt, rule->site);
+	struct registrant *registrant;
 
-	if (rule == NULL)
+	if (refusal == ACCEPTED)
+		refusal = policy_check(rule, record);
+	if (refusal != ACCEPTED)
 		return refusal;
-	if (!auth_supported(&attempt->message))
-		return DROP_REGISTER_ALGORITHM;
-	if (!made_with(attempt, rule->site->key))
-		return DROP_REGISTER_AUTHENTICATION;
+	attempt->notify_source_port |= rule->site->notify_source_port;
+	/* A retransmission is acknowledged again, but anyone could have sent it. */
+	if (attempt->nonce == NONCE_REPEATED)
+		return ACCEPTED;
 	if (record->ttl != 0)
-		return server_store(attempt->server, record, attempt->message.proxy, source,
-				    attempt->context);
-	server_withdraw(attempt->server, &record->eid.prefix, source, attempt->context);
+		return registry_store(attempt, record, rule->site, changed);
+	registrant = registry_find(attempt, &record->eid.prefix);
+	*changed = registrant != NULL &&
+		   registry_remove(attempt->server, registrant, attempt->context);
 	return ACCEPTED;
 }
 
-static const char *
-explain(enum counter refusal)
+enum counter
+register_take_record(struct attempt *attempt, const struct record *record, bool *changed)
 {
-	switch (refusal) {
-	case DROP_REGISTER_UNKNOWN_INSTANCE:
-		return "no site is in that instance";
-	case DROP_REGISTER_UNKNOWN_PREFIX:
-		return "no site has that prefix";
-	case DROP_REGISTER_MORE_SPECIFIC:
-		return "its site does not allow more-specifics";
-	case DROP_REGISTER_ALGORITHM:
-		return "the authentication is not HMAC-SHA-1 or HMAC-SHA-256";
-	case DROP_REGISTER_AUTHENTICATION:
-		return "wrong key";
-	case DROP_REGISTER_LIMIT:
-		return "max_registrations is reached";
-	default:
-		return "it is not an address prefix";
+	enum counter refusal = ACCEPTED;
+	const struct rule *rule =
+		policy_find_site(attempt->server->config, &record->eid.prefix, &refusal);
+
+	if (rule != NULL)
+		refusal = act_on(attempt, record, rule, changed);
+	if (refusal != ACCEPTED)
+		refuse(attempt, record, rule, refusal);
+	return refusal;
+}
+
+/* It goes to port 4342, whichever port the register came from (ms-16 section 4.2). */
+static void
+send_notify(const struct attempt *attempt, const struct record *records, unsigned int count)
+{
+	const struct server_config *settings = &attempt->server->config->server;
+	const struct datagram *datagram = attempt->datagram;
+	struct endpoint to = { datagram->from.ip,
+			       attempt->notify_source_port ? datagram->from.port : LISP_PORT };
+	struct writer writer = outbox_writer(attempt->context->outbox);
+	struct map_register notify = attempt->message;
+
+	notify.type = MAP_NOTIFY;
+	notify.reliable &= settings->echo_reliable_bit && (settings->tcp || settings->sctp);
+	register_begin(&writer, &notify);
+	for (unsigned int i = 0; i < count; i++)
+		register_add(&writer, &records[i]);
+	register_end(&writer, &notify);
+	if (auth_sign(attempt->server->auth, attempt->key->secret, &notify, &writer)) {
+		outbox_send(attempt->context->outbox, &writer, &datagram->to.ip, &to);
+		context_count(attempt->context, COUNT_NOTIFIES);
 	}
 }
 
 static void
-refuse(struct attempt *attempt, const struct record *record, enum counter refusal)
-{
-	context_count(attempt->context, refusal);
-	if (log_limit_allows(&attempt->server->log_limit, attempt->context->now))
-		log_warning("refused %s from %s: %s", xeid_text(&record->eid.prefix).text,
-			    ip_text(&attempt->datagram->from.ip).text, explain(refusal));
-}
-
-void
-server_handle_register(struct server *server, const struct datagram *datagram,
-		       const struct context *context)
+take_register(struct server *server, const struct datagram *datagram, const struct context *context)
 {
 	struct attempt attempt = { .server = server, .datagram = datagram, .context = context };
 	enum counter error = register_parse(datagram, &attempt.message);
-	struct writer writer = outbox_writer(context->outbox);
-	struct map_register notify = attempt.message;
-	bool accepted = false;
+	struct record accepted[MESSAGE_MAX_RECORDS], record;
+	unsigned int count = 0;
 
 	context_count(context, error == ACCEPTED ? COUNT_REGISTERS : error);
-	if (error != ACCEPTED)
-		return;
+	while (error == ACCEPTED && register_next(&attempt.message.records, &record)) {
+		bool changed = false;
 
-	notify.type = MAP_NOTIFY;
-	register_begin(&writer, &notify);
-	while (reader_left(&attempt.message.records) > 0) {
-		struct record record;
-
-		record_read(&attempt.message.records, MAP_REGISTER, &record);
-		error = take_record(&attempt, &record);
-		if (error == ACCEPTED) {
-			register_add(&writer, &record);
-			accepted = true;
-		} else {
-			refuse(&attempt, &record, error);
-		}
+		if (register_take_record(&attempt, &record, &changed) == ACCEPTED)
+			accepted[count++] = record;
+		if (changed)
+			notice_change(server, &record.eid, context);
 	}
-	register_end(&writer, &notify);
+	/* The key is what admits an ETR, even if its site has no room for what it sent. */
+	if (attempt.key != NULL && attempt.nonce < NONCE_REPEATED)
+		session_admit(server, &datagram->from.ip, context->now);
+	if (count > 0 && attempt.message.wants_notify)
+		send_notify(&attempt, accepted, count);
+}
 
-	/* It goes to port 4342, whichever port the register came from (ms-16 section 4.2). */
-	if (accepted && notify.wants_notify &&
-	    auth_sign(server->auth, attempt.good_key, &notify, &writer)) {
-		outbox_send(context->outbox, &writer, &datagram->to.ip,
-			    &(struct endpoint){ datagram->from.ip, LISP_PORT });
-		context_count(context, COUNT_NOTIFIES);
-	}
+void
+server_handle(struct server *server, const struct datagram *datagram, const struct context *context)
+{
+	if (message_type(datagram) == MAP_REGISTER)
+		take_register(server, datagram, context);
+	else
+		notice_take_ack(server, datagram, context);
 }

@@ -1,29 +1,66 @@
 /*
  * The Map-Server (ms-16 sections 4.2 and 4.3, ddt-09 section 7.2). It owns the registrations. The
  * control core is their only writer; workers answer from their replicas with server_answer(). The
- * server outlives configurations, so registrations survive a reload.
+ * server outlives configurations, so registrations and sessions survive a reload.
+ *
+ * Each ETR's claim on a prefix is a registrant, with a lifetime of its own. What workers see is the
+ * registration made from all of a prefix's registrants, and it is replaced only if that changes.
  */
 #pragma once
 
+#include <sys/queue.h>
+
 #include "base/log.h"
+#include "base/recent.h"
 #include "base/timers.h"
 #include "config/config.h"
 #include "crypto/auth.h"
+#include "crypto/nonce.h"
 #include "wire/response.h"
 
-/* A registration is replaced, never changed, unless it is only refreshed. */
-struct registration {
-	struct record mapping; /* as a proxy reply gives it */
-	struct ip_addr etr;    /* where requests are forwarded */
-	bool proxy;
-	bool has_etr;
+#define MAX_REGISTRANTS 16 /* for one prefix */
 
-	/* The control core's own. */
+/* The control core's own. */
+struct registrant {
+	struct registrant *next; /* for the same prefix; the latest comes first */
+	struct record mapping;	 /* with its locators as a proxy reply gives them */
 	struct ip_addr source;
+	struct xtr_identity identity;
+	struct authentication authentication;
+	bool has_identity, proxy, merge, wants_notify;
+	uint32_t key_tag;
 	usec_t registered_at, refreshed_at;
+
+	/* It lasts as long as its session does, or else until its timer. */
+	struct session *session;
+	LIST_ENTRY(registrant) in_session;
 	struct timer expiry;
 
 	uint8_t locator_bytes[];
+};
+
+struct registration {
+	struct record mapping; /* as a proxy reply gives it */
+	struct ip_addr etr;    /* where requests are forwarded */
+	bool proxy, has_etr;
+
+	/* The control core's own. */
+	uint32_t site; /* its index */
+	struct registrant *registrants;
+
+	uint8_t locator_bytes[];
+};
+
+struct refusal {
+	enum counter reason; /* ACCEPTED if there has been none */
+	usec_t time;
+	struct ip_addr source;
+	struct xeid prefix;
+};
+
+struct site_state {
+	uint32_t registrations;
+	struct refusal last_refusal;
 };
 
 struct server {
@@ -32,34 +69,44 @@ struct server {
 	_Alignas(64) const struct config *config;
 	struct reclaimer *reclaimer;
 	struct authenticator *auth;
-	struct timers timers;
+	struct site_state *sites; /* by index */
+	struct timers expiries;
+	struct refusal last_refusal;
 	struct log_limit log_limit;
+	struct recent last_nonces; /* for sites with replay protection */
+
+	/* Unsolicited Map-Notifies that await their Ack. */
+	struct rte_hash *notices;
+	struct timers notice_timers;
+	struct nonces nonces;
+	uint64_t change_serial; /* so that a session hears of each change once */
+
+	struct recent admitted; /* addresses that may open a session, and since when */
+	struct trie *sessions;	/* the open ones, by address */
+	struct timers session_timers;
+	TAILQ_HEAD(, session) sessions_to_serve;
 };
 
-/* Returns NULL if OpenSSL has no HMAC. */
+/* Returns NULL if OpenSSL has no HMAC, or DPDK's heap no room. */
 struct server *server_create(const struct placement *placement);
 void server_free(struct server *server);
 
-/* Switches to a configuration, and withdraws the registrations that it does not allow. */
-void server_configure(struct server *server, const struct config *config);
+/*
+ * Switches to a configuration. It withdraws the registrations that are no longer allowed, and asks
+ * sessions for those that it now has to check again.
+ */
+void server_configure(struct server *server, const struct config *config,
+		      const struct context *context);
 
-void server_handle_register(struct server *server, const struct datagram *datagram,
-			    const struct context *context);
+/* A Map-Register or a Map-Notify-Ack. */
+void server_handle(struct server *server, const struct datagram *datagram,
+		   const struct context *context);
 
-/* Expires some of the registrations that are due, and returns when to call again. */
+/* Deals with some of what is due, and returns when to call again. */
 usec_t server_run_timers(struct server *server, const struct context *context);
+usec_t server_next_timer(const struct server *server);
 
-/* Stores a mapping, or just restarts its timer if nothing about it has changed. */
-enum counter server_store(struct server *server, const struct record *mapping, bool proxy,
-			  const struct ip_addr *source, const struct context *context);
-
-/* Removes a registration, if `source` made it. */
-void server_withdraw(struct server *server, const struct xeid *prefix, const struct ip_addr *source,
-		     const struct context *context);
-
-/* The site prefix that allows a registration of `prefix`. Otherwise NULL, and the reason. */
-const struct rule *server_site_rule(const struct config *config, const struct xeid *prefix,
-				    enum counter *refusal);
+const char *refusal_text(enum counter reason);
 
 /* What is known of a requested EID that lies in a site. */
 struct site_query {

@@ -255,14 +255,20 @@ answer_request(struct responder *responder, const struct job *job, bool on_contr
 	return LANE_NONE;
 }
 
+static bool
+is_for_server(enum message_type type)
+{
+	return type == MAP_REGISTER || type == MAP_NOTIFY_ACK;
+}
+
 /* Whether a role is on that takes this type of message. Counts it as dropped if not. */
 static bool
 has_role_for(const struct responder *responder, enum message_type type)
 {
 	const struct config *config = responder->service->config;
-	bool known = type == MAP_REGISTER || type == MAP_REFERRAL || type == MAP_REPLY;
+	bool known = is_for_server(type) || type == MAP_REFERRAL || type == MAP_REPLY;
 
-	if (known && (type == MAP_REGISTER ? config->server.enabled : config->resolver.enabled))
+	if (known && (is_for_server(type) ? config->server.enabled : config->resolver.enabled))
 		return true;
 	context_count(&responder->context, known ? DROP_NO_ROLE : DROP_UNSUPPORTED_TYPE);
 	return false;
@@ -280,7 +286,7 @@ triage(struct responder *responder, const struct job *job)
 
 	if (job->type == MESSAGE_NONE || !has_role_for(responder, job->type))
 		return LANE_NONE;
-	if (job->type == MAP_REGISTER)
+	if (is_for_server(job->type))
 		return LANE_REGISTERS;
 	return lanes[front_triage(&front, &responder->service->config->resolver, &job->datagram,
 				  &responder->context)];
@@ -310,8 +316,8 @@ responder_control(struct responder *responder, const struct datagram *datagram)
 			answer_request(responder, &job, true);
 		}
 	} else if (has_role_for(responder, job.type)) {
-		if (job.type == MAP_REGISTER)
-			server_handle_register(service->server, datagram, &responder->context);
+		if (is_for_server(job.type))
+			server_handle(service->server, datagram, &responder->context);
 		else
 			resolver_handle_answer(service->resolver, datagram, &responder->context);
 	}

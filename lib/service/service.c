@@ -31,7 +31,8 @@ build(struct service *service, const struct service *running, const struct place
 		service->server = running->server;
 		service->resolver = running->resolver;
 	} else if ((service->server = server_create(placement)) == NULL) {
-		return error_set(error, "OpenSSL offers no HMAC-SHA-1 or HMAC-SHA-256");
+		return error_set(error,
+				 "OpenSSL has no HMAC or HKDF, or DPDK has too little memory");
 	}
 	if (config->resolver.enabled && service->resolver == NULL) {
 		service->resolver = resolver_create(placement, config->resolver.max_pending);
@@ -67,7 +68,7 @@ service_build(struct config *config, const struct service *running,
 void
 service_activate(struct service *service, const struct context *context)
 {
-	server_configure(service->server, service->config);
+	server_configure(service->server, service->config, context);
 	if (service->resolver != NULL)
 		resolver_configure(service->resolver, service->config, context);
 }

@@ -1,5 +1,30 @@
 #include "wire/address.h"
 
+#include "base/memory.h"
+
+#define MAX_LCAF_DEPTH 4
+
+/* By type (RFC 8060 sections 4 and 5): fixed fields, then addresses, each with fields of its own.
+ */
+static const struct lcaf_shape {
+	bool known;
+	uint8_t head, before_each, addresses;
+	bool or_more;
+} shapes[] = {
+	[0] = { true, 0, 0, 0, false },	 /* null */
+	[1] = { true, 0, 0, 0, true },	 /* AFI list */
+	[2] = { true, 4, 0, 1, false },	 /* instance ID */
+	[3] = { true, 4, 0, 1, false },	 /* AS number */
+	[5] = { true, 12, 0, 1, false }, /* geographic position */
+	[7] = { true, 4, 0, 3, true },	 /* NAT traversal */
+	[9] = { true, 8, 0, 2, false },	 /* multicast */
+	[10] = { true, 0, 2, 0, true },	 /* explicit path */
+	[11] = { true, 0, 0, 1, false }, /* security key, after its keys */
+	[12] = { true, 4, 0, 2, false }, /* source and destination */
+	[13] = { true, 0, 4, 0, true },	 /* replication list */
+	[15] = { true, 0, 0, 2, false }, /* key and value */
+};
+
 struct lcaf {
 	uint8_t type;
 	uint8_t iid_mask_length;
@@ -69,6 +94,18 @@ eid_read(struct reader *reader, unsigned int mask_length, struct eid *eid)
 }
 
 void
+eid_read_instance(struct reader *reader, struct eid *eid)
+{
+	uint16_t family = read_u16(reader);
+	struct lcaf lcaf = read_lcaf(reader);
+
+	*eid = (struct eid){ .prefix = { .iid = read_u32(&lcaf.payload), .bits = XEID_IID_BITS } };
+	if (family != AFI_LCAF || lcaf.type != LCAF_INSTANCE)
+		reader_fail(reader, DROP_MALFORMED);
+	reader_join(reader, &lcaf.payload);
+}
+
+void
 eid_write(struct writer *writer, const struct eid *eid)
 {
 	const struct xeid *prefix = &eid->prefix;
@@ -110,28 +147,53 @@ read_ip(struct reader *reader, uint16_t family, struct ip_addr *ip)
 	return true;
 }
 
-/* An LCAF is opaque, except that a security-key LCAF ends with the locator that owns the keys. */
+static bool read_other(struct reader *reader, uint16_t family, struct ip_addr *ip,
+		       unsigned int depth);
+
 static bool
-read_lcaf_locator(struct reader *reader, struct ip_addr *ip)
+read_nested(struct reader *reader, struct ip_addr *ip, unsigned int depth)
+{
+	uint16_t family = read_u16(reader);
+
+	return family <= AFI_IPV6 ? read_ip(reader, family, ip)
+				  : read_other(reader, family, ip, depth + 1);
+}
+
+/*
+ * An LCAF is passed on as it is, but what it holds must fill its length. Only a security-key LCAF
+ * gives an address: that of the locator that owns the keys.
+ */
+static bool
+read_lcaf_locator(struct reader *reader, struct ip_addr *ip, unsigned int depth)
 {
 	struct lcaf lcaf = read_lcaf(reader);
-	bool found;
+	const struct lcaf_shape *shape = lcaf.type < ARRAY_SIZE(shapes) ? &shapes[lcaf.type] : NULL;
+	unsigned int count = 0;
+	bool found = false;
 
-	if (lcaf.type != LCAF_SECURITY_KEY)
+	if (shape == NULL || !shape->known)
 		return false;
-	for (unsigned int keys = read_u32(&lcaf.payload) >> 24; keys > 0; keys--)
-		read_skip(&lcaf.payload, read_u16(&lcaf.payload));
-	found = read_ip(&lcaf.payload, read_u16(&lcaf.payload), ip);
+	if (depth == MAX_LCAF_DEPTH)
+		reader_fail(&lcaf.payload, DROP_MALFORMED);
+	if (lcaf.type == LCAF_SECURITY_KEY)
+		for (unsigned int keys = read_u32(&lcaf.payload) >> 24; keys > 0; keys--)
+			read_skip(&lcaf.payload, read_u16(&lcaf.payload));
+	read_skip(&lcaf.payload, shape->head);
+	for (; reader_left(&lcaf.payload) > 0 && read_skip(&lcaf.payload, shape->before_each);
+	     count++)
+		found = read_nested(&lcaf.payload, ip, depth);
+	if (count < shape->addresses || (count > shape->addresses && !shape->or_more))
+		reader_fail(&lcaf.payload, DROP_MALFORMED);
 	reader_join(reader, &lcaf.payload);
-	return found;
+	return found && lcaf.type == LCAF_SECURITY_KEY;
 }
 
 static bool
-read_other(struct reader *reader, uint16_t family, struct ip_addr *ip)
+read_other(struct reader *reader, uint16_t family, struct ip_addr *ip, unsigned int depth)
 {
 	switch (family) {
 	case AFI_LCAF:
-		return read_lcaf_locator(reader, ip);
+		return read_lcaf_locator(reader, ip, depth);
 	case AFI_MAC:
 		read_skip(reader, MAC_SIZE);
 		break;
@@ -151,7 +213,7 @@ address_read(struct reader *reader, struct ip_addr *ip)
 
 	if (family <= AFI_IPV6)
 		return read_ip(reader, family, ip);
-	return read_other(reader, family, ip);
+	return read_other(reader, family, ip, 0);
 }
 
 void

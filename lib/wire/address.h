@@ -21,6 +21,8 @@ struct eid {
 
 /* Reads an EID, clearing any bits beyond `mask_length`. */
 void eid_read(struct reader *reader, unsigned int mask_length, struct eid *eid);
+/* Reads an instance-ID LCAF as the whole of that one instance, whatever else it says. */
+void eid_read_instance(struct reader *reader, struct eid *eid);
 void eid_write(struct writer *writer, const struct eid *eid);
 
 /* Steps over an address of any known family. Returns true, with `ip` set, if it names one. */

@@ -23,6 +23,7 @@ enum message_type {
 	MAP_REPLY = 2,
 	MAP_REGISTER = 3,
 	MAP_NOTIFY = 4,
+	MAP_NOTIFY_ACK = 5,
 	MAP_REFERRAL = 6,
 	ENCAPSULATED = 8,
 };

@@ -1,7 +1,5 @@
 #include "wire/record.h"
 
-#include <stdlib.h>
-
 #include "base/memory.h"
 
 #define ACTION_SHIFT 13
@@ -10,79 +8,6 @@
 #define SIGNATURE_COUNT_SHIFT 12
 #define VERSION_MASK 0x0fff
 #define SIGNATURE_LENGTH_OFFSET 14
-#define LOCATOR_FLAGS_OFFSET 4
-
-bool
-locator_read(struct reader *reader, struct locator *locator)
-{
-	if (reader_left(reader) == 0)
-		return false;
-	locator->priority = read_u8(reader);
-	locator->weight = read_u8(reader);
-	locator->multicast_priority = read_u8(reader);
-	locator->multicast_weight = read_u8(reader);
-	locator->flags = read_u16(reader);
-	locator->has_ip = address_read(reader, &locator->ip);
-	return true;
-}
-
-void
-locator_write(struct writer *writer, const struct locator *locator)
-{
-	write_u8(writer, locator->priority);
-	write_u8(writer, locator->weight);
-	write_u8(writer, locator->multicast_priority);
-	write_u8(writer, locator->multicast_weight);
-	write_u16(writer, locator->flags);
-	address_write(writer, &locator->ip);
-}
-
-struct locators
-locators_write_rlocs(struct writer *writer, const struct ip_addr *rlocs, unsigned int count)
-{
-	const uint8_t *start = writer->at;
-
-	for (unsigned int i = 0; i < count; i++)
-		locator_write(writer,
-			      &(struct locator){ .flags = LOCATOR_REACHABLE, .ip = rlocs[i] });
-	return (struct locators){ start, writer->at - start, count };
-}
-
-struct slice {
-	const uint8_t *data;
-	size_t size;
-};
-
-/* As bytes, addresses sort as RFC 8060 section 3 asks: IPv4, IPv6, then LCAFs by type. */
-static int
-compare_addresses(const void *left, const void *right)
-{
-	const struct slice *a = left, *b = right;
-	int order = memcmp(a->data + LOCATOR_HEADER_SIZE, b->data + LOCATOR_HEADER_SIZE,
-			   (a->size < b->size ? a->size : b->size) - LOCATOR_HEADER_SIZE);
-
-	return order != 0 ? order : (int)(a->data - b->data);
-}
-
-struct locators
-locators_copy_for_proxy(uint8_t *to, const struct locators *locators)
-{
-	struct reader reader = locators_reader(locators);
-	struct locators copy = { to, locators->size, locators->count };
-	struct slice slices[UINT8_MAX];
-	struct locator locator;
-	size_t count = 0;
-
-	for (const uint8_t *at = reader.at; locator_read(&reader, &locator); at = reader.at)
-		slices[count++] = (struct slice){ at, reader.at - at };
-	qsort(slices, count, sizeof(*slices), compare_addresses);
-	for (size_t i = 0; i < count; to += slices[i++].size) {
-		memcpy(to, slices[i].data, slices[i].size);
-		store_u16(to + LOCATOR_FLAGS_OFFSET,
-			  load_u16(to + LOCATOR_FLAGS_OFFSET) & LOCATOR_REACHABLE);
-	}
-	return copy;
-}
 
 static void
 skip_signature(struct reader *reader)
@@ -136,6 +61,13 @@ record_write(struct writer *writer, const struct record *record)
 	write_u16(writer, record->version);
 	eid_write(writer, &record->eid);
 	write_bytes(writer, record->locators.data, record->locators.size);
+}
+
+bool
+mappings_equal(const struct record *a, const struct record *b)
+{
+	return a->ttl == b->ttl && a->action == b->action && a->version == b->version &&
+	       locators_equal(&a->locators, &b->locators);
 }
 
 struct reader

@@ -104,6 +104,20 @@ struct locators locators_write_rlocs(struct writer *writer, const struct ip_addr
  */
 struct locators locators_copy_for_proxy(uint8_t *to, const struct locators *locators);
 
+/* Sets the L bit on those of the locators, which must be writable, that are in `own`. */
+void locators_mark_local(const struct locators *locators, const struct rloc_set *own);
+
+bool locators_equal(const struct locators *a, const struct locators *b);
+
+/* Whether some address is in both. */
+bool locators_overlap(const struct locators *a, const struct locators *b);
+
+/* Adds to `all`, which `writer` is writing, the locators with new addresses, as far as they fit. */
+void locators_unite(struct writer *writer, struct locators *all, const struct locators *more);
+
+/* Whether two records for a prefix say the same of it. */
+bool mappings_equal(const struct record *a, const struct record *b);
+
 enum counter answer_parse(const struct datagram *datagram, struct answer *answer);
 
 /* False once there are no more. */

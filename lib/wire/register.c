@@ -2,13 +2,23 @@
 
 #define REGISTER_PROXY 0x80000
 #define REGISTER_HAS_TRAILER 0x20000
+#define REGISTER_RELIABLE 0x00020
+#define REGISTER_EXPIRE_BY_TTL 0x00008
+#define REGISTER_MERGE 0x00004
 #define REGISTER_WANTS_NOTIFY 0x00001
 #define NOTIFY_HAS_TRAILER 0x80000
+#define NOTIFY_RELIABLE 0x00001
 
 static uint32_t
 trailer_flag(enum message_type type)
 {
 	return type == MAP_REGISTER ? REGISTER_HAS_TRAILER : NOTIFY_HAS_TRAILER;
+}
+
+static uint32_t
+reliable_flag(enum message_type type)
+{
+	return type == MAP_REGISTER ? REGISTER_RELIABLE : NOTIFY_RELIABLE;
 }
 
 enum counter
@@ -18,19 +28,35 @@ register_parse(const struct datagram *datagram, struct map_register *message)
 	struct header header = header_read(&reader);
 	uint32_t register_flags = header.type == MAP_REGISTER ? header.flags : 0;
 
-	message->type = header.type;
-	message->nonce = header.nonce;
-	message->proxy = register_flags & REGISTER_PROXY;
-	message->wants_notify = register_flags & REGISTER_WANTS_NOTIFY;
-	message->key_id = read_u8(&reader);
-	message->algorithm = read_u8(&reader);
-	message->authentication_size = read_u16(&reader);
-	read_skip(&reader, message->authentication_size);
+	*message = (struct map_register){
+		.type = header.type,
+		.nonce = header.nonce,
+		.proxy = register_flags & REGISTER_PROXY,
+		.merge = register_flags & REGISTER_MERGE,
+		.expire_by_ttl = register_flags & REGISTER_EXPIRE_BY_TTL,
+		.wants_notify = register_flags & REGISTER_WANTS_NOTIFY,
+		.reliable = header.flags & reliable_flag(header.type),
+		.record_count = header.record_count,
+	};
+	message->authentication.key_id = read_u8(&reader);
+	message->authentication.algorithm = read_u8(&reader);
+	message->authentication.size = read_u16(&reader);
+	read_skip(&reader, message->authentication.size);
 	message->records = records_check(&reader, &header);
-	message->trailer = header.flags & trailer_flag(header.type) ? reader.at : NULL;
-	if (message->trailer != NULL)
-		read_skip(&reader, REGISTER_TRAILER_SIZE);
+	if (header.flags & trailer_flag(header.type)) {
+		message->trailer = (const struct xtr_identity *)reader.at;
+		read_skip(&reader, sizeof(*message->trailer));
+	}
 	return reader.error;
+}
+
+bool
+register_next(struct reader *records, struct record *record)
+{
+	if (reader_left(records) == 0)
+		return false;
+	record_read(records, MAP_REGISTER, record);
+	return true;
 }
 
 void
@@ -40,14 +66,18 @@ register_begin(struct writer *writer, const struct map_register *message)
 
 	if (message->type == MAP_REGISTER)
 		header.flags = (message->proxy ? REGISTER_PROXY : 0) |
+			       (message->merge ? REGISTER_MERGE : 0) |
+			       (message->expire_by_ttl ? REGISTER_EXPIRE_BY_TTL : 0) |
 			       (message->wants_notify ? REGISTER_WANTS_NOTIFY : 0);
 	if (message->trailer != NULL)
 		header.flags |= trailer_flag(message->type);
+	if (message->reliable)
+		header.flags |= reliable_flag(message->type);
 	header_write(writer, &header);
-	write_u8(writer, message->key_id);
-	write_u8(writer, message->algorithm);
-	write_u16(writer, message->authentication_size);
-	write_zeros(writer, message->authentication_size);
+	write_u8(writer, message->authentication.key_id);
+	write_u8(writer, message->authentication.algorithm);
+	write_u16(writer, message->authentication.size);
+	write_zeros(writer, message->authentication.size);
 }
 
 void
@@ -62,5 +92,14 @@ void
 register_end(struct writer *writer, const struct map_register *message)
 {
 	if (message->trailer != NULL)
-		write_bytes(writer, message->trailer, REGISTER_TRAILER_SIZE);
+		write_bytes(writer, message->trailer, sizeof(*message->trailer));
+}
+
+void
+register_write(struct writer *writer, const struct map_register *message,
+	       const struct record *record)
+{
+	register_begin(writer, message);
+	register_add(writer, record);
+	register_end(writer, message);
 }

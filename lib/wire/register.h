@@ -1,29 +1,56 @@
-/* Map-Register and Map-Notify, which share a layout (RFC 9301 sections 5.6 and 5.7). */
+/* Map-Register, Map-Notify and Map-Notify-Ack, which share a layout (RFC 9301 sections 5.6, 5.7).
+ */
 #pragma once
 
 #include "wire/record.h"
 
+#define REGISTER_NONCE_OFFSET 4
 #define REGISTER_AUTHENTICATION_OFFSET 16
-#define REGISTER_TRAILER_SIZE 24 /* the xTR-ID and the Site-ID */
+#define XTR_ID_SIZE 16
+#define SITE_ID_SIZE 8
 
 enum register_algorithm {
 	ALGORITHM_HMAC_SHA1 = 1,
 	ALGORITHM_HMAC_SHA256 = 2,
+	ALGORITHM_HMAC_SHA256_HKDF = 3,
+};
+
+/* The optional trailer, as it is on the wire. */
+struct xtr_identity {
+	uint8_t xtr_id[XTR_ID_SIZE];
+	uint8_t site_id[SITE_ID_SIZE];
+};
+
+/* How a message is authenticated. An answer is authenticated as the message that it answers. */
+struct authentication {
+	uint8_t key_id, algorithm;
+	uint16_t size;
+	bool omits_trailer; /* not on the wire: the HMAC stops short of the trailer */
 };
 
 struct map_register {
-	enum message_type type; /* MAP_REGISTER or MAP_NOTIFY */
+	enum message_type type;
 	uint64_t nonce;
-	bool proxy, wants_notify;
-	uint8_t key_id, algorithm;
-	uint16_t authentication_size;
-	const uint8_t *trailer; /* or NULL */
-	struct reader records;	/* all checked; set by parsing only */
+	bool proxy, merge, expire_by_ttl, wants_notify; /* in a Map-Register only */
+	bool reliable; /* the r bit of later reliable-transport drafts */
+	struct authentication authentication;
+	const struct xtr_identity *trailer; /* or NULL */
+
+	/* Set by parsing only. The records have all been checked. */
+	struct reader records;
+	uint8_t record_count;
 };
 
 enum counter register_parse(const struct datagram *datagram, struct map_register *message);
+
+/* Reads from a copy of `records`. False once there are no more. */
+bool register_next(struct reader *records, struct record *record);
 
 /* Writes all that comes before the records, with the authentication data zeroed. */
 void register_begin(struct writer *writer, const struct map_register *message);
 void register_add(struct writer *writer, const struct record *record);
 void register_end(struct writer *writer, const struct map_register *message);
+
+/* All three, for a message of one record. */
+void register_write(struct writer *writer, const struct map_register *message,
+		    const struct record *record);

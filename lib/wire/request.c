@@ -1,6 +1,6 @@
 #include "wire/request.h"
 
-#include "wire/record.h"
+#include "wire/register.h"
 
 #define ECM_SECURED 0x08000000U
 #define ECM_DDT 0x04000000U
@@ -8,8 +8,8 @@
 #define REQUEST_HAS_MAPPING 0x40000
 #define REQUEST_PROBE 0x20000
 #define REQUEST_HAS_XTR_ID 0x01000
+#define REQUEST_NO_REPLY 0x00020
 #define REQUEST_RLOC_COUNT 0x0001f
-#define XTR_ID_TRAILER_SIZE 24
 
 /* LISP-SEC data (RFC 9303 section 6.1): the one-time key, then an EID-AD that gives its length. */
 #define SECURITY_KEY_PART_SIZE 32
@@ -50,6 +50,7 @@ parse_map_request(const struct datagram *inner, struct request *request)
 	if (header.record_count == 0)
 		return DROP_MALFORMED;
 	request->nonce = header.nonce;
+	request->wants_reply = !(header.flags & REQUEST_NO_REPLY);
 	request->record_count = header.record_count;
 	request->itr_rloc_count = (header.flags & REQUEST_RLOC_COUNT) + 1;
 
@@ -65,7 +66,7 @@ parse_map_request(const struct datagram *inner, struct request *request)
 	if (header.flags & REQUEST_HAS_MAPPING)
 		record_read(&reader, MAP_REQUEST, &mapping);
 	if (header.flags & REQUEST_HAS_XTR_ID)
-		read_skip(&reader, XTR_ID_TRAILER_SIZE);
+		read_skip(&reader, sizeof(struct xtr_identity));
 
 	if (reader.error == ACCEPTED &&
 	    request->records - request->itr_rlocs == (ptrdiff_t)2 * request->itr_rloc_count)
@@ -120,7 +121,9 @@ request_reply_path(const struct request *request, const struct rloc_set *own,
 	struct reader reader = reader_on(request->itr_rlocs, request->records - request->itr_rlocs);
 
 	path->to.port = request->reply_port;
-	for (unsigned int i = 0; i < request->itr_rloc_count && path->to.port != 0; i++) {
+	if (!request->wants_reply || path->to.port == 0)
+		return false;
+	for (unsigned int i = 0; i < request->itr_rloc_count; i++) {
 		const struct ip_addr *source = NULL;
 
 		if (address_read(&reader, &path->to.ip))

@@ -13,6 +13,7 @@ struct request {
 	const uint8_t *inner, *message, *itr_rlocs, *records, *records_end, *end;
 	uint16_t reply_port;
 	uint8_t itr_rloc_count, record_count;
+	bool wants_reply;
 	bool ddt; /* the D bit: the sender wants a Map-Referral */
 };
 
@@ -36,7 +37,7 @@ void request_eids(const struct request *request, struct eid *eids);
 
 /*
  * Picks the ITR-RLOC to answer: the first that one of `own` can reach, from the address `asked` if
- * possible. False if there is none.
+ * possible. False if there is none, or the request asks for no reply.
  */
 bool request_reply_path(const struct request *request, const struct rloc_set *own,
 			const struct ip_addr *asked, struct reply_path *path);

@@ -162,3 +162,29 @@ fake_host_leaked_entries(const struct fake_host *host)
 		return "entries other than the configured ones";
 	return NULL;
 }
+
+void
+fake_host_register(struct fake_host *host, const struct record *mapping, bool proxy,
+		   const struct ip_addr *source)
+{
+	const struct config *config = host->service->config;
+	const struct rule *rule = trie_cover(config->server.site_rules, &mapping->eid.prefix,
+					     mapping->eid.prefix.bits);
+	struct map_register message = { .type = MAP_REGISTER,
+					.proxy = proxy,
+					.authentication = { .algorithm = ALGORITHM_HMAC_SHA256,
+							    .size = 16 } };
+	struct context context = fake_host_context(host);
+	uint8_t bytes[256];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+
+	register_write(&writer, &message, mapping);
+	auth_sign(host->service->server->auth, rule != NULL ? rule->site->keys[0].secret : "none",
+		  &message, &writer);
+	server_handle(host->service->server,
+		      &(struct datagram){ { *source, LISP_PORT },
+					  { config->listen.rlocs[0], LISP_PORT },
+					  bytes,
+					  writer_size(&writer) },
+		      &context);
+}

@@ -51,6 +51,10 @@ void fake_host_receive(struct fake_host *host, unsigned int worker,
 		       const struct datagram *datagram);
 void fake_host_run_timers(struct fake_host *host);
 
+/* Gives the host a Map-Register from `source`, made with the key of the mapping's site. */
+void fake_host_register(struct fake_host *host, const struct record *mapping, bool proxy,
+			const struct ip_addr *source);
+
 /* These name what a resolver holds that it should not, or return NULL. */
 const char *fake_host_leaked_walks(const struct fake_host *host);
 const char *fake_host_leaked_entries(const struct fake_host *host);

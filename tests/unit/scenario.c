@@ -181,7 +181,6 @@ step_flush(struct scenario *scenario, const struct words *words)
 static int
 step_register(struct scenario *scenario, const struct words *words)
 {
-	struct context context = fake_host_context(scenario->host);
 	struct ip_addr etr = cast_address(words->at[words->count - 1]);
 	uint8_t bytes[LOCATOR_IP_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
@@ -189,7 +188,7 @@ step_register(struct scenario *scenario, const struct words *words)
 				  .ttl = TTL_REFERRAL,
 				  .locators = locators_write_rlocs(&writer, &etr, 1) };
 
-	server_store(scenario->host->service->server, &mapping, true, &etr, &context);
+	fake_host_register(scenario->host, &mapping, true, &etr);
 	fake_host_run_timers(scenario->host);
 	return 0;
 }

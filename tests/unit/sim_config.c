@@ -115,17 +115,11 @@ sim_register(struct sim *sim, const struct sim_site *site)
 	uint8_t bytes[LOCATOR_IP_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct record mapping = { .eid.prefix = site->prefix,
-				  .ttl = SIM_MAPPING_TTL,
 				  .locators = locators_write_rlocs(&writer, &etr, 1) };
 
 	for (unsigned int i = 0; i < site->zone->host_count; i++) {
-		struct fake_host *host = sim->hosts[site->zone->hosts[i]].ddtd;
-		struct context context = fake_host_context(host);
-
-		if (site->servers & 1U << i)
-			server_store(host->service->server, &mapping, site->proxy, &source,
-				     &context);
-		else
-			server_withdraw(host->service->server, &site->prefix, &source, &context);
+		mapping.ttl = site->servers & 1U << i ? SIM_MAPPING_TTL : 0;
+		fake_host_register(sim->hosts[site->zone->hosts[i]].ddtd, &mapping, site->proxy,
+				   &source);
 	}
 }

@@ -22,8 +22,8 @@ enrol(struct rig *rig, const char *prefix, struct how how)
 	struct map_register message = { .type = MAP_REGISTER,
 					.proxy = how.proxy,
 					.wants_notify = true,
-					.algorithm = ALGORITHM_HMAC_SHA256,
-					.authentication_size = 16 };
+					.authentication = { .algorithm = ALGORITHM_HMAC_SHA256,
+							    .size = 16 } };
 	const char *source = how.source != NULL ? how.source : ETR;
 	struct ip_addr rloc = ip_of(how.locator != NULL ? how.locator : source);
 	uint8_t bytes[256], locator_bytes[LOCATOR_IP_MAX];

@@ -1,0 +1,247 @@
+#include "daemon/connections.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "dataplane/transport.h"
+
+#define EVENT_BURST 8
+#define ACCEPT_BURST 16
+#define SOCKET_BUFFER (256 << 10)
+
+struct connection {
+	int fd;
+	bool sctp;		 /* in a listener */
+	uint32_t events;	 /* that epoll is watching for */
+	struct session *session; /* NULL in a listener */
+	LIST_ENTRY(connection) link;
+};
+
+static struct connection *
+add(struct connections *connections, int fd, bool sctp, bool listener)
+{
+	struct connection *connection = memory_new(sizeof(*connection));
+
+	*connection = (struct connection){ .fd = fd, .sctp = sctp, .events = EPOLLIN };
+	if (listener)
+		LIST_INSERT_HEAD(&connections->listeners, connection, link);
+	else
+		LIST_INSERT_HEAD(&connections->sessions, connection, link);
+	if (epoll_ctl(connections->epoll, EPOLL_CTL_ADD, fd,
+		      &(struct epoll_event){ EPOLLIN, { connection } }) < 0)
+		log_error("cannot watch a connection: %s", strerror(errno));
+	return connection;
+}
+
+static void
+discard(struct connection *connection)
+{
+	LIST_REMOVE(connection, link);
+	close(connection->fd);
+	free(connection);
+}
+
+static void
+discard_from(struct connection *connection)
+{
+	for (struct connection *next; connection != NULL; connection = next) {
+		next = LIST_NEXT(connection, link);
+		discard(connection);
+	}
+}
+
+static bool
+listens(const struct config *config, bool sctp)
+{
+	return config != NULL && config->server.enabled &&
+	       (sctp ? config->server.sctp : config->server.tcp);
+}
+
+static int
+prepare(struct connections *connections, struct error *error)
+{
+	struct rlimit files;
+
+	if (connections->epoll >= 0)
+		return 0;
+	if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+		files.rlim_cur = files.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
+	connections->epoll = epoll_create1(EPOLL_CLOEXEC);
+	if (connections->epoll < 0)
+		return error_set(error, "cannot create an epoll instance: %s", strerror(errno));
+	connections->spare = fcntl(connections->epoll, F_DUPFD_CLOEXEC, 0);
+	return 0;
+}
+
+static int
+open_listeners(struct connections *connections, const struct config *config, struct error *error)
+{
+	discard_from(LIST_FIRST(&connections->listeners));
+	for (int sctp = 0; sctp <= 1; sctp++) {
+		for (uint32_t i = 0; listens(config, sctp) && i < config->listen.count; i++) {
+			struct transport_options options = { sctp, config->server.tcp_keys,
+							     config->server.tcp_key_count };
+			int fd = prepare(connections, error) == 0
+					 ? transport_listen(&config->listen.rlocs[i], &options,
+							    error)
+					 : -1;
+
+			if (fd < 0)
+				return error_wrap(error, "map_server");
+			/* Fixed, or the kernel would let a peer that does not read take megabytes.
+			 */
+			setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &(int){ SOCKET_BUFFER }, sizeof(int));
+			setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){ SOCKET_BUFFER }, sizeof(int));
+			add(connections, fd, sctp, true);
+		}
+	}
+	return 0;
+}
+
+static bool
+same_listeners(const struct config *a, const struct config *b)
+{
+	bool same = a != NULL && listens(a, false) == listens(b, false) &&
+		    listens(a, true) == listens(b, true) &&
+		    a->server.tcp_key_count == b->server.tcp_key_count;
+
+	for (size_t i = 0; same && i < a->server.tcp_key_count; i++)
+		same = tcp_key_equal(&a->server.tcp_keys[i], &b->server.tcp_keys[i]);
+	return same;
+}
+
+int
+connections_listen(struct connections *connections, const struct config *running,
+		   const struct config *next, struct error *error)
+{
+	struct error again;
+
+	if (same_listeners(running, next) || open_listeners(connections, next, error) == 0)
+		return 0;
+	if (open_listeners(connections, running, &again) < 0)
+		log_error("%s", again.text);
+	return -1;
+}
+
+static void
+turn_away(struct connections *connections, int listener, const struct context *context)
+{
+	int fd;
+
+	close(connections->spare);
+	fd = accept(listener, NULL, NULL);
+	if (fd >= 0) {
+		close(fd);
+		context_count(context, DROP_SESSION_LIMIT);
+	}
+	connections->spare = fcntl(connections->epoll, F_DUPFD_CLOEXEC, 0);
+}
+
+static void
+accept_some(struct connections *connections, const struct connection *listener,
+	    struct server *server, const struct context *context)
+{
+	for (int i = 0; i < ACCEPT_BURST; i++) {
+		union socket_address address = { 0 };
+		socklen_t size = sizeof(address);
+		int fd = accept4(listener->fd, &address.any, &size, SOCK_CLOEXEC | SOCK_NONBLOCK);
+		struct endpoint peer = endpoint_from_socket(&address);
+		struct session *session;
+
+		if (fd < 0) {
+			if (errno == EMFILE)
+				turn_away(connections, listener->fd, context);
+			return;
+		}
+		session = session_open(server, &peer.ip, listener->sctp, context);
+		if (session == NULL) {
+			close(fd);
+			continue;
+		}
+		transport_watch(fd, server->config->server.session_timeout_s);
+		session->connection = add(connections, fd, listener->sctp, false);
+		((struct connection *)session->connection)->session = session;
+	}
+}
+
+static void
+take_event(struct server *server, struct connection *connection, uint32_t events,
+	   const struct context *context)
+{
+	struct session *session = connection->session;
+	uint8_t buffer[TRANSPORT_READ_SIZE];
+	const char *why = NULL;
+	ssize_t size = 0;
+
+	if (session_can_receive(session) && (events & ~(uint32_t)EPOLLOUT))
+		size = transport_read(connection->fd, buffer, &why);
+	/* Even with no bytes, this has the session's output looked at. */
+	if (size >= 0)
+		session_receive(server, session, buffer, size, context);
+	else
+		session_end(server, session, why, context);
+}
+
+static void
+flush(struct connections *connections, struct server *server, struct session *session,
+      const struct context *context)
+{
+	struct connection *connection = session->connection;
+	const char *why = NULL;
+	ssize_t size = transport_write(connection->fd, &session->stream.out, &why);
+	uint32_t events;
+
+	if (size < 0)
+		session_end(server, session, why, context);
+	if (!session_is_open(session)) {
+		session_closed(server, session, context->now);
+		discard(connection);
+		return;
+	}
+	session_sent(server, session, size, context->now);
+	events = (session_can_receive(session) ? EPOLLIN : 0) |
+		 (byte_queue_size(&session->stream.out) > 0 ? EPOLLOUT : 0);
+	if (events != connection->events)
+		epoll_ctl(connections->epoll, EPOLL_CTL_MOD, connection->fd,
+			  &(struct epoll_event){ events, { connection } });
+	connection->events = events;
+}
+
+void
+connections_serve(struct connections *connections, struct server *server,
+		  const struct context *context)
+{
+	struct epoll_event events[EVENT_BURST];
+	int count = connections->epoll >= 0 ? epoll_wait(connections->epoll, events, EVENT_BURST, 0)
+					    : 0;
+	struct session *session;
+
+	for (int i = 0; i < count; i++) {
+		struct connection *connection = events[i].data.ptr;
+
+		if (connection->session == NULL)
+			accept_some(connections, connection, server, context);
+		else
+			take_event(server, connection, events[i].events, context);
+	}
+	while ((session = session_next_to_serve(server)) != NULL)
+		flush(connections, server, session, context);
+}
+
+void
+connections_release(struct connections *connections)
+{
+	discard_from(LIST_FIRST(&connections->listeners));
+	discard_from(LIST_FIRST(&connections->sessions));
+	if (connections->epoll >= 0) {
+		close(connections->spare);
+		close(connections->epoll);
+	}
+}

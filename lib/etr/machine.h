@@ -1,0 +1,36 @@
+/* The state machine of rt-01 section 6.2, for each prefix at each Map-Server. */
+#pragma once
+
+#include "etr/etr.h"
+
+enum etr_event {
+	EVENT_CREATED_DOWN, /* with the session down */
+	EVENT_CREATED_UP,
+	EVENT_DELETED,
+	EVENT_CHANGED,
+	EVENT_SESSION_UP,
+	EVENT_SESSION_DOWN,
+	EVENT_REFRESH,
+	EVENT_REFRESH_REJECTED,
+	EVENT_ACK,
+	EVENT_REJECT,
+	EVENT_TIMER,
+	EVENT_COUNT,
+};
+
+void machine_apply(struct etr_peer *peer, const struct xeid *prefix, enum etr_event event);
+
+/* The same for every prefix within `scope`. */
+void machine_apply_within(struct etr_peer *peer, const struct xeid *scope, enum etr_event event);
+
+/* Takes the next prefix that is to be sent from the queue. False if there is none. */
+bool machine_take(struct etr_peer *peer, struct xeid *prefix);
+
+struct etr_peer *machine_create(void);
+void machine_free(struct etr_peer *peer);
+
+/* sender.c: writes queued prefixes, as far as there is room, and returns when to call again. */
+usec_t sender_run(struct etr *etr, struct etr_peer *peer, const struct context *context);
+
+/* A little less than `period`, so that ETRs that started together drift apart. */
+usec_t jittered(usec_t period);

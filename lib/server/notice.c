@@ -1,0 +1,216 @@
+/* Telling ETRs of changes that they did not make: on their session, or by Map-Notify. */
+#include <stdlib.h>
+
+#include <rte_common.h>
+
+#include "base/map.h"
+#include "base/memory.h"
+#include "server/internal.h"
+
+#define MAX_NOTICES 4096
+#define MAX_NOTICE_SIZE 1232
+
+/* Three more times at 3 s, and then three with a doubling gap (RFC 9301 section 5.7). */
+static const usec_t gaps[] = { 3 * SECOND,  3 * SECOND,	 3 * SECOND, 6 * SECOND,
+			       12 * SECOND, 24 * SECOND, 3 * SECOND };
+
+/* An unsolicited Map-Notify that awaits its Ack. */
+struct notice {
+	uint64_t nonce;
+	struct xeid prefix;
+	uint32_t key_tag;
+	struct ip_addr etr;
+	bool omits_trailer;
+	unsigned int sends;
+	struct timer timer;
+	size_t size;
+	uint8_t bytes[];
+};
+
+static struct frame
+notification(const struct server *server, const struct eid *eid)
+{
+	const struct registration *registration = registry_get(server, &eid->prefix);
+	struct frame frame = { .type = FRAME_NOTIFICATION };
+
+	/* A prefix that has gone has TTL 0 and no locators. */
+	if (registration != NULL) {
+		frame.mapping = registration->mapping;
+		frame.identity = registration->registrants->identity;
+	}
+	frame.mapping.eid = *eid;
+	return frame;
+}
+
+void
+notice_session(struct server *server, struct session *session, const struct eid *eid,
+	       const struct context *context)
+{
+	struct frame frame = notification(server, eid);
+
+	session_send(server, session, &frame, context);
+	context_count(context, COUNT_MAPPING_NOTIFICATIONS);
+}
+
+void
+notice_change(struct server *server, const struct eid *eid, const struct context *context)
+{
+	const struct trie *trie = replicas_first(&server->registrations);
+	const struct registration *around;
+	unsigned int bits = eid->prefix.bits;
+
+	if (server->sessions->count == 0)
+		return;
+	server->change_serial++;
+	for (; (around = trie_cover(trie, &eid->prefix, bits)) != NULL;
+	     bits = around->mapping.eid.prefix.bits - 1) {
+		for (const struct registrant *each = around->registrants; each != NULL;
+		     each = each->next) {
+			if (each->wants_notify && session_is_open(each->session) &&
+			    each->session->told_of != server->change_serial) {
+				each->session->told_of = server->change_serial;
+				notice_session(
+					server, each->session,
+					&(struct eid){ eid->prefix, each->mapping.eid.wrapped },
+					context);
+			}
+		}
+	}
+}
+
+static const struct key *
+key_of(const struct server *server, const struct xeid *prefix, uint32_t tag)
+{
+	enum counter unused;
+	const struct rule *rule = policy_find_site(server->config, prefix, &unused);
+
+	return rule != NULL ? policy_key(rule->site, tag) : NULL;
+}
+
+static void
+forget(struct server *server, struct notice *notice)
+{
+	map_remove(server->notices, &notice->nonce);
+	timers_stop(&server->notice_timers, &notice->timer);
+	free(notice);
+}
+
+static void
+send_notice(struct server *server, struct notice *notice, const struct context *context)
+{
+	struct writer writer = outbox_writer(context->outbox);
+
+	write_bytes(&writer, notice->bytes, notice->size);
+	outbox_send(context->outbox, &writer,
+		    rloc_set_source(&server->config->listen, &notice->etr, NULL),
+		    &(struct endpoint){ notice->etr, LISP_PORT });
+	context_count(context, COUNT_NOTIFIES);
+	timers_set(&server->notice_timers, &notice->timer, context->now + gaps[notice->sends++]);
+}
+
+static void
+notify_by_udp(struct server *server, const struct registrant *old, const struct record *mapping,
+	      const struct context *context)
+{
+	const struct key *key = key_of(server, &mapping->eid.prefix, old->key_tag);
+	uint8_t bytes[MAX_NOTICE_SIZE];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	struct map_register message = {
+		.type = MAP_NOTIFY,
+		.nonce = nonce_next(&server->nonces),
+		.authentication = old->authentication,
+		.trailer = old->has_identity ? &old->identity : NULL,
+	};
+	struct notice *notice;
+
+	register_write(&writer, &message, mapping);
+	if (key == NULL || server->notice_timers.count == MAX_NOTICES ||
+	    rloc_set_source(&server->config->listen, &old->source, NULL) == NULL ||
+	    !auth_sign(server->auth, key->secret, &message, &writer)) {
+		context_count(context, DROP_NOTICE_UNSENT);
+		return;
+	}
+	notice = memory_new(sizeof(*notice) + writer_size(&writer));
+	*notice = (struct notice){ .nonce = message.nonce,
+				   .prefix = mapping->eid.prefix,
+				   .key_tag = old->key_tag,
+				   .etr = old->source,
+				   .omits_trailer = old->authentication.omits_trailer,
+				   .size = writer_size(&writer) };
+	memcpy(notice->bytes, bytes, notice->size);
+	map_put(server->notices, &notice->nonce, notice);
+	send_notice(server, notice, context);
+}
+
+void
+notice_move(struct server *server, const struct registrant *old, const struct registrant *new,
+	    const struct context *context)
+{
+	struct frame frame = { .type = FRAME_NOTIFICATION,
+			       .identity = new->identity,
+			       .mapping = new->mapping };
+
+	frame.mapping.eid.wrapped = old->mapping.eid.wrapped;
+	context_count(context, COUNT_HOST_MOVES);
+	if (!session_is_open(old->session)) {
+		notify_by_udp(server, old, &frame.mapping, context);
+	} else if (!old->wants_notify) { /* else notice_change() is about to tell it */
+		session_send(server, old->session, &frame, context);
+		context_count(context, COUNT_MAPPING_NOTIFICATIONS);
+	}
+}
+
+void
+notice_take_ack(struct server *server, const struct datagram *datagram,
+		const struct context *context)
+{
+	struct map_register message;
+	enum counter error = register_parse(datagram, &message);
+	struct notice *notice = error == ACCEPTED ? map_get(server->notices, &message.nonce) : NULL;
+	const struct key *key =
+		notice != NULL ? key_of(server, &notice->prefix, notice->key_tag) : NULL;
+
+	message.authentication.omits_trailer = notice != NULL && notice->omits_trailer;
+	if (key != NULL && auth_supported(&message.authentication) &&
+	    auth_verify(server->auth, key->secret, &message, datagram)) {
+		context_count(context, COUNT_NOTIFY_ACKS);
+		forget(server, notice);
+	} else {
+		context_count(context, error != ACCEPTED ? error : DROP_NOTIFY_ACK_UNEXPECTED);
+	}
+}
+
+void
+notice_run_timers(struct server *server, const struct context *context)
+{
+	struct timer *timer;
+
+	for (int i = 0;
+	     i < TIMER_BATCH && (timer = timers_take_due(&server->notice_timers, context->now));
+	     i++) {
+		struct notice *notice = container_of(timer, struct notice, timer);
+
+		if (notice->sends < ARRAY_SIZE(gaps))
+			send_notice(server, notice, context);
+		else
+			forget(server, notice);
+	}
+}
+
+bool
+notice_init(struct server *server)
+{
+	server->notices = map_create(sizeof(uint64_t), MAX_NOTICES);
+	return server->notices != NULL;
+}
+
+void
+notice_release(struct server *server)
+{
+	struct timer *timer;
+
+	while ((timer = timers_take_due(&server->notice_timers, NEVER)) != NULL)
+		forget(server, container_of(timer, struct notice, timer));
+	timers_release(&server->notice_timers);
+	map_free(server->notices);
+}

@@ -1,0 +1,169 @@
+/* Who may register what. */
+#include "server/internal.h"
+
+static bool
+instance_has_sites(const struct trie *sites, const struct xeid *prefix)
+{
+	struct xeid instance = xeid_resize(prefix, XEID_IID_BITS);
+	const struct rule *next = trie_next(sites, &instance);
+
+	return next != NULL && next->prefix.iid == prefix->iid;
+}
+
+const struct rule *
+policy_find_site(const struct config *config, const struct xeid *prefix, enum counter *refusal)
+{
+	const struct trie *sites = config->server.site_rules;
+	const struct rule *rule = trie_cover(sites, prefix, prefix->bits);
+
+	if (xeid_is_range(prefix)) {
+		*refusal = DROP_UNSUPPORTED_AFI;
+		return NULL;
+	}
+	if (rule == NULL)
+		*refusal = instance_has_sites(sites, prefix) ? DROP_REGISTER_UNKNOWN_PREFIX
+							     : DROP_REGISTER_UNKNOWN_INSTANCE;
+	return rule;
+}
+
+static bool
+allows_rloc(const struct site *site, const struct ip_addr *rloc)
+{
+	struct xeid address = xeid_from_ip(rloc);
+
+	for (size_t i = 0; i < site->locator_count; i++)
+		if (xeid_covers(&site->locators[i], &address))
+			return true;
+	return false;
+}
+
+enum counter
+policy_check(const struct rule *rule, const struct record *mapping)
+{
+	struct reader reader = locators_reader(&mapping->locators);
+	struct locator locator;
+
+	if (rule->prefix.bits != mapping->eid.prefix.bits && !rule->site->more_specifics)
+		return DROP_REGISTER_MORE_SPECIFIC;
+	/* An LCAF could hide any address. A withdrawal's locators mean nothing. */
+	while (rule->site->locator_count > 0 && mapping->ttl != 0 &&
+	       locator_read(&reader, &locator))
+		if (!locator.has_ip || !allows_rloc(rule->site, &locator.ip))
+			return DROP_REGISTER_LOCATOR;
+	return ACCEPTED;
+}
+
+const struct key *
+policy_key(const struct site *site, uint32_t tag)
+{
+	for (size_t i = 0; i < site->key_count; i++)
+		if (site->keys[i].tag == tag)
+			return &site->keys[i];
+	return NULL;
+}
+
+static bool
+verify(struct attempt *attempt, const struct site *site, const struct key *key)
+{
+	struct map_register *message = &attempt->message;
+	struct authenticator *auth = attempt->server->auth;
+
+	message->authentication.omits_trailer = false;
+	if (auth_verify(auth, key->secret, message, attempt->datagram))
+		return true;
+	message->authentication.omits_trailer = true;
+	return site->unsigned_trailer && message->trailer != NULL &&
+	       auth_verify(auth, key->secret, message, attempt->datagram);
+}
+
+/* Sites may share a key, so one register can hold records of several. */
+static bool
+made_with(struct attempt *attempt, const struct site *site, const struct key *key)
+{
+	const struct authentication *authentication = &attempt->message.authentication;
+
+	if (key->id != ANY_KEY_ID && key->id != authentication->key_id)
+		return false;
+	if (attempt->key != NULL)
+		return strcmp(attempt->key->secret, key->secret) == 0 &&
+		       (site->unsigned_trailer || !authentication->omits_trailer);
+	for (unsigned int i = 0; i < attempt->tried_count; i++)
+		if (attempt->tried[i] == key)
+			return false;
+	if (attempt->tried_count == MAX_KEYS_TRIED)
+		return false;
+	attempt->tried[attempt->tried_count++] = key;
+	if (verify(attempt, site, key))
+		attempt->key = key;
+	return attempt->key != NULL;
+}
+
+/* The source address is not signed, so ETRs that give no xTR-ID have to count as one. */
+static void
+check_nonce(struct attempt *attempt)
+{
+	const struct map_register *message = &attempt->message;
+	const uint8_t *mac = attempt->datagram->data + REGISTER_AUTHENTICATION_OFFSET;
+	struct nonce_key key = { .key_tag = attempt->key->tag };
+	struct last_nonce *last;
+
+	if (message->trailer != NULL && !message->authentication.omits_trailer)
+		memcpy(key.xtr_id, message->trailer->xtr_id, XTR_ID_SIZE);
+	last = recent_get(&attempt->server->last_nonces, &key);
+	if (last != NULL && message->nonce <= last->nonce) {
+		bool same = message->nonce == last->nonce &&
+			    memcmp(mac, last->mac, sizeof(last->mac)) == 0;
+
+		attempt->nonce = same ? NONCE_REPEATED : NONCE_OLD;
+		return;
+	}
+	last = recent_use(&attempt->server->last_nonces, &key);
+	last->nonce = message->nonce;
+	memcpy(last->mac, mac, sizeof(last->mac));
+	attempt->nonce = NONCE_NEW;
+}
+
+enum counter
+policy_authenticate(struct attempt *attempt, const struct site *site)
+{
+	bool authentic = false;
+
+	if (!auth_supported(&attempt->message.authentication))
+		return DROP_REGISTER_ALGORITHM;
+	for (size_t i = 0; i < site->key_count && !authentic; i++)
+		authentic = made_with(attempt, site, &site->keys[i]);
+	if (!authentic)
+		return DROP_REGISTER_AUTHENTICATION;
+	/* Within a session the transport keeps order, and Cisco's ETRs repeat their UDP nonce. */
+	if (site->replay_protection && attempt->session == NULL &&
+	    attempt->nonce == NONCE_UNCHECKED)
+		check_nonce(attempt);
+	return attempt->nonce == NONCE_OLD ? DROP_REGISTER_REPLAY : ACCEPTED;
+}
+
+const char *
+refusal_text(enum counter reason)
+{
+	switch (reason) {
+	case ACCEPTED:
+		return "";
+	case DROP_REGISTER_UNKNOWN_INSTANCE:
+		return "no site is in that instance";
+	case DROP_REGISTER_UNKNOWN_PREFIX:
+		return "no site has that prefix";
+	case DROP_REGISTER_MORE_SPECIFIC:
+		return "its site does not allow more-specifics";
+	case DROP_REGISTER_LOCATOR:
+		return "its site does not allow one of the locators";
+	case DROP_REGISTER_ALGORITHM:
+		return "unknown authentication algorithm or length";
+	case DROP_REGISTER_AUTHENTICATION:
+		return "wrong key";
+	case DROP_REGISTER_REPLAY:
+		return "the nonce is not above the last one";
+	case DROP_REGISTER_LIMIT:
+		return "too many registrations, or too many ETRs for the prefix";
+	default:
+		return "it is not an address prefix";
+	}
+}

@@ -1,0 +1,153 @@
+/* The locators of a record. */
+#include <stdlib.h>
+
+#include "wire/record.h"
+
+#define LOCATOR_FLAGS_OFFSET 4
+
+bool
+locator_read(struct reader *reader, struct locator *locator)
+{
+	if (reader_left(reader) == 0)
+		return false;
+	locator->priority = read_u8(reader);
+	locator->weight = read_u8(reader);
+	locator->multicast_priority = read_u8(reader);
+	locator->multicast_weight = read_u8(reader);
+	locator->flags = read_u16(reader);
+	locator->has_ip = address_read(reader, &locator->ip);
+	return true;
+}
+
+void
+locator_write(struct writer *writer, const struct locator *locator)
+{
+	write_u8(writer, locator->priority);
+	write_u8(writer, locator->weight);
+	write_u8(writer, locator->multicast_priority);
+	write_u8(writer, locator->multicast_weight);
+	write_u16(writer, locator->flags);
+	address_write(writer, &locator->ip);
+}
+
+struct locators
+locators_write_rlocs(struct writer *writer, const struct ip_addr *rlocs, unsigned int count)
+{
+	const uint8_t *start = writer->at;
+
+	for (unsigned int i = 0; i < count; i++)
+		locator_write(writer,
+			      &(struct locator){ .flags = LOCATOR_REACHABLE, .ip = rlocs[i] });
+	return (struct locators){ start, writer->at - start, count };
+}
+
+/* One locator's bytes. */
+struct slice {
+	const uint8_t *data;
+	size_t size;
+};
+
+static bool
+next_slice(struct reader *reader, struct slice *slice)
+{
+	struct locator locator;
+
+	slice->data = reader->at;
+	if (!locator_read(reader, &locator))
+		return false;
+	slice->size = reader->at - slice->data;
+	return true;
+}
+
+/* As bytes, addresses sort as RFC 8060 section 3 asks: IPv4, IPv6, then LCAFs by type. */
+static int
+compare_bytes(const struct slice *a, const struct slice *b)
+{
+	return memcmp(a->data + LOCATOR_HEADER_SIZE, b->data + LOCATOR_HEADER_SIZE,
+		      (a->size < b->size ? a->size : b->size) - LOCATOR_HEADER_SIZE);
+}
+
+static int
+compare_addresses(const void *left, const void *right)
+{
+	const struct slice *a = left, *b = right;
+	int order = compare_bytes(a, b);
+
+	return order != 0 ? order : (int)(a->data - b->data);
+}
+
+struct locators
+locators_copy_for_proxy(uint8_t *to, const struct locators *locators)
+{
+	struct reader reader = locators_reader(locators);
+	struct locators copy = { to, locators->size, locators->count };
+	struct slice slices[UINT8_MAX + 1];
+	size_t count = 0;
+
+	while (next_slice(&reader, &slices[count]))
+		count++;
+	qsort(slices, count, sizeof(*slices), compare_addresses);
+	for (size_t i = 0; i < count; to += slices[i++].size) {
+		memcpy(to, slices[i].data, slices[i].size);
+		store_u16(to + LOCATOR_FLAGS_OFFSET,
+			  load_u16(to + LOCATOR_FLAGS_OFFSET) & LOCATOR_REACHABLE);
+	}
+	return copy;
+}
+
+void
+locators_mark_local(const struct locators *locators, const struct rloc_set *own)
+{
+	struct reader reader = locators_reader(locators);
+	struct locator locator;
+
+	for (const uint8_t *at = reader.at; locator_read(&reader, &locator); at = reader.at)
+		if (locator.has_ip && rloc_set_has(own, &locator.ip))
+			store_u16((uint8_t *)at + LOCATOR_FLAGS_OFFSET,
+				  locator.flags | LOCATOR_LOCAL);
+}
+
+bool
+locators_equal(const struct locators *a, const struct locators *b)
+{
+	return a->size == b->size && (a->size == 0 || memcmp(a->data, b->data, a->size) == 0);
+}
+
+static bool
+has_address(const struct locators *locators, const struct slice *wanted)
+{
+	struct reader reader = locators_reader(locators);
+	struct slice slice;
+
+	while (next_slice(&reader, &slice))
+		if (slice.size == wanted->size && compare_bytes(&slice, wanted) == 0)
+			return true;
+	return false;
+}
+
+bool
+locators_overlap(const struct locators *a, const struct locators *b)
+{
+	struct reader reader = locators_reader(a);
+	struct slice slice;
+
+	while (next_slice(&reader, &slice))
+		if (has_address(b, &slice))
+			return true;
+	return false;
+}
+
+void
+locators_unite(struct writer *writer, struct locators *all, const struct locators *more)
+{
+	struct reader reader = locators_reader(more);
+	struct slice slice;
+
+	while (all->count < UINT8_MAX && next_slice(&reader, &slice)) {
+		if (slice.size <= writer_left(writer) && !has_address(all, &slice)) {
+			write_bytes(writer, slice.data, slice.size);
+			*all = (struct locators){ writer->start, writer_size(writer),
+						  all->count + 1 };
+		}
+	}
+}

@@ -1,0 +1,95 @@
+#include "wire/stream.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+#define LEAST_CAPACITY 4096
+
+static void
+append(struct byte_queue *queue, const uint8_t *data, size_t size)
+{
+	size_t kept = byte_queue_size(queue);
+
+	if (size == 0)
+		return;
+	if (queue->capacity - queue->end < size) {
+		size_t capacity = 2 * (kept + size) + LEAST_CAPACITY;
+		uint8_t *bytes = memory_new(capacity);
+
+		if (kept > 0)
+			memcpy(bytes, queue->bytes + queue->start, kept);
+		free(queue->bytes);
+		*queue = (struct byte_queue){ bytes, 0, kept, capacity };
+	}
+	memcpy(queue->bytes + queue->end, data, size);
+	queue->end += size;
+}
+
+/* An idle connection holds no buffer. */
+void
+byte_queue_consume(struct byte_queue *queue, size_t size)
+{
+	queue->start += size;
+	if (queue->start == queue->end) {
+		free(queue->bytes);
+		*queue = (struct byte_queue){ 0 };
+	}
+}
+
+void
+stream_answer(struct stream *stream, struct frame frame, uint32_t id)
+{
+	uint8_t bytes[FRAME_MAX];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+
+	frame.id = id;
+	frame_write(&writer, &frame);
+	if (!writer.overflow)
+		append(&stream->out, bytes, writer_size(&writer));
+}
+
+void
+stream_send(struct stream *stream, struct frame frame)
+{
+	stream_answer(stream, frame, ++stream->last_id);
+}
+
+int
+stream_receive(struct stream *stream, const uint8_t *data, size_t size, frame_handler *handle,
+	       void *context)
+{
+	struct byte_queue *in = &stream->in;
+	int errors = 0;
+
+	append(in, data, size);
+	while (byte_queue_size(in) > 0) {
+		struct frame frame;
+		enum frame_status status =
+			frame_parse(in->bytes + in->start, byte_queue_size(in), &frame);
+
+		if (status == FRAME_INCOMPLETE)
+			break;
+		if (status == FRAME_BROKEN)
+			return -1;
+		if (status != FRAME_EMPTY && frame.type == FRAME_ERROR) {
+			errors++; /* and never an Error in return (section 5) */
+		} else if (status == FRAME_MALFORMED ||
+			   (status == FRAME_READ && !handle(context, &frame))) {
+			stream_send(stream, frame_error_for(&frame, status == FRAME_MALFORMED
+									    ? FRAME_BAD_FORMAT
+									    : FRAME_UNKNOWN_TYPE));
+			errors++;
+		}
+		byte_queue_consume(in, frame.length);
+	}
+	return errors;
+}
+
+void
+stream_release(struct stream *stream)
+{
+	free(stream->in.bytes);
+	free(stream->out.bytes);
+	*stream = (struct stream){ 0 };
+}
