@@ -82,6 +82,7 @@ void
 etr_session_up(struct etr *etr, struct etr_peer *peer, usec_t now)
 {
 	peer->link = LINK_UP;
+	peer->cut_short = peer->queue != NULL;
 	peer->registered = false;
 	peer->refresh_by = now + etr->config->session_timeout_s * SECOND;
 	machine_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_UP);
@@ -90,15 +91,22 @@ etr_session_up(struct etr *etr, struct etr_peer *peer, usec_t now)
 void
 etr_session_down(struct etr *etr, struct etr_peer *peer, usec_t now)
 {
+	usec_t period = jittered(etr->config->register_interval_s * SECOND);
+
+	peer->connect_at = now + jittered(CONNECT_INTERVAL);
 	if (peer->link >= LINK_UP) {
 		machine_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_DOWN);
 		stream_release(&peer->stream);
-		peer->round_at = now + jittered(etr->config->register_interval_s * SECOND);
+		peer->round_at = now + period;
 		peer->unconfirmed = 0;
 		peer->registered = peer->heard = false;
+		/* A server that turns each session away would never hear the end of a round. */
+		if (peer->cut_short && peer->refresh_by != NEVER) {
+			peer->round_at = now;
+			peer->connect_at = now + period;
+		}
 	}
 	peer->link = LINK_DOWN;
-	peer->connect_at = now + jittered(CONNECT_INTERVAL);
 }
 
 /* A prefix of ours for which the server now gives locators that include none of our own. */
@@ -154,8 +162,7 @@ etr_session_receive(struct etr *etr, struct etr_peer *peer, const uint8_t *data,
 	if (errors != 0 && log_limit_allows(&etr->log_limit, now))
 		log_warning("%s sent an Error, or a frame that makes no sense",
 			    ip_text(&peer->settings->address).text);
-	/* Our own messages stop at the high-water mark, so the rest would be Errors that it
-	 * ignores. */
+	/* Registrations stop at the high-water mark, so the rest are Errors that go unread. */
 	if (errors < 0 || byte_queue_size(&peer->stream.out) > 16 * STREAM_HIGH_WATER)
 		peer->link = LINK_ENDING;
 }
@@ -192,9 +199,9 @@ take_notify(struct etr *etr, const struct datagram *datagram, const struct conte
 	    !auth_supported(&message.authentication) ||
 	    !auth_verify(etr->auth, peer->settings->key, &message, datagram))
 		return;
+	/* One that answers nothing of ours is unsolicited. */
 	if (message.nonce < etr->first_nonce || message.nonce >= etr->next_nonce) {
-		acknowledge(etr, peer, &message, datagram,
-			    context); /* it answers nothing of ours */
+		acknowledge(etr, peer, &message, datagram, context);
 		return;
 	}
 	if (message.nonce < peer->round_nonce)

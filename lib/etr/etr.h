@@ -29,6 +29,7 @@ struct etr_prefix {
 	struct xeid prefix;
 	struct etr_prefix *next_queued;
 	uint8_t state;
+	uint8_t unanswered; /* Registrations on the session */
 	bool in_queue;
 	bool due; /* whether it is still to be sent when its turn comes */
 };
@@ -56,6 +57,7 @@ struct etr_peer {
 		LINK_UP,
 		LINK_ENDING, /* the caller is to close it, and then say so */
 	} link;
+	bool cut_short;	   /* whether it came up with registers still to go by UDP */
 	usec_t connect_at; /* no sooner than this */
 	usec_t refresh_by; /* NEVER once the server has shown that it takes registrations */
 	struct stream stream;

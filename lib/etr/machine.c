@@ -64,11 +64,27 @@ free_if_done(struct etr_peer *peer, struct etr_prefix *entry)
 	}
 }
 
+/*
+ * The draft takes a rejected prefix to be unregistered. With a later Registration unanswered it may
+ * not be, and the server would keep it for as long as the session lasts.
+ */
+static const struct transition *
+transition_for(const struct etr_prefix *entry, enum etr_event event)
+{
+	if (entry->state == ETR_REJECTED && event == EVENT_DELETED && entry->unanswered > 0)
+		return &transitions[ETR_ACK_WAIT][event];
+	return &transitions[entry->state][event];
+}
+
 static void
 step(struct etr_peer *peer, struct etr_prefix *entry, enum etr_event event)
 {
-	const struct transition *transition = &transitions[entry->state][event];
+	const struct transition *transition = transition_for(entry, event);
 
+	if (event == EVENT_SESSION_UP)
+		entry->unanswered = 0;
+	else if (event == EVENT_ACK || event == EVENT_REJECT)
+		entry->unanswered -= entry->unanswered > 0;
 	if (transition->action != IGNORE) {
 		peer->counts[entry->state]--;
 		peer->counts[entry->state = transition->next]++;
@@ -124,6 +140,7 @@ machine_take(struct etr_peer *peer, struct xeid *prefix)
 		if (peer->queue == NULL)
 			peer->queue_end = &peer->queue;
 		found = entry->due;
+		entry->unanswered += found && entry->unanswered < UINT8_MAX;
 		*prefix = entry->prefix;
 		entry->in_queue = entry->due = false;
 		free_if_done(peer, entry);

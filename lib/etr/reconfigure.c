@@ -53,8 +53,12 @@ apply_differences(struct etr_peer *peer, const struct trie *old, const struct tr
 
 static void
 carry_over(struct etr_peer *peer, const struct etr_server *server, const struct etr_config *old,
-	   const struct etr_config *new)
+	   const struct etr_config *new, usec_t now)
 {
+	usec_t period = new->register_interval_s *SECOND;
+
+	if (peer->round_at > now + period)
+		peer->round_at = now + jittered(period);
 	if (peer->link != LINK_DOWN && (peer->settings->transport != server->transport ||
 					!tcp_key_equal(&peer->settings->tcp_key, &server->tcp_key)))
 		peer->link = peer->link == LINK_WANTED ? LINK_DOWN : LINK_ENDING;
@@ -88,7 +92,7 @@ etr_configure(struct etr *etr, struct etr_config *config, usec_t now)
 			continue;
 		}
 		peers[position] = etr->peers[i];
-		carry_over(peers[position], &config->servers[position], etr->config, config);
+		carry_over(peers[position], &config->servers[position], etr->config, config, now);
 	}
 	for (unsigned int i = 0; i < config->server_count; i++) {
 		if (peers[i] != NULL)

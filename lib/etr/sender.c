@@ -7,9 +7,9 @@
 #define UDP_BURST 16
 #define UDP_PACE (10 * MILLISECOND)
 #define FIRST_RETRY_DELAY SECOND
-#define REGISTER_FULL                                                              \
-	1100 /* no record is added beyond this, so that few packets are fragmented \
-	      */
+
+/* No record is added beyond this, so that few packets are fragmented. */
+#define REGISTER_FULL 1100
 
 usec_t
 jittered(usec_t period)

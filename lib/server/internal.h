@@ -49,8 +49,9 @@ enum counter policy_check(const struct rule *rule, const struct record *mapping)
 /* Whether the message was made with one of the site's keys, and is not a replay. */
 enum counter policy_authenticate(struct attempt *attempt, const struct site *site);
 
-/* The site's key with this tag, or NULL. */
-const struct key *policy_key(const struct site *site, uint32_t tag);
+/* The site's key with this tag, if it may be used in this way. Otherwise NULL. */
+const struct key *policy_key(const struct site *site, uint32_t tag,
+			     const struct authentication *authentication);
 
 /* register.c */
 
@@ -71,6 +72,9 @@ struct registrant *registry_find(const struct attempt *attempt, const struct xei
 enum counter registry_store(const struct attempt *attempt, const struct record *mapping,
 			    const struct site *site, bool *changed);
 
+/* Removes the sender's claim, if it has one. True if workers now answer differently. */
+bool registry_withdraw(const struct attempt *attempt, const struct xeid *prefix);
+
 /* Frees the registrant. True if workers now answer differently. */
 bool registry_remove(struct server *server, struct registrant *registrant,
 		     const struct context *context);
@@ -90,6 +94,13 @@ registry_timeout(const struct server *server)
 
 /* combine.c */
 
+/* Whether both can be served at once: they ask for merging, or name the same locators. */
+static inline bool
+registrants_agree(const struct registrant *a, const struct registrant *b)
+{
+	return (a->merge && b->merge) || locators_equal(&a->mapping.locators, &b->mapping.locators);
+}
+
 /* What workers are to see for these registrants. To be released with free(). */
 struct registration *combine_registrants(const struct config *config,
 					 struct registrant *registrants);
@@ -98,6 +109,10 @@ struct registration *combine_registrants(const struct config *config,
 
 /* Tells the sessions that asked to know of `prefix`, or of one around it, what it now maps to. */
 void notice_change(struct server *server, const struct eid *eid, const struct context *context);
+
+/* The same in a reload, which can change a million at once: only for sessions that have room. */
+void notice_reload_change(struct server *server, const struct eid *eid,
+			  const struct context *context);
 void notice_session(struct server *server, struct session *session, const struct eid *eid,
 		    const struct context *context);
 

@@ -20,7 +20,7 @@ struct notice {
 	struct xeid prefix;
 	uint32_t key_tag;
 	struct ip_addr etr;
-	bool omits_trailer;
+	struct authentication authentication;
 	unsigned int sends;
 	struct timer timer;
 	size_t size;
@@ -52,8 +52,9 @@ notice_session(struct server *server, struct session *session, const struct eid 
 	context_count(context, COUNT_MAPPING_NOTIFICATIONS);
 }
 
-void
-notice_change(struct server *server, const struct eid *eid, const struct context *context)
+static void
+tell_sessions(struct server *server, const struct eid *eid, bool only_with_room,
+	      const struct context *context)
 {
 	const struct trie *trie = replicas_first(&server->registrations);
 	const struct registration *around;
@@ -67,6 +68,7 @@ notice_change(struct server *server, const struct eid *eid, const struct context
 		for (const struct registrant *each = around->registrants; each != NULL;
 		     each = each->next) {
 			if (each->wants_notify && session_is_open(each->session) &&
+			    (!only_with_room || session_can_receive(each->session)) &&
 			    each->session->told_of != server->change_serial) {
 				each->session->told_of = server->change_serial;
 				notice_session(
@@ -78,13 +80,26 @@ notice_change(struct server *server, const struct eid *eid, const struct context
 	}
 }
 
+void
+notice_change(struct server *server, const struct eid *eid, const struct context *context)
+{
+	tell_sessions(server, eid, false, context);
+}
+
+void
+notice_reload_change(struct server *server, const struct eid *eid, const struct context *context)
+{
+	tell_sessions(server, eid, true, context);
+}
+
 static const struct key *
-key_of(const struct server *server, const struct xeid *prefix, uint32_t tag)
+key_of(const struct server *server, const struct xeid *prefix, uint32_t tag,
+       const struct authentication *authentication)
 {
 	enum counter unused;
 	const struct rule *rule = policy_find_site(server->config, prefix, &unused);
 
-	return rule != NULL ? policy_key(rule->site, tag) : NULL;
+	return rule != NULL ? policy_key(rule->site, tag, authentication) : NULL;
 }
 
 static void
@@ -112,7 +127,8 @@ static void
 notify_by_udp(struct server *server, const struct registrant *old, const struct record *mapping,
 	      const struct context *context)
 {
-	const struct key *key = key_of(server, &mapping->eid.prefix, old->key_tag);
+	const struct key *key =
+		key_of(server, &mapping->eid.prefix, old->key_tag, &old->authentication);
 	uint8_t bytes[MAX_NOTICE_SIZE];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct map_register message = {
@@ -135,7 +151,7 @@ notify_by_udp(struct server *server, const struct registrant *old, const struct 
 				   .prefix = mapping->eid.prefix,
 				   .key_tag = old->key_tag,
 				   .etr = old->source,
-				   .omits_trailer = old->authentication.omits_trailer,
+				   .authentication = old->authentication,
 				   .size = writer_size(&writer) };
 	memcpy(notice->bytes, bytes, notice->size);
 	map_put(server->notices, &notice->nonce, notice);
@@ -151,7 +167,6 @@ notice_move(struct server *server, const struct registrant *old, const struct re
 			       .mapping = new->mapping };
 
 	frame.mapping.eid.wrapped = old->mapping.eid.wrapped;
-	context_count(context, COUNT_HOST_MOVES);
 	if (!session_is_open(old->session)) {
 		notify_by_udp(server, old, &frame.mapping, context);
 	} else if (!old->wants_notify) { /* else notice_change() is about to tell it */
@@ -167,10 +182,12 @@ notice_take_ack(struct server *server, const struct datagram *datagram,
 	struct map_register message;
 	enum counter error = register_parse(datagram, &message);
 	struct notice *notice = error == ACCEPTED ? map_get(server->notices, &message.nonce) : NULL;
-	const struct key *key =
-		notice != NULL ? key_of(server, &notice->prefix, notice->key_tag) : NULL;
+	const struct key *key = notice != NULL ? key_of(server, &notice->prefix, notice->key_tag,
+							&notice->authentication)
+					       : NULL;
 
-	message.authentication.omits_trailer = notice != NULL && notice->omits_trailer;
+	message.authentication.omits_trailer =
+		notice != NULL && notice->authentication.omits_trailer;
 	if (key != NULL && auth_supported(&message.authentication) &&
 	    auth_verify(server->auth, key->secret, &message, datagram)) {
 		context_count(context, COUNT_NOTIFY_ACKS);
@@ -178,6 +195,22 @@ notice_take_ack(struct server *server, const struct datagram *datagram,
 	} else {
 		context_count(context, error != ACCEPTED ? error : DROP_NOTIFY_ACK_UNEXPECTED);
 	}
+}
+
+/* Once the host has come back, the news that it left would make its ETR give it up. */
+static bool
+is_outdated(const struct server *server, const struct notice *notice)
+{
+	const struct registration *registration = registry_get(server, &notice->prefix);
+
+	if (registration == NULL)
+		return false;
+	for (const struct registrant *each = registration->registrants; each != NULL;
+	     each = each->next)
+		if (ip_equal(&each->source, &notice->etr) &&
+		    registrants_agree(each, registration->registrants))
+			return true;
+	return false;
 }
 
 void
@@ -190,7 +223,7 @@ notice_run_timers(struct server *server, const struct context *context)
 	     i++) {
 		struct notice *notice = container_of(timer, struct notice, timer);
 
-		if (notice->sends < ARRAY_SIZE(gaps))
+		if (notice->sends < ARRAY_SIZE(gaps) && !is_outdated(server, notice))
 			send_notice(server, notice, context);
 		else
 			forget(server, notice);

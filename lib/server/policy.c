@@ -53,11 +53,19 @@ policy_check(const struct rule *rule, const struct record *mapping)
 	return ACCEPTED;
 }
 
-const struct key *
-policy_key(const struct site *site, uint32_t tag)
+static bool
+has_id(const struct key *key, const struct authentication *authentication)
 {
+	return key->id == ANY_KEY_ID || key->id == authentication->key_id;
+}
+
+const struct key *
+policy_key(const struct site *site, uint32_t tag, const struct authentication *authentication)
+{
+	if (authentication->omits_trailer && !site->unsigned_trailer)
+		return NULL;
 	for (size_t i = 0; i < site->key_count; i++)
-		if (site->keys[i].tag == tag)
+		if (site->keys[i].tag == tag && has_id(&site->keys[i], authentication))
 			return &site->keys[i];
 	return NULL;
 }
@@ -82,7 +90,7 @@ made_with(struct attempt *attempt, const struct site *site, const struct key *ke
 {
 	const struct authentication *authentication = &attempt->message.authentication;
 
-	if (key->id != ANY_KEY_ID && key->id != authentication->key_id)
+	if (!has_id(key, authentication))
 		return false;
 	if (attempt->key != NULL)
 		return strcmp(attempt->key->secret, key->secret) == 0 &&

@@ -75,7 +75,8 @@ review_registrant(const struct review *review, struct registrant *registrant,
 	if (rule != NULL)
 		refusal = policy_check(rule, &registrant->mapping);
 	if (refusal != ACCEPTED) {
-		registry_remove(server, registrant, review->context);
+		if (registry_remove(server, registrant, review->context))
+			notice_reload_change(server, &eid, review->context);
 		/* Beyond what there is room for, the Refresh gets each its Reject in good time. */
 		if (session != NULL && session_can_receive(session))
 			session_send(server, session,
@@ -83,9 +84,9 @@ review_registrant(const struct review *review, struct registrant *registrant,
 						      .code = reject_reason_for(refusal),
 						      .eid = eid },
 				     review->context);
-	} else if (session != NULL && policy_key(rule->site, registrant->key_tag) == NULL) {
-		/* It goes on being served, but no longer for ever, until it comes with a good key.
-		 */
+	} else if (session != NULL && policy_key(rule->site, registrant->key_tag,
+						 &registrant->authentication) == NULL) {
+		/* Unless it comes again with a good key, it now runs out like one by UDP. */
 		registry_set_lifetime(server, registrant, registry_timeout(server),
 				      review->context->now);
 	} else {

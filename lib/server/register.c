@@ -22,7 +22,6 @@ static enum counter
 act_on(struct attempt *attempt, const struct record *record, const struct rule *rule, bool *changed)
 {
 	enum counter refusal = policy_authenticate(attempt, rule->site);
-	struct registrant *registrant;
 
 	if (refusal == ACCEPTED)
 		refusal = policy_check(rule, record);
@@ -34,9 +33,7 @@ act_on(struct attempt *attempt, const struct record *record, const struct rule *
 		return ACCEPTED;
 	if (record->ttl != 0)
 		return registry_store(attempt, record, rule->site, changed);
-	registrant = registry_find(attempt, &record->eid.prefix);
-	*changed = registrant != NULL &&
-		   registry_remove(attempt->server, registrant, attempt->context);
+	*changed = registry_withdraw(attempt, &record->eid.prefix);
 	return ACCEPTED;
 }
 

@@ -180,12 +180,51 @@ has_room(const struct server *server, const struct registration *registration,
 	return count < MAX_REGISTRANTS;
 }
 
-/* A host is in one place at a time, unless its ETRs ask for merging or name the same locators. */
 static bool
-has_moved(const struct registrant *from, const struct registrant *to)
+same_claim(const struct registrant *a, const struct registrant *b)
 {
-	return xeid_is_host(&to->mapping.eid.prefix) && !(from->merge && to->merge) &&
-	       !locators_equal(&from->mapping.locators, &to->mapping.locators);
+	return a->merge == b->merge && a->proxy == b->proxy &&
+	       mappings_equal(&a->mapping, &b->mapping);
+}
+
+/* A host is in one place at a time. Each ETR that was being served for it hears of the new one. */
+static void
+tell_of_move(const struct attempt *attempt, const struct registrant *first,
+	     const struct registrant *old, const struct registrant *new)
+{
+	if (first == old || !xeid_is_host(&new->mapping.eid.prefix) ||
+	    registrants_agree(first, new))
+		return;
+	context_count(attempt->context, COUNT_HOST_MOVES);
+	for (const struct registrant *each = first; each != NULL; each = each->next)
+		if (each != old && registrants_agree(each, first) && !registrants_agree(each, new))
+			notice_move(attempt->server, each, new, attempt->context);
+}
+
+/*
+ * UDP has overruled what a session registered. It may be a late copy, and the ETR would never
+ * correct that unasked.
+ */
+static void
+ask_session_again(const struct attempt *attempt, const struct registrant *overruled)
+{
+	if (attempt->session == NULL && session_is_open(overruled->session))
+		session_send(attempt->server, overruled->session,
+			     &(struct frame){ .type = FRAME_REFRESH,
+					      .code = SCOPE_EXACT,
+					      .eid = overruled->mapping.eid },
+			     attempt->context);
+}
+
+bool
+registry_withdraw(const struct attempt *attempt, const struct xeid *prefix)
+{
+	struct registrant *registrant = registry_find(attempt, prefix);
+
+	if (registrant == NULL)
+		return false;
+	ask_session_again(attempt, registrant);
+	return registry_remove(attempt->server, registrant, attempt->context);
 }
 
 enum counter
@@ -194,20 +233,29 @@ registry_store(const struct attempt *attempt, const struct record *mapping, cons
 {
 	struct server *server = attempt->server;
 	struct registration *registration = registry_get(server, &mapping->eid.prefix);
-	struct registrant *others = registration != NULL ? registration->registrants : NULL;
-	struct registrant *old = find_among(registration, attempt), *registrant;
+	struct registrant *list = registration != NULL ? registration->registrants : NULL;
+	struct registrant *old = find_among(registration, attempt), *registrant, **place = &list;
+	bool repeated;
 
 	if (old == NULL && !has_room(server, registration, site))
 		return DROP_REGISTER_LIMIT;
 	registrant = create_registrant(attempt, mapping);
 	keep_alive(attempt, registrant, old);
-	if (others != NULL && others != old && has_moved(others, registrant))
-		notice_move(server, others, registrant, attempt->context);
+	repeated = old != NULL && same_claim(old, registrant);
+
+	/* ETRs that agree keep their order as they refresh, or the answer would swing with it. */
+	if (repeated && registrants_agree(list, old))
+		place = &old->next;
+	else if (list != NULL)
+		tell_of_move(attempt, list, old, registrant);
+	registrant->next = *place;
+	*place = registrant;
 	if (old != NULL) {
+		if (!repeated || registrant->session != old->session)
+			ask_session_again(attempt, old);
 		registrant->registered_at = old->registered_at;
-		others = discard(server, others, old);
+		list = discard(server, list, old);
 	}
-	registrant->next = others;
-	*changed = publish(server, registration, registrant, site->index, attempt->context);
+	*changed = publish(server, registration, list, site->index, attempt->context);
 	return ACCEPTED;
 }

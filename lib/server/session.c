@@ -45,8 +45,7 @@ session_next_to_serve(struct server *server)
 	return session;
 }
 
-/* While there is half a frame in or anything to go out, the peer has only so long to make progress.
- */
+/* With half a frame in or anything to go out, the peer has only so long to make progress. */
 static void
 watch(struct server *server, struct session *session, bool progress, usec_t now)
 {
@@ -107,7 +106,8 @@ void
 session_sent(struct server *server, struct session *session, size_t size, usec_t now)
 {
 	byte_queue_consume(&session->stream.out, size);
-	watch(server, session, size > 0, now);
+	if (session_is_open(session))
+		watch(server, session, size > 0, now);
 }
 
 struct session *
@@ -227,8 +227,11 @@ session_receive(struct server *server, struct session *session, const uint8_t *d
 {
 	struct reception reception = { server, session, context };
 	size_t before = byte_queue_size(&session->stream.in);
-	int errors = stream_receive(&session->stream, data, size, take_frame, &reception);
+	int errors;
 
+	if (!session_is_open(session))
+		return;
+	errors = stream_receive(&session->stream, data, size, take_frame, &reception);
 	counters_add(context->counters, DROP_SESSION_BAD_FRAME, errors < 0 ? 1 : errors);
 	if (errors < 0)
 		session_end(server, session, "a frame had a wrong length or end marker", context);
