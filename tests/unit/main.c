@@ -10,6 +10,8 @@
 /* clang-format off */
 #define SUITES(X) \
 	X(base) X(xeid) X(wire) X(table) X(config) X(node) X(server) \
+	X(registrants) X(sessions) X(session_reloads) X(frames) \
+	X(etr_table) X(etr) X(convergence) \
 	X(scenarios) X(resolver_bounds) X(simulation)
 /* clang-format on */
 

@@ -1,7 +1,5 @@
-#include "rig.h"
+#include "talk.h"
 
-#define ETR "203.0.113.1"
-#define OTHER_ETR "203.0.113.2"
 #define SITE(name, prefixes, more)                                       \
 	"{ name = \"" name "\"; key = \"secret\"; prefixes = [" prefixes \
 	"]; more_specifics = " more "; }"
@@ -9,45 +7,6 @@
 #define ONE_SITE \
 	"authoritative = [ \"10.0.0.0/8\" ]; sites = (" SITE("a", "\"10.1.0.0/16\"", "false") ");"
 #define SELF " 192.0.2.1 2001:db8::1"
-
-/* How a register differs from one by ETR, for itself, with the right key. */
-struct how {
-	bool proxy, withdraw;
-	const char *key, *source, *locator;
-};
-
-static const char *
-enrol(struct rig *rig, const char *prefix, struct how how)
-{
-	struct map_register message = { .type = MAP_REGISTER,
-					.proxy = how.proxy,
-					.wants_notify = true,
-					.authentication = { .algorithm = ALGORITHM_HMAC_SHA256,
-							    .size = 16 } };
-	const char *source = how.source != NULL ? how.source : ETR;
-	struct ip_addr rloc = ip_of(how.locator != NULL ? how.locator : source);
-	uint8_t bytes[256], locator_bytes[LOCATOR_IP_MAX];
-	struct writer writer = writer_on(bytes, sizeof(bytes));
-	struct writer locators = writer_on(locator_bytes, sizeof(locator_bytes));
-
-	register_begin(&writer, &message);
-	register_add(&writer,
-		     &(struct record){ .eid.prefix = xeid_of(prefix),
-				       .ttl = how.withdraw ? 0 : 10,
-				       .locators = locators_write_rlocs(&locators, &rloc, 1) });
-	auth_sign(rig->service->server->auth, how.key != NULL ? how.key : "secret", &message,
-		  &writer);
-	rig_deliver(rig, source, &writer);
-	return rig_sent(rig);
-}
-
-#define ENROL(rig, prefix, ...) enrol(rig, prefix, (struct how){ .withdraw = false, __VA_ARGS__ })
-
-static size_t
-registration_count(const struct rig *rig)
-{
-	return replicas_first(&rig->service->server->registrations)->count;
-}
 
 static void
 a_registration_lasts_three_minutes_from_its_last_refresh(void)
