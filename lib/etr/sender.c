@@ -28,8 +28,9 @@ message_for(struct etr *etr, const struct etr_peer *peer)
 		.proxy = server->proxy_reply,
 		.merge = server->merge,
 		.wants_notify = true,
-		.authentication = { server->key_id, server->algorithm,
-				    auth_usual_size(server->algorithm) },
+		.authentication = { .key_id = server->key_id,
+				    .algorithm = server->algorithm,
+				    .size = auth_usual_size(server->algorithm) },
 		.trailer = etr->config->has_identity ? &etr->config->identity : NULL,
 	};
 }

@@ -74,7 +74,7 @@ review_registrant(const struct review *review, struct registrant *registrant,
 
 	if (rule != NULL)
 		refusal = policy_check(rule, &registrant->mapping);
-	if (refusal != ACCEPTED) {
+	if (rule == NULL || refusal != ACCEPTED) {
 		if (registry_remove(server, registrant, review->context))
 			notice_reload_change(server, &eid, review->context);
 		/* Beyond what there is room for, the Refresh gets each its Reject in good time. */

@@ -91,8 +91,10 @@ take_register(struct server *server, const struct datagram *datagram, const stru
 		if (changed)
 			notice_change(server, &record.eid, context);
 	}
+	if (attempt.key == NULL)
+		return;
 	/* The key is what admits an ETR, even if its site has no room for what it sent. */
-	if (attempt.key != NULL && attempt.nonce < NONCE_REPEATED)
+	if (attempt.nonce < NONCE_REPEATED)
 		session_admit(server, &datagram->from.ip, context->now);
 	if (count > 0 && attempt.message.wants_notify)
 		send_notify(&attempt, accepted, count);

@@ -13,9 +13,10 @@ write_register(struct rig *rig, struct writer *writer, const char *prefix, struc
 		.merge = how.merge,
 		.expire_by_ttl = how.by_ttl,
 		.wants_notify = !how.quiet,
-		.authentication = { how.key_id,
-				    how.algorithm != 0 ? how.algorithm : ALGORITHM_HMAC_SHA256,
-				    how.mac_size != 0 ? how.mac_size : 16 },
+		.authentication = { .key_id = how.key_id,
+				    .algorithm = how.algorithm != 0 ? how.algorithm
+								    : ALGORITHM_HMAC_SHA256,
+				    .size = how.mac_size != 0 ? how.mac_size : 16 },
 		.trailer = how.xtr_id != 0 ? &identity : NULL,
 	};
 	const char *source = how.source != NULL ? how.source : ETR;

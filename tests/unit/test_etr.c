@@ -228,6 +228,21 @@ each_server_has_its_own_state(void)
 	etr_rig_free(rig);
 }
 
+static void
+a_notify_that_answers_nothing_is_acknowledged_and_opens_no_session(void)
+{
+	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ONE, "");
+
+	etr_rig_run(rig);
+	rig->last_bytes[REGISTER_NONCE_OFFSET] ^= 1;
+	etr_rig_notify(rig, "wrong");
+	CU_ASSERT_EQUAL(rig->packets, 1);
+	etr_rig_notify(rig, "secret");
+	CU_ASSERT_EQUAL(message_type(&rig->last), MAP_NOTIFY_ACK);
+	CU_ASSERT_EQUAL(rig->peer->link, LINK_DOWN);
+	etr_rig_free(rig);
+}
+
 const struct suite etr_suite = {
 	"etr",
 	(const CU_TestInfo[]){
@@ -240,6 +255,7 @@ const struct suite etr_suite = {
 		TEST(a_reload_sends_only_differences_and_a_new_key_sends_all),
 		TEST(a_new_transport_ends_the_link_and_loses_no_change),
 		TEST(each_server_has_its_own_state),
+		TEST(a_notify_that_answers_nothing_is_acknowledged_and_opens_no_session),
 		CU_TEST_INFO_NULL,
 	},
 };

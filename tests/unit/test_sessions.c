@@ -203,6 +203,36 @@ a_peer_that_does_not_read_is_bounded(void)
 	rig_free(rig);
 }
 
+static void
+several_records_stand_alone_by_udp_and_are_discarded_on_a_session(void)
+{
+	static const char *const prefixes[] = { NET, "11.0.0.0/8", HOST };
+	struct map_register message = { .type = MAP_REGISTER,
+					.wants_notify = true,
+					.authentication = { .algorithm = ALGORITHM_HMAC_SHA1,
+							    .size = 20 } };
+	struct rig *rig = rig_create(CONFIG);
+	struct session *session = join(rig, ETR, NET);
+	uint8_t bytes[256], frame_bytes[256];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	struct writer frame = writer_on(frame_bytes, sizeof(frame_bytes));
+
+	register_begin(&writer, &message);
+	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++)
+		register_add(&writer,
+			     &(struct record){ .eid.prefix = xeid_of(prefixes[i]), .ttl = 5 });
+	auth_sign(rig->service->server->auth, "secret", &message, &writer);
+	frame_write(&frame, &(struct frame){ .type = FRAME_REGISTRATION,
+					     .registration = { .data = bytes,
+							       .size = writer_size(&writer) } });
+	feed(rig, session, frame_bytes, writer_size(&frame));
+	CHECK_TEXT(heard(rig, session), "error 2 for 17");
+	CU_ASSERT_EQUAL(registration_count(rig), 0);
+	rig_deliver(rig, ETR, &writer);
+	CHECK_TEXT(rig_sent(rig), "notify " NET " 5, notify " HOST " 5");
+	rig_free(rig);
+}
+
 const struct suite sessions_suite = {
 	"sessions",
 	(const CU_TestInfo[]){
@@ -214,6 +244,7 @@ const struct suite sessions_suite = {
 		TEST(changes_at_and_under_a_prefix_are_notified_once),
 		TEST(a_stalled_peer_is_closed_in_time),
 		TEST(a_peer_that_does_not_read_is_bounded),
+		TEST(several_records_stand_alone_by_udp_and_are_discarded_on_a_session),
 		CU_TEST_INFO_NULL,
 	},
 };
