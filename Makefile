@@ -2,7 +2,7 @@
 # make test     unit and end-to-end tests
 # make demo     the example tree of draft-ietf-lisp-ddt-09 section 9 (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
-# make bench    answers per second beside a dpdk-testpmd reflector
+# make bench    the node beside a dpdk-testpmd reflector, the Map-Server beside Open Overlay Router
 # make lint     formatting and static checks; make format rewrites the C files
 #
 # Each installs the Debian packages that it lacks. SANITIZE=address,undefined builds with sanitizers.
@@ -30,7 +30,7 @@ unit:
 	$(BUILD)/tests/unit $(SUITE)
 
 e2e: all
-	@scripts/install-deps.sh net e2e
+	@scripts/install-deps.sh net e2e oor
 	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/e2e $(PYTEST_ARGS)
 
 demo: all
@@ -38,7 +38,7 @@ demo: all
 	@$(PYTHON) scripts/demo.py --bin $(BUILD)/bin $(if $(KEEP),--keep) $(if $(LOOPBACK),--loopback)
 
 bench: all
-	@scripts/install-deps.sh net bench
+	@scripts/install-deps.sh net bench oor
 	@$(PYTHON) scripts/bench.py --bin $(BUILD)/bin $(BENCH_ARGS)
 
 lint:

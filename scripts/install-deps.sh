@@ -7,8 +7,9 @@ declare -A groups=(
 		libjansson-dev libnuma-dev"
 	[unit]="libcunit1-dev"
 	[net]="python3"
-	# The last four are for Open Overlay Router, which the tests unpack but never install.
-	[e2e]="python3-pytest tshark iputils-ping dpdk-dev libconfuse2 libxml2 libzmq5 netbase"
+	[e2e]="python3-pytest tshark iputils-ping dpdk-dev"
+	# For Open Overlay Router, which is unpacked but never installed.
+	[oor]="libconfuse2 libxml2 libzmq5 netbase"
 	[bench]="dpdk-dev"
 	[lint]="clang-format clang-tidy shellcheck python3-flake8 python3-mypy"
 )

@@ -52,7 +52,7 @@ struct record {
 	uint32_t ttl;
 	uint16_t version;
 	uint8_t action;
-	bool authoritative, incomplete;
+	bool authoritative : 1, incomplete : 1; /* each registration holds two records */
 };
 
 /* A Map-Reply or a Map-Referral whose records have all been checked. */

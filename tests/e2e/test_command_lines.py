@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-PROGRAMS = ["ddtd", "ddtctl", "ddtdig", "ddtetr"]
+PROGRAMS = ["ddtd", "ddtctl", "ddtdig", "ddtetr", "ddtperf"]
 
 
 @pytest.fixture

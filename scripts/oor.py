@@ -1,10 +1,15 @@
 """Open Overlay Router as a peer. Installing it would start a service, so it is only unpacked."""
 
+from __future__ import annotations
+
 import ipaddress
 import os
 import subprocess
 import tempfile
 from pathlib import Path
+
+from lab import Process
+from subnet import Network
 
 PACKAGE = "openoverlayrouter"
 PROGRAM = "usr/sbin/oor"
@@ -13,14 +18,14 @@ KEY = "password"
 # OOR replaces /tmp/oor-ipc and keeps its xTR-ID beside its configuration, so each gets a /tmp of
 # its own. That may hide the program and the configuration, which are therefore opened first.
 WITH_PRIVATE_TMP = ('exec 3<"$0" <"$1" && mount -t tmpfs none /tmp && cat >/tmp/oor.conf && '
-                    "exec stdbuf -oL /proc/self/fd/3 -d 1 -f /tmp/oor.conf")
+                    "exec stdbuf -oL /proc/self/fd/3 -d 0 -f /tmp/oor.conf")
 
 
 class Unavailable(Exception):
     pass
 
 
-def _run(*command, folder):
+def _run(*command: str, folder: str) -> None:
     try:
         subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True, timeout=300)
     except subprocess.CalledProcessError as error:
@@ -29,7 +34,7 @@ def _run(*command, folder):
         raise Unavailable(str(error)) from None
 
 
-def unpack(build):
+def unpack(build: Path) -> Path:
     """The program's path, fetching Debian's package the first time."""
     home = build / "oor"
     if not home.exists():
@@ -45,33 +50,34 @@ def unpack(build):
     return home / PROGRAM
 
 
-def _block(name, **settings):
+def _block(name: str, **settings: object) -> str:
     lines = (f"  {key.replace('_', '-')} = {value}\n" for key, value in settings.items())
     return f"{name} {{\n{''.join(lines)}}}\n"
 
 
-def _set(addresses):
+def _set(addresses: list[str]) -> str:
     return "{ " + ", ".join(addresses) + " }"
 
 
 class Oor:
     """Starts OOR's roles on the machines of a Network."""
 
-    def __init__(self, program, network):
+    def __init__(self, program: Path, network: Network) -> None:
         self.program = program
         self.network = network
 
-    def _start(self, name, mode, config):
+    def _start(self, name: str, mode: str, config: str) -> Process:
         path = self.network.lab.write(f"{name}.conf", f"operating-mode = {mode}\n{config}")
         process = self.network.host(name).start("oor", "unshare", "--mount", "sh", "-c",
                                                 WITH_PRIVATE_TMP, self.program, path)
         process.wait_for_log("started...")
         return process
 
-    def _start_server(self, name, mode, config):
+    def _start_server(self, name: str, mode: str, config: str) -> Process:
         return self._start(name, mode, "control-iface = eth0\n" + config)
 
-    def start_node(self, name, authority, prefix, child, map_server=False):
+    def start_node(self, name: str, authority: str, prefix: str, child: str,
+                   map_server: bool = False) -> Process:
         return self._start_server(
             name, "DDT",
             _block("ddt-auth-site", eid_prefix=authority, iid=0)
@@ -79,16 +85,19 @@ class Oor:
                      delegation_type="MAP_SERVER_DDT_NODE" if map_server else "CHILD_DDT_NODE",
                      deleg_nodes=_set(self.network.addresses(child))))
 
-    def start_resolver(self, name, root):
+    def start_resolver(self, name: str, root: str) -> Process:
         return self._start_server(
             name, "DDT-MR", f"ddt-root-addresses = {_set(self.network.addresses(root))}\n")
 
-    def start_map_server(self, name, prefixes):
+    def start_map_server(self, name: str, prefixes: list[str],
+                         more_specifics: bool = False) -> Process:
         return self._start_server(name, "MS", "".join(
-            _block("lisp-site", eid_prefix=prefix, iid=0, key_type=1, key=KEY)
+            _block("lisp-site", eid_prefix=prefix, iid=0, key_type=1, key=KEY,
+                   accept_more_specifics=str(more_specifics).lower())
             for prefix in prefixes))
 
-    def start_xtr(self, name, prefix, iid, resolver, map_server, gateway):
+    def start_xtr(self, name: str, prefix: str, iid: int, resolver: str, map_server: str,
+                  gateway: str) -> str:
         """Returns the xTR's own EID, the first of its prefix."""
         network = self.network
         eid = str(ipaddress.ip_network(prefix)[1])

@@ -1,0 +1,155 @@
+"""The Map-Server: UDP registers beside Open Overlay Router's, and a large reliable transfer."""
+
+from __future__ import annotations
+
+import os
+import re
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from bench_common import Options, Run, ddtperf, print_rates, verdict
+from lab import Daemon, Lab, LabError, Process, wait_for
+from oor import KEY, Oor, unpack
+from subnet import Network, settings_text
+
+TARGET_RATIO = 4
+TARGET_SECONDS = 10
+TARGET_BYTES = 400
+
+NUMBERS = {"ms": 101, "client": 200, "etr": 201}
+PROBED_SITE, LARGE_SITE = "172.16.0.0/16", "10.0.0.0/8"
+PROBED_HOSTS = 4096
+HOST_STRIDE = 13  # so that hosts seldom share a trie node, which would flatter the memory
+
+
+@dataclass
+class Transfer:
+    seconds: float
+    bytes_each: float
+
+
+def resident_bytes(process: Process) -> int:
+    match = re.search(r"VmRSS:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
+    assert match is not None
+    return int(match.group(1)) * 1024
+
+
+class Bench:
+    def __init__(self, lab: Lab, options: Options) -> None:
+        self.lab = lab
+        self.options = options
+        self.network = network = Network(lab, NUMBERS)
+        self.oor = Oor(unpack(lab.bin.parent), network)
+        self.probed_config = lab.write("probed.conf", self.settings(PROBED_SITE))
+        first = int(IPv4Address(LARGE_SITE.split("/")[0]))
+        lab.write("hosts.txt", "".join(
+            f"{IPv4Address(first + HOST_STRIDE * i)} {network.address('etr')}\n"
+            for i in range(options.size)))
+        self.etr_config = lab.write("etr.conf", settings_text({
+            "listen": network.addresses("etr"),
+            "map_servers": [{"address": network.address("ms"), "key": KEY, "proxy_reply": True}],
+            "database_files": ["hosts.txt"]}))
+
+    def settings(self, *prefixes: str) -> str:
+        cpu = self.options.server_cpu
+        return settings_text({
+            "listen": self.network.addresses("ms"),
+            "sites": [{"name": prefix, "key": KEY, "prefixes": [prefix], "more_specifics": True}
+                      for prefix in prefixes],
+            "dataplane": {"worker_cores": [cpu], "control_core": cpu, "management_core": cpu}})
+
+    def start_ddtd(self) -> Daemon:
+        settings = self.settings(PROBED_SITE, LARGE_SITE)
+        return Daemon(self.network.host("ms"), "ms", settings).wait_ready()
+
+    def start_oor(self) -> Process:
+        process = self.oor.start_map_server("ms", [PROBED_SITE], more_specifics=True)
+        os.sched_setaffinity(process.pid, {self.options.server_cpu})
+        return process
+
+    def generate(self, workload: str, *arguments: str) -> Run:
+        # A window that the default socket buffer holds, so that OOR loses nothing either.
+        return ddtperf(self.network.host("client"), self.options, self.probed_config, workload,
+                       "--source", self.network.address("client"), "--window", "128",
+                       "--requests", str(PROBED_HOSTS), *arguments)
+
+    def start_transfer(self) -> Process:
+        """Returns once the ETR has read its database, and is about to send its first register."""
+        etr = self.network.host("etr").start(
+            "etr", "taskset", "-c", str(self.options.generator_cpu), self.lab.bin / "ddtetr",
+            "-c", self.etr_config)
+        etr.wait_for_log("ready")
+        return etr
+
+    def finish_transfer(self, daemon: Daemon, etr: Process) -> None:
+        etr.wait_for_log(f"{self.options.size} accepted, 0 rejected")
+        if daemon.ctl("sessions")[0]["registrations"] != self.options.size:
+            raise LabError("the session does not hold every prefix")
+
+    def transfer(self) -> Transfer:
+        daemon = self.start_ddtd()
+        before = resident_bytes(daemon.process)
+        etr = self.start_transfer()
+        start = time.monotonic()
+        self.finish_transfer(daemon, etr)
+        result = Transfer(time.monotonic() - start,
+                          (resident_bytes(daemon.process) - before) / self.options.size)
+        etr.stop()
+        daemon.process.stop()
+        return result
+
+    def replies(self) -> tuple[Run, Run, bool]:
+        """Without and during a transfer, and whether the transfer lasted as long as that."""
+        daemon = self.start_ddtd()
+        self.generate("registers", "--seconds", "1")
+        quiet = self.generate("replies", "--seconds", "1")
+        etr = self.start_transfer()
+        wait_for(lambda: bool(daemon.ctl("sessions")), "the session")
+        during = self.generate("replies", "--seconds", "1")
+        overlapped = "accepted" not in etr.log()
+        self.finish_transfer(daemon, etr)
+        etr.stop()
+        daemon.process.stop()
+        return quiet, during, overlapped
+
+
+def run_registers(bench: Bench) -> None:
+    print(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts, on kernel sockets and one core")
+    servers: dict[str, Callable[[], Process]] = {
+        "Open Overlay Router": bench.start_oor, "ddtd": lambda: bench.start_ddtd().process}
+    runs: dict[str, list[Run]] = {name: [] for name in servers}
+    for _ in range(bench.options.rounds):
+        for name, start in servers.items():
+            process = start()
+            runs[name].append(bench.generate("registers"))
+            process.stop()
+    print_rates(runs)
+    oor, ddtd = (statistics.median(run.rate for run in each) for each in runs.values())
+    print(f"  ddtd / OOR = {ddtd / oor:.1f}",
+          verdict(ddtd / oor >= TARGET_RATIO, f"at least {TARGET_RATIO}"))
+
+
+def run_transfers(bench: Bench) -> None:
+    print(f"\n{bench.options.size:,} host prefixes from ddtetr, over reliable transport")
+    transfers = [bench.transfer() for _ in range(bench.options.rounds)]
+    times = [transfer.seconds for transfer in transfers]
+    seconds = statistics.median(times)
+    size = statistics.median(transfer.bytes_each for transfer in transfers)
+    print(f"  {seconds:.1f} s, from {min(times):.1f} to {max(times):.1f}",
+          verdict(seconds <= TARGET_SECONDS, f"{TARGET_SECONDS} s for a million"))
+    print(f"  {size:.0f} bytes for each", verdict(size <= TARGET_BYTES, f"at most {TARGET_BYTES}"))
+
+    quiet, during, overlapped = zip(*(bench.replies() for _ in range(bench.options.rounds)))
+    print_rates({"Proxy replies": list(quiet), "Proxy replies during that": list(during)})
+    if not all(overlapped):
+        print("  A transfer ended before its measurement did, so the last row is too high.")
+
+
+def run(lab: Lab, options: Options) -> None:
+    bench = Bench(lab, options)
+    run_registers(bench)
+    run_transfers(bench)
