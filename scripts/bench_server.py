@@ -12,7 +12,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from bench_common import Options, Run, ddtperf, print_rates, verdict
-from lab import Daemon, Lab, LabError, Process, wait_for
+from lab import Daemon, Host, Lab, LabError, Process, wait_for
 from oor import KEY, Oor, unpack
 from subnet import Network, settings_text
 
@@ -43,6 +43,7 @@ class Bench:
         self.lab = lab
         self.options = options
         self.network = network = Network(lab, NUMBERS)
+        self.cable()
         self.oor = Oor(unpack(lab.bin.parent), network)
         self.probed_config = lab.write("probed.conf", self.settings(PROBED_SITE))
         first = int(IPv4Address(LARGE_SITE.split("/")[0]))
@@ -53,6 +54,17 @@ class Bench:
             "listen": network.addresses("etr"),
             "map_servers": [{"address": network.address("ms"), "key": KEY, "proxy_reply": True}],
             "database_files": ["hosts.txt"]}))
+
+    def cable(self) -> None:
+        """One veth pair and no switch, whose cost would fall on whichever core sends."""
+        network = self.network
+        server, clients = Host(self.lab, "ms"), Host(self.lab, "clients")
+        assert clients.holder is not None
+        server.ip(f"link add eth0 type veth peer name eth0 netns {clients.holder.pid}")
+        network.hosts = {"ms": server, "client": clients, "etr": clients}
+        for name, host in network.hosts.items():
+            host.add_addresses("eth0", f"{network.address(name)}/24")
+            host.ip("link set eth0 up")
 
     def settings(self, *prefixes: str) -> str:
         cpu = self.options.server_cpu

@@ -11,7 +11,7 @@ send_datagram(struct outbox *outbox, const struct datagram *datagram)
 {
 	struct station *station = container_of(outbox, struct station, outbox);
 
-	sockets_send(&station->sockets, datagram, &station->counters);
+	send_batch_add(&station->batch, datagram);
 }
 
 /* With `really` false, this only finds out whether the kernel has what the settings ask for. */
@@ -115,6 +115,7 @@ catch_up(struct station *station)
 {
 	usec_t next = etr_run(station->etr, &station->context);
 
+	send_batch_flush(&station->batch);
 	for (unsigned int i = 0; i < station->etr->config->server_count; i++)
 		if (follow_peer(station, station->etr->peers[i]))
 			next = 0;
@@ -176,6 +177,8 @@ int
 station_configure(struct station *station, struct etr_config *config, struct error *error)
 {
 	station->outbox.send = send_datagram;
+	station->batch.sockets = &station->sockets;
+	station->batch.counters = &station->counters;
 	station->context = (struct context){ clock_now(), &station->outbox, &station->counters };
 	if (check(station, config, error) < 0) {
 		etr_config_free(config);

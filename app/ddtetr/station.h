@@ -18,6 +18,7 @@ struct station {
 	struct context context;
 	struct counters counters;
 	struct outbox outbox;
+	struct send_batch batch;
 	uint8_t buffer[MESSAGE_MAX];
 };
 

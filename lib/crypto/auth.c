@@ -22,6 +22,8 @@ static const struct algorithm {
 
 struct authenticator {
 	EVP_MAC_CTX *contexts[ARRAY_SIZE(algorithms)];
+	char secrets[ARRAY_SIZE(algorithms)]
+		    [AUTH_MAX_KEY + 1]; /* that each context is keyed with */
 	EVP_KDF_CTX *hkdf;
 };
 
@@ -66,6 +68,7 @@ auth_free(struct authenticator *auth)
 	for (size_t i = 0; i < ARRAY_SIZE(algorithms); i++)
 		EVP_MAC_CTX_free(auth->contexts[i]);
 	EVP_KDF_CTX_free(auth->hkdf);
+	OPENSSL_cleanse(auth->secrets, sizeof(auth->secrets));
 	free(auth);
 }
 
@@ -124,6 +127,22 @@ derive_key(struct authenticator *auth, const char *secret, const struct map_regi
 	return derived;
 }
 
+/* Setting a key costs as much as a short message, and an answer has the same key as its question.
+ */
+static bool
+use_secret(EVP_MAC_CTX *context, char current[AUTH_MAX_KEY + 1], const char *secret)
+{
+	size_t size = strlen(secret);
+
+	if (size > 0 && size == strlen(current) && CRYPTO_memcmp(current, secret, size) == 0)
+		return EVP_MAC_init(context, NULL, 0, NULL) == 1;
+	current[0] = '\0';
+	if (size > AUTH_MAX_KEY || EVP_MAC_init(context, (const uint8_t *)secret, size, NULL) != 1)
+		return false;
+	memcpy(current, secret, size + 1);
+	return true;
+}
+
 static bool
 compute(struct authenticator *auth, const char *secret, const struct map_register *message,
 	const uint8_t *data, size_t size, uint8_t digest[EVP_MAX_MD_SIZE])
@@ -141,7 +160,7 @@ compute(struct authenticator *auth, const char *secret, const struct map_registe
 		keyed = derive_key(auth, secret, message, key) &&
 			EVP_MAC_init(context, key, sizeof(key), NULL) == 1;
 	else
-		keyed = EVP_MAC_init(context, (const uint8_t *)secret, strlen(secret), NULL) == 1;
+		keyed = use_secret(context, auth->secrets[authentication->algorithm], secret);
 	return keyed && EVP_MAC_update(context, data, REGISTER_AUTHENTICATION_OFFSET) == 1 &&
 	       EVP_MAC_update(context, zeros, authentication->size) == 1 &&
 	       EVP_MAC_update(context, data + rest, size - rest) == 1 &&

@@ -67,7 +67,7 @@ send_for_worker(void *context, const struct datagram *datagram)
 {
 	struct bridge *bridge = context;
 
-	sockets_send(&bridge->dataplane->sockets[0], datagram, &bridge->thread->counters);
+	send_batch_add(&bridge->egress.by_kernel, datagram);
 }
 
 static void

@@ -35,6 +35,8 @@ egress_flush(struct egress *egress)
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		if (egress->batches[i].count > 0)
 			flush_port(egress, &dataplane->ports[i]);
+	if (!egress->is_worker)
+		send_batch_flush(&egress->by_kernel);
 	if (egress->wake_bridge)
 		doorbell_ring(&dataplane->threads[THREAD_BRIDGE].doorbell);
 	egress->wake_bridge = false;
@@ -56,7 +58,7 @@ send_by_kernel(struct egress *egress, const struct datagram *datagram)
 	struct thread *thread = egress->thread;
 
 	if (!egress->is_worker)
-		sockets_send(&thread->dataplane->sockets[0], datagram, &thread->counters);
+		send_batch_add(&egress->by_kernel, datagram);
 	else if (queue_put(&thread->dataplane->to_kernel, datagram))
 		egress->wake_bridge = true;
 	else
@@ -171,6 +173,8 @@ egress_init(struct egress *egress, struct thread *thread)
 	egress->thread = thread;
 	egress->is_worker = thread->id >= THREAD_FIRST_WORKER;
 	egress->outbox.send = send_datagram;
+	egress->by_kernel.sockets = &dataplane->sockets[0];
+	egress->by_kernel.counters = &thread->counters;
 	for (unsigned int i = 0; i < dataplane->port_count; i++) {
 		egress->batches[i].queue = NO_QUEUE;
 		for (int queue = dataplane->ports[i].queue_count - 1; queue >= 0; queue--)

@@ -27,6 +27,7 @@ struct egress {
 	} batches[CONFIG_MAX_PORTS];
 
 	struct outbox outbox;
+	struct send_batch by_kernel; /* a worker leaves these to the bridge */
 };
 
 void egress_init(struct egress *egress, struct thread *thread);

@@ -84,14 +84,45 @@ sockets_poll_list(const struct sockets *sockets, struct pollfd *fds)
 }
 
 void
-sockets_send(const struct sockets *sockets, const struct datagram *datagram,
-	     struct counters *counters)
+send_batch_flush(struct send_batch *batch)
 {
-	int position = rloc_set_find(&sockets->addresses, &datagram->from.ip);
-	union socket_address address;
-	socklen_t size = endpoint_to_socket(&datagram->to, &address);
-	bool sent = position >= 0 && sendto(sockets->fds[position], datagram->data, datagram->size,
-					    0, &address.any, size) >= 0;
+	/* sendmmsg() stops at a message that it cannot send, which must not hold up the others. */
+	for (unsigned int next = 0; next < batch->count;) {
+		int sent = sendmmsg(batch->sockets->fds[batch->position], &batch->headers[next],
+				    batch->count - next, 0);
 
-	counters_bump(counters, sent ? COUNT_TX_DATAGRAMS : DROP_SOCKET_ERROR);
+		if (sent > 0)
+			counters_add(batch->counters, COUNT_TX_DATAGRAMS, sent);
+		else
+			counters_bump(batch->counters, DROP_SOCKET_ERROR);
+		next += sent > 0 ? sent : 1;
+	}
+	batch->count = batch->used = 0;
+}
+
+void
+send_batch_add(struct send_batch *batch, const struct datagram *datagram)
+{
+	int position = rloc_set_find(&batch->sockets->addresses, &datagram->from.ip);
+	unsigned int i;
+
+	if (position < 0) {
+		counters_bump(batch->counters, DROP_SOCKET_ERROR);
+		return;
+	}
+	if (position != batch->position || batch->count == SEND_BATCH_SIZE ||
+	    datagram->size > sizeof(batch->bytes) - batch->used)
+		send_batch_flush(batch);
+	batch->position = position;
+	i = batch->count++;
+	batch->vectors[i] =
+		(struct iovec){ memcpy(batch->bytes + batch->used, datagram->data, datagram->size),
+				datagram->size };
+	batch->headers[i].msg_hdr = (struct msghdr){
+		.msg_name = &batch->addresses[i],
+		.msg_namelen = endpoint_to_socket(&datagram->to, &batch->addresses[i]),
+		.msg_iov = &batch->vectors[i],
+		.msg_iovlen = 1,
+	};
+	batch->used += datagram->size;
 }
