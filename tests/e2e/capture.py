@@ -1,5 +1,6 @@
 """The frames on one link, below any kernel's forgiveness."""
 
+import json
 import socket
 import struct
 
@@ -22,16 +23,19 @@ class Wire:
         """Sends a frame to the host."""
         self.socket.send(frame)
 
-    def udp_frames(self):
-        """What the host has sent since the last call."""
+    def frames(self):
+        """Those since the last call, each with whether the host sent it."""
         frames = []
         while True:
             try:
                 frame, (_, _, direction, *_) = self.socket.recvfrom(65536, socket.MSG_DONTWAIT)
             except BlockingIOError:
                 return frames
-            if direction != socket.PACKET_OUTGOING and packets.is_udp(frame):
-                frames.append(frame)
+            frames.append((frame, direction != socket.PACKET_OUTGOING))
+
+    def udp_frames(self):
+        """What the host has sent since the last call."""
+        return [frame for frame, sent in self.frames() if sent and packets.is_udp(frame)]
 
     def datagrams(self):
         return [packets.Datagram.decode(frame[packets.ETHERNET_SIZE:])
@@ -43,3 +47,17 @@ def write_pcap(path, frames):
     path.write_bytes(header + b"".join(
         struct.pack("<IIII", second, 0, len(frame), len(frame)) + frame
         for second, frame in enumerate(frames)))
+
+
+def dissect(lab, frames, names):
+    """For each frame, the values that tshark finds for those fields."""
+    path = lab.folder / "sent.pcap"
+    write_pcap(path, frames)
+    done = lab.here.run(
+        "tshark", "-n", "-r", path, "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE",
+        "-T", "json", *(word for name in names for word in ("-e", name)))
+    # Newer versions spell out flags.
+    digits = {"True": "1", "False": "0"}
+    return [{name: [digits.get(value, value) for value in values]
+             for name, values in packet["_source"]["layers"].items()}
+            for packet in json.loads(done.stdout)]

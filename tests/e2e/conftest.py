@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("network", "peer", "tree")
+pytest.register_assert_rewrite("etr", "network", "peer", "session", "tree")
 
 from lab import Lab, namespaces_available  # noqa: E402
 from network import Network  # noqa: E402

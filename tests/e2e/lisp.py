@@ -1,7 +1,8 @@
 """LISP control messages, written from the specifications and sharing nothing with lib/wire.
 
 An EID is text, as in the configuration: "10.0.0.0/8", "[223]10.0.0.1", "[1024-1279]" or "*".
-"[0]10.0.0.1" is instance 0 in an LCAF, while "10.0.0.1" is the bare address.
+"[0]10.0.0.1" is instance 0 in an LCAF, while "10.0.0.1" is the bare address. A locator's address is
+text too, or the bytes of an LCAF.
 
 Decoding is stricter than a peer may be. It refuses reserved bits, host bits, wrong lengths, missing
 checksums and bytes left over.
@@ -19,13 +20,13 @@ from enum import IntEnum
 from packets import Datagram, Malformed, require, version_of
 
 PORT = 4342
-AFI_NONE, AFI_IPV4, AFI_IPV6, AFI_LCAF = 0, 1, 2, 16387
+AFI_NONE, AFI_IPV4, AFI_IPV6, AFI_MAC, AFI_LCAF = 0, 1, 2, 6, 16387
+ADDRESS_SIZES = {AFI_IPV4: 4, AFI_IPV6: 16, AFI_MAC: 6}
 LCAF_INSTANCE = 2
 LOCAL, PROBED, REACHABLE = 4, 2, 1
 NATIVELY_FORWARD = 1
 DAY = 1440
 
-ip_address = functools.lru_cache(ipaddress.ip_address)  # parsing is slow
 _nonces = itertools.count(0x0123456789ab0001)
 
 
@@ -56,29 +57,54 @@ class Reader:
 
 # Addresses (RFC 8060)
 
+@dataclass(frozen=True)
+class Mac:
+    packed: bytes
+    max_prefixlen = 48
+
+    def __int__(self):
+        return int.from_bytes(self.packed, "big")
+
+    def __str__(self):
+        return self.packed.hex(":")
+
+
+@functools.lru_cache  # parsing is slow
+def _parse_address(text):
+    if re.fullmatch(r"\w\w(:\w\w){5}", text):
+        return Mac(bytes.fromhex(text.replace(":", "")))
+    return ipaddress.ip_address(text)
+
+
 def encode_address(text):
-    address = ip_address(text)
-    return struct.pack("!H", AFI_IPV4 if address.version == 4 else AFI_IPV6) + address.packed
+    packed = _parse_address(text).packed if text else b""
+    afi = {size: afi for afi, size in ADDRESS_SIZES.items()}.get(len(packed), AFI_NONE)
+    return struct.pack("!H", afi) + packed
+
+
+def lcaf(kind, payload, type_specific=0):
+    return struct.pack("!HHBBH", AFI_LCAF, 0, kind, type_specific, len(payload)) + payload
 
 
 def _read_address(reader, afi=None):
     afi = reader.unpack("H")[0] if afi is None else afi
-    require(afi in (AFI_NONE, AFI_IPV4, AFI_IPV6), f"AFI {afi}")
-    return ip_address(reader.take(4 if afi == AFI_IPV4 else 16)) if afi != AFI_NONE else None
+    if afi == AFI_NONE:
+        return None
+    require(afi in ADDRESS_SIZES, f"AFI {afi}")
+    return (Mac if afi == AFI_MAC else ipaddress.ip_address)(reader.take(ADDRESS_SIZES[afi]))
 
 
 def _split_eid(text):
-    instance, address, length = re.fullmatch(r"(?:\[(\d+)\])?([^/]+)(?:/(\d+))?", text).groups()
-    return instance, address, int(length or ip_address(address).max_prefixlen)
+    instance, address, length = re.fullmatch(r"(?:\[(\d+)\])?([^/]*)(?:/(\d+))?", text).groups()
+    return instance, address, int(length or address and _parse_address(address).max_prefixlen or 0)
 
 
-def _encode_eid(text, iid_mask_length=32):
+def encode_eid(text, iid_mask_length=32):
     """The mask length, and the address field."""
     instance, address, length = _split_eid(text)
     body = encode_address(address)
     if instance is not None:
-        body = struct.pack("!HHBBHI", AFI_LCAF, 0, LCAF_INSTANCE, iid_mask_length, 4 + len(body),
-                           int(instance)) + body
+        body = lcaf(LCAF_INSTANCE, struct.pack("!I", int(instance)) + body, iid_mask_length)
     return length, body
 
 
@@ -88,7 +114,7 @@ def _prefix_text(address, length):
     return f"{address}/{length}"
 
 
-def _read_eid(reader, length):
+def read_eid(reader, length):
     afi, = reader.unpack("H")
     if afi != AFI_LCAF:
         return _prefix_text(_read_address(reader, afi), length)
@@ -110,7 +136,7 @@ def _read_eid(reader, length):
 
 @dataclass(frozen=True)
 class Locator:
-    address: str
+    address: str | bytes
     priority: int = 1
     weight: int = 100
     flags: int = REACHABLE
@@ -118,20 +144,25 @@ class Locator:
     multicast_weight: int = 0
 
     def encode(self):
+        address = self.address if isinstance(self.address, bytes) else encode_address(self.address)
         return struct.pack("!BBBBH", self.priority, self.weight, self.multicast_priority,
-                           self.multicast_weight, self.flags) + encode_address(self.address)
+                           self.multicast_weight, self.flags) + address
 
     @classmethod
     def read(cls, reader):
         priority, weight, *multicast, flags = reader.unpack("BBBBH")
         require(flags & ~(LOCAL | PROBED | REACHABLE) == 0, "reserved locator flags")
+        if reader.data[:2] == struct.pack("!H", AFI_LCAF):
+            header = reader.take(8)
+            whole = header + reader.take(int.from_bytes(header[6:], "big"))
+            return cls(whole, priority, weight, flags, *multicast)
         address = _read_address(reader)
         require(address is not None, "a locator has no address")
         return cls(str(address), priority, weight, flags, *multicast)
 
 
 def _encode_record(eid, ttl, bits, locators):
-    length, address = _encode_eid(eid)
+    length, address = encode_eid(eid)
     return (struct.pack("!IBBB3x", ttl, len(locators), length, bits) + address
             + b"".join(locator.encode() for locator in locators))
 
@@ -139,7 +170,7 @@ def _encode_record(eid, ttl, bits, locators):
 def _read_record(reader, allowed_bits):
     ttl, count, length, bits, reserved, version = reader.unpack("IBBBBH")
     require(bits & ~allowed_bits == reserved == version == 0, "reserved bits in a record")
-    return _read_eid(reader, length), ttl, bits, [Locator.read(reader) for _ in range(count)]
+    return read_eid(reader, length), ttl, bits, [Locator.read(reader) for _ in range(count)]
 
 
 @dataclass
@@ -160,8 +191,11 @@ class Negative:
     ttl: int
     action: int = NATIVELY_FORWARD
 
+    def encode(self):
+        return _encode_record(self.eid, self.ttl, self.action << 5, [])
 
-def _read_mapping(reader):
+
+def read_mapping(reader):
     eid, ttl, bits, locators = _read_record(reader, 0xf0)
     if not locators:
         return Negative(eid, ttl, bits >> 5)
@@ -233,16 +267,22 @@ class Request:
     iid_mask_length: int = 32
     probe: bool = False
 
-    def encode(self):
+    def encode_bare(self):
+        """With no ECM."""
         message = struct.pack("!BxBBQH", 0x10 | self.probe << 1, len(self.itr_rlocs) - 1,
                               len(self.eids), self.nonce, AFI_NONE)
         message += b"".join(encode_address(rloc) for rloc in self.itr_rlocs)
         for eid in self.eids:
-            length, address = _encode_eid(eid, self.iid_mask_length)
+            length, address = encode_eid(eid, self.iid_mask_length)
             message += bytes([0, length]) + address
+        return message
+
+    def encode(self):
         destination = _split_eid(self.eids[0])[1]
+        if isinstance(_parse_address(destination), Mac):
+            destination = "10.255.0.2"  # no rule says what stands in for a MAC address
         source = self.inner_source or {4: "10.255.0.1", 6: "fd00::1"}[version_of(destination)]
-        inner = Datagram((source, self.reply_port), (destination, PORT), message)
+        inner = Datagram((source, self.reply_port), (destination, PORT), self.encode_bare())
         return bytes([0x80 | self.ddt << 2, 0, 0, 0]) + inner.encode()
 
     @classmethod
@@ -260,9 +300,13 @@ class Request:
         for _ in range(count):
             flags, length = reader.unpack("BB")
             require(flags == 0, "flags in a request's record")
-            eids.append(_read_eid(reader, length))
+            eids.append(read_eid(reader, length))
         reader.finish()
         return cls(eids, rlocs, inner.source[1], first == 0x84, nonce, inner.source[0])
+
+
+SALTS = {3: b"Map-Register Authentication", 4: b"Map-Notify Authentication",
+         5: b"Map-Notify-Ack Authentication"}
 
 
 @dataclass(frozen=True)
@@ -273,12 +317,24 @@ class Hmac:
     def of(self, key, message):
         """RFC 9301 section 5.6: over the whole message, with this field zeroed."""
         blanked = message[:16] + bytes(self.size) + message[16 + self.size:]
-        digest = "sha1" if self.algorithm == 1 else "sha256"
-        return hmac.digest(key.encode(), blanked, digest)[:self.size]
+        secret = key.encode()
+        if self.algorithm == 3:  # one block of HKDF (RFC 5869), from the nonce and the secret
+            extracted = hmac.digest(SALTS[message[0] >> 4], message[4:12] + secret, "sha256")
+            secret = hmac.digest(extracted, b"\x01", "sha256")
+        return hmac.digest(secret, blanked, "sha1" if self.algorithm == 1 else "sha256")[:self.size]
 
 
 SHA1, SHA1_96, SHA256, SHA256_128 = Hmac(1, 20), Hmac(1, 12), Hmac(2, 32), Hmac(2, 16)
+HKDF, HKDF_128 = Hmac(3, 32), Hmac(3, 16)
 NO_HMAC = Hmac(0, 0)
+
+
+def _encode_signed(first, flags, message, key, sign_trailer):
+    header = struct.pack("!BxBBQBBH", first, flags, len(message.records), message.nonce,
+                         message.key_id, message.hmac.algorithm, message.hmac.size)
+    records = b"".join(record.encode() for record in message.records)
+    signed = header + bytes(message.hmac.size) + records + message.trailer * sign_trailer
+    return header + message.hmac.of(key, signed) + records + message.trailer
 
 
 @dataclass
@@ -289,25 +345,48 @@ class MapRegister:
     wants_notify: bool = True
     trailer: bytes = b""  # xTR-ID and Site-ID
     nonce: int = field(default_factory=lambda: next(_nonces))
+    key_id: int = 0
+    merge: bool = False
+    expire_by_ttl: bool = False  # T
+    reliable: bool = False  # r
 
-    def encode(self, key):
+    def encode(self, key, sign_trailer=True):
         first = 0x30 | self.proxy << 3 | bool(self.trailer) << 1
-        header = struct.pack("!BxBBQxBH", first, self.wants_notify, len(self.records), self.nonce,
-                             self.hmac.algorithm, self.hmac.size)
-        rest = b"".join(record.encode() for record in self.records) + self.trailer
-        return header + self.hmac.of(key, header + bytes(self.hmac.size) + rest) + rest
+        flags = self.reliable << 5 | self.expire_by_ttl << 3 | self.merge << 2 | self.wants_notify
+        return _encode_signed(first, flags, self, key, sign_trailer)
+
+    def notify(self):
+        """The Map-Notify that accepts all of it."""
+        return MapNotify(self.records, self.hmac, self.trailer, self.nonce, self.key_id)
 
 
 @dataclass
-class MapNotify:
+class _Notice:
     records: list[Mapping]
-    hmac: Hmac
-    trailer: bytes
-    nonce: int
+    hmac: Hmac = SHA256
+    trailer: bytes = b""
+    nonce: int = field(default_factory=lambda: next(_nonces))
+    key_id: int = 0
+    reliable: bool = False
+
+    def encode(self, key):
+        first = self.TYPE << 4 | bool(self.trailer) << 3
+        return _encode_signed(first, self.reliable, self, key, True)
+
+
+class MapNotify(_Notice):
+    TYPE = 4
+
+    def ack(self):
+        return MapNotifyAck(self.records, self.hmac, self.trailer, self.nonce, self.key_id)
+
+
+class MapNotifyAck(_Notice):
+    TYPE = 5
 
 
 def is_authentic(message, key):
-    """Whether the bytes of a Map-Register or Map-Notify were made with this key."""
+    """Whether the bytes of a Map-Register, Map-Notify or Map-Notify-Ack were made with this key."""
     kind = Hmac(*struct.unpack_from("!BH", message, 13))
     return kind.size > 0 and message[16:16 + kind.size] == kind.of(key, message)
 
@@ -315,25 +394,26 @@ def is_authentic(message, key):
 def _read_registration(reader):
     first, reserved, flags, count, nonce, key_id, algorithm, size = reader.unpack("BBBBQBBH")
     register = first >> 4 == 3
-    require(reserved == key_id == 0, "reserved bits, or a key ID")
-    require(first & (0x05 if register else 0x07) == 0 and flags <= register, "unexpected flags")
+    require(reserved == first & (0x05 if register else 0x07) == 0, "reserved bits")
+    require(flags & ~(0x2d if register else 0x01) == 0, "unexpected flags")
     reader.take(size)
-    records = [_read_mapping(reader) for _ in range(count)]
+    records = [read_mapping(reader) for _ in range(count)]
     trailer = reader.take(24 if first & (0x02 if register else 0x08) else 0)
     if register:
-        return MapRegister(records, Hmac(algorithm, size), bool(first & 0x08), bool(flags),
-                           trailer, nonce)
-    return MapNotify(records, Hmac(algorithm, size), trailer, nonce)
+        return MapRegister(records, Hmac(algorithm, size), bool(first & 0x08), bool(flags & 0x01),
+                           trailer, nonce, key_id, *(bool(flags & bit) for bit in (4, 8, 0x20)))
+    kind = MapNotify if first >> 4 == MapNotify.TYPE else MapNotifyAck
+    return kind(records, Hmac(algorithm, size), trailer, nonce, key_id, bool(flags))
 
 
 def decode(data):
     reader = Reader(data)
     kind = data[0] >> 4 if data else 0
     if kind == 2:
-        message = MapReply(*_read_answer(reader, _read_mapping))
+        message = MapReply(*_read_answer(reader, read_mapping))
     elif kind == 6:
         message = MapReferral(*_read_answer(reader, Referral.read))
-    elif kind in (3, 4):
+    elif kind in (3, 4, 5):
         message = _read_registration(reader)
     elif kind == 8:
         message = Request.read(reader)

@@ -149,6 +149,9 @@ class Network(contextlib.ExitStack):
         """Its link stays up, so nothing but silence tells the others."""
         self.set_link(host, "nomaster")
 
+    def reconnect(self, host):
+        self.set_link(host, "master br0")
+
 
 def _join_tap_to_switch(host):
     """net_tap's far end is a kernel interface, which must act as a cable and nothing more."""

@@ -30,3 +30,8 @@ def not_authoritative(prefix):
 
 def mapping(prefix, *locators, ttl=DAY):
     return Mapping(prefix, [Locator(address) for address in locators], ttl)
+
+
+def identity(number):
+    """An xTR-ID and a Site-ID."""
+    return bytes([number] * 16 + [number + 0x80] * 8)

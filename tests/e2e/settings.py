@@ -29,5 +29,7 @@ def to_servers(prefix, *rlocs):
     return {"prefix": prefix, "map_servers": list(rlocs)}
 
 
-def site(*prefixes, name="site", key=KEY, more_specifics=False):
-    return {"name": name, "key": key, "prefixes": list(prefixes), "more_specifics": more_specifics}
+def site(*prefixes, name="site", key=KEY, more_specifics=False, **others):
+    """With a `key` of None, the others must hold one."""
+    return {"name": name, **({"key": key} if key else {}), "prefixes": list(prefixes),
+            "more_specifics": more_specifics, **others}

@@ -37,8 +37,8 @@ def test_each_refusal_has_its_own_counter_and_log_line(net):
         ("register_unknown_prefix", "10.9.0.0/16", {}, "no site has that prefix"),
         ("register_unknown_instance", "[5]10.2.0.0/16", {}, "no site is in that instance"),
         ("register_more_specific", "10.2.1.0/24", {}, "its site does not allow more-specifics"),
-        ("register_algorithm", "10.2.0.0/16", {"hmac": lisp.NO_HMAC}, "the authentication is not"),
-        ("register_algorithm", "10.3.0.0/16", {"hmac": lisp.Hmac(2, 1)}, "the authentication is"),
+        ("register_algorithm", "10.2.0.0/16", {"hmac": lisp.NO_HMAC}, "unknown auth"),
+        ("register_algorithm", "10.3.0.0/16", {"hmac": lisp.Hmac(2, 1)}, "unknown auth"),
         ("register_limit", "10.2.0.0/16", {}, "max_registrations is reached"),
     ]
 

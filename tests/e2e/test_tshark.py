@@ -1,6 +1,5 @@
 """Wireshark reads in each message what lisp.py does, and finds no fault."""
 
-import json
 import re
 import shutil
 
@@ -8,7 +7,7 @@ import pytest
 
 import lisp
 import packets
-from capture import Wire, write_pcap
+from capture import Wire, dissect
 from lisp import Action, Mapping, Negative, Referral
 from records import hole, mapping
 from settings import site, to_nodes, to_servers
@@ -66,19 +65,6 @@ def expected_fields(message):
             add("loc.locator", *(locator.address for locator in record.locators))
             add("loc.weight", *(locator.weight for locator in record.locators))
     return {name: [str(value) for value in values] for name, values in fields.items() if values}
-
-
-def dissect(lab, frames, names):
-    path = lab.folder / "sent.pcap"
-    write_pcap(path, frames)
-    done = lab.here.run(
-        "tshark", "-n", "-r", path, "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE",
-        "-T", "json", *(word for name in names for word in ("-e", name)))
-    # Newer versions spell out flags.
-    digits = {"True": "1", "False": "0"}
-    return [{name: [digits.get(value, value) for value in values]
-             for name, values in packet["_source"]["layers"].items()}
-            for packet in json.loads(done.stdout)]
 
 
 def kinds_in(message):

@@ -1,0 +1,60 @@
+"""A real ddtetr, and a Map-Server for it that the test plays."""
+
+import signal
+
+import lisp
+from lab import wait_for
+from network import ETR
+from session import Session, stream_socket
+from settings import KEY, config_text
+
+LOCATOR = "203.0.113.1"
+
+
+def database(*prefixes, locator=LOCATOR):
+    return [{"prefix": prefix, "locators": [locator]} for prefix in prefixes]
+
+
+def map_server(server, **settings):
+    return {"address": server.rloc, "key": KEY, **settings}
+
+
+class Ddtetr:
+    def __init__(self, net, number=ETR, **settings):
+        self.rloc = net.rloc(number)
+        self.settings = {"listen": [self.rloc], **settings}
+        self.path = net.lab.write(f"etr{number}.conf", config_text(self.settings))
+        self.host = net.host(number)
+        self.process = self.host.start("etr", net.lab.bin / "ddtetr", "-c", self.path)
+        self.process.wait_for_log("ddtetr: ready")
+
+    def reload(self, outcome="reloaded", **changes):
+        self.settings = {**self.settings, **changes}
+        self.path.write_text(config_text(self.settings))
+        before = self.process.log().count(outcome)
+        self.process.popen.send_signal(signal.SIGHUP)
+        self.process.wait_for_log(outcome, before + 1)
+
+
+class FakeServer:
+    def __init__(self, net, number=101, *options):
+        self.udp = net.peer(number)
+        self.rloc = self.udp.rloc
+        self.listener = stream_socket(self.udp, *options, port=lisp.PORT)
+        self.listener.listen()
+        self.listener.setblocking(False)
+
+    def notify(self, arrival, key=KEY):
+        assert lisp.is_authentic(arrival.data, key)
+        self.udp.send(arrival.message.notify().encode(key), *arrival.source)
+
+    def accept(self, key=KEY):
+        """Acknowledges UDP registers until the ETR connects."""
+        def connection():
+            try:
+                return self.udp.net.enter_context(self.listener.accept()[0])
+            except BlockingIOError:
+                if arrival := self.udp.poll(lisp.MapRegister):
+                    self.notify(arrival, key)
+
+        return Session(wait_for(connection, "ddtetr to connect"))

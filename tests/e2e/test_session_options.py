@@ -1,0 +1,127 @@
+"""TCP-MD5, and what ddtd and ddtetr say of options that the kernel lacks."""
+
+import errno
+import socket
+
+import pytest
+
+import lisp
+from etr import LOCATOR, Ddtetr, FakeServer, database, map_server
+from lab import wait_for
+from network import ETR
+from records import mapping
+from reliable import Refresh
+from session import Session, md5_option, stream_socket
+from settings import config_text, site
+
+PREFIX = "10.1.0.0/16"
+RECORD = mapping(PREFIX, LOCATOR)
+TCP_KEY = "for the transport"
+TCP_AO_ADD_KEY = 38
+
+
+def tcp_keys(peer_rloc, key=TCP_KEY, option="md5"):
+    return {"tcp_keys": [{"peers": peer_rloc, "option": option, "key": key}]}
+
+
+def kernel_count(host, name):
+    names, values = host.run("grep", "^TcpExt", "/proc/net/netstat").stdout.splitlines()
+    return int(dict(zip(names.split(), values.split()))[name])
+
+
+@pytest.fixture
+def md5(net):
+    try:
+        stream_socket(net.itr, md5_option(net.rloc(1), TCP_KEY))
+    except OSError as error:
+        pytest.skip(f"this kernel has no TCP-MD5: {error}")
+
+
+@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("af_packet", 6), ("sockets", 4)])
+def test_a_peer_with_a_tcp_md5_key_connects_only_with_that_key(net, md5):
+    server = net.ddtd(101, sites=[site(PREFIX)], map_server=tcp_keys(net.rloc(ETR)))
+    net.etr.register(server.rloc, RECORD)
+
+    for counter, options in [("TCPMD5NotFound", []),
+                             ("TCPMD5Failure", [md5_option(server.rloc, "guess")])]:
+        with stream_socket(net.etr, *options) as refused:
+            refused.setblocking(False)
+            refused.connect_ex((server.rloc, lisp.PORT))
+            wait_for(lambda: kernel_count(server.host, counter), counter)
+    assert server.count("sessions_opened") == 0
+
+    session = Session.open(net.etr, server, md5_option(server.rloc, TCP_KEY))
+    Session.open(net.itr.on_port(lisp.PORT), server).register(RECORD)  # it has no key
+
+    server.reload(map_server=tcp_keys(net.rloc(ETR), "the next"))
+    session.register(RECORD)
+    Session.open(net.etr, server, md5_option(server.rloc, "the next")).register(RECORD)
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_ddtetr_signs_its_session_with_tcp_md5(net, md5):
+    server = FakeServer(net, 101, md5_option(net.rloc(ETR), TCP_KEY))
+    Ddtetr(net, database=database(PREFIX),
+           map_servers=[map_server(server, tcp_key={"option": "md5", "key": TCP_KEY})])
+    session = server.accept()
+
+    session.send(Refresh())
+
+    assert session.receive().message.records[0].eid == PREFIX
+
+
+def kernel_has(option):
+    try:
+        with socket.socket(proto=socket.IPPROTO_SCTP if option == "SCTP" else 0) as probe:
+            if option == "TCP-AO":
+                probe.setsockopt(socket.IPPROTO_TCP, TCP_AO_ADD_KEY, bytes(4))
+    except OSError as error:
+        return error.errno not in (errno.ENOPROTOOPT, errno.EPROTONOSUPPORT, errno.ESOCKTNOSUPPORT)
+    return True
+
+
+@pytest.fixture(params=["SCTP", "TCP-AO"])
+def lacking(request):
+    if kernel_has(request.param):
+        pytest.skip(f"this kernel has {request.param}, so there is no error to see")
+    return request.param
+
+
+def assert_cannot_start(host, program, settings, complaint):
+    done = host.run(host.lab.bin / program, "-c", host.lab.write("bad.conf", config_text(settings)),
+                    check=False)
+    assert done.returncode == 1 and complaint in done.stderr.splitlines()[-1]
+
+
+def test_ddtd_names_what_the_kernel_lacks_and_a_reload_then_changes_nothing(net, lacking):
+    wish = {"sctp": True} if lacking == "SCTP" else tcp_keys(net.rloc(ETR), option="ao")
+    complaint = f"this kernel has no {lacking}"
+    assert_cannot_start(net.itr.host, "ddtd", {
+        "listen": [net.itr.rloc], "sites": [site(PREFIX)], "map_server": wish}, complaint)
+    server = net.ddtd(101, sites=[site(PREFIX)])
+    session = Session.open(net.etr, server)
+    session.register(RECORD)
+    generation = server.ctl("status")["generation"]
+
+    server.rewrite(map_server=wish, sites=[site("10.2.0.0/16")])
+    done = server.ctl_text("reload")
+
+    assert done.returncode != 0 and complaint in done.stderr
+    assert server.ctl("status")["generation"] == generation
+    assert (session.drain(), server.prefixes("registrations")) == ([], [PREFIX])
+    Session.open(net.etr, server).register(RECORD)
+
+
+def test_ddtetr_names_what_the_kernel_lacks_and_a_reload_then_changes_nothing(net, lacking):
+    server = FakeServer(net)
+    wish = [map_server(server, **({"transport": "sctp"} if lacking == "SCTP" else
+                                  {"tcp_key": {"option": "ao", "key": TCP_KEY}}))]
+    complaint = f"this kernel has no {lacking}"
+    assert_cannot_start(net.itr.host, "ddtetr", {"listen": [net.itr.rloc], "map_servers": wish},
+                        complaint)
+    etr = Ddtetr(net, map_servers=[map_server(server)], database=database(PREFIX))
+    session = server.accept()
+
+    etr.reload(f"nothing has changed: {complaint}", map_servers=wish, database=[])
+
+    assert session.drain() == []

@@ -1,0 +1,100 @@
+"""Wireshark reads in a session between ddtetr and ddtd what reliable.py does."""
+
+import shutil
+
+import pytest
+
+import reliable
+from capture import Wire, dissect
+from etr import LOCATOR, Ddtetr, database, map_server
+from lab import wait_for
+from records import identity
+from session import Session
+from settings import site
+
+pytestmark = pytest.mark.skipif(shutil.which("tshark") is None, reason="tshark is not installed")
+
+FAULTS = ["_ws.malformed", "lisp.undecoded", "lisp-tcp.undecoded", "lisp-tcp.invalid_length",
+          "lisp-tcp.invalid_marker", "lisp-tcp.unexpected_afi"]
+M = "lisp-tcp.message."
+NAMES = [*(M + name for name in [
+    "type", "length", "id", "end_marker", "err.code", "err.offending_msg.type",
+    "err.offending_msg.len", "err.offending_msg.id", "registration_reject.reason",
+    "registration_refresh.scope", "registration_refresh.flags.rejected", "xtrid", "siteid",
+    "eid.prefix.length", "eid.ipv4", "eid.ipv6"]),
+    "lisp.nonce", "lisp.mapping.eid.masklen", "lisp.mapping.eid.ipv4", "lisp.mapping.eid.ipv6",
+    "lisp.loc.locator"]
+
+
+def fields_of(frame):
+    """By tshark's names for them."""
+    def prefix(eid, length_name, address_name):
+        address, length = eid.split("/")
+        return {length_name: length, f"{address_name}.ipv{6 if ':' in eid else 4}": address}
+
+    def record(mapping):
+        return {**prefix(mapping.eid, "lisp.mapping.eid.masklen", "lisp.mapping.eid"),
+                "lisp.loc.locator": LOCATOR}
+
+    fields = {M + "type": frame.type, M + "length": len(frame.encode()), M + "id": frame.id,
+              M + "end_marker": "0x" + reliable.MARKER.hex()}
+    if getattr(frame, "eid", None):
+        fields |= prefix(frame.eid, M + "eid.prefix.length", M + "eid")
+    match frame:
+        case reliable.Error():
+            fields |= {M + "err.code": frame.code,
+                       M + "err.offending_msg.type": frame.offending_type,
+                       M + "err.offending_msg.len": frame.offending_length,
+                       M + "err.offending_msg.id": frame.offending_id}
+        case reliable.Registration(message=message):
+            fields |= {"lisp.nonce": f"{message.nonce:#018x}", **record(*message.records)}
+        case reliable.Reject():
+            fields[M + "registration_reject.reason"] = int(frame.reason)
+        case reliable.Refresh():
+            fields |= {M + "registration_refresh.scope": int(frame.scope),
+                       M + "registration_refresh.flags.rejected": int(frame.rejected_only)}
+        case reliable.Notification():
+            fields |= {M + "xtrid": frame.identity[:16].hex(),
+                       M + "siteid": frame.identity[16:].hex(), **record(frame.record)}
+    return fields
+
+
+def frames_in(payload):
+    """The session is quiet enough for each segment to hold whole frames."""
+    while payload:
+        length = int.from_bytes(payload[2:4], "big")
+        yield reliable.decode(payload[:length])
+        payload = payload[length:]
+
+
+@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("af_packet", 6)])
+def test_tshark_decodes_all_six_types_of_frame(net):
+    kept, changed = site("10.1.0.0/16"), site("2001:db8::/32", name="b", more_specifics=True)
+    server = net.ddtd(101, sites=[kept, changed])
+    wire = Wire(net, server.host)
+    etr = Ddtetr(net, xtr_id=identity(1)[:16].hex(), site_id=identity(1)[16:].hex(),
+                 map_servers=[map_server(server)],
+                 database=database("10.1.0.0/16", "10.9.0.0/16", "2001:db8:1::/48"))
+    etr.process.wait_for_log("2 accepted, 1 rejected")
+    server.reload(sites=[kept, {**changed, "locators": ["198.51.100.0/24"]}])
+    wait_for(lambda: server.ctl("sessions")[0]["rejected"] >= 3, "the answers to both Refreshes")
+    tester = net.peer(202)
+    Session.open(tester, server).drain()  # for the Errors
+
+    segments = dissect(net.lab, [frame for frame, _ in wire.frames()], [
+        *NAMES, *FAULTS, "tcp.payload", "ip.src", "ipv6.src", "tcp.analysis.retransmission"])
+
+    seen = set()
+    for fields in segments:
+        source = fields.get("ip.src", fields.get("ipv6.src"))
+        if ("tcp.payload" not in fields or "tcp.analysis.retransmission" in fields
+                or source == [tester.rloc]):
+            continue
+        expected = {}
+        for frame in frames_in(bytes.fromhex(fields["tcp.payload"][0])):
+            seen.add((*source, type(frame)))
+            for name, value in fields_of(frame).items():
+                expected.setdefault(name, []).append(str(value))
+        assert {name: fields[name] for name in NAMES + FAULTS if name in fields} == expected
+    assert seen == {(etr.rloc if kind is reliable.Registration else server.rloc, kind)
+                    for kind in reliable.KINDS.values()}
