@@ -8,6 +8,7 @@ import pytest
 import lisp
 from etr import LOCATOR, Ddtetr, database, map_server
 from lisp import Negative, encode_address, lcaf
+from network import ETR
 from records import hole, mapping, ms_ack, ms_referral, not_registered
 from settings import PATIENT, site, to_servers
 from tree import ANSWER, EID, Tree
@@ -34,7 +35,7 @@ def test_lcaf_locators_are_served_intact_after_the_plain_ones(net):
 
     assert net.itr.resolve(server.rloc, "10.1.1.1") == [mapping(PREFIX, LOCATOR, *LCAFS)]
     assert len(server.ctl("registrations")[0]["locators"]) == 1 + len(LCAFS)
-    net.etr.register(server.rloc, mapping(PREFIX, *LCAFS))
+    net.etr.register(server.rloc, mapping(PREFIX, *LCAFS[:5]))  # none of these is one address
     assert net.etr.expect(lisp.Request, net.itr.request(server.rloc, "10.1.1.1").nonce)
 
 
@@ -66,7 +67,8 @@ def test_mac_addresses_are_eids_in_every_role(net, instance):
     resolver = net.start(50, resolver={"roots": [root.rloc], **PATIENT})
     for daemon in (root, server, resolver):
         daemon.wait_ready()
-    etr = Ddtetr(net, map_servers=[map_server(server)], database=database(host))
+    etr = Ddtetr(net, map_servers=[map_server(server)],
+                 database=database(host, locator=net.rloc(ETR)))
     etr.process.wait_for_log("1 accepted")
     itr = net.itr
 
@@ -82,7 +84,7 @@ def test_mac_addresses_are_eids_in_every_role(net, instance):
     for words in ([f"@{resolver.rloc}"], [f"@{root.rloc}", "--trace"]):
         done = itr.host.run(net.lab.bin / "ddtdig", "--timeout=60000", "--json", eid, *words)
         record, = json.loads(done.stdout)["reply"]["records"]
-        assert (record["prefix"], record["locators"][0]["address"]) == (host, LOCATOR)
+        assert (record["prefix"], record["locators"][0]["address"]) == (host, etr.rloc)
 
 
 def ask_bare(itr, rloc, eid):

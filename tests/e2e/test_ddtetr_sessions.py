@@ -60,7 +60,7 @@ def test_nothing_is_registered_before_the_first_refresh(net, server):
     for frame, prefix in zip(session.drain(), PREFIXES, strict=True):
         message = frame.message
         assert lisp.is_authentic(frame.data, KEY)
-        assert (message.hmac, message.key_id, message.trailer) == (lisp.HKDF, 9, identity(1))
+        assert (message.hmac, message.key_id, message.trailer) == (lisp.HKDF_128, 9, identity(1))
         assert message.merge and message.proxy and message.records[0].eid in PREFIXES
         session.send(Ack(prefix))
     etr.process.wait_for_log(f"in step with {server.rloc}: {len(PREFIXES)} accepted, 0 rejected")
@@ -169,8 +169,9 @@ def test_it_falls_back_to_udp_and_returns_to_tcp(net, server, fault):
     etr.process.wait_for_log(f"lost the session with {server.rloc}")
     net.reconnect(server.udp.host)
 
-    register = server.udp.expect(lisp.MapRegister).message
-    assert {record.eid for record in register.records} == set(PREFIXES)
+    register = server.udp.expect(lisp.MapRegister)
+    assert {record.eid for record in register.message.records} == set(PREFIXES)
+    server.notify(register)
     in_step(server)
 
 

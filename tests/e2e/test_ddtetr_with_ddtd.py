@@ -5,7 +5,7 @@ import pytest
 import lisp
 from etr import LOCATOR, Ddtetr, database, map_server
 from lab import wait_for
-from network import Ddtd
+from network import ETR, Ddtd
 from records import mapping
 from settings import site
 
@@ -52,7 +52,9 @@ def test_ddtetr_follows_the_servers_sites_and_keys(net):
     wait_for_session(server, 2)
 
     server.reload(sites=[site(PREFIX, OTHER, key="new")])
-    wait_for(lambda: not server.ctl("registrations"), "the old key to be rejected")
+    etr.process.wait_for_log("0 accepted, 2 rejected")
+    wait_for_session(server, 0)
+    assert len(server.ctl("registrations")) == 2, "they are served until their timer ends"
 
     etr.reload(map_servers=[map_server(server, key="new")])
     wait_for_session(server, 2)
@@ -61,7 +63,8 @@ def test_ddtetr_follows_the_servers_sites_and_keys(net):
 
 def test_ddtetr_returns_to_a_server_that_has_restarted(net):
     server = net.ddtd(101, sites=[site(PREFIX)])
-    Ddtetr(net, database=database(PREFIX), map_servers=[map_server(server)], register_interval_s=1)
+    Ddtetr(net, database=database(PREFIX, locator=net.rloc(ETR)), map_servers=[map_server(server)],
+           register_interval_s=1)
     wait_for_session(server, 1)
 
     assert server.process.stop() == 0
@@ -101,12 +104,10 @@ def test_ddtetr_hears_that_a_host_has_moved(net, transport):
 def test_ddtetr_never_answers_with_a_prefix_that_hides_a_more_specific(net):
     server = net.ddtd(101, sites=[site(PREFIX, more_specifics=True)])
     etr = Ddtetr(net, map_servers=[map_server(server)],
-                 database=database(PREFIX) + database("10.1.1.0/24", locator=B))
+                 database=database(PREFIX, "10.1.1.0/24", locator=net.rloc(ETR)))
     etr.process.wait_for_log("2 accepted")
 
-    for eid, answer in {"10.1.1.1": ("10.1.1.0/24", B),
-                        "10.1.200.1": ("10.1.128.0/17", LOCATOR)}.items():
+    for eid, prefix in {"10.1.1.1": "10.1.1.0/24", "10.1.200.1": "10.1.128.0/17"}.items():
         reply = net.itr.expect(lisp.MapReply, net.itr.request(server.rloc, eid).nonce)
         assert reply.source == (etr.rloc, lisp.PORT)
-        assert [(record.eid, record.locators[0].address)
-                for record in reply.message.records] == [answer]
+        assert [record.eid for record in reply.message.records] == [prefix]

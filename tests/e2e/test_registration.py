@@ -39,7 +39,7 @@ def test_each_refusal_has_its_own_counter_and_log_line(net):
         ("register_more_specific", "10.2.1.0/24", {}, "its site does not allow more-specifics"),
         ("register_algorithm", "10.2.0.0/16", {"hmac": lisp.NO_HMAC}, "unknown auth"),
         ("register_algorithm", "10.3.0.0/16", {"hmac": lisp.Hmac(2, 1)}, "unknown auth"),
-        ("register_limit", "10.2.0.0/16", {}, "max_registrations is reached"),
+        ("register_limit", "10.2.0.0/16", {}, "too many registrations"),
     ]
 
     expected = {}

@@ -90,6 +90,21 @@ def test_a_peer_that_does_not_read_is_bounded_in_memory_and_time(net, server, he
     wait_until_only_the_healthy_one_is_left(net, server, healthy)
 
 
+def test_a_peer_that_lets_notifications_pile_up_is_closed(net, server, healthy):
+    Session.open(net.etr, server, SMALL_WINDOW).register(mapping(PREFIX, A), wants_notify=True)
+    changes = [reliable.registration(mapping(RECORD.eid, *(f"2001:db8:{first}::{number}"
+                                                           for number in range(1, 33))), key=KEY)
+               for first in (1, 2)] * 200
+
+    def closed_by_more_changes():
+        healthy.send(*changes)
+        assert healthy.drain() == [reliable.Ack(RECORD.eid)] * len(changes)
+        return server.count("sessions_closed")
+
+    wait_for(closed_by_more_changes, "the session to end")
+    assert f"{net.etr.rloc} has ended: it does not read what we send" in server.process.log()
+
+
 def test_a_peer_that_reads_again_gets_every_answer(net, server):
     session = Session.open(net.etr, server)
     count = flood_without_reading(session, server)

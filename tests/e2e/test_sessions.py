@@ -1,5 +1,7 @@
 """The Map-Server's end of reliable transport:   ETR === Map-Server --- ITR"""
 
+import os
+import resource
 import time
 
 import pytest
@@ -67,6 +69,35 @@ def test_each_connection_needs_an_authentic_udp_register_from_its_address(net, s
         session.close()
         server.wait_for_count("sessions_closed", closed)
         assert_turned_away(etr, server)
+
+
+def test_neither_an_old_register_nor_a_replayed_one_admits_a_connection(net):
+    server = net.ddtd(101, sites=[site(PREFIX, replay_protection=True)],
+                      map_server={"registration_timeout_s": 1})
+    copier = net.peer(202)
+    net.etr.register(server.rloc, RECORD, nonce=1)
+    server.wait_for_count("registrations_expired", 1)
+
+    assert_turned_away(net.etr, server)
+    copier.register(server.rloc, RECORD, nonce=1)
+    assert_turned_away(copier, server)
+
+
+def test_a_server_that_is_out_of_file_descriptors_closes_new_connections(net, server):
+    session, late = Session.open(net.etr, server), net.peer(202)
+    late.register(server.rloc, RECORD)
+    pid = server.process.pid
+    highest = max(int(name) for name in os.listdir(f"/proc/{pid}/fd"))
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (highest + 1, limits[1]))
+
+    for _ in range(2):
+        assert Session.connect(late, server.rloc).rest() == b""
+        session.register(RECORD)
+
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+    server.wait_for_count("session_limit", 2)
+    Session.open(late, server).register(RECORD)
 
 
 def test_sessions_beyond_the_limit_are_closed(net, server):
