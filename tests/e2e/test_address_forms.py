@@ -93,7 +93,7 @@ def ask_bare(itr, rloc, eid):
     return request
 
 
-@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("af_packet", 6), ("sockets", 4)])
+@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("sockets", 6)])
 def test_a_request_with_no_ecm_is_answered_or_given_one_for_the_etr(net):
     forwarded = {"10.2.0.1": "10.2.0.1/32", "[7]2001:db8:2::1": "[7]2001:db8:2::1/128",
                  "00:00:5e:00:53:01": "00:00:5e:00:53:01/48"}

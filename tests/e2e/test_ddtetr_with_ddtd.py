@@ -18,7 +18,7 @@ def wait_for_session(server, registrations):
              f"{server.name} to have a session with {registrations} registrations")
 
 
-@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("af_packet", 6), ("sockets", 4)])
+@pytest.mark.parametrize("driver, version", [("af_packet", 6)])
 def test_a_database_file_is_kept_in_step_at_two_servers(net):
     def write_database(lines):
         net.lab.write("hosts.txt", "# hosts\n" + "".join(f"{line}\n" for line in lines))

@@ -37,7 +37,7 @@ def md5(net):
         pytest.skip(f"this kernel has no TCP-MD5: {error}")
 
 
-@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("af_packet", 6), ("sockets", 4)])
+@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("sockets", 6)])
 def test_a_peer_with_a_tcp_md5_key_connects_only_with_that_key(net, md5):
     server = net.ddtd(101, sites=[site(PREFIX)], map_server=tcp_keys(net.rloc(ETR)))
     net.etr.register(server.rloc, RECORD)

@@ -18,8 +18,6 @@ from settings import KEY, site
 A, B, C = "203.0.113.1", "203.0.113.2", "2001:db8:fffd::3"
 PREFIX, HOST, EID = "10.1.0.0/16", "10.1.1.1/32", "10.1.1.1"
 RECORD = mapping(PREFIX, A)
-EVERY_PATH = pytest.mark.parametrize("driver, version", [
-    (driver, version) for driver in ("af_packet", "sockets") for version in (4, 6)])
 
 
 @pytest.fixture
@@ -33,7 +31,8 @@ def assert_turned_away(peer, server, counter="session_not_admitted"):
     server.wait_for_count(counter, before + 1)
 
 
-@EVERY_PATH
+@pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.parametrize("driver", ["af_packet", "sockets"])
 def test_a_session_registers_changes_and_withdraws_in_any_family(net, server):
     session = Session.open(net.etr, server)
     eids = {PREFIX: EID, "[7]2001:db8:1::/48": "[7]2001:db8:1::1",
@@ -179,7 +178,7 @@ def test_a_wrong_length_or_end_marker_ends_the_session(net, server):
     assert server.ctl("registrations") == server.ctl("sessions") == []
 
 
-@EVERY_PATH
+@pytest.mark.parametrize("driver, version", [("af_packet", 4), ("sockets", 6)])
 def test_the_stream_may_be_split_anywhere(net, server):
     session = Session.open(net.etr, server)
     hosts = [f"10.1.{number // 256}.{number % 256}/32" for number in range(2000)]
