@@ -173,6 +173,9 @@ void config_log_warnings(const struct config *config);
 /* The name of a setting that differs and cannot change while ddtd runs, or NULL. */
 const char *config_needs_restart(const struct config *running, const struct config *next);
 
+/* Whether some worker is pinned to this CPU. */
+bool dataplane_config_has_worker_on(const struct dataplane_config *settings, uint32_t cpu);
+
 /* Whether both have the same sites, and would accept the same registrations. */
 bool server_config_same_sites(const struct config *a, const struct config *b);
 bool tcp_key_equal(const struct tcp_key *a, const struct tcp_key *b);

@@ -95,6 +95,15 @@ const struct setting dataplane_settings[] = {
 	{ 0 },
 };
 
+bool
+dataplane_config_has_worker_on(const struct dataplane_config *settings, uint32_t cpu)
+{
+	for (unsigned int i = 0; i < settings->worker_count && cpu != ANY_CPU; i++)
+		if (settings->worker_cpus[i] == cpu)
+			return true;
+	return false;
+}
+
 static bool
 same_port(const struct port_config *a, const struct port_config *b)
 {

@@ -71,12 +71,10 @@ manage(struct daemon *daemon, int signals)
 static bool
 control_has_own_cpu(const struct dataplane_config *settings)
 {
-	for (unsigned int i = 0; i < settings->worker_count; i++)
-		if (settings->worker_cpus[i] == settings->control_cpu ||
-		    settings->worker_cpus[i] == ANY_CPU)
-			return false;
 	return settings->control_cpu != ANY_CPU &&
-	       settings->control_cpu != settings->management_cpu;
+	       settings->control_cpu != settings->management_cpu &&
+	       settings->worker_cpus[0] != ANY_CPU &&
+	       !dataplane_config_has_worker_on(settings, settings->control_cpu);
 }
 
 static void

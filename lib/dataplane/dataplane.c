@@ -15,21 +15,30 @@ thread_count(const struct dataplane *dataplane)
 	return THREAD_FIRST_WORKER + dataplane->worker_count;
 }
 
+/* Polling workers make no system call to wake a thread, unless its waking would interrupt them. */
+static bool
+wakes_by_itself(const struct dataplane_config *settings, unsigned int id)
+{
+	if (settings->idle != IDLE_POLL || settings->port_count == 0 ||
+	    (id != THREAD_CONTROL && id != THREAD_BRIDGE))
+		return false;
+	return !dataplane_config_has_worker_on(
+		settings, id == THREAD_CONTROL ? settings->control_cpu : settings->management_cpu);
+}
+
 static int
-create_threads(struct dataplane *dataplane, struct error *error)
+create_threads(struct dataplane *dataplane, const struct dataplane_config *settings,
+	       struct error *error)
 {
 	dataplane->rcu = memory_new_aligned(rte_rcu_qsbr_get_memsize(THREAD_MAX));
 	rte_rcu_qsbr_init(dataplane->rcu, THREAD_MAX);
 	for (unsigned int id = 0; id < thread_count(dataplane); id++) {
 		struct thread *thread = &dataplane->threads[id];
-		bool woken_by_workers = id == THREAD_CONTROL || id == THREAD_BRIDGE;
 
 		thread->dataplane = dataplane;
 		thread->id = id;
 		rte_rcu_qsbr_thread_register(dataplane->rcu, id);
-		if (doorbell_init(&thread->doorbell, dataplane->polling &&
-							     dataplane->port_count > 0 &&
-							     woken_by_workers) < 0)
+		if (doorbell_init(&thread->doorbell, wakes_by_itself(settings, id)) < 0)
 			return error_set(error, "cannot create an eventfd: %s", strerror(errno));
 	}
 	return 0;
@@ -46,7 +55,7 @@ dataplane_create(const struct config *config, struct error *error)
 	dataplane->polling = settings->idle == IDLE_POLL;
 	dataplane->port_count = settings->port_count;
 	dataplane->worker_count = settings->worker_count;
-	status = create_threads(dataplane, error);
+	status = create_threads(dataplane, settings, error);
 	for (unsigned int i = 0; i < settings->port_count && status == 0; i++) {
 		dataplane->ports[i].position = i;
 		status = device_claim(&dataplane->ports[i].device, settings->ports[i].device,
