@@ -6,7 +6,8 @@ import os
 import re
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -65,23 +66,43 @@ class Bench:
         for name, host in network.hosts.items():
             host.add_addresses("eth0", f"{network.address(name)}/24")
             host.ip("link set eth0 up")
+            host.run("ethtool", "-K", "eth0", "tx", "off")
 
-    def settings(self, *prefixes: str) -> str:
+    def settings(self, *prefixes: str, **dataplane: object) -> str:
         cpu = self.options.server_cpu
         return settings_text({
             "listen": self.network.addresses("ms"),
             "sites": [{"name": prefix, "key": KEY, "prefixes": [prefix], "more_specifics": True}
                       for prefix in prefixes],
-            "dataplane": {"worker_cores": [cpu], "control_core": cpu, "management_core": cpu}})
+            "dataplane": {"worker_cores": [cpu], "control_core": cpu, "management_core": cpu,
+                          **dataplane}})
 
     def start_ddtd(self) -> Daemon:
         settings = self.settings(PROBED_SITE, LARGE_SITE)
         return Daemon(self.network.host("ms"), "ms", settings).wait_ready()
 
-    def start_oor(self) -> Process:
+    @contextmanager
+    def oor_server(self) -> Iterator[None]:
         process = self.oor.start_map_server("ms", [PROBED_SITE], more_specifics=True)
         os.sched_setaffinity(process.pid, {self.options.server_cpu})
-        return process
+        yield
+        process.stop()
+
+    @contextmanager
+    def ddtd_on_sockets(self) -> Iterator[None]:
+        daemon = self.start_ddtd()
+        yield
+        daemon.process.stop()
+
+    @contextmanager
+    def ddtd_on_port(self) -> Iterator[None]:
+        host, address = self.network.host("ms"), f"{self.network.address('ms')}/24"
+        host.ip("address flush dev eth0")
+        port = {"device": "net_af_packet0,iface=eth0", "addresses": [address]}
+        daemon = Daemon(host, "ms", self.settings(PROBED_SITE, ports=[port])).wait_ready()
+        yield
+        daemon.process.stop()
+        host.add_addresses("eth0", address)
 
     def generate(self, workload: str, *arguments: str) -> Run:
         # A window that the default socket buffer holds, so that OOR loses nothing either.
@@ -130,19 +151,20 @@ class Bench:
 
 
 def run_registers(bench: Bench) -> None:
-    print(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts, on kernel sockets and one core")
-    servers: dict[str, Callable[[], Process]] = {
-        "Open Overlay Router": bench.start_oor, "ddtd": lambda: bench.start_ddtd().process}
+    print(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts, over veth to one core")
+    servers = {"Open Overlay Router": bench.oor_server, "ddtd on sockets": bench.ddtd_on_sockets,
+               "ddtd on net_af_packet": bench.ddtd_on_port}
     runs: dict[str, list[Run]] = {name: [] for name in servers}
     for _ in range(bench.options.rounds):
-        for name, start in servers.items():
-            process = start()
-            runs[name].append(bench.generate("registers"))
-            process.stop()
+        for name, server in servers.items():
+            with server():
+                runs[name].append(bench.generate("registers"))
     print_rates(runs)
-    oor, ddtd = (statistics.median(run.rate for run in each) for each in runs.values())
-    print(f"  ddtd / OOR = {ddtd / oor:.1f}",
-          verdict(ddtd / oor >= TARGET_RATIO, f"at least {TARGET_RATIO}"))
+    rates = {name: statistics.median(run.rate for run in each) for name, each in runs.items()}
+    baseline = rates.pop("Open Overlay Router")
+    for name, rate in rates.items():
+        print(f"  {name} / OOR = {rate / baseline:.1f}",
+              verdict(rate / baseline >= TARGET_RATIO, f"at least {TARGET_RATIO}"))
 
 
 def run_transfers(bench: Bench) -> None:
