@@ -46,6 +46,9 @@ main(int argc, char **argv)
 	if (instance_check_name(options.name, &error) < 0)
 		program_misused("%s", error.text);
 
+	/* Before loading, which can take seconds: an early SIGHUP must not end the process. */
+	if (!check_only)
+		options.signals = program_take_signals();
 	config = config_load(options.path, &error);
 	if (config != NULL && check_only) {
 		config_log_warnings(config);

@@ -92,7 +92,7 @@ announce(const struct daemon *daemon)
 
 /* From an open dataplane to a stopped one. Takes over `config`. */
 static int
-serve(struct daemon *daemon, struct config *config, int signals, struct error *error)
+serve(struct daemon *daemon, struct config *config, struct error *error)
 {
 	struct dataplane *dataplane = daemon->dataplane;
 	int status;
@@ -106,7 +106,7 @@ serve(struct daemon *daemon, struct config *config, int signals, struct error *e
 		mailbox_open(&daemon->management, &dataplane->threads[THREAD_MANAGEMENT].doorbell);
 		telemetry_register(daemon);
 		announce(daemon);
-		manage(daemon, signals);
+		manage(daemon, daemon->options.signals);
 		log_info("stopping");
 	}
 	mailbox_close(&daemon->management);
@@ -121,7 +121,7 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 	/* Static, since telemetry threads cannot be stopped and may knock until the process ends.
 	 */
 	static struct daemon daemon = { .management = MAILBOX_CLOSED, .control = MAILBOX_CLOSED };
-	int signals = program_take_signals(), status = -1;
+	int status = -1;
 
 	daemon.options = *options;
 	daemon.started_at = clock_now();
@@ -131,7 +131,7 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 	if (daemon.dataplane != NULL &&
 	    eal_start(options->name, config, daemon.dataplane, &options->eal, error) == 0) {
 		if (dataplane_open(daemon.dataplane, config, error) == 0) {
-			status = serve(&daemon, config, signals, error);
+			status = serve(&daemon, config, error);
 			config = NULL;
 		}
 		dataplane_close(daemon.dataplane);

@@ -13,6 +13,7 @@ struct daemon_options {
 	const char *path; /* of the configuration */
 	const char *name;
 	struct eal_options eal;
+	int signals; /* from program_take_signals() */
 };
 
 struct daemon {
