@@ -16,7 +16,7 @@ static const char help[] =
 	"  -t, --trace           walk the tree from SERVER, showing each hop\n"
 	"  -j, --json            print JSON\n"
 	"  -s, --source ADDRESS  ask from this address\n"
-	"  -p, --source-port N   ask from this port; some nodes answer only to 4342\n"
+	"  -p, --source-port N   ask from this port; some servers answer only to 4342\n"
 	"  -w, --timeout MS      how long to wait for each answer (default 1000)\n"
 	"  -r, --retries N       how often to ask a server again (default 2)\n"
 	"  -h, --help            show this text\n"

@@ -3,6 +3,7 @@
 
 #include "ddtperf.h"
 
+#define PAUSES 100 /* a few microseconds, in which no server empties the window */
 #define LOSS_AFTER (500 * MILLISECOND) /* of silence, the requests in flight are given up */
 
 static unsigned int
@@ -17,6 +18,15 @@ send_burst(struct generator *generator, struct workload *workload, unsigned int 
 		workload_probe(workload, generator->next++)->outstanding = true;
 	generator->next %= workload->count;
 	return count;
+}
+
+/* The server may be on the other thread of this core, where polling would take half its cycles. */
+static usec_t
+stand_by(void)
+{
+	for (int i = 0; i < PAUSES; i++)
+		rte_pause();
+	return clock_now();
 }
 
 struct tally
@@ -46,8 +56,8 @@ generator_run(struct generator *generator, struct workload *workload, usec_t dur
 			last_answer = now;
 		}
 		if (sent + answers == 0) {
+			now = stand_by();
 			tally.waiting += now - before;
-			rte_pause(); /* the server may be on the other thread of this core */
 		}
 	}
 	tally.elapsed = now - start;
