@@ -58,8 +58,9 @@ write_register(const struct workload *workload, struct writer *writer, const str
 		.nonce = nonce,
 		.proxy = true,
 		.wants_notify = true,
-		.authentication = { key->id != ANY_KEY_ID ? key->id : 0, ALGORITHM_HMAC_SHA1,
-				    auth_usual_size(ALGORITHM_HMAC_SHA1) },
+		.authentication = { .key_id = key->id != ANY_KEY_ID ? key->id : 0,
+				    .algorithm = ALGORITHM_HMAC_SHA1,
+				    .size = auth_usual_size(ALGORITHM_HMAC_SHA1) },
 	};
 	uint8_t bytes[LOCATOR_IP_MAX];
 	struct writer locators = writer_on(bytes, sizeof(bytes));

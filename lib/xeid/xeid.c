@@ -177,7 +177,7 @@ xeid_text(const struct xeid *xeid)
 	if (xeid->family == AFI_MAC)
 		for (int i = 0; i < MAC_SIZE; i++)
 			text_append(address, sizeof(address), "%s%02x", i > 0 ? ":" : "",
-				    ((const uint8_t *)halves)[i]);
+				    (uint8_t)(xeid->high >> (56 - 8 * i)));
 	else
 		inet_ntop(xeid->family == AFI_IPV4 ? AF_INET : AF_INET6, halves, address,
 			  sizeof(address));
