@@ -19,7 +19,7 @@ json_t *client_call(int fd, const struct query *query, struct error *error);
 
 /* print.c */
 
-#define MAX_COLUMNS 16
+#define MAX_COLUMNS 24
 
 /* A listing being printed. Starts zeroed, but for `json`. */
 struct listing {
@@ -31,3 +31,12 @@ struct listing {
 void print_object(json_t *object, bool json);
 void print_page(struct listing *listing, json_t *entries);
 void print_end(const struct listing *listing);
+
+/* keys.c. The first two return NULL on failure. */
+
+json_t *key_show(const char *path, struct error *error);
+
+/* Writes a new private key to `path`, and its public key beside it. */
+json_t *key_create(const char *path, unsigned int bits, struct error *error);
+
+void key_print(json_t *report, bool json);

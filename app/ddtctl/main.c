@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/program.h"
+#include "crypto/keys.h"
 #include "daemon/instance.h"
 #include "ddtctl.h"
 #include "xeid/xeid.h"
@@ -26,9 +27,13 @@ static const char help[] =
 	"  pending [PREFIX]        the resolver's lookups under way\n"
 	"  nodes [PREFIX]          round-trip times and failures of the nodes that it asks\n"
 	"  history [PREFIX]        its latest steps, query by query\n"
+	"  key generate FILE       write a new private key to FILE (such as node.pem), and\n"
+	"                          its public key beside it (node.pub)\n"
+	"  key show FILE           the tag and public key of a key file of either kind\n"
 	"\n"
 	"  -n, --name NAME  the daemon's name (default " INSTANCE_DEFAULT_NAME ")\n"
 	"  -s, --site SITE  show only this site's prefixes, registrations or sessions\n"
+	"  -b, --bits N     the size of a new key (default 2048)\n"
 	"  -j, --json       print JSON\n"
 	"  -h, --help       show this text\n"
 	"  -V, --version    show the version\n";
@@ -36,6 +41,7 @@ static const char help[] =
 static const struct option long_options[] = {
 	{ "name", required_argument, NULL, 'n' },
 	{ "site", required_argument, NULL, 's' },
+	{ "bits", required_argument, NULL, 'b' },
 	{ "json", no_argument, NULL, 'j' },
 	PROGRAM_OPTIONS,
 };
@@ -115,24 +121,48 @@ run(int fd, const struct verb *verb, struct query query, bool json, struct error
 	return -1;
 }
 
+static int
+run_key_verb(int count, char **words, unsigned int bits, bool json)
+{
+	bool generate = count == 2 && strcmp(words[0], "generate") == 0;
+	struct error error;
+	json_t *report;
+
+	if (!generate && (count != 2 || strcmp(words[0], "show") != 0))
+		program_misused("write 'key generate FILE' or 'key show FILE'");
+	report = generate ? key_create(words[1], bits, &error) : key_show(words[1], &error);
+	if (report == NULL) {
+		log_error("%s", error.text);
+		return EXIT_FAILURE;
+	}
+	key_print(report, json);
+	json_decref(report);
+	return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
 int
 main(int argc, char **argv)
 {
 	const char *name = INSTANCE_DEFAULT_NAME, *site = NULL;
 	const struct verb *verb;
 	struct error error;
+	unsigned int bits = KEY_LEAST_BITS;
 	bool json = false;
 	int fd;
 
 	for (int option;
-	     (option = program_option(argc, argv, "n:s:j", long_options, help)) != -1;) {
+	     (option = program_option(argc, argv, "n:s:b:j", long_options, help)) != -1;) {
 		if (option == 'n')
 			name = optarg;
 		else if (option == 's')
 			site = optarg;
+		else if (option == 'b')
+			bits = program_number("--bits", optarg, KEY_LEAST_BITS, KEY_MOST_BITS);
 		else
 			json = true;
 	}
+	if (optind < argc && strcmp(argv[optind], "key") == 0)
+		return run_key_verb(argc - optind - 1, argv + optind + 1, bits, json);
 	if (instance_check_name(name, &error) < 0)
 		program_misused("%s", error.text);
 	verb = find_verb(argc - optind, argv + optind);

@@ -71,6 +71,11 @@ receive(struct exchange *exchange)
 	arrival->rtt = clock_now() - exchange->sent_at;
 	arrival->present = answer_parse(&datagram, &arrival->answer) == ACCEPTED &&
 			   arrival->answer.header.nonce == exchange->nonce;
+	if (arrival->present && arrival == &exchange->reply && exchange->secured) {
+		exchange->discarded = otk_check_reply(&exchange->otk, &datagram, &arrival->answer,
+						      &arrival->vouched);
+		arrival->present = arrival->protected = exchange->discarded == NULL;
+	}
 }
 
 static void
@@ -87,6 +92,30 @@ await(struct exchange *exchange, const struct arrival *arrival, usec_t timeout)
 	}
 }
 
+static bool
+write_request(struct writer *writer, struct exchange *exchange, const struct question *question,
+	      const struct endpoint *self, bool ddt)
+{
+	uint8_t bytes[REQUEST_SIZE];
+	struct writer plain = writer_on(bytes, sizeof(bytes));
+	struct nonces nonces = { 0 };
+	struct otk_data data;
+
+	exchange->nonce = nonce_next(&nonces);
+	exchange->secured = question->secret[0] != '\0';
+	request_write(exchange->secured ? &plain : writer, &question->eid, exchange->nonce, self,
+		      ddt);
+	if (!exchange->secured)
+		return true;
+	exchange->otk = (struct otk){ .hmac_id = LISPSEC_SHA256, .kdf_id = LISPSEC_SHA256 };
+	memcpy(exchange->otk.bytes, (uint64_t[]){ nonce_next(&nonces), nonce_next(&nonces) },
+	       OTK_SIZE);
+	if (!otk_wrap(&exchange->otk, question->secret, question->key_id, exchange->nonce, &data))
+		return false;
+	ecm_write_secured(writer, bytes, writer_size(&plain), &data, NULL);
+	return true;
+}
+
 int
 exchange_run(struct exchange *exchange, const struct question *question,
 	     const struct ip_addr *server, bool ddt, struct error *error)
@@ -100,11 +129,11 @@ exchange_run(struct exchange *exchange, const struct question *question,
 
 	exchange->referral.present = exchange->reply.present = false;
 	exchange->server = *server;
-	exchange->nonce = nonce_next(&(struct nonces){ 0 });
 	exchange->fd = open_for(question, &remote, &self);
 	if (exchange->fd < 0)
 		return error_set(error, "cannot ask %s: %s", ip_text(server).text, strerror(errno));
-	request_write(&writer, &question->eid, exchange->nonce, &self, ddt);
+	if (!write_request(&writer, exchange, question, &self, ddt))
+		return error_set(error, "OpenSSL cannot wrap a one-time key");
 
 	for (unsigned int i = 0; i <= question->retries && !wanted->present; i++) {
 		exchange->sent_at = clock_now();
@@ -114,6 +143,8 @@ exchange_run(struct exchange *exchange, const struct question *question,
 					 strerror(errno));
 		await(exchange, wanted, question->timeout);
 	}
+	if (!wanted->present && exchange->discarded != NULL)
+		return error_set(error, "the Map-Reply was refused: %s", exchange->discarded);
 	if (!wanted->present)
 		return error_set(error, "no %s from %s", ddt ? "Map-Referral" : "Map-Reply",
 				 ip_text(server).text);

@@ -14,6 +14,10 @@ static const char help[] =
 	"\n"
 	"  -d, --ddt             ask one DDT node, and show its referral\n"
 	"  -t, --trace           walk the tree from SERVER, showing each hop\n"
+	"  -a, --anchor FILE     with --trace: validate each hop, from this public key\n"
+	"      --allow-sha1      take RSA-SHA1 signatures too\n"
+	"  -k, --key-file FILE   use LISP-SEC, with the secret on the first line of FILE\n"
+	"      --key-id N        that secret's Key ID (default 0)\n"
 	"  -j, --json            print JSON\n"
 	"  -s, --source ADDRESS  ask from this address\n"
 	"  -p, --source-port N   ask from this port; some servers answer only to 4342\n"
@@ -22,26 +26,22 @@ static const char help[] =
 	"  -h, --help            show this text\n"
 	"  -V, --version         show the version\n"
 	"\n"
-	"The exit status is 0 if an answer came, even a negative one, and 1 if none did.\n";
+	"The exit status is 0 if an answer came, even a negative one, and 1 if none\n"
+	"did, or none that could be believed.\n";
 
 static const struct option long_options[] = {
 	{ "ddt", no_argument, NULL, 'd' },
 	{ "trace", no_argument, NULL, 't' },
+	{ "anchor", required_argument, NULL, 'a' },
+	{ "allow-sha1", no_argument, NULL, '1' },
+	{ "key-file", required_argument, NULL, 'k' },
+	{ "key-id", required_argument, NULL, 'i' },
 	{ "json", no_argument, NULL, 'j' },
 	{ "source", required_argument, NULL, 's' },
 	{ "source-port", required_argument, NULL, 'p' },
 	{ "timeout", required_argument, NULL, 'w' },
 	{ "retries", required_argument, NULL, 'r' },
 	PROGRAM_OPTIONS,
-};
-
-struct dig {
-	struct question question;
-	struct ip_addr server;
-	bool ddt, trace, json;
-	json_t *report, *referrals;
-	struct exchange exchange;
-	struct error error;
 };
 
 static void
@@ -73,13 +73,39 @@ parse_operands(struct dig *dig, char **words)
 }
 
 static void
+take_security_option(struct dig *dig, int option)
+{
+	static struct anchor anchors[MAX_ANCHORS];
+	struct validation_config *validation = &dig->validation;
+	int status = 0;
+
+	validation->anchors = anchors;
+	validation->allow_unsigned = true;
+	if (option == 'a' && validation->anchor_count == MAX_ANCHORS)
+		program_misused("give at most %d anchors", MAX_ANCHORS);
+	if (option == 'a')
+		status = key_load(optarg, &anchors[validation->anchor_count++].key, NULL,
+				  &dig->error);
+	else if (option == '1')
+		validation->allow_sha1 = true;
+	else if (option == 'k')
+		status = secret_load(optarg, dig->question.secret, AUTH_MAX_KEY, &dig->error);
+	else if (option == 'i')
+		dig->question.key_id = program_number("--key-id", optarg, 0, UINT8_MAX);
+	if (status < 0) {
+		log_error("%s", dig->error.text);
+		exit(EXIT_FAILURE);
+	}
+}
+
+static void
 parse_arguments(struct dig *dig, int argc, char **argv)
 {
 	struct question *question = &dig->question;
 
 	*question = (struct question){ .timeout = SECOND, .retries = 2 };
 	for (int option;
-	     (option = program_option(argc, argv, "dtjs:p:w:r:", long_options, help)) != -1;) {
+	     (option = program_option(argc, argv, "dtja:k:s:p:w:r:", long_options, help)) != -1;) {
 		dig->ddt |= option == 'd';
 		dig->trace |= option == 't';
 		dig->json |= option == 'j';
@@ -94,15 +120,28 @@ parse_arguments(struct dig *dig, int argc, char **argv)
 				program_number("--timeout", optarg, 1, 600000) * MILLISECOND;
 		else if (option == 'r')
 			question->retries = program_number("--retries", optarg, 0, 100);
+		else
+			take_security_option(dig, option);
 	}
+	if (dig->validation.anchor_count > 0 && !dig->trace)
+		program_misused("--anchor goes with --trace");
+	if (question->secret[0] != '\0' && dig->trace)
+		program_misused(
+			"--key-file does not go with --trace, which would show each node the key");
 	parse_operands(dig, argv + optind);
 }
 
-static void
+/* An ETR may answer for less than it has registered, but for no more (RFC 9303 section 6.9). */
+static int
 report_reply(struct dig *dig)
 {
-	if (dig->exchange.reply.present)
-		json_object_set_new(dig->report, "reply", report_arrival(&dig->exchange.reply));
+	json_t *reply = report_arrival(&dig->exchange.reply);
+
+	json_object_set_new(dig->report, "reply", reply);
+	if (json_array_size(json_object_get(reply, "records")) == 0)
+		return error_set(&dig->error, "the Map-Reply was refused: it claims more than the "
+					      "Map-Server vouches for");
+	return 0;
 }
 
 static int
@@ -113,68 +152,10 @@ ask_once(struct dig *dig)
 
 	if (dig->exchange.referral.present)
 		json_array_append_new(dig->referrals, report_arrival(&dig->exchange.referral));
-	report_reply(dig);
+	if (dig->exchange.reply.present && report_reply(dig) < 0)
+		status = -1;
 	exchange_close(&dig->exchange);
 	return status;
-}
-
-/* Asks one node of a zone. True if its referral is valid. */
-static bool
-ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
-	 struct judgement *judgement)
-{
-	struct exchange *exchange = &dig->exchange;
-	struct xeid host = xeid_host(&dig->question.eid.prefix);
-	const char *problem = dig->error.text;
-	json_t *hop;
-
-	if (exchange_run(exchange, &dig->question, node, true, &dig->error) == 0) {
-		judge_referral(exchange->referral.answer, &host, zone, NULL, judgement);
-		problem = judgement->ruling != RULING_VALID ? ruling_text(judgement->ruling) : NULL;
-		hop = report_arrival(&exchange->referral);
-	} else {
-		hop = json_pack("{s:s}", "from", ip_text(node).text);
-	}
-	if (problem != NULL) {
-		json_object_set_new(hop, "problem", json_string(problem));
-	} else if (judgement->record.action == MS_ACK) {
-		exchange_await_reply(exchange, &dig->question);
-		report_reply(dig);
-	}
-	json_array_append_new(dig->referrals, hop);
-	exchange_close(exchange);
-	return problem == NULL;
-}
-
-/* Each referral is more specific than the last, so the walk ends. */
-static int
-trace(struct dig *dig)
-{
-	struct zone zone = { .rlocs = { 1, { dig->server } }, .configured = true };
-	bool not_registered = false;
-	struct judgement judgement;
-
-	for (uint32_t next = 0; next < zone.rlocs.count;) {
-		if (!ask_node(dig, &zone, &zone.rlocs.rlocs[next++], &judgement))
-			continue;
-		if (judgement.record.action == MS_NOT_REGISTERED) {
-			not_registered = true;
-		} else if (judgement.record.action <= MS_REFERRAL) {
-			zone = (struct zone){ .prefix = judgement.record.eid.prefix,
-					      .rlocs = judgement.rlocs };
-			not_registered = false;
-			next = 0;
-		} else if (judgement.record.action == MS_ACK && !dig->exchange.reply.present) {
-			return error_set(&dig->error,
-					 "the Map-Server acknowledged, but no Map-Reply came");
-		} else {
-			return 0;
-		}
-	}
-	if (not_registered)
-		return 0;
-	return error_set(&dig->error, "no node for %s gave a usable answer",
-			 xeid_text(&zone.prefix).text);
 }
 
 int

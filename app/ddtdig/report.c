@@ -1,7 +1,19 @@
 /* Answers as JSON, and that JSON as text, so that the two cannot differ. */
 #include <stdio.h>
 
+#include "base/text.h"
 #include "ddtdig.h"
+
+static void
+add_keys(json_t *row, struct key_list keys)
+{
+	json_t *tags = json_array();
+	struct key_bytes key;
+
+	while (key_list_next(&keys, &key))
+		json_array_append_new(tags, json_integer(key_tag(&key)));
+	json_object_set_new(row, keys.revoked ? "revoked_key_tags" : "key_tags", tags);
+}
 
 static json_t *
 report_locators(const struct locators *locators)
@@ -9,38 +21,80 @@ report_locators(const struct locators *locators)
 	struct reader reader = locators_reader(locators);
 	json_t *list = json_array();
 	struct locator locator;
+	struct key_list keys;
 
-	while (locator_read(&reader, &locator))
-		json_array_append_new(
-			list, json_pack("{s:s, s:i, s:i, s:b}", "address",
+	while (locator_read_keyed(&reader, &locator, &keys)) {
+		json_t *row = json_pack("{s:s, s:i, s:i, s:b}", "address",
 					locator.has_ip ? ip_text(&locator.ip).text : "lcaf",
 					"priority", locator.priority, "weight", locator.weight,
-					"reachable", locator.flags & LOCATOR_REACHABLE));
+					"reachable", locator.flags & LOCATOR_REACHABLE);
+
+		if (keys.count > 0)
+			add_keys(row, keys);
+		json_array_append_new(list, row);
+	}
 	return list;
+}
+
+static json_t *
+report_signatures(const struct signed_record *bytes)
+{
+	struct reader reader = signatures_reader(bytes);
+	struct signature signature;
+	json_t *list = json_array();
+
+	while (signature_read(&reader, &signature))
+		json_array_append_new(
+			list, json_pack("{s:i, s:s, s:I, s:s, s:s}", "key_tag", signature.key_tag,
+					"algorithm", signature_algorithm_name(signature.algorithm),
+					"original_ttl", (json_int_t)signature.original_ttl,
+					"inception", time_text(signature.inception).text,
+					"expiration", time_text(signature.expiration).text));
+	return list;
+}
+
+static json_t *
+report_record(const struct record *record, const struct signed_record *bytes, bool referral)
+{
+	const char *action = (referral ? referral_action_name : reply_action_name)(record->action);
+	json_t *row = json_pack(
+		"{s:s, s:s, s:I, s:b, s:o}", "prefix", xeid_text(&record->eid.prefix).text,
+		"action", referral && record_is_revocation(record) ? "REVOCATION" : action, "ttl",
+		(json_int_t)record->ttl, "authoritative", record->authoritative, "locators",
+		report_locators(&record->locators));
+
+	if (referral)
+		json_object_set_new(row, "incomplete", json_boolean(record->incomplete));
+	if (bytes->signatures != bytes->end)
+		json_object_set_new(row, "signatures", report_signatures(bytes));
+	return row;
 }
 
 json_t *
 report_arrival(const struct arrival *arrival)
 {
+	json_t *records = json_array(), *refused = arrival->protected ? json_array() : NULL,
+	       *report;
 	struct answer answer = arrival->answer;
-	bool referral = answer.header.type == MAP_REFERRAL;
-	json_t *records = json_array();
+	struct signed_record bytes;
 	struct record record;
 
-	while (answer_next(&answer, &record)) {
-		json_t *row = json_pack(
-			"{s:s, s:s, s:I, s:b, s:o}", "prefix", xeid_text(&record.eid.prefix).text,
-			"action",
-			(referral ? referral_action_name : reply_action_name)(record.action), "ttl",
-			(json_int_t)record.ttl, "authoritative", record.authoritative, "locators",
-			report_locators(&record.locators));
+	while (answer_next_signed(&answer, &record, &bytes)) {
+		struct xeid cover = XEID_EVERYTHING;
+		bool overclaims = arrival->protected &&
+				  !eid_ad_cover(&arrival->vouched, &record.eid.prefix, &cover);
 
-		if (referral)
-			json_object_set_new(row, "incomplete", json_boolean(record.incomplete));
-		json_array_append_new(records, row);
+		json_array_append_new(
+			overclaims ? refused : records,
+			report_record(&record, &bytes, answer.header.type == MAP_REFERRAL));
 	}
-	return json_pack("{s:s, s:f, s:o}", "from", ip_text(&arrival->from).text, "rtt_ms",
-			 (double)arrival->rtt / (double)MILLISECOND, "records", records);
+	report = json_pack("{s:s, s:f, s:o}", "from", ip_text(&arrival->from).text, "rtt_ms",
+			   (double)arrival->rtt / (double)MILLISECOND, "records", records);
+	if (arrival->protected)
+		json_object_update_new(
+			report, json_pack("{s:b, s:b, s:o}", "protected", true, "etr_cannot_sign",
+					  arrival->vouched.etr_cannot_sign, "refused", refused));
+	return report;
 }
 
 static const char *
@@ -62,9 +116,19 @@ flag_at(json_t *object, const char *key)
 }
 
 static void
+print_tags(const char *label, json_t *tags)
+{
+	json_t *tag;
+	size_t i;
+
+	json_array_foreach(tags, i, tag)
+		printf("%s %lld", i == 0 ? label : ",", json_integer_value(tag));
+}
+
+static void
 print_record(json_t *record, bool referral)
 {
-	json_t *locators = json_object_get(record, "locators"), *locator;
+	json_t *locators = json_object_get(record, "locators"), *locator, *signature;
 	bool negative = !referral && json_array_size(locators) == 0;
 	size_t i;
 
@@ -80,8 +144,36 @@ print_record(json_t *record, bool referral)
 			printf("  priority %lld, weight %lld%s", number_at(locator, "priority"),
 			       number_at(locator, "weight"),
 			       flag_at(locator, "reachable") ? "" : ", down");
+		print_tags("  key", json_object_get(locator, "key_tags"));
+		print_tags("  revokes key", json_object_get(locator, "revoked_key_tags"));
 		putchar('\n');
 	}
+	json_array_foreach(json_object_get(record, "signatures"), i, signature)
+		printf("    signed by key %lld (%s), from %s to %s\n",
+		       number_at(signature, "key_tag"), text_at(signature, "algorithm"),
+		       text_at(signature, "inception"), text_at(signature, "expiration"));
+}
+
+static void
+print_security(json_t *arrival)
+{
+	const char *source = text_at(arrival, "key_from");
+	json_t *record;
+	size_t i;
+
+	if (source != NULL)
+		printf("  validated with key %lld, %s\n", number_at(arrival, "key_tag"),
+		       strcmp(source, "anchor") == 0 ? "a trust anchor" : "which the parent gave");
+	else if (text_at(arrival, "validation") != NULL && text_at(arrival, "problem") == NULL)
+		puts("  not validated: the parent gave no key");
+	if (flag_at(arrival, "protected"))
+		printf("  protected by LISP-SEC%s\n",
+		       flag_at(arrival, "etr_cannot_sign")
+			       ? "; some ETR of the site cannot protect its replies"
+			       : "");
+	json_array_foreach(json_object_get(arrival, "refused"), i, record)
+		printf("! refused %s: the Map-Server does not vouch for it\n",
+		       text_at(record, "prefix"));
 }
 
 static void
@@ -96,6 +188,7 @@ print_arrival(json_t *arrival, bool referral)
 		       json_real_value(json_object_get(arrival, "rtt_ms")));
 	json_array_foreach(json_object_get(arrival, "records"), i, record)
 		print_record(record, referral);
+	print_security(arrival);
 	if (text_at(arrival, "problem") != NULL)
 		printf("! %s\n", text_at(arrival, "problem"));
 }

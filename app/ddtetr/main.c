@@ -67,7 +67,7 @@ run(const char *path, struct error *error)
 
 	station.etr = etr_create(first_nonce());
 	if (station.etr == NULL)
-		return error_set(error, "OpenSSL offers no HMAC-SHA-1 or HMAC-SHA-256");
+		return error_set(error, AUTH_UNAVAILABLE);
 	status = load(&station, path, error);
 	if (status == 0)
 		serve(&station, path, signals);

@@ -179,7 +179,9 @@ station_configure(struct station *station, struct etr_config *config, struct err
 	station->outbox.send = send_datagram;
 	station->batch.sockets = &station->sockets;
 	station->batch.counters = &station->counters;
-	station->context = (struct context){ clock_now(), &station->outbox, &station->counters };
+	station->context = (struct context){ .now = clock_now(),
+					     .outbox = &station->outbox,
+					     .counters = &station->counters };
 	if (check(station, config, error) < 0) {
 		etr_config_free(config);
 		return -1;

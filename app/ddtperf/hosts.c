@@ -96,7 +96,7 @@ hosts_build(struct workload *workload, const struct config *config, struct error
 			workload->count);
 	workload->auth = auth_create();
 	if (workload->auth == NULL)
-		return error_set(error, "OpenSSL has no HMAC or HKDF");
+		return error_set(error, AUTH_UNAVAILABLE);
 
 	for (size_t nonce = 0; nonce < workload->count; nonce++) {
 		struct eid eid = { .prefix = host_at(workload, nonce) };

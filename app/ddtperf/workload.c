@@ -6,7 +6,6 @@
 
 #define FIRST_SOURCE_PORT 49152
 #define SOURCE_PORTS 16384
-#define NONCE_OFFSET 4
 
 uint32_t
 workload_hash(const uint8_t *data, size_t size)
@@ -82,8 +81,8 @@ static size_t
 nonce_offset(const struct workload *workload, const struct datagram *datagram)
 {
 	if (workload->kind != WORKLOAD_REFLECTIONS || datagram->size <= ECM_HEADER_SIZE)
-		return NONCE_OFFSET;
-	return ECM_HEADER_SIZE + UDP_HEADER_SIZE + NONCE_OFFSET +
+		return MESSAGE_NONCE_OFFSET;
+	return ECM_HEADER_SIZE + UDP_HEADER_SIZE + MESSAGE_NONCE_OFFSET +
 	       (datagram->data[ECM_HEADER_SIZE] >> 4 == 4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);
 }
 

@@ -49,7 +49,14 @@
 	X(REQUESTS_REPLACED, requests_replaced)   \
 	X(ROOT_RESTARTS, root_restarts)           \
 	X(REFERRAL_LOOPS, referral_loops)         \
-	X(PROBE_REPLIES, probe_replies)
+	X(PROBE_REPLIES, probe_replies) \
+	X(TO_SIGNER, to_signer) \
+	X(RECORDS_SIGNED, records_signed) \
+	X(SIGNED_EVICTIONS, signed_evictions) \
+	X(REFERRALS_VALIDATED, referrals_validated) \
+	X(PARENT_RETRIES, parent_retries) \
+	X(KEYS_REVOKED, keys_revoked) \
+	X(PROTECTED_REPLIES, protected_replies)
 
 #define DROP_COUNTERS(X)                          \
 	X(OTHER_MAC, other_mac)                   \
@@ -79,7 +86,16 @@
 	X(SESSION_BAD_FRAME, session_bad_frame)   \
 	X(REFERRAL_UNEXPECTED, referral_unexpected) \
 	X(REFERRAL_INVALID, referral_invalid)     \
-	X(REPLY_INVALID, reply_invalid)           \
+	X(SIGNATURE_MISSING, signature_missing) \
+	X(SIGNATURE_TIME, signature_time) \
+	X(SIGNATURE_WRONG, signature_wrong) \
+	X(KEY_UNKNOWN, key_unknown) \
+	X(KEY_REVOKED, key_revoked) \
+	X(UNSIGNED_SUBTREE, unsigned_subtree) \
+	X(NOT_SIGNED, not_signed) \
+	X(SIGNER_BUSY, signer_busy) \
+	X(ONE_TIME_KEY, one_time_key) \
+	X(REPLY_INVALID, reply_invalid) \
 	X(REQUEST_TOO_LARGE, request_too_large)   \
 	X(CLIENT_LIMIT, client_limit)             \
 	X(PENDING_EVICTED, pending_evicted)       \

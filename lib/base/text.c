@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 bool
 text_scan_number(const char **text, uint32_t max, uint32_t *value)
@@ -64,4 +65,15 @@ text_append(char *out, size_t size, const char *format, ...)
 	va_start(args, format);
 	vsnprintf(out + used, size - used, format, args);
 	va_end(args);
+}
+
+struct time_text
+time_text(uint32_t unix_time)
+{
+	struct time_text out;
+	struct tm parts;
+
+	strftime(out.text, sizeof(out.text), "%Y-%m-%dT%H:%M:%SZ",
+		 gmtime_r(&(time_t){ unix_time }, &parts));
+	return out;
 }

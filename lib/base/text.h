@@ -20,3 +20,9 @@ void text_escape(char *out, size_t size, const char *text);
 /* Appends to the string in `out`, cut to fit. */
 void text_append(char *out, size_t size, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
+
+struct time_text {
+	char text[sizeof("2106-02-07T06:28:15Z")];
+};
+
+struct time_text time_text(uint32_t unix_time);

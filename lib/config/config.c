@@ -17,6 +17,8 @@ static const struct setting top_settings[] = {
 	{ "sites", read_list, FIELD(server), .each = read_site },
 	{ "map_server", read_server, FIELD(server), .group = server_settings },
 	{ "resolver", read_resolver, FIELD(resolver), .group = resolver_settings },
+	{ "signing", read_signing, FIELD(signing), .group = signing_settings },
+	{ "lisp_sec", read_lispsec, FIELD(lispsec), .group = lispsec_settings },
 	{ "dataplane", read_subgroup, FIELD(dataplane), .group = dataplane_settings },
 	{ 0 },
 };
@@ -29,7 +31,7 @@ config_load(const char *path, struct error *error)
 
 	arena_init(&config->arena, NUMA_ANY);
 	if (settings_load(&loader, path, top_settings) < 0 || rules_check(config, error) < 0 ||
-	    server_config_finish(config, error) < 0) {
+	    server_config_finish(config, error) < 0 || signing_config_check(config, error) < 0) {
 		config_free(config);
 		return NULL;
 	}
@@ -47,6 +49,11 @@ config_free(struct config *config)
 	free(config->server.sites);
 	trie_free(config->resolver.allow);
 	free(config->resolver.rules.items);
+	free(config->resolver.validation.anchors);
+	signing_config_release(&config->signing);
+	free(config->lispsec.itrs.items);
+	free(config->lispsec.resolvers.items);
+	free(config->lispsec.map_servers.items);
 	free(config->rules.items);
 	free(config->files);
 	arena_release(&config->arena);

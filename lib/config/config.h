@@ -8,6 +8,7 @@
 #include <net/if.h>
 
 #include "base/arena.h"
+#include "config/security.h"
 #include "crypto/auth.h"
 #include "table/replicas.h"
 #include "wire/record.h"
@@ -17,7 +18,6 @@
 #define CONFIG_MAX_RULES (1U << 24)
 #define CONFIG_MAX_WARNINGS 20
 #define SITE_MAX_KEYS 9
-#define ANY_KEY_ID 256
 #define MAX_TCP_KEYS 256
 #define TCP_KEY_MAX 80
 #define ANY_CPU UINT32_MAX
@@ -114,6 +114,7 @@ struct resolver_config {
 	uint32_t cache_size, max_pending, max_pending_per_client;
 	uint32_t serve_stale_s;
 	bool cache_mappings;
+	struct validation_config validation;
 };
 
 struct interface_address {
@@ -156,6 +157,8 @@ struct config {
 	size_t rule_counts[RULE_SITE + 1];
 	struct server_config server;
 	struct resolver_config resolver;
+	struct signing_config signing;
+	struct lispsec_config lispsec;
 	struct dataplane_config dataplane;
 
 	const char *warnings[CONFIG_MAX_WARNINGS];
@@ -183,10 +186,17 @@ bool tcp_key_equal(const struct tcp_key *a, const struct tcp_key *b);
 /* The index of the first rule whose prefix is not before `prefix`. */
 size_t rules_seek(const struct rules *rules, const struct xeid *prefix);
 
+static inline bool
+rule_refers(const struct rule *rule)
+{
+	return rule->kind == RULE_DELEGATION || rule->kind == RULE_HINT;
+}
+
+/* The delegation or hint in force for exactly this prefix, or NULL. */
+const struct rule *rules_find_referral(const struct rules *rules, const struct xeid *prefix);
+
 static inline enum referral_action
 rule_action(const struct rule *rule)
 {
 	return rule->map_servers ? MS_REFERRAL : NODE_REFERRAL;
 }
-
-void rule_rlocs(const struct rule *rule, struct rloc_set *set);

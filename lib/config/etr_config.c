@@ -25,6 +25,7 @@ static const struct setting server_settings[] = {
 	{ "tcp_key", read_tcp_key, SERVER(tcp_key) },
 	{ "proxy_reply", read_bool, SERVER(proxy_reply) },
 	{ "merge", read_bool, SERVER(merge) },
+	{ "lisp_sec", read_bool, SERVER(lisp_sec) },
 	{ 0 },
 };
 

@@ -19,7 +19,7 @@ struct etr_server {
 	uint32_t algorithm;	/* enum register_algorithm */
 	uint32_t transport;	/* enum transport */
 	struct tcp_key tcp_key; /* if it has a secret */
-	bool proxy_reply, merge;
+	bool proxy_reply, merge, lisp_sec;
 };
 
 struct etr_config {

@@ -70,6 +70,10 @@ const struct setting resolver_settings[] = {
 	  NUMBER(struct resolver_config, max_pending_per_client, 1, 10000000, 0) },
 	{ "serve_stale_s", NUMBER(struct resolver_config, serve_stale_s, 0, 604800, 0) },
 	{ "cache_mappings", read_bool, FIELD(cache_mappings) },
+	{ "trust_anchors", read_list, FIELD(validation), .each = read_anchor, .min = 1,
+	  .max = MAX_ANCHORS },
+	{ "allow_unsigned", read_bool, FIELD(validation.allow_unsigned), .fallback = true },
+	{ "allow_sha1", read_bool, FIELD(validation.allow_sha1) },
 	{ 0 },
 };
 

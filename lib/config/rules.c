@@ -42,13 +42,6 @@ rule_with_rlocs(struct config *config, enum rule_kind kind, const struct rloc_se
 	};
 }
 
-void
-rule_rlocs(const struct rule *rule, struct rloc_set *set)
-{
-	set->count = rule->rloc_count;
-	memcpy(set->rlocs, rule->rlocs, set->count * sizeof(struct ip_addr));
-}
-
 size_t
 rules_seek(const struct rules *rules, const struct xeid *prefix)
 {
@@ -65,6 +58,18 @@ rules_seek(const struct rules *rules, const struct xeid *prefix)
 	return low;
 }
 
+const struct rule *
+rules_find_referral(const struct rules *rules, const struct xeid *prefix)
+{
+	const struct rule *found = NULL;
+
+	for (size_t at = rules_seek(rules, prefix);
+	     at < rules->count && xeid_equal(&rules->items[at].prefix, prefix); at++)
+		if (rule_refers(&rules->items[at]))
+			found = &rules->items[at];
+	return found;
+}
+
 static int
 compare_rules(const void *left, const void *right)
 {
@@ -78,10 +83,9 @@ compare_rules(const void *left, const void *right)
 	return order != 0 ? order : (a->line > b->line) - (a->line < b->line);
 }
 
-/* "FILE:LINE: RULE PROBLEM", then the other rule and its place if there is one, then the advice. */
-static int
-describe(struct error *out, const struct config *config, const struct rule *rule,
-	 const char *problem, const struct rule *other, const char *advice)
+int
+rule_describe(struct error *out, const struct config *config, const struct rule *rule,
+	      const char *problem, const struct rule *other, const char *advice)
 {
 	struct error mention = { "" };
 
@@ -93,14 +97,14 @@ describe(struct error *out, const struct config *config, const struct rule *rule
 			 mention.text, advice);
 }
 
-static void
-warn(struct config *config, const struct rule *rule, const char *problem, const struct rule *other,
-     const char *advice)
+void
+rule_warn(struct config *config, const struct rule *rule, const char *problem,
+	  const struct rule *other, const char *advice)
 {
 	struct error warning;
 
 	if (config->warning_count < CONFIG_MAX_WARNINGS) {
-		describe(&warning, config, rule, problem, other, advice);
+		rule_describe(&warning, config, rule, problem, other, advice);
 		config->warnings[config->warning_count] =
 			arena_string(&config->arena, warning.text);
 	}
@@ -118,7 +122,8 @@ sort_distinct(const struct config *config, struct rules *rules, struct error *er
 		/* An authority or a hint may share its prefix with a rule of another kind. */
 		if (xeid_equal(&rule->prefix, &previous->prefix) &&
 		    (rule->kind == previous->kind || previous->kind >= RULE_DELEGATION))
-			return describe(error, config, rule, "duplicates", previous, "remove one");
+			return rule_describe(error, config, rule, "duplicates", previous,
+					     "remove one");
 	}
 	return 0;
 }
@@ -146,19 +151,19 @@ check_nesting(struct config *config, struct error *error)
 			owner = enclosing(&outermost[RULE_SITE], rule);
 
 		if (rule->kind == RULE_DELEGATION && authority == NULL)
-			return describe(error, config, rule,
-					"is outside every authoritative prefix", NULL,
-					"add one that covers it, or make it a hint");
+			return rule_describe(error, config, rule,
+					     "is outside every authoritative prefix", NULL,
+					     "add one that covers it, or make it a hint");
 		if (rule->kind == RULE_DELEGATION && owner != NULL)
-			warn(config, rule, "is nested in", owner,
-			     "resolvers that have cached the outer one will not see it");
+			rule_warn(config, rule, "is nested in", owner,
+				  "resolvers that have cached the outer one will not see it");
 		if (rule->kind == RULE_HINT && authority != NULL)
-			warn(config, rule, "lies within", authority,
-			     "it is never used, unless you make it a delegation");
+			rule_warn(config, rule, "lies within", authority,
+				  "it is never used, unless you make it a delegation");
 		if (rule->kind == RULE_SITE && authority == NULL &&
 		    config->rule_counts[RULE_AUTHORITY] > 0)
-			warn(config, rule, "is not within an authoritative prefix", NULL,
-			     "DDT requests for it get NOT-AUTHORITATIVE");
+			rule_warn(config, rule, "is not within an authoritative prefix", NULL,
+				  "DDT requests for it get NOT-AUTHORITATIVE");
 
 		if (enclosing(&outermost[rule->kind], rule) == NULL)
 			outermost[rule->kind] = rule;

@@ -13,3 +13,9 @@ struct rule rule_with_rlocs(struct config *config, enum rule_kind kind,
 
 /* Sorts both lists of rules, and reports duplicates and rules that are out of place. */
 int rules_check(struct config *config, struct error *error);
+
+/* "FILE:LINE: RULE PROBLEM", then the other rule and its place if there is one, then the advice. */
+int rule_describe(struct error *out, const struct config *config, const struct rule *rule,
+		  const char *problem, const struct rule *other, const char *advice);
+void rule_warn(struct config *config, const struct rule *rule, const char *problem,
+	       const struct rule *other, const char *advice);

@@ -15,32 +15,40 @@ read_secret(struct loader *loader, const struct setting *setting, const config_s
 }
 
 int
-read_secret_file(struct loader *loader, const struct setting *setting,
-		 const config_setting_t *value, void *field)
+secret_load(const char *path, char *secret, size_t max, struct error *error)
 {
-	struct location location = { settings_path(loader, value), 0 };
-	FILE *file = location.file != NULL ? source_open(location.file, loader->error) : NULL;
+	FILE *file = source_open(path, error);
 	size_t capacity = 0, size = 0;
 	char *line = NULL;
 
 	if (file == NULL)
-		return location.file == NULL
-			       ? -1
-			       : settings_fail(loader, value, "%s", loader->error->text);
-	if (source_next_line(file, &line, &capacity, &location, loader->error) > 0)
+		return -1;
+	if (source_next_line(file, &line, &capacity, &(struct location){ 0 }, error) > 0)
 		size = strcspn(line, "\r\n");
-	if (size > 0 && size <= setting->max) {
-		line[size] = '\0';
-		*(const char **)field = arena_string(loader->arena, line);
-	}
+	if (size > 0 && size <= max)
+		snprintf(secret, size + 1, "%s", line);
 	if (line != NULL)
 		explicit_bzero(line, capacity);
 	free(line);
 	fclose(file);
-	if (*(const char **)field == NULL)
-		return settings_fail(loader, value,
-				     "the first line of %s must be a key of 1 to %u characters",
-				     location.file, setting->max);
+	if (size == 0 || size > max)
+		return error_set(error, "the first line of %s must be a key of 1 to %zu characters",
+				 path, max);
+	return 0;
+}
+
+int
+read_secret_file(struct loader *loader, const struct setting *setting,
+		 const config_setting_t *value, void *field)
+{
+	const char *path = settings_path(loader, value);
+	char *secret = arena_alloc(loader->arena, setting->max + 1, 1);
+
+	if (path == NULL)
+		return -1;
+	if (secret_load(path, secret, setting->max, loader->error) < 0)
+		return settings_fail(loader, value, "%s", loader->error->text);
+	*(const char **)field = secret;
 	return 0;
 }
 

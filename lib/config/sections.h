@@ -22,6 +22,21 @@ int server_config_finish(struct config *config, struct error *error);
 extern const struct setting resolver_settings[];
 setting_reader read_resolver;
 
+setting_reader read_public_key;	 /* struct public_key */
+setting_reader read_private_key; /* struct signing_key */
+setting_reader read_key_scope;	 /* struct key_scope */
+setting_reader read_anchor;	 /* into a struct validation_config */
+
+extern const struct setting signing_settings[];
+setting_reader read_signing;
+
+/* Checks the keys against the rules, once those are sorted. */
+int signing_config_check(struct config *config, struct error *error);
+void signing_config_release(struct signing_config *signing);
+
+extern const struct setting lispsec_settings[];
+setting_reader read_lispsec;
+
 extern const struct setting dataplane_settings[];
 /* The name of a setting that differs, or NULL. */
 const char *dataplane_config_difference(const struct dataplane_config *a,

@@ -12,7 +12,9 @@
 /* OpenSSL's contexts, which are slow to set up. One thread's own. */
 struct authenticator;
 
-/* Returns NULL if OpenSSL has no HMAC. */
+#define AUTH_UNAVAILABLE "OpenSSL has no HMAC or HKDF"
+
+/* Returns NULL if AUTH_UNAVAILABLE. */
 struct authenticator *auth_create(void);
 void auth_free(struct authenticator *auth);
 

@@ -59,8 +59,8 @@ work(struct control *control, struct daemon *daemon)
 	struct responder *responder = &control->responder;
 	usec_t next;
 
-	for (unsigned int lane = 0; lane < LANE_COUNT; lane++)
-		queue_drain(&dataplane->lanes[lane], take_message, responder);
+	for (unsigned int lane = 0; lane < LANE_FIRST_SIGNER; lane++)
+		queue_drain(&dataplane->lanes[lane], QUEUE_BURST, take_message, responder);
 	next = service_run_timers(responder->service, &responder->context);
 	connections_serve(&daemon->connections, responder->service->server, &responder->context);
 	next = RTE_MIN(next, server_next_timer(responder->service->server));
@@ -72,10 +72,7 @@ work(struct control *control, struct daemon *daemon)
 static bool
 lanes_empty(const struct dataplane *dataplane)
 {
-	for (unsigned int lane = 0; lane < LANE_COUNT; lane++)
-		if (queue_length(&dataplane->lanes[lane]) > 0)
-			return false;
-	return true;
+	return dataplane_lanes_empty(dataplane, LANE_ANSWERS, LANE_FIRST_SIGNER);
 }
 
 static void
@@ -108,7 +105,7 @@ control_main(void *argument)
 	while (dataplane_running(dataplane)) {
 		usec_t next = NEVER;
 
-		responder->context.now = clock_now();
+		context_read_clocks(&responder->context);
 		mailbox_serve(&daemon->control);
 		responder->service = daemon->service;
 		if (responder->service != NULL)

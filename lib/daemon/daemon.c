@@ -28,6 +28,7 @@ go_live(struct daemon *daemon, struct config *config, struct error *error)
 		service_free(service, old);
 		return -1;
 	}
+	signing_install(daemon, service);
 	config_log_warnings(config);
 	rte_rcu_qsbr_synchronize(dataplane->rcu, RTE_QSBR_THRID_INVALID);
 	service_free(old, service);
@@ -100,6 +101,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	daemon->control_spins = dataplane->polling && control_has_own_cpu(&config->dataplane);
 	mailbox_open(&daemon->control, &dataplane->threads[THREAD_CONTROL].doorbell);
 	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
+	signing_start(daemon);
 	status = go_live(daemon, config, error);
 	if (status == 0) {
 		dataplane_start(dataplane);
@@ -112,6 +114,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	mailbox_close(&daemon->management);
 	dataplane_stop(dataplane);
 	mailbox_close(&daemon->control);
+	mailbox_close(&daemon->signer);
 	return status;
 }
 
@@ -120,7 +123,9 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 {
 	/* Static, since telemetry threads cannot be stopped and may knock until the process ends.
 	 */
-	static struct daemon daemon = { .management = MAILBOX_CLOSED, .control = MAILBOX_CLOSED };
+	static struct daemon daemon = { .management = MAILBOX_CLOSED,
+					.control = MAILBOX_CLOSED,
+					.signer = MAILBOX_CLOSED };
 	int status = -1;
 
 	daemon.options = *options;

@@ -20,7 +20,8 @@ struct daemon {
 	struct daemon_options options;
 	struct dataplane *dataplane;
 	usec_t started_at;
-	struct mailbox management, control;
+	struct mailbox management, control, signer;
+	struct signing *signing; /* the signer thread's own */
 
 	/* The control core's. The management core reads them, since only its calls change them. */
 	struct service *service;
@@ -41,3 +42,9 @@ int control_main(void *daemon);
 
 /* On the management core: has the control core make `service` live, unless it cannot listen. */
 int control_install(struct daemon *daemon, struct service *service, struct error *error);
+
+/* Launches the signer thread, which ends with the dataplane's. */
+void signing_start(struct daemon *daemon);
+
+/* On the management core: returns once no seal is left that `service` would not give. */
+void signing_install(struct daemon *daemon, const struct service *service);

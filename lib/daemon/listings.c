@@ -75,12 +75,6 @@ struct part {
 	bool whole; /* the call's prefix is for `row_of` to apply, and is not a part of the table */
 };
 
-static bool
-is_delegation(const struct rule *rule)
-{
-	return rule->kind == RULE_DELEGATION || rule->kind == RULE_HINT;
-}
-
 static const void *
 next_rule(const struct rules *rules, const struct xeid *from, bool inclusive)
 {
@@ -94,7 +88,7 @@ next_rule(const struct rules *rules, const struct xeid *from, bool inclusive)
 	/* Of the rules for one prefix, the last delegation or hint is the one in force. */
 	rule = &rules->items[at];
 	while (++at < rules->count && xeid_equal(&rules->items[at].prefix, &rule->prefix))
-		if (is_delegation(&rules->items[at]))
+		if (rule_refers(&rules->items[at]))
 			rule = &rules->items[at];
 	return rule;
 }
@@ -159,7 +153,7 @@ prefix_of_rule(const void *value)
 static json_t *
 delegation_row(__rte_unused const struct call *call, const void *value)
 {
-	return is_delegation(value) ? row_of_delegation(value) : NULL;
+	return rule_refers(value) ? row_of_delegation(value) : NULL;
 }
 
 json_t *

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "base/program.h"
+#include "base/text.h"
 #include "daemon/telemetry.h"
 
 static void
@@ -39,6 +40,47 @@ describe_port(const struct port *port)
 			 rte_mempool_avail_count(port->pool));
 }
 
+#define MAX_TAGS_SHOWN 256 /* what telemetry has room for */
+
+static json_t *
+tags_of(const struct signing_config *signing, bool revoked)
+{
+	json_t *tags = json_array();
+
+	for (size_t i = 0; i < signing->key_count && json_array_size(tags) < MAX_TAGS_SHOWN; i++)
+		if (signing->keys[i].revoked == revoked)
+			json_array_append_new(tags, json_integer(signing->keys[i].public.tag));
+	return tags;
+}
+
+static json_t *
+describe_signing(const struct service *service)
+{
+	const struct signing_config *signing = &service->config->signing;
+	const struct signer_progress *progress = &service->signer->progress;
+	uint32_t expiry = progress->earliest_expiry;
+
+	return json_pack(
+		"{s:I, s:o, s:o, s:I, s:I, s:I, s:s, s:I}", "keys", (json_int_t)signing->key_count,
+		"key_tags", tags_of(signing, false), "revoked_key_tags", tags_of(signing, true),
+		"referrals", (json_int_t)progress->referrals, "referrals_signed",
+		(json_int_t)progress->referrals_done, "cached", (json_int_t)progress->cached,
+		"earliest_expiry", expiry != 0 ? time_text(expiry).text : "", "earliest_expiry_s",
+		(json_int_t)clock_until(expiry, time(NULL)));
+}
+
+static json_t *
+describe_validation(const struct validator *validator)
+{
+	json_t *tags = json_array();
+
+	for (size_t i = 0; i < validator->config->anchor_count; i++)
+		json_array_append_new(tags, json_integer(validator->config->anchors[i].key.tag));
+	return json_pack(
+		"{s:o, s:I}", "anchor_tags", tags, "revoked_keys",
+		(json_int_t)RTE_MIN(validator->revocations.count, (uint64_t)MAX_REVOCATIONS));
+}
+
 json_t *
 report_status(struct call *call)
 {
@@ -67,6 +109,11 @@ report_status(struct call *call)
 	set_number(status, "sessions", call->service->server->sessions->count);
 	set_number(status, "cache_entries", resolver != NULL ? resolver->cache.learned : 0);
 	set_number(status, "pending", resolver != NULL ? resolver->pending.count : 0);
+	if (config->signing.key_count > 0)
+		json_object_set_new(status, "signing", describe_signing(call->service));
+	if (resolver != NULL && validator_is_on(&resolver->validator))
+		json_object_set_new(status, "validation",
+				    describe_validation(&resolver->validator));
 	if (call->service->server->last_refusal.reason != ACCEPTED)
 		json_object_set_new(status, "last_refusal",
 				    row_of_refusal(call, &call->service->server->last_refusal));
@@ -121,7 +168,8 @@ describe_referral(const struct call *call, const struct eid *eid)
 			      &(struct site_query){
 				      &(struct request){ .ddt = true }, eid, registrations,
 				      trie_lookup(registrations, &eid->prefix), local.span,
-				      ((const struct node_entry *)local.value)->authority_bits },
+				      ((const struct node_entry *)local.value)->authority_bits,
+				      NULL },
 			      response, &(struct context){ .counters = &uncounted });
 	else
 		node_referral(&local, eid, &response->referrals.records[0]);

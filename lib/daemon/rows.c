@@ -70,10 +70,12 @@ row_of_entry(const struct call *call, const struct cache_entry *entry)
 	usec_t left = entry->pinned ? 0 : clock_until(entry->expires, call->now);
 	const char *origin = left > 0 ? "learned" : "expired";
 
-	return json_pack("{s:s, s:s, s:s, s:I, s:o}", "prefix", xeid_text(entry_prefix(entry)).text,
-			 "action", mapping ? "MAPPING" : referral_action_name(entry->record.action),
-			 "origin", entry->pinned ? "configured" : origin, "expires_s",
-			 (json_int_t)(left / SECOND), "rlocs",
+	return json_pack("{s:s, s:s, s:s, s:I, s:i, s:o}", "prefix",
+			 xeid_text(entry_prefix(entry)).text, "action",
+			 mapping ? "MAPPING" : referral_action_name(entry->record.action), "origin",
+			 entry->pinned ? "configured" : origin, "expires_s",
+			 (json_int_t)(left / SECOND), "validated",
+			 entry->trust.validated && !mapping, "rlocs",
 			 mapping ? json_of_locators(&entry->record.locators)
 				 : json_of_ips(entry->rlocs, entry->rloc_count));
 }

@@ -60,15 +60,15 @@ row_of_registrant(const struct call *call, const struct registrant *registrant)
 	const struct xtr_identity *identity = &registrant->identity;
 
 	return json_pack(
-		"{s:o, s:o, s:o, s:s, s:i, s:i, s:I, s:I}", "source",
+		"{s:o, s:o, s:o, s:s, s:i, s:i, s:i, s:I, s:I}", "source",
 		json_of_ip(&registrant->source), "xtr_id",
 		json_of_hex(identity->xtr_id, registrant->has_identity ? XTR_ID_SIZE : 0),
 		"site_id",
 		json_of_hex(identity->site_id, registrant->has_identity ? SITE_ID_SIZE : 0),
 		"transport", transport_name(registrant->session), "key_id",
-		registrant->authentication.key_id, "merge", registrant->merge, "age_s",
-		call_since(call, registrant->registered_at, SECOND), "refreshed_s",
-		call_since(call, registrant->refreshed_at, SECOND));
+		registrant->authentication.key_id, "merge", registrant->merge, "lisp_sec",
+		registrant->lisp_sec, "age_s", call_since(call, registrant->registered_at, SECOND),
+		"refreshed_s", call_since(call, registrant->refreshed_at, SECOND));
 }
 
 json_t *

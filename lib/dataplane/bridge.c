@@ -95,7 +95,7 @@ serve(struct bridge *bridge)
 	for (unsigned int i = 0; i < dataplane->listen.count; i++)
 		if (bridge->fds[i].revents != 0)
 			socket_worker_serve(bridge->socket_worker, i);
-	queue_drain(&dataplane->to_kernel, send_for_worker, bridge);
+	queue_drain(&dataplane->to_kernel, QUEUE_BURST, send_for_worker, bridge);
 	for (unsigned int i = 0; i < dataplane->port_count; i++) {
 		write_tap(bridge, &dataplane->ports[i]);
 		if (bridge->taps[i].revents & POLLIN) {

@@ -19,8 +19,8 @@ thread_count(const struct dataplane *dataplane)
 static bool
 wakes_by_itself(const struct dataplane_config *settings, unsigned int id)
 {
-	if (settings->idle != IDLE_POLL || settings->port_count == 0 ||
-	    (id != THREAD_CONTROL && id != THREAD_BRIDGE))
+	if (settings->idle != IDLE_POLL || settings->port_count == 0 || id == THREAD_MANAGEMENT ||
+	    id >= THREAD_FIRST_WORKER)
 		return false;
 	return !dataplane_config_has_worker_on(
 		settings, id == THREAD_CONTROL ? settings->control_cpu : settings->management_cpu);
@@ -67,10 +67,17 @@ dataplane_create(const struct config *config, struct error *error)
 	return NULL;
 }
 
+/* A request that waited behind more denials than this would have been given up by its sender. */
+static unsigned int
+lane_size(enum lane lane)
+{
+	return lane == LANE_DENIALS || lane == LANE_SECURED ? QUEUE_SIZE / 8 : QUEUE_SIZE;
+}
+
 size_t
 dataplane_memory(const struct dataplane *dataplane)
 {
-	size_t size = (LANE_COUNT + 1) * queue_memory();
+	size_t size = (LANE_COUNT + 1) * queue_memory(QUEUE_SIZE);
 
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		size += port_memory(&dataplane->ports[i].device, dataplane->worker_count);
@@ -106,17 +113,21 @@ static int
 open_queues(struct dataplane *dataplane)
 {
 	dataplane->placement.reclaimer = reclaimer_create("tables", dataplane->rcu);
+	dataplane->placement.seal_reclaimer = reclaimer_create("seals", dataplane->rcu);
 	dataplane->nexthops.reclaimer = reclaimer_create("nexthops", dataplane->rcu);
-	if (dataplane->placement.reclaimer == NULL || dataplane->nexthops.reclaimer == NULL)
+	if (dataplane->placement.reclaimer == NULL || dataplane->placement.seal_reclaimer == NULL ||
+	    dataplane->nexthops.reclaimer == NULL)
 		return -1;
 	for (unsigned int lane = 0; lane < LANE_COUNT; lane++) {
 		char name[RTE_RING_NAMESIZE];
 
 		snprintf(name, sizeof(name), "lane%u", lane);
-		if (queue_init(&dataplane->lanes[lane], name) < 0)
+		if (queue_init(&dataplane->lanes[lane], name, lane_size(lane)) < 0)
 			return -1;
 	}
-	return dataplane->port_count > 0 ? queue_init(&dataplane->to_kernel, "to_kernel") : 0;
+	return dataplane->port_count > 0
+		       ? queue_init(&dataplane->to_kernel, "to_kernel", QUEUE_SIZE)
+		       : 0;
 }
 
 static int
@@ -182,6 +193,7 @@ dataplane_close(struct dataplane *dataplane)
 	for (unsigned int i = 0; i < dataplane->worker_count; i++)
 		sockets_close(&dataplane->sockets[i]);
 	reclaimer_free(dataplane->placement.reclaimer);
+	reclaimer_free(dataplane->placement.seal_reclaimer);
 	reclaimer_free(dataplane->nexthops.reclaimer);
 	nexthops_release(&dataplane->nexthops);
 	/* A port may hold mbufs of another, so all stop before any pool goes. */

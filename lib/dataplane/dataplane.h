@@ -2,9 +2,9 @@
  * Getting messages in and out: ports, sockets, and the rings between threads.
  *
  * Workers poll port queues, or with no port kernel sockets, and answer what they can. The rest goes
- * by a lane to the control core. With ports there is also the kernel bridge, a thread on the
- * management core's CPU, so that ARP and ping go on while a configuration is being compiled. It
- * tends the TAP twins, the next-hop mirror and the kernel sockets.
+ * by a lane to the control core or the signer. With ports there is also the kernel bridge, a thread
+ * on the management core's CPU, so that ARP and ping go on while a configuration is being compiled.
+ * It tends the TAP twins, the next-hop mirror and the kernel sockets.
  */
 #pragma once
 
@@ -21,6 +21,7 @@ enum thread_id {
 	THREAD_MANAGEMENT,
 	THREAD_CONTROL,
 	THREAD_BRIDGE,
+	THREAD_SIGNER,
 	THREAD_FIRST_WORKER,
 	THREAD_MAX = THREAD_FIRST_WORKER + CONFIG_MAX_WORKERS,
 };
@@ -76,6 +77,15 @@ static inline bool
 dataplane_running(const struct dataplane *dataplane)
 {
 	return !atomic_load_explicit(&dataplane->stopping, memory_order_relaxed);
+}
+
+static inline bool
+dataplane_lanes_empty(const struct dataplane *dataplane, enum lane first, enum lane end)
+{
+	for (unsigned int lane = first; lane < end; lane++)
+		if (queue_length(&dataplane->lanes[lane]) > 0)
+			return false;
+	return true;
 }
 
 /* The worker that polls a queue. Queues are dealt out in turn, port after port. */

@@ -14,7 +14,7 @@ desk_prepare(struct desk *desk, unsigned int count)
 {
 	desk->responder.service =
 		atomic_load_explicit(&desk->thread->dataplane->service, memory_order_acquire);
-	desk->responder.context.now = clock_now();
+	context_read_clocks(&desk->responder.context);
 	responder_prepare(&desk->responder, desk->jobs, count);
 }
 
@@ -22,13 +22,16 @@ static enum counter
 hand_over(struct desk *desk, enum lane lane, const struct datagram *datagram)
 {
 	struct queue *queue = &desk->thread->dataplane->lanes[lane];
+	bool to_signer = lane >= LANE_FIRST_SIGNER;
 
 	/* Answers were asked for, so the pending list already shares them out. */
 	if (lane != LANE_ANSWERS &&
 	    !queue_admits(queue, &desk->shares[lane], datagram, desk->responder.context.now))
-		return DROP_CONTROL_SHARE;
-	desk->handed_over = true;
-	return queue_put(queue, datagram) ? COUNT_TO_CONTROL : DROP_CONTROL_RING_FULL;
+		return to_signer ? DROP_SIGNER_BUSY : DROP_CONTROL_SHARE;
+	*(to_signer ? &desk->for_signer : &desk->for_control) = true;
+	if (queue_put(queue, datagram))
+		return to_signer ? COUNT_TO_SIGNER : COUNT_TO_CONTROL;
+	return to_signer ? DROP_SIGNER_BUSY : DROP_CONTROL_RING_FULL;
 }
 
 void
@@ -43,7 +46,11 @@ desk_answer(struct desk *desk, const struct job *job)
 void
 desk_finish(struct desk *desk)
 {
-	if (desk->handed_over)
-		doorbell_ring(&desk->thread->dataplane->threads[THREAD_CONTROL].doorbell);
-	desk->handed_over = false;
+	struct thread *threads = desk->thread->dataplane->threads;
+
+	if (desk->for_control)
+		doorbell_ring(&threads[THREAD_CONTROL].doorbell);
+	if (desk->for_signer)
+		doorbell_ring(&threads[THREAD_SIGNER].doorbell);
+	desk->for_control = desk->for_signer = false;
 }

@@ -5,7 +5,8 @@
 
 struct desk {
 	struct thread *thread;
-	bool handed_over; /* since the last desk_finish() */
+	bool for_control,
+		for_signer; /* whether anything has been handed over since the last desk_finish() */
 	struct job jobs[LOOKUP_BURST];
 	struct responder responder;
 	struct queue_shares shares[LANE_COUNT];

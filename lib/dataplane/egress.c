@@ -82,14 +82,14 @@ route(const struct egress *egress, const struct ip_addr *destination, struct rte
 
 	if (dataplane->port_count == 0)
 		return NULL;
-	if (!egress->is_worker)
+	if (!egress->is_online)
 		rte_rcu_qsbr_thread_online(dataplane->rcu, egress->thread->id);
 	neighbour = nexthops_find(&dataplane->nexthops, destination);
 	if (neighbour != NULL && !needs_check(dataplane, neighbour)) {
 		*mac = neighbour->mac;
 		port = &dataplane->ports[neighbour_port(neighbour)];
 	}
-	if (!egress->is_worker)
+	if (!egress->is_online)
 		rte_rcu_qsbr_thread_offline(dataplane->rcu, egress->thread->id);
 	return port;
 }
@@ -172,6 +172,7 @@ egress_init(struct egress *egress, struct thread *thread)
 
 	egress->thread = thread;
 	egress->is_worker = thread->id >= THREAD_FIRST_WORKER;
+	egress->is_online = egress->is_worker || thread->id == THREAD_SIGNER;
 	egress->outbox.send = send_datagram;
 	egress->by_kernel.sockets = &dataplane->sockets[0];
 	egress->by_kernel.counters = &thread->counters;

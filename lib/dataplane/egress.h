@@ -12,7 +12,8 @@
 
 struct egress {
 	struct thread *thread;
-	bool is_worker; /* always online as an RCU reader, and never making a system call */
+	bool is_worker; /* never making a system call */
+	bool is_online; /* as an RCU reader, whenever it sends */
 
 	/* The frame being answered, if any. It is set to NULL when it is sent on as an answer. */
 	struct rte_mbuf *frame;

@@ -16,7 +16,7 @@
 static unsigned int
 pool_size(unsigned int queues, unsigned int descriptors, unsigned int workers)
 {
-	unsigned int threads = workers + 2;
+	unsigned int threads = workers + 3;
 
 	return queues * RTE_MAX(descriptors, 2U * AF_XDP_RING) + 2 * RING_SIZE +
 	       threads * 2 * POOL_CACHE;

@@ -4,7 +4,6 @@
 
 #include "base/clock.h"
 
-#define QUEUE_SIZE 8192U
 #define SEGMENT_SIZE 256U /* enough for nearly every message; longer ones are chained */
 #define SEGMENT_OVERHEAD 320U
 #define SHARE_PERIOD (10 * MILLISECOND)
@@ -16,17 +15,17 @@ struct envelope {
 };
 
 size_t
-queue_memory(void)
+queue_memory(unsigned int size)
 {
-	return (size_t)QUEUE_SIZE * (SEGMENT_SIZE + SEGMENT_OVERHEAD + RTE_PKTMBUF_HEADROOM);
+	return (size_t)size * (SEGMENT_SIZE + SEGMENT_OVERHEAD + RTE_PKTMBUF_HEADROOM);
 }
 
 int
-queue_init(struct queue *queue, const char *name)
+queue_init(struct queue *queue, const char *name, unsigned int size)
 {
-	queue->ring = rte_ring_create(name, QUEUE_SIZE, SOCKET_ID_ANY, RING_F_SC_DEQ);
+	queue->ring = rte_ring_create(name, size, SOCKET_ID_ANY, RING_F_SC_DEQ);
 	/* No per-core caches: mbufs only ever flow one way, and the count has to be exact. */
-	queue->pool = rte_pktmbuf_pool_create(name, QUEUE_SIZE - 1, 0, sizeof(struct envelope),
+	queue->pool = rte_pktmbuf_pool_create(name, size - 1, 0, sizeof(struct envelope),
 					      RTE_PKTMBUF_HEADROOM + SEGMENT_SIZE, SOCKET_ID_ANY);
 	return queue->ring != NULL && queue->pool != NULL ? 0 : -1;
 }
@@ -66,10 +65,10 @@ queue_put(struct queue *queue, const struct datagram *datagram)
 }
 
 unsigned int
-queue_drain(struct queue *queue, queue_handler *handle, void *context)
+queue_drain(struct queue *queue, unsigned int most, queue_handler *handle, void *context)
 {
 	struct rte_mbuf *heads[QUEUE_BURST];
-	unsigned int count = rte_ring_dequeue_burst(queue->ring, (void **)heads, QUEUE_BURST, NULL);
+	unsigned int count = rte_ring_dequeue_burst(queue->ring, (void **)heads, most, NULL);
 	uint8_t joined[MESSAGE_MAX + SEGMENT_SIZE];
 
 	for (unsigned int i = 0; i < count; i++) {
@@ -91,7 +90,7 @@ queue_admits(const struct queue *queue, struct queue_shares *shares,
 	struct ip_addr sender = ip_client(&datagram->from.ip);
 	uint32_t *bytes;
 
-	if (rte_mempool_avail_count(queue->pool) > QUEUE_SIZE / 2)
+	if (rte_mempool_avail_count(queue->pool) > queue->pool->size / 2)
 		return true;
 	if (shares->period != now / SHARE_PERIOD)
 		*shares = (struct queue_shares){ .period = now / SHARE_PERIOD };

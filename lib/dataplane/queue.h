@@ -10,6 +10,7 @@
 #include "wire/message.h"
 
 #define QUEUE_BURST 32
+#define QUEUE_SIZE 8192U /* the usual one */
 
 struct queue {
 	struct rte_ring *ring;
@@ -19,17 +20,18 @@ struct queue {
 typedef void queue_handler(void *context, const struct datagram *datagram);
 
 /* How much of DPDK's memory a queue takes, in bytes. */
-size_t queue_memory(void);
+size_t queue_memory(unsigned int size);
 
-/* Release it whether or not this succeeds. */
-int queue_init(struct queue *queue, const char *name);
+/* `size` is a power of two. Release it whether or not this succeeds. */
+int queue_init(struct queue *queue, const char *name, unsigned int size);
 void queue_release(struct queue *queue);
 
 /* False if the queue is full. */
 bool queue_put(struct queue *queue, const struct datagram *datagram);
 
-/* Hands up to QUEUE_BURST datagrams to `handle`, and returns their number. */
-unsigned int queue_drain(struct queue *queue, queue_handler *handle, void *context);
+/* Hands up to `most` datagrams, at most QUEUE_BURST, to `handle`, and returns their number. */
+unsigned int queue_drain(struct queue *queue, unsigned int most, queue_handler *handle,
+			 void *context);
 
 static inline unsigned int
 queue_length(const struct queue *queue)

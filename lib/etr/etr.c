@@ -213,35 +213,11 @@ take_notify(struct etr *etr, const struct datagram *datagram, const struct conte
 		peer->link = LINK_WANTED;
 }
 
-static void
-answer_request(struct etr *etr, const struct datagram *datagram, const struct context *context)
-{
-	struct eid eids[MESSAGE_MAX_RECORDS];
-	struct request request;
-
-	if (request_parse(datagram, &request) != ACCEPTED)
-		return;
-	request_eids(&request, eids);
-	response_reset(&etr->response);
-	for (unsigned int i = 0; i < request.record_count; i++) {
-		struct match match = trie_lookup(etr->config->database, &eids[i].prefix);
-		struct record mapping;
-
-		if (match.value == NULL)
-			continue;
-		/* Narrowed, so that the ITR does not use it for a more-specific of ours. */
-		mapping = *(const struct record *)match.value;
-		mapping.eid.prefix = xeid_resize(&eids[i].prefix, match.span);
-		record_list_add(&etr->response.replies, &mapping, &eids[i]);
-	}
-	response_send(&etr->response, &request, datagram, &etr->config->listen, context);
-}
-
 void
 etr_handle(struct etr *etr, const struct datagram *datagram, const struct context *context)
 {
 	if (message_type(datagram) == MAP_NOTIFY)
 		take_notify(etr, datagram, context);
 	else if (message_is_request(message_type(datagram)))
-		answer_request(etr, datagram, context);
+		answer_map_request(etr, datagram, context);
 }

@@ -34,3 +34,7 @@ usec_t sender_run(struct etr *etr, struct etr_peer *peer, const struct context *
 
 /* A little less than `period`, so that ETRs that started together drift apart. */
 usec_t jittered(usec_t period);
+
+/* answer.c */
+void answer_map_request(struct etr *etr, const struct datagram *datagram,
+			const struct context *context);

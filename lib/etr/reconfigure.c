@@ -23,7 +23,7 @@ same_registers(const struct etr_server *a, const struct etr_server *b)
 {
 	return strcmp(a->key, b->key) == 0 && a->key_id == b->key_id &&
 	       a->algorithm == b->algorithm && a->proxy_reply == b->proxy_reply &&
-	       a->merge == b->merge;
+	       a->merge == b->merge && a->lisp_sec == b->lisp_sec;
 }
 
 /* `old` is NULL for a new peer. */

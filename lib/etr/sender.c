@@ -26,6 +26,7 @@ message_for(struct etr *etr, const struct etr_peer *peer)
 		.type = MAP_REGISTER,
 		.nonce = etr->next_nonce++,
 		.proxy = server->proxy_reply,
+		.lisp_sec = server->lisp_sec,
 		.merge = server->merge,
 		.wants_notify = true,
 		.authentication = { .key_id = server->key_id,

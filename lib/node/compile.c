@@ -81,22 +81,18 @@ sweep_next(struct sweep *sweep)
 }
 
 static void
-write_referral(struct node_entry *entry, const struct rule *rule, uint32_t ttl)
+write_referral(struct node_entry *entry, const struct rule *rule, const struct config *config)
 {
 	uint8_t buffer[RLOC_SET_MAX * LOCATOR_IP_MAX];
-	struct writer locators = writer_on(buffer, sizeof(buffer));
+	struct writer rlocs = writer_on(buffer, sizeof(buffer));
 	struct writer writer = writer_on(entry->record, ENTRY_MAX - sizeof(*entry));
-	struct record record = {
-		.eid.prefix = rule->prefix,
-		.ttl = ttl,
-		.action = rule_action(rule),
-		.authoritative = rule->kind == RULE_DELEGATION,
-		.locators = locators_write_rlocs(&locators, rule->rlocs, rule->rloc_count),
-	};
+	struct locators locators = locators_write_rlocs(&rlocs, rule->rlocs, rule->rloc_count);
+	struct record record = node_rule_referral(config, rule, &locators);
 
 	record_write(&writer, &record);
 	entry->verdict = NODE_REFER;
 	entry->action = record.action;
+	entry->record_bits = rule->prefix.bits;
 	entry->record_size = writer_size(&writer);
 	entry->record_sum = checksum_fold(checksum_bytes(0, entry->record, entry->record_size));
 }
@@ -112,12 +108,12 @@ write_entry(struct node_entry *entry, const struct scope *scope, const struct co
 		.authority_bits = scope->authority != NULL ? scope->authority->prefix.bits : 0,
 	};
 	if (is_delegated(scope)) {
-		write_referral(entry, scope->owner, config->delegation_ttl);
+		write_referral(entry, scope->owner, config);
 	} else if (scope->authority != NULL) {
 		entry->verdict = entry->in_site ? NODE_SITE : NODE_HOLE;
 		entry->action = DELEGATION_HOLE;
 	} else if (scope->hint != NULL) {
-		write_referral(entry, scope->hint, config->delegation_ttl);
+		write_referral(entry, scope->hint, config);
 	}
 	return (sizeof(*entry) + entry->record_size + TABLE_CELL_SIZE - 1) / TABLE_CELL_SIZE;
 }

@@ -23,7 +23,9 @@ struct node_entry {
 	uint8_t action; /* of `record` */
 	bool in_site;	/* whether or not within the authority */
 	bool delegated;
-	uint16_t authority_bits; /* no answer for a site is wider than this */
+
+	uint8_t record_bits;	/* of its prefix */
+	uint8_t authority_bits; /* no answer for a site is wider than this */
 	uint16_t record_size;
 	uint16_t record_sum; /* its share of the UDP checksum */
 	uint8_t record[];    /* the referral, ready for the wire */
@@ -39,12 +41,35 @@ node_verdict(const struct match *match)
 				    : NODE_OUTSIDE;
 }
 
+static inline struct record
+node_hole(const struct xeid *prefix)
+{
+	return (struct record){ .eid.prefix = *prefix,
+				.ttl = TTL_HOLE,
+				.action = DELEGATION_HOLE,
+				.authoritative = true };
+}
+
+/* The referral for a delegation or a hint. */
+static inline struct record
+node_rule_referral(const struct config *config, const struct rule *rule,
+		   const struct locators *locators)
+{
+	return (struct record){
+		.eid.prefix = rule->prefix,
+		.ttl = config->delegation_ttl,
+		.action = rule_action(rule),
+		.authoritative = rule->kind == RULE_DELEGATION,
+		.locators = *locators,
+	};
+}
+
 /* The referral for an EID whose verdict is not NODE_SITE. It points into the table. */
 void node_referral(const struct match *match, const struct eid *eid, struct record *referral);
 
 /*
- * The short way for the common case. Answers a DDT request of one record and returns true, or
- * returns false having done nothing. The bytes are the same as by way of node_referral().
+ * The short way for the common case. Answers a DDT request of one record, unsigned, and returns
+ * true, or returns false having done nothing. The bytes are the same as by way of node_referral().
  */
 bool node_answer_directly(const struct match *match, const struct request *request,
 			  const struct datagram *datagram, const struct context *context);

@@ -10,13 +10,6 @@
 #define REFRESH_FRACTION 10	  /* an entry used in the last tenth of its life is popular */
 #define STALE_LEASE (30 * SECOND) /* how long a stale zone serves before it is reconsidered */
 
-void
-entry_rlocs(const struct cache_entry *entry, struct rloc_set *rlocs)
-{
-	rlocs->count = entry->rloc_count;
-	memcpy(rlocs->rlocs, entry->rlocs, rlocs->count * sizeof(struct ip_addr));
-}
-
 struct record
 entry_reply(const struct cache_entry *entry, const struct xeid *eid, unsigned int bits, usec_t now)
 {
@@ -54,6 +47,8 @@ entry_create(const struct lesson *lesson)
 	entry->rloc_count = rloc_count;
 	entry->parent_bits = lesson->parent_bits;
 	entry->expires = entry->refresh_at = entry->discard_at = lesson->expires;
+	if (lesson->trust != NULL)
+		entry->trust = trust_share(lesson->trust);
 	if (lesson->kind == ENTRY_MAPPING)
 		entry->record.locators = locators_copy_for_proxy((uint8_t *)entry->rlocs, locators);
 	else if (rloc_count > 0)
@@ -75,7 +70,9 @@ cache_retire(struct cache *cache, struct cache_entry *entry)
 		TAILQ_REMOVE(&cache->by_use, entry, by_use);
 		timers_stop(&cache->timers, &entry->timer);
 		cache->learned--;
+		cache->keys -= trust_key_count(&entry->trust);
 	}
+	trust_release(&entry->trust);
 	reclaimer_defer_free(cache->reclaimer, entry);
 }
 
@@ -107,6 +104,16 @@ cache_forget(struct cache *cache, struct cache_entry *entry)
 		cache_remove(cache, entry);
 }
 
+size_t
+cache_trim(struct cache *cache)
+{
+	size_t before = cache->learned;
+
+	while (cache->learned + cache->keys > cache->config->cache_size)
+		cache_remove(cache, TAILQ_FIRST(&cache->by_use));
+	return before - cache->learned;
+}
+
 void
 cache_learn(struct cache *cache, const struct lesson *lesson, const struct context *context)
 {
@@ -125,7 +132,9 @@ cache_learn(struct cache *cache, const struct lesson *lesson, const struct conte
 	entry->serial = ++cache->serial;
 	entry->refresh_at -= (lesson->expires - context->now) / REFRESH_FRACTION;
 	if (zone) {
-		entry->discard_at += cache->config->serve_stale_s * SECOND;
+		/* A key is good for its TTL and no longer, so nothing validated is served stale. */
+		if (entry->trust.warrant == NULL)
+			entry->discard_at += cache->config->serve_stale_s * SECOND;
 		trie_insert(cache->zones, prefix, entry);
 	} else {
 		replicas_insert(&cache->answers, prefix, entry);
@@ -135,10 +144,9 @@ cache_learn(struct cache *cache, const struct lesson *lesson, const struct conte
 	TAILQ_INSERT_TAIL(&cache->by_use, entry, by_use);
 	timers_set(&cache->timers, &entry->timer, entry->discard_at);
 
-	if (++cache->learned > cache->config->cache_size) {
-		cache_remove(cache, TAILQ_FIRST(&cache->by_use));
-		context_count(context, COUNT_CACHE_EVICTIONS);
-	}
+	cache->learned++;
+	cache->keys += trust_key_count(&entry->trust);
+	counters_add(context->counters, COUNT_CACHE_EVICTIONS, cache_trim(cache));
 }
 
 void
@@ -164,6 +172,17 @@ cache_find_zone(const struct cache *cache, const struct xeid *eid, bool fresh, u
 	struct cache_entry *zone = trie_lookup(cache->zones, eid).value;
 
 	while (zone != NULL && !zone->pinned && now >= (fresh ? zone->refresh_at : zone->expires))
+		zone = cache_outer(cache->zones, zone);
+	return zone;
+}
+
+struct cache_entry *
+cache_find_parent(const struct cache *cache, const struct xeid *prefix, usec_t now)
+{
+	struct cache_entry *zone = trie_cover(cache->zones, prefix, prefix->bits);
+
+	while (zone != NULL && !zone->pinned &&
+	       (now >= zone->expires || entry_prefix(zone)->bits == prefix->bits))
 		zone = cache_outer(cache->zones, zone);
 	return zone;
 }
@@ -216,8 +235,7 @@ cache_run_timers(struct cache *cache, usec_t now)
 
 	for (int i = 0; i < EXPIRY_BATCH && (timer = timers_take_due(&cache->timers, now)); i++)
 		cache_remove(cache, container_of(timer, struct cache_entry, timer));
-	cache_resume_sweep(cache);
-	return cache->sweep_count > 0 ? now : timers_next(&cache->timers);
+	return cache_resume(cache) ? now : timers_next(&cache->timers);
 }
 
 /* Frees the values of a table, but not the starts that are also among the zones. */
@@ -228,8 +246,10 @@ free_entries(const struct trie *table, bool starts)
 
 	for (; entry != NULL; entry = next) {
 		next = trie_next(table, entry_prefix(entry));
-		if (starts || !is_start(entry))
+		if (starts || !is_start(entry)) {
+			trust_release(&entry->trust);
 			free(entry);
+		}
 	}
 }
 

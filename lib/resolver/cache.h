@@ -14,6 +14,7 @@
 
 #include "base/timers.h"
 #include "config/config.h"
+#include "resolver/validator.h"
 #include "wire/outbox.h"
 
 enum entry_kind {
@@ -39,6 +40,7 @@ struct cache_entry {
 	uint16_t parent_bits; /* of the zone that gave this referral */
 	uint16_t child_bits;  /* of the last prefix that this zone gave, or 0 */
 	usec_t discard_at;    /* later than `expires` for a zone that may be served stale */
+	struct trust trust;
 	struct timer timer;
 	TAILQ_ENTRY(cache_entry) by_use;
 
@@ -54,6 +56,14 @@ struct sweep {
 	uint64_t serial; /* of the newest entry that it may remove */
 };
 
+/* A search of the whole cache for what a revoked key has vouched for. */
+struct purge {
+	const struct validator *validator;
+	const struct trie *table; /* NULL if none is under way */
+	bool begun, again; /* whether `last` is set, and whether another has been asked for since */
+	struct xeid last;
+};
+
 struct cache {
 	struct replicas answers;
 
@@ -63,9 +73,11 @@ struct cache {
 	struct timers timers;
 	TAILQ_HEAD(, cache_entry) by_use;
 	size_t learned;
+	size_t keys; /* in learned zones; each counts as an entry toward the size limit */
 	uint64_t serial;
 	unsigned int sweep_count;
 	struct sweep sweeps[MAX_SWEEPS];
+	struct purge purge;
 };
 
 /* Something that a walk has found out. */
@@ -75,6 +87,7 @@ struct lesson {
 	const struct rloc_set *rlocs; /* or NULL */
 	usec_t expires;
 	unsigned int parent_bits;
+	const struct trust *trust; /* or NULL */
 };
 
 static inline const struct xeid *
@@ -89,8 +102,6 @@ entry_wants_refresh(const struct cache_entry *entry, usec_t now)
 	return now >= entry->refresh_at &&
 	       !atomic_load_explicit(&entry->refreshing, memory_order_relaxed);
 }
-
-void entry_rlocs(const struct cache_entry *entry, struct rloc_set *rlocs);
 
 /* The Map-Reply record from a negative entry or a mapping, narrowed to at least `bits`. */
 struct record entry_reply(const struct cache_entry *entry, const struct xeid *eid,
@@ -121,6 +132,9 @@ size_t cache_forget_within(struct cache *cache, const struct xeid *prefix);
  */
 void cache_sweep(struct cache *cache, const struct trie *table, const struct xeid *prefix);
 
+/* Has cache_run_timers() remove, a batch at a time, all that the validator distrusts. */
+void cache_purge(struct cache *cache, const struct validator *validator);
+
 /* Removes the learned entries within `prefix` and those that cover it, and returns their number. */
 size_t cache_flush(struct cache *cache, const struct xeid *prefix);
 
@@ -130,6 +144,10 @@ struct cache_entry *cache_outer(const struct trie *table, const struct cache_ent
 /* The innermost zone around `eid` that may be used: unexpired, or if `fresh` not even near it. */
 struct cache_entry *cache_find_zone(const struct cache *cache, const struct xeid *eid, bool fresh,
 				    usec_t now);
+
+/* The innermost usable zone that is wider than `prefix`, or else the configured one around it. */
+struct cache_entry *cache_find_parent(const struct cache *cache, const struct xeid *prefix,
+				      usec_t now);
 
 /* The innermost configured zone around `prefix`. */
 struct cache_entry *cache_find_root(const struct cache *cache, const struct xeid *prefix);
@@ -152,5 +170,8 @@ struct cache_entry *entry_create(const struct lesson *lesson);
 void cache_remove(struct cache *cache, struct cache_entry *entry);
 void cache_retire(struct cache *cache, struct cache_entry *entry);
 
-/* Does one more batch of a sweep, if any is unfinished. */
-void cache_resume_sweep(struct cache *cache);
+/* Does one more batch of an unfinished sweep and purge. True if there is more to do. */
+bool cache_resume(struct cache *cache);
+
+/* Removes the least recently used entries while there are too many, and returns their number. */
+size_t cache_trim(struct cache *cache);

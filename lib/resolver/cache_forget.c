@@ -90,8 +90,42 @@ cache_sweep(struct cache *cache, const struct trie *table, const struct xeid *pr
 }
 
 void
-cache_resume_sweep(struct cache *cache)
+cache_purge(struct cache *cache, const struct validator *validator)
+{
+	if (cache->purge.table != NULL)
+		cache->purge.again = true;
+	else
+		cache->purge = (struct purge){ .validator = validator,
+					       .table = replicas_first(&cache->answers) };
+}
+
+/* The answers come first, since workers cannot tell that one has lost its grounds. */
+static void
+purge_batch(struct cache *cache, struct purge *purge)
+{
+	for (int i = 0; i < SWEEP_BATCH && purge->table != NULL; i++) {
+		struct cache_entry *entry =
+			trie_next(purge->table, purge->begun ? &purge->last : NULL);
+
+		purge->begun = entry != NULL;
+		if (entry != NULL) {
+			purge->last = *entry_prefix(entry);
+			if (validator_distrusts(purge->validator, &entry->trust))
+				cache_forget(cache, entry);
+		} else if (purge->table != cache->zones) {
+			purge->table = cache->zones;
+		} else {
+			purge->table = purge->again ? replicas_first(&cache->answers) : NULL;
+			purge->again = false;
+		}
+	}
+}
+
+bool
+cache_resume(struct cache *cache)
 {
 	if (cache->sweep_count > 0 && sweep_batch(cache, &cache->sweeps[cache->sweep_count - 1]))
 		cache->sweep_count--;
+	purge_batch(cache, &cache->purge);
+	return cache->sweep_count > 0 || cache->purge.table != NULL;
 }

@@ -18,7 +18,7 @@ same_zone(const struct cache_entry *entry, const struct lesson *lesson)
 
 	if (entry == NULL || entry->kind != ENTRY_ZONE || lesson->kind != ENTRY_ZONE)
 		return false;
-	entry_rlocs(entry, &rlocs);
+	rloc_set_fill(&rlocs, entry->rlocs, entry->rloc_count);
 	return entry->record.action == lesson->record->action &&
 	       rloc_set_equal(&rlocs, lesson->rlocs);
 }
@@ -56,7 +56,7 @@ pin_zone(struct cache *cache, const struct xeid *prefix, enum referral_action ac
 {
 	struct record record = { .eid.prefix = *prefix, .action = action };
 
-	pin(cache, &(struct lesson){ ENTRY_ZONE, &record, rlocs, NEVER, 0 });
+	pin(cache, &(struct lesson){ ENTRY_ZONE, &record, rlocs, NEVER, 0, NULL });
 }
 
 /* Removes the pinned entries of the present configuration that `next` does not have. */
@@ -98,12 +98,11 @@ cache_configure(struct cache *cache, const struct resolver_config *config)
 
 		if (rule->kind == RULE_MAPPING) {
 			pin(cache,
-			    &(struct lesson){ ENTRY_MAPPING, rule->mapping, NULL, NEVER, 0 });
+			    &(struct lesson){ ENTRY_MAPPING, rule->mapping, NULL, NEVER, 0, NULL });
 		} else {
-			rule_rlocs(rule, &rlocs);
+			rloc_set_fill(&rlocs, rule->rlocs, rule->rloc_count);
 			pin_zone(cache, &rule->prefix, rule_action(rule), &rlocs);
 		}
 	}
-	while (cache->learned > config->cache_size)
-		cache_remove(cache, TAILQ_FIRST(&cache->by_use));
+	cache_trim(cache);
 }

@@ -62,9 +62,14 @@ static void
 learn(const struct turn *turn, const struct walk *walk, enum entry_kind kind,
       const struct record *record, const struct rloc_set *rlocs, usec_t expires)
 {
-	struct lesson lesson = { kind, record, rlocs, expires, walk->zone.prefix.bits };
+	struct lesson lesson = { kind,		record, rlocs, expires, walk->zone.prefix.bits,
+				 &walk->grounds };
 
-	if (!walk_is_outdated(turn, walk))
+	/* The zone's keys are good only for as long as the zone is. */
+	if (walk->zone.trust.keyring != NULL)
+		lesson.expires = RTE_MIN(expires, walk->zone.expires);
+	if (!walk_is_outdated(turn, walk) &&
+	    !validator_distrusts(&turn->resolver->validator, &walk->grounds))
 		cache_learn(&turn->resolver->cache, &lesson, turn->context);
 }
 

@@ -121,6 +121,9 @@ pending_remove(struct pending *pending, struct walk *walk)
 	TAILQ_REMOVE(&pending->by_age, walk, by_age);
 	pending->count--;
 	pending->background -= walk->key.purpose != WALK_FOR_CLIENT;
+	trust_release(&walk->zone.trust);
+	trust_release(&walk->grounds);
+	explicit_bzero(&walk->request.otk, sizeof(walk->request.otk));
 	free(walk->request.ecm);
 	free(walk->early);
 	free(walk);

@@ -9,6 +9,7 @@
 #include <sys/queue.h>
 
 #include "base/timers.h"
+#include "crypto/otk.h"
 #include "resolver/judge.h"
 #include "wire/request.h"
 
@@ -24,7 +25,8 @@ struct walk_key {
 	struct xeid eid;       /* a single address */
 	struct ip_addr source; /* the client; or the node that is audited or probed */
 	struct ip_addr itr_rloc;
-	uint32_t itr_port;
+	uint16_t itr_port;
+	uint16_t secured; /* 1 for a request with LISP-SEC data */
 	uint32_t purpose;
 };
 
@@ -42,6 +44,16 @@ struct client_request {
 	struct reply_path path;
 	bool can_reply;		 /* whether `path` is set */
 	unsigned int least_bits; /* no reply of ours may be wider */
+	/* LISP-SEC data goes to Map-Servers alone, so `ecm` is without it. */
+	enum {
+		OTK_ABSENT,
+		OTK_OPAQUE, /* `data` is passed on as it came */
+		OTK_UNWRAPPED,
+	} security;
+	union {
+		struct otk_data data;
+		struct otk otk;
+	};
 };
 
 /* How the asking of one zone has gone so far. The masks are by position in the zone's RLOCs. */
@@ -52,6 +64,7 @@ struct round {
 	usec_t sent_at;
 	bool revealed; /* the queries are the ITR's own request */
 	bool refused, looped;
+	bool flawed, forbidden; /* an answer did not validate; one led to an unsigned subtree */
 	bool not_registered, acknowledged;
 	bool awaits_etr;       /* the latest query has had its MS-ACK, and not yet its Map-Reply */
 	struct record outcome; /* the narrowest MS-NOT-REGISTERED, or the MS-ACK; no locators */
@@ -66,7 +79,10 @@ struct walk {
 
 	struct zone zone;
 	struct round round;
+	struct trust grounds; /* of the zone's latest valid answer */
 	bool used_cache, restarted;
+	bool wary; /* an answer has not validated, so the ITR's request waits for one that does */
+	unsigned int retreats;	 /* to a parent, for fresh keys */
 	struct xeid silent_zone; /* the cached zone whose silence caused the restart... */
 	usec_t silent_expires;	 /* ...and its expiry, or 0 */
 	bool has_suspect;

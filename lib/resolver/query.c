@@ -68,13 +68,35 @@ query_hopeless(const struct turn *turn, const struct walk *walk, bool merely_sus
 	return true;
 }
 
+/* With a secret that is shared with the server if there is one, and otherwise in the clear. */
+static bool
+wrap_for(const struct turn *turn, const struct client_request *request,
+	 const struct ip_addr *server, struct otk_data *data)
+{
+	const struct otk_secrets *secrets = &turn->resolver->config->lispsec.map_servers;
+
+	for (size_t i = 0; i < secrets->count; i++)
+		if (otk_secret_is_for(&secrets->items[i], server))
+			return otk_wrap(&request->otk, secrets->items[i].secret,
+					secrets->items[i].id % ANY_KEY_ID, request->nonce, data);
+	return otk_wrap(&request->otk, NULL, 0, request->nonce, data);
+}
+
 static void
 send_request(const struct turn *turn, const struct client_request *request,
 	     const struct ip_addr *server)
 {
 	struct writer writer = outbox_writer(turn->context->outbox);
+	struct otk_data data = request->data;
 
-	write_bytes(&writer, request->ecm, request->size);
+	if (request->security == OTK_UNWRAPPED && !wrap_for(turn, request, server, &data)) {
+		context_count(turn->context, DROP_ONE_TIME_KEY);
+		return;
+	}
+	if (request->security == OTK_ABSENT)
+		write_bytes(&writer, request->ecm, request->size);
+	else
+		ecm_write_secured(&writer, request->ecm, request->size, &data, NULL);
 	outbox_send(turn->context->outbox, &writer, source_for(turn, server),
 		    &(struct endpoint){ *server, LISP_PORT });
 }
@@ -133,6 +155,7 @@ query_probe(const struct turn *turn, const struct walk *walk, const struct ip_ad
 
 	if (probe != NULL) {
 		probe->zone = walk->zone;
+		probe->zone.trust = trust_share(&walk->zone.trust);
 		probe->zone.rlocs = (struct rloc_set){ 1, { *node } };
 		probe->wrapped = walk->wrapped;
 		query_send(turn, probe, 0);
@@ -175,6 +198,8 @@ query_reply(const struct turn *turn, const struct client_request *request, const
 					RTE_MAX(request->least_bits, known.span));
 	record.eid.wrapped = eid->wrapped;
 	answer_write(&writer, MAP_REPLY, request->nonce, &record);
+	if (request->security == OTK_UNWRAPPED && otk_protect_own(&request->otk, false, &writer))
+		context_count(turn->context, COUNT_PROTECTED_REPLIES);
 	outbox_send(turn->context->outbox, &writer, &request->path.source, &request->path.to);
 	context_count(turn->context, reply_counter(&record));
 }

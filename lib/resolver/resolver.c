@@ -31,6 +31,7 @@ resolver_free(struct resolver *resolver)
 	pending_release(&resolver->pending);
 	peers_release(&resolver->peers);
 	cache_release(&resolver->cache);
+	validator_release(&resolver->validator);
 	free(resolver);
 }
 
@@ -64,6 +65,8 @@ resolver_configure(struct resolver *resolver, const struct config *config,
 	resolver->first_serial = resolver->pending.next_serial;
 	resolver->peers.first_timeout = config->resolver.timeout_ms * MILLISECOND;
 	cache_configure(&resolver->cache, &config->resolver);
+	if (!validator_configure(&resolver->validator, &config->resolver.validation))
+		cache_forget_within(&resolver->cache, &XEID_EVERYTHING);
 	turn = turn_of(resolver, context);
 	if (!config->resolver.enabled)
 		evict_all(&turn);
@@ -148,9 +151,17 @@ can_watch(const struct turn *turn, const struct walk_key *key, const struct ip_a
 	struct rloc_set rlocs = { 0 };
 
 	if (zone != NULL)
-		entry_rlocs(zone, &rlocs);
+		rloc_set_fill(&rlocs, zone->rlocs, zone->rloc_count);
 	return rloc_set_has(&rlocs, server) && pending_find(pending, key) == NULL &&
 	       pending_held_by(pending, key) < turn->settings->max_pending_per_client;
+}
+
+/* A mapping that came unprotected must not go out as if its ETR had protected it. */
+static bool
+can_settle(const struct turn *turn, const struct cache_entry *entry, const struct walk_key *key)
+{
+	return entry->kind != ENTRY_ZONE && turn->now < entry->expires &&
+	       (entry->kind != ENTRY_MAPPING || entry->pinned || !key->secured);
 }
 
 static void
@@ -162,7 +173,7 @@ serve(const struct turn *turn, const struct walk_key *key, const struct client_r
 	const struct ip_addr *chosen = server_of(turn, entry);
 	struct ip_addr server;
 
-	if (entry == NULL || entry->kind == ENTRY_ZONE || turn->now >= entry->expires ||
+	if (entry == NULL || !can_settle(turn, entry, key) ||
 	    (entry->kind == ENTRY_FORWARD && chosen == NULL)) {
 		context_count(turn->context, COUNT_CACHE_MISSES);
 		start_walk(turn, key, request, eid, NULL);
@@ -187,10 +198,26 @@ serve(const struct turn *turn, const struct walk_key *key, const struct client_r
 	}
 }
 
+static enum counter
+keep_security(struct client_request *kept, const struct request *request, const struct otk *otk)
+{
+	struct eid_ad unused;
+
+	if (otk != NULL) {
+		kept->security = OTK_UNWRAPPED;
+		kept->otk = *otk;
+	} else if (request->security != NULL) {
+		kept->security = OTK_OPAQUE;
+		return otk_data_parse(request, &kept->data, &unused);
+	}
+	return ACCEPTED;
+}
+
 void
 resolver_handle_request(struct resolver *resolver, const struct datagram *datagram,
 			const struct request *request, const struct eid *eid,
-			unsigned int least_bits, const struct context *context)
+			unsigned int least_bits, const struct otk *otk,
+			const struct context *context)
 {
 	struct turn turn = turn_of(resolver, context);
 	uint8_t ecm[RESOLVER_MAX_REQUEST];
@@ -199,9 +226,12 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 				       .nonce = request->nonce,
 				       .least_bits = least_bits };
 	struct walk_key key = { .eid = xeid_host(&eid->prefix), .source = datagram->from.ip };
+	enum counter error = write_for_server(&writer, request, eid)
+				     ? keep_security(&kept, request, otk)
+				     : DROP_REQUEST_TOO_LARGE;
 
-	if (!write_for_server(&writer, request, eid)) {
-		context_count(context, DROP_REQUEST_TOO_LARGE);
+	if (error != ACCEPTED) {
+		context_count(context, error);
 		return;
 	}
 	kept.size = writer_size(&writer);
@@ -209,6 +239,7 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 					    &kept.path);
 	key.itr_rloc = kept.path.to.ip;
 	key.itr_port = request->reply_port;
+	key.secured = kept.security != OTK_ABSENT;
 	serve(&turn, &key, &kept, eid);
 }
 
@@ -273,7 +304,7 @@ resolver_handle_answer(struct resolver *resolver, const struct datagram *datagra
 	if (error != ACCEPTED) {
 		context_count(context, error);
 	} else if (answer.header.type == MAP_REPLY) {
-		if (walk != NULL && !walk->round.revealed && turn.settings->cache_mappings)
+		if (walk != NULL && !walk->round.revealed && walk_fetches_mapping(&turn, walk))
 			round_take_reply(&turn, walk, &answer);
 		else
 			context_count(context, COUNT_PROBE_REPLIES);

@@ -26,6 +26,7 @@ struct resolver {
 	uint64_t first_serial; /* of the walks that have set out under that configuration */
 	struct nonces nonces;
 	struct history history;
+	struct validator validator;
 };
 
 /* Returns NULL if DPDK's heap lacks the room for that many pending requests. */
@@ -38,10 +39,14 @@ void resolver_free(struct resolver *resolver);
 void resolver_configure(struct resolver *resolver, const struct config *config,
 			const struct context *context);
 
-/* Resolves one record of an ITR's request. No reply of ours is wider than `least_bits`. */
+/*
+ * Resolves one record of an ITR's request. No reply of ours is wider than `least_bits`. `otk` is
+ * the request's one-time key if that has been unwrapped, or else NULL.
+ */
 void resolver_handle_request(struct resolver *resolver, const struct datagram *datagram,
 			     const struct request *request, const struct eid *eid,
-			     unsigned int least_bits, const struct context *context);
+			     unsigned int least_bits, const struct otk *otk,
+			     const struct context *context);
 
 /* A Map-Referral or a Map-Reply. */
 void resolver_handle_answer(struct resolver *resolver, const struct datagram *datagram,

@@ -25,9 +25,14 @@ close_round(const struct turn *turn, struct walk *walk)
 	if (round->not_registered && !round->acknowledged) {
 		/* A server that was not heard may have the registration. */
 		record.incomplete |=
+			round->flawed ||
 			(unsigned int)__builtin_popcount(round->answered) < walk->zone.rlocs.count;
-		record.ttl = TTL_NOT_REGISTERED;
+		record.ttl = walk->grounds.validated
+				     ? RTE_MIN(record.ttl, (uint32_t)TTL_NOT_REGISTERED)
+				     : TTL_NOT_REGISTERED;
 		conclude_negative(turn, walk, &record);
+	} else if (round->flawed) {
+		walk_conclude(turn, walk, &(struct outcome){ .kind = OUTCOME_FLAWED });
 	} else {
 		walk_conclude(turn, walk,
 			      &(struct outcome){ .kind = round->refused ? OUTCOME_REFUSAL
@@ -112,7 +117,7 @@ take_ack(const struct turn *turn, struct walk *walk, const struct ip_addr *serve
 	 const struct judgement *judgement)
 {
 	learn_ack(turn, walk, judgement, server);
-	if (!turn->settings->cache_mappings) {
+	if (!walk_fetches_mapping(turn, walk)) {
 		walk_conclude(
 			turn, walk,
 			&(struct outcome){ OUTCOME_ACK, &judgement->record, .server = *server });
@@ -141,6 +146,8 @@ take_no(const struct turn *turn, struct walk *walk, unsigned int position,
 	if (judgement->ruling != RULING_VALID) {
 		round->refused = true;
 		round->looped |= judgement->ruling == RULING_LOOP;
+		round->flawed |= judgement->ruling == RULING_FLAWED;
+		round->forbidden |= judgement->flaw == FLAW_UNSIGNED_SUBTREE;
 	} else if (!round->acknowledged) {
 		bool incomplete = round->outcome.incomplete || judgement->record.incomplete;
 
@@ -189,9 +196,7 @@ take_private(const struct turn *turn, struct walk *walk, unsigned int position,
 
 	peers_judged(&turn->resolver->peers, &node, &walk->zone.prefix, !valid, turn->now);
 	if (judgement->ruling > RULING_NOT_AUTHORITATIVE)
-		context_count(turn->context, judgement->ruling == RULING_LOOP
-						     ? COUNT_REFERRAL_LOOPS
-						     : DROP_REFERRAL_INVALID);
+		context_count(turn->context, judgement_counter(judgement));
 	if (walk->key.purpose == WALK_TO_PROBE) {
 		walk_finish(turn, walk, "probed");
 		return;
@@ -218,7 +223,9 @@ take_revealed(const struct turn *turn, struct walk *walk, unsigned int position,
 {
 	struct ip_addr server = walk->zone.rlocs.rlocs[position];
 
-	if (judgement->record.action != MS_ACK) {
+	if (judgement->ruling == RULING_FLAWED)
+		context_count(turn->context, judgement_counter(judgement));
+	if (judgement->record.action != MS_ACK || judgement->ruling == RULING_FLAWED) {
 		/* After a late one, a sibling has the request and may be about to answer it. */
 		if (position == walk->round.current)
 			walk_ask_privately(turn, walk);
@@ -231,6 +238,34 @@ take_revealed(const struct turn *turn, struct walk *walk, unsigned int position,
 		context_count(turn->context, DROP_REFERRAL_INVALID);
 	walk_conclude(turn, walk,
 		      &(struct outcome){ OUTCOME_ACK, &judgement->record, .server = server });
+}
+
+static void
+validate(const struct turn *turn, struct walk *walk, const struct ip_addr *node,
+	 const struct answer *answer, struct judgement *judgement)
+{
+	struct resolver *resolver = turn->resolver;
+	struct testimony testimony = { answer, &walk->zone, node, !walk->round.revealed,
+				       turn->context->unix_time };
+	unsigned int revoked = validator_judge(&resolver->validator, &testimony, judgement);
+
+	if (revoked > 0) {
+		counters_add(turn->context->counters, COUNT_KEYS_REVOKED, revoked);
+		cache_purge(&resolver->cache, &resolver->validator);
+	}
+	if (judgement->trust.validated)
+		context_count(turn->context, COUNT_REFERRALS_VALIDATED);
+	if (judgement->ruling == RULING_VALID)
+		trust_assign(&walk->grounds, &judgement->trust);
+	walk->wary |= judgement->ruling == RULING_FLAWED;
+}
+
+static const char *
+note_on(const struct judgement *judgement)
+{
+	return judgement->ruling == RULING_VALID && judgement->trust.validated
+		       ? "validated"
+		       : judgement_problem(judgement);
 }
 
 void
@@ -251,17 +286,21 @@ round_take_referral(const struct turn *turn, struct walk *walk, unsigned int pos
 	}
 	peers_answered(&turn->resolver->peers, &node, timed ? turn->now - round->sent_at : NEVER,
 		       turn->now);
+	if (walk_is_groundless(turn, walk)) {
+		walk_start_over(turn, walk);
+		return;
+	}
+	validate(turn, walk, &node, answer, &judgement);
 	query_note(turn, walk,
 		   (struct step){ .kind = STEP_REFERRAL,
 				  .rloc = node,
 				  .prefix = judgement.record.eid.prefix,
 				  .action = judgement.record.action,
-				  .note = judgement.ruling != RULING_VALID
-						  ? ruling_text(judgement.ruling)
-						  : NULL });
+				  .note = note_on(&judgement) });
 
 	if (round->revealed)
 		take_revealed(turn, walk, position, &judgement);
 	else
 		take_private(turn, walk, position, &judgement);
+	trust_release(&judgement.trust);
 }

@@ -8,6 +8,9 @@
 /* How often a walk waits for another's answer in one zone before it asks for itself. */
 #define MAX_WAITS 3
 
+/* How often it goes back to a parent for keys (section 10.4). */
+#define MAX_RETREATS 2
+
 static bool
 has_client(const struct walk *walk)
 {
@@ -21,13 +24,19 @@ walk_finish(const struct turn *turn, struct walk *walk, const char *note)
 	pending_remove(&turn->resolver->pending, walk);
 }
 
-void
-walk_abandon(const struct turn *turn, struct walk *walk, enum counter reason)
+static void
+release_followers(const struct turn *turn, struct walk *walk)
 {
 	struct walk *follower;
 
 	while ((follower = pending_take_follower(&turn->resolver->pending, walk)) != NULL)
 		walk_ask_privately(turn, follower);
+}
+
+void
+walk_abandon(const struct turn *turn, struct walk *walk, enum counter reason)
+{
+	release_followers(turn, walk);
 	if (has_client(walk))
 		context_count(turn->context, reason);
 	walk_finish(turn, walk, counter_name(reason));
@@ -84,7 +93,8 @@ follow_another(const struct turn *turn, struct walk *walk)
 	const struct cache_entry *entry = trie_get(turn->resolver->cache.zones, &walk->zone.prefix);
 	unsigned int bits = RTE_MAX(walk->share_bits, walk->zone.prefix.bits);
 
-	if (!has_client(walk) || walk->has_suspect || walk->waits == MAX_WAITS)
+	if (!has_client(walk) || walk->has_suspect || walk->waits == MAX_WAITS ||
+	    walk_fetches_mapping(turn, walk) != turn->settings->cache_mappings)
 		return false;
 	if (entry != NULL)
 		bits = RTE_MAX(bits, entry->child_bits);
@@ -114,7 +124,7 @@ may_reveal(const struct turn *turn, const struct walk *walk)
 	bool servers = walk->zone.action == MS_REFERRAL ||
 		       (walk->has_suspect && rloc_set_has(&walk->zone.rlocs, &walk->suspect));
 
-	return servers && has_client(walk) && !turn->settings->cache_mappings;
+	return servers && has_client(walk) && !walk->wary && !walk_fetches_mapping(turn, walk);
 }
 
 static void
@@ -136,15 +146,25 @@ enter_zone(const struct turn *turn, struct walk *walk)
 }
 
 static void
+set_zone(struct walk *walk, struct zone zone, const struct trust *trust)
+{
+	zone.trust = trust_share(trust);
+	trust_release(&walk->zone.trust);
+	walk->zone = zone;
+}
+
+static void
 load_zone(const struct turn *turn, struct walk *walk, struct cache_entry *entry)
 {
-	walk->zone = (struct zone){
+	struct zone zone = {
 		.prefix = *entry_prefix(entry),
 		.expires = entry->expires,
 		.action = entry->record.action,
 		.configured = entry->pinned,
 		.cached = !entry->pinned,
 	};
+
+	set_zone(walk, zone, &entry->trust);
 	/* A root or a start may have RLOCs of a family that we lack. */
 	for (unsigned int i = 0; i < entry->rloc_count; i++)
 		if (rloc_set_source(&turn->resolver->config->listen, &entry->rlocs[i], NULL) !=
@@ -182,6 +202,10 @@ use_stale(const struct turn *turn, struct walk *walk)
 static void
 begin_at(const struct turn *turn, struct walk *walk, struct cache_entry *entry)
 {
+	/* The purge that a revocation starts may not have got this far. */
+	if (entry != NULL && !entry->pinned &&
+	    validator_distrusts(&turn->resolver->validator, &entry->trust))
+		entry = cache_find_root(&turn->resolver->cache, &walk->key.eid);
 	if (entry == NULL) {
 		/* Outside every start (section 7.3.1). The reply is narrowed to avoid them. */
 		struct record negative = record_negative(&XEID_EVERYTHING, TTL_HOLE);
@@ -215,18 +239,28 @@ restart(const struct turn *turn, struct walk *walk)
 	begin_at(turn, walk, cache_find_root(&turn->resolver->cache, &walk->key.eid));
 }
 
+void
+walk_start_over(const struct turn *turn, struct walk *walk)
+{
+	release_followers(turn, walk);
+	if (walk->key.purpose == WALK_TO_PROBE)
+		walk_finish(turn, walk, "probed");
+	else
+		begin_at(turn, walk, cache_find_root(&turn->resolver->cache, &walk->key.eid));
+}
+
 static void
 follow_referral(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 {
-	usec_t expires = learn_expiry(turn, walk, outcome->record);
-
-	walk->zone = (struct zone){
+	struct zone zone = {
 		.prefix = outcome->record->eid.prefix,
 		.rlocs = outcome->referral->rlocs,
-		.expires = expires,
+		.expires = learn_expiry(turn, walk, outcome->record),
 		.trimmed = outcome->referral->trimmed,
 		.action = outcome->record->action,
 	};
+
+	set_zone(walk, zone, &outcome->referral->trust);
 	/* Back at the nodes that have just been silent: the cache was right, and they are down. */
 	if (was_silent(walk, &walk->zone.prefix) && query_hopeless(turn, walk, true))
 		walk_abandon(turn, walk, DROP_LOOKUP_TIMEOUT);
@@ -278,6 +312,21 @@ after_refusal(const struct turn *turn, struct walk *walk)
 	}
 }
 
+/* No node of the zone has an answer that validates. The parent may have newer keys for them. */
+static void
+after_flaws(const struct turn *turn, struct walk *walk)
+{
+	struct cache *cache = &turn->resolver->cache;
+
+	if (walk->zone.configured || walk->round.forbidden || walk->retreats++ == MAX_RETREATS) {
+		walk_abandon(turn, walk, DROP_LOOKUP_FAILED);
+		return;
+	}
+	context_count(turn->context, COUNT_PARENT_RETRIES);
+	cache_forget(cache, trie_get(cache->zones, &walk->zone.prefix));
+	begin_at(turn, walk, cache_find_parent(cache, &walk->zone.prefix, turn->now));
+}
+
 static void
 apply(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 {
@@ -303,6 +352,9 @@ apply(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 	case OUTCOME_REFUSAL:
 		after_refusal(turn, walk);
 		break;
+	case OUTCOME_FLAWED:
+		after_flaws(turn, walk);
+		break;
 	}
 }
 
@@ -317,7 +369,7 @@ part_from(const struct turn *turn, struct walk *follower, const struct xeid *pre
 static void
 pass_on(const struct turn *turn, struct walk *follower, const struct outcome *outcome)
 {
-	if (outcome->kind == OUTCOME_REFUSAL) {
+	if (outcome->kind >= OUTCOME_REFUSAL) {
 		follower->waits = MAX_WAITS; /* a refusal speaks of the one EID only */
 		walk_ask_privately(turn, follower);
 	} else if (outcome->kind == OUTCOME_SILENCE ||

@@ -23,6 +23,7 @@ struct outcome {
 		OUTCOME_REPLY,
 		OUTCOME_SILENCE,
 		OUTCOME_REFUSAL,
+		OUTCOME_FLAWED,
 	} kind;
 	const struct record *record;
 	const struct judgement *referral;
@@ -34,6 +35,21 @@ static inline bool
 walk_is_outdated(const struct turn *turn, const struct walk *walk)
 {
 	return walk->serial < turn->resolver->first_serial;
+}
+
+/* Whether it gets the Map-Reply itself, rather than have the ETR answer the ITR. */
+static inline bool
+walk_fetches_mapping(const struct turn *turn, const struct walk *walk)
+{
+	return turn->settings->cache_mappings && !walk->key.secured;
+}
+
+/* Whether a key in the chain to its zone has been revoked, or its trust anchor removed. */
+static inline bool
+walk_is_groundless(const struct turn *turn, const struct walk *walk)
+{
+	return !walk->zone.configured &&
+	       validator_distrusts(&turn->resolver->validator, &walk->zone.trust);
 }
 
 /* walk.c */
@@ -51,6 +67,9 @@ void walk_begin(const struct turn *turn, struct walk *walk);
 
 /* Starts asking the walk's zone afresh, with a nonce of our own. */
 void walk_ask_privately(const struct turn *turn, struct walk *walk);
+/* Takes a groundless walk back to the root, and lets its followers go on by themselves. */
+void walk_start_over(const struct turn *turn, struct walk *walk);
+
 void walk_conclude(const struct turn *turn, struct walk *walk, const struct outcome *outcome);
 
 /* Lets the followers outside `prefix` go on by themselves, and takes no new ones. */

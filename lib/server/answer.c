@@ -1,7 +1,7 @@
 /* Answering for a site's EIDs, on whichever core has the request. */
 #include <rte_common.h>
 
-#include "server/server.h"
+#include "server/internal.h"
 
 /* Adds every registration under `prefix`. False, with the list unchanged, if that cannot be. */
 static bool
@@ -42,41 +42,67 @@ reply_by_proxy(const struct site_query *query, const struct registration *regist
 		best->eid.prefix = xeid_resize(&query->eid->prefix, query->registered.span);
 }
 
+/* RFC 9303 section 6.7: to an ETR that can protect its reply, or else a reply that none can. */
+static void
+plan_forward(const struct config *config, const struct site_query *query,
+	     const struct registration *registration, struct response *response)
+{
+	const struct xeid *prefix = &registration->mapping.eid.prefix;
+	const struct rule *rule = trie_cover(config->server.site_rules, prefix, prefix->bits);
+	struct secured_plan *plan = query->plan;
+	const struct key *key = NULL;
+	struct record negative;
+	struct secure_etr etr;
+	struct xeid narrowed;
+
+	if (rule != NULL && registration_secure_etr(registration, &etr))
+		key = policy_key(rule->site, etr.key_tag,
+				 &(struct authentication){ .key_id = etr.key_id });
+	if (key != NULL) {
+		plan->forwards[plan->count++] =
+			(struct secured_forward){ { *prefix, query->eid->wrapped },
+						  etr.address,
+						  key,
+						  etr.key_id,
+						  etr.another_cannot_sign };
+		return;
+	}
+	narrowed = xeid_resize(&query->eid->prefix, query->registered.span);
+	negative = record_negative(&narrowed, TTL_NOT_REGISTERED);
+	negative.action = REPLY_SEND_MAP_REQUEST;
+	record_list_add(&response->replies, &negative, query->eid);
+	plan->none_can_sign = true;
+}
+
 void
 server_answer(const struct config *config, const struct site_query *query,
 	      struct response *response, const struct context *context)
 {
 	const struct registration *registration = query->registered.value;
 	const struct xeid *eid = &query->eid->prefix;
-	struct record referral = {
-		.locators = config->server.referral_set,
-		.authoritative = true,
-		.incomplete = !config->server.peers_complete,
-	};
+	struct xeid prefix;
 
 	if (registration == NULL) {
-		referral.action = MS_NOT_REGISTERED;
-		referral.ttl = TTL_NOT_REGISTERED;
-		referral.eid.prefix =
-			xeid_resize(eid, RTE_MAX(query->site_span, query->registered.span));
+		prefix = xeid_resize(eid, RTE_MAX(query->site_span, query->registered.span));
 	} else {
-		referral.action = MS_ACK;
-		referral.ttl = TTL_REFERRAL;
-		referral.eid.prefix =
-			xeid_narrow(&registration->mapping.eid.prefix, eid, query->authority_bits);
+		prefix = xeid_narrow(&registration->mapping.eid.prefix, eid, query->authority_bits);
 		if (registration->proxy)
 			reply_by_proxy(query, registration, &response->replies);
+		else if (query->plan != NULL)
+			plan_forward(config, query, registration, response);
 		else if (registration->has_etr)
 			response_forward(response, &registration->etr);
 		else
 			context_count(context, DROP_NO_ETR);
 	}
-
 	/* A DDT client gets only the referral, and sends its ITR the negative reply itself. */
 	if (query->request->ddt) {
+		struct record referral = server_referral(
+			config, registration != NULL ? MS_ACK : MS_NOT_REGISTERED, &prefix);
+
 		record_list_add(&response->referrals, &referral, query->eid);
 	} else if (registration == NULL) {
-		struct record negative = record_negative(&referral.eid.prefix, TTL_NOT_REGISTERED);
+		struct record negative = record_negative(&prefix, TTL_NOT_REGISTERED);
 
 		record_list_add(&response->replies, &negative, query->eid);
 	}

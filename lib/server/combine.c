@@ -52,6 +52,43 @@ choose_etr(const struct config *config, struct registration *registration)
 	registration->has_etr = can_forward_to(config, &registration->etr);
 }
 
+/*
+ * The usual ETR if it does LISP-SEC; or, if every registrant does, its address with the latest
+ * one's key. Otherwise the latest that does. Zeroes the padding too, so that they compare as bytes.
+ */
+static bool
+choose_secure_etr(const struct config *config, const struct registration *registration,
+		  struct secure_etr *etr)
+{
+	const struct registrant *chosen = NULL;
+
+	memset(etr, 0, sizeof(*etr));
+	for (const struct registrant *each = registration->registrants; each != NULL;
+	     each = each->next) {
+		etr->another_cannot_sign |= !each->lisp_sec;
+		if (each->lisp_sec &&
+		    (chosen == NULL || ip_equal(&each->source, &registration->etr)))
+			chosen = each;
+	}
+	if (chosen == NULL)
+		return false;
+	etr->address = etr->another_cannot_sign ? chosen->source : registration->etr;
+	etr->key_tag = chosen->key_tag;
+	etr->key_id = chosen->authentication.key_id;
+	return can_forward_to(config, &etr->address);
+}
+
+bool
+registrations_equal(const struct registration *a, const struct registration *b)
+{
+	size_t size = a->mapping.locators.size;
+
+	return a->proxy == b->proxy && ip_equal(&a->etr, &b->etr) &&
+	       mappings_equal(&a->mapping, &b->mapping) && a->has_secure_etr == b->has_secure_etr &&
+	       (!a->has_secure_etr || memcmp(a->locator_bytes + size, b->locator_bytes + size,
+					     sizeof(struct secure_etr)) == 0);
+}
+
 struct registration *
 combine_registrants(const struct config *config, struct registrant *registrants)
 {
@@ -59,24 +96,31 @@ combine_registrants(const struct config *config, struct registrant *registrants)
 	struct writer merged = writer_on(bytes, sizeof(bytes));
 	struct record mapping = registrants->mapping;
 	struct registration *registration;
-	bool proxy = false;
+	bool proxy = false, lisp_sec = false;
+	struct secure_etr secure;
 
 	if (registrants->merge && registrants->next != NULL)
 		mapping.locators = (struct locators){ .data = bytes };
 	for (const struct registrant *each = registrants; each != NULL; each = each->next) {
 		proxy |= each->proxy; /* ms-16 section 4.3 */
+		lisp_sec |= each->lisp_sec;
 		if (mapping.locators.data == bytes && each->merge) {
 			mapping.ttl = RTE_MIN(mapping.ttl, each->mapping.ttl);
 			locators_unite(&merged, &mapping.locators, &each->mapping.locators);
 		}
 	}
 
-	registration = memory_new(sizeof(*registration) + mapping.locators.size);
+	registration = memory_new(sizeof(*registration) + mapping.locators.size +
+				  (lisp_sec ? sizeof(secure) : 0));
 	registration->mapping = mapping;
 	registration->mapping.locators =
 		locators_copy_for_proxy(registration->locator_bytes, &mapping.locators);
 	registration->proxy = proxy;
 	registration->registrants = registrants;
 	choose_etr(config, registration);
+	registration->has_secure_etr = lisp_sec && choose_secure_etr(config, registration, &secure);
+	if (registration->has_secure_etr)
+		memcpy(registration->locator_bytes + mapping.locators.size, &secure,
+		       sizeof(secure));
 	return registration;
 }

@@ -105,6 +105,9 @@ registrants_agree(const struct registrant *a, const struct registrant *b)
 struct registration *combine_registrants(const struct config *config,
 					 struct registrant *registrants);
 
+/* Whether workers would answer the same from either. */
+bool registrations_equal(const struct registration *a, const struct registration *b);
+
 /* notice.c */
 
 /* Tells the sessions that asked to know of `prefix`, or of one around it, what it now maps to. */

@@ -79,8 +79,7 @@ publish(struct server *server, struct registration *old, struct registrant *regi
 	struct registration *next =
 		registrants != NULL ? combine_registrants(server->config, registrants) : NULL;
 
-	if (next != NULL && old != NULL && next->proxy == old->proxy &&
-	    ip_equal(&next->etr, &old->etr) && mappings_equal(&next->mapping, &old->mapping)) {
+	if (next != NULL && old != NULL && registrations_equal(next, old)) {
 		old->registrants = registrants;
 		free(next);
 		return false;
@@ -128,6 +127,7 @@ create_registrant(const struct attempt *attempt, const struct record *mapping)
 		.authentication = message->authentication,
 		.has_identity = message->trailer != NULL,
 		.proxy = message->proxy,
+		.lisp_sec = message->lisp_sec,
 		.merge = message->merge,
 		.wants_notify = message->wants_notify,
 		.key_tag = attempt->key->tag,
@@ -183,7 +183,7 @@ has_room(const struct server *server, const struct registration *registration,
 static bool
 same_claim(const struct registrant *a, const struct registrant *b)
 {
-	return a->merge == b->merge && a->proxy == b->proxy &&
+	return a->merge == b->merge && a->proxy == b->proxy && a->lisp_sec == b->lisp_sec &&
 	       mappings_equal(&a->mapping, &b->mapping);
 }
 

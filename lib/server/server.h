@@ -27,7 +27,7 @@ struct registrant {
 	struct ip_addr source;
 	struct xtr_identity identity;
 	struct authentication authentication;
-	bool has_identity, proxy, merge, wants_notify;
+	bool has_identity : 1, proxy : 1, merge : 1, wants_notify : 1, lisp_sec : 1;
 	uint32_t key_tag;
 	usec_t registered_at, refreshed_at;
 
@@ -39,10 +39,19 @@ struct registrant {
 	uint8_t locator_bytes[];
 };
 
+/* The ETR that gets requests with LISP-SEC data, and the key that it registered with. */
+struct secure_etr {
+	struct ip_addr address;
+	uint32_t key_tag;
+	uint8_t key_id;
+	bool another_cannot_sign;
+};
+
 struct registration {
 	struct record mapping; /* as a proxy reply gives it */
 	struct ip_addr etr;    /* where requests are forwarded */
 	bool proxy, has_etr;
+	bool has_secure_etr; /* few have, so it follows the locators */
 
 	/* The control core's own. */
 	uint32_t site; /* its index */
@@ -50,6 +59,16 @@ struct registration {
 
 	uint8_t locator_bytes[];
 };
+
+/* False if no registrant does LISP-SEC. */
+static inline bool
+registration_secure_etr(const struct registration *registration, struct secure_etr *etr)
+{
+	if (registration->has_secure_etr)
+		memcpy(etr, registration->locator_bytes + registration->mapping.locators.size,
+		       sizeof(*etr));
+	return registration->has_secure_etr;
+}
 
 struct refusal {
 	enum counter reason; /* ACCEPTED if there has been none */
@@ -108,6 +127,39 @@ usec_t server_next_timer(const struct server *server);
 
 const char *refusal_text(enum counter reason);
 
+/* What a request with LISP-SEC data calls for, beyond its response. */
+struct secured_plan {
+	bool none_can_sign; /* some reply says so */
+	unsigned int count;
+	struct secured_forward {
+		struct eid eid; /* the registered prefix */
+		struct ip_addr etr;
+		const struct key *key;
+		uint8_t key_id;
+		bool another_cannot_sign;
+	} forwards[MESSAGE_MAX_RECORDS];
+};
+
+static inline bool
+secured_forwards_alike(const struct secured_forward *a, const struct secured_forward *b)
+{
+	return ip_equal(&a->etr, &b->etr) && a->key->tag == b->key->tag;
+}
+
+/* An MS-ACK or an MS-NOT-REGISTERED. */
+static inline struct record
+server_referral(const struct config *config, enum referral_action action, const struct xeid *prefix)
+{
+	return (struct record){
+		.eid.prefix = *prefix,
+		.ttl = action == MS_ACK ? TTL_REFERRAL : TTL_NOT_REGISTERED,
+		.action = action,
+		.locators = config->server.referral_set,
+		.authoritative = true,
+		.incomplete = !config->server.peers_complete,
+	};
+}
+
 /* What is known of a requested EID that lies in a site. */
 struct site_query {
 	const struct request *request;
@@ -116,6 +168,7 @@ struct site_query {
 	struct match registered;	  /* the EID's match in it */
 	unsigned int site_span;		  /* its span among sites and delegations */
 	unsigned int authority_bits;
+	struct secured_plan *plan; /* NULL unless the answer is to be protected */
 };
 
 /* For any core. */

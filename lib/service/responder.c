@@ -1,5 +1,11 @@
 #include "service/responder.h"
 
+#include <rte_prefetch.h>
+
+#include "service/secured.h"
+
+#define SEAL_PREFETCH 768
+
 enum role {
 	ROLE_NODE,
 	ROLE_SITE,
@@ -8,10 +14,11 @@ enum role {
 	ROLE_NONE,
 };
 
-/* What became of the records of one request that were the resolver's. */
+/* What became of the records of one request. Hits and misses are the resolver's. */
 struct tally {
 	unsigned int hits, missed;
 	enum counter dropped;
+	struct secured_plan *plan; /* NULL unless the one-time key has been unwrapped */
 	struct {
 		struct eid eid;
 		unsigned int span;
@@ -91,6 +98,22 @@ look_up_dynamic(const struct responder *responder, enum role role, const struct 
 		batch->jobs[i]->lookup.dynamic = matches[i];
 }
 
+/* A seal is many cache lines, and only the first would be on its way. */
+static void
+look_up_seals(const struct responder *responder, const struct batch *batch)
+{
+	struct match matches[LOOKUP_BURST];
+
+	trie_lookup_burst(responder->service->signer->seals.shelves[SHELF_REFERRALS], batch->eids,
+			  batch->count, matches);
+	for (unsigned int i = 0; i < batch->count; i++) {
+		batch->jobs[i]->seal = matches[i].value;
+		for (size_t at = 0; at < SEAL_PREFETCH && matches[i].value != NULL;
+		     at += RTE_CACHE_LINE_SIZE)
+			rte_prefetch1((const char *)&batch->jobs[i]->seal->name + at);
+	}
+}
+
 static inline bool
 parse(struct responder *responder, struct job *job)
 {
@@ -146,6 +169,8 @@ responder_prepare(struct responder *responder, struct job *jobs, unsigned int co
 		else if (role == ROLE_RESOLVER)
 			batch_add(&resolving, job);
 	}
+	if (service->config->signing.key_count > 0)
+		look_up_seals(responder, &requests);
 	look_up_dynamic(responder, ROLE_SITE, &sites);
 	look_up_dynamic(responder, ROLE_RESOLVER, &resolving);
 }
@@ -168,7 +193,8 @@ consult_resolver(struct responder *responder, const struct front *front, const s
 {
 	if (!front_allows(&responder->service->config->resolver, &job->datagram.from.ip)) {
 		tally->dropped = DROP_NOT_ALLOWED;
-	} else if (front_answer(front, &job->request, eid, &lookup->dynamic, lookup->local.span,
+	} else if (job->request.security == NULL &&
+		   front_answer(front, &job->request, eid, &lookup->dynamic, lookup->local.span,
 				&responder->response, responder->context.now)) {
 		tally->hits++;
 	} else {
@@ -193,9 +219,10 @@ answer_record(struct responder *responder, const struct front *front, const stru
 		break;
 	case ROLE_SITE:
 		server_answer(config,
-			      &(struct site_query){
-				      &job->request, eid, dynamic_table(responder, ROLE_SITE),
-				      lookup->dynamic, lookup->local.span, entry->authority_bits },
+			      &(struct site_query){ &job->request, eid,
+						    dynamic_table(responder, ROLE_SITE),
+						    lookup->dynamic, lookup->local.span,
+						    entry->authority_bits, tally->plan },
 			      response, &responder->context);
 		break;
 	case ROLE_RESOLVER:
@@ -225,33 +252,78 @@ answer_further_records(struct responder *responder, const struct front *front,
 	}
 }
 
-/* A worker sends nothing for a request of which any record needs the control core. */
+/*
+ * Nothing is sent for a request of which any record needs another thread: the lane to that is
+ * returned instead. `otk` is the request's one-time key if that has been unwrapped.
+ */
 static enum lane
-answer_request(struct responder *responder, const struct job *job, bool on_control)
+answer_request(struct responder *responder, const struct job *job, bool on_control,
+	       const struct otk *otk)
 {
 	const struct service *service = responder->service;
+	const struct config *config = service->config;
 	const struct context *context = &responder->context;
+	struct response *response = &responder->response;
 	struct front front = front_of(responder, on_control);
 	struct tally tally;
 
 	tally.hits = tally.missed = 0;
 	tally.dropped = ACCEPTED;
-	response_reset(&responder->response);
+	tally.plan = otk != NULL ? &responder->plan : NULL;
+	responder->plan.count = responder->plan.none_can_sign = 0;
+	response_reset(response);
 	answer_record(responder, &front, job, &job->request.eid, &job->lookup, &tally);
 	if (job->request.record_count > 1)
 		answer_further_records(responder, &front, job, &tally);
 	if (tally.missed > 0 && !on_control)
 		return LANE_REQUESTS;
-
+	if (config->signing.key_count > 0 &&
+	    !seals_apply(&service->signer->seals, &config->signing, &response->referrals,
+			 context->unix_time, &responder->wanted))
+		return responder->wanted.negative ? LANE_DENIALS : LANE_UNSIGNED;
 	if (tally.dropped != ACCEPTED)
 		context_count(context, tally.dropped);
 	counters_add(context->counters, COUNT_CACHE_HITS, tally.hits);
-	response_send(&responder->response, &job->request, &job->datagram, &service->config->listen,
-		      context);
+	if (otk != NULL)
+		secured_send(response, tally.plan, otk, &job->request, &job->datagram,
+			     &config->listen, context);
+	response_send(response, &job->request, &job->datagram, &config->listen, context);
 	/* Last, since it can free the cache entries that the response pointed to. */
 	for (unsigned int i = 0; i < tally.missed; i++)
 		resolver_handle_request(service->resolver, &job->datagram, &job->request,
-					&tally.misses[i].eid, tally.misses[i].span, context);
+					&tally.misses[i].eid, tally.misses[i].span, otk, context);
+	return LANE_NONE;
+}
+
+/* Whether the request's one-time key is ours to unwrap. A node has no use for it. */
+static inline bool
+takes_otk(const struct config *config, const struct job *job)
+{
+	const struct request *request = &job->request;
+
+	return request->security != NULL && config->lispsec.enabled &&
+	       (!request->ddt || node_verdict(&job->lookup.local) == NODE_SITE ||
+		(request->record_count > 1 && config->server.enabled));
+}
+
+/* For a request that has come by a lane. */
+static enum lane
+answer_again(struct responder *responder, const struct datagram *datagram, bool on_control)
+{
+	const struct config *config = responder->service->config;
+	struct job job = { .datagram = *datagram };
+	enum counter error;
+	struct otk otk;
+
+	if (request_parse(datagram, &job.request) != ACCEPTED)
+		return LANE_NONE;
+	job.lookup = look_up(responder, &job.request, &job.request.eid);
+	if (!takes_otk(config, &job))
+		return answer_request(responder, &job, on_control, NULL);
+	error = secured_unwrap(&config->lispsec, &job.request, &datagram->from.ip, &otk);
+	if (error == ACCEPTED)
+		return answer_request(responder, &job, on_control, &otk);
+	context_count(&responder->context, error);
 	return LANE_NONE;
 }
 
@@ -292,33 +364,51 @@ triage(struct responder *responder, const struct job *job)
 				  &responder->context)];
 }
 
+static inline bool
+answer_directly(const struct responder *responder, const struct job *job)
+{
+	const struct service *service = responder->service;
+	const struct match *local = &job->lookup.local;
+
+	if (service->config->signing.key_count == 0)
+		return node_answer_directly(local, &job->request, &job->datagram,
+					    &responder->context);
+	return node_verdict(local) == NODE_REFER &&
+	       seals_answer_directly(&service->signer->seals, job->seal,
+				     ((const struct node_entry *)local->value)->record_bits,
+				     &job->request, &job->datagram, &responder->context);
+}
+
 enum lane
 responder_answer(struct responder *responder, const struct job *job)
 {
 	if (!message_is_request(job->type))
 		return triage(responder, job);
-	if (job->request.ddt && job->request.record_count == 1 &&
-	    node_answer_directly(&job->lookup.local, &job->request, &job->datagram,
-				 &responder->context))
+	if (job->request.ddt && job->request.record_count == 1 && answer_directly(responder, job))
 		return LANE_NONE;
-	return answer_request(responder, job, false);
+	if (takes_otk(responder->service->config, job))
+		return job->request.ddt ? LANE_SECURED : LANE_REQUESTS;
+	return answer_request(responder, job, false, NULL);
 }
 
 void
 responder_control(struct responder *responder, const struct datagram *datagram)
 {
 	const struct service *service = responder->service;
-	struct job job = { .datagram = *datagram, .type = message_type(datagram) };
+	enum message_type type = message_type(datagram);
 
-	if (message_is_request(job.type)) {
-		if (request_parse(datagram, &job.request) == ACCEPTED) {
-			job.lookup = look_up(responder, &job.request, &job.request.eid);
-			answer_request(responder, &job, true);
-		}
-	} else if (has_role_for(responder, job.type)) {
-		if (is_for_server(job.type))
-			server_handle(service->server, datagram, &responder->context);
-		else
-			resolver_handle_answer(service->resolver, datagram, &responder->context);
-	}
+	if (message_is_request(type))
+		answer_again(responder, datagram, true);
+	else if (!has_role_for(responder, type))
+		return;
+	else if (is_for_server(type))
+		server_handle(service->server, datagram, &responder->context);
+	else
+		resolver_handle_answer(service->resolver, datagram, &responder->context);
+}
+
+bool
+responder_signed(struct responder *responder, const struct datagram *datagram)
+{
+	return answer_again(responder, datagram, false) == LANE_NONE;
 }

@@ -1,6 +1,6 @@
 /*
  * Takes each message to the role that it is for. A worker answers a burst from the tables alone,
- * and names a lane to the control core for the rest. The control core then goes through the same
+ * and names a lane for the rest. The control core or the signer then goes through the same
  * code with the right to change things. There is no I/O here, so tests drive it directly.
  */
 #pragma once
@@ -13,7 +13,12 @@ enum lane {
 	LANE_ANSWERS, /* what walks are waiting for */
 	LANE_REGISTERS,
 	LANE_REQUESTS,
+	/* The rest lead to the signer. */
+	LANE_SECURED,  /* DDT requests with LISP-SEC data */
+	LANE_UNSIGNED, /* those for a referral that is not signed yet */
+	LANE_DENIALS,  /* the same, for a hole or an unregistered prefix */
 	LANE_COUNT,
+	LANE_FIRST_SIGNER = LANE_SECURED,
 	LANE_NONE = LANE_COUNT,
 };
 
@@ -24,6 +29,8 @@ struct responder {
 	struct context context;
 	struct response response;
 	struct sampler sampler;
+	struct seals_wanted wanted;
+	struct secured_plan plan;
 };
 
 /* An EID's matches in the configured table, and in the changing one that the first leads to. */
@@ -37,6 +44,7 @@ struct job {
 	enum message_type type; /* MESSAGE_NONE once it has been dropped */
 	struct request request;
 	struct lookup lookup;
+	const struct seal *seal; /* in a node that signs: the longest among the referrals */
 };
 
 /* On a worker: parses up to LOOKUP_BURST messages, and looks them up together. */
@@ -47,3 +55,6 @@ enum lane responder_answer(struct responder *responder, const struct job *job);
 
 /* On the control core: deals with a message that has come by a lane. */
 void responder_control(struct responder *responder, const struct datagram *datagram);
+
+/* The same on the signer thread. False, with nothing sent, if `wanted` has to be signed first. */
+bool responder_signed(struct responder *responder, const struct datagram *datagram);

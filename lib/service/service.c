@@ -29,11 +29,13 @@ build(struct service *service, const struct service *running, const struct place
 		if (check_compatible(running, config, error) < 0)
 			return -1;
 		service->server = running->server;
+		service->signer = running->signer;
 		service->resolver = running->resolver;
 	} else if ((service->server = server_create(placement)) == NULL) {
-		return error_set(error,
-				 "OpenSSL has no HMAC or HKDF, or DPDK has too little memory");
+		return error_set(error, AUTH_UNAVAILABLE ", or DPDK has too little memory");
 	}
+	if (service->signer == NULL)
+		service->signer = signer_create(placement->seal_reclaimer);
 	if (config->resolver.enabled && service->resolver == NULL) {
 		service->resolver = resolver_create(placement, config->resolver.max_pending);
 		if (service->resolver == NULL)
@@ -82,6 +84,8 @@ service_free(struct service *service, const struct service *other)
 		resolver_free(service->resolver);
 	if (other == NULL || other->server != service->server)
 		server_free(service->server);
+	if (other == NULL || other->signer != service->signer)
+		signer_free(service->signer);
 	for (unsigned int i = 0; i < MAX_REPLICAS; i++)
 		table_free(service->tables[i]);
 	config_free(service->config);

@@ -1,18 +1,21 @@
 /*
  * The roles put together. A service is one configuration with the tables compiled from it. It never
  * changes: the management core builds the next one beside it, and the control core makes that live.
- * The Map-Server and the resolver hold what has been learned, and pass from each to the next.
+ * The Map-Server, the resolver and the signer hold what has built up, and pass from each to the
+ * next.
  */
 #pragma once
 
 #include "node/node.h"
 #include "resolver/resolver.h"
 #include "server/server.h"
+#include "signer/signer.h"
 
 struct service {
 	struct config *config;
 	struct table *tables[MAX_REPLICAS];
 	struct server *server;
+	struct signer *signer;
 	struct resolver *resolver; /* NULL until some configuration has had one */
 };
 

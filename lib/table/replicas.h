@@ -12,7 +12,8 @@
 struct placement {
 	unsigned int count;
 	int numa_nodes[MAX_REPLICAS];
-	struct reclaimer *reclaimer;
+	struct reclaimer *reclaimer;	  /* the control core's */
+	struct reclaimer *seal_reclaimer; /* the signer's */
 };
 
 /* For a program with a single thread. */

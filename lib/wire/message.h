@@ -15,6 +15,7 @@
 #define MESSAGE_MAX 65507 /* all that UDP over IPv4 can carry */
 #define MESSAGE_HEADER_SIZE 12
 #define MESSAGE_COUNT_OFFSET 3
+#define MESSAGE_NONCE_OFFSET 4
 #define MESSAGE_MAX_RECORDS 255
 
 enum message_type {

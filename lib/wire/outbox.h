@@ -59,7 +59,15 @@ struct context {
 	usec_t now;
 	struct outbox *outbox;
 	struct counters *counters;
+	uint32_t unix_time; /* in seconds, for signatures alone */
 };
+
+static inline void
+context_read_clocks(struct context *context)
+{
+	context->now = clock_now();
+	context->unix_time = time(NULL);
+}
 
 static inline void
 context_count(const struct context *context, enum counter counter)

@@ -30,6 +30,7 @@ enum referral_action {
 enum reply_action {
 	REPLY_NO_ACTION,
 	REPLY_NATIVELY_FORWARD,
+	REPLY_SEND_MAP_REQUEST,
 };
 
 /* Locators as they are on the wire, already checked. */

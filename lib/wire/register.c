@@ -1,6 +1,7 @@
 #include "wire/register.h"
 
 #define REGISTER_PROXY 0x80000
+#define REGISTER_LISP_SEC 0x40000
 #define REGISTER_HAS_TRAILER 0x20000
 #define REGISTER_RELIABLE 0x00020
 #define REGISTER_EXPIRE_BY_TTL 0x00008
@@ -32,6 +33,7 @@ register_parse(const struct datagram *datagram, struct map_register *message)
 		.type = header.type,
 		.nonce = header.nonce,
 		.proxy = register_flags & REGISTER_PROXY,
+		.lisp_sec = register_flags & REGISTER_LISP_SEC,
 		.merge = register_flags & REGISTER_MERGE,
 		.expire_by_ttl = register_flags & REGISTER_EXPIRE_BY_TTL,
 		.wants_notify = register_flags & REGISTER_WANTS_NOTIFY,
@@ -66,6 +68,7 @@ register_begin(struct writer *writer, const struct map_register *message)
 
 	if (message->type == MAP_REGISTER)
 		header.flags = (message->proxy ? REGISTER_PROXY : 0) |
+			       (message->lisp_sec ? REGISTER_LISP_SEC : 0) |
 			       (message->merge ? REGISTER_MERGE : 0) |
 			       (message->expire_by_ttl ? REGISTER_EXPIRE_BY_TTL : 0) |
 			       (message->wants_notify ? REGISTER_WANTS_NOTIFY : 0);

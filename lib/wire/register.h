@@ -4,7 +4,6 @@
 
 #include "wire/record.h"
 
-#define REGISTER_NONCE_OFFSET 4
 #define REGISTER_AUTHENTICATION_OFFSET 16
 #define XTR_ID_SIZE 16
 #define SITE_ID_SIZE 8
@@ -31,7 +30,7 @@ struct authentication {
 struct map_register {
 	enum message_type type;
 	uint64_t nonce;
-	bool proxy, merge, expire_by_ttl, wants_notify; /* in a Map-Register only */
+	bool proxy, lisp_sec, merge, expire_by_ttl, wants_notify; /* in a Map-Register only */
 	bool reliable; /* the r bit of later reliable-transport drafts */
 	struct authentication authentication;
 	const struct xtr_identity *trailer; /* or NULL */

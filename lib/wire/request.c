@@ -2,7 +2,6 @@
 
 #include "wire/register.h"
 
-#define ECM_SECURED 0x08000000U
 #define ECM_DDT 0x04000000U
 
 #define REQUEST_HAS_MAPPING 0x40000
@@ -81,13 +80,16 @@ request_parse(const struct datagram *datagram, struct request *request)
 	uint32_t flags = read_u32(&reader);
 	struct udp_packet inner;
 
+	request->security = NULL;
 	if (message_type(datagram) == MAP_REQUEST) {
 		inner.datagram = *datagram;
 		request->inner = NULL;
 		flags = 0;
 	} else {
-		if (flags & ECM_SECURED)
+		if (flags & ECM_SECURED) {
+			request->security = reader.at;
 			skip_security_data(&reader);
+		}
 		if (udp_parse(reader.at, reader_left(&reader), &inner) != UDP_FOUND ||
 		    inner.datagram.to.port == LISP_DATA_PORT)
 			return DROP_MALFORMED;

@@ -5,12 +5,14 @@
 #include "wire/udp.h"
 
 #define ECM_HEADER_SIZE 4
+#define ECM_SECURED 0x08000000U
 
 struct request {
 	struct eid eid; /* of the first record */
 	uint64_t nonce;
 	/* The inner IP packet, or NULL with no ECM; and where the Map-Request's parts start. */
 	const uint8_t *inner, *message, *itr_rlocs, *records, *records_end, *end;
+	const uint8_t *security; /* the LISP-SEC data, or NULL; forwarding leaves it out */
 	uint16_t reply_port;
 	uint8_t itr_rloc_count, record_count;
 	bool wants_reply;

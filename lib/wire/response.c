@@ -15,6 +15,37 @@ writer_for(struct outbox *outbox, size_t size, bool last)
 	return last ? outbox_last_writer(outbox, size) : outbox_writer(outbox);
 }
 
+static inline size_t
+size_at(const struct record_list *list, unsigned int position)
+{
+	return list->ready[position].bytes != NULL ? list->ready[position].size
+						   : record_max_size(&list->records[position]);
+}
+
+/* Writes a message with as many records from `next` on as fit, and returns where that leaves off.
+ */
+static inline unsigned int
+write_records(struct writer *writer, const struct record_list *list, unsigned int next,
+	      const struct header *header, const struct context *context)
+{
+	header_write(writer, header);
+	do {
+		const struct ready_record *ready = &list->ready[next];
+		const struct record *record = &list->records[next++];
+
+		if (ready->bytes != NULL)
+			write_bytes(writer, ready->bytes, ready->size);
+		else
+			record_write(writer, record);
+		writer->start[MESSAGE_COUNT_OFFSET]++;
+		if (ready->bytes == NULL || !ready->extra)
+			context_count(context, header->type == MAP_REPLY
+						       ? reply_counter(record)
+						       : referral_counter(record->action));
+	} while (next < list->count && size_at(list, next) <= writer_left(writer));
+	return next;
+}
+
 /* One message, unless the records are more than UDP can carry. */
 static void
 send_records(const struct record_list *list, struct header header, const struct reply_path *path,
@@ -24,19 +55,29 @@ send_records(const struct record_list *list, struct header header, const struct 
 		struct writer writer =
 			writer_for(context->outbox, MESSAGE_HEADER_SIZE + list->size, last);
 
-		header_write(&writer, &header);
-		do {
-			const struct record *record = &list->records[next++];
-
-			record_write(&writer, record);
-			writer.start[MESSAGE_COUNT_OFFSET]++;
-			context_count(context, header.type == MAP_REPLY
-						       ? reply_counter(record)
-						       : referral_counter(record->action));
-		} while (next < list->count &&
-			 record_max_size(&list->records[next]) <= writer_left(&writer));
+		next = write_records(&writer, list, next, &header, context);
 		outbox_send(context->outbox, &writer, &path->source, &path->to);
 	}
+}
+
+bool
+response_take_replies(struct response *response, const struct request *request,
+		      const struct datagram *datagram, const struct rloc_set *own,
+		      const struct context *context, struct writer *writer, struct reply_path *path)
+{
+	struct header header = { .type = MAP_REPLY, .nonce = request->nonce };
+	bool can_reply = request_reply_path(request, own, &datagram->to.ip, path);
+
+	if (response->replies.count == 0)
+		return false;
+	*writer = outbox_writer(context->outbox);
+	if (!can_reply)
+		context_count(context, DROP_NO_ITR_RLOC);
+	else if (write_records(writer, &response->replies, 0, &header, context) <
+		 response->replies.count)
+		writer->overflow = true;
+	response->replies.count = 0;
+	return can_reply;
 }
 
 static void

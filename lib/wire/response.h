@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "wire/checksum.h"
 #include "wire/outbox.h"
 #include "wire/record.h"
 #include "wire/request.h"
@@ -15,6 +16,12 @@ struct record_list {
 	unsigned int count;
 	size_t size; /* an upper bound */
 	struct record records[MESSAGE_MAX_RECORDS];
+	/* Where `bytes` is set, they are sent in the record's place. */
+	struct ready_record {
+		const uint8_t *bytes;
+		uint16_t size;
+		bool extra; /* it answers no EID */
+	} ready[MESSAGE_MAX_RECORDS];
 };
 
 struct response {
@@ -38,8 +45,27 @@ static inline void
 record_list_add(struct record_list *list, const struct record *record, const struct eid *asked)
 {
 	list->records[list->count] = *record;
+	list->ready[list->count].bytes = NULL;
 	list->records[list->count++].eid.wrapped = asked->wrapped;
 	list->size += record_max_size(record);
+}
+
+static inline void
+record_list_replace(struct record_list *list, unsigned int position, const uint8_t *bytes,
+		    size_t size)
+{
+	list->ready[position] = (struct ready_record){ bytes, size, false };
+	list->size += size;
+}
+
+/* Adds a record that answers no EID, if there is room. */
+static inline void
+record_list_add_extra(struct record_list *list, const uint8_t *bytes, size_t size)
+{
+	if (list->count < MESSAGE_MAX_RECORDS) {
+		list->ready[list->count++] = (struct ready_record){ bytes, size, true };
+		list->size += size;
+	}
 }
 
 /* Each destination gets the request once, however many of its records lead there. */
@@ -49,6 +75,31 @@ void response_forward(struct response *response, const struct ip_addr *destinati
 void response_send(const struct response *response, const struct request *request,
 		   const struct datagram *datagram, const struct rloc_set *own,
 		   const struct context *context);
+
+/*
+ * For a caller that has something to add to the Map-Reply: takes the replies out of the response,
+ * and writes them in the outbox's buffer. False if there are none, or nowhere to send them.
+ */
+bool response_take_replies(struct response *response, const struct request *request,
+			   const struct datagram *datagram, const struct rloc_set *own,
+			   const struct context *context, struct writer *writer,
+			   struct reply_path *path);
+
+/* Answers with a referral of one record that is ready for the wire. `sum` is its checksum. */
+static inline void
+referral_send_ready(const uint8_t *record, size_t size, uint16_t sum, const struct request *request,
+		    const struct datagram *datagram, struct outbox *outbox)
+{
+	struct header header = { .type = MAP_REFERRAL, .record_count = 1, .nonce = request->nonce };
+	struct writer writer = outbox_last_writer(outbox, MESSAGE_HEADER_SIZE + size);
+
+	header_write(&writer, &header);
+	write_bytes(&writer, record, size);
+	outbox_send_summed(outbox, &writer,
+			   checksum_add(htobe64(header.nonce),
+					(uint64_t)htobe32(header_first_word(&header)) + sum),
+			   &datagram->to.ip, &datagram->from);
+}
 
 /* The counter for a referral that is sent. */
 static inline enum counter

@@ -122,6 +122,13 @@ rloc_set_has(const struct rloc_set *set, const struct ip_addr *ip)
 	return rloc_set_find(set, ip) >= 0;
 }
 
+static inline void
+rloc_set_fill(struct rloc_set *set, const struct ip_addr *rlocs, unsigned int count)
+{
+	set->count = count;
+	memcpy(set->rlocs, rlocs, count * sizeof(*rlocs));
+}
+
 /* False if the set is full or has the address already. */
 bool rloc_set_add(struct rloc_set *set, const struct ip_addr *ip);
 bool rloc_set_equal(const struct rloc_set *a, const struct rloc_set *b);

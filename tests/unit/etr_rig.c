@@ -46,7 +46,7 @@ etr_rig_create(const char *servers, const char *database, const char *more)
 	struct etr_rig *rig = memory_new_aligned(sizeof(*rig));
 
 	rig->outbox.send = keep;
-	rig->context = (struct context){ SECOND, &rig->outbox, &rig->counters };
+	rig->context = (struct context){ SECOND, &rig->outbox, &rig->counters, UNIT_EPOCH };
 	rig->etr = etr_create(1000);
 	etr_rig_reload(rig, servers, database, more);
 	return rig;

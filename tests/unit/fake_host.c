@@ -83,7 +83,8 @@ fake_host_free(struct fake_host *host)
 struct context
 fake_host_context(struct fake_host *host)
 {
-	return (struct context){ host->net->now, &host->net->outbox, &host->counters };
+	return (struct context){ host->net->now, &host->net->outbox, &host->counters,
+				 UNIT_EPOCH + host->net->now / SECOND };
 }
 
 void

@@ -41,7 +41,8 @@ rig_create(const char *config)
 
 	rig->outbox.send = keep;
 	rig->outbox.in_place = rig->received;
-	rig->responder.context = (struct context){ SECOND, &rig->outbox, &rig->counters };
+	rig->responder.context =
+		(struct context){ SECOND, &rig->outbox, &rig->counters, UNIT_EPOCH };
 	rig_reload(rig, config);
 	return rig;
 }

@@ -10,7 +10,7 @@
 #define LCAF_OPAQUE_KEY 6
 #define ACTION_CODES 8
 
-struct draft {
+struct composition {
 	struct eid eid;
 	unsigned int action;
 	uint32_t ttl;
@@ -27,7 +27,7 @@ struct message {
 	uint64_t nonce;
 	uint16_t padding, source_eid_size;
 	unsigned int worker, count;
-	struct draft records[MAX_RECORDS];
+	struct composition records[MAX_RECORDS];
 };
 
 const char *
@@ -44,7 +44,7 @@ begin_record(struct message *message, const char *word)
 {
 	static const uint32_t ttls[ACTION_CODES] = { TTL_REFERRAL, TTL_REFERRAL, TTL_REFERRAL,
 						     TTL_NOT_REGISTERED, TTL_HOLE };
-	struct draft record = { .ttl = TTL_REFERRAL };
+	struct composition record = { .ttl = TTL_REFERRAL };
 
 	if (strcmp(word, "request") == 0) {
 		message->type = ENCAPSULATED;
@@ -65,7 +65,7 @@ begin_record(struct message *message, const char *word)
 }
 
 static void
-read_detail(struct message *message, struct draft *record, const char *word)
+read_detail(struct message *message, struct composition *record, const char *word)
 {
 	const char *value;
 
@@ -123,7 +123,7 @@ write_answer(struct writer *writer, const struct message *message)
 {
 	header_write(writer, &(struct header){ message->type, 0, message->count, message->nonce });
 	for (unsigned int i = 0; i < message->count; i++) {
-		const struct draft *draft = &message->records[i];
+		const struct composition *draft = &message->records[i];
 		uint8_t bytes[RLOC_SET_MAX * LOCATOR_IP_MAX];
 		struct writer locators = writer_on(bytes, sizeof(bytes));
 

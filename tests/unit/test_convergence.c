@@ -247,7 +247,7 @@ registrations_converge_on_what_is_allowed(void)
 
 	world->random = 1;
 	world->outbox.send = post;
-	world->context = (struct context){ SECOND, &world->outbox, &world->counters };
+	world->context = (struct context){ SECOND, &world->outbox, &world->counters, UNIT_EPOCH };
 	reload_server(world);
 	for (int i = 0; i < ETRS; i++) {
 		world->members[i] =

@@ -234,7 +234,7 @@ a_notify_that_answers_nothing_is_acknowledged_and_opens_no_session(void)
 	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ONE, "");
 
 	etr_rig_run(rig);
-	rig->last_bytes[REGISTER_NONCE_OFFSET] ^= 1;
+	rig->last_bytes[MESSAGE_NONCE_OFFSET] ^= 1;
 	etr_rig_notify(rig, "wrong");
 	CU_ASSERT_EQUAL(rig->packets, 1);
 	etr_rig_notify(rig, "secret");

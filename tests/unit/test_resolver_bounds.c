@@ -38,7 +38,7 @@ learn_negative(struct fake_host *host, struct xeid prefix)
 	struct record record = record_negative(&prefix, TTL_HOLE);
 
 	cache_learn(&host->service->resolver->cache,
-		    &(struct lesson){ ENTRY_NEGATIVE, &record, NULL, net.now + MINUTE, 0 },
+		    &(struct lesson){ ENTRY_NEGATIVE, &record, NULL, net.now + MINUTE, 0, NULL },
 		    &context);
 }
 

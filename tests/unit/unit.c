@@ -124,6 +124,7 @@ service_of(const char *text, struct service *running, const struct context *cont
 	if (service == NULL)
 		unit_die("%s\nin this configuration:\n%s", error.text, text);
 	service_activate(service, context);
+	signer_configure(service->signer, service->config, context);
 	service_free(running, service);
 	return service;
 }

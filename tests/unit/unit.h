@@ -7,6 +7,8 @@
 
 #include "service/service.h"
 
+#define UNIT_EPOCH 1800000000 /* the Unix time at which fake clocks start */
+
 struct suite {
 	const char *name;
 	const CU_TestInfo *tests; /* ends with CU_TEST_INFO_NULL */

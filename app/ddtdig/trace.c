@@ -1,0 +1,98 @@
+/* Walking the tree as a resolver would, and by its rules. */
+#include "ddtdig.h"
+
+static void
+report_chain(json_t *hop, const struct zone *zone, const struct judgement *judgement)
+{
+	const char *standing = judgement->trust.validated ? "valid" : "unsigned";
+
+	if (judgement->ruling == RULING_FLAWED)
+		standing = "invalid";
+	json_object_set_new(hop, "validation", json_string(standing));
+	if (judgement->trust.validated)
+		json_object_update_new(hop, json_pack("{s:i, s:s}", "key_tag", judgement->key_tag,
+						      "key_from",
+						      zone->configured ? "anchor" : "parent"));
+}
+
+/* Asks one node of a zone. True if its referral is valid; the caller then releases its trust. */
+static bool
+ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
+	 struct judgement *judgement)
+{
+	struct exchange *exchange = &dig->exchange;
+	struct xeid host = xeid_host(&dig->question.eid.prefix);
+	const struct answer *answer = &exchange->referral.answer;
+	const char *problem = dig->error.text;
+	json_t *hop;
+
+	judgement->trust = (struct trust){ 0 };
+	if (exchange_run(exchange, &dig->question, node, true, &dig->error) == 0) {
+		judge_referral(*answer, &host, zone, NULL, judgement);
+		validator_judge(&dig->validator,
+				&(struct testimony){ answer, zone, node, true, time(NULL) },
+				judgement);
+		problem = judgement_problem(judgement);
+		hop = report_arrival(&exchange->referral);
+		if (validator_is_on(&dig->validator))
+			report_chain(hop, zone, judgement);
+	} else {
+		hop = json_pack("{s:s}", "from", ip_text(node).text);
+	}
+	if (problem != NULL) {
+		json_object_set_new(hop, "problem", json_string(problem));
+		trust_release(&judgement->trust);
+	} else if (judgement->record.action == MS_ACK) {
+		exchange_await_reply(exchange, &dig->question);
+		if (exchange->reply.present)
+			json_object_set_new(dig->report, "reply", report_arrival(&exchange->reply));
+	}
+	json_array_append_new(dig->referrals, hop);
+	exchange_close(exchange);
+	return problem == NULL;
+}
+
+/* Each referral is more specific than the last, so the walk ends. */
+static int
+walk(struct dig *dig, struct zone *zone)
+{
+	bool not_registered = false;
+	struct judgement judgement;
+
+	for (uint32_t next = 0; next < zone->rlocs.count;) {
+		if (!ask_node(dig, zone, &zone->rlocs.rlocs[next++], &judgement))
+			continue;
+		not_registered = judgement.record.action == MS_NOT_REGISTERED;
+		if (judgement.record.action <= MS_REFERRAL) {
+			trust_release(&zone->trust);
+			*zone = (struct zone){ .prefix = judgement.record.eid.prefix,
+					       .rlocs = judgement.rlocs,
+					       .trust = judgement.trust };
+			next = 0;
+			continue;
+		}
+		trust_release(&judgement.trust);
+		if (judgement.record.action == MS_ACK && !dig->exchange.reply.present)
+			return error_set(&dig->error,
+					 "the Map-Server acknowledged, but no Map-Reply came");
+		if (!not_registered)
+			return 0;
+	}
+	if (not_registered)
+		return 0;
+	return error_set(&dig->error, "no node for %s gave a usable answer",
+			 xeid_text(&zone->prefix).text);
+}
+
+int
+trace(struct dig *dig)
+{
+	struct zone zone = { .rlocs = { 1, { dig->server } }, .configured = true };
+	int status;
+
+	validator_configure(&dig->validator, &dig->validation);
+	status = walk(dig, &zone);
+	trust_release(&zone.trust);
+	validator_release(&dig->validator);
+	return status;
+}

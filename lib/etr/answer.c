@@ -1,0 +1,79 @@
+/* Answering the Map-Requests that Map-Servers forward, under LISP-SEC if they ask for it. */
+#include <rte_common.h>
+
+#include "crypto/otk.h"
+#include "etr/machine.h"
+
+static bool
+does_lisp_sec(const struct etr_config *config)
+{
+	for (unsigned int i = 0; i < config->server_count; i++)
+		if (config->servers[i].lisp_sec)
+			return true;
+	return false;
+}
+
+/* A server may forward from any of its addresses, so it is known by its key alone. */
+static bool
+unwrap(const struct etr_config *config, const struct request *request, struct otk *otk,
+       struct eid_ad *vouched)
+{
+	struct otk_data data;
+
+	if (otk_data_parse(request, &data, vouched) != ACCEPTED || vouched->hmac == NULL)
+		return false;
+	for (unsigned int i = 0; i < config->server_count; i++)
+		if (config->servers[i].lisp_sec && config->servers[i].key_id == data.key_id &&
+		    otk_unwrap(&data, config->servers[i].key, request->nonce, otk))
+			return true;
+	return false;
+}
+
+/* Each record is narrowed, so that the ITR does not use it for a more-specific of ours. */
+static void
+look_up(struct etr *etr, const struct request *request, const struct eid_ad *vouched)
+{
+	struct eid eids[MESSAGE_MAX_RECORDS];
+
+	request_eids(request, eids);
+	response_reset(&etr->response);
+	for (unsigned int i = 0; i < request->record_count; i++) {
+		struct match match = trie_lookup(etr->config->database, &eids[i].prefix);
+		struct xeid host = xeid_host(&eids[i].prefix), allowed = XEID_EVERYTHING;
+		struct record mapping;
+
+		if (match.value == NULL ||
+		    (vouched != NULL && !eid_ad_cover(vouched, &host, &allowed)))
+			continue;
+		mapping = *(const struct record *)match.value;
+		mapping.eid.prefix = xeid_resize(&host, RTE_MAX(match.span, allowed.bits));
+		record_list_add(&etr->response.replies, &mapping, &eids[i]);
+	}
+}
+
+void
+answer_map_request(struct etr *etr, const struct datagram *datagram, const struct context *context)
+{
+	const struct rloc_set *own = &etr->config->listen;
+	struct reply_path path;
+	struct request request;
+	struct eid_ad vouched;
+	struct writer writer;
+	struct otk otk;
+
+	if (request_parse(datagram, &request) != ACCEPTED)
+		return;
+	if (request.security == NULL || !does_lisp_sec(etr->config)) {
+		look_up(etr, &request, NULL);
+		response_send(&etr->response, &request, datagram, own, context);
+	} else if (unwrap(etr->config, &request, &otk, &vouched)) {
+		look_up(etr, &request, &vouched);
+		if (response_take_replies(&etr->response, &request, datagram, own, context, &writer,
+					  &path) &&
+		    otk_protect(&otk, vouched.start, vouched.size, &writer))
+			outbox_send(context->outbox, &writer, &path.source, &path.to);
+	} else if (log_limit_allows(&etr->log_limit, context->now)) {
+		log_warning("a request from %s has a one-time key that no key of ours unwraps",
+			    ip_text(&datagram->from.ip).text);
+	}
+}

@@ -1,0 +1,135 @@
+#include "resolver/trust.h"
+
+#include <search.h>
+#include <stdlib.h>
+
+#include <rte_common.h>
+
+#include "base/memory.h"
+
+struct trust
+trust_share(const struct trust *trust)
+{
+	if (trust->warrant != NULL)
+		trust->warrant->references++;
+	if (trust->keyring != NULL)
+		trust->keyring->references++;
+	return *trust;
+}
+
+void
+trust_release(struct trust *trust)
+{
+	struct warrant *warrant = trust->warrant, *parent;
+
+	for (; warrant != NULL && --warrant->references == 0; warrant = parent) {
+		parent = warrant->parent;
+		free(warrant);
+	}
+	if (trust->keyring != NULL && --trust->keyring->references == 0)
+		free(trust->keyring);
+	*trust = (struct trust){ 0 };
+}
+
+void
+trust_assign(struct trust *to, const struct trust *from)
+{
+	struct trust shared = trust_share(from);
+
+	trust_release(to);
+	*to = shared;
+}
+
+struct trust
+trust_extend(const struct trust *zone, const struct fingerprint *key, uint32_t epoch)
+{
+	struct warrant warrant = { zone->warrant, 1, epoch, *key };
+
+	if (warrant.parent != NULL)
+		warrant.parent->references++;
+	return (struct trust){ memory_copy(&warrant, sizeof(warrant)), NULL, true };
+}
+
+static unsigned int
+count_keys(const struct locators *locators)
+{
+	struct reader reader = locators_reader(locators);
+	unsigned int count = 0;
+	struct locator locator;
+	struct key_list list;
+
+	while (locator_read_keyed(&reader, &locator, &list))
+		count += list.count;
+	return count;
+}
+
+void
+trust_learn_keys(struct trust *trust, const struct locators *locators, struct rloc_set *rlocs)
+{
+	unsigned int room = RTE_MIN(count_keys(locators), (unsigned int)MAX_REFERRAL_KEYS);
+	struct reader reader = locators_reader(locators);
+	struct rloc_set keyed = { 0 };
+	struct keyring *ring;
+	struct locator locator;
+	struct key_bytes bytes;
+	struct key_list list;
+
+	if (room == 0)
+		return;
+	ring = trust->keyring = memory_new(sizeof(*ring) + room * sizeof(*ring->keys));
+	ring->references = 1;
+	while (locator_read_keyed(&reader, &locator, &list)) {
+		if (list.revoked || !locator.has_ip || !rloc_set_has(rlocs, &locator.ip))
+			continue;
+		while (ring->count < room && key_list_next(&list, &bytes)) {
+			struct node_key *key = &ring->keys[ring->count];
+
+			key->rloc = locator.ip;
+			key->algorithm = list.algorithm;
+			if (public_key_from(&key->key, &bytes)) {
+				ring->count++;
+				rloc_set_add(&keyed, &locator.ip);
+			}
+		}
+	}
+	*rlocs = keyed;
+}
+
+static int
+compare_keys(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(struct fingerprint));
+}
+
+bool
+revocations_have(const struct revocations *revocations, const struct fingerprint *key)
+{
+	return revocations->count > 0 && tfind(key, &revocations->index, compare_keys) != NULL;
+}
+
+void
+revocations_add(struct revocations *revocations, const struct fingerprint *key)
+{
+	struct fingerprint *place;
+
+	if (revocations->keys == NULL)
+		revocations->keys = memory_new(MAX_REVOCATIONS * sizeof(*key));
+	place = &revocations->keys[revocations->count % MAX_REVOCATIONS];
+	if (revocations->count++ >= MAX_REVOCATIONS)
+		tdelete(place, &revocations->index, compare_keys);
+	*place = *key;
+	if (tsearch(place, &revocations->index, compare_keys) == NULL)
+		memory_exhausted(sizeof(*key));
+}
+
+static void
+keep(__rte_unused void *key)
+{
+}
+
+void
+revocations_release(struct revocations *revocations)
+{
+	tdestroy(revocations->index, keep);
+	free(revocations->keys);
+}

@@ -1,0 +1,14 @@
+/* Answering a request that has LISP-SEC data (RFC 9303 section 6.7). Never on a worker. */
+#pragma once
+
+#include "crypto/otk.h"
+#include "server/server.h"
+
+/* Takes the one-time key out of a request, with a secret that is shared with its sender. */
+enum counter secured_unwrap(const struct lispsec_config *lispsec, const struct request *request,
+			    const struct ip_addr *sender, struct otk *otk);
+
+/* Sends the response's replies and the plan's forwards, protected, and leaves it the referrals. */
+void secured_send(struct response *response, const struct secured_plan *plan, const struct otk *otk,
+		  const struct request *request, const struct datagram *datagram,
+		  const struct rloc_set *own, const struct context *context);

@@ -1,0 +1,52 @@
+/*
+ * The signer (ddt-09 section 10.2) makes seals and keeps them fresh. A signature costs as much as a
+ * thousand answers, so it has a thread of its own, and everything here runs on that thread.
+ *
+ * Delegations and hints are signed in the background, or sooner if they are asked for. Holes and a
+ * Map-Server's referrals are signed on first use, and kept in two bounded caches, so that a flood
+ * of denials pushes out no MS-ACK. The signer outlives configurations: a seal stays for as long as
+ * it says what the configuration would.
+ */
+#pragma once
+
+#include "signer/draft.h"
+
+/* For any thread to read. */
+struct signer_progress {
+	_Atomic size_t referrals;      /* that the configuration has to be signed */
+	_Atomic size_t referrals_done; /* with just the keys that it names */
+	_Atomic size_t cached;
+	_Atomic uint32_t earliest_expiry; /* Unix time, or 0 with nothing signed */
+};
+
+struct signer {
+	struct seals seals;
+
+	_Alignas(64) struct signer_progress progress;
+	const struct config *config;
+	struct reclaimer *reclaimer;
+	struct timers renewals, expiries; /* in Unix time, as signatures are */
+	struct seal_cache {
+		TAILQ_HEAD(, seal) by_age;
+		size_t count;
+	} acks, negatives;
+	size_t next_rule; /* all before it have been signed */
+	struct draft draft;
+};
+
+/* `reclaimer` is the thread's own. */
+struct signer *signer_create(struct reclaimer *reclaimer);
+
+/* The reclaimer must be empty. */
+void signer_free(struct signer *signer);
+
+/* Drops the seals that this configuration would not give, and signs its revocations. */
+void signer_configure(struct signer *signer, const struct config *config,
+		      const struct context *context);
+
+/* Signs those that are still missing. */
+void signer_supply(struct signer *signer, const struct seals_wanted *wanted,
+		   const struct context *context);
+
+/* Makes a signature or two of those that nobody is waiting for. False if none was due. */
+bool signer_work(struct signer *signer, const struct context *context);
