@@ -14,8 +14,9 @@ from pathlib import Path
 
 from bench_common import Options, Run, ddtperf, print_rates, verdict
 from lab import Daemon, Host, Lab, LabError, Process, wait_for
+from libconfig import config_text
 from oor import KEY, Oor, unpack
-from subnet import Network, settings_text
+from subnet import Network
 
 TARGET_RATIO = 4
 TARGET_SECONDS = 10
@@ -51,7 +52,7 @@ class Bench:
         lab.write("hosts.txt", "".join(
             f"{IPv4Address(first + HOST_STRIDE * i)} {network.address('etr')}\n"
             for i in range(options.size)))
-        self.etr_config = lab.write("etr.conf", settings_text({
+        self.etr_config = lab.write("etr.conf", config_text({
             "listen": network.addresses("etr"),
             "map_servers": [{"address": network.address("ms"), "key": KEY, "proxy_reply": True}],
             "database_files": ["hosts.txt"]}))
@@ -70,7 +71,7 @@ class Bench:
 
     def settings(self, *prefixes: str, **dataplane: object) -> str:
         cpu = self.options.server_cpu
-        return settings_text({
+        return config_text({
             "listen": self.network.addresses("ms"),
             "sites": [{"name": prefix, "key": KEY, "prefixes": [prefix], "more_specifics": True}
                       for prefix in prefixes],

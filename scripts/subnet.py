@@ -1,4 +1,4 @@
-"""Named machines on one /24, each running ddtd or ddtetr, and the text of their settings."""
+"""Named machines on one /24, each running ddtd or ddtetr."""
 
 from __future__ import annotations
 
@@ -7,18 +7,7 @@ import socket
 from typing import Any
 
 from lab import Daemon, Host, Lab, LabError, Process, Switch, wait_for
-
-
-def settings_text(settings: dict[str, Any]) -> str:
-    """In libconfig's syntax."""
-    def value_text(value: Any) -> str:
-        if isinstance(value, dict):
-            return "{ " + settings_text(value).replace("\n", " ") + "}"
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            return "( " + ", ".join(map(value_text, value)) + " )"
-        return json.dumps(value)
-
-    return "".join(f"{name} = {value_text(value)};\n" for name, value in settings.items())
+from libconfig import config_text
 
 
 class Network:
@@ -68,7 +57,7 @@ class Network:
         if self.switch is not None:
             settings["dataplane"] = {"ports": [{"device": "net_af_packet0,iface=eth0",
                                                 "addresses": [f"{self.address(name)}/24"]}]}
-        self.daemons[name] = Daemon(self.host(name, addressed=False), name, settings_text(settings))
+        self.daemons[name] = Daemon(self.host(name, addressed=False), name, config_text(settings))
 
     def wait_ready(self) -> None:
         for daemon in self.daemons.values():
@@ -76,7 +65,7 @@ class Network:
 
     def start_etr(self, name: str, prefix: str, server: str, key: str, **options: Any) -> Process:
         """An ETR that registers its own address as the prefix's locator."""
-        config = self.lab.write(f"{name}.conf", settings_text({
+        config = self.lab.write(f"{name}.conf", config_text({
             "listen": self.addresses(name),
             "map_servers": [{"address": self.address(server), "key": key, **options}],
             "database": [{"prefix": prefix, "locators": self.addresses(name)}]}))

@@ -1,24 +1,10 @@
-"""Configuration files, written from Python values."""
+"""Pieces of configuration that many tests share."""
 
-import json
+from libconfig import config_text  # noqa: F401 (tests take it from here, with the pieces)
 
 KEY = "secret"
 # For a resolver that must outwait the test. Once it has measured a node, only its retries help.
 PATIENT = {"timeout_ms": 60000, "retries": 100, "max_queries": 1000}
-
-
-def _value(value):
-    if isinstance(value, dict):
-        return "{ " + config_text(value).replace("\n", " ") + "}"
-    if isinstance(value, list):
-        brackets = "()" if any(isinstance(item, dict) for item in value) else "[]"
-        return f"{brackets[0]} {', '.join(map(_value, value))} {brackets[1]}"
-    return json.dumps(value)
-
-
-def config_text(settings):
-    """A line for each setting."""
-    return "".join(f"{name} = {_value(value)};\n" for name, value in settings.items())
 
 
 def to_nodes(prefix, *rlocs):
