@@ -2,29 +2,43 @@
 
 Nothing here has a name that the host can see or a route out. Each namespace and process dies with
 the Python process that made it, however that ends.
+
+Starting programs is most of what a test costs, so whatever takes only a system call is done here,
+and not by unshare, nsenter or ethtool.
 """
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
+import fcntl
 import json
 import os
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import tempfile
 import time
 from pathlib import Path
-from typing import Any, Callable, TypeVar
+from typing import Any, Callable, Iterator, TypeVar
 
 T = TypeVar("T")
 
 CLONE_NEWNET = 0x40000000
+SIOCETHTOOL = 0x8946
+ETHTOOL_STXCSUM = 0x17
+SIOCGIFFLAGS, SIOCSIFFLAGS = 0x8913, 0x8914
+IFF_UP = 1
+IFREQ_SIZE = 40
+
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.002, 0.05
 PATIENCE_S = 60.0  # only ever spent on a failure
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 caught_signals: list[int] = []
+libc = ctypes.CDLL(None, use_errno=True)
 
 
 class LabError(Exception):
@@ -57,11 +71,13 @@ def _check_signals() -> None:
 def wait_for(condition: Callable[[], T | None], what: str, patience_s: float = PATIENCE_S) -> T:
     """Returns the condition's first true value."""
     deadline = time.monotonic() + patience_s
+    pause_s = FIRST_PAUSE_S
     while not (value := condition()):
         _check_signals()
         if time.monotonic() > deadline:
             raise LabError(f"gave up waiting for {what}")
-        time.sleep(0.02)
+        time.sleep(pause_s)
+        pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
     return value
 
 
@@ -125,18 +141,52 @@ class Host:
         self.lab = lab
         self.name = name
         self.holder: Process | None = None
-        self.prefix: list[str] = []
+        self.prefix: list[str] = []  # takes a command from outside the lab into this host
         if isolated:
-            self.holder = self.start("netns", "unshare", "--net", "sh", "-c", "echo made; exec cat")
-            self.holder.wait_for_log("made")
+            with _returning_to_our_namespace():
+                _check_call(libc.unshare(CLONE_NEWNET), "unshare")
+                # It ends when its input closes, so at the latest when we do.
+                self.holder = self._spawn("netns", ["cat"])
             self.prefix = ["nsenter", f"--net=/proc/{self.holder.pid}/ns/net"]
-            self.ip("link set lo up")
+            self.bring_up("lo")
+
+    @contextlib.contextmanager
+    def _entered(self) -> Iterator[None]:
+        """The sockets and processes that this thread makes meanwhile belong to the host."""
+        if self.holder is None:
+            yield
+            return
+        with _returning_to_our_namespace(), open(f"/proc/{self.holder.pid}/ns/net") as theirs:
+            _check_call(libc.setns(theirs.fileno(), CLONE_NEWNET), "setns")
+            yield
+
+    def _spawn(self, label: str, command: list[str]) -> Process:
+        log = self.lab.folder / f"{self.name}-{label}-{len(self.lab.processes)}.log"
+        self.lab.processes.append(Process(command, log, self.lab.env))
+        return self.lab.processes[-1]
+
+    def _ioctl(self, request: int, interface: str, argument: bytes = b"") -> bytes:
+        """Passes a struct ifreq, and returns what then follows the name in it."""
+        name = struct.pack("16s", interface.encode())
+        with self.socket(socket.AF_INET, socket.SOCK_DGRAM) as opened:
+            answer = fcntl.ioctl(opened, request, (name + argument).ljust(IFREQ_SIZE, b"\0"))
+        return answer[len(name):]
+
+    def bring_up(self, interface: str) -> None:
+        flags, = struct.unpack_from("H", self._ioctl(SIOCGIFFLAGS, interface))
+        self._ioctl(SIOCSIFFLAGS, interface, struct.pack("H", flags | IFF_UP))
+
+    def finish_checksums(self, interface: str) -> None:
+        """As `ethtool -K INTERFACE tx off`."""
+        setting = (ctypes.c_uint32 * 2)(ETHTOOL_STXCSUM, 0)
+        self._ioctl(SIOCETHTOOL, interface, struct.pack("P", ctypes.addressof(setting)))
 
     def run(self, *command: str | Path, check: bool = True,
             stdin: str = "") -> subprocess.CompletedProcess[str]:
-        done = subprocess.run(
-            self.prefix + [str(word) for word in command], input=stdin, capture_output=True,
-            text=True, errors="replace", env=self.lab.env, timeout=5 * PATIENCE_S)
+        with self._entered():
+            done = subprocess.run(
+                [str(word) for word in command], input=stdin, capture_output=True, text=True,
+                errors="replace", env=self.lab.env, timeout=5 * PATIENCE_S)
         _check_signals()
         if check and done.returncode != 0:
             raise LabError(f"{command} failed on {self.name}:\n{done.stdout}{done.stderr}")
@@ -150,27 +200,27 @@ class Host:
                   for address in addresses))
 
     def start(self, label: str, *command: str | Path) -> Process:
-        guarded = self.prefix + ["setpriv", "--pdeathsig", "KILL"] + [str(word) for word in command]
-        log = self.lab.folder / f"{self.name}-{label}-{len(self.lab.processes)}.log"
-        self.lab.processes.append(Process(guarded, log, self.lab.env))
-        return self.lab.processes[-1]
+        with self._entered():
+            return self._spawn(label, ["setpriv", "--pdeathsig", "KILL", *map(str, command)])
 
     def socket(self, family: int, kind: int, protocol: int = 0) -> socket.socket:
         """A socket in this host's namespace, for use from ours."""
-        if self.holder is None:
+        with self._entered():
             return socket.socket(family, kind, protocol)
-        with open("/proc/thread-self/ns/net") as ours, \
-                open(f"/proc/{self.holder.pid}/ns/net") as theirs:
-            _enter_namespace(theirs.fileno())
-            try:
-                return socket.socket(family, kind, protocol)
-            finally:
-                _enter_namespace(ours.fileno())
 
 
-def _enter_namespace(fd: int) -> None:
-    if ctypes.CDLL(None, use_errno=True).setns(fd, CLONE_NEWNET) != 0:
-        raise OSError(ctypes.get_errno(), "setns failed")
+def _check_call(status: int, name: str) -> None:
+    if status != 0:
+        raise LabError(f"{name} failed: {os.strerror(ctypes.get_errno())}")
+
+
+@contextlib.contextmanager
+def _returning_to_our_namespace() -> Iterator[None]:
+    with open("/proc/thread-self/ns/net") as ours:
+        try:
+            yield
+        finally:
+            _check_call(libc.setns(ours.fileno(), CLONE_NEWNET), "setns")
 
 
 class Switch:
@@ -187,9 +237,9 @@ class Switch:
         self.host.ip(f"link add {end} type veth peer name {interface} netns {host.holder.pid}",
                      f"link set {end} master br0 up")
         # A veth leaves checksums unfinished, which only another kernel would forgive.
-        self.host.run("ethtool", "-K", end, "tx", "off")
-        host.run("ethtool", "-K", interface, "tx", "off")
-        host.ip(f"link set {interface} up")
+        self.host.finish_checksums(end)
+        host.finish_checksums(interface)
+        host.bring_up(interface)
         if addresses:
             host.add_addresses(interface, *addresses)
         show = ("bridge", "link", "show", "dev", end)
