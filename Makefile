@@ -10,6 +10,8 @@
 BUILD ?= $(if $(SANITIZE),build/sanitize,build)
 PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
+# An end-to-end test waits more than it computes. With 0 they run in turn, in pytest's own process.
+E2E_WORKERS ?= $(shell echo $$(($(JOBS) < 6 ? 3 * $(JOBS) : 16)))
 
 # A second make does the compiling, since pkg-config can answer only once the packages are there.
 COMPILE = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build.mk BUILD=$(BUILD)
@@ -31,7 +33,7 @@ unit:
 
 e2e: all
 	@scripts/install-deps.sh net e2e oor
-	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/e2e $(PYTEST_ARGS)
+	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/e2e -n $(E2E_WORKERS) $(PYTEST_ARGS)
 
 demo: all
 	@scripts/install-deps.sh net

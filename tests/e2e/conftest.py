@@ -1,5 +1,6 @@
 """The fixtures: a lab, and networks in it for each driver and IP version."""
 
+import fcntl
 import functools
 import os
 import signal
@@ -19,6 +20,30 @@ KNOWN_LEAKS = Path(__file__).with_name("leaks.supp").read_text()
 LOG_TAIL = 4000
 
 can_make_namespaces = functools.cache(namespaces_available)
+
+
+def pytest_collection_modifyitems(items):
+    """Those that run alone go last, when the other workers have little left to be held up in."""
+    items.sort(key=lambda item: item.get_closest_marker("alone") is not None)
+
+
+@pytest.fixture(scope="session")
+def run_folder(tmp_path_factory):
+    """One that all the workers of this run share."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(autouse=True)
+def turn(request, run_folder):
+    """Tests share the machine, except with one that is marked `alone`."""
+    alone = request.node.get_closest_marker("alone")
+    with open(run_folder / "machine.lock", "w") as machine:
+        # Whoever waits for the machine holds the queue, so that later tests cannot overtake.
+        with open(run_folder / "queue.lock", "w") as queue:
+            fcntl.flock(queue, fcntl.LOCK_EX)
+            fcntl.flock(machine, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        yield
 
 
 def stop_servers(lab):

@@ -3,6 +3,7 @@
     resolver ... root -> node -> ms <- site1, site2
 """
 
+import fcntl
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -40,9 +41,11 @@ IN_SITE1, IN_SITE2, UNDELEGATED = "198.51.100.1", "198.51.100.17", "198.51.100.2
 
 
 @pytest.fixture(scope="module")
-def oor_program():
+def oor_program(run_folder):
     try:
-        return unpack(Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build")))
+        with open(run_folder / "oor.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # so that only one worker fetches it
+            return unpack(Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build")))
     except Unavailable as error:
         give_up = pytest.fail if "CI" in os.environ else pytest.skip
         give_up(f"Open Overlay Router cannot be had: {error}")

@@ -156,6 +156,7 @@ def test_service_returns_after_a_link_that_was_down_at_the_start_flaps(net):
     assert server.count("negative_replies") >= 2
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp", "sockets"])
 def test_an_idle_daemon_takes_under_5_percent_of_a_core(net):
     daemon = net.ddtd(1, authoritative=["*"], sites=[site(RECORD.eid)],
