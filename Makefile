@@ -46,12 +46,7 @@ bench: all
 lint:
 	@scripts/install-deps.sh build unit lint
 	@clang-format --dry-run --Werror $(C_FILES)
-	@scripts/check-layers.sh
-	@scripts/check-docs.sh
-	shellcheck .ci/run scripts/*.sh
-	$(PYTHON) -m flake8 scripts tests
-	$(PYTHON) -m mypy scripts
-	@$(COMPILE) tidy
+	@$(COMPILE) --output-sync lint PYTHON=$(PYTHON)
 
 format:
 	@clang-format -i $(C_FILES)

@@ -1,4 +1,4 @@
-# Compiles everything. Run it through the top-level Makefile.
+# Compiles and checks everything. Run it through the top-level Makefile.
 
 PACKAGES := libdpdk libcrypto libconfig libmnl jansson numa
 PACKAGE_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES)))
@@ -18,7 +18,9 @@ PROGRAMS := $(notdir $(wildcard app/*))
 SOURCES := $(wildcard lib/*/*.c app/*/*.c tests/unit/*.c)
 LIBRARY := $(BUILD)/libddt.a
 
-.PHONY: programs unit-tests tidy
+QUICK_CHECKS := check-layers check-docs shellcheck flake8 mypy
+
+.PHONY: programs unit-tests lint tidy $(QUICK_CHECKS)
 .SECONDEXPANSION:
 .SECONDARY:
 
@@ -26,8 +28,19 @@ programs: $(addprefix $(BUILD)/bin/,$(PROGRAMS))
 	@:
 unit-tests: $(BUILD)/tests/unit
 	@:
+lint: $(QUICK_CHECKS) tidy
+	@:
 tidy: $(patsubst %.c,$(BUILD)/obj/%.tidy,$(SOURCES))
 	@:
+
+check-layers check-docs:
+	@scripts/$@.sh
+shellcheck:
+	shellcheck .ci/run scripts/*.sh
+flake8:
+	$(PYTHON) -m flake8 scripts tests
+mypy:
+	$(PYTHON) -m mypy scripts
 
 $(BUILD)/obj/%.o: %.c scripts/build.mk
 	@echo "  CC    $<"
@@ -48,10 +61,14 @@ $(BUILD)/tests/unit: $(call objects,tests/unit/*.c) $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -lcunit -o $@
 
+# With __SCE__, clang's immintrin.h declares only the instruction sets that are enabled, which spares
+# every check a walk over thousands of intrinsics. Huge pages spare the analyzer its page faults.
+TIDY := GLIBC_TUNABLES=glibc.malloc.hugetlb=1 clang-tidy --quiet --extra-arg=-D__SCE__
+
 # The object file stands in for the headers that the source includes.
 $(BUILD)/obj/%.tidy: %.c $(BUILD)/obj/%.o .clang-tidy
 	@echo "  TIDY  $<"
-	@clang-tidy --quiet $< -- $(PROJECT_CFLAGS) 2>$@.log || { cat $@.log; exit 1; }
+	@$(TIDY) $< -- $(PROJECT_CFLAGS) 2>$@.log || { cat $@.log; exit 1; }
 	@mv $@.log $@
 
 -include $(patsubst %.c,$(BUILD)/obj/%.d,$(SOURCES))
