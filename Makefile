@@ -2,7 +2,7 @@
 # make test     unit and end-to-end tests
 # make demo     the example tree of draft-ietf-lisp-ddt-09 section 9 (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
-# make bench    the node beside a dpdk-testpmd reflector, the Map-Server beside Open Overlay Router
+# make bench    each path beside its baseline, as in docs/performance.md
 # make lint     formatting and static checks; make format rewrites the C files
 #
 # Each installs the Debian packages that it lacks. SANITIZE=address,undefined builds with sanitizers.
@@ -41,6 +41,7 @@ demo: all
 
 bench: all
 	@scripts/install-deps.sh net bench oor
+	@$(COMPILE) bench
 	@$(PYTHON) scripts/bench.py --bin $(BUILD)/bin $(BENCH_ARGS)
 
 lint:

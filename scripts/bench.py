@@ -7,23 +7,29 @@ import os
 import sys
 from pathlib import Path
 
-import bench_node
+import bench_memif
+import bench_memory
 import bench_server
-from bench_common import Options
+import bench_signing
+import bench_sockets
+import bench_workers
+from bench_chart import chart
+from bench_common import Options, Report
 from lab import Lab, LabError, catch_signals, namespaces_available
 from oor import Unavailable
 
-BENCHMARKS = {"node": bench_node.run, "server": bench_server.run}
+BENCHMARKS = {"workers": bench_workers.run, "memif": bench_memif.run, "signing": bench_signing.run,
+              "sockets": bench_sockets.run, "memory": bench_memory.run, "server": bench_server.run}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bin", type=Path, required=True, help="the folder with the programs")
-    parser.add_argument("--only", choices=BENCHMARKS)
+    parser.add_argument("--only", choices=[*BENCHMARKS, "node"], help="node is memif")
     parser.add_argument("--size", type=int, default=1_000_000,
                         help="how many delegations, and how many registrations")
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=int, default=3, help="for each measurement")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=int, default=2, help="for each measurement")
     given = parser.parse_args()
     if not 512 <= given.size <= 1_200_000 or given.rounds < 1:
         parser.error("give a size from 512 to 1,200,000, and at least one round")
@@ -33,16 +39,18 @@ def main() -> int:
         return 1
 
     catch_signals()
-    options = Options(given.size, given.rounds, given.seconds, cpus[-2], cpus[-1])
+    build = given.bin.resolve().parent
+    options = Options(build, given.size, given.rounds, given.seconds, cpus[-2], cpus[-1])
+    report = Report()
     try:
-        for name in [given.only] if given.only else BENCHMARKS:
+        for name in [given.only.replace("node", "memif")] if given.only else BENCHMARKS:
             with Lab(given.bin) as lab:
-                BENCHMARKS[name](lab, options)
-            print(flush=True)
+                BENCHMARKS[name](lab, options, report)
     except (LabError, Unavailable) as error:
         print(error, file=sys.stderr)
         return 1
-    print("Every answer counted was checked. No physical NIC was involved.")
+    (build / "performance.svg").write_text(chart(report))
+    print(f"\nNo physical NIC was involved. The chart is {build / 'performance.svg'}.")
     return 0
 
 

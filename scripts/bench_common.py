@@ -1,22 +1,44 @@
-"""What the benchmarks share: running ddtperf, and printing what it measured."""
+"""What the benchmarks share: running ddtperf, and gathering and printing the figures."""
 
 from __future__ import annotations
 
 import json
+import re
 import statistics
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar
 
-from lab import Host
+from bench_tables import Table, delegation_file
+from lab import Host, Lab, Process
+from subnet import Network
+
+T = TypeVar("T")
+Server = Callable[[], AbstractContextManager[T]]
 
 
 @dataclass
 class Options:
+    build: Path
     size: int  # delegations, or registrations
     rounds: int
     seconds: int
     generator_cpu: int
     server_cpu: int
+
+    @property
+    def program(self) -> Path:
+        return self.build / "tests" / "bench"
+
+    def table(self, kind: Table, size: int = 0) -> Path:
+        return delegation_file(self.build / "tables", kind, size or self.size)
+
+    def one_cpu(self) -> dict[str, object]:
+        """The dataplane settings that put all of a server's threads on its CPU."""
+        cpu = self.server_cpu
+        return {"worker_cores": [cpu], "control_core": cpu, "management_core": cpu}
 
 
 @dataclass
@@ -24,25 +46,101 @@ class Run:
     rate: float
     waiting: float
     lost: int
+    report: dict[str, Any]
+
+
+def ddtperf_command(lab: Lab, options: Options, config: Path, workload: str,
+                    *arguments: str) -> list[str | Path]:
+    return [lab.bin / "ddtperf", "-c", config, "--json", "--workload", workload,
+            "--core", str(options.generator_cpu), "--seconds", str(options.seconds), *arguments]
+
+
+def parse_run(text: str) -> Run:
+    report = json.loads(text)
+    return Run(report["answers_per_second"], report["waiting"], report["lost"], report)
 
 
 def ddtperf(host: Host, options: Options, config: Path, workload: str, *arguments: str) -> Run:
     """Raises LabError if any answer was wrong."""
-    done = host.run(host.lab.bin / "ddtperf", "-c", config, "--json", "--workload", workload,
-                    "--core", str(options.generator_cpu), "--seconds", str(options.seconds),
-                    *arguments)
-    report = json.loads(done.stdout)
-    return Run(report["answers_per_second"], report["waiting"], report["lost"])
+    command = ddtperf_command(host.lab, options, config, workload, *arguments)
+    return parse_run(host.run(*command).stdout)
 
 
-def print_rates(runs: dict[str, list[Run]]) -> None:
-    print(f"  {'':30} {'Median/s':>11} {'Least':>11} {'Most':>11} {'Lost':>6}  Generator idle")
-    for name, each in runs.items():
-        rates = [run.rate for run in each]
-        print(f"  {name:30} {statistics.median(rates):11,.0f} {min(rates):11,.0f}"
-              f" {max(rates):11,.0f} {sum(run.lost for run in each):6}"
-              f"  {statistics.median(run.waiting for run in each):.0%}")
+def take_turns(options: Options, servers: Mapping[str, Server[T]],
+               measure: Callable[[T], Run]) -> dict[str, list[Run]]:
+    """In turns, so that a slow spell of the machine falls on every server."""
+    runs: dict[str, list[Run]] = {name: [] for name in servers}
+    for _ in range(options.rounds):
+        for name, server in servers.items():
+            with server() as given:
+                runs[name].append(measure(given))
+    return runs
 
 
-def verdict(met: bool, target: str) -> str:
-    return f"(target: {target}; {'met' if met else 'MISSED'})"
+def resident_bytes(process: Process) -> int:
+    match = re.search(r"VmRSS:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
+    assert match is not None
+    return int(match.group(1)) * 1024
+
+
+def cable(network: Network, server: str, *clients: str) -> None:
+    """One veth pair and no switch, whose cost would fall on whichever core sends."""
+    near, far = Host(network.lab, server), Host(network.lab, "clients")
+    assert far.holder is not None
+    near.ip(f"link add eth0 type veth peer name eth0 netns {far.holder.pid}")
+    network.hosts = {server: near, **{name: far for name in clients}}
+    for name, host in network.hosts.items():
+        host.add_addresses("eth0", f"{network.address(name)}/24")
+        host.ip("link set eth0 up")
+        host.run("ethtool", "-K", "eth0", "tx", "off")
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 or value == int(value) else f"{value:.1f}"
+
+
+@dataclass
+class Section:
+    """Rows in one unit. Each is printed as it is added."""
+
+    title: str
+    unit: str
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+    def add(self, name: str, values: Sequence[float], against: str | None = None,
+            least: float | None = None, most: float | None = None, note: str = "") -> None:
+        """The bounds are on the ratio to the row `against` if that is given."""
+        row: dict[str, Any] = {"name": name, "median": statistics.median(values),
+                               "low": min(values), "high": max(values)}
+        self.rows.append(row)
+        print(f"  {name:34} {figure(row['median']):>11} {figure(row['low']):>11}"
+              f" {figure(row['high']):>11}  {note}".rstrip(), flush=True)
+        if against or least is not None or most is not None:
+            self.compare(name, against, least, most)
+
+    def compare(self, name: str, against: str | None, least: float | None = None,
+                most: float | None = None) -> None:
+        rows = {row["name"]: row for row in self.rows}
+        value = rows[name]["median"] / (rows[against]["median"] if against else 1)
+        words = [f"{value:.2f} of {against}"] if against else []
+        if least is not None:
+            words.append(f"target at least {least:g}: {'met' if value >= least else 'MISSED'}")
+        if most is not None:
+            words.append(f"target at most {most:g}: {'met' if value <= most else 'MISSED'}")
+        print(f"      {'; '.join(words)}", flush=True)
+
+    def add_runs(self, name: str, runs: Sequence[Run], against: str | None = None,
+                 least: float | None = None) -> None:
+        idle = statistics.median(run.waiting for run in runs)
+        self.add(name, [run.rate for run in runs], against, least,
+                 note=f"{sum(run.lost for run in runs)} lost, generator idle {idle:.0%}")
+
+
+@dataclass
+class Report:
+    sections: list[Section] = field(default_factory=list)
+
+    def section(self, title: str, unit: str) -> Section:
+        print(f"\n{title}\n  {unit:34} {'Median':>11} {'Least':>11} {'Most':>11}", flush=True)
+        self.sections.append(Section(title, unit))
+        return self.sections[-1]

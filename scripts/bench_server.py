@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import os
-import re
-import statistics
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
-from pathlib import Path
 
-from bench_common import Options, Run, ddtperf, print_rates, verdict
-from lab import Daemon, Host, Lab, LabError, Process, wait_for
+from bench_common import Options, Report, Run, cable, ddtperf, resident_bytes, take_turns
+from lab import Daemon, Lab, LabError, Process, wait_for
 from libconfig import config_text
 from oor import KEY, Oor, unpack
 from subnet import Network
@@ -34,18 +31,12 @@ class Transfer:
     bytes_each: float
 
 
-def resident_bytes(process: Process) -> int:
-    match = re.search(r"VmRSS:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
-    assert match is not None
-    return int(match.group(1)) * 1024
-
-
 class Bench:
     def __init__(self, lab: Lab, options: Options) -> None:
         self.lab = lab
         self.options = options
         self.network = network = Network(lab, NUMBERS)
-        self.cable()
+        cable(network, "ms", "client", "etr")
         self.oor = Oor(unpack(lab.bin.parent), network)
         self.probed_config = lab.write("probed.conf", self.settings(PROBED_SITE))
         first = int(IPv4Address(LARGE_SITE.split("/")[0]))
@@ -57,26 +48,12 @@ class Bench:
             "map_servers": [{"address": network.address("ms"), "key": KEY, "proxy_reply": True}],
             "database_files": ["hosts.txt"]}))
 
-    def cable(self) -> None:
-        """One veth pair and no switch, whose cost would fall on whichever core sends."""
-        network = self.network
-        server, clients = Host(self.lab, "ms"), Host(self.lab, "clients")
-        assert clients.holder is not None
-        server.ip(f"link add eth0 type veth peer name eth0 netns {clients.holder.pid}")
-        network.hosts = {"ms": server, "client": clients, "etr": clients}
-        for name, host in network.hosts.items():
-            host.add_addresses("eth0", f"{network.address(name)}/24")
-            host.ip("link set eth0 up")
-            host.run("ethtool", "-K", "eth0", "tx", "off")
-
     def settings(self, *prefixes: str, **dataplane: object) -> str:
-        cpu = self.options.server_cpu
         return config_text({
             "listen": self.network.addresses("ms"),
             "sites": [{"name": prefix, "key": KEY, "prefixes": [prefix], "more_specifics": True}
                       for prefix in prefixes],
-            "dataplane": {"worker_cores": [cpu], "control_core": cpu, "management_core": cpu,
-                          **dataplane}})
+            "dataplane": {**self.options.one_cpu(), **dataplane}})
 
     def start_ddtd(self) -> Daemon:
         settings = self.settings(PROBED_SITE, LARGE_SITE)
@@ -151,40 +128,31 @@ class Bench:
         return quiet, during, overlapped
 
 
-def run_registers(bench: Bench) -> None:
-    print(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts, over veth to one core")
-    servers = {"Open Overlay Router": bench.oor_server, "ddtd on sockets": bench.ddtd_on_sockets,
-               "ddtd on net_af_packet": bench.ddtd_on_port}
-    runs: dict[str, list[Run]] = {name: [] for name in servers}
-    for _ in range(bench.options.rounds):
-        for name, server in servers.items():
-            with server():
-                runs[name].append(bench.generate("registers"))
-    print_rates(runs)
-    rates = {name: statistics.median(run.rate for run in each) for name, each in runs.items()}
-    baseline = rates.pop("Open Overlay Router")
-    for name, rate in rates.items():
-        print(f"  {name} / OOR = {rate / baseline:.1f}",
-              verdict(rate / baseline >= TARGET_RATIO, f"at least {TARGET_RATIO}"))
+def run_registers(bench: Bench, report: Report) -> None:
+    baseline = "Open Overlay Router"
+    runs = take_turns(bench.options, {
+        baseline: bench.oor_server, "ddtd on sockets": bench.ddtd_on_sockets,
+        "ddtd on net_af_packet": bench.ddtd_on_port}, lambda _: bench.generate("registers"))
+    section = report.section(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts",
+                             "registers/s")
+    section.add_runs(baseline, runs.pop(baseline))
+    for name, each in runs.items():
+        section.add_runs(name, each, against=baseline, least=TARGET_RATIO)
 
 
-def run_transfers(bench: Bench) -> None:
-    print(f"\n{bench.options.size:,} host prefixes from ddtetr, over reliable transport")
+def run_transfers(bench: Bench, report: Report) -> None:
     transfers = [bench.transfer() for _ in range(bench.options.rounds)]
-    times = [transfer.seconds for transfer in transfers]
-    seconds = statistics.median(times)
-    size = statistics.median(transfer.bytes_each for transfer in transfers)
-    print(f"  {seconds:.1f} s, from {min(times):.1f} to {max(times):.1f}",
-          verdict(seconds <= TARGET_SECONDS, f"{TARGET_SECONDS} s for a million"))
-    print(f"  {size:.0f} bytes for each", verdict(size <= TARGET_BYTES, f"at most {TARGET_BYTES}"))
-
+    section = report.section(f"{bench.options.size:,} hosts over reliable transport", "")
+    section.add("Seconds", [each.seconds for each in transfers], most=TARGET_SECONDS)
+    section.add("Bytes for each", [each.bytes_each for each in transfers], most=TARGET_BYTES)
     quiet, during, overlapped = zip(*(bench.replies() for _ in range(bench.options.rounds)))
-    print_rates({"Proxy replies": list(quiet), "Proxy replies during that": list(during)})
+    section.add_runs("Proxy replies a second", quiet)
+    section.add_runs("The same, during a transfer", during)
     if not all(overlapped):
         print("  A transfer ended before its measurement did, so the last row is too high.")
 
 
-def run(lab: Lab, options: Options) -> None:
+def run(lab: Lab, options: Options, report: Report) -> None:
     bench = Bench(lab, options)
-    run_registers(bench)
-    run_transfers(bench)
+    run_registers(bench, report)
+    run_transfers(bench, report)

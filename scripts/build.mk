@@ -1,6 +1,6 @@
 # Compiles and checks everything. Run it through the top-level Makefile.
 
-PACKAGES := libdpdk libcrypto libconfig libmnl jansson numa
+PACKAGES := libdpdk libcrypto libconfig libmnl libpcap jansson numa
 PACKAGE_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES)))
 LDLIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES)) -pthread
 
@@ -15,18 +15,20 @@ PROJECT_CFLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -Ilib $(PACK
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 
 PROGRAMS := $(notdir $(wildcard app/*))
-SOURCES := $(wildcard lib/*/*.c app/*/*.c tests/unit/*.c)
+SOURCES := $(wildcard lib/*/*.c app/*/*.c tests/*/*.c)
 LIBRARY := $(BUILD)/libddt.a
 
 QUICK_CHECKS := check-layers check-docs shellcheck flake8 mypy
 
-.PHONY: programs unit-tests lint tidy $(QUICK_CHECKS)
+.PHONY: programs unit-tests bench lint tidy $(QUICK_CHECKS)
 .SECONDEXPANSION:
 .SECONDARY:
 
 programs: $(addprefix $(BUILD)/bin/,$(PROGRAMS))
 	@:
 unit-tests: $(BUILD)/tests/unit
+	@:
+bench: $(BUILD)/tests/bench
 	@:
 lint: $(QUICK_CHECKS) tidy
 	@:
@@ -60,6 +62,11 @@ $(BUILD)/tests/unit: $(call objects,tests/unit/*.c) $(LIBRARY)
 	@echo "  LINK  $@"
 	@mkdir -p $(@D)
 	@$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -lcunit -o $@
+
+$(BUILD)/tests/bench: $(call objects,tests/bench/*.c) $(LIBRARY)
+	@echo "  LINK  $@"
+	@mkdir -p $(@D)
+	@$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
 # With __SCE__, clang's immintrin.h declares only the instruction sets that are enabled, which spares
 # every check a walk over thousands of intrinsics. Huge pages spare the analyzer its page faults.

@@ -4,13 +4,13 @@ set -euo pipefail
 
 declare -A groups=(
 	[build]="gcc libc6-dev pkg-config libdpdk-dev libssl-dev libconfig-dev libmnl-dev
-		libjansson-dev libnuma-dev"
+		libjansson-dev libnuma-dev libpcap-dev"
 	[unit]="libcunit1-dev"
 	[net]="python3"
 	[e2e]="python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev"
 	# For Open Overlay Router, which is unpacked but never installed.
 	[oor]="libconfuse2 libxml2 libzmq5 netbase"
-	[bench]="dpdk-dev"
+	[bench]="dpdk-dev openssl"
 	[lint]="clang-format clang-tidy shellcheck python3-flake8 python3-mypy"
 )
 # Only root can make the namespaces that these are for, so nobody else is held up by their absence.

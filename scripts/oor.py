@@ -78,12 +78,18 @@ class Oor:
 
     def start_node(self, name: str, authority: str, prefix: str, child: str,
                    map_server: bool = False) -> Process:
+        kind = "map-server" if map_server else "node"
+        return self.start_node_with(name, authority,
+                                    [f"{prefix} {kind} {self.network.address(child)}"])
+
+    def start_node_with(self, name: str, authority: str, delegations: list[str]) -> Process:
+        """The delegations are lines as in a delegation file."""
+        kinds = {"map-server": "MAP_SERVER_DDT_NODE", "node": "CHILD_DDT_NODE"}
         return self._start_server(
-            name, "DDT",
-            _block("ddt-auth-site", eid_prefix=authority, iid=0)
-            + _block("ddt-deleg-site", eid_prefix=prefix, iid=0,
-                     delegation_type="MAP_SERVER_DDT_NODE" if map_server else "CHILD_DDT_NODE",
-                     deleg_nodes=_set(self.network.addresses(child))))
+            name, "DDT", _block("ddt-auth-site", eid_prefix=authority, iid=0) + "".join(
+                _block("ddt-deleg-site", eid_prefix=prefix, iid=0, delegation_type=kinds[kind],
+                       deleg_nodes=_set(rlocs))
+                for prefix, kind, *rlocs in map(str.split, delegations)))
 
     def start_resolver(self, name: str, root: str) -> Process:
         return self._start_server(

@@ -1,89 +1,34 @@
 #pragma once
 
-#include <rte_ether.h>
+#include <rte_cycles.h>
 
-#include "base/clock.h"
-#include "config/config.h"
 #include "dataplane/device.h"
+#include "workload/workload.h"
 
 #define BURST 32U
-#define MAX_PROBE 256 /* its message */
 
-/* Who is at each end of the link. */
-struct ends {
-	struct rte_ether_addr own_mac, server_mac;
-	struct ip_addr own, server;
-	bool many_ports; /* to ask from, for RSS to spread; or else just 4342 */
+/* latency.c: how long answers took. Starts zeroed; release it with free(). */
+
+#define LATENCY_STEPS (1U << 20)
+
+struct latencies {
+	uint64_t count;
+	uint32_t steps[LATENCY_STEPS]; /* by latency_clock()'s units; the last has all beyond */
 };
 
-/* A request ready to send. Its nonce is its position in the workload. */
-struct probe {
-	uint32_t answer_hash; /* of the UDP payload, where that is known to the byte */
-	uint16_t size;
-	bool outstanding;
-	uint8_t frame[];
-};
-
-enum workload_kind {
-	WORKLOAD_REFERRALS,
-	WORKLOAD_REFLECTIONS, /* the same requests, which come back as they were */
-	WORKLOAD_REGISTERS,
-	WORKLOAD_REPLIES,
-};
-
-/* Prepared ahead, and read in order, so that the generator has little to do but send and check. */
-struct workload {
-	enum workload_kind kind;
-	struct ends ends;
-	size_t count, stride;
-	uint8_t *probes;
-	struct arena arena;
-
-	/* For registers and replies. */
-	const struct rule *site;
-	struct authenticator *auth;
-};
-
-enum verdict {
-	VERDICT_RIGHT,
-	VERDICT_WRONG,
-	VERDICT_UNRELATED, /* not LISP: the server's kernel has things to say too */
-};
-
-/* workload.c */
-
-int workload_build(struct workload *workload, const struct config *config, struct error *error);
-void workload_release(struct workload *workload);
-
-static inline struct probe *
-workload_probe(const struct workload *workload, size_t position)
+/* About a tenth of a microsecond. It wraps after minutes. */
+static inline uint32_t
+latency_clock(void)
 {
-	return (struct probe *)(workload->probes + position * workload->stride);
+	return rte_rdtsc() >> 8;
 }
 
-/* Where a probe's message starts in its frame. */
-size_t workload_headers_size(const struct workload *workload);
-struct endpoint workload_source(const struct workload *workload, uint64_t nonce);
-uint32_t workload_hash(const uint8_t *data, size_t size);
+/* In microseconds, given how many units a microsecond has. */
+double latency_percentile(const struct latencies *latencies, double percent, double units);
 
-/* Makes room for the probes, given their longest message. */
-void workload_allocate(struct workload *workload, size_t message_size);
+/* pcap.c */
 
-/* Puts the message in the probe for this nonce. */
-struct probe *workload_store(struct workload *workload, uint64_t nonce,
-			     const struct writer *message);
-
-enum verdict workload_check(struct workload *workload, const struct datagram *datagram);
-enum verdict workload_check_frame(struct workload *workload, const uint8_t *frame, size_t size);
-
-/* referrals.c: DDT requests for EIDs drawn at random from the delegations */
-
-int referrals_build(struct workload *workload, const struct config *config, struct error *error);
-
-/* hosts.c: registers of the hosts at the start of a site, or ITR requests for those hosts */
-
-int hosts_build(struct workload *workload, const struct config *config, struct error *error);
-bool hosts_check(const struct workload *workload, const struct datagram *datagram, uint64_t nonce);
+int pcap_write(const struct workload *workload, const char *path, struct error *error);
 
 /* port_link.c and socket_link.c */
 
@@ -91,13 +36,20 @@ struct tally {
 	uint64_t sent, right, wrong;
 	usec_t elapsed;
 	usec_t waiting; /* with nothing to send and nothing received: the server was the limit */
+	struct latencies *latencies; /* or NULL */
+	uint32_t received_at;	     /* the link sets it for each burst */
 };
 
 static inline void
-tally_add(struct tally *tally, enum verdict verdict)
+tally_add(struct tally *tally, enum verdict verdict, const struct probe *probe)
 {
 	tally->right += verdict == VERDICT_RIGHT;
 	tally->wrong += verdict == VERDICT_WRONG;
+	if (verdict == VERDICT_RIGHT && tally->latencies != NULL) {
+		tally->latencies
+			->steps[RTE_MIN(tally->received_at - probe->sent_at, LATENCY_STEPS - 1)]++;
+		tally->latencies->count++;
+	}
 }
 
 struct link {
@@ -117,8 +69,11 @@ struct link *socket_link_open(const struct ends *ends, struct error *error);
 struct generator {
 	struct link *link;
 	unsigned int window; /* how many requests may be unanswered */
+	uint32_t rate;	     /* requests a second, or 0 for as many as the window allows */
+	bool once;	     /* whether to stop at the end of the workload */
 	size_t next;
 };
 
-/* Sends for `duration`, and then waits for the last answers. */
-struct tally generator_run(struct generator *generator, struct workload *workload, usec_t duration);
+/* Sends for `duration`, and then waits for the last answers. `tally` starts with no counts. */
+void generator_run(struct generator *generator, struct workload *workload, usec_t duration,
+		   struct tally *tally);

@@ -2,135 +2,31 @@
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include <rte_eal.h>
 
+#include "base/memory.h"
 #include "base/program.h"
 #include "daemon/eal.h"
-#include "ddtperf.h"
+#include "options.h"
 
 #define WARM_UP (500 * MILLISECOND)
 #define EAL_MEMORY ((size_t)256 << 20)
 
-static const char help[] =
-	"Usage: ddtperf -c FILE [--device DEVICE --mac MAC] [OPTION]... [-- EAL options]\n"
-	"Loads a server with requests, and counts only the answers that are right.\n"
-	"\n"
-	"  -c, --config FILE     the server's ddtd configuration; its first address is asked\n"
-	"  -l, --workload NAME   one of those below (default referrals)\n"
-	"  -d, --device DEVICE   the DPDK port to send from; without it, a kernel socket\n"
-	"  -m, --mac MAC         with a port: the MAC of the server, or of a router\n"
-	"  -s, --source ADDRESS  to ask from (default 198.51.100.1 or 2001:db8::ffff)\n"
-	"  -t, --seconds N       how long to measure, after warming up (default 5)\n"
-	"  -r, --requests N      how many different ones to cycle through (default 2000000)\n"
-	"  -w, --window N        how many may be unanswered at once (default 512)\n"
-	"      --core N          the CPU to run on\n"
-	"  -j, --json            print JSON\n"
-	"  -h, --help            show this text\n"
-	"  -V, --version         show the version\n"
-	"\n"
-	"  referrals    DDT requests for random EIDs in the delegations\n"
-	"  reflections  the same, to come back from 'dpdk-testpmd --forward-mode=macswap'\n"
-	"  registers    proxy registers for the first hosts of a site with more_specifics\n"
-	"  replies      ITR requests for the hosts that 'registers' has registered\n"
-	"\n"
-	"The exit status is 1 if any answer was wrong, or none was right.\n";
-
-static const struct option long_options[] = {
-	{ "config", required_argument, NULL, 'c' },
-	{ "workload", required_argument, NULL, 'l' },
-	{ "device", required_argument, NULL, 'd' },
-	{ "mac", required_argument, NULL, 'm' },
-	{ "source", required_argument, NULL, 's' },
-	{ "seconds", required_argument, NULL, 't' },
-	{ "requests", required_argument, NULL, 'r' },
-	{ "window", required_argument, NULL, 'w' },
-	{ "core", required_argument, NULL, 'C' },
-	{ "json", no_argument, NULL, 'j' },
-	PROGRAM_OPTIONS,
-};
-
-struct run {
-	const char *path, *device, *mac, *source;
-	usec_t duration;
-	uint32_t cpu;
-	bool json;
-	struct eal_options eal;
-	struct workload workload;
-	struct generator generator;
-};
-
-static enum workload_kind
-workload_named(const char *name)
-{
-	static const char *const names[] = { "referrals", "reflections", "registers", "replies" };
-
-	for (size_t kind = 0; kind < RTE_DIM(names); kind++)
-		if (strcmp(name, names[kind]) == 0)
-			return kind;
-	program_misused("there is no workload '%s'", name);
-}
-
 static void
-take_option(struct run *run, int option)
+print_latencies(const struct run *run, const struct tally *tally, double units)
 {
-	if (option == 'c')
-		run->path = optarg;
-	else if (option == 'd')
-		run->device = optarg;
-	else if (option == 'm')
-		run->mac = optarg;
-	else if (option == 's')
-		run->source = optarg;
-	else if (option == 't')
-		run->duration = program_number("--seconds", optarg, 1, 86400) * SECOND;
-	else if (option == 'r')
-		run->workload.count = program_number("--requests", optarg, 1024, 100000000);
-	else if (option == 'w')
-		run->generator.window = program_number("--window", optarg, 32, 65536);
-	else if (option == 'C')
-		run->cpu = program_number("--core", optarg, 0, CPU_SETSIZE - 1);
-	else if (option == 'l')
-		run->workload.kind = workload_named(optarg);
-	else
-		run->json = true;
+	printf(run->json ? ", \"p50_us\": %.1f, \"p99_us\": %.1f, \"p999_us\": %.1f"
+			 : "Latency: %.1f us at the median, %.1f at 99%%, %.1f at 99.9%%.\n",
+	       latency_percentile(tally->latencies, 50, units),
+	       latency_percentile(tally->latencies, 99, units),
+	       latency_percentile(tally->latencies, 99.9, units));
 }
 
-static void
-parse_arguments(struct run *run, int argc, char **argv)
-{
-	for (int option;
-	     (option = program_option(argc, argv, "+c:l:d:m:s:t:r:w:j", long_options, help)) != -1;)
-		take_option(run, option);
-	run->eal = eal_options_from(argc, argv);
-	if (run->path == NULL)
-		program_misused("name the server's configuration with -c");
-	if ((run->device == NULL) != (run->mac == NULL))
-		program_misused("--device and --mac go together");
-	if (run->mac != NULL &&
-	    rte_ether_unformat_addr(run->mac, &run->workload.ends.server_mac) < 0)
-		program_misused("'%s' is not a MAC address", run->mac);
-	run->workload.ends.many_ports =
-		run->device != NULL && run->workload.kind != WORKLOAD_REGISTERS;
-	if (run->workload.count < 2 * (size_t)run->generator.window)
-		program_misused("--requests must be at least twice --window");
-}
-
-static void
-choose_addresses(struct run *run, const struct config *config)
-{
-	struct ends *ends = &run->workload.ends;
-
-	ends->server = config->listen.rlocs[0];
-	if (run->source == NULL)
-		run->source = ip_is_v4(&ends->server) ? "198.51.100.1" : "2001:db8::ffff";
-	if (!ip_parse(run->source, &ends->own) || ip_is_v4(&ends->own) != ip_is_v4(&ends->server))
-		program_misused("--source must be an address of the same family as %s",
-				ip_text(&ends->server).text);
-}
-
+/* `units` are latency_clock()'s in a microsecond. */
 static int
-report(const struct run *run, const struct tally *tally, struct error *error)
+report(const struct run *run, const struct tally *tally, double units, struct error *error)
 {
 	uint64_t answered = tally->right + tally->wrong;
 	uint64_t lost = tally->sent > answered ? tally->sent - answered : 0;
@@ -140,7 +36,7 @@ report(const struct run *run, const struct tally *tally, struct error *error)
 	if (run->json)
 		printf("{\"answers_per_second\": %.0f, \"seconds\": %.3f, \"sent\": %" PRIu64
 		       ", \"right\": %" PRIu64 ", \"wrong\": %" PRIu64 ", \"lost\": %" PRIu64
-		       ", \"waiting\": %.3f}\n",
+		       ", \"waiting\": %.3f",
 		       (double)tally->right / seconds, seconds, tally->sent, tally->right,
 		       tally->wrong, lost, waiting);
 	else
@@ -149,6 +45,10 @@ report(const struct run *run, const struct tally *tally, struct error *error)
 		       " lost\nThe generator waited for the server %.0f%% of the time.\n",
 		       (double)tally->right / seconds, seconds, tally->sent, tally->wrong, lost,
 		       100 * waiting);
+	if (tally->latencies != NULL)
+		print_latencies(run, tally, units);
+	if (run->json)
+		puts("}");
 	if (tally->wrong > 0)
 		return error_set(
 			error,
@@ -158,26 +58,51 @@ report(const struct run *run, const struct tally *tally, struct error *error)
 		       : error_set(error, "nothing was answered; check the addresses and the link");
 }
 
+static int
+generate(struct run *run, struct error *error)
+{
+	struct tally warm_up = { 0 }, tally = { 0 };
+	usec_t start = clock_now();
+	uint32_t first = latency_clock();
+	double units;
+	int status;
+
+	if (run->generator.once)
+		usleep(WARM_UP / 10); /* just to set the two clocks against each other */
+	else
+		generator_run(&run->generator, &run->workload, WARM_UP, &warm_up);
+	units = (latency_clock() - first) / (double)(clock_now() - start);
+	if (run->generator.rate != 0)
+		tally.latencies = memory_new(sizeof(*tally.latencies));
+	generator_run(&run->generator, &run->workload, run->duration, &tally);
+	tally.wrong += warm_up.wrong;
+	status = report(run, &tally, units, error);
+	free(tally.latencies);
+	return status;
+}
+
 /* Takes over `link`, which is NULL if it could not be opened. */
 static int
 measure(struct run *run, const struct config *config, struct link *link, struct error *error)
 {
-	struct tally warm_up, tally;
 	int status;
 
 	if (link == NULL)
 		return -1;
 	run->generator.link = link;
 	status = workload_build(&run->workload, config, error);
-	if (status == 0) {
-		warm_up = generator_run(&run->generator, &run->workload, WARM_UP);
-		tally = generator_run(&run->generator, &run->workload, run->duration);
-		tally.wrong += warm_up.wrong;
-		status = report(run, &tally, error);
-	}
+	if (status == 0)
+		status = generate(run, error);
 	link->close(link);
-	workload_release(&run->workload);
 	return status;
+}
+
+static int
+write_capture(struct run *run, const struct config *config, struct error *error)
+{
+	return workload_build(&run->workload, config, error) < 0
+		       ? -1
+		       : pcap_write(&run->workload, run->pcap, error);
 }
 
 static int
@@ -228,12 +153,16 @@ main(int argc, char **argv)
 	struct error error;
 	int status = -1;
 
-	parse_arguments(&run, argc, argv);
+	options_parse(&run, argc, argv);
 	config = config_load(run.path, &error);
 	if (config != NULL) {
-		choose_addresses(&run, config);
-		status = (run.device != NULL ? measure_on_port : measure_on_socket)(&run, config,
-										    &error);
+		options_choose_addresses(&run, config);
+		if (run.pcap != NULL)
+			status = write_capture(&run, config, &error);
+		else
+			status = (run.device != NULL ? measure_on_port
+						     : measure_on_socket)(&run, config, &error);
+		workload_release(&run.workload);
 	}
 	config_free(config);
 	if (status < 0)

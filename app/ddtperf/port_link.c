@@ -45,10 +45,16 @@ receive_frames(struct link *base, struct workload *workload, struct tally *tally
 	struct rte_mbuf *frames[BURST];
 	unsigned int count = rte_eth_rx_burst(link->port, 0, frames, BURST);
 
-	for (unsigned int i = 0; i < count; i++)
-		tally_add(tally, workload_check_frame(workload,
-						      rte_pktmbuf_mtod(frames[i], const uint8_t *),
-						      frames[i]->data_len));
+	if (count > 0)
+		tally->received_at = latency_clock();
+	for (unsigned int i = 0; i < count; i++) {
+		const struct probe *probe = NULL;
+		enum verdict verdict =
+			workload_check_frame(workload, rte_pktmbuf_mtod(frames[i], const uint8_t *),
+					     frames[i]->data_len, &probe);
+
+		tally_add(tally, verdict, probe);
+	}
 	rte_pktmbuf_free_bulk(frames, count);
 }
 

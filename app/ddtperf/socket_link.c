@@ -54,12 +54,17 @@ receive_messages(struct link *base, struct workload *workload, struct tally *tal
 						       .msg_iovlen = 1 };
 	}
 	count = recvmmsg(link->sockets.fds[0], messages, BURST, 0, NULL);
-	for (int i = 0; i < count; i++)
-		tally_add(tally, workload_check(workload, &(struct datagram){
-								  endpoint_from_socket(&sources[i]),
-								  { workload->ends.own, LISP_PORT },
-								  link->buffers[i],
-								  messages[i].msg_len }));
+	tally->received_at = latency_clock();
+	for (int i = 0; i < count; i++) {
+		struct datagram datagram = { endpoint_from_socket(&sources[i]),
+					     { workload->ends.own, LISP_PORT },
+					     link->buffers[i],
+					     messages[i].msg_len };
+		const struct probe *probe = NULL;
+		enum verdict verdict = workload_check(workload, &datagram, &probe);
+
+		tally_add(tally, verdict, probe);
+	}
 }
 
 static void

@@ -120,6 +120,9 @@ start(struct port *port)
 
 	if (status == 0)
 		status = rte_eth_macaddr_get(port->id, &port->mac);
+	/* Some virtual devices have none, and filter nothing. */
+	if (!rte_is_valid_assigned_ether_addr(&port->mac))
+		rte_eth_random_addr(port->mac.addr_bytes);
 	if (status == 0)
 		status = rte_eth_dev_get_mtu(port->id, &port->mtu);
 	if (port->device.mtu != 0)

@@ -1,4 +1,6 @@
 /* A worker on port queues: burst in, look up together, answer in place, burst out. */
+#include "dataplane/port_worker.h"
+
 #include <stdlib.h>
 
 #include <rte_prefetch.h>
@@ -16,7 +18,7 @@
 #define NAP_FRACTION 8
 #define MAX_NAP MILLISECOND
 
-struct worker {
+struct port_worker {
 	struct thread *thread;
 	unsigned int source_count;
 	struct source {
@@ -85,7 +87,7 @@ classify(const struct dataplane *dataplane, const struct port *port, const struc
 }
 
 static void
-divert(struct worker *worker, struct port *port, struct rte_mbuf *frame, enum counter fate)
+divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, enum counter fate)
 {
 	if (fate == COUNT_TO_TAP && rte_ring_enqueue(port->to_tap, frame) != 0)
 		fate = DROP_KERNEL_RING_FULL;
@@ -97,7 +99,7 @@ divert(struct worker *worker, struct port *port, struct rte_mbuf *frame, enum co
 }
 
 static inline void
-answer(struct worker *worker, struct rte_mbuf *frame, const struct job *job)
+answer(struct port_worker *worker, struct rte_mbuf *frame, const struct job *job)
 {
 	struct egress *egress = &worker->egress;
 	uint8_t *buffer = frame->buf_addr;
@@ -116,7 +118,7 @@ answer(struct worker *worker, struct rte_mbuf *frame, const struct job *job)
 }
 
 static unsigned int
-serve_queue(struct worker *worker, const struct source *source)
+serve_queue(struct port_worker *worker, const struct source *source)
 {
 	struct rte_mbuf *frames[LOOKUP_BURST];
 	unsigned int received =
@@ -152,7 +154,7 @@ serve_queue(struct worker *worker, const struct source *source)
 
 /* Sends the frames of threads that have no queue on the port. */
 static unsigned int
-serve_ring(struct worker *worker, struct port *port)
+serve_ring(struct port_worker *worker, struct port *port)
 {
 	struct rte_mbuf *frames[EGRESS_BURST];
 	unsigned int count =
@@ -165,8 +167,8 @@ serve_ring(struct worker *worker, struct port *port)
 	return count;
 }
 
-static unsigned int
-serve_all(struct worker *worker)
+unsigned int
+port_worker_poll(struct port_worker *worker)
 {
 	unsigned int work = 0;
 
@@ -179,7 +181,7 @@ serve_all(struct worker *worker)
 }
 
 static void
-nap(struct worker *worker, usec_t idle_time)
+nap(struct port_worker *worker, usec_t idle_time)
 {
 	struct thread *thread = worker->thread;
 	struct dataplane *dataplane = thread->dataplane;
@@ -196,7 +198,7 @@ nap(struct worker *worker, usec_t idle_time)
 }
 
 static void
-run(struct worker *worker)
+run(struct port_worker *worker)
 {
 	struct thread *thread = worker->thread;
 	struct dataplane *dataplane = thread->dataplane;
@@ -204,7 +206,7 @@ run(struct worker *worker)
 
 	rte_rcu_qsbr_thread_online(dataplane->rcu, thread->id);
 	while (dataplane_running(dataplane)) {
-		if (serve_all(worker) > 0) {
+		if (port_worker_poll(worker) > 0) {
 			idle_since = NEVER;
 		} else if (!dataplane->polling) {
 			usec_t now = clock_now();
@@ -218,11 +220,10 @@ run(struct worker *worker)
 	rte_rcu_qsbr_thread_offline(dataplane->rcu, thread->id);
 }
 
-int
-port_worker_main(void *argument)
+struct port_worker *
+port_worker_create(struct thread *thread)
 {
-	struct worker *worker = memory_new_aligned(sizeof(*worker));
-	struct thread *thread = argument;
+	struct port_worker *worker = memory_new_aligned(sizeof(*worker));
 	struct dataplane *dataplane = thread->dataplane;
 
 	worker->thread = thread;
@@ -233,6 +234,14 @@ port_worker_main(void *argument)
 			if (dataplane_queue_owner(dataplane, i, queue) == thread->id)
 				worker->sources[worker->source_count++] =
 					(struct source){ &dataplane->ports[i], queue };
+	return worker;
+}
+
+int
+port_worker_main(void *argument)
+{
+	struct port_worker *worker = port_worker_create(argument);
+
 	if (worker->source_count > 0)
 		run(worker);
 	free(worker);

@@ -1,6 +1,6 @@
 /* The host with nonce n is the n-th address of the first site prefix that allows more-specifics. */
-#include "ddtperf.h"
 #include "wire/request.h"
+#include "workload/workload.h"
 
 /* Another server's answer may differ in flags that mean nothing, so these are parsed, not hashed.
  */
@@ -84,8 +84,10 @@ has_room(const struct rule *rule, size_t count)
 }
 
 int
-hosts_build(struct workload *workload, const struct config *config, struct error *error)
+hosts_build(struct workload *workload, struct error *error)
 {
+	const struct config *config = workload->config;
+
 	for (size_t i = 0; i < config->rules.count && workload->site == NULL; i++)
 		if (has_room(&config->rules.items[i], workload->count))
 			workload->site = &config->rules.items[i];

@@ -1,17 +1,10 @@
 /* What all workloads share: framing a message, and matching an answer to its request. */
-#include <rte_hash_crc.h>
+#include "workload/workload.h"
 
-#include "ddtperf.h"
 #include "wire/request.h"
 
 #define FIRST_SOURCE_PORT 49152
 #define SOURCE_PORTS 16384
-
-uint32_t
-workload_hash(const uint8_t *data, size_t size)
-{
-	return rte_hash_crc(data, size, size);
-}
 
 size_t
 workload_headers_size(const struct workload *workload)
@@ -65,58 +58,69 @@ int
 workload_build(struct workload *workload, const struct config *config, struct error *error)
 {
 	arena_init(&workload->arena, NUMA_ANY);
-	return (workload->kind >= WORKLOAD_REGISTERS ? hosts_build
-						     : referrals_build)(workload, config, error);
+	workload->config = config;
+	return (workload->kind >= WORKLOAD_REGISTERS ? hosts_build : prefixes_build)(workload,
+										     error);
 }
 
 void
 workload_release(struct workload *workload)
 {
 	auth_free(workload->auth);
+	verifier_free(workload->verifier);
 	arena_release(&workload->arena);
 }
 
 /* Where the nonce is in a request that has come back, or in an answer. */
 static size_t
-nonce_offset(const struct workload *workload, const struct datagram *datagram)
+nonce_offset(const struct datagram *datagram)
 {
-	if (workload->kind != WORKLOAD_REFLECTIONS || datagram->size <= ECM_HEADER_SIZE)
+	if (message_type(datagram) != ENCAPSULATED || datagram->size <= ECM_HEADER_SIZE)
 		return MESSAGE_NONCE_OFFSET;
 	return ECM_HEADER_SIZE + UDP_HEADER_SIZE + MESSAGE_NONCE_OFFSET +
 	       (datagram->data[ECM_HEADER_SIZE] >> 4 == 4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);
 }
 
-enum verdict
-workload_check(struct workload *workload, const struct datagram *datagram)
+static bool
+is_addressed_right(const struct workload *workload, const struct datagram *datagram, uint64_t nonce)
 {
 	bool reflected = workload->kind == WORKLOAD_REFLECTIONS;
 	const struct endpoint *own = reflected ? &datagram->from : &datagram->to;
 	const struct endpoint *server = reflected ? &datagram->to : &datagram->from;
+
+	/* Where a forward goes is part of what prefixes_check() compares. */
+	return ip_equal(&server->ip, &workload->ends.server) &&
+	       (workload->kind == WORKLOAD_FORWARDS || (own->port == source_port(workload, nonce) &&
+							ip_equal(&own->ip, &workload->ends.own)));
+}
+
+enum verdict
+workload_check(struct workload *workload, const struct datagram *datagram,
+	       const struct probe **answered)
+{
 	struct reader reader = reader_on(datagram->data, datagram->size);
 	struct probe *probe;
 	uint64_t nonce;
 
-	if (server->port != LISP_PORT)
+	if ((workload->kind == WORKLOAD_REFLECTIONS ? datagram->to : datagram->from).port !=
+	    LISP_PORT)
 		return VERDICT_UNRELATED;
-	read_skip(&reader, nonce_offset(workload, datagram));
+	read_skip(&reader, nonce_offset(datagram));
 	nonce = read_u64(&reader);
 	if (nonce >= workload->count)
 		return VERDICT_WRONG;
-	probe = workload_probe(workload, nonce);
-	if (!probe->outstanding || own->port != source_port(workload, nonce) ||
-	    !ip_equal(&own->ip, &workload->ends.own) ||
-	    !ip_equal(&server->ip, &workload->ends.server))
-		return VERDICT_WRONG;
-	if (workload->kind >= WORKLOAD_REGISTERS
-		    ? !hosts_check(workload, datagram, nonce)
-		    : workload_hash(datagram->data, datagram->size) != probe->answer_hash)
+	*answered = probe = workload_probe(workload, nonce);
+	if (!probe->outstanding || !is_addressed_right(workload, datagram, nonce) ||
+	    !(workload->kind >= WORKLOAD_REGISTERS ? hosts_check : prefixes_check)(workload,
+										   datagram, nonce))
 		return VERDICT_WRONG;
 	probe->outstanding = false;
 	return VERDICT_RIGHT;
 }
 
 enum verdict
-workload_check_frame(struct workload *workload, const uint8_t *frame, size_t size)
+workload_check_frame(struct workload *workload, const uint8_t *frame, size_t size,
+		     const struct probe **answered)
 {
 	struct udp_packet packet;
 
@@ -126,5 +130,5 @@ workload_check_frame(struct workload *workload, const uint8_t *frame, size_t siz
 		return VERDICT_UNRELATED;
 	if (!udp_ip_checksum_ok(&packet) || !udp_has_checksum(&packet) || !udp_checksum_ok(&packet))
 		return VERDICT_WRONG;
-	return workload_check(workload, &packet.datagram);
+	return workload_check(workload, &packet.datagram, answered);
 }

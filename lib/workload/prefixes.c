@@ -1,0 +1,274 @@
+/* The expected answers come straight from the delegations, and never from the node's tables. */
+#include <stdlib.h>
+
+#include <rte_hash_crc.h>
+#include <rte_random.h>
+
+#include "base/memory.h"
+#include "node/node.h"
+#include "workload/workload.h"
+
+#define MAX_ANSWER (MESSAGE_HEADER_SIZE + RECORD_MAX_HEAD + RLOC_SET_MAX * LOCATOR_IP_MAX)
+#define MAX_DRAWS 1000
+#define SEED 1
+#define VERIFY_EVERY 16384 /* a check costs as much as a hundred answers */
+
+struct builder {
+	struct workload *workload;
+	struct xeid *holes;
+	size_t hole_count;
+	const struct rule **delegations;
+	size_t count;
+	struct trie *owners; /* every rule that can decide an answer */
+};
+
+static struct xeid
+random_eid_in(const struct xeid *prefix)
+{
+	struct xeid eid = { .high = rte_rand(), .low = rte_rand(), .iid = rte_rand() };
+	int length = (int)prefix->bits - (int)XEID_ADDRESS_START;
+
+	eid.family = xeid_is_range(prefix) ? AFI_IPV4 : prefix->family;
+	eid.iid = prefix->iid | (eid.iid & ~(top_bits(prefix->bits) >> 32));
+	eid.high = prefix->high | (eid.high & ~top_bits(length));
+	eid.low = prefix->low | (eid.low & ~top_bits(length - 64));
+	return xeid_resize(&eid, xeid_host_bits(eid.family));
+}
+
+/* An EID, and the delegation that answers it. NULL if sites seem to take up every delegation. */
+static const struct rule *
+draw(const struct builder *builder, struct eid *eid)
+{
+	for (int i = 0; i < MAX_DRAWS; i++) {
+		const struct rule *owner;
+
+		*eid = (struct eid){
+			.prefix = random_eid_in(
+				&builder->delegations[rte_rand_max(builder->count)]->prefix)
+		};
+		owner = trie_lookup(builder->owners, &eid->prefix).value;
+		if (owner->kind == RULE_DELEGATION)
+			return owner;
+	}
+	return NULL;
+}
+
+static uint32_t
+hash_bytes(const uint8_t *data, size_t size)
+{
+	return rte_hash_crc(data, size, size);
+}
+
+/* The type, and the first record's prefix, action and addresses in any order. */
+static uint32_t
+hash_meaning(enum message_type type, const struct record *record)
+{
+	struct reader reader = locators_reader(&record->locators);
+	uint32_t hash =
+		rte_hash_crc(&record->eid.prefix, sizeof(struct xeid), type << 8 | record->action);
+	struct locator locator;
+
+	while (locator_read(&reader, &locator))
+		hash += locator.has_ip ? ip_hash(&locator.ip, 0) : 1;
+	return hash;
+}
+
+static uint32_t
+hash_answer(const struct workload *workload, enum message_type type, uint64_t nonce,
+	    const struct record *record)
+{
+	uint8_t bytes[MAX_ANSWER];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+
+	answer_write(&writer, type, nonce, record);
+	return workload->loose ? hash_meaning(type, record)
+			       : hash_bytes(bytes, writer_size(&writer));
+}
+
+static bool
+is_signed_right(const struct workload *workload, const struct record *record,
+		const struct signed_record *bytes, uint64_t nonce)
+{
+	const struct signers *signers =
+		signing_keys_for(&workload->config->signing, &record->eid.prefix);
+	struct reader reader = signatures_reader(bytes);
+	struct signature signature;
+	uint8_t covered[MESSAGE_MAX];
+
+	if (signers == NULL || !signature_read(&reader, &signature))
+		return signers == NULL;
+	for (unsigned int i = 0; i < signers->count; i++)
+		if (signers->keys[i]->public.tag == signature.key_tag)
+			return nonce % VERIFY_EVERY != 0 ||
+			       verifier_check(workload->verifier, &signers->keys[i]->public,
+					      &signature, covered,
+					      signature_covered(bytes, &signature, covered));
+	return false;
+}
+
+bool
+prefixes_check(const struct workload *workload, const struct datagram *datagram, uint64_t nonce)
+{
+	uint32_t expected = workload_probe(workload, nonce)->answer_hash;
+	struct signed_record bytes;
+	struct answer answer;
+	struct record record;
+
+	if (workload->kind == WORKLOAD_FORWARDS)
+		return hash_bytes(datagram->data, datagram->size) + ip_hash(&datagram->to.ip, 0) ==
+		       expected;
+	if (!workload->loose)
+		return hash_bytes(datagram->data, datagram->size) == expected;
+	return answer_parse(datagram, &answer) == ACCEPTED &&
+	       answer_next_signed(&answer, &record, &bytes) &&
+	       hash_meaning(answer.header.type, &record) == expected &&
+	       (workload->verifier == NULL || is_signed_right(workload, &record, &bytes, nonce));
+}
+
+static bool
+comes_back(const struct workload *workload)
+{
+	return workload->kind == WORKLOAD_REFLECTIONS || workload->kind == WORKLOAD_ECHOES;
+}
+
+static struct probe *
+store_request(struct workload *workload, const struct eid *eid, uint64_t nonce, bool ddt)
+{
+	struct endpoint source = workload_source(workload, nonce);
+	uint8_t bytes[MAX_PROBE];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	struct probe *probe;
+
+	request_write(&writer, eid, nonce, &source, ddt);
+	while (workload_headers_size(workload) + writer_size(&writer) < workload->padded_size)
+		write_u8(&writer, 0);
+	probe = workload_store(workload, nonce, &writer);
+	/* Where a request comes back at all, it is as one with the D bit. */
+	writer = writer_on(bytes, writer_size(&writer));
+	request_write(&writer, eid, nonce, &source, true);
+	probe->answer_hash = hash_bytes(bytes, writer.end - bytes);
+	return probe;
+}
+
+static bool
+store_for_delegation(const struct builder *builder, uint64_t nonce)
+{
+	struct workload *workload = builder->workload;
+	uint8_t bytes[MAX_ANSWER];
+	struct writer locators = writer_on(bytes, sizeof(bytes));
+	struct record record = { .ttl = workload->config->delegation_ttl };
+	const struct rule *delegation = draw(builder, &record.eid);
+	struct probe *probe;
+
+	if (delegation == NULL)
+		return false;
+	probe = store_request(workload, &record.eid, nonce, workload->kind < WORKLOAD_MAPPINGS);
+	record.eid.prefix = delegation->prefix;
+	record.locators =
+		locators_write_rlocs(&locators, delegation->rlocs, delegation->rloc_count);
+	if (workload->kind == WORKLOAD_REFERRALS) {
+		record.action = rule_action(delegation);
+		record.authoritative = true;
+		probe->answer_hash = hash_answer(workload, MAP_REFERRAL, nonce, &record);
+	} else if (workload->kind == WORKLOAD_MAPPINGS) {
+		probe->answer_hash = hash_answer(workload, MAP_REPLY, nonce, &record);
+	} else if (workload->kind == WORKLOAD_FORWARDS) {
+		probe->answer_hash += ip_hash(&delegation->rlocs[0], 0);
+	}
+	return true;
+}
+
+static void
+store_for_hole(const struct builder *builder, uint64_t nonce)
+{
+	struct workload *workload = builder->workload;
+	bool ddt = workload->kind == WORKLOAD_HOLES;
+	size_t turn = nonce % builder->hole_count;
+	size_t chosen = turn + rte_rand_max(builder->hole_count - turn);
+	struct xeid hole = builder->holes[chosen];
+	struct record record = ddt ? node_hole(&hole) : record_negative(&hole, TTL_HOLE);
+
+	builder->holes[chosen] = builder->holes[turn];
+	builder->holes[turn] = hole;
+	store_request(workload, &(struct eid){ .prefix = random_eid_in(&hole) }, nonce, ddt)
+		->answer_hash =
+		hash_answer(workload, ddt ? MAP_REFERRAL : MAP_REPLY, nonce, &record);
+}
+
+static size_t
+longest_request(const struct workload *workload)
+{
+	const struct rules *rules = &workload->config->rules;
+	struct eid longest = { .prefix = { .family = AFI_IPV4, .bits = XEID_ADDRESS_START } };
+	uint8_t bytes[MAX_PROBE];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+
+	for (size_t i = 0; i < rules->count; i++) {
+		const struct xeid *prefix = &rules->items[i].prefix;
+
+		longest.wrapped |= prefix->iid != 0 || xeid_is_range(prefix);
+		if (afi_size(prefix->family) > afi_size(longest.prefix.family))
+			longest.prefix.family = prefix->family;
+	}
+	request_write(&writer, &longest, 0, &(struct endpoint){ workload->ends.own, LISP_PORT },
+		      true);
+	return RTE_MAX(writer_size(&writer), workload->padded_size);
+}
+
+static int
+fill_for_delegations(struct builder *builder, struct error *error)
+{
+	const struct rules *rules = &builder->workload->config->rules;
+
+	builder->owners = trie_create(NUMA_ANY, NULL);
+	for (size_t i = 0; i < rules->count; i++) {
+		if (rules->items[i].kind != RULE_HINT)
+			trie_insert(builder->owners, &rules->items[i].prefix, &rules->items[i]);
+		if (rules->items[i].kind == RULE_DELEGATION)
+			ARRAY_APPEND(builder->delegations, builder->count, &rules->items[i]);
+	}
+	if (builder->count == 0)
+		return error_set(error, "the configuration has no delegations to ask about");
+	for (size_t nonce = 0; nonce < builder->workload->count; nonce++)
+		if (!store_for_delegation(builder, nonce))
+			return error_set(
+				error, "the delegations are all taken up by sites and authorities");
+	return 0;
+}
+
+static int
+fill_for_holes(struct builder *builder, struct error *error)
+{
+	struct workload *workload = builder->workload;
+
+	builder->holes = holes_list(workload->config, &builder->hole_count);
+	if (builder->hole_count == 0)
+		return error_set(error, "no authoritative address prefix has a hole to ask about");
+	if (workload->distinct)
+		workload->count = RTE_MIN(workload->count, builder->hole_count);
+	for (size_t nonce = 0; nonce < workload->count; nonce++)
+		store_for_hole(builder, nonce);
+	return 0;
+}
+
+int
+prefixes_build(struct workload *workload, struct error *error)
+{
+	struct builder builder = { .workload = workload };
+	bool ddt = workload->kind == WORKLOAD_REFERRALS || workload->kind == WORKLOAD_HOLES;
+	int status;
+
+	if (ddt && workload->config->signing.key_count > 0)
+		workload->verifier = verifier_create();
+	/* Signatures cannot be foreseen, cached TTLs count down, and a proxy sorts locators. */
+	workload->loose =
+		!comes_back(workload) && (workload->loose || !ddt || workload->verifier != NULL);
+	workload_allocate(workload, longest_request(workload));
+	rte_srand(SEED);
+	status = (workload->kind >= WORKLOAD_HOLES ? fill_for_holes
+						   : fill_for_delegations)(&builder, error);
+	trie_free(builder.owners);
+	free(builder.delegations);
+	free(builder.holes);
+	return status;
+}

@@ -1,0 +1,116 @@
+/*
+ * A validating resolver with a cold cache, above a root and a child that answer from memory on the
+ * same thread. Each lookup validates a referral with keys from the root, and a hole from the child.
+ */
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "bench.h"
+#include "daemon/eal.h"
+
+#define MAX_IN_FLIGHT 8
+
+enum {
+	RESOLVER,
+	ROOT,
+	CHILD,
+	HOSTS
+};
+
+struct tree {
+	struct responder responders[HOSTS];
+	struct counters counters;
+	struct outbox outbox;
+	uint64_t sent, delivered, replies;
+	struct {
+		struct datagram datagram;
+		uint8_t bytes[MAX_PROBE];
+	} wire[MAX_IN_FLIGHT];
+};
+
+static void
+put_on_wire(struct outbox *outbox, const struct datagram *datagram)
+{
+	struct tree *tree = container_of(outbox, struct tree, outbox);
+	size_t place = tree->sent++ % MAX_IN_FLIGHT;
+
+	if (tree->sent - tree->delivered > MAX_IN_FLIGHT || datagram->size > MAX_PROBE)
+		bench_die("the tree says too much");
+	tree->wire[place].datagram = *datagram;
+	tree->wire[place].datagram.data =
+		memcpy(tree->wire[place].bytes, datagram->data, datagram->size);
+}
+
+static void
+deliver(struct tree *tree, const struct datagram *datagram)
+{
+	for (int host = 0; host < HOSTS; host++) {
+		struct responder *responder = &tree->responders[host];
+
+		if (!rloc_set_has(&responder->service->config->listen, &datagram->to.ip))
+			continue;
+		if (host == RESOLVER)
+			responder_control(responder, datagram);
+		while (host != RESOLVER && !responder_signed(responder, datagram))
+			signer_supply(responder->service->signer, &responder->wanted,
+				      &responder->context);
+		return;
+	}
+	tree->replies += message_type(datagram) == MAP_REPLY;
+}
+
+/* Looks up the first EID of each delegation, and empties the cache. */
+static void
+run_pass(struct tree *tree)
+{
+	const struct service *resolver = tree->responders[RESOLVER].service;
+	const struct rules *rules = &tree->responders[CHILD].service->config->rules;
+	struct endpoint client = { .port = LISP_PORT };
+	uint64_t before = tree->replies;
+
+	ip_parse("198.51.100.1", &client.ip);
+	for (size_t i = 0; i < rules->count; i++) {
+		struct writer writer = outbox_writer(&tree->outbox);
+
+		request_write(&writer,
+			      &(struct eid){ .prefix = xeid_host(&rules->items[i].prefix) }, i,
+			      &client, false);
+		outbox_send(&tree->outbox, &writer, &client.ip,
+			    &(struct endpoint){ resolver->config->listen.rlocs[0], LISP_PORT });
+		for (; tree->delivered < tree->sent; tree->delivered++)
+			deliver(tree, &tree->wire[tree->delivered % MAX_IN_FLIGHT].datagram);
+	}
+	if (tree->replies - before != rules->count)
+		bench_die("some lookups had no reply");
+	cache_flush(&resolver->resolver->cache, &XEID_EVERYTHING);
+}
+
+void
+run_validation(usec_t duration)
+{
+	static const char *const files[HOSTS] = { "validator.conf", "root.conf", "child.conf" };
+	struct tree *tree = memory_new_aligned(sizeof(*tree));
+	struct eal_command command = { 0 };
+	struct error error;
+	usec_t start, now;
+
+	eal_add(&command, "--no-telemetry");
+	eal_add_devices(&command, NULL, 0, (size_t)256 << 20, &(struct eal_options){ 0 });
+	if (eal_run(&command, &(struct eal_options){ 0 }, &error) < 0)
+		bench_die("%s", error.text);
+	tree->outbox.send = put_on_wire;
+	for (int host = 0; host < HOSTS; host++) {
+		struct responder *responder = &tree->responders[host];
+
+		responder->service = bench_service(files[host], &PLACEMENT_SINGLE);
+		responder->context =
+			(struct context){ .outbox = &tree->outbox, .counters = &tree->counters };
+		context_read_clocks(&responder->context);
+	}
+	run_pass(tree); /* in which all is signed */
+	tree->counters = (struct counters){ 0 };
+	for (start = now = clock_now(); now - start < duration; now = clock_now())
+		run_pass(tree);
+	printf("{\"rate\": %.0f}\n", (double)tree->counters.values[COUNT_REFERRALS_VALIDATED] *
+					     (double)SECOND / (double)(now - start));
+}
