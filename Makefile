@@ -1,6 +1,7 @@
 # make          build the programs into build/bin
 # make test     unit and end-to-end tests
-# make demo     the example tree of draft-ietf-lisp-ddt-09 section 9 (KEEP=1 leaves it running)
+# make demo     the example tree of draft-ietf-lisp-ddt-09 section 9, unsigned and then signed
+#               (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
 # make bench    each path beside its baseline, as in docs/performance.md
 # make lint     formatting and static checks; make format rewrites the C files

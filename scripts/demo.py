@@ -1,4 +1,7 @@
-"""Starts the example tree of draft-ietf-lisp-ddt-09 section 9, and checks its five lookups."""
+"""Starts the example tree of draft-ietf-lisp-ddt-09 section 9, and checks its five lookups.
+
+Then it signs the tree, and checks them again.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,9 @@ import shlex
 import sys
 from pathlib import Path
 
+import demo_signing
 import demo_tree
-from demo_lookups import LOOKUPS, Hop, Lookup, agrees, observe
+from demo_lookups import LOOKUPS, Hop, Lookup, agrees, all_validated, observe
 from lab import (Lab, LabError, catch_signals, caught_signals, namespaces_available,
                  wait_for_signal)
 from subnet import Network
@@ -40,6 +44,29 @@ def show_lookup(network: Network, lookup: Lookup) -> bool:
     return False
 
 
+def show_signed_lookup(network: Network, lookup: Lookup) -> bool:
+    """Returns whether it went as in the draft, with every referral validated."""
+    hops = observe(network, lookup)
+    if agrees(hops, lookup.hops) and all_validated(hops):
+        signers = dict.fromkeys(hop.senders[0] for hop in hops if hop.validated)
+        say(f"{lookup.section}  {lookup.eid:<22} validated: {', '.join(signers)}")
+        return True
+    say(f"{lookup.section}  {lookup.eid:<22} MISMATCH, or not validated:")
+    show_hops(hops)
+    return False
+
+
+def show_chain(network: Network, lookup: Lookup) -> bool:
+    """Returns whether ddtdig followed the chain of keys to its end."""
+    words = [f"@{network.address('root1')}", lookup.eid, "--trace", "--anchor"]
+    say(f"\n$ ddtdig {' '.join(words)} root1.pub")
+    done = network.host(lookup.itr).run(
+        network.lab.bin / "ddtdig", *words, network.lab.folder / "root1.pub", "--retries", "10",
+        "--source", network.address(lookup.itr), check=False)
+    say((done.stdout + done.stderr).rstrip())
+    return done.returncode == 0
+
+
 def write_wrapper(network: Network, program: str) -> str:
     """Returns a command that runs the program on itr1, from any terminal."""
     lab = network.lab
@@ -54,7 +81,8 @@ def keep_running(network: Network) -> None:
     dig, ctl = write_wrapper(network, "ddtdig"), write_wrapper(network, "ddtctl")
     say("\nFrom another terminal, try:")
     say(f"  {dig} @{network.address('resolver1')} 2001:db8:501:9::1")
-    say(f"  {dig} @{network.address('root1')} 2001:db8:501:9::1 --trace")
+    say(f"  {dig} @{network.address('root1')} 2001:db8:501:9::1 --trace "
+        f"--anchor {network.lab.folder}/root1.pub")
     say(f"  {ctl} -n resolver1 cache")
     say(f"  {ctl} -n ms3 registrations")
     say("The configurations and logs are in that folder too. Ctrl-C stops the tree.")
@@ -73,16 +101,25 @@ def run(lab: Lab, loopback: bool, keep: bool) -> bool:
     network = Network(lab, demo_tree.NUMBERS, loopback)
     say("\n" + "\n".join(demo_tree.drawing(network)))
     demo_tree.start(network)
+    generators = demo_signing.generate_keys(network)
     say("\nThe sites have registered. Under each lookup are the referrals in the resolver's\n"
         "history, then the reply that the ITR got.")
 
     matches = sum(show_lookup(network, lookup) for lookup in LOOKUPS)
     say(f"\n{matches} of {len(LOOKUPS)} lookups match the draft.")
+
+    say("\nSigning the running tree: each node gets a key, each parent its children's public\n"
+        "keys, and each resolver the roots' as trust anchors. The same lookups again:\n")
+    demo_signing.sign(network, generators)
+    validated = sum(show_signed_lookup(network, lookup) for lookup in LOOKUPS)
+    traced = show_chain(network, LOOKUPS[0])
+    say(f"\n{validated} of {len(LOOKUPS)} signed lookups match the draft, "
+        "with every referral validated.")
     if keep:
         keep_running(network)
     else:
         say("To leave the tree running and query it: make demo KEEP=1")
-    return matches == len(LOOKUPS)
+    return matches == validated == len(LOOKUPS) and traced
 
 
 def main() -> int:

@@ -21,6 +21,7 @@ class Hop:
     prefix: str
     rlocs: list[str]
     remark: str = ""
+    validated: bool = False
 
     def fits(self, expected: Hop) -> bool:
         return (set(self.senders) <= set(expected.senders) and self.action == expected.action
@@ -78,21 +79,27 @@ def referral_hops(network: Network, history: list[Any], cache: list[Any]) -> lis
             rechecked = sent[node][0] != "private" and sent[node][-1] == "private"
             hops.append(Hop([node], step["action"], step["prefix"],
                             [network.name_of(rloc) for rloc in rlocs],
-                            "(rechecked with a private nonce)" if rechecked else ""))
+                            "(rechecked with a private nonce)" if rechecked else "",
+                            step["note"] == "validated"))
     return hops
 
 
 def observe(network: Network, lookup: Lookup) -> list[Hop]:
     """Asks as the ITR. Returns every answer that the resolver got, then the one the ITR got."""
     resolver = RESOLVER_OF[lookup.itr]
+    earlier = len(network.history(resolver, lookup.eid))
     reply = network.dig(lookup.itr, resolver, lookup.eid).get("reply", {"records": []})
-    history = network.history(resolver, lookup.eid)
+    history = network.history(resolver, lookup.eid)[earlier:]
     hops = referral_hops(network, history, network.daemons[resolver].ctl("cache"))
     for record in reply["records"]:
         rlocs = [network.name_of(locator["address"]) for locator in record["locators"]]
         hops.append(Hop([network.name_of(reply["from"])], REPLY if rlocs else NEGATIVE_REPLY,
                         record["prefix"], rlocs))
     return hops
+
+
+def all_validated(hops: list[Hop]) -> bool:
+    return all(hop.validated for hop in hops if hop.action not in (REPLY, NEGATIVE_REPLY))
 
 
 def agrees(hops: list[Hop], expected: list[Hop]) -> bool:

@@ -62,6 +62,11 @@ def settings_of(network: Network, zone: Zone) -> dict[str, Any]:
         for child in zone.children]}
 
 
+def resolver_settings(network: Network) -> dict[str, Any]:
+    # Enough retries to outlast a busy laptop.
+    return {"roots": network.addresses(*ROOT.nodes), "retries": 10}
+
+
 def start(network: Network) -> None:
     """Returns once every daemon answers and every site is registered."""
     zones = [zone for _, zone in ROOT.descend()]
@@ -69,9 +74,7 @@ def start(network: Network) -> None:
         for node in zone.nodes:
             network.start_ddtd(node, authoritative=[zone.prefix], **settings_of(network, zone))
     for resolver in RESOLVER_OF.values():
-        # Enough retries to outlast a busy laptop.
-        network.start_ddtd(resolver,
-                           resolver={"roots": network.addresses(*ROOT.nodes), "retries": 10})
+        network.start_ddtd(resolver, resolver=resolver_settings(network))
     network.wait_ready()
 
     etrs = [network.start_etr(site, prefix, zone.nodes[0], key_of(site))

@@ -68,6 +68,10 @@ def test_lookups_match_the_draft(bare_lab, mode):
     assert run.finish() == 0, run.process.log()
     assert ("on loopback sockets" if mode else "on DPDK ports") in run.process.log()
     assert "5 of 5 lookups match" in run.process.log()
+    assert "5 of 5 signed lookups match" in run.process.log()
+    assert re.search(r"9\.2 .* validated: root\d, .*node3, ms3\n", run.process.log())
+    assert re.findall(r"validated with key \d+, (.*)", run.process.log()) == [
+        "a trust anchor", "which the parent gave", "which the parent gave"]
     assert re.search(r"ms2 +DELEGATION-HOLE +2001:db8:500::/64 +\(rechecked", run.process.log())
     assert run.commands() == [] and not folder.exists()
 
@@ -86,6 +90,7 @@ def test_kept_tree_answers_the_printed_commands(bare_lab, mode):
     assert "Map-Reply" in dig and "2001:db8:501:9::/64" in dig
     assert re.findall(r"[A-Z]+-[A-Z]{3,}", trace) == ["NODE-REFERRAL", "NODE-REFERRAL",
                                                       "MS-REFERRAL", "MS-ACK"]
+    assert trace.count("validated with key") == 4
     assert re.search(r"2001:db8:501::/48 +MS-REFERRAL", cache)
     assert "site5" in registrations and "site6" in registrations
     frames = re.search(r"rx_frames\W+(\d+)", paste(f"{folder}/ddtctl -n root1 --json stats"))
@@ -117,20 +122,34 @@ def test_signals_during_start_up_leave_nothing(bare_lab, mode, number):
     assert run.commands() == [] and not folder.exists()
 
 
+def altered_programs(lab, **preludes):
+    """A folder of the programs, in which some run a shell command first."""
+    (lab.folder / "bin").mkdir()
+    for program in ("ddtd", "ddtetr", "ddtdig", "ddtctl"):
+        lab.write(f"bin/{program}", f'#!/bin/sh\n{preludes.get(program, "")}\n'
+                  f'exec {shlex.quote(str(lab.bin / program))} "$@"\n').chmod(0o700)
+    return lab.folder / "bin"
+
+
 def test_a_wrong_tree_fails_the_demo(bare_lab):
     # Site 3 moves, which widens the hole of 9.5.
-    altered = bare_lab.folder / "bin"
-    altered.mkdir()
-    for program in ("ddtdig", "ddtctl"):
-        (altered / program).symlink_to(bare_lab.bin / program)
-    for program in ("ddtd", "ddtetr"):
-        bare_lab.write(f"bin/{program}", f'#!/bin/sh\nsed -i s/500:1::/500:3::/ "$2"\n'
-                       f'exec {shlex.quote(str(bare_lab.bin / program))} "$@"\n').chmod(0o700)
-    run = Demo(bare_lab, "--loopback", bin_folder=altered)
+    move = 'sed -i s/500:1::/500:3::/ "$2"'
+    run = Demo(bare_lab, "--loopback",
+               bin_folder=altered_programs(bare_lab, ddtd=move, ddtetr=move))
 
     assert run.finish() == 1
     assert re.search(r"2001:db8:500::/63\nMISMATCH", run.process.log()), run.process.log()
     assert "4 of 5 lookups match" in run.process.log()
+
+
+def test_a_resolver_that_does_not_validate_fails_the_demo(bare_lab):
+    # It forgets what it has learned, as a reload would make it, but never gets its anchors.
+    skip_reload = '[ "$2 $4" != "resolver1 reload" ] || set -- --name resolver1 --json flush'
+    run = Demo(bare_lab, "--loopback", bin_folder=altered_programs(bare_lab, ddtctl=skip_reload))
+
+    assert run.finish() == 1
+    assert "5 of 5 lookups match" in run.process.log()
+    assert "3 of 5 signed lookups match" in run.process.log()
 
 
 def test_comparison_forgives_only_repeats():
