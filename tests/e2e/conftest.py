@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("etr", "network", "peer", "session", "tree")
+pytest.register_assert_rewrite("etr", "network", "peer", "session", "signatures", "tree")
 
 from lab import Lab, namespaces_available  # noqa: E402
 from network import Network  # noqa: E402
+from signatures import Keys  # noqa: E402
 
 BUILD = Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build"))
 DRIVERS = ["af_packet", "af_xdp", "sockets"]
@@ -32,6 +33,11 @@ def run_folder(tmp_path_factory):
     """One that all the workers of this run share."""
     own = tmp_path_factory.getbasetemp()
     return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(scope="session")
+def keys(run_folder):
+    return Keys(run_folder)
 
 
 @pytest.fixture(autouse=True)

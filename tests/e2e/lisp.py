@@ -2,7 +2,7 @@
 
 An EID is text, as in the configuration: "10.0.0.0/8", "[223]10.0.0.1", "[1024-1279]" or "*".
 "[0]10.0.0.1" is instance 0 in an LCAF, while "10.0.0.1" is the bare address. A locator's address is
-text too, or the bytes of an LCAF.
+text too, or the bytes of an LCAF. A SIG section is bytes here, and signatures.py looks inside it.
 
 Decoding is stricter than a peer may be. It refuses reserved bits, host bits, wrong lengths, missing
 checksums and bytes left over.
@@ -101,6 +101,9 @@ def _split_eid(text):
 
 def encode_eid(text, iid_mask_length=32):
     """The mask length, and the address field."""
+    if span := re.fullmatch(r"\[(\d+)-(\d+)\]", text.replace("*", f"[0-{2 ** 32 - 1}]")):
+        first, last = map(int, span.groups())
+        text, iid_mask_length = f"[{first}]", 32 - (last - first).bit_length()
     instance, address, length = _split_eid(text)
     body = encode_address(address)
     if instance is not None:
@@ -161,16 +164,23 @@ class Locator:
         return cls(str(address), priority, weight, flags, *multicast)
 
 
-def _encode_record(eid, ttl, bits, locators):
+def _encode_record(eid, ttl, bits, locators, signatures=()):
     length, address = encode_eid(eid)
-    return (struct.pack("!IBBB3x", ttl, len(locators), length, bits) + address
-            + b"".join(locator.encode() for locator in locators))
+    return (struct.pack("!IBBBxH", ttl, len(locators), length, bits, len(signatures) << 12)
+            + address + b"".join(locator.encode() for locator in locators) + b"".join(signatures))
+
+
+def _read_signature(reader):
+    header = reader.take(20)
+    return header + reader.take(int.from_bytes(header[14:16], "big"))
 
 
 def _read_record(reader, allowed_bits):
-    ttl, count, length, bits, reserved, version = reader.unpack("IBBBBH")
+    ttl, count, length, bits, reserved, last = reader.unpack("IBBBBH")
+    signature_count, version = divmod(last, 1 << 12)
     require(bits & ~allowed_bits == reserved == version == 0, "reserved bits in a record")
-    return read_eid(reader, length), ttl, bits, [Locator.read(reader) for _ in range(count)]
+    return (read_eid(reader, length), ttl, bits, [Locator.read(reader) for _ in range(count)],
+            [_read_signature(reader) for _ in range(signature_count)])
 
 
 @dataclass
@@ -196,7 +206,8 @@ class Negative:
 
 
 def read_mapping(reader):
-    eid, ttl, bits, locators = _read_record(reader, 0xf0)
+    eid, ttl, bits, locators, signatures = _read_record(reader, 0xf0)
+    require(not signatures, "a signature on a mapping")
     if not locators:
         return Negative(eid, ttl, bits >> 5)
     require(bits >> 5 == 0, "an action beside locators")
@@ -207,20 +218,23 @@ def read_mapping(reader):
 class Referral:
     action: Action
     eid: str
-    rlocs: list[str]
+    rlocs: list[str | bytes]
     ttl: int = DAY
     authoritative: bool = True
     incomplete: bool = False
+    signatures: list[bytes] = field(default_factory=list)
 
     def encode(self):
         bits = self.action << 5 | self.authoritative << 4 | self.incomplete << 3
-        return _encode_record(self.eid, self.ttl, bits, [Locator(rloc) for rloc in self.rlocs])
+        # Priorities and weights mean nothing here, but are signed.
+        locators = [Locator(rloc, 0, 0, multicast_priority=0) for rloc in self.rlocs]
+        return _encode_record(self.eid, self.ttl, bits, locators, self.signatures)
 
     @classmethod
     def read(cls, reader):
-        eid, ttl, bits, locators = _read_record(reader, 0xf8)
+        eid, ttl, bits, locators, signatures = _read_record(reader, 0xf8)
         return cls(Action(bits >> 5), eid, [locator.address for locator in locators], ttl,
-                   bool(bits & 0x10), bool(bits & 0x08))
+                   bool(bits & 0x10), bool(bits & 0x08), signatures)
 
 
 # Messages

@@ -1,0 +1,173 @@
+"""Signed referrals (RFC 8111 sections 6.4.1 and 10), sharing nothing with lib/.
+
+The `openssl` command makes the keys, signs and verifies. Where the RFC is silent, this makes the
+choices listed in docs/protocol.md.
+"""
+
+import fcntl
+import struct
+import subprocess
+import tempfile
+import time
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+import lisp
+from lab import wait_for
+from packets import require
+
+LCAF_SECURITY_KEY = 11
+RSA_SHA1, RSA_SHA256 = 1, 2
+DIGESTS = {RSA_SHA1: "-sha1", RSA_SHA256: "-sha256"}
+HOUR_S = 3600
+WEEK_S = 7 * 24 * HOUR_S
+
+
+def openssl(*words, stdin=b"", check=True):
+    return subprocess.run(["openssl", *words], input=stdin, capture_output=True, check=check).stdout
+
+
+def key_tag(der):
+    """RFC 4034 appendix B."""
+    total = sum(der[0::2]) * 256 + sum(der[1::2])
+    return (total + (total >> 16)) & 0xffff
+
+
+@dataclass(frozen=True)
+class Key:
+    private: str
+    public: str
+    der: bytes
+    algorithm: int = RSA_SHA256
+
+    @classmethod
+    def load(cls, private):
+        """Its public file is beside it."""
+        public = Path(private).with_suffix(".pub")
+        return cls(str(private), str(public),
+                   openssl("pkey", "-pubin", "-in", public, "-outform", "DER"))
+
+    @classmethod
+    def generate(cls, private, bits=2048):
+        openssl("genrsa", "-out", private, str(bits))
+        openssl("pkey", "-in", private, "-pubout", "-out", private.with_suffix(".pub"))
+        return cls.load(private)
+
+    @property
+    def tag(self):
+        return key_tag(self.der)
+
+    def with_sha1(self):
+        return replace(self, algorithm=RSA_SHA1)
+
+    def sign(self, data):
+        return openssl("dgst", DIGESTS[self.algorithm], "-sign", self.private, stdin=data)
+
+    def verifies(self, data, signature):
+        with tempfile.NamedTemporaryFile(buffering=0) as file:
+            file.write(signature)
+            return openssl("dgst", DIGESTS[self.algorithm], "-verify", self.public, "-signature",
+                           file.name, stdin=data, check=False) == b"Verified OK\n"
+
+    def setting(self, **others):
+        """An entry for `signing.keys`."""
+        algorithm = {"algorithm": "rsa-sha-1"} if self.algorithm == RSA_SHA1 else {}
+        return {"file": self.private, **algorithm, **others}
+
+
+class Keys:
+    """Keys that all the workers of a run share. Their tags differ, so tests can name them so."""
+
+    def __init__(self, folder):
+        made = []
+        with open(folder / "keys.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            for number in range(5):
+                path = folder / f"key{number}.pem"
+                key = Key.load(path) if path.exists() else Key.generate(path)
+                while key.tag in [other.tag for other in made]:
+                    key = Key.generate(path)
+                made.append(key)
+        self.root, self.node, self.sibling, self.leaf, self.spare = made
+
+
+def keyed(rloc, *keys, revoked=False):
+    """The locator address that gives these keys for an RLOC (RFC 8060 section 4.7)."""
+    material = b"".join(struct.pack("!H", len(key.der)) + key.der for key in keys)
+    return lisp.lcaf(LCAF_SECURITY_KEY, struct.pack("!BxBB", len(keys), keys[0].algorithm, revoked)
+                     + material + lisp.encode_address(rloc))
+
+
+def revocation(prefix, rloc, key):
+    return lisp.Referral(lisp.Action.NODE_REFERRAL, prefix, [keyed(rloc, key, revoked=True)])
+
+
+@dataclass(frozen=True)
+class Signature:
+    original_ttl: int
+    expiration: int
+    inception: int
+    key_tag: int
+    algorithm: int
+    value: bytes
+
+    def encode(self):
+        return (struct.pack("!IIIHHB3x", *astuple(self)[:4], len(self.value), self.algorithm)
+                + self.value)
+
+    @classmethod
+    def decode(cls, section):
+        reader = lisp.Reader(section)
+        *fields, length, algorithm, reserved = reader.unpack("IIIHHB3s")
+        require(reserved == bytes(3), "reserved bits in a SIG section")
+        return cls(*fields, algorithm, reader.take(length))
+
+
+def signatures_of(record):
+    return [Signature.decode(section) for section in record.signatures]
+
+
+def signed_bytes(record, signatures, original_ttl):
+    blanks = [replace(each, value=bytes(len(each.value))).encode() for each in signatures]
+    return replace(record, ttl=original_ttl, signatures=blanks).encode()
+
+
+def sign(record, *keys, inception_s=-HOUR_S, expiration_s=WEEK_S, tag=None):
+    """With 2,048-bit keys. The times are relative to now."""
+    now = int(time.time())
+    blanks = [Signature(record.ttl, now + expiration_s, now + inception_s,
+                        key.tag if tag is None else tag, key.algorithm, bytes(256)) for key in keys]
+    data = signed_bytes(record, blanks, record.ttl)
+    return replace(record, signatures=[replace(blank, value=key.sign(data)).encode()
+                                       for blank, key in zip(blanks, keys)])
+
+
+def assert_signed(record, expected, *keys):
+    """The signatures are checked over the bytes of `expected`, and not over those received."""
+    signatures = signatures_of(record)
+    assert replace(record, signatures=[]) == expected
+    assert [(each.key_tag, each.algorithm, each.original_ttl) for each in signatures] == [
+        (key.tag, key.algorithm, expected.ttl) for key in keys]
+    for signature, key in zip(signatures, keys):
+        assert key.verifies(signed_bytes(expected, signatures, expected.ttl), signature.value)
+
+
+# Configuration
+
+def child(rloc, *keys, **others):
+    return {"rloc": rloc, "public_keys": [key.public for key in keys], **others}
+
+
+def signing(*keys, children=(), **others):
+    """Each of `keys` is a Key or its setting."""
+    return {"keys": [key.setting() if isinstance(key, Key) else key for key in keys],
+            **({"children": list(children)} if children else {}), **others}
+
+
+def wait_until_signed(daemon):
+    """Returns the `signing` part of its status."""
+    def finished():
+        progress = daemon.ctl("status")["signing"]
+        return progress["referrals_signed"] == progress["referrals"] and progress
+
+    return wait_for(finished, f"{daemon.name} to sign its referrals")

@@ -1,0 +1,347 @@
+"""A real resolver, and ddtdig, in a tree that the test plays and signs with the openssl command.
+
+    resolver .50 ... root .1           everything                 keys.root, the trust anchor
+                       |
+                     node .11          10.0.0.0/8                 keys.node
+                     sibling .12       the same, or 11.0.0.0/8    keys.sibling
+                       |
+                     leaf .21          10.1.0.0/16                keys.leaf
+"""
+
+import itertools
+import re
+from dataclasses import dataclass, replace
+
+import pytest
+
+import lisp
+from lab import wait_for
+from lisp import Negative
+from records import hole, ms_ack, ms_referral, node_referral, not_authoritative
+from settings import PATIENT
+from signatures import HOUR_S, keyed, revocation, sign
+
+EID = "10.1.1.1"
+HOLE = hole("10.1.1.0/24")
+DENIED = [Negative(HOLE.eid, ttl=15)]
+WRONG = "its signature is wrong"
+NO_SUCH_KEY = "it is signed by no key of that node"
+OUTSIDE = "no key of that node is good for the prefix"
+REVOKED = "its key has been revoked"
+WRONG_ALGORITHM = "its algorithm is not allowed for that key"
+
+
+class FakeNode:
+    """It answers every query with `records`."""
+
+    def __init__(self, net, number):
+        self.peer = net.peer(number)
+        self.rloc = self.peer.rloc
+        self.records = []
+        self.nonces = set()  # so that a retransmission does not count
+
+    def serve(self):
+        while arrival := self.peer.poll(lisp.Request):
+            self.nonces.add(arrival.message.nonce)
+            self.send(arrival, *self.records)
+
+    def send(self, query, *records):
+        self.peer.send(lisp.MapReferral(query.message.nonce, records).encode(), *query.source)
+
+
+class Scene:
+    def __init__(self, net, keys):
+        self.net = net
+        self.anchor = keys.root
+        self.resolver = net.start(50, resolver={
+            "roots": [net.rloc(1)], "trust_anchors": [self.anchor.public], **PATIENT})
+        self.nodes = [FakeNode(net, number) for number in (1, 11, 12, 21)]
+        self.root, self.node, self.sibling, self.leaf = self.nodes
+        self.delegate(keyed(self.node.rloc, keys.node))
+        self.resolver.wait_ready()
+
+    def delegate(self, *rlocs):
+        self.root.records = [sign(node_referral("10.0.0.0/8", *rlocs), self.anchor)]
+
+    def configure(self, **changes):
+        self.resolver.reload(resolver={**self.resolver.settings["resolver"], **changes})
+
+    def serve_until(self, condition, what):
+        def served():
+            for node in self.nodes:
+                node.serve()
+            return condition()
+
+        return wait_for(served, what)
+
+    def look_up(self, eid=EID):
+        """The records of the Map-Reply, or None if the resolver gives up."""
+        failures = self.resolver.count("lookup_failed")
+        nonce = self.net.itr.request(self.resolver.rloc, eid).nonce
+        outcome = self.serve_until(
+            lambda: (self.net.itr.poll(lisp.MapReply, nonce)
+                     or self.resolver.count("lookup_failed") > failures), "the lookup to end")
+        self.serve_until(lambda: self.resolver.ctl("status")["pending"] == 0, "probes to end")
+        assert self.net.itr.unclaimed() == []
+        return None if outcome is True else outcome.message.records
+
+    def reasons(self, node):
+        """What the resolver has made of that node's answers."""
+        return {step["note"] for step in self.resolver.ctl("history")
+                if step["event"] == "referral" and step["rloc"] == node.rloc}
+
+    def trace(self, *options):
+        """The exit status of ddtdig, its objections, and all that it printed."""
+        dig = self.net.itr.host.start(
+            "dig", self.net.lab.bin / "ddtdig", f"@{self.root.rloc}", EID, "--trace",
+            "--timeout=60000", "--anchor", self.anchor.public, *options)
+        self.serve_until(lambda: dig.popen.poll() is not None, "ddtdig to end")
+        return dig.popen.returncode, re.findall(r"^! (.*)", dig.log(), re.MULTILINE), dig.log()
+
+
+@pytest.fixture
+def scene(net, keys):
+    return Scene(net, keys)
+
+
+# A NODE-REFERRAL for an IPv4 prefix in an instance, with one keyed IPv4 locator and one signature.
+# It starts after the record TTL, which is not signed.
+SIGNED_FIELDS = {
+    "locator count": 1, "mask length": 1, "action and flags": 1, "record reserved": 1,
+    "signature count and version": 2, "EID LCAF header": 8, "instance": 4, "EID AFI": 2, "EID": 4,
+    "priorities and weights": 4, "locator flags": 2, "key LCAF header": 8, "key count": 1,
+    "key reserved": 1, "key algorithm": 1, "key flags": 1, "key length": 2, "key": 294,
+    "RLOC AFI": 2, "RLOC": 4, "original TTL": 4, "expiration": 4, "inception": 4, "key tag": 2,
+    "signature length": 2, "algorithm": 1, "signature reserved": 3, "signature": 256}
+TTL_SIZE = 4
+
+
+def bits_of_fields():
+    ends = itertools.accumulate(SIGNED_FIELDS.values())
+    return {name: range(8 * (TTL_SIZE + end - size), 8 * (TTL_SIZE + end))
+            for (name, size), end in zip(SIGNED_FIELDS.items(), ends)}
+
+
+@dataclass
+class Flipped:
+    record: lisp.Referral
+    bit: int
+
+    def encode(self):
+        data = bytearray(self.record.encode())
+        assert len(data) == TTL_SIZE + sum(SIGNED_FIELDS.values())
+        data[self.bit // 8] ^= 0x80 >> self.bit % 8
+        return bytes(data)
+
+
+def test_the_resolver_refuses_a_changed_bit_in_any_signed_field(net, scene, keys):
+    root, resolver = scene.root, scene.resolver
+    genuine = sign(node_referral("[0]10.0.0.0/8", keyed(scene.node.rloc, keys.node)), keys.root)
+    bits = [bit for name, field in bits_of_fields().items()
+            for bit in field[::61 if name in ("key", "signature") else 1]]
+    refusals = ["signature_missing", "signature_time", "signature_wrong", "key_unknown",
+                "referral_invalid", "malformed", "unsupported_afi"]
+
+    for bit in bits:
+        eid = f"[0]10.2.{bit // 256}.{bit % 256}/32"
+        net.itr.request(resolver.rloc, eid)
+        while (query := root.peer.expect(lisp.Request)).message.eids != [eid]:
+            pass  # a retransmission
+        root.send(query, Flipped(genuine, bit))
+        # An answer that does not even parse leaves the walk waiting.
+        root.send(query, not_authoritative(eid))
+
+    resolver.wait_for_count("lookup_failed", len(bits))
+    assert sum(map(resolver.count, refusals)) == len(bits)
+    assert resolver.count("referrals_validated") == resolver.ctl("status")["cache_entries"] == 0
+    assert scene.node.peer.unclaimed() == net.itr.unclaimed() == []
+
+    root.records, scene.node.records = [genuine], [sign(HOLE, keys.node)]
+    assert scene.look_up() == DENIED
+
+
+def test_ddtdig_refuses_a_changed_bit_in_any_field_that_leaves_the_answer_readable(scene, keys):
+    genuine = sign(node_referral("[0]10.0.0.0/8", keyed(scene.node.rloc, keys.node)), keys.root)
+    scene.node.records = [sign(HOLE, keys.node)]
+    fields = bits_of_fields()
+
+    for name, reason in {
+        **dict.fromkeys([
+            "mask length", "action and flags", "record reserved", "signature count and version",
+            "priorities and weights", "locator flags", "key reserved", "key algorithm", "key",
+            "RLOC", "original TTL", "expiration", "inception", "signature reserved", "signature",
+        ], WRONG),
+        "instance": "it does not cover the EID", "key tag": NO_SUCH_KEY,
+        "algorithm": WRONG_ALGORITHM,
+    }.items():
+        scene.root.records = [Flipped(genuine, fields[name][-1])]
+        assert scene.trace()[:2] == (1, [reason]), name
+
+    scene.root.records = [genuine]
+    assert scene.trace()[:2] == (0, [])
+
+
+FORGERIES = {
+    "altered": (lambda keys: replace(sign(HOLE, keys.node), eid="10.1.0.0/16"),
+                "signature_wrong", WRONG),
+    "stripped": (lambda keys: HOLE, "signature_missing", "it is not signed"),
+    "one-of-two-stripped": (
+        lambda keys: replace(HOLE, signatures=sign(HOLE, keys.node, keys.spare).signatures[:1]),
+        "signature_wrong", WRONG),
+    "expired": (lambda keys: sign(HOLE, keys.node, expiration_s=-2),
+                "signature_time", "its signature has expired"),
+    "future": (lambda keys: sign(HOLE, keys.node, inception_s=HOUR_S),
+               "signature_time", "its signature is not valid yet"),
+    "parent's-key": (lambda keys: sign(HOLE, keys.root), "key_unknown", NO_SUCH_KEY),
+    "borrowed-tag": (lambda keys: sign(HOLE, keys.spare, tag=keys.node.tag),
+                     "signature_wrong", WRONG),
+    "outside-its-prefix": (lambda keys: sign(hole("10.0.0.0/7"), keys.node),
+                           "key_unknown", OUTSIDE),
+    "other-algorithm": (lambda keys: sign(HOLE, keys.node.with_sha1()),
+                        "signature_wrong", WRONG_ALGORITHM),
+}
+
+
+@pytest.mark.parametrize("forge, counter, reason", FORGERIES.values(), ids=FORGERIES)
+def test_a_forgery_is_refused_with_its_reason(scene, keys, forge, counter, reason):
+    scene.node.records = [forge(keys)]
+
+    assert scene.look_up() is None
+    assert scene.resolver.count(counter) > 0 and scene.reasons(scene.node) == {reason}
+    assert scene.trace()[:2] == (1, [reason])
+
+    scene.node.records = [sign(HOLE, keys.node)]
+    assert scene.look_up() == DENIED
+    status, _, text = scene.trace()
+    assert status == 0 and re.findall("validated with key (.*)", text) == [
+        f"{keys.root.tag}, a trust anchor", f"{keys.node.tag}, which the parent gave"]
+
+
+def test_one_good_signature_is_enough_whatever_its_tag(scene, keys):
+    for record in (sign(HOLE, keys.spare, keys.node), sign(HOLE, keys.node, tag=keys.spare.tag)):
+        scene.resolver.ctl("flush")
+        scene.node.records = [record]
+        assert scene.look_up() == DENIED
+
+
+def test_siblings_cannot_use_each_others_keys_and_are_tried_a_bounded_number_of_times(scene, keys):
+    node, sibling = scene.node, scene.sibling
+    scene.delegate(keyed(node.rloc, keys.node), keyed(sibling.rloc, keys.sibling))
+    node.records, sibling.records = [sign(HOLE, keys.sibling)], [sign(HOLE, keys.node)]
+
+    assert scene.look_up() is None
+    assert scene.reasons(node) == scene.reasons(sibling) == {NO_SUCH_KEY}
+    # The nodes of a zone are asked with one nonce, and a probe has its own.
+    assert len(scene.root.nonces) == len(node.nonces & sibling.nonces) == 3
+    assert scene.resolver.count("parent_retries") == 2
+    assert scene.trace()[:2] == (1, [NO_SUCH_KEY] * 2)
+
+    sibling.records = node.records
+    assert scene.look_up() == DENIED
+    assert scene.resolver.count("parent_retries") == 2
+    assert scene.trace()[:2] == (0, [NO_SUCH_KEY])
+
+
+def test_a_key_is_good_only_for_the_delegation_that_gave_it(scene, keys):
+    scene.node.records = [sign(HOLE, keys.node)]
+    assert scene.look_up() == DENIED
+    scene.root.records = [
+        sign(node_referral("11.0.0.0/8", keyed(scene.node.rloc, keys.sibling)), keys.root)]
+
+    scene.node.records = [sign(hole("11.1.0.0/16"), keys.node)]
+    assert scene.look_up("11.1.1.1") is None
+    scene.node.records = [sign(hole("11.1.0.0/16"), keys.sibling)]
+    assert scene.look_up("11.1.1.1") == [Negative("11.1.0.0/16", ttl=15)]
+
+
+def test_an_anchor_is_good_only_for_its_prefixes(scene, keys):
+    scene.configure(trust_anchors=[{"file": keys.root.public, "prefixes": ["10.1.0.0/16"]}])
+
+    assert scene.look_up() is None
+    assert scene.reasons(scene.root) == {OUTSIDE}
+    scene.root.records = [sign(HOLE, keys.root)]
+    assert scene.look_up() == DENIED
+
+
+def test_sha1_counts_only_when_allowed(scene, keys):
+    scene.delegate(keyed(scene.node.rloc, keys.node.with_sha1()))
+    scene.node.records = [sign(HOLE, keys.node.with_sha1())]
+
+    assert scene.look_up() is None
+    assert scene.trace()[:2] == (1, [WRONG_ALGORITHM])
+    scene.configure(allow_sha1=True)
+    assert scene.look_up() == DENIED
+    assert scene.trace("--allow-sha1")[:2] == (0, [])
+
+
+def test_an_unsigned_subtree_is_followed_until_that_is_forbidden(scene):
+    scene.delegate(scene.node.rloc)
+    scene.node.records = [HOLE]
+
+    assert scene.look_up() == DENIED
+    status, _, text = scene.trace()
+    assert status == 0 and "not validated: the parent gave no key" in text
+
+    scene.configure(allow_unsigned=False)
+    scene.node.nonces.clear()
+    assert scene.look_up() is None
+    assert scene.resolver.count("unsigned_subtree") == 1 and not scene.node.nonces
+
+
+def test_a_record_lasts_no_longer_than_its_signed_ttl_or_its_signature(scene, keys):
+    scene.node.records = [replace(sign(replace(HOLE, ttl=5), keys.node), ttl=15)]
+    assert scene.look_up() == [Negative(HOLE.eid, ttl=5)]
+
+    scene.node.records = [sign(hole("10.2.0.0/16"), keys.node, expiration_s=4 * 60 - 1)]
+    reply, = scene.look_up("10.2.1.1")
+    assert 0 < reply.ttl < 4
+
+
+def test_an_ms_ack_is_cached_only_if_it_validates(scene, keys):
+    server, ack = scene.node, ms_ack("10.1.1.0/24", scene.node.rloc)
+    scene.root.records = [sign(ms_referral("10.0.0.0/8", keyed(server.rloc, keys.node)), keys.root)]
+
+    server.records = [sign(ack, keys.spare)]
+    assert scene.look_up() is None
+    assert scene.resolver.prefixes("cache", ack.eid) == []
+
+    server.records = [sign(ack, keys.node)]
+    scene.net.itr.request(scene.resolver.rloc, EID)
+    scene.serve_until(lambda: scene.resolver.prefixes("cache", ack.eid), "the MS-ACK")
+
+
+def test_a_revocation_takes_down_all_that_rested_on_the_key_and_nothing_else(scene, keys):
+    node, resolver = scene.node, scene.resolver
+    scene.root.records.append(
+        sign(node_referral("11.0.0.0/8", keyed(scene.sibling.rloc, keys.sibling)), keys.root))
+    scene.sibling.records = [sign(hole("11.1.0.0/16"), keys.sibling)]
+    referral = sign(node_referral("10.1.0.0/16", keyed(scene.leaf.rloc, keys.leaf)), keys.node)
+    node.records = [referral]
+    scene.leaf.records = [sign(HOLE, keys.leaf)]
+    assert scene.look_up() == DENIED and scene.look_up("11.1.1.1")
+    assert resolver.prefixes("cache", "10.1.0.0/16") == ["10.1.0.0/16", HOLE.eid]
+
+    node.records = [referral, sign(hole("10.2.0.0/16"), keys.node),
+                    sign(revocation("10.0.0.0/8", node.rloc, keys.node), keys.node)]
+    assert scene.look_up("10.2.1.1") is None
+    assert scene.trace()[:2] == (1, [REVOKED])
+
+    wait_for(lambda: resolver.prefixes("cache", "10.1.0.0/16") == [], "the purge")
+    assert resolver.prefixes("cache", "11.0.0.0/8") == ["11.0.0.0/8", "11.1.0.0/16"]
+    assert resolver.count("keys_revoked") == 1 and resolver.count("key_revoked") > 0
+    # A thief of the key would leave the revocation out.
+    node.records = [referral]
+    assert scene.look_up() is None
+    assert scene.reasons(node) == {"validated", REVOKED}
+
+
+def test_a_key_cannot_revoke_another(scene, keys):
+    node = scene.node
+    scene.delegate(keyed(node.rloc, keys.node, keys.spare))
+    node.records = [sign(HOLE, keys.node), revocation("10.0.0.0/8", node.rloc, keys.node)] + [
+        sign(revocation("10.0.0.0/8", node.rloc, victim), signer)
+        for victim, signer in [(keys.node, keys.spare), (keys.root, keys.node)]]
+
+    assert scene.look_up() == DENIED
+    assert scene.trace()[:2] == (0, [])
+    assert scene.resolver.count("keys_revoked") == 0
