@@ -60,13 +60,14 @@ describe_signing(const struct service *service)
 	const struct signer_progress *progress = &service->signer->progress;
 	uint32_t expiry = progress->earliest_expiry;
 
-	return json_pack(
-		"{s:I, s:o, s:o, s:I, s:I, s:I, s:s, s:I}", "keys", (json_int_t)signing->key_count,
-		"key_tags", tags_of(signing, false), "revoked_key_tags", tags_of(signing, true),
-		"referrals", (json_int_t)progress->referrals, "referrals_signed",
-		(json_int_t)progress->referrals_done, "cached", (json_int_t)progress->cached,
-		"earliest_expiry", expiry != 0 ? time_text(expiry).text : "", "earliest_expiry_s",
-		(json_int_t)clock_until(expiry, time(NULL)));
+	return json_pack("{s:I, s:o, s:o, s:I, s:I, s:I, s:I, s:s, s:I}", "keys",
+			 (json_int_t)signing->key_count, "key_tags", tags_of(signing, false),
+			 "revoked_key_tags", tags_of(signing, true), "referrals",
+			 (json_int_t)progress->referrals, "referrals_signed",
+			 (json_int_t)progress->referrals_done, "cached",
+			 (json_int_t)progress->cached, "outdated", (json_int_t)progress->outdated,
+			 "earliest_expiry", expiry != 0 ? time_text(expiry).text : "",
+			 "earliest_expiry_s", (json_int_t)clock_until(expiry, time(NULL)));
 }
 
 static json_t *

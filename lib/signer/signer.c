@@ -49,11 +49,13 @@ cache_of(struct signer *signer, const struct seal *seal)
 }
 
 static void
-set_outdated(struct signer *signer, struct seal *seal, bool outdated)
+mark_outdated(struct signer *signer, struct seal *seal)
 {
-	if (seal->name.shelf == SHELF_REFERRALS)
-		signer->progress.referrals_done += (size_t)seal->outdated - outdated;
-	seal->outdated = outdated;
+	if (seal->outdated)
+		return;
+	seal->outdated = true;
+	signer->progress.outdated++;
+	signer->progress.referrals_done -= seal->name.shelf == SHELF_REFERRALS;
 }
 
 static void
@@ -74,7 +76,10 @@ retire(struct signer *signer, struct seal *seal)
 		TAILQ_REMOVE(&cache->by_age, seal, by_age);
 		cache->count--;
 	}
-	set_outdated(signer, seal, true);
+	if (seal->outdated)
+		signer->progress.outdated--;
+	else
+		signer->progress.referrals_done -= seal->name.shelf == SHELF_REFERRALS;
 	timers_stop(&signer->renewals, &seal->renewal);
 	timers_stop(&signer->expiries, &seal->expiry);
 	reclaimer_defer_free(signer->reclaimer, seal);
@@ -235,7 +240,7 @@ review_shelf(struct signer *signer, const struct trie *shelf)
 		if (standing == SEAL_WRONG) {
 			discard(signer, seal);
 		} else if (standing == SEAL_OUTDATED) {
-			set_outdated(signer, seal, true);
+			mark_outdated(signer, seal);
 			timers_set(&signer->renewals, &seal->renewal, 0);
 		}
 	}

@@ -16,6 +16,7 @@ struct signer_progress {
 	_Atomic size_t referrals;      /* that the configuration has to be signed */
 	_Atomic size_t referrals_done; /* with just the keys that it names */
 	_Atomic size_t cached;
+	_Atomic size_t outdated;
 	_Atomic uint32_t earliest_expiry; /* Unix time, or 0 with nothing signed */
 };
 

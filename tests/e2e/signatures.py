@@ -168,6 +168,7 @@ def wait_until_signed(daemon):
     """Returns the `signing` part of its status."""
     def finished():
         progress = daemon.ctl("status")["signing"]
-        return progress["referrals_signed"] == progress["referrals"] and progress
+        return (progress["referrals_signed"] == progress["referrals"]
+                and progress["outdated"] == 0 and progress)
 
     return wait_for(finished, f"{daemon.name} to sign its referrals")

@@ -124,6 +124,19 @@ def test_a_rollover_under_load_loses_no_lookup(net, keys, who, delegation_ttl):
     assert tree.resolver.count("referrals_validated") >= load.answered
 
 
+def test_once_nothing_is_outdated_every_answer_has_the_new_signature(net, keys):
+    daemon = net.ddtd(1, authoritative=["*"], signing=signing(keys.root))
+
+    def signature_counts():
+        return {len(net.itr.referrals(daemon.rloc, eid_in(instance))[0].signatures)
+                for instance in range(1, 201)}
+
+    assert signature_counts() == {1}
+    daemon.reload(signing=signing(keys.root, keys.spare))
+    wait_until_signed(daemon)
+    assert signature_counts() == {2}
+
+
 @pytest.mark.parametrize("who", ["node", "root"])
 def test_revoking_a_key_stops_lookups_until_its_successor_is_trusted(net, keys, who):
     tree = SignedTree(net, keys)
