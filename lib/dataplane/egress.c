@@ -1,11 +1,12 @@
 #include "dataplane/egress.h"
 
+#include "base/hot.h"
 #include "wire/udp.h"
 
 /* A backlog below which a message may take the slow way just to have a neighbour checked. */
 #define KERNEL_IDLE_LENGTH 16
 
-static void
+static APART void
 flush_port(struct egress *egress, struct port *port)
 {
 	struct egress_batch *batch = &egress->batches[port->position];
@@ -52,7 +53,7 @@ egress_put(struct egress *egress, struct port *port, struct rte_mbuf *frame)
 		flush_port(egress, port);
 }
 
-static void
+static APART void
 send_by_kernel(struct egress *egress, const struct datagram *datagram)
 {
 	struct thread *thread = egress->thread;
@@ -73,7 +74,7 @@ needs_check(const struct dataplane *dataplane, struct neighbour *neighbour)
 }
 
 /* The port to send on and the MAC to send to, or NULL. */
-static struct port *
+static APART struct port *
 route(const struct egress *egress, const struct ip_addr *destination, struct rte_ether_addr *mac)
 {
 	struct dataplane *dataplane = egress->thread->dataplane;
@@ -94,6 +95,17 @@ route(const struct egress *egress, const struct ip_addr *destination, struct rte
 	return port;
 }
 
+static APART struct rte_mbuf *
+copy_to_new_frame(const struct port *port, const struct datagram *datagram, size_t headers)
+{
+	struct rte_mbuf *frame = rte_pktmbuf_alloc(port->pool);
+
+	if (frame != NULL)
+		memcpy(rte_pktmbuf_mtod_offset(frame, void *, headers), datagram->data,
+		       datagram->size);
+	return frame;
+}
+
 /* An mbuf with the message, and `headers` bytes before it: the received one, if it is there. */
 static inline struct rte_mbuf *
 frame_for(struct egress *egress, const struct port *port, const struct datagram *datagram,
@@ -104,12 +116,8 @@ frame_for(struct egress *egress, const struct port *port, const struct datagram 
 	if (likely(datagram->data == egress->outbox.in_place)) {
 		egress->frame = NULL;
 		frame->data_off = datagram->data - headers - (const uint8_t *)frame->buf_addr;
-	} else {
-		frame = rte_pktmbuf_alloc(port->pool);
-		if (frame == NULL)
-			return NULL;
-		memcpy(rte_pktmbuf_mtod_offset(frame, void *, headers), datagram->data,
-		       datagram->size);
+	} else if ((frame = copy_to_new_frame(port, datagram, headers)) == NULL) {
+		return NULL;
 	}
 	frame->pkt_len = frame->data_len = headers + datagram->size;
 	return frame;
@@ -139,7 +147,7 @@ write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_
 	}
 }
 
-static void
+static STAGE void
 send_datagram(struct outbox *outbox, const struct datagram *datagram)
 {
 	struct egress *egress = container_of(outbox, struct egress, outbox);

@@ -5,6 +5,7 @@
 
 #include <rte_prefetch.h>
 
+#include "base/hot.h"
 #include "base/memory.h"
 #include "dataplane/desk.h"
 #include "dataplane/egress.h"
@@ -86,7 +87,7 @@ classify(const struct dataplane *dataplane, const struct port *port, const struc
 	return ACCEPTED;
 }
 
-static void
+static APART void
 divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, enum counter fate)
 {
 	if (fate == COUNT_TO_TAP && rte_ring_enqueue(port->to_tap, frame) != 0)
@@ -117,6 +118,26 @@ answer(struct port_worker *worker, struct rte_mbuf *frame, const struct job *job
 		rte_pktmbuf_free(frame);
 }
 
+/* Leaves in `frames` those that are LISP messages to us, with a job for each. */
+static STAGE unsigned int
+classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **frames,
+	     unsigned int received)
+{
+	const struct dataplane *dataplane = worker->thread->dataplane;
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; i < received; i++) {
+		enum counter fate =
+			classify(dataplane, port, frames[i], &worker->desk.jobs[count].datagram);
+
+		if (likely(fate == ACCEPTED))
+			frames[count++] = frames[i];
+		else
+			divert(worker, port, frames[i], fate);
+	}
+	return count;
+}
+
 static unsigned int
 serve_queue(struct port_worker *worker, const struct source *source)
 {
@@ -124,7 +145,7 @@ serve_queue(struct port_worker *worker, const struct source *source)
 	unsigned int received =
 		rte_eth_rx_burst(source->port->id, source->queue, frames, LOOKUP_BURST);
 	struct job *jobs = worker->desk.jobs;
-	unsigned int count = 0;
+	unsigned int count;
 
 	if (received == 0)
 		return 0;
@@ -133,16 +154,7 @@ serve_queue(struct port_worker *worker, const struct source *source)
 		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
 		rte_prefetch0(rte_pktmbuf_mtod_offset(frames[i], void *, RTE_CACHE_LINE_SIZE));
 	}
-	for (unsigned int i = 0; i < received; i++) {
-		enum counter fate = classify(worker->thread->dataplane, source->port, frames[i],
-					     &jobs[count].datagram);
-
-		if (likely(fate == ACCEPTED))
-			frames[count++] = frames[i];
-		else
-			divert(worker, source->port, frames[i], fate);
-	}
-
+	count = classify_all(worker, source->port, frames, received);
 	desk_prepare(&worker->desk, count);
 	worker->egress.ingress = source->port;
 	for (unsigned int i = 0; i < count; i++)

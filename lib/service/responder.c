@@ -2,6 +2,7 @@
 
 #include <rte_prefetch.h>
 
+#include "base/hot.h"
 #include "service/secured.h"
 
 #define SEAL_PREFETCH 768
@@ -139,6 +140,14 @@ parse(struct responder *responder, struct job *job)
 	return true;
 }
 
+static STAGE void
+parse_all(struct responder *responder, struct job *jobs, unsigned int count, struct batch *requests)
+{
+	for (unsigned int i = 0; i < count; i++)
+		if (parse(responder, &jobs[i]))
+			batch_add(requests, &jobs[i]);
+}
+
 void
 responder_prepare(struct responder *responder, struct job *jobs, unsigned int count)
 {
@@ -149,9 +158,7 @@ responder_prepare(struct responder *responder, struct job *jobs, unsigned int co
 	struct match matches[LOOKUP_BURST];
 
 	requests.count = sites.count = resolving.count = 0;
-	for (unsigned int i = 0; i < count; i++)
-		if (parse(responder, &jobs[i]))
-			batch_add(&requests, &jobs[i]);
+	parse_all(responder, jobs, count, &requests);
 	if (requests.count == 0)
 		return;
 

@@ -2,6 +2,7 @@
 #include <rte_common.h>
 #include <rte_prefetch.h>
 
+#include "base/hot.h"
 #include "table/trie_node.h"
 
 /* For each chunk, the bits of `partial` that stand for its own prefixes. */
@@ -74,48 +75,77 @@ conclude(const struct descent *descent)
 			       RTE_MAX(descent->span, XEID_ADDRESS_START) };
 }
 
-struct match
-trie_lookup(const struct trie *trie, const struct xeid *eid)
+static inline struct descent
+descend_from_root(const struct trie *trie, const struct xeid *eid)
 {
 	struct descent descent = { .best = &trie->everything };
 	const struct trie_node *node = slot_load(&trie->root);
 
 	while (node != NULL && descend(&descent, node, eid))
 		node = slot_load(descent.next);
+	return descent;
+}
+
+struct match
+trie_lookup(const struct trie *trie, const struct xeid *eid)
+{
+	struct descent descent = descend_from_root(trie, eid);
+
 	return conclude(&descent);
 }
 
-void
+/*
+ * Goes down as far as the EIDs' chunks lead, and compares no key on the way. That is for the last
+ * node alone to do, in nearly every case.
+ */
+static inline void
+plunge(const struct trie_node **nodes, const struct xeid *const *eids, unsigned int count)
+{
+	_Atomic(void *) const *slots[LOOKUP_BURST];
+	uint8_t active[LOOKUP_BURST];
+
+	for (unsigned int i = 0; i < count; i++)
+		active[i] = i;
+	while (count > 0) {
+		unsigned int round = count;
+
+		count = 0;
+		for (unsigned int n = 0; n < round; n++) {
+			const struct trie_node *node = nodes[active[n]];
+			unsigned int chunk = key_chunk(eids[active[n]], node_depth(node));
+
+			slots[count] = &node->slots[child_slot(node, chunk)];
+			rte_prefetch0(slots[count]);
+			active[count] = active[n];
+			count += bit_is_set(node->children, chunk);
+		}
+		for (unsigned int n = 0; n < count; n++) {
+			nodes[active[n]] = slot_load(slots[n]);
+			rte_prefetch0(nodes[active[n]]);
+			rte_prefetch0((const char *)nodes[active[n]] + RTE_CACHE_LINE_SIZE);
+		}
+	}
+}
+
+STAGE void
 trie_lookup_burst(const struct trie *trie, const struct xeid *const *eids, unsigned int count,
 		  struct match *matches)
 {
 	const struct trie_node *root = slot_load(&trie->root), *nodes[LOOKUP_BURST];
 	struct descent descents[LOOKUP_BURST];
-	unsigned int active[LOOKUP_BURST], remaining = root != NULL ? count : 0;
 
-	for (unsigned int i = 0; i < count; i++) {
-		descents[i] = (struct descent){ .best = &trie->everything };
+	for (unsigned int i = 0; i < count; i++)
 		nodes[i] = root;
-		active[i] = i;
-	}
-	while (remaining > 0) {
-		unsigned int round = remaining;
-
-		remaining = 0;
-		for (unsigned int n = 0; n < round; n++) {
-			unsigned int i = active[n];
-
-			if (descend(&descents[i], nodes[i], eids[i])) {
-				rte_prefetch0(descents[i].next);
-				active[remaining++] = i;
-			} else {
-				rte_prefetch0(descents[i].best);
-			}
-		}
-		for (unsigned int n = 0; n < remaining; n++) {
-			nodes[active[n]] = slot_load(descents[active[n]].next);
-			rte_prefetch0(nodes[active[n]]);
-		}
+	if (root != NULL)
+		plunge(nodes, eids, count);
+	for (unsigned int i = 0; i < count; i++) {
+		descents[i].best = NULL;
+		if (root != NULL)
+			descend(&descents[i], nodes[i], eids[i]);
+		/* The match is higher up, in nodes that have just been fetched. */
+		if (descents[i].best == NULL)
+			descents[i] = descend_from_root(trie, eids[i]);
+		rte_prefetch0(descents[i].best);
 	}
 	for (unsigned int i = 0; i < count; i++) {
 		matches[i] = conclude(&descents[i]);

@@ -1,5 +1,6 @@
 #include "wire/address.h"
 
+#include "base/hot.h"
 #include "base/memory.h"
 
 #define MAX_LCAF_DEPTH 4
@@ -188,7 +189,7 @@ read_lcaf_locator(struct reader *reader, struct ip_addr *ip, unsigned int depth)
 	return found && lcaf.type == LCAF_SECURITY_KEY;
 }
 
-static bool
+static APART bool
 read_other(struct reader *reader, uint16_t family, struct ip_addr *ip, unsigned int depth)
 {
 	switch (family) {

@@ -28,17 +28,24 @@ checksum_word(const uint8_t *data, size_t size)
 static inline uint64_t
 checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 {
-	for (; size >= 16; data += 16, size -= 16)
-		sum = checksum_add(
-			sum, checksum_add(checksum_word(data, 8), checksum_word(data + 8, 8)));
-#pragma GCC unroll 4
-	for (size_t part = 8; part > 0; part /= 2) {
-		if (size & part) {
-			sum = checksum_add(sum, checksum_word(data, part));
-			data += part;
-		}
+	const uint8_t *end = data + size;
+	uint64_t carries = 0;
+
+	if (size < sizeof(sum))
+		return checksum_add(sum, checksum_word(data, size));
+	for (; end - data > 16; data += 16) {
+		carries += __builtin_add_overflow(sum, checksum_word(data, 8), &sum);
+		carries += __builtin_add_overflow(sum, checksum_word(data + 8, 8), &sum);
 	}
-	return sum;
+	if (end - data > 8) {
+		carries += __builtin_add_overflow(sum, checksum_word(data, 8), &sum);
+		data += 8;
+	}
+	/* The last one to eight bytes are the top of a little-endian word that ends where they do.
+	 */
+	carries += __builtin_add_overflow(sum, checksum_word(end - 8, 8) >> 8 * (8 - (end - data)),
+					  &sum);
+	return checksum_add(sum, carries);
 }
 
 static inline uint16_t

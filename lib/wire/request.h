@@ -34,6 +34,9 @@ message_is_request(enum message_type type)
 /* Parses a Map-Request, in an ECM or by itself. */
 enum counter request_parse(const struct datagram *datagram, struct request *request);
 
+/* The same without its short cut for the usual shape, which tests hold against it. */
+enum counter request_parse_any(const struct datagram *datagram, struct request *request);
+
 /* Fills `eids` with the EID of each record. */
 void request_eids(const struct request *request, struct eid *eids);
 

@@ -18,7 +18,6 @@
 #define WARM_UP (20 * MILLISECOND)
 #define SLICE (100 * MILLISECOND)
 #define CHECK_EVERY 256 /* bursts */
-#define SUPPLY_AHEAD 8
 #define CLIENT "198.51.100.1"
 
 static const struct row {
@@ -69,12 +68,13 @@ supply(struct driver *driver, struct rte_mbuf **frames)
 	for (unsigned int i = 0; i < LOOKUP_BURST; i++) {
 		const struct probe *probe = workload_probe(workload, driver->next++);
 
-		rte_prefetch0((const char *)probe + SUPPLY_AHEAD * workload->stride);
 		frames[i]->data_off = RTE_PKTMBUF_HEADROOM;
 		frames[i]->pkt_len = frames[i]->data_len = probe->size;
 		rte_memcpy(rte_pktmbuf_mtod(frames[i], void *), probe->frame, probe->size);
 	}
 	rte_eth_tx_burst(driver->port->id, 0, frames, LOOKUP_BURST);
+	for (size_t at = 0; at < LOOKUP_BURST * workload->stride; at += RTE_CACHE_LINE_SIZE)
+		rte_prefetch0((const char *)workload_probe(workload, driver->next) + at);
 }
 
 static void
