@@ -109,12 +109,14 @@ fake_host_receive(struct fake_host *host, unsigned int worker, const struct data
 {
 	struct responder *responder = ready(host, &host->workers[worker]);
 	struct job job = { .datagram = *datagram };
+	enum lane lane;
 
 	responder_prepare(responder, &job, 1);
-	if (responder_answer(responder, &job) == LANE_NONE)
+	lane = responder_answer(responder, &job);
+	if (lane == LANE_NONE)
 		return;
 	counters_bump(&host->counters, COUNT_TO_CONTROL);
-	responder_control(ready(host, &host->control), datagram);
+	take_lane(ready(host, &host->control), lane, datagram);
 	fake_host_run_timers(host);
 }
 

@@ -46,7 +46,7 @@ struct context fake_host_context(struct fake_host *host);
 /* Starts the host, or reloads it. */
 void fake_host_configure(struct fake_host *host, const char *text);
 
-/* Through a worker and, if that says so, the control core, which is counted as to_control. */
+/* Through a worker and, if that says so, down a lane, which is counted as to_control. */
 void fake_host_receive(struct fake_host *host, unsigned int worker,
 		       const struct datagram *datagram);
 void fake_host_run_timers(struct fake_host *host);

@@ -63,15 +63,14 @@ rig_deliver(struct rig *rig, const char *source, const struct writer *message)
 				     LISP_PORT },
 				   memcpy(rig->received, message->start, writer_size(message)),
 				   writer_size(message) } };
-	enum lane lane;
 
 	rig->sent_count = 0;
 	rig->outbox.in_place_room = 2048;
 	responder_prepare(&rig->responder, &job, 1);
-	lane = responder_answer(&rig->responder, &job);
+	rig->lane = responder_answer(&rig->responder, &job);
 	rig->outbox.in_place_room = 0;
-	if (lane != LANE_NONE)
-		responder_control(&rig->responder, &job.datagram);
+	if (rig->lane != LANE_NONE)
+		take_lane(&rig->responder, rig->lane, &job.datagram);
 }
 
 void
@@ -80,6 +79,7 @@ rig_advance(struct rig *rig, usec_t time)
 	struct context *context = &rig->responder.context;
 
 	context->now += time;
+	context->unix_time += time / SECOND;
 	while (service_run_timers(rig->service, context) <= context->now)
 		;
 }

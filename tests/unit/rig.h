@@ -16,6 +16,7 @@ struct rig {
 	uint8_t received[MESSAGE_MAX];
 
 	/* Since the last message was delivered. */
+	enum lane lane; /* that the worker chose for it */
 	unsigned int sent_count;
 	struct datagram sent[RIG_MAX_SENT];
 	uint8_t sent_bytes[RIG_MAX_SENT][MESSAGE_MAX];
@@ -26,7 +27,7 @@ struct rig *rig_create(const char *config);
 void rig_reload(struct rig *rig, const char *config);
 void rig_free(struct rig *rig);
 
-/* To a worker, which may answer in place, and then to the control core if the worker says so. */
+/* To a worker, which may answer in place, and then down the lane that the worker names. */
 void rig_deliver(struct rig *rig, const char *source, const struct writer *message);
 void rig_advance(struct rig *rig, usec_t time);
 

@@ -128,3 +128,14 @@ service_of(const char *text, struct service *running, const struct context *cont
 	service_free(running, service);
 	return service;
 }
+
+void
+take_lane(struct responder *responder, enum lane lane, const struct datagram *datagram)
+{
+	if (lane < LANE_FIRST_SIGNER) {
+		responder_control(responder, datagram);
+	} else if (!responder_signed(responder, datagram)) {
+		signer_supply(responder->service->signer, &responder->wanted, &responder->context);
+		responder_signed(responder, datagram);
+	}
+}

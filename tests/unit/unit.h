@@ -5,7 +5,7 @@
 
 #include <CUnit/CUnit.h>
 
-#include "service/service.h"
+#include "service/responder.h"
 
 #define UNIT_EPOCH 1800000000 /* the Unix time at which fake clocks start */
 
@@ -46,3 +46,6 @@ struct config *config_of(const char *text, struct error *error);
 /* Builds and activates a service for one thread. It replaces and frees `running`, if any. */
 struct service *service_of(const char *text, struct service *running,
 			   const struct context *context);
+
+/* Does with a message what the thread at the end of its lane would. */
+void take_lane(struct responder *responder, enum lane lane, const struct datagram *datagram);
