@@ -113,6 +113,14 @@ send_private(const struct turn *turn, const struct walk *walk, const struct ip_a
 		    &(struct endpoint){ *node, LISP_PORT });
 }
 
+/* Where one node of a zone has sent an MS-ACK, its siblings may still be plain nodes. */
+static bool
+is_map_server(const struct walk *walk, const struct ip_addr *rloc)
+{
+	return walk->zone.action == MS_REFERRAL ||
+	       (walk->has_suspect && ip_equal(rloc, &walk->suspect));
+}
+
 void
 query_send(const struct turn *turn, struct walk *walk, unsigned int position)
 {
@@ -120,6 +128,10 @@ query_send(const struct turn *turn, struct walk *walk, unsigned int position)
 	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
 	struct round *round = &walk->round;
 
+	if (round->revealed && walk->key.secured && !is_map_server(walk, rloc)) {
+		pending_stop_waiting(&resolver->pending, walk);
+		round->revealed = false;
+	}
 	/* The ITR has asked again, and the answer will have its new nonce. */
 	if (round->revealed && walk->nonce != walk->request.nonce) {
 		pending_stop_waiting(&resolver->pending, walk);

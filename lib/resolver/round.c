@@ -45,7 +45,9 @@ round_ask_next(const struct turn *turn, struct walk *walk)
 {
 	int position = query_choose(turn, walk);
 
-	if (position < 0) {
+	if (walk_is_groundless(turn, walk)) {
+		walk_start_over(turn, walk);
+	} else if (position < 0) {
 		close_round(turn, walk);
 	} else if (walk->queries >= turn->settings->max_queries) {
 		walk_abandon(turn, walk, DROP_QUERY_LIMIT);
@@ -65,8 +67,13 @@ round_time_out(const struct turn *turn, struct walk *walk)
 	query_note(
 		turn, walk,
 		(struct step){ .kind = STEP_TIMEOUT, .rloc = *rloc, .prefix = walk->zone.prefix });
-	/* After an MS-ACK it is the ETR that is silent, not the server. */
-	if (!walk->round.awaits_etr)
+	/*
+	 * A server is silent about a one-time key that it cannot unwrap, and any ITR can send one.
+	 * After an MS-ACK it is the ETR that is silent, not the server.
+	 */
+	if (walk->round.revealed && walk->request.security == OTK_OPAQUE)
+		query_probe(turn, walk, rloc);
+	else if (!walk->round.awaits_etr)
 		peers_timed_out(&turn->resolver->peers, rloc, walk->round.sent_at, turn->now);
 	if (walk->key.purpose == WALK_TO_PROBE)
 		walk_finish(turn, walk, "probed");
@@ -82,7 +89,7 @@ conclude_mapping(const struct turn *turn, struct walk *walk, struct record mappi
 					 walk->round.outcome.eid.prefix.bits);
 	mapping.ttl = RTE_MIN(mapping.ttl, (uint32_t)TTL_REFERRAL);
 	learn_mapping(turn, walk, &mapping);
-	walk_conclude(turn, walk, &(struct outcome){ .kind = OUTCOME_REPLY, .record = &mapping });
+	walk_conclude(turn, walk, &(struct outcome){ OUTCOME_REPLY, &mapping, .fetched = true });
 }
 
 void
@@ -93,6 +100,10 @@ round_take_reply(const struct turn *turn, struct walk *walk, const struct answer
 
 	if (!judge_best_record(*answer, &walk->key.eid, &mapping)) {
 		context_count(turn->context, DROP_REPLY_INVALID);
+		return;
+	}
+	if (walk_is_groundless(turn, walk)) {
+		walk_start_over(turn, walk);
 		return;
 	}
 	/* Only this record is kept, so it must stop short of the more-specifics beside it. */

@@ -5,6 +5,9 @@
 /* Or an answer with many signatures and colliding tags could keep the control core busy. */
 #define MAX_CHECKS 16
 
+/* Likewise for revocations, in which a key may take only two bytes. A node of ours stays within. */
+#define MAX_REVOKED_KEYS (MAX_SIGNERS * RLOC_SET_MAX)
+
 #define ANY_ALGORITHM (-1)
 
 /* The keys that may have signed a record. */
@@ -19,7 +22,7 @@ struct candidates {
 struct hearing {
 	struct validator *validator;
 	const struct testimony *testimony;
-	unsigned int checks_left;
+	unsigned int checks_left, keys_left;
 };
 
 bool
@@ -170,7 +173,7 @@ take_revocation(struct hearing *hearing, const struct record *record,
 	itself.count = 1;
 	while (locator_read_keyed(&reader, &locator, &list)) {
 		itself.items[0] = (struct candidate){ &key, list.algorithm };
-		while (hearing->checks_left > 0 && key_list_next(&list, &given))
+		for (; hearing->keys_left > 0 && key_list_next(&list, &given); hearing->keys_left--)
 			if (public_key_from(&key, &given) && is_among(known, &key) == of_known &&
 			    prove(hearing, bytes, &itself, &proof) == FLAW_NONE)
 				revocations_add(revocations, &key.fingerprint);
@@ -227,7 +230,7 @@ unsigned int
 validator_judge(struct validator *validator, const struct testimony *testimony,
 		struct judgement *judgement)
 {
-	struct hearing hearing = { validator, testimony, MAX_CHECKS };
+	struct hearing hearing = { validator, testimony, MAX_CHECKS, MAX_REVOKED_KEYS };
 	const struct zone *zone = testimony->zone;
 	uint64_t before = validator->revocations.count;
 	bool has_revocations = judgement->has_revocations;

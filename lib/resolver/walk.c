@@ -188,7 +188,7 @@ use_stale(const struct turn *turn, struct walk *walk)
 						     walk->zone.prefix.bits, turn->now);
 
 	if (stale == NULL || walk->key.purpose == WALK_TO_REFRESH ||
-	    was_silent(walk, entry_prefix(stale)))
+	    validator_is_on(&turn->resolver->validator) || was_silent(walk, entry_prefix(stale)))
 		return false;
 	cache_revive_zone(stale, turn->now);
 	context_count(turn->context, COUNT_STALE_REFERRALS_USED);
@@ -371,6 +371,9 @@ pass_on(const struct turn *turn, struct walk *follower, const struct outcome *ou
 {
 	if (outcome->kind >= OUTCOME_REFUSAL) {
 		follower->waits = MAX_WAITS; /* a refusal speaks of the one EID only */
+		walk_ask_privately(turn, follower);
+	} else if (outcome->fetched && follower->key.secured) {
+		/* It began to follow before a reload turned `cache_mappings` on. */
 		walk_ask_privately(turn, follower);
 	} else if (outcome->kind == OUTCOME_SILENCE ||
 		   xeid_covers(&outcome->record->eid.prefix, &follower->key.eid)) {

@@ -28,6 +28,7 @@ struct outcome {
 	const struct record *record;
 	const struct judgement *referral;
 	struct ip_addr server; /* that sent an MS-ACK */
+	bool fetched;	       /* the record is from a Map-Reply, which nothing has protected */
 };
 
 /* Whether it set out under an earlier configuration, so that what it finds must not be cached. */
