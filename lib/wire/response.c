@@ -28,6 +28,8 @@ static inline unsigned int
 write_records(struct writer *writer, const struct record_list *list, unsigned int next,
 	      const struct header *header, const struct context *context)
 {
+	uint8_t *count = writer->start + MESSAGE_COUNT_OFFSET;
+
 	header_write(writer, header);
 	do {
 		const struct ready_record *ready = &list->ready[next];
@@ -37,7 +39,7 @@ write_records(struct writer *writer, const struct record_list *list, unsigned in
 			write_bytes(writer, ready->bytes, ready->size);
 		else
 			record_write(writer, record);
-		writer->start[MESSAGE_COUNT_OFFSET]++;
+		++*count;
 		if (ready->bytes == NULL || !ready->extra)
 			context_count(context, header->type == MAP_REPLY
 						       ? reply_counter(record)
