@@ -7,7 +7,8 @@ LDLIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES)) -pthread
 ifdef SANITIZE
 CFLAGS ?= -O1 -g -fno-omit-frame-pointer -fsanitize=$(SANITIZE) -fno-sanitize-recover=all
 else
-CFLAGS ?= -O2 -g -flto=auto -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+# The SLP vectorizer joins fields that were just stored apart into one load, which stalls the CPU.
+CFLAGS ?= -O2 -g -flto=auto -fno-tree-slp-vectorize -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 endif
 PROJECT_CFLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -Ilib $(PACKAGE_CFLAGS) \
 	-Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2

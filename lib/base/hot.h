@@ -7,3 +7,6 @@
  */
 #define STAGE __attribute__((flatten, noinline))
 #define APART __attribute__((noinline))
+
+/* For what STAGE does not reach from another file, and is dearer to call than to repeat. */
+#define IN_REGISTERS inline __attribute__((always_inline))

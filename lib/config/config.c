@@ -56,6 +56,7 @@ config_free(struct config *config)
 	free(config->lispsec.map_servers.items);
 	free(config->rules.items);
 	free(config->files);
+	free(config->shared_rlocs);
 	arena_release(&config->arena);
 	free(config);
 }

@@ -165,6 +165,7 @@ struct config {
 	size_t warning_count; /* those beyond the array are only counted */
 	const char **files;
 	size_t file_count;
+	struct shared_rlocs *shared_rlocs; /* only while loading */
 	struct arena arena;
 };
 

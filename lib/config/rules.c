@@ -3,7 +3,16 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include <rte_hash_crc.h>
+
 #include "base/memory.h"
+
+#define SHARED_RLOCS (1U << 18)
+
+struct shared_rlocs {
+	const struct ip_addr *rlocs;
+	size_t size;
+};
 
 static const char *const kind_names[] = {
 	[RULE_AUTHORITY] = "authoritative prefix", [RULE_HINT] = "hint",
@@ -29,14 +38,29 @@ rules_add(struct config *config, struct rules *rules, struct rule rule,
 	return 0;
 }
 
+/* Many delegations have the same RLOCs, and share the last copy that had their hash. */
+static const struct ip_addr *
+share_rlocs(struct config *config, const struct rloc_set *rlocs)
+{
+	size_t size = rlocs->count * sizeof(struct ip_addr);
+	struct shared_rlocs *shared;
+
+	if (config->shared_rlocs == NULL)
+		config->shared_rlocs = memory_new(SHARED_RLOCS * sizeof(*shared));
+	shared = &config->shared_rlocs[rte_hash_crc(rlocs->rlocs, size, 0) % SHARED_RLOCS];
+	if (shared->size != size || memcmp(shared->rlocs, rlocs->rlocs, size) != 0)
+		*shared = (struct shared_rlocs){ arena_copy(&config->arena, rlocs->rlocs, size),
+						 size };
+	return shared->rlocs;
+}
+
 struct rule
 rule_with_rlocs(struct config *config, enum rule_kind kind, const struct rloc_set *rlocs,
 		bool map_servers)
 {
 	return (struct rule){
 		.kind = kind,
-		.rlocs = arena_copy(&config->arena, rlocs->rlocs,
-				    rlocs->count * sizeof(struct ip_addr)),
+		.rlocs = share_rlocs(config, rlocs),
 		.rloc_count = rlocs->count,
 		.map_servers = map_servers,
 	};
@@ -174,6 +198,8 @@ check_nesting(struct config *config, struct error *error)
 int
 rules_check(struct config *config, struct error *error)
 {
+	free(config->shared_rlocs);
+	config->shared_rlocs = NULL;
 	if (sort_distinct(config, &config->rules, error) < 0 ||
 	    sort_distinct(config, &config->resolver.rules, error) < 0)
 		return -1;

@@ -32,12 +32,12 @@ describe_port(const struct port *port)
 	rte_ether_format_addr(mac, sizeof(mac), &port->mac);
 	if (rte_eth_link_get_nowait(port->id, &link) < 0)
 		link.link_status = RTE_ETH_LINK_DOWN;
-	return json_pack("{s:s, s:s, s:s, s:s, s:i, s:i, s:i, s:i, s:i, s:i}", "name",
+	return json_pack("{s:s, s:s, s:s, s:s, s:i, s:i, s:i, s:i, s:i, s:i, s:i}", "name",
 			 port->tap.name, "device", port->device.name, "mac", mac, "link",
 			 link.link_status ? "up" : "down", "mtu", port->mtu, "queues",
-			 port->queue_count, "rss", port->rss, "rx_checksums", port->rx_checksums,
-			 "tx_checksums", port->tx_checksums, "free_mbufs",
-			 rte_mempool_avail_count(port->pool));
+			 port->queue_count, "rss", port->rss, "spreads_one_peer",
+			 port->spreads_one_peer, "rx_checksums", port->rx_checksums, "tx_checksums",
+			 port->tx_checksums, "free_mbufs", rte_mempool_avail_count(port->pool));
 }
 
 #define MAX_TAGS_SHOWN 256 /* what telemetry has room for */
@@ -128,6 +128,23 @@ report_status(struct call *call)
 	return status;
 }
 
+static json_t *
+frames_by_queue(const struct dataplane *dataplane)
+{
+	json_t *ports = json_object();
+
+	for (const struct port *port = dataplane->ports;
+	     port < dataplane->ports + dataplane->port_count; port++) {
+		json_t *queues = json_array();
+
+		for (unsigned int queue = 0; queue < port->queue_count; queue++)
+			json_array_append_new(
+				queues, json_integer((json_int_t)port->received[queue].frames));
+		append_numbered(ports, queues);
+	}
+	return ports;
+}
+
 json_t *
 report_stats(struct call *call)
 {
@@ -149,6 +166,8 @@ report_stats(struct call *call)
 		set_number(counter < COUNTER_FIRST_DROP ? stats : drops, counter_name(counter),
 			   total.values[counter]);
 	json_object_set_new(stats, "rx_by_worker", workers);
+	if (dataplane->port_count > 0)
+		json_object_set_new(stats, "rx_by_queue", frames_by_queue(dataplane));
 	json_object_set_new(stats, "drops", drops);
 	return stats;
 }

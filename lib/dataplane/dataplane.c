@@ -77,7 +77,7 @@ lane_size(enum lane lane)
 size_t
 dataplane_memory(const struct dataplane *dataplane)
 {
-	size_t size = (LANE_COUNT + 1) * queue_memory(QUEUE_SIZE);
+	size_t size = (LANE_COUNT + 2) * queue_memory(QUEUE_SIZE);
 
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		size += port_memory(&dataplane->ports[i].device, dataplane->worker_count);
@@ -126,7 +126,7 @@ open_queues(struct dataplane *dataplane)
 			return -1;
 	}
 	return dataplane->port_count > 0
-		       ? queue_init(&dataplane->to_kernel, "to_kernel", QUEUE_SIZE)
+		       ? queue_init(&dataplane->to_kernel, "to_kernel", 2 * QUEUE_SIZE)
 		       : 0;
 }
 

@@ -10,12 +10,11 @@ desk_init(struct desk *desk, struct thread *thread, struct outbox *outbox)
 }
 
 void
-desk_prepare(struct desk *desk, unsigned int count)
+desk_begin(struct desk *desk)
 {
 	desk->responder.service =
 		atomic_load_explicit(&desk->thread->dataplane->service, memory_order_acquire);
 	context_read_clocks(&desk->responder.context);
-	responder_prepare(&desk->responder, desk->jobs, count);
 }
 
 static enum counter

@@ -14,7 +14,7 @@ struct desk {
 
 void desk_init(struct desk *desk, struct thread *thread, struct outbox *outbox);
 
-/* Starts on the first `count` jobs. The thread stays online as an RCU reader until it finishes. */
-void desk_prepare(struct desk *desk, unsigned int count);
+/* Starts on a burst. The thread stays online as an RCU reader until it finishes. */
+void desk_begin(struct desk *desk);
 void desk_answer(struct desk *desk, const struct job *job);
 void desk_finish(struct desk *desk);

@@ -1,13 +1,12 @@
 #include "dataplane/egress.h"
 
 #include "base/hot.h"
-#include "wire/udp.h"
 
 /* A backlog below which a message may take the slow way just to have a neighbour checked. */
-#define KERNEL_IDLE_LENGTH 16
+#define KERNEL_IDLE_LENGTH 32
 
-static APART void
-flush_port(struct egress *egress, struct port *port)
+APART void
+egress_flush_port(struct egress *egress, struct port *port)
 {
 	struct egress_batch *batch = &egress->batches[port->position];
 	struct counters *counters = &egress->thread->counters;
@@ -35,22 +34,12 @@ egress_flush(struct egress *egress)
 
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		if (egress->batches[i].count > 0)
-			flush_port(egress, &dataplane->ports[i]);
+			egress_flush_port(egress, &dataplane->ports[i]);
 	if (!egress->is_worker)
 		send_batch_flush(&egress->by_kernel);
 	if (egress->wake_bridge)
 		doorbell_ring(&dataplane->threads[THREAD_BRIDGE].doorbell);
 	egress->wake_bridge = false;
-}
-
-void
-egress_put(struct egress *egress, struct port *port, struct rte_mbuf *frame)
-{
-	struct egress_batch *batch = &egress->batches[port->position];
-
-	batch->frames[batch->count++] = frame;
-	if (unlikely(batch->count == EGRESS_BURST))
-		flush_port(egress, port);
 }
 
 static APART void
@@ -125,7 +114,7 @@ frame_for(struct egress *egress, const struct port *port, const struct datagram 
 
 static inline void
 write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_ether_addr *mac,
-	      const struct datagram *datagram, uint64_t data_sum)
+	      const struct datagram *datagram)
 {
 	struct rte_ether_hdr *ethernet = rte_pktmbuf_mtod(frame, struct rte_ether_hdr *);
 	bool ipv4 = ip_is_v4(&datagram->to.ip);
@@ -133,18 +122,9 @@ write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_
 	ethernet->dst_addr = *mac;
 	ethernet->src_addr = port->mac;
 	ethernet->ether_type = ipv4 ? RTE_BE16(RTE_ETHER_TYPE_IPV4) : RTE_BE16(RTE_ETHER_TYPE_IPV6);
-	udp_write_summed_headers((uint8_t *)(ethernet + 1), datagram, data_sum, port->tx_checksums);
+	udp_write_headers((uint8_t *)(ethernet + 1), datagram, port->tx_checksums);
 
-	/* Whether the buffer is the mbuf's own is no offload, and must not be lost. */
-	frame->ol_flags &= RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
-	if (port->tx_checksums) {
-		frame->ol_flags |=
-			RTE_MBUF_F_TX_UDP_CKSUM |
-			(ipv4 ? RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM : RTE_MBUF_F_TX_IPV6);
-		frame->tx_offload = rte_mbuf_tx_offload(sizeof(*ethernet),
-							ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE,
-							0, 0, 0, 0, 0);
-	}
+	egress_set_offloads(frame, port, ipv4);
 }
 
 static STAGE void
@@ -169,7 +149,7 @@ send_datagram(struct outbox *outbox, const struct datagram *datagram)
 		counters_bump(&egress->thread->counters, DROP_NO_MBUF);
 		return;
 	}
-	write_headers(frame, port, &mac, datagram, outbox->data_sum);
+	write_headers(frame, port, &mac, datagram);
 	egress_put(egress, port, frame);
 }
 

@@ -33,6 +33,57 @@ struct egress {
 
 void egress_init(struct egress *egress, struct thread *thread);
 
-/* Takes a finished frame. */
-void egress_put(struct egress *egress, struct port *port, struct rte_mbuf *frame);
+void egress_flush_port(struct egress *egress, struct port *port);
 void egress_flush(struct egress *egress);
+
+/* Until egress_end_answer(), the last answer to `message` may be written over it in its frame. */
+static inline void
+egress_begin_answer(struct egress *egress, struct rte_mbuf *frame, const struct ip_addr *sender,
+		    const uint8_t *message)
+{
+	uint8_t *buffer = frame->buf_addr;
+	size_t offset = message - buffer;
+
+	egress->frame = frame;
+	egress->sender = sender;
+	egress->outbox.in_place = buffer + offset;
+	/* The answer may need longer headers than the request had. */
+	egress->outbox.in_place_room = offset >= sizeof(struct rte_ether_hdr) + UDP_HEADERS_MAX
+					       ? frame->buf_len - offset
+					       : 0;
+}
+
+/* Frees the frame, unless it has left as an answer. */
+static inline void
+egress_end_answer(struct egress *egress)
+{
+	if (egress->frame != NULL)
+		rte_pktmbuf_free(egress->frame);
+	egress->frame = NULL;
+}
+
+static inline void
+egress_set_offloads(struct rte_mbuf *frame, const struct port *port, bool ipv4)
+{
+	/* Whether the buffer is the mbuf's own is no offload, and must not be lost. */
+	frame->ol_flags &= RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
+	if (port->tx_checksums) {
+		frame->ol_flags |=
+			RTE_MBUF_F_TX_UDP_CKSUM |
+			(ipv4 ? RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM : RTE_MBUF_F_TX_IPV6);
+		frame->tx_offload = rte_mbuf_tx_offload(RTE_ETHER_HDR_LEN,
+							ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE,
+							0, 0, 0, 0, 0);
+	}
+}
+
+/* Takes a finished frame. */
+static inline void
+egress_put(struct egress *egress, struct port *port, struct rte_mbuf *frame)
+{
+	struct egress_batch *batch = &egress->batches[port->position];
+
+	batch->frames[batch->count++] = frame;
+	if (unlikely(batch->count == EGRESS_BURST))
+		egress_flush_port(egress, port);
+}

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include <rte_errno.h>
+#include <rte_flow.h>
 
 #define DESCRIPTORS 1024
 #define AF_XDP_RING 2048 /* net_af_xdp keeps this many mbufs, whatever it is asked for */
@@ -113,6 +114,38 @@ set_up_queues(struct port *port, unsigned int workers)
 	return status;
 }
 
+static bool
+hash_udp_checksum(const struct port *port, enum rte_flow_item_type ip, uint64_t udp)
+{
+	struct rte_flow_item pattern[] = { { .type = RTE_FLOW_ITEM_TYPE_ETH },
+					   { .type = ip },
+					   { .type = RTE_FLOW_ITEM_TYPE_UDP },
+					   { .type = RTE_FLOW_ITEM_TYPE_END } };
+	struct rte_flow_action_rss rss = { .types = udp | RTE_ETH_RSS_L4_CHKSUM };
+	struct rte_flow_action actions[] = { { RTE_FLOW_ACTION_TYPE_RSS, &rss },
+					     { .type = RTE_FLOW_ACTION_TYPE_END } };
+	struct rte_flow_error unused;
+
+	return rte_flow_create(port->id, &(struct rte_flow_attr){ .ingress = 1 }, pattern, actions,
+			       &unused) != NULL;
+}
+
+/*
+ * All that a resolver sends has the same addresses and ports, and so the same queue. The UDP
+ * checksum differs from one request to the next, and these two drivers can hash it.
+ */
+static bool
+spread_one_peer(const struct port *port)
+{
+	struct rte_eth_dev_info info;
+
+	return port->rss && rte_eth_dev_info_get(port->id, &info) == 0 &&
+	       (strcmp(info.driver_name, "net_ice") == 0 ||
+		strcmp(info.driver_name, "net_iavf") == 0) &&
+	       hash_udp_checksum(port, RTE_FLOW_ITEM_TYPE_IPV4, RTE_ETH_RSS_NONFRAG_IPV4_UDP) &&
+	       hash_udp_checksum(port, RTE_FLOW_ITEM_TYPE_IPV6, RTE_ETH_RSS_NONFRAG_IPV6_UDP);
+}
+
 static int
 start(struct port *port)
 {
@@ -153,6 +186,7 @@ port_open(struct port *port, const struct port_config *config, unsigned int work
 		status = start(port);
 	if (status < 0)
 		return error_set(error, "cannot start %s: %s", name, rte_strerror(-status));
+	port->spreads_one_peer = spread_one_peer(port);
 	return tap_open(&port->tap, config, port->position, &port->mac, port->mtu, error);
 }
 

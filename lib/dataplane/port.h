@@ -23,7 +23,12 @@ struct port {
 	struct rte_ring *to_wire;
 	struct doorbell *sender;
 
+	struct {
+		_Alignas(64) _Atomic uint64_t frames; /* written by its worker alone */
+	} received[PORT_MAX_QUEUES];
+
 	bool opened;
+	bool spreads_one_peer; /* RSS takes in the UDP checksum */
 	struct device device;
 	struct tap tap;
 };

@@ -8,8 +8,8 @@
 #include "base/hot.h"
 #include "base/memory.h"
 #include "dataplane/desk.h"
-#include "dataplane/egress.h"
-#include "wire/udp.h"
+#include "dataplane/express_lane.h"
+#include "dataplane/ingress.h"
 
 /*
  * Few drivers can interrupt, so an idle worker naps between polls: for an eighth of the time that
@@ -30,63 +30,6 @@ struct port_worker {
 	struct egress egress;
 };
 
-static inline bool
-checksums_ok(const struct rte_mbuf *frame, const struct udp_packet *packet)
-{
-	uint64_t ip = frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK;
-	uint64_t udp = frame->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK;
-
-	/* "None" is a virtual NIC vouching for a frame whose checksum was never filled in. */
-	if (ip != RTE_MBUF_F_RX_IP_CKSUM_GOOD && ip != RTE_MBUF_F_RX_IP_CKSUM_NONE &&
-	    !udp_ip_checksum_ok(packet))
-		return false;
-	if (!packet->ipv4 && !udp_has_checksum(packet))
-		return false;
-	return udp == RTE_MBUF_F_RX_L4_CKSUM_GOOD || udp == RTE_MBUF_F_RX_L4_CKSUM_NONE ||
-	       udp_checksum_ok(packet);
-}
-
-/* ACCEPTED for a LISP message to us, COUNT_TO_TAP for the kernel's business, or why to drop it. */
-static inline enum counter
-classify(const struct dataplane *dataplane, const struct port *port, const struct rte_mbuf *frame,
-	 struct datagram *datagram)
-{
-	const struct rte_ether_hdr *ethernet =
-		rte_pktmbuf_mtod(frame, const struct rte_ether_hdr *);
-	struct udp_packet packet;
-	enum udp_verdict verdict;
-	bool ipv4;
-
-	if (unlikely(frame->data_len < sizeof(*ethernet)))
-		return DROP_BAD_FRAME;
-	if (unlikely(!rte_is_same_ether_addr(&ethernet->dst_addr, &port->mac)))
-		return rte_is_multicast_ether_addr(&ethernet->dst_addr) ? COUNT_TO_TAP
-									: DROP_OTHER_MAC;
-	ipv4 = ethernet->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV4);
-	if (unlikely((!ipv4 && ethernet->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV6)) ||
-		     frame->nb_segs > 1))
-		return COUNT_TO_TAP;
-
-	verdict = udp_parse((const uint8_t *)(ethernet + 1), frame->data_len - sizeof(*ethernet),
-			    &packet);
-	if (unlikely(verdict != UDP_FOUND))
-		return verdict == UDP_ABSENT ? COUNT_TO_TAP : DROP_BAD_FRAME;
-	if (unlikely(packet.datagram.to.port != LISP_PORT ||
-		     !rloc_set_has(&dataplane->listen, &packet.datagram.to.ip)))
-		return COUNT_TO_TAP;
-	if (unlikely(packet.ipv4 != ipv4 || ip_is_v4(&packet.datagram.to.ip) != ipv4))
-		return DROP_BAD_FRAME;
-	if (unlikely(ip_is_v4(&packet.datagram.from.ip) != ipv4 ||
-		     ip_is_loopback(&packet.datagram.from.ip) ||
-		     ip_is_loopback(&packet.datagram.to.ip) ||
-		     rte_is_multicast_ether_addr(&ethernet->src_addr)))
-		return DROP_BAD_SOURCE;
-	if (unlikely(!checksums_ok(frame, &packet)))
-		return DROP_BAD_CHECKSUM;
-	*datagram = packet.datagram;
-	return ACCEPTED;
-}
-
 static APART void
 divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, enum counter fate)
 {
@@ -99,25 +42,6 @@ divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, en
 	counters_bump(&worker->thread->counters, fate);
 }
 
-static inline void
-answer(struct port_worker *worker, struct rte_mbuf *frame, const struct job *job)
-{
-	struct egress *egress = &worker->egress;
-	uint8_t *buffer = frame->buf_addr;
-	size_t offset = job->datagram.data - buffer;
-
-	egress->frame = frame;
-	egress->sender = &job->datagram.from.ip;
-	egress->outbox.in_place = buffer + offset;
-	/* The answer may need longer headers than the request had. */
-	egress->outbox.in_place_room = offset >= sizeof(struct rte_ether_hdr) + UDP_HEADERS_MAX
-					       ? frame->buf_len - offset
-					       : 0;
-	desk_answer(&worker->desk, job);
-	if (egress->frame != NULL)
-		rte_pktmbuf_free(frame);
-}
-
 /* Leaves in `frames` those that are LISP messages to us, with a job for each. */
 static STAGE unsigned int
 classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **frames,
@@ -127,8 +51,8 @@ classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **fr
 	unsigned int count = 0;
 
 	for (unsigned int i = 0; i < received; i++) {
-		enum counter fate =
-			classify(dataplane, port, frames[i], &worker->desk.jobs[count].datagram);
+		enum counter fate = ingress_classify(&dataplane->listen, port, frames[i],
+						     &worker->desk.jobs[count].datagram);
 
 		if (likely(fate == ACCEPTED))
 			frames[count++] = frames[i];
@@ -138,27 +62,45 @@ classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **fr
 	return count;
 }
 
+/* For whatever the express lane has left. */
+static void
+serve_frames(struct port_worker *worker, struct rte_mbuf **frames, unsigned int count)
+{
+	struct egress *egress = &worker->egress;
+	struct job *jobs = worker->desk.jobs;
+
+	count = classify_all(worker, egress->ingress, frames, count);
+	responder_prepare(&worker->desk.responder, jobs, count);
+	for (unsigned int i = 0; i < count; i++) {
+		egress_begin_answer(egress, frames[i], &jobs[i].datagram.from.ip,
+				    jobs[i].datagram.data);
+		desk_answer(&worker->desk, &jobs[i]);
+		egress_end_answer(egress);
+	}
+}
+
 static unsigned int
 serve_queue(struct port_worker *worker, const struct source *source)
 {
 	struct rte_mbuf *frames[LOOKUP_BURST];
 	unsigned int received =
 		rte_eth_rx_burst(source->port->id, source->queue, frames, LOOKUP_BURST);
-	struct job *jobs = worker->desk.jobs;
+	_Atomic uint64_t *total = &source->port->received[source->queue].frames;
 	unsigned int count;
 
 	if (received == 0)
 		return 0;
 	counters_add(&worker->thread->counters, COUNT_RX_FRAMES, received);
+	atomic_store_explicit(total, *total + received, memory_order_relaxed);
 	for (unsigned int i = 0; i < received; i++) {
 		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
 		rte_prefetch0(rte_pktmbuf_mtod_offset(frames[i], void *, RTE_CACHE_LINE_SIZE));
 	}
-	count = classify_all(worker, source->port, frames, received);
-	desk_prepare(&worker->desk, count);
+	desk_begin(&worker->desk);
 	worker->egress.ingress = source->port;
-	for (unsigned int i = 0; i < count; i++)
-		answer(worker, frames[i], &jobs[i]);
+	count = express_lane_serve(&worker->desk.responder, &worker->egress, frames, received);
+	if (count > 0)
+		serve_frames(worker, frames, count);
 	egress_flush(&worker->egress);
 	desk_finish(&worker->desk);
 	return received;

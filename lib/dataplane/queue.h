@@ -1,20 +1,18 @@
 /*
- * A bounded rte_ring of datagrams, from any thread to one. Each queue copies into mbufs of its own,
- * so a backlog takes none from a port or from another queue.
+ * A bounded rte_ring of datagrams, from any thread to one. A datagram is copied into as many of the
+ * ring's slots as it needs, so a backlog takes no mbufs from a port.
  */
 #pragma once
 
-#include <rte_mempool.h>
 #include <rte_ring.h>
 
 #include "wire/message.h"
 
 #define QUEUE_BURST 32
-#define QUEUE_SIZE 8192U /* the usual one */
+#define QUEUE_SIZE 16384U /* slots, as a rule; the usual request takes two */
 
 struct queue {
 	struct rte_ring *ring;
-	struct rte_mempool *pool;
 };
 
 typedef void queue_handler(void *context, const struct datagram *datagram);
@@ -29,10 +27,11 @@ void queue_release(struct queue *queue);
 /* False if the queue is full. */
 bool queue_put(struct queue *queue, const struct datagram *datagram);
 
-/* Hands up to `most` datagrams, at most QUEUE_BURST, to `handle`, and returns their number. */
+/* Hands up to `most` datagramsto `handle`, and returns their number. */
 unsigned int queue_drain(struct queue *queue, unsigned int most, queue_handler *handle,
 			 void *context);
 
+/* In slots. */
 static inline unsigned int
 queue_length(const struct queue *queue)
 {

@@ -48,7 +48,8 @@ socket_worker_serve(struct socket_worker *worker, unsigned int position)
 	}
 
 	rte_rcu_qsbr_thread_online(thread->dataplane->rcu, thread->id);
-	desk_prepare(&worker->desk, count);
+	desk_begin(&worker->desk);
+	responder_prepare(&worker->desk.responder, jobs, count);
 	for (int i = 0; i < count; i++)
 		desk_answer(&worker->desk, &jobs[i]);
 	rte_rcu_qsbr_thread_offline(thread->dataplane->rcu, thread->id);

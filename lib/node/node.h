@@ -50,6 +50,15 @@ node_hole(const struct xeid *prefix)
 				.authoritative = true };
 }
 
+/* The shortest prefix around the EID that is inside the authority and overlaps nothing. */
+static IN_REGISTERS struct record
+node_hole_at(const struct match *match, const struct xeid *eid)
+{
+	struct xeid prefix = xeid_resize(eid, match->span);
+
+	return node_hole(&prefix);
+}
+
 /* The referral for a delegation or a hint. */
 static inline struct record
 node_rule_referral(const struct config *config, const struct rule *rule,
@@ -66,10 +75,3 @@ node_rule_referral(const struct config *config, const struct rule *rule,
 
 /* The referral for an EID whose verdict is not NODE_SITE. It points into the table. */
 void node_referral(const struct match *match, const struct eid *eid, struct record *referral);
-
-/*
- * The short way for the common case. Answers a DDT request of one record, unsigned, and returns
- * true, or returns false having done nothing. The bytes are the same as by way of node_referral().
- */
-bool node_answer_directly(const struct match *match, const struct request *request,
-			  const struct datagram *datagram, const struct context *context);

@@ -1,6 +1,6 @@
 #include "resolver/front.h"
 
-#include <rte_common.h>
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
 
 const struct ip_addr *
 front_choose_server(const struct cache_entry *entry, const struct trie *silent)
@@ -8,23 +8,49 @@ front_choose_server(const struct cache_entry *entry, const struct trie *silent)
 	for (unsigned int i = 0; i < entry->rloc_count; i++) {
 		struct xeid address = xeid_from_ip(&entry->rlocs[i]);
 
-		if (trie_lookup(silent, &address).value == NULL)
+		if (trie_is_empty(silent) || trie_lookup(silent, &address).value == NULL)
 			return &entry->rlocs[i];
 	}
 	return NULL;
 }
 
+static inline uint32_t
+period_of(usec_t now)
+{
+	return now / SAMPLE_PERIOD + 1;
+}
+
+/* Servers that share a slot in one period are apart in the next. */
+static inline uint32_t *
+last_sampled(struct sampler *sampler, const struct ip_addr *server, uint32_t period)
+{
+	uint64_t mixed = (server->halves[0] * GOLDEN_RATIO ^ server->halves[1]) * GOLDEN_RATIO;
+
+	return &sampler->periods[(mixed ^ mixed >> 32) * (period * GOLDEN_RATIO | 1) >>
+				 (64 - SAMPLER_BITS)];
+}
+
 static bool
 take_sample(struct sampler *sampler, const struct ip_addr *server, usec_t now)
 {
-	uint32_t period = now / SAMPLE_PERIOD + 1;
-	/* Servers that share a slot in one period are apart in the next. */
-	uint32_t *last = &sampler->periods[ip_hash(server, period) % RTE_DIM(sampler->periods)];
+	uint32_t *last = last_sampled(sampler, server, period_of(now));
 
-	if (*last == period)
+	if (*last == period_of(now))
 		return false;
-	*last = period;
+	*last = period_of(now);
 	return true;
+}
+
+const struct ip_addr *
+front_unsampled_server(const struct front *front, const struct cache_entry *entry, usec_t now)
+{
+	const struct ip_addr *server =
+		front_choose_server(entry, front->resolver->peers.silent.tries[front->replica]);
+
+	return server != NULL && *last_sampled(front->sampler, server, period_of(now)) ==
+					 period_of(now)
+		       ? server
+		       : NULL;
 }
 
 bool
@@ -35,12 +61,10 @@ front_answer(const struct front *front, const struct request *request, const str
 	const struct cache_entry *entry = cached->value;
 	const struct ip_addr *server;
 
-	if (entry == NULL || entry->kind == ENTRY_ZONE || now >= entry->expires ||
-	    entry_wants_refresh(entry, now))
+	if (!front_can_use(entry, now))
 		return false;
 	if (entry->kind != ENTRY_FORWARD) {
-		struct record reply =
-			entry_reply(entry, &eid->prefix, RTE_MAX(least_bits, cached->span), now);
+		struct record reply = front_reply(cached, &eid->prefix, least_bits, now);
 
 		record_list_add(&response->replies, &reply, eid);
 		return true;

@@ -35,6 +35,26 @@ front_allows(const struct resolver_config *config, const struct ip_addr *client)
 const struct ip_addr *front_choose_server(const struct cache_entry *entry,
 					  const struct trie *silent);
 
+/* Whether a match among the answers, which may be NULL, settles a request by itself. */
+static inline bool
+front_can_use(const struct cache_entry *entry, usec_t now)
+{
+	return entry != NULL && entry->kind != ENTRY_ZONE && now < entry->expires &&
+	       !entry_wants_refresh(entry, now);
+}
+
+/* The reply from such a one that is no MS-ACK. It is no wider than `least_bits`. */
+static IN_REGISTERS struct record
+front_reply(const struct match *cached, const struct xeid *eid, unsigned int least_bits, usec_t now)
+{
+	return entry_reply(cached->value, eid,
+			   least_bits > cached->span ? least_bits : cached->span, now);
+}
+
+/* The server for an MS-ACK, or NULL if it has none or is due to be sampled. Changes nothing. */
+const struct ip_addr *front_unsampled_server(const struct front *front,
+					     const struct cache_entry *entry, usec_t now);
+
 /*
  * Adds to the response what the cache says of an EID, given its match among the answers. False if
  * the control core must see the request. No reply is wider than `least_bits`.

@@ -38,7 +38,8 @@ reply_by_proxy(const struct site_query *query, const struct registration *regist
 	struct record *best = &replies->records[replies->count];
 
 	record_list_add(replies, &registration->mapping, query->eid);
-	if (query->registered.span > prefix->bits && !add_more_specifics(query, prefix, replies))
+	if (server_sole_mapping(&query->registered) == NULL &&
+	    !add_more_specifics(query, prefix, replies))
 		best->eid.prefix = xeid_resize(&query->eid->prefix, query->registered.span);
 }
 

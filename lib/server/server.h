@@ -171,6 +171,18 @@ struct site_query {
 	struct secured_plan *plan; /* NULL unless the answer is to be protected */
 };
 
+/* The mapping, if a proxy reply of just that one record answers an EID with this match. */
+static inline const struct record *
+server_sole_mapping(const struct match *registered)
+{
+	const struct registration *registration = registered->value;
+
+	return registration != NULL && registration->proxy &&
+			       registered->span <= registration->mapping.eid.prefix.bits
+		       ? &registration->mapping
+		       : NULL;
+}
+
 /* For any core. */
 void server_answer(const struct config *config, const struct site_query *query,
 		   struct response *response, const struct context *context);

@@ -1,19 +1,7 @@
 #include "service/responder.h"
 
-#include <rte_prefetch.h>
-
 #include "base/hot.h"
 #include "service/secured.h"
-
-#define SEAL_PREFETCH 768
-
-enum role {
-	ROLE_NODE,
-	ROLE_SITE,
-	ROLE_RESOLVER,
-	ROLE_NEGATIVE, /* a Map-Server's reply for what is in none of its sites */
-	ROLE_NONE,
-};
 
 /* What became of the records of one request. Hits and misses are the resolver's. */
 struct tally {
@@ -25,20 +13,6 @@ struct tally {
 		unsigned int span;
 	} misses[MESSAGE_MAX_RECORDS];
 };
-
-static inline enum role
-role_for(const struct config *config, const struct request *request, const struct match *local)
-{
-	const struct node_entry *entry = local->value;
-
-	if (request->ddt)
-		return node_verdict(local) == NODE_SITE ? ROLE_SITE : ROLE_NODE;
-	if (entry != NULL && entry->in_site)
-		return ROLE_SITE;
-	if (config->resolver.enabled)
-		return ROLE_RESOLVER;
-	return config->server.enabled ? ROLE_NEGATIVE : ROLE_NONE;
-}
 
 static inline struct front
 front_of(struct responder *responder, bool on_control)
@@ -66,7 +40,7 @@ look_up(const struct responder *responder, const struct request *request, const 
 	struct lookup lookup = { .local = table_lookup(service->tables[responder->replica],
 						       &eid->prefix) };
 	const struct trie *table =
-		dynamic_table(responder, role_for(service->config, request, &lookup.local));
+		dynamic_table(responder, role_for(service->config, request->ddt, &lookup.local));
 
 	if (table != NULL)
 		lookup.dynamic = trie_lookup(table, &eid->prefix);
@@ -97,22 +71,6 @@ look_up_dynamic(const struct responder *responder, enum role role, const struct 
 	trie_lookup_burst(dynamic_table(responder, role), batch->eids, batch->count, matches);
 	for (unsigned int i = 0; i < batch->count; i++)
 		batch->jobs[i]->lookup.dynamic = matches[i];
-}
-
-/* A seal is many cache lines, and only the first would be on its way. */
-static void
-look_up_seals(const struct responder *responder, const struct batch *batch)
-{
-	struct match matches[LOOKUP_BURST];
-
-	trie_lookup_burst(responder->service->signer->seals.shelves[SHELF_REFERRALS], batch->eids,
-			  batch->count, matches);
-	for (unsigned int i = 0; i < batch->count; i++) {
-		batch->jobs[i]->seal = matches[i].value;
-		for (size_t at = 0; at < SEAL_PREFETCH && matches[i].value != NULL;
-		     at += RTE_CACHE_LINE_SIZE)
-			rte_prefetch1((const char *)&batch->jobs[i]->seal->name + at);
-	}
 }
 
 static inline bool
@@ -167,8 +125,9 @@ responder_prepare(struct responder *responder, struct job *jobs, unsigned int co
 		struct job *job = requests.jobs[i];
 		/* Unless the role needs it now, the entry is left to arrive while others are
 		 * answered. */
-		enum role role = only_node ? ROLE_NODE
-					   : role_for(service->config, &job->request, &matches[i]);
+		enum role role = only_node
+					 ? ROLE_NODE
+					 : role_for(service->config, job->request.ddt, &matches[i]);
 
 		job->lookup.local = matches[i];
 		if (role == ROLE_SITE)
@@ -176,8 +135,6 @@ responder_prepare(struct responder *responder, struct job *jobs, unsigned int co
 		else if (role == ROLE_RESOLVER)
 			batch_add(&resolving, job);
 	}
-	if (service->config->signing.key_count > 0)
-		look_up_seals(responder, &requests);
 	look_up_dynamic(responder, ROLE_SITE, &sites);
 	look_up_dynamic(responder, ROLE_RESOLVER, &resolving);
 }
@@ -219,7 +176,7 @@ answer_record(struct responder *responder, const struct front *front, const stru
 	struct response *response = &responder->response;
 	struct record record;
 
-	switch (role_for(config, &job->request, &lookup->local)) {
+	switch (role_for(config, job->request.ddt, &lookup->local)) {
 	case ROLE_NODE:
 		node_referral(&lookup->local, eid, &record);
 		record_list_add(&response->referrals, &record, eid);
@@ -371,28 +328,11 @@ triage(struct responder *responder, const struct job *job)
 				  &responder->context)];
 }
 
-static inline bool
-answer_directly(const struct responder *responder, const struct job *job)
-{
-	const struct service *service = responder->service;
-	const struct match *local = &job->lookup.local;
-
-	if (service->config->signing.key_count == 0)
-		return node_answer_directly(local, &job->request, &job->datagram,
-					    &responder->context);
-	return node_verdict(local) == NODE_REFER &&
-	       seals_answer_directly(&service->signer->seals, job->seal,
-				     ((const struct node_entry *)local->value)->record_bits,
-				     &job->request, &job->datagram, &responder->context);
-}
-
 enum lane
 responder_answer(struct responder *responder, const struct job *job)
 {
 	if (!message_is_request(job->type))
 		return triage(responder, job);
-	if (job->request.ddt && job->request.record_count == 1 && answer_directly(responder, job))
-		return LANE_NONE;
 	if (takes_otk(responder->service->config, job))
 		return job->request.ddt ? LANE_SECURED : LANE_REQUESTS;
 	return answer_request(responder, job, false, NULL);

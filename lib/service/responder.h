@@ -22,6 +22,28 @@ enum lane {
 	LANE_NONE = LANE_COUNT,
 };
 
+enum role {
+	ROLE_NODE,
+	ROLE_SITE,
+	ROLE_RESOLVER,
+	ROLE_NEGATIVE, /* a Map-Server's reply for what is in none of its sites */
+	ROLE_NONE,
+};
+
+static inline enum role
+role_for(const struct config *config, bool ddt, const struct match *local)
+{
+	const struct node_entry *entry = local->value;
+
+	if (ddt)
+		return node_verdict(local) == NODE_SITE ? ROLE_SITE : ROLE_NODE;
+	if (entry != NULL && entry->in_site)
+		return ROLE_SITE;
+	if (config->resolver.enabled)
+		return ROLE_RESOLVER;
+	return config->server.enabled ? ROLE_NEGATIVE : ROLE_NONE;
+}
+
 /* One thread's own. */
 struct responder {
 	const struct service *service;
@@ -44,7 +66,6 @@ struct job {
 	enum message_type type; /* MESSAGE_NONE once it has been dropped */
 	struct request request;
 	struct lookup lookup;
-	const struct seal *seal; /* in a node that signs: the longest among the referrals */
 };
 
 /* On a worker: parses up to LOOKUP_BURST messages, and looks them up together. */

@@ -74,17 +74,3 @@ seals_apply(const struct seals *seals, const struct signing_config *signing,
 		add_revocations(seals, first, referrals, unix_time);
 	return wanted->count == 0;
 }
-
-bool
-seals_answer_directly(const struct seals *seals, const struct seal *seal, unsigned int bits,
-		      const struct request *request, const struct datagram *datagram,
-		      const struct context *context)
-{
-	if (seal == NULL || seal->name.prefix.bits != bits || request->eid.wrapped ||
-	    !seal_is_valid(seal, context->unix_time) ||
-	    atomic_load_explicit(&seals->has_revocations, memory_order_relaxed))
-		return false;
-	context_count(context, referral_counter(seal->name.action));
-	referral_send_ready(seal->bytes, seal->size, seal->sum, request, datagram, context->outbox);
-	return true;
-}

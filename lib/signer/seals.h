@@ -72,11 +72,3 @@ struct seal *seals_find(const struct seals *seals, const struct seal_name *name,
  */
 bool seals_apply(const struct seals *seals, const struct signing_config *signing,
 		 struct record_list *referrals, uint32_t unix_time, struct seals_wanted *wanted);
-
-/*
- * As node_answer_directly(), for a delegation or hint of `bits` bits. `seal` is the EID's longest
- * match among SHELF_REFERRALS, or NULL.
- */
-bool seals_answer_directly(const struct seals *seals, const struct seal *seal, unsigned int bits,
-			   const struct request *request, const struct datagram *datagram,
-			   const struct context *context);

@@ -94,21 +94,19 @@ table_lookup(const struct table *table, const struct xeid *eid)
 /* The EIDs of a burst that are in some DIR-24-8. */
 struct direct_batch {
 	unsigned int count;
-	struct {
-		const struct dir24 *dir;
-		const uint32_t *leaf;
-		unsigned int index;
-	} items[LOOKUP_BURST];
+	const struct dir24 *dirs[LOOKUP_BURST];
+	const uint32_t *leaves[LOOKUP_BURST];
+	unsigned int indexes[LOOKUP_BURST];
 };
 
 static inline void
 add_to_batch(struct direct_batch *batch, const struct dir24 *dir, const struct xeid *eid,
 	     unsigned int index)
 {
-	batch->items[batch->count].dir = dir;
-	batch->items[batch->count].leaf = dir24_first(dir, eid);
-	rte_prefetch0(batch->items[batch->count].leaf);
-	batch->items[batch->count++].index = index;
+	batch->dirs[batch->count] = dir;
+	batch->leaves[batch->count] = dir24_first(dir, eid);
+	rte_prefetch0(batch->leaves[batch->count]);
+	batch->indexes[batch->count++] = index;
 }
 
 /*
@@ -116,7 +114,7 @@ add_to_batch(struct direct_batch *batch, const struct dir24 *dir, const struct x
  * purpose: a prefetch that misses the TLB holds up what follows it, unless that is more of the
  * same.
  */
-void
+STAGE void
 table_lookup_burst(const struct table *table, const struct xeid *const *eids, unsigned int count,
 		   struct match *matches)
 {
@@ -142,13 +140,17 @@ table_lookup_burst(const struct table *table, const struct xeid *const *eids, un
 		else
 			matches[indexes[n]] = found[n];
 	}
+	/* Few lead on to a group, and those wait for it while the cells of the rest are fetched. */
 	for (unsigned int n = 0; n < direct.count; n++) {
-		direct.items[n].leaf = dir24_follow(direct.items[n].dir, direct.items[n].leaf,
-						    eids[direct.items[n].index]);
-		rte_prefetch0(direct.items[n].leaf);
+		const uint32_t *leaf =
+			dir24_follow(direct.dirs[n], direct.leaves[n], eids[direct.indexes[n]]);
+
+		rte_prefetch0(leaf != direct.leaves[n] ? (const void *)leaf
+						       : table_cell(table, dir24_cell(*leaf)));
+		direct.leaves[n] = leaf;
 	}
 	for (unsigned int n = 0; n < direct.count; n++) {
-		matches[direct.items[n].index] = match_of_leaf(table, *direct.items[n].leaf);
-		rte_prefetch0(matches[direct.items[n].index].value);
+		matches[direct.indexes[n]] = match_of_leaf(table, *direct.leaves[n]);
+		rte_prefetch0(matches[direct.indexes[n]].value);
 	}
 }

@@ -47,6 +47,13 @@ void trie_free(struct trie *trie);
 void *trie_insert(struct trie *trie, const struct xeid *prefix, void *value);
 void *trie_remove(struct trie *trie, const struct xeid *prefix);
 
+/* For any thread. */
+static inline bool
+trie_is_empty(const struct trie *trie)
+{
+	return trie->root == NULL && trie->everything == NULL;
+}
+
 /* Looks up the first address of an address prefix. */
 struct match trie_lookup(const struct trie *trie, const struct xeid *eid);
 

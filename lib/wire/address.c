@@ -53,9 +53,7 @@ read_prefix(struct reader *reader, uint16_t family, uint32_t iid, unsigned int m
 	} else if (bits > xeid_host_bits(family)) {
 		reader_fail(reader, DROP_MALFORMED);
 	} else if (read_skip(reader, afi_size(family))) {
-		*prefix = xeid_from_bytes(iid, family, bytes);
-		if (bits < prefix->bits)
-			*prefix = xeid_resize(prefix, bits);
+		xeid_load(prefix, iid, family, bytes, bits);
 	}
 }
 

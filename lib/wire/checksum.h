@@ -8,6 +8,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "base/hot.h"
+
 static inline uint64_t
 checksum_add(uint64_t sum, uint64_t more)
 {
@@ -16,16 +18,22 @@ checksum_add(uint64_t sum, uint64_t more)
 }
 
 /* The next `size` bytes, up to eight, as a word to add. */
-static inline uint64_t
+static IN_REGISTERS uint64_t
 checksum_word(const uint8_t *data, size_t size)
 {
 	uint64_t word = 0;
+	uint32_t half;
+
+	if (size == sizeof(half)) {
+		memcpy(&half, data, sizeof(half));
+		return half;
+	}
 
 	memcpy(&word, data, size);
 	return word;
 }
 
-static inline uint64_t
+static IN_REGISTERS uint64_t
 checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 {
 	const uint8_t *end = data + size;

@@ -12,9 +12,6 @@ struct outbox {
 	uint8_t *in_place;
 	size_t in_place_room;
 
-	/* During send(): the message's share of the UDP checksum if that is known, or else 0. */
-	uint64_t data_sum;
-
 	uint8_t scratch[MESSAGE_MAX];
 };
 
@@ -33,25 +30,17 @@ outbox_last_writer(struct outbox *outbox, size_t size)
 	return writer_on(outbox->in_place, outbox->in_place_room);
 }
 
-/* Sends what was written, from port 4342 of `source`. `sum` becomes `data_sum`. */
+/* Sends what was written, from port 4342 of `source`. */
 static inline void
-outbox_send_summed(struct outbox *outbox, const struct writer *writer, uint64_t sum,
-		   const struct ip_addr *source, const struct endpoint *to)
+outbox_send(struct outbox *outbox, const struct writer *writer, const struct ip_addr *source,
+	    const struct endpoint *to)
 {
 	struct datagram datagram = {
 		{ *source, LISP_PORT }, *to, writer->start, writer_size(writer)
 	};
 
-	outbox->data_sum = sum;
 	if (!writer->overflow)
 		outbox->send(outbox, &datagram);
-}
-
-static inline void
-outbox_send(struct outbox *outbox, const struct writer *writer, const struct ip_addr *source,
-	    const struct endpoint *to)
-{
-	outbox_send_summed(outbox, writer, 0, source, to);
 }
 
 /* All that protocol logic gets from outside while it handles one event. */

@@ -1,18 +1,12 @@
 #include "wire/request.h"
 
-#include "base/hot.h"
 #include "wire/register.h"
-
-#define ECM_DDT 0x04000000U
 
 #define REQUEST_HAS_MAPPING 0x40000
 #define REQUEST_PROBE 0x20000
 #define REQUEST_HAS_XTR_ID 0x01000
 #define REQUEST_NO_REPLY 0x00020
 #define REQUEST_RLOC_COUNT 0x0001f
-
-#define USUAL_FIRST_WORD ((uint32_t)MAP_REQUEST << 28 | 1)
-#define USUAL_LEAST_SIZE (MESSAGE_HEADER_SIZE + sizeof(uint16_t))
 
 /* LISP-SEC data (RFC 9303 section 6.1): the one-time key, then an EID-AD that gives its length. */
 #define SECURITY_KEY_PART_SIZE 32
@@ -77,8 +71,8 @@ parse_map_request(const struct datagram *inner, struct request *request)
 	return reader.error;
 }
 
-APART enum counter
-request_parse_any(const struct datagram *datagram, struct request *request)
+enum counter
+request_parse(const struct datagram *datagram, struct request *request)
 {
 	struct reader reader = reader_on(datagram->data, datagram->size);
 	uint32_t flags = read_u32(&reader);
@@ -109,66 +103,6 @@ request_parse_any(const struct datagram *datagram, struct request *request)
 	request->message = inner.datagram.data;
 	request->end = datagram->data + datagram->size;
 	return parse_map_request(&inner.datagram, request);
-}
-
-/* The size of an address of AFI 0, 1 or 2 at `at`, AFI included; or else more than any message. */
-static inline size_t
-plain_address_size(const uint8_t *at)
-{
-	uint16_t family = load_u16(at);
-
-	return family <= AFI_IPV6 ? sizeof(family) + afi_size(family) : MESSAGE_MAX;
-}
-
-/* A well-formed ECM with no LISP-SEC data, around a request with no flags and one of everything. */
-static inline bool
-parse_usual(const struct datagram *datagram, struct request *request)
-{
-	const uint8_t *ecm = datagram->data, *message;
-	size_t itr_rloc = MESSAGE_HEADER_SIZE, record;
-	struct udp_packet inner;
-	struct reader reader;
-
-	if (datagram->size < ECM_HEADER_SIZE || (ecm[0] & 0xf8) != ENCAPSULATED << 4 ||
-	    udp_parse(ecm + ECM_HEADER_SIZE, datagram->size - ECM_HEADER_SIZE, &inner) !=
-		    UDP_FOUND ||
-	    inner.datagram.size < USUAL_LEAST_SIZE || inner.datagram.to.port != LISP_PORT ||
-	    inner.datagram.from.port == LISP_DATA_PORT)
-		return false;
-	message = inner.datagram.data;
-	reader = reader_on(message, inner.datagram.size);
-	if (read_u32(&reader) != USUAL_FIRST_WORD)
-		return false;
-	request->nonce = read_u64(&reader);
-	itr_rloc += plain_address_size(message + itr_rloc);
-	if (itr_rloc + sizeof(uint16_t) > inner.datagram.size ||
-	    load_u16(message + itr_rloc) == AFI_NONE)
-		return false;
-	record = itr_rloc + plain_address_size(message + itr_rloc);
-	if (record > inner.datagram.size)
-		return false;
-	reader.at = message + record;
-	read_record(&reader, &request->eid);
-	if (reader.error != ACCEPTED || !udp_checksum_ok(&inner))
-		return false;
-	request->inner = ecm + ECM_HEADER_SIZE;
-	request->message = message;
-	request->itr_rlocs = message + itr_rloc;
-	request->records = message + record;
-	request->records_end = reader.at;
-	request->end = ecm + datagram->size;
-	request->security = NULL;
-	request->reply_port = inner.datagram.from.port;
-	request->itr_rloc_count = request->record_count = 1;
-	request->wants_reply = true;
-	request->ddt = ecm[0] & ECM_DDT >> 24;
-	return true;
-}
-
-enum counter
-request_parse(const struct datagram *datagram, struct request *request)
-{
-	return parse_usual(datagram, request) ? ACCEPTED : request_parse_any(datagram, request);
 }
 
 void
@@ -202,12 +136,6 @@ request_reply_path(const struct request *request, const struct rloc_set *own,
 	return false;
 }
 
-static void
-write_ecm_header(struct writer *writer, bool ddt)
-{
-	write_u32(writer, (uint32_t)ENCAPSULATED << 28 | (ddt ? ECM_DDT : 0));
-}
-
 /* Starts an ECM, leaving room for its header and for inner headers that lead to the EID. */
 static struct datagram
 begin_inner(struct writer *writer, const struct eid *eid, uint16_t reply_port)
@@ -229,7 +157,7 @@ end_inner(struct writer *writer, struct datagram *inner, bool ddt)
 		return;
 	inner->size = writer->at - inner->data;
 	headers = writer_on(writer->at - inner->size - size, size);
-	write_ecm_header(&headers, ddt);
+	ecm_write_header(&headers, ddt);
 	udp_write_headers(headers.at, inner, false);
 }
 
@@ -246,7 +174,7 @@ request_forward(struct writer *writer, const struct request *request, bool ddt)
 	struct datagram inner;
 
 	if (request->inner != NULL) {
-		write_ecm_header(writer, ddt);
+		ecm_write_header(writer, ddt);
 		write_bytes(writer, request->inner, request->end - request->inner);
 		return;
 	}

@@ -6,6 +6,7 @@
 
 #define ECM_HEADER_SIZE 4
 #define ECM_SECURED 0x08000000U
+#define ECM_DDT 0x04000000U
 
 struct request {
 	struct eid eid; /* of the first record */
@@ -34,9 +35,6 @@ message_is_request(enum message_type type)
 /* Parses a Map-Request, in an ECM or by itself. */
 enum counter request_parse(const struct datagram *datagram, struct request *request);
 
-/* The same without its short cut for the usual shape, which tests hold against it. */
-enum counter request_parse_any(const struct datagram *datagram, struct request *request);
-
 /* Fills `eids` with the EID of each record. */
 void request_eids(const struct request *request, struct eid *eids);
 
@@ -46,6 +44,12 @@ void request_eids(const struct request *request, struct eid *eids);
  */
 bool request_reply_path(const struct request *request, const struct rloc_set *own,
 			const struct ip_addr *asked, struct reply_path *path);
+
+static inline void
+ecm_write_header(struct writer *writer, bool ddt)
+{
+	write_u32(writer, (uint32_t)ENCAPSULATED << 28 | (ddt ? ECM_DDT : 0));
+}
 
 /* At most what request_forward() writes. */
 static inline size_t

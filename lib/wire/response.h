@@ -4,7 +4,6 @@
  */
 #pragma once
 
-#include "wire/checksum.h"
 #include "wire/outbox.h"
 #include "wire/record.h"
 #include "wire/request.h"
@@ -84,22 +83,6 @@ bool response_take_replies(struct response *response, const struct request *requ
 			   const struct datagram *datagram, const struct rloc_set *own,
 			   const struct context *context, struct writer *writer,
 			   struct reply_path *path);
-
-/* Answers with a referral of one record that is ready for the wire. `sum` is its checksum. */
-static inline void
-referral_send_ready(const uint8_t *record, size_t size, uint16_t sum, const struct request *request,
-		    const struct datagram *datagram, struct outbox *outbox)
-{
-	struct header header = { .type = MAP_REFERRAL, .record_count = 1, .nonce = request->nonce };
-	struct writer writer = outbox_last_writer(outbox, MESSAGE_HEADER_SIZE + size);
-
-	header_write(&writer, &header);
-	write_bytes(&writer, record, size);
-	outbox_send_summed(outbox, &writer,
-			   checksum_add(htobe64(header.nonce),
-					(uint64_t)htobe32(header_first_word(&header)) + sum),
-			   &datagram->to.ip, &datagram->from);
-}
 
 /* The counter for a referral that is sent. */
 static inline enum counter

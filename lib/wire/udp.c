@@ -1,27 +1,4 @@
-#include "wire/udp.h"
-
-#include "wire/checksum.h"
-
-#define HOP_LIMIT 64
-#define IPV4_FRAGMENT_BITS 0x3fff
-#define IPV4_DONT_FRAGMENT 0x4000
-#define IPV4_SAFE_SIZE 576
-#define NONCE_REACH 64
-
-/* Offsets of fields. */
-enum {
-	IPV4_LENGTH = 2,
-	IPV4_FRAGMENT = 6,
-	IPV4_PROTOCOL = 9,
-	IPV4_SOURCE = 12,
-	IPV4_DESTINATION = 16,
-	IPV6_LENGTH = 4,
-	IPV6_NEXT_HEADER = 6,
-	IPV6_SOURCE = 8,
-	IPV6_DESTINATION = 24,
-	UDP_LENGTH = 4,
-	UDP_CHECKSUM = 6,
-};
+#include "wire/udp_inline.h"
 
 static inline enum udp_verdict
 parse_udp(const uint8_t *udp, size_t size, struct datagram *datagram)
@@ -116,74 +93,18 @@ udp_checksum_ok(const struct udp_packet *packet)
 					    length)) == UINT16_MAX;
 }
 
-/*
- * The IPv4 ID and flags. A small packet is sent whole and so needs no ID (RFC 6864 section 4.1). A
- * large one may meet a smaller MTU, and takes its ID from its first bytes, which hold a nonce.
- */
-static inline uint32_t
-fragment_fields(const struct datagram *datagram)
-{
-	if (IPV4_HEADER_SIZE + UDP_HEADER_SIZE + datagram->size <= IPV4_SAFE_SIZE)
-		return IPV4_DONT_FRAGMENT;
-	return (uint32_t)checksum_fold(checksum_bytes(0, datagram->data, NONCE_REACH)) << 16;
-}
-
-/*
- * These two return the sum of the addresses. Headers are put together and summed in registers,
- * since reading back what has just been stored field by field stalls the processor.
- */
-static inline uint64_t
-write_ipv4(uint8_t *to, const struct datagram *datagram, size_t udp_length, bool offload)
-{
-	uint64_t first = htobe64((uint64_t)(0x45U << 24 | (IPV4_HEADER_SIZE + udp_length)) << 32 |
-				 fragment_fields(datagram));
-	uint32_t third = htobe32(HOP_LIMIT << 24 | IPPROTO_UDP << 16);
-	uint64_t addresses = (uint64_t)datagram->from.ip.words[3] + datagram->to.ip.words[3];
-
-	if (!offload)
-		third |= htobe32(be16toh(~checksum_fold(checksum_add(first, addresses + third))));
-	memcpy(to, &first, sizeof(first));
-	memcpy(to + sizeof(first), &third, sizeof(third));
-	memcpy(to + IPV4_SOURCE, &datagram->from.ip.words[3], IPV4_SIZE);
-	memcpy(to + IPV4_DESTINATION, &datagram->to.ip.words[3], IPV4_SIZE);
-	return addresses;
-}
-
-static inline uint64_t
-write_ipv6(uint8_t *to, const struct datagram *datagram, size_t udp_length)
-{
-	uint64_t first = htobe64(6ULL << 60 | udp_length << 16 | IPPROTO_UDP << 8 | HOP_LIMIT);
-
-	memcpy(to, &first, sizeof(first));
-	memcpy(to + IPV6_SOURCE, datagram->from.ip.bytes, IPV6_SIZE);
-	memcpy(to + IPV6_DESTINATION, datagram->to.ip.bytes, IPV6_SIZE);
-	return checksum_bytes(checksum_bytes(0, datagram->from.ip.bytes, IPV6_SIZE),
-			      datagram->to.ip.bytes, IPV6_SIZE);
-}
-
 void
-udp_write_summed_headers(uint8_t *to, const struct datagram *datagram, uint64_t data_sum,
-			 bool offload)
+udp_write_headers(uint8_t *to, const struct datagram *datagram, bool offload)
 {
-	bool ipv4 = ip_is_v4(&datagram->to.ip);
-	size_t length = UDP_HEADER_SIZE + datagram->size;
-	uint64_t header = htobe64((uint64_t)datagram->from.port << 48 |
-				  (uint64_t)datagram->to.port << 32 | length << 16);
-	uint64_t sum =
-		ipv4 ? write_ipv4(to, datagram, length, offload) : write_ipv6(to, datagram, length);
-	uint16_t checksum;
+	struct udp_headers headers = {
+		.ipv4 = ip_is_v4(&datagram->to.ip),
+		.source = ip_bytes(&datagram->from.ip),
+		.destination = ip_bytes(&datagram->to.ip),
+		.source_port = datagram->from.port,
+		.destination_port = datagram->to.port,
+		.data = datagram->data,
+		.size = datagram->size,
+	};
 
-	sum = checksum_add(sum, htobe32(IPPROTO_UDP + length));
-	if (offload) {
-		checksum = checksum_fold(sum);
-	} else {
-		sum = checksum_add(sum, header);
-		checksum = ~checksum_fold(
-			data_sum != 0 ? checksum_add(sum, data_sum)
-				      : checksum_bytes(sum, datagram->data, datagram->size));
-		if (checksum == 0)
-			checksum = UINT16_MAX; /* zero would mean "none" (RFC 768) */
-	}
-	header |= htobe64(be16toh(checksum));
-	memcpy(to + (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE), &header, sizeof(header));
+	udp_headers_write(to, &headers, offload);
 }

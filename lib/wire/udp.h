@@ -38,13 +38,5 @@ udp_headers_size(const struct ip_addr *destination)
 /*
  * Writes udp_headers_size() bytes of headers for the datagram, whose destination sets the version.
  * With `offload`, the checksums are left as a NIC expects them: zero, and the pseudo-header's sum.
- * `data_sum` is the checksum_bytes() of the data if the caller has it, or else 0.
  */
-void udp_write_summed_headers(uint8_t *to, const struct datagram *datagram, uint64_t data_sum,
-			      bool offload);
-
-static inline void
-udp_write_headers(uint8_t *to, const struct datagram *datagram, bool offload)
-{
-	udp_write_summed_headers(to, datagram, 0, offload);
-}
+void udp_write_headers(uint8_t *to, const struct datagram *datagram, bool offload);

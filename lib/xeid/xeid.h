@@ -12,6 +12,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "base/hot.h"
 #include "xeid/ip.h"
 
 #define MAC_SIZE 6
@@ -93,7 +94,7 @@ top_bits(int count)
 }
 
 /* The prefix of `bits` bits around the first address of `xeid`. */
-static inline struct xeid
+static IN_REGISTERS struct xeid
 xeid_resize(const struct xeid *xeid, unsigned int bits)
 {
 	int length = (int)bits - (int)XEID_ADDRESS_START;
@@ -158,25 +159,42 @@ xeid_equal(const struct xeid *a, const struct xeid *b)
 /* Orders by first address; a prefix comes just before those that it covers. */
 int xeid_compare(const struct xeid *a, const struct xeid *b);
 
-/* A single address, from its bytes in network order. */
-static inline struct xeid
-xeid_from_bytes(uint32_t iid, enum afi family, const uint8_t *bytes)
+/* Sets an address prefix from its bytes in network order, clearing any bits beyond `bits`. */
+static IN_REGISTERS void
+xeid_load(struct xeid *xeid, uint32_t iid, enum afi family, const uint8_t *bytes, unsigned int bits)
 {
-	struct xeid xeid = { .iid = iid, .family = family, .bits = xeid_host_bits(family) };
-	uint64_t halves[2];
-	uint32_t word;
+	int length = (int)(bits - XEID_ADDRESS_START);
+	uint64_t high = 0, low = 0;
 
 	if (family == AFI_IPV4) {
+		uint32_t word;
+
 		memcpy(&word, bytes, sizeof(word));
-		xeid.high = (uint64_t)be32toh(word) << 32;
+		high = htobe64((uint64_t)be32toh(word) << 32);
 	} else if (family == AFI_MAC) {
-		memcpy(&xeid.high, bytes, MAC_SIZE);
-		xeid.high = be64toh(xeid.high);
+		memcpy(&high, bytes, MAC_SIZE);
 	} else {
-		memcpy(halves, bytes, sizeof(halves));
-		xeid.high = be64toh(halves[0]);
-		xeid.low = be64toh(halves[1]);
+		memcpy(&high, bytes, sizeof(high));
+		memcpy(&low, bytes + sizeof(high), sizeof(low));
 	}
+	if (bits < xeid_host_bits(family)) {
+		high &= htobe64(top_bits(length));
+		low &= htobe64(top_bits(length - 64));
+	}
+	xeid->high = be64toh(high);
+	xeid->low = be64toh(low);
+	xeid->iid = iid;
+	xeid->family = family;
+	xeid->bits = bits;
+}
+
+/* A single address. */
+static IN_REGISTERS struct xeid
+xeid_from_bytes(uint32_t iid, enum afi family, const uint8_t *bytes)
+{
+	struct xeid xeid;
+
+	xeid_load(&xeid, iid, family, bytes, xeid_host_bits(family));
 	return xeid;
 }
 

@@ -298,29 +298,6 @@ a_flood_of_denials_pushes_out_nothing_that_is_used(void)
 	rig_free(rig);
 }
 
-static void
-the_direct_path_sends_what_the_general_one_does(void)
-{
-	struct rig *rig = signed_rig(ONLY_A);
-	struct endpoint client = { ip_of(RIG_CLIENT), RIG_CLIENT_PORT };
-	const struct datagram *sent = rig->sent;
-	uint8_t bytes[256];
-	struct writer request = writer_on(bytes, sizeof(bytes));
-
-	request_write(&request, &(struct eid){ xeid_of("10.1.1.1"), false }, 7, &client, true);
-	rig_deliver(rig, RIG_CLIENT, &request);
-	CHECK(rig->outbox.data_sum != 0, "only the direct path knows the checksum");
-	CU_ASSERT_EQUAL(checksum_fold(rig->outbox.data_sum),
-			checksum_fold(checksum_bytes(0, sent->data, sent->size)));
-
-	responder_signed(&rig->responder,
-			 &(struct datagram){ client, sent->from, bytes, writer_size(&request) });
-	CU_ASSERT_EQUAL(rig->outbox.data_sum, 0);
-	CU_ASSERT(rig->sent_count == 2 && sent[0].size == sent[1].size &&
-		  memcmp(sent[0].data, sent[1].data, sent->size) == 0);
-	rig_free(rig);
-}
-
 static const CU_TestInfo tests[] = {
 	TEST(what_is_not_signed_yet_waits_for_the_signer),
 	TEST(a_seal_is_not_used_outside_its_time),
@@ -331,7 +308,6 @@ static const CU_TestInfo tests[] = {
 	TEST(the_seals_of_a_revoked_key_go_at_once),
 	TEST(a_key_signs_only_within_its_prefixes),
 	TEST(a_flood_of_denials_pushes_out_nothing_that_is_used),
-	TEST(the_direct_path_sends_what_the_general_one_does),
 	CU_TEST_INFO_NULL,
 };
 

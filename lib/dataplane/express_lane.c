@@ -1,0 +1,174 @@
+#include "dataplane/express_lane.h"
+
+#define CHECKSUM_FLAGS (RTE_MBUF_F_RX_IP_CKSUM_MASK | RTE_MBUF_F_RX_L4_CKSUM_MASK)
+#define CHECKSUMS_GOOD (RTE_MBUF_F_RX_IP_CKSUM_GOOD | RTE_MBUF_F_RX_L4_CKSUM_GOOD)
+
+struct lane_burst {
+	unsigned int count;
+	struct rte_mbuf *frames[LOOKUP_BURST];
+	struct express_job jobs[LOOKUP_BURST];
+};
+
+/* A Map-Reply goes back the way that it came only if the sender is the ITR that it names. */
+static IN_REGISTERS bool
+is_from_itr(const struct usual_request *request, const uint8_t *source, bool ipv4)
+{
+	return request->reply_port != 0 &&
+	       load_u16(request->itr_rloc) == (ipv4 ? AFI_IPV4 : AFI_IPV6) &&
+	       memcmp(request->itr_rloc + 2, source, ipv4 ? IPV4_SIZE : IPV6_SIZE) == 0;
+}
+
+static IN_REGISTERS bool
+are_plain_ends(const struct rloc_set *listen, const uint8_t *addresses, bool ipv4,
+	       struct ip_addr *sender)
+{
+	struct ip_addr from = ipv4 ? ip_from_v4(addresses) : ip_from_v6(addresses);
+	struct ip_addr to =
+		ipv4 ? ip_from_v4(addresses + IPV4_SIZE) : ip_from_v6(addresses + IPV6_SIZE);
+
+	sender->halves[0] = from.halves[0];
+	sender->halves[1] = from.halves[1];
+	return ip_is_v4(&from) == ipv4 && ip_is_v4(&to) == ipv4 && ip_is_unicast(&from) &&
+	       !ip_is_loopback(&from) && !ip_is_loopback(&to) && rloc_set_has(listen, &to);
+}
+
+static IN_REGISTERS bool
+read_packet(const struct rloc_set *listen, const struct port *port, const struct rte_mbuf *frame,
+	    bool ipv4, struct express_job *job)
+{
+	uint8_t *ip = rte_pktmbuf_mtod_offset(frame, uint8_t *, RTE_ETHER_HDR_LEN);
+	size_t size = frame->data_len - RTE_ETHER_HDR_LEN;
+	size_t headers = (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE;
+	struct udp_view outer;
+	uint64_t sum;
+
+	if (!(ipv4 ? udp_view_ipv4 : udp_view_ipv6)(ip, size, &outer) || load_u16(outer.udp) == 0 ||
+	    load_u16(outer.udp + UDP_CHECKSUM) == 0 ||
+	    !usual_read(ip + headers, outer.length - UDP_HEADER_SIZE, &job->request, &sum) ||
+	    !are_plain_ends(listen, outer.addresses, ipv4, &job->sender) ||
+	    (!job->request.ddt && !is_from_itr(&job->request, outer.addresses, ipv4)))
+		return false;
+	job->message = ip + headers;
+	job->size = outer.length - UDP_HEADER_SIZE;
+	job->room =
+		RTE_MIN(port->mtu, frame->buf_len - frame->data_off - RTE_ETHER_HDR_LEN) - headers;
+	if ((frame->ol_flags & CHECKSUM_FLAGS) == CHECKSUMS_GOOD)
+		return true;
+	sum = checksum_bytes(sum, outer.addresses, job->message - outer.addresses);
+	return udp_view_checksum_ok(&outer, sum) &&
+	       (!ipv4 || checksum_fold(checksum_bytes(0, ip, IPV4_HEADER_SIZE)) == UINT16_MAX);
+}
+
+static IN_REGISTERS bool
+read_frame(const struct rloc_set *listen, const struct port *port, const struct rte_mbuf *frame,
+	   struct express_job *job)
+{
+	const struct rte_ether_hdr *ethernet =
+		rte_pktmbuf_mtod(frame, const struct rte_ether_hdr *);
+
+	if (frame->data_len < RTE_ETHER_HDR_LEN || frame->nb_segs > 1 ||
+	    memcmp(&ethernet->dst_addr, &port->mac, sizeof(port->mac)) != 0 ||
+	    rte_is_multicast_ether_addr(&ethernet->src_addr))
+		return false;
+	if (ethernet->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV4))
+		return read_packet(listen, port, frame, true, job);
+	return ethernet->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV6) &&
+	       read_packet(listen, port, frame, false, job);
+}
+
+/* Moves the usual requests to `burst`, and returns how many other frames there are. */
+static STAGE unsigned int
+pick_out(const struct egress *egress, struct rte_mbuf **frames, unsigned int count,
+	 struct lane_burst *burst)
+{
+	const struct rloc_set *listen = &egress->thread->dataplane->listen;
+	const struct port *port = egress->ingress;
+	unsigned int usual = 0, others = 0;
+
+	for (unsigned int i = 0; i < count; i++) {
+		if (read_frame(listen, port, frames[i], &burst->jobs[usual]))
+			burst->frames[usual++] = frames[i];
+		else
+			frames[others++] = frames[i];
+	}
+	burst->count = usual;
+	return others;
+}
+
+/* The answer has the headers of the request, with the two ends changed over. */
+static IN_REGISTERS void
+turn_around(const struct port *port, struct rte_mbuf *frame, const struct express_job *job,
+	    bool ipv4)
+{
+	size_t headers = (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE;
+	uint8_t *ip = job->message - headers;
+	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)ip - 1;
+	struct udp_headers given = {
+		.ipv4 = ipv4,
+		.source = ip + (ipv4 ? IPV4_DESTINATION : IPV6_DESTINATION),
+		.destination = ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE),
+		.source_port = LISP_PORT,
+		.destination_port = job->request.ddt ? load_u16(job->message - UDP_HEADER_SIZE)
+						     : job->request.reply_port,
+		.data = job->message,
+		.size = job->size,
+		.data_sum = job->sum,
+	};
+
+	ethernet->dst_addr = ethernet->src_addr;
+	ethernet->src_addr = port->mac;
+	udp_headers_write(ip, &given, port->tx_checksums);
+	frame->pkt_len = frame->data_len = RTE_ETHER_HDR_LEN + headers + job->size;
+	egress_set_offloads(frame, port, ipv4);
+}
+
+static APART void
+forward(struct egress *egress, struct rte_mbuf *frame, const struct express_job *job)
+{
+	const uint8_t *addresses_end = job->message - UDP_HEADER_SIZE;
+	struct ip_addr asked = ip_is_v4(&job->sender) ? ip_from_v4(addresses_end - IPV4_SIZE)
+						      : ip_from_v6(addresses_end - IPV6_SIZE);
+	struct writer writer = { job->message, job->message + job->size, NULL, false };
+
+	egress_begin_answer(egress, frame, &job->sender, job->message);
+	outbox_send(&egress->outbox, &writer,
+		    rloc_set_source(&egress->thread->dataplane->listen, job->server, &asked),
+		    &(struct endpoint){ *job->server, LISP_PORT });
+	egress_end_answer(egress);
+}
+
+/* Adds those that were declined to `others`, and returns their number. */
+static STAGE unsigned int
+send_answers(struct egress *egress, const struct lane_burst *burst, struct rte_mbuf **others)
+{
+	struct port *port = egress->ingress;
+	unsigned int declined = 0;
+
+	for (unsigned int i = 0; i < burst->count; i++) {
+		const struct express_job *job = &burst->jobs[i];
+
+		if (likely(job->outcome == EXPRESS_ANSWERED)) {
+			if (ip_is_v4(&job->sender))
+				turn_around(port, burst->frames[i], job, true);
+			else
+				turn_around(port, burst->frames[i], job, false);
+			egress_put(egress, port, burst->frames[i]);
+		} else if (job->outcome == EXPRESS_FORWARDED) {
+			forward(egress, burst->frames[i], job);
+		} else {
+			others[declined++] = burst->frames[i];
+		}
+	}
+	return declined;
+}
+
+unsigned int
+express_lane_serve(struct responder *responder, struct egress *egress, struct rte_mbuf **frames,
+		   unsigned int count)
+{
+	struct lane_burst burst;
+	unsigned int others = pick_out(egress, frames, count, &burst);
+
+	express_answer(responder, burst.jobs, burst.count);
+	return others + send_answers(egress, &burst, frames + others);
+}

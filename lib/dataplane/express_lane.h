@@ -1,0 +1,12 @@
+/* The frames of usual requests (wire/usual.h), which skip the general parser and the outbox. */
+#pragma once
+
+#include "dataplane/egress.h"
+#include "service/express.h"
+
+/*
+ * Answers what it can of a burst from the egress's `ingress` port. Returns how many frames are
+ * left, untouched, at the front of `frames`.
+ */
+unsigned int express_lane_serve(struct responder *responder, struct egress *egress,
+				struct rte_mbuf **frames, unsigned int count);
