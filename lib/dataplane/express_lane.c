@@ -1,7 +1,7 @@
 #include "dataplane/express_lane.h"
 
-#define CHECKSUM_FLAGS (RTE_MBUF_F_RX_IP_CKSUM_MASK | RTE_MBUF_F_RX_L4_CKSUM_MASK)
-#define CHECKSUMS_GOOD (RTE_MBUF_F_RX_IP_CKSUM_GOOD | RTE_MBUF_F_RX_L4_CKSUM_GOOD)
+#include "dataplane/ingress.h"
+#include "wire/udp_inline.h"
 
 struct lane_burst {
 	unsigned int count;
@@ -11,11 +11,26 @@ struct lane_burst {
 
 /* A Map-Reply goes back the way that it came only if the sender is the ITR that it names. */
 static IN_REGISTERS bool
-is_from_itr(const struct usual_request *request, const uint8_t *source, bool ipv4)
+is_from_itr(const struct shape *shape, const uint8_t *ip, const struct express_job *job, bool ipv4)
 {
-	return request->reply_port != 0 &&
-	       load_u16(request->itr_rloc) == (ipv4 ? AFI_IPV4 : AFI_IPV6) &&
-	       memcmp(request->itr_rloc + 2, source, ipv4 ? IPV4_SIZE : IPV6_SIZE) == 0;
+	return job->request.reply_port != 0 && shape->itr_ipv4 == ipv4 &&
+	       memcmp(ip + shape->itr_rloc, ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE),
+		      ipv4 ? IPV4_SIZE : IPV6_SIZE) == 0;
+}
+
+/* Whether the checksums that do not add up were left out, or are the NIC's to vouch for. */
+static APART bool
+are_excused(unsigned int faults, const struct shape *shape, const struct rte_mbuf *frame,
+	    const uint8_t *ip)
+{
+	if (ingress_ip_vouched(frame))
+		faults &= ~SHAPE_IP_CHECKSUM;
+	if (ingress_udp_vouched(frame) ||
+	    (shape->ipv4 && load_u16(ip + IPV4_HEADER_SIZE + UDP_CHECKSUM) == 0))
+		faults &= ~SHAPE_OUTER_CHECKSUM;
+	if (load_u16(ip + shape->inner_udp + UDP_CHECKSUM) == 0)
+		faults &= ~SHAPE_INNER_CHECKSUM;
+	return faults == 0;
 }
 
 static IN_REGISTERS bool
@@ -33,60 +48,60 @@ are_plain_ends(const struct rloc_set *listen, const uint8_t *addresses, bool ipv
 }
 
 static IN_REGISTERS bool
-read_packet(const struct rloc_set *listen, const struct port *port, const struct rte_mbuf *frame,
-	    bool ipv4, struct express_job *job)
+read_packet(const struct rloc_set *listen, const struct shape *shape, uint8_t *ip, bool ipv4,
+	    struct express_job *job)
 {
-	uint8_t *ip = rte_pktmbuf_mtod_offset(frame, uint8_t *, RTE_ETHER_HDR_LEN);
-	size_t size = frame->data_len - RTE_ETHER_HDR_LEN;
-	size_t headers = (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE;
-	struct udp_view outer;
-	uint64_t sum;
+	uint8_t *udp = ip + (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);
 
-	if (!(ipv4 ? udp_view_ipv4 : udp_view_ipv6)(ip, size, &outer) || load_u16(outer.udp) == 0 ||
-	    load_u16(outer.udp + UDP_CHECKSUM) == 0 ||
-	    !usual_read(ip + headers, outer.length - UDP_HEADER_SIZE, &job->request, &sum) ||
-	    !are_plain_ends(listen, outer.addresses, ipv4, &job->sender) ||
-	    (!job->request.ddt && !is_from_itr(&job->request, outer.addresses, ipv4)))
-		return false;
-	job->message = ip + headers;
-	job->size = outer.length - UDP_HEADER_SIZE;
-	job->room =
-		RTE_MIN(port->mtu, frame->buf_len - frame->data_off - RTE_ETHER_HDR_LEN) - headers;
-	if ((frame->ol_flags & CHECKSUM_FLAGS) == CHECKSUMS_GOOD)
-		return true;
-	sum = checksum_bytes(sum, outer.addresses, job->message - outer.addresses);
-	return udp_view_checksum_ok(&outer, sum) &&
-	       (!ipv4 || checksum_fold(checksum_bytes(0, ip, IPV4_HEADER_SIZE)) == UINT16_MAX);
+	job->message = udp + UDP_HEADER_SIZE;
+	return load_u16(udp) != 0 && (ipv4 || load_u16(udp + UDP_CHECKSUM) != 0) &&
+	       shape_read(shape, ip, job->message, &job->request) &&
+	       are_plain_ends(listen, ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE), ipv4,
+			      &job->sender) &&
+	       (job->request.ddt || is_from_itr(shape, ip, job, ipv4));
 }
 
 static IN_REGISTERS bool
-read_frame(const struct rloc_set *listen, const struct port *port, const struct rte_mbuf *frame,
-	   struct express_job *job)
+read_frame(const struct shapes *shapes, const struct rloc_set *listen, const struct port *port,
+	   const struct rte_mbuf *frame, struct express_job *job)
 {
-	const struct rte_ether_hdr *ethernet =
-		rte_pktmbuf_mtod(frame, const struct rte_ether_hdr *);
+	struct rte_ether_hdr *ethernet = rte_pktmbuf_mtod(frame, struct rte_ether_hdr *);
+	size_t size = (size_t)frame->data_len - RTE_ETHER_HDR_LEN;
+	int room = RTE_MIN((int)port->mtu, frame->buf_len - frame->data_off - RTE_ETHER_HDR_LEN);
+	uint8_t *ip = (uint8_t *)(ethernet + 1);
+	unsigned int faults = SHAPE_DIFFERENT;
+	const struct shape *shape;
 
-	if (frame->data_len < RTE_ETHER_HDR_LEN || frame->nb_segs > 1 ||
+	if (size > SHAPE_MAX_SIZE || room < SHAPE_MAX_SIZE || frame->nb_segs > 1 ||
 	    memcmp(&ethernet->dst_addr, &port->mac, sizeof(port->mac)) != 0 ||
 	    rte_is_multicast_ether_addr(&ethernet->src_addr))
 		return false;
-	if (ethernet->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV4))
-		return read_packet(listen, port, frame, true, job);
-	return ethernet->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV6) &&
-	       read_packet(listen, port, frame, false, job);
+	for (shape = shapes->by_size[size]; shape != NULL; shape = shape->next)
+		if ((faults = shape_match(shape, ip)) != SHAPE_DIFFERENT)
+			break;
+	if (shape == NULL || (faults != 0 && !are_excused(faults, shape, frame, ip)))
+		return false;
+	if (shape->ipv4 ? ethernet->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV4) ||
+				  !read_packet(listen, shape, ip, true, job)
+			: ethernet->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV6) ||
+				  !read_packet(listen, shape, ip, false, job))
+		return false;
+	job->size = size - (job->message - ip);
+	job->room = room - (job->message - ip);
+	return true;
 }
 
 /* Moves the usual requests to `burst`, and returns how many other frames there are. */
 static STAGE unsigned int
-pick_out(const struct egress *egress, struct rte_mbuf **frames, unsigned int count,
-	 struct lane_burst *burst)
+pick_out(const struct shapes *shapes, const struct egress *egress, struct rte_mbuf **frames,
+	 unsigned int count, struct lane_burst *burst)
 {
 	const struct rloc_set *listen = &egress->thread->dataplane->listen;
 	const struct port *port = egress->ingress;
 	unsigned int usual = 0, others = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
-		if (read_frame(listen, port, frames[i], &burst->jobs[usual]))
+		if (read_frame(shapes, listen, port, frames[i], &burst->jobs[usual]))
 			burst->frames[usual++] = frames[i];
 		else
 			frames[others++] = frames[i];
@@ -163,11 +178,11 @@ send_answers(struct egress *egress, const struct lane_burst *burst, struct rte_m
 }
 
 unsigned int
-express_lane_serve(struct responder *responder, struct egress *egress, struct rte_mbuf **frames,
-		   unsigned int count)
+express_lane_serve(const struct shapes *shapes, struct responder *responder, struct egress *egress,
+		   struct rte_mbuf **frames, unsigned int count)
 {
 	struct lane_burst burst;
-	unsigned int others = pick_out(egress, frames, count, &burst);
+	unsigned int others = pick_out(shapes, egress, frames, count, &burst);
 
 	express_answer(responder, burst.jobs, burst.count);
 	return others + send_answers(egress, &burst, frames + others);

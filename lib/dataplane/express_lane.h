@@ -1,4 +1,4 @@
-/* The frames of usual requests (wire/usual.h), which skip the general parser and the outbox. */
+/* The frames of usual requests (wire/shapes.h), which skip the general parser and the outbox. */
 #pragma once
 
 #include "dataplane/egress.h"
@@ -8,5 +8,6 @@
  * Answers what it can of a burst from the egress's `ingress` port. Returns how many frames are
  * left, untouched, at the front of `frames`.
  */
-unsigned int express_lane_serve(struct responder *responder, struct egress *egress,
-				struct rte_mbuf **frames, unsigned int count);
+unsigned int express_lane_serve(const struct shapes *shapes, struct responder *responder,
+				struct egress *egress, struct rte_mbuf **frames,
+				unsigned int count);

@@ -3,17 +3,11 @@
 static inline bool
 checksums_ok(const struct rte_mbuf *frame, const struct udp_packet *packet)
 {
-	uint64_t ip = frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK;
-	uint64_t udp = frame->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK;
-
-	/* "None" is a virtual NIC vouching for a frame whose checksum was never filled in. */
-	if (ip != RTE_MBUF_F_RX_IP_CKSUM_GOOD && ip != RTE_MBUF_F_RX_IP_CKSUM_NONE &&
-	    !udp_ip_checksum_ok(packet))
+	if (!ingress_ip_vouched(frame) && !udp_ip_checksum_ok(packet))
 		return false;
 	if (!packet->ipv4 && !udp_has_checksum(packet))
 		return false;
-	return udp == RTE_MBUF_F_RX_L4_CKSUM_GOOD || udp == RTE_MBUF_F_RX_L4_CKSUM_NONE ||
-	       udp_checksum_ok(packet);
+	return ingress_udp_vouched(frame) || udp_checksum_ok(packet);
 }
 
 enum counter

@@ -26,6 +26,7 @@ struct port_worker {
 		struct port *port;
 		uint16_t queue;
 	} sources[CONFIG_MAX_PORTS * PORT_MAX_QUEUES];
+	struct shapes shapes;
 	struct desk desk;
 	struct egress egress;
 };
@@ -98,7 +99,8 @@ serve_queue(struct port_worker *worker, const struct source *source)
 	}
 	desk_begin(&worker->desk);
 	worker->egress.ingress = source->port;
-	count = express_lane_serve(&worker->desk.responder, &worker->egress, frames, received);
+	count = express_lane_serve(&worker->shapes, &worker->desk.responder, &worker->egress,
+				   frames, received);
 	if (count > 0)
 		serve_frames(worker, frames, count);
 	egress_flush(&worker->egress);
@@ -181,6 +183,7 @@ port_worker_create(struct thread *thread)
 	struct dataplane *dataplane = thread->dataplane;
 
 	worker->thread = thread;
+	shapes_init(&worker->shapes);
 	egress_init(&worker->egress, thread);
 	desk_init(&worker->desk, thread, &worker->egress.outbox);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "service/responder.h"
-#include "wire/usual.h"
+#include "wire/shapes.h"
 
 enum express_outcome {
 	EXPRESS_DECLINED,

@@ -1,4 +1,4 @@
-/* The parts of udp.c that a worker's loops compile in, and specialise for an IP version. */
+/* The layout and writing of IP and UDP headers, for a worker's loops to compile in. */
 #pragma once
 
 #include "wire/checksum.h"
@@ -24,52 +24,6 @@ enum {
 	UDP_LENGTH = 4,
 	UDP_CHECKSUM = 6,
 };
-
-/* A whole UDP datagram to port 4342, which fills an IP packet that has no options. */
-struct udp_view {
-	const uint8_t *addresses; /* the source and the destination, just before `udp` */
-	const uint8_t *udp;
-	size_t length; /* with the UDP header */
-};
-
-static IN_REGISTERS bool
-udp_view_fits(const struct udp_view *view, size_t room)
-{
-	return view->length >= UDP_HEADER_SIZE && view->length <= room &&
-	       load_u16(view->udp + UDP_LENGTH) == view->length &&
-	       load_u16(view->udp + 2) == LISP_PORT;
-}
-
-/* These two are false for any other packet, whether or not it is at fault. */
-static IN_REGISTERS bool
-udp_view_ipv4(const uint8_t *ip, size_t size, struct udp_view *view)
-{
-	if (size < IPV4_HEADER_SIZE || ip[0] != 0x45 || ip[IPV4_PROTOCOL] != IPPROTO_UDP ||
-	    (load_u16(ip + IPV4_FRAGMENT) & IPV4_FRAGMENT_BITS))
-		return false;
-	view->addresses = ip + IPV4_SOURCE;
-	view->udp = ip + IPV4_HEADER_SIZE;
-	view->length = (size_t)load_u16(ip + IPV4_LENGTH) - IPV4_HEADER_SIZE;
-	return udp_view_fits(view, size - IPV4_HEADER_SIZE);
-}
-
-static IN_REGISTERS bool
-udp_view_ipv6(const uint8_t *ip, size_t size, struct udp_view *view)
-{
-	if (size < IPV6_HEADER_SIZE || ip[0] >> 4 != 6 || ip[IPV6_NEXT_HEADER] != IPPROTO_UDP)
-		return false;
-	view->addresses = ip + IPV6_SOURCE;
-	view->udp = ip + IPV6_HEADER_SIZE;
-	view->length = load_u16(ip + IPV6_LENGTH);
-	return udp_view_fits(view, size - IPV6_HEADER_SIZE);
-}
-
-/* `sum` is that of all from the addresses on. */
-static IN_REGISTERS bool
-udp_view_checksum_ok(const struct udp_view *view, uint64_t sum)
-{
-	return checksum_fold(checksum_add(sum, htobe32(IPPROTO_UDP + view->length))) == UINT16_MAX;
-}
 
 /* The addresses may lie in the headers that are to be written over. */
 struct udp_headers {

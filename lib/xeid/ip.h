@@ -42,7 +42,9 @@ ip_from_v4(const void *bytes)
 	uint32_t address;
 
 	memcpy(&address, bytes, sizeof(address));
-	return (struct ip_addr){ .halves = { 0, htobe64(0xffffULL << 32 | be32toh(address)) } };
+	return (struct ip_addr){ .halves = { 0,
+					     htobe64(0xffffULL << 32) |
+						     htole64((uint64_t)le32toh(address) << 32) } };
 }
 
 static inline struct ip_addr
