@@ -127,14 +127,16 @@ answer_signed(struct burst *burst, struct second_lookup *lookup)
 	}
 }
 
-/* The trie has asked for each value's first cache line, and these have a second. */
-static void
-look_up_values(const struct replicas *table, unsigned int replica, struct second_lookup *lookup)
+/* The trie has asked for each value's first cache line. These are longer, with a locator or two. */
+static IN_REGISTERS void
+look_up_values(const struct trie *trie, size_t size, struct second_lookup *lookup)
 {
-	trie_lookup_burst(table->tries[replica], lookup->eids, lookup->count, lookup->matches);
+	trie_lookup_burst(trie, lookup->eids, lookup->count, lookup->matches);
 	for (unsigned int n = 0; n < lookup->count; n++)
-		rte_prefetch0(
-			(const void *)((uintptr_t)lookup->matches[n].value + RTE_CACHE_LINE_SIZE));
+		for (size_t at = RTE_CACHE_LINE_SIZE; at < size + RTE_CACHE_LINE_SIZE;
+		     at += RTE_CACHE_LINE_SIZE)
+			rte_prefetch0((const void *)((uintptr_t)lookup->matches[n].value +
+						     RTE_MIN(at, size - 1)));
 }
 
 static STAGE void
@@ -142,7 +144,8 @@ answer_by_proxy(struct burst *burst, struct second_lookup *lookup)
 {
 	const struct responder *responder = burst->responder;
 
-	look_up_values(&responder->service->server->registrations, responder->replica, lookup);
+	look_up_values(responder->service->server->registrations.tries[responder->replica],
+		       sizeof(struct registration) + LOCATOR_IP_MAX, lookup);
 	for (unsigned int n = 0; n < lookup->count; n++) {
 		const struct record *mapping = server_sole_mapping(&lookup->matches[n]);
 		struct record reply;
@@ -163,7 +166,8 @@ answer_from_cache(struct burst *burst, struct second_lookup *lookup)
 	struct front front = { resolver, responder->replica, &responder->sampler };
 	usec_t now = responder->context.now;
 
-	look_up_values(&resolver->cache.answers, responder->replica, lookup);
+	look_up_values(resolver->cache.answers.tries[responder->replica],
+		       sizeof(struct cache_entry) + sizeof(struct ip_addr), lookup);
 	for (unsigned int n = 0; n < lookup->count; n++) {
 		struct express_job *job = &burst->jobs[lookup->indexes[n]];
 		const struct cache_entry *entry = lookup->matches[n].value;

@@ -122,7 +122,6 @@ plunge(const struct trie_node **nodes, const struct xeid *const *eids, unsigned 
 		for (unsigned int n = 0; n < count; n++) {
 			nodes[active[n]] = slot_load(slots[n]);
 			rte_prefetch0(nodes[active[n]]);
-			rte_prefetch0((const char *)nodes[active[n]] + RTE_CACHE_LINE_SIZE);
 		}
 	}
 }
