@@ -42,8 +42,8 @@ def untimed(row):
 def test_registrations_show_who_registered_what_and_when(net, server):
     assert untimed(*server.ctl("registrations", RED[0])) == {
         "prefix": RED[0], "site": "red", "source": net.etr.rloc, "xtr_id": "01" * 16,
-        "site_id": "81" * 8, "transport": "tcp", "key_id": 4, "merge": 1, "also_from": [],
-        "proxy": 1, "ttl": 60, "locators": [A]}
+        "site_id": "81" * 8, "transport": "tcp", "key_id": 4, "merge": 1, "lisp_sec": 0,
+        "also_from": [], "proxy": 1, "ttl": 60, "locators": [A]}
     assert untimed(*server.ctl("registrations", BLUE[1])) == {
         "prefix": "[7]2001:db8:1::/48", "site": "blue", "source": server.blue.rloc, "xtr_id": "",
         "site_id": "", "transport": "udp", "key_id": 0, "merge": 0, "also_from": [],
