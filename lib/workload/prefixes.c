@@ -59,13 +59,13 @@ hash_bytes(const uint8_t *data, size_t size)
 	return rte_hash_crc(data, size, size);
 }
 
-/* The type, and the first record's prefix, action and addresses in any order. */
+/* The type, and the record's prefix, its addresses in any order, and a referral's action. */
 static uint32_t
 hash_meaning(enum message_type type, const struct record *record)
 {
 	struct reader reader = locators_reader(&record->locators);
-	uint32_t hash =
-		rte_hash_crc(&record->eid.prefix, sizeof(struct xeid), type << 8 | record->action);
+	uint32_t hash = rte_hash_crc(&record->eid.prefix, sizeof(struct xeid),
+				     type << 8 | (type == MAP_REFERRAL ? record->action : 0));
 	struct locator locator;
 
 	while (locator_read(&reader, &locator))
