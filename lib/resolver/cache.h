@@ -38,7 +38,8 @@ struct cache_entry {
 	uint64_t serial;      /* in the order of learning */
 	bool stale;	      /* a zone in use beyond its TTL */
 	uint16_t parent_bits; /* of the zone that gave this referral */
-	uint16_t child_bits;  /* of the last prefix that this zone gave, or 0 */
+	uint8_t child_bits;   /* of the last prefix that this zone gave, holes apart; or 0 */
+	uint8_t hole_bits;    /* of its last hole */
 	usec_t discard_at;    /* later than `expires` for a zone that may be served stale */
 	struct trust trust;
 	struct timer timer;

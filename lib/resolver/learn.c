@@ -35,9 +35,9 @@ forget_earlier_referrals(const struct turn *turn, const struct walk *walk,
 		if (record->action > MS_REFERRAL || zone->parent_bits == own_bits)
 			cache_forget(cache, zone);
 	}
-	if (zone != NULL && entry_prefix(zone)->bits == own_bits &&
-	    record->action != DELEGATION_HOLE)
-		zone->child_bits = record->eid.prefix.bits;
+	if (zone != NULL && entry_prefix(zone)->bits == own_bits)
+		*(record->action == DELEGATION_HOLE ? &zone->hole_bits : &zone->child_bits) =
+			record->eid.prefix.bits;
 }
 
 /* Drops the answers for this EID that would hide one of `bits` bits, and any that deny it. */

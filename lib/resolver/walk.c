@@ -97,7 +97,7 @@ follow_another(const struct turn *turn, struct walk *walk)
 	    walk_fetches_mapping(turn, walk) != turn->settings->cache_mappings)
 		return false;
 	if (entry != NULL)
-		bits = RTE_MAX(bits, entry->child_bits);
+		bits = RTE_MAX(bits, entry->child_bits != 0 ? entry->child_bits : entry->hole_bits);
 	walk->share_key = (struct share_key){
 		.around = xeid_resize(&walk->key.eid, RTE_MIN(bits, walk->key.eid.bits)),
 		.zone_bits = walk->zone.prefix.bits,
