@@ -146,6 +146,9 @@ forward(struct egress *egress, struct rte_mbuf *frame, const struct express_job 
 	struct writer writer = { job->message, job->message + job->size, NULL, false };
 
 	egress_begin_answer(egress, frame, &job->sender, job->message);
+	/* With no room before it for longer headers, it has to leave in a new frame. */
+	if (egress->outbox.in_place_room == 0)
+		egress->outbox.in_place = NULL;
 	outbox_send(&egress->outbox, &writer,
 		    rloc_set_source(&egress->thread->dataplane->listen, job->server, &asked),
 		    &(struct endpoint){ *job->server, LISP_PORT });
