@@ -13,7 +13,8 @@
 	X(registrants) X(sessions) X(session_reloads) X(frames) \
 	X(etr_table) X(etr) X(convergence) \
 	X(scenarios) X(resolver_bounds) X(simulation) \
-	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys)
+	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) \
+	X(checksum) X(queue) X(express)
 /* clang-format on */
 
 #define X(name) extern const struct suite name##_suite;
