@@ -76,6 +76,13 @@ def test_a_request_comes_in_on_one_port_and_is_forwarded_on_the_other(net, worke
     assert [port["name"] for port in server.ctl("status")["ports"].values()] == ["ddt0", "ddt1"]
     assert server.drops() == {}
 
+    def queues_add_up():
+        stats = server.ctl("stats")
+        (front,), (rear,) = stats["rx_by_queue"].values()
+        return front > 0 and rear > 0 and front + rear == stats["rx_frames"]
+
+    assert any(queues_add_up() for _ in range(10))  # a frame may come between two readings
+
 
 @pytest.mark.parametrize("driver", ["af_packet", "sockets"])
 def test_polling_workers_answer_register_and_reload(net):
@@ -102,6 +109,7 @@ def test_a_device_with_offloads_is_given_the_checksums_and_several_queues(net):
 
     assert len(wire.datagrams()) == 32  # which checks each checksum
     assert node.count("tx_datagrams") == 0
+    assert port["spreads_one_peer"] == 0  # it has RSS, but cannot hash the UDP checksum
 
 
 @pytest.mark.parametrize("version", [4, 6])
