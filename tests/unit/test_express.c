@@ -586,6 +586,9 @@ mixed_bursts_have_the_same_fate(void)
 				frames[i] = (struct frame_bytes){ probes[i].bytes, probes[i].size };
 			}
 			paths->now += SAMPLE_PERIOD / 10;
+			/* Which request of a burst is sampled depends on their order, which may
+			 * change. */
+			take_samples();
 			difference = two_paths_run(paths, rig->service, frames, count);
 			CHECK(difference == NULL, "round %d: %s", round, difference ?: "");
 			taken += paths->taken;
