@@ -585,7 +585,7 @@ mixed_bursts_have_the_same_fate(void)
 					probes[i].bytes[random_below(&random, probes[i].size)]++;
 				frames[i] = (struct frame_bytes){ probes[i].bytes, probes[i].size };
 			}
-			paths->now += SAMPLE_PERIOD / 10;
+			paths->now += SAMPLE_PERIOD;
 			/* Which request of a burst is sampled depends on their order, which may
 			 * change. */
 			take_samples();
