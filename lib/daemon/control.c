@@ -32,7 +32,10 @@ install(void *argument)
 		return;
 	daemon->service = installation->service;
 	daemon->generation++;
+	daemon->installing = true;
 	service_activate(daemon->service, daemon->context);
+	thread_count_lap(&daemon->dataplane->threads[THREAD_CONTROL]);
+	daemon->installing = false;
 	atomic_store_explicit(&daemon->dataplane->service, daemon->service, memory_order_release);
 }
 
@@ -105,6 +108,7 @@ control_main(void *argument)
 	while (dataplane_running(dataplane)) {
 		usec_t next = NEVER;
 
+		thread_count_lap(thread);
 		context_read_clocks(&responder->context);
 		mailbox_serve(&daemon->control);
 		responder->service = daemon->service;

@@ -29,6 +29,7 @@ struct daemon {
 	struct context *context;
 	struct connections connections;
 	bool control_spins;
+	atomic_bool installing; /* while it moves its state over to a new configuration */
 };
 
 /* Runs until SIGTERM or SIGINT. Takes over `config`. A process can do this only once. */

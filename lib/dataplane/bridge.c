@@ -132,6 +132,7 @@ bridge_main(void *argument)
 		(struct pollfd){ .fd = nexthops_fd(&dataplane->nexthops), .events = POLLIN };
 
 	while (dataplane_running(dataplane)) {
+		thread_count_lap(thread);
 		wait_for_work(bridge);
 		serve(bridge);
 	}

@@ -30,6 +30,7 @@ enum thread_id {
 struct thread {
 	struct doorbell doorbell;
 	_Alignas(64) struct counters counters;
+	_Atomic uint64_t laps; /* of its main loop */
 	struct dataplane *dataplane;
 	unsigned int id;
 	unsigned int replica;
@@ -77,6 +78,15 @@ static inline bool
 dataplane_running(const struct dataplane *dataplane)
 {
 	return !atomic_load_explicit(&dataplane->stopping, memory_order_relaxed);
+}
+
+/* For the thread itself, to show that it is not stuck. */
+static inline void
+thread_count_lap(struct thread *thread)
+{
+	uint64_t laps = atomic_load_explicit(&thread->laps, memory_order_relaxed);
+
+	atomic_store_explicit(&thread->laps, laps + 1, memory_order_relaxed);
 }
 
 static inline bool

@@ -162,6 +162,7 @@ run(struct port_worker *worker)
 
 	rte_rcu_qsbr_thread_online(dataplane->rcu, thread->id);
 	while (dataplane_running(dataplane)) {
+		thread_count_lap(thread);
 		if (port_worker_poll(worker) > 0) {
 			idle_since = NEVER;
 		} else if (!dataplane->polling) {

@@ -102,6 +102,7 @@ socket_worker_main(void *argument)
 	while (dataplane_running(dataplane)) {
 		unsigned int work = 0;
 
+		thread_count_lap(thread);
 		for (unsigned int i = 0; i < count; i++)
 			work += socket_worker_serve(worker, i);
 		if (work == 0 && !dataplane->polling)
