@@ -39,13 +39,17 @@ go_live(struct daemon *daemon, struct config *config, struct error *error)
 int
 daemon_reload(struct daemon *daemon, struct error *error)
 {
-	struct config *config = config_load(daemon->options.path, error);
+	struct config *config;
 
+	supervisor_reloading();
+	config = config_load(daemon->options.path, error);
 	if (config == NULL || go_live(daemon, config, error) < 0) {
 		log_error("reload failed, and nothing has changed: %s", error->text);
+		supervisor_reloaded(daemon, error);
 		return -1;
 	}
 	log_info("reloaded %s", daemon->options.path);
+	supervisor_reloaded(daemon, NULL);
 	return 0;
 }
 
@@ -108,8 +112,10 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 		mailbox_open(&daemon->management, &dataplane->threads[THREAD_MANAGEMENT].doorbell);
 		telemetry_register(daemon);
 		announce(daemon);
+		supervisor_ready(daemon);
 		manage(daemon, daemon->options.signals);
 		log_info("stopping");
+		supervisor_stopping(daemon);
 	}
 	mailbox_close(&daemon->management);
 	dataplane_stop(dataplane);

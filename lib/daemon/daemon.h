@@ -8,6 +8,7 @@
 #include "daemon/connections.h"
 #include "daemon/eal.h"
 #include "daemon/mailbox.h"
+#include "daemon/supervisor.h"
 
 struct daemon_options {
 	const char *path; /* of the configuration */
@@ -22,6 +23,7 @@ struct daemon {
 	usec_t started_at;
 	struct mailbox management, control, signer;
 	struct signing *signing; /* the signer thread's own */
+	struct supervisor supervisor;
 
 	/* The control core's. The management core reads them, since only its calls change them. */
 	struct service *service;
