@@ -14,6 +14,8 @@
 	X(TX_DATAGRAMS, tx_datagrams)             \
 	X(TO_TAP, to_tap)                         \
 	X(FROM_TAP, from_tap)                     \
+	X(LINK_CHANGES, link_changes)             \
+	X(DEVICE_RESETS, device_resets)           \
 	X(TO_CONTROL, to_control)                 \
 	X(DDT_REQUESTS, ddt_requests)             \
 	X(ITR_REQUESTS, itr_requests)             \
@@ -60,6 +62,7 @@
 
 #define DROP_COUNTERS(X)                          \
 	X(OTHER_MAC, other_mac)                   \
+	X(OTHER_VLAN, other_vlan)                 \
 	X(BAD_FRAME, bad_frame)                   \
 	X(BAD_CHECKSUM, bad_checksum)             \
 	X(BAD_SOURCE, bad_source)                 \
@@ -106,6 +109,8 @@
 	X(CONTROL_SHARE, control_share)           \
 	X(KERNEL_RING_FULL, kernel_ring_full)     \
 	X(TX_FULL, tx_full)                       \
+	X(TX_REFUSED, tx_refused)                 \
+	X(PORT_RESETTING, port_resetting)         \
 	X(NO_MBUF, no_mbuf)                       \
 	X(TAP_ERROR, tap_error)                   \
 	X(SOCKET_ERROR, socket_error)

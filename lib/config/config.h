@@ -128,6 +128,7 @@ struct port_config {
 	struct interface_address addresses[RLOC_SET_MAX];
 	unsigned int address_count;
 	struct rloc_set gateways;
+	uint32_t mtu, vlan, rx_descriptors, tx_descriptors; /* 0 if not given */
 };
 
 enum idle_mode {

@@ -8,6 +8,11 @@
 #include "config/sections.h"
 
 #define MAX_DEVICE 512
+#define MIN_MTU 1280 /* below this, Linux takes IPv6 off the twin */
+#define MAX_MTU 9600
+#define MAX_VLAN 4094
+#define MIN_RING 128
+#define MAX_RING 32768
 #define MAX_CPU (CPU_SETSIZE - 1)
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
 
@@ -32,12 +37,28 @@ read_address(struct loader *loader, __rte_unused const struct setting *setting,
 	return 0;
 }
 
+/* AF_XDP takes no other size, and Intel's drivers would give up their vector code. */
+static int
+check_ring_sizes(struct loader *loader, const config_setting_t *value,
+		 const struct port_config *port)
+{
+	if ((port->rx_descriptors & (port->rx_descriptors - 1)) != 0 ||
+	    (port->tx_descriptors & (port->tx_descriptors - 1)) != 0)
+		return settings_fail(loader, value,
+				     "rx_descriptors and tx_descriptors must be powers of two");
+	return 0;
+}
+
 static const struct setting port_settings[] = {
 	{ "device", read_string, offsetof(struct port_config, device), .max = MAX_DEVICE,
 	  .required = true },
 	{ "name", read_string, offsetof(struct port_config, name), .max = IF_NAMESIZE - 1 },
 	{ "addresses", read_list, .each = read_address, .max = RLOC_SET_MAX },
 	{ "gateways", read_rlocs, .offset = offsetof(struct port_config, gateways) },
+	{ "mtu", NUMBER(struct port_config, mtu, MIN_MTU, MAX_MTU, 0) },
+	{ "vlan", NUMBER(struct port_config, vlan, 1, MAX_VLAN, 0) },
+	{ "rx_descriptors", NUMBER(struct port_config, rx_descriptors, MIN_RING, MAX_RING, 0) },
+	{ "tx_descriptors", NUMBER(struct port_config, tx_descriptors, MIN_RING, MAX_RING, 0) },
 	{ 0 },
 };
 
@@ -60,7 +81,8 @@ read_port(struct loader *loader, __rte_unused const struct setting *setting,
 
 	snprintf(name, sizeof(name), "ddt%u", dataplane->port_count++);
 	port->name = arena_string(loader->arena, name);
-	if (settings_read(loader, value, port_settings, port) < 0)
+	if (settings_read(loader, value, port_settings, port) < 0 ||
+	    check_ring_sizes(loader, value, port) < 0)
 		return -1;
 	if (port->name[strspn(port->name, NAME_CHARACTERS)] != '\0')
 		return settings_fail(loader, value, "a port's name takes letters, digits, _ and -");
@@ -107,7 +129,8 @@ dataplane_config_has_worker_on(const struct dataplane_config *settings, uint32_t
 static bool
 same_port(const struct port_config *a, const struct port_config *b)
 {
-	if (a->address_count != b->address_count)
+	if (a->address_count != b->address_count || a->mtu != b->mtu || a->vlan != b->vlan ||
+	    a->rx_descriptors != b->rx_descriptors || a->tx_descriptors != b->tx_descriptors)
 		return false;
 	for (unsigned int i = 0; i < a->address_count; i++)
 		if (!ip_equal(&a->addresses[i].ip, &b->addresses[i].ip) ||

@@ -27,17 +27,22 @@ static json_t *
 describe_port(const struct port *port)
 {
 	char mac[RTE_ETHER_ADDR_FMT_SIZE];
-	struct rte_eth_link link = { 0 };
+	json_t *row;
 
 	rte_ether_format_addr(mac, sizeof(mac), &port->mac);
-	if (rte_eth_link_get_nowait(port->id, &link) < 0)
-		link.link_status = RTE_ETH_LINK_DOWN;
-	return json_pack("{s:s, s:s, s:s, s:s, s:i, s:i, s:i, s:i, s:i, s:i, s:i}", "name",
-			 port->tap.name, "device", port->device.name, "mac", mac, "link",
-			 link.link_status ? "up" : "down", "mtu", port->mtu, "queues",
-			 port->queue_count, "rss", port->rss, "spreads_one_peer",
-			 port->spreads_one_peer, "rx_checksums", port->rx_checksums, "tx_checksums",
-			 port->tx_checksums, "free_mbufs", rte_mempool_avail_count(port->pool));
+	row = json_pack("{s:s, s:s, s:s, s:s, s:i, s:i, s:i, s:i, s:i, s:i, s:i}", "name",
+			port->tap.name, "device", port->device.name, "mac", mac, "link",
+			port->link_up ? "up" : "down", "mtu", port->mtu, "queues",
+			port->queue_count, "rss", port->rss, "spreads_one_peer",
+			port->spreads_one_peer, "rx_checksums", port->rx_checksums, "tx_checksums",
+			port->tx_checksums, "free_mbufs", rte_mempool_avail_count(port->pool));
+	set_number(row, "rx_descriptors", port->rx_descriptors);
+	set_number(row, "tx_descriptors", port->tx_descriptors);
+	if (port->vlan != 0)
+		set_number(row, "vlan", port->vlan);
+	if (port->numa_node != SOCKET_ID_ANY)
+		set_number(row, "numa_node", port->numa_node);
+	return row;
 }
 
 #define MAX_TAGS_SHOWN 256 /* what telemetry has room for */

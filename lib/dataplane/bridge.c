@@ -4,9 +4,11 @@
 
 #include "base/memory.h"
 #include "dataplane/egress.h"
+#include "dataplane/port_watch.h"
 #include "dataplane/socket_worker.h"
 
 #define TAP_BURST 32
+#define LEAST_FRAME (RTE_ETHER_MIN_LEN - RTE_ETHER_CRC_LEN)
 #define MAX_SLEEP SECOND
 
 struct bridge {
@@ -17,6 +19,7 @@ struct bridge {
 	struct pollfd fds[RLOC_SET_MAX + CONFIG_MAX_PORTS + 2];
 	struct pollfd *taps, *netlink;
 	uint8_t buffer[UINT16_MAX];
+	struct port_watch watch;
 	struct egress egress;
 };
 
@@ -48,6 +51,11 @@ read_tap(struct bridge *bridge, struct port *port)
 
 		if (size <= 0)
 			return;
+		/* Not every device pads, and i40e and ice take a very short frame for an attack. */
+		if (size < LEAST_FRAME) {
+			memset(bridge->buffer + size, 0, LEAST_FRAME - size);
+			size = LEAST_FRAME;
+		}
 		frame = rte_pktmbuf_alloc(port->pool);
 		data = frame != NULL ? rte_pktmbuf_append(frame, size) : NULL;
 		fate = frame != NULL ? DROP_TAP_ERROR : DROP_NO_MBUF;
@@ -75,7 +83,8 @@ wait_for_work(struct bridge *bridge)
 {
 	struct dataplane *dataplane = bridge->dataplane;
 	usec_t now = clock_now(), refresh = nexthops_refresh(&dataplane->nexthops, now);
-	usec_t timeout = RTE_MIN(clock_until(refresh, now), MAX_SLEEP);
+	usec_t watch = port_watch_run(&bridge->watch, bridge->thread, now);
+	usec_t due = RTE_MIN(refresh, watch), timeout = RTE_MIN(clock_until(due, now), MAX_SLEEP);
 
 	doorbell_arm(&bridge->thread->doorbell);
 	if (queue_length(&dataplane->to_kernel) > 0)
@@ -131,6 +140,7 @@ bridge_main(void *argument)
 	*bridge->netlink =
 		(struct pollfd){ .fd = nexthops_fd(&dataplane->nexthops), .events = POLLIN };
 
+	port_watch_begin(dataplane);
 	while (dataplane_running(dataplane)) {
 		thread_count_lap(thread);
 		wait_for_work(bridge);

@@ -8,6 +8,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "dataplane/dealer.h"
 
 static unsigned int
 thread_count(const struct dataplane *dataplane)
@@ -58,8 +59,8 @@ dataplane_create(const struct config *config, struct error *error)
 	status = create_threads(dataplane, settings, error);
 	for (unsigned int i = 0; i < settings->port_count && status == 0; i++) {
 		dataplane->ports[i].position = i;
-		status = device_claim(&dataplane->ports[i].device, settings->ports[i].device,
-				      settings->worker_count, error);
+		status = port_claim(&dataplane->ports[i], &settings->ports[i],
+				    settings->worker_count, error);
 	}
 	if (status == 0)
 		return dataplane;
@@ -74,22 +75,33 @@ lane_size(enum lane lane)
 	return lane == LANE_DENIALS || lane == LANE_SECURED ? QUEUE_SIZE / 8 : QUEUE_SIZE;
 }
 
+/* A request may be forwarded on any port, in the mbuf that it came in. */
+static unsigned int
+mbufs_lent(const struct dataplane *dataplane, unsigned int port)
+{
+	unsigned int count = 0;
+
+	for (unsigned int i = 0; i < dataplane->port_count; i++)
+		if (i != port)
+			count += port_borrows(&dataplane->ports[i], dataplane->worker_count);
+	return count;
+}
+
 size_t
 dataplane_memory(const struct dataplane *dataplane)
 {
 	size_t size = (LANE_COUNT + 2) * queue_memory(QUEUE_SIZE);
 
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
-		size += port_memory(&dataplane->ports[i].device, dataplane->worker_count);
+		size += port_memory(&dataplane->ports[i], dataplane->worker_count,
+				    mbufs_lent(dataplane, i));
 	return size;
 }
 
 unsigned int
 dataplane_queue_owner(const struct dataplane *dataplane, unsigned int port, unsigned int queue)
 {
-	while (port > 0)
-		queue += dataplane->ports[--port].queue_count;
-	return THREAD_FIRST_WORKER + queue % dataplane->worker_count;
+	return THREAD_FIRST_WORKER + dataplane->ports[port].workers[queue];
 }
 
 static void
@@ -131,22 +143,46 @@ open_queues(struct dataplane *dataplane)
 }
 
 static int
+open_port(struct dataplane *dataplane, struct port *port, const struct port_config *config,
+	  struct dealer *dealer, struct error *error)
+{
+	unsigned int workers = dataplane->worker_count, near;
+
+	port->bridge = &dataplane->threads[THREAD_BRIDGE].doorbell;
+	if (port_find(port, error) < 0)
+		return -1;
+	near = dealer_count_on(dealer, port->numa_node);
+	if (near == 0 && port->numa_node != SOCKET_ID_ANY)
+		log_warning(
+			"%s is on NUMA node %d and no worker is, which is slower; 'lscpu' lists "
+			"that node's CPUs for worker_cores",
+			port->device.name, port->numa_node);
+	if (port_open(port, config, workers, near > 0 ? near : workers,
+		      mbufs_lent(dataplane, port->position), error) < 0)
+		return -1;
+	dealer_deal(dealer, port->numa_node, port->queue_count, port->workers);
+	port->sender = &dataplane->threads[THREAD_FIRST_WORKER + port->workers[0]].doorbell;
+	dataplane->nexthops.ifindexes[dataplane->nexthops.port_count++] = port->tap.ifindex;
+	return 0;
+}
+
+static int
 open_ports(struct dataplane *dataplane, const struct dataplane_config *settings,
 	   struct error *error)
 {
-	unsigned int queues = 0;
+	struct dealer dealer = { .worker_count = dataplane->worker_count };
+	unsigned int busy = 0;
 
-	for (unsigned int i = 0; i < dataplane->port_count; i++) {
-		struct port *port = &dataplane->ports[i];
-
-		if (port_open(port, &settings->ports[i], dataplane->worker_count, error) < 0)
+	for (unsigned int i = 0; i < dealer.worker_count; i++)
+		dealer.nodes[i] = (int)rte_lcore_to_socket_id(THREAD_FIRST_WORKER + i);
+	for (unsigned int i = 0; i < dataplane->port_count; i++)
+		if (open_port(dataplane, &dataplane->ports[i], &settings->ports[i], &dealer,
+			      error) < 0)
 			return -1;
-		port->sender = &dataplane->threads[dataplane_queue_owner(dataplane, i, 0)].doorbell;
-		dataplane->nexthops.ifindexes[dataplane->nexthops.port_count++] = port->tap.ifindex;
-		queues += port->queue_count;
-	}
-	if (queues < dataplane->worker_count)
-		log_warning("the ports have work for only %u of the %u workers", queues,
+	for (unsigned int i = 0; i < dealer.worker_count; i++)
+		busy += dealer.loads[i] > 0;
+	if (busy < dataplane->worker_count)
+		log_warning("the ports have work for only %u of the %u workers", busy,
 			    dataplane->worker_count);
 	return nexthops_init(&dataplane->nexthops, error);
 }

@@ -98,7 +98,7 @@ dataplane_lanes_empty(const struct dataplane *dataplane, enum lane first, enum l
 	return true;
 }
 
-/* The worker that polls a queue. Queues are dealt out in turn, port after port. */
+/* The worker that polls a queue. */
 unsigned int dataplane_queue_owner(const struct dataplane *dataplane, unsigned int port,
 				   unsigned int queue);
 

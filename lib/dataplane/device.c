@@ -21,6 +21,13 @@
  * size. This has room for anything that would fit a jumbo frame.
  */
 #define AF_PACKET_FRAME 12288U
+#define AF_PACKET_OWN_FRAME 2048U /* its default */
+#define AF_PACKET_OVERHEAD 96U
+#define XDP_HEADROOM 256U
+#define FRAME_OVERHEAD 64U /* Ethernet, two tags, the CRC, and a header such as virtio's */
+#define BUFFER_STEP 1024U  /* igb and ixgbe round a buffer's size down to this */
+#define DUMP_TRIES 10
+#define CARRIER_FLAG 0x10000 /* IFF_LOWER_UP, which <net/if.h> lacks */
 #define CLAIMED_FLAGS (IFF_UP | IFF_NOARP | IFF_ALLMULTI)
 
 /* With no address on the interface, a reverse-path filter lets no IPv4 packet in. */
@@ -75,28 +82,31 @@ complete_af_packet(struct device *device, unsigned int workers)
 }
 
 struct survey {
-	struct device *device;
 	unsigned int ifindex;
 	bool has_address;
 };
 
 static int
-survey_interface(const struct nlmsghdr *message, void *data)
+survey_address(const struct nlmsghdr *message, void *data)
 {
-	const struct ifinfomsg *link = mnl_nlmsg_get_payload(message);
 	const struct ifaddrmsg *address = mnl_nlmsg_get_payload(message);
-	const struct nlattr *attributes[IFLA_MTU + 1];
 	struct survey *survey = data;
 
-	if (message->nlmsg_type == RTM_NEWADDR) {
-		survey->has_address |=
-			address->ifa_index == survey->ifindex && address->ifa_scope < RT_SCOPE_LINK;
-	} else if (link->ifi_index == (int)survey->ifindex) {
-		netlink_attributes(message, sizeof(*link), attributes, IFLA_MTU);
-		survey->device->flags = link->ifi_flags;
-		survey->device->mtu = netlink_u32(attributes[IFLA_MTU], 0);
-	}
+	survey->has_address |=
+		address->ifa_index == survey->ifindex && address->ifa_scope < RT_SCOPE_LINK;
 	return MNL_CB_OK;
+}
+
+static int
+survey_addresses(struct survey *survey)
+{
+	int status, tries = DUMP_TRIES;
+
+	do
+		status =
+			netlink_dump(RTM_GETADDR, sizeof(struct ifaddrmsg), survey_address, survey);
+	while (status < 0 && errno == EINTR && --tries > 0);
+	return status;
 }
 
 /* An abstract name belongs to the interface's network namespace, and goes with the process. */
@@ -121,7 +131,7 @@ static int
 claim_interface(struct device *device, struct error *error)
 {
 	const char *name = find_option(device, "iface");
-	struct survey survey = { .device = device };
+	struct survey survey = { 0 };
 
 	if (name == NULL)
 		return error_set(error, "name its interface, as in \"%s,iface=eth1\"",
@@ -134,8 +144,8 @@ claim_interface(struct device *device, struct error *error)
 				 device->interface);
 	if (lock_interface(device, survey.ifindex, error) < 0)
 		return -1;
-	if (netlink_dump(RTM_GETLINK, sizeof(struct ifinfomsg), survey_interface, &survey) < 0 ||
-	    netlink_dump(RTM_GETADDR, sizeof(struct ifaddrmsg), survey_interface, &survey) < 0)
+	if (netlink_get_link(survey.ifindex, &device->flags, &device->mtu) < 0 ||
+	    survey_addresses(&survey) < 0)
 		return error_set(error, "cannot inspect %s: %s", device->interface,
 				 strerror(errno));
 	if (survey.has_address)
@@ -177,9 +187,57 @@ device_claim(struct device *device, const char *text, unsigned int workers, stru
 	return 0;
 }
 
+/* A longer frame would be cut short. */
+static uint32_t
+af_packet_frame(const struct device *device)
+{
+	const char *size = find_option(device, "framesz");
+	uint32_t frame = AF_PACKET_OWN_FRAME;
+
+	if (size != NULL)
+		text_scan_number(&size, UINT32_MAX, &frame);
+	return frame;
+}
+
+int
+device_set_mtu(struct device *device, unsigned int mtu, struct error *error)
+{
+	/* An AF_XDP buffer must fit a page, so it is not rounded up far. */
+	unsigned int room =
+		driven_by(device, "net_af_xdp")
+			? RTE_ALIGN_CEIL(mtu + FRAME_OVERHEAD + XDP_HEADROOM, RTE_CACHE_LINE_SIZE)
+			: RTE_ALIGN_CEIL(mtu + FRAME_OVERHEAD, BUFFER_STEP);
+
+	if (driven_by(device, "net_af_packet") &&
+	    af_packet_frame(device) < mtu + AF_PACKET_OVERHEAD)
+		return error_set(error, "device %s: an mtu of %u needs a framesz of at least %u",
+				 device->name, mtu, mtu + AF_PACKET_OVERHEAD);
+	device->frame_room = RTE_MAX(device->frame_room, room);
+	if (device->ifindex == 0 || device->mtu == mtu)
+		return 0;
+	if (netlink_set_mtu(device->ifindex, mtu) < 0)
+		return error_set(error,
+				 "cannot give %s an mtu of %u: %s; 'ip -d link' shows its maxmtu",
+				 device->interface, mtu, strerror(errno));
+	device->mtu_changed = true;
+	return 0;
+}
+
+int
+device_carrier(const struct device *device)
+{
+	unsigned int flags, mtu;
+
+	if (netlink_get_link(device->ifindex, &flags, &mtu) < 0)
+		return errno == ENODEV ? 0 : -1;
+	return (flags & CARRIER_FLAG) != 0;
+}
+
 void
 device_release(struct device *device)
 {
+	if (device->mtu_changed)
+		netlink_set_mtu(device->ifindex, device->mtu);
 	if (device->ifindex != 0) {
 		for (size_t i = 0; i < RTE_DIM(deafening); i++)
 			if (device->settings[i] >= 0)

@@ -19,6 +19,7 @@ struct device {
 	/* The kernel's interface, if there is one, and how it was before. */
 	char interface[IF_NAMESIZE];
 	unsigned int ifindex, flags, mtu;
+	bool mtu_changed;
 	int settings[2];
 	int lock; /* a socket whose name keeps other daemons off the interface */
 };
@@ -27,3 +28,9 @@ struct device {
 int device_claim(struct device *device, const char *text, unsigned int workers,
 		 struct error *error);
 void device_release(struct device *device);
+
+/* Makes room for frames of this MTU, and gives it to the kernel's interface if there is one. */
+int device_set_mtu(struct device *device, unsigned int mtu, struct error *error);
+
+/* Whether the kernel's interface has a link: 1 or 0, or -1 if that cannot be told now. */
+int device_carrier(const struct device *device);

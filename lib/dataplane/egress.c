@@ -1,18 +1,45 @@
 #include "dataplane/egress.h"
 
 #include "base/hot.h"
+#include "dataplane/vlan.h"
 
 /* A backlog below which a message may take the slow way just to have a neighbour checked. */
 #define KERNEL_IDLE_LENGTH 32
+
+/* Leaves in the batch the frames that the device can take. */
+static APART void
+prepare(struct egress_batch *batch, const struct port *port, struct counters *counters)
+{
+	unsigned int kept = 0;
+
+	for (unsigned int i = 0; i < batch->count; i++) {
+		struct rte_mbuf *frame = batch->frames[i];
+
+		if ((port->vlan == 0 || vlan_tag(port, frame)) &&
+		    (!port->tx_prepare ||
+		     rte_eth_tx_prepare(port->id, batch->queue, &frame, 1) == 1)) {
+			batch->frames[kept++] = frame;
+		} else {
+			rte_pktmbuf_free(frame);
+			counters_bump(counters, DROP_TX_REFUSED);
+		}
+	}
+	batch->count = kept;
+}
 
 APART void
 egress_flush_port(struct egress *egress, struct port *port)
 {
 	struct egress_batch *batch = &egress->batches[port->position];
 	struct counters *counters = &egress->thread->counters;
+	bool parked = port_is_parked(port);
 	unsigned int taken;
 
-	if (batch->queue != NO_QUEUE) {
+	if (unlikely(parked)) {
+		taken = 0;
+	} else if (batch->queue != NO_QUEUE) {
+		if (port->vlan != 0 || port->tx_prepare)
+			prepare(batch, port, counters);
 		taken = rte_eth_tx_burst(port->id, batch->queue, batch->frames, batch->count);
 		counters_add(counters, COUNT_TX_FRAMES, taken);
 	} else {
@@ -21,7 +48,8 @@ egress_flush_port(struct egress *egress, struct port *port)
 		doorbell_ring(port->sender);
 	}
 	if (unlikely(taken < batch->count)) {
-		counters_add(counters, DROP_TX_FULL, batch->count - taken);
+		counters_add(counters, parked ? DROP_PORT_RESETTING : DROP_TX_FULL,
+			     batch->count - taken);
 		rte_pktmbuf_free_bulk(batch->frames + taken, batch->count - taken);
 	}
 	batch->count = 0;

@@ -48,7 +48,7 @@ egress_begin_answer(struct egress *egress, struct rte_mbuf *frame, const struct 
 	egress->sender = sender;
 	egress->outbox.in_place = buffer + offset;
 	/* The answer may need longer headers than the request had. */
-	egress->outbox.in_place_room = offset >= sizeof(struct rte_ether_hdr) + UDP_HEADERS_MAX
+	egress->outbox.in_place_room = offset >= RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN + UDP_HEADERS_MAX
 					       ? frame->buf_len - offset
 					       : 0;
 }

@@ -75,6 +75,47 @@ netlink_set_link(unsigned int ifindex, const uint8_t *mac, size_t mac_size, unsi
 }
 
 int
+netlink_set_mtu(unsigned int ifindex, unsigned int mtu)
+{
+	struct ifinfomsg link = { .ifi_index = (int)ifindex };
+	struct request_buffer buffer;
+	struct nlmsghdr *message = begin(&buffer, RTM_NEWLINK, NLM_F_ACK, &link, sizeof(link));
+
+	mnl_attr_put_u32(message, IFLA_MTU, mtu);
+	return exchange(message, NULL, NULL);
+}
+
+struct link_state {
+	unsigned int flags, mtu;
+};
+
+static int
+take_link(const struct nlmsghdr *message, void *data)
+{
+	const struct ifinfomsg *link = mnl_nlmsg_get_payload(message);
+	const struct nlattr *attributes[IFLA_MTU + 1];
+	struct link_state *state = data;
+
+	netlink_attributes(message, sizeof(*link), attributes, IFLA_MTU);
+	*state = (struct link_state){ link->ifi_flags, netlink_u32(attributes[IFLA_MTU], 0) };
+	return MNL_CB_STOP;
+}
+
+int
+netlink_get_link(unsigned int ifindex, unsigned int *flags, unsigned int *mtu)
+{
+	struct ifinfomsg link = { .ifi_index = (int)ifindex };
+	struct link_state state = { 0 };
+	struct request_buffer buffer;
+	int status =
+		exchange(begin(&buffer, RTM_GETLINK, 0, &link, sizeof(link)), take_link, &state);
+
+	*flags = state.flags;
+	*mtu = state.mtu;
+	return status;
+}
+
+int
 netlink_add_address(unsigned int ifindex, const struct ip_addr *ip, unsigned int length)
 {
 	struct ifaddrmsg address = {

@@ -11,11 +11,16 @@
 /* Sets the interface flags in `change` to their values in `flags`. */
 int netlink_set_flags(unsigned int ifindex, unsigned int flags, unsigned int change);
 int netlink_set_link(unsigned int ifindex, const uint8_t *mac, size_t mac_size, unsigned int mtu);
+int netlink_set_mtu(unsigned int ifindex, unsigned int mtu);
+int netlink_get_link(unsigned int ifindex, unsigned int *flags, unsigned int *mtu);
 int netlink_add_address(unsigned int ifindex, const struct ip_addr *ip, unsigned int length);
 int netlink_add_default_route(unsigned int ifindex, const struct ip_addr *gateway,
 			      unsigned int metric);
 
-/* Calls `each` for every object of all families. `header_size` is that of the type's header. */
+/*
+ * Calls `each` for every object of all families. `header_size` is that of the type's header. It
+ * fails with EINTR if the objects changed meanwhile.
+ */
 int netlink_dump(uint16_t type, size_t header_size, mnl_cb_t each, void *data);
 
 /* Indexes a message's attributes by type, up to `max`. */

@@ -9,6 +9,7 @@
 #define BY_KERNEL (-1)
 #define MAX_ROUTES 4000000
 #define EVENT_BATCH 256
+#define MAX_DISCARDS 65536
 #define LEAST_DUMP_INTERVAL (100 * MILLISECOND)
 #define DUMP_TIME_SHARE 10 /* a large table is read for at most a tenth of the time */
 #define CHECK_INTERVAL SECOND
@@ -74,7 +75,7 @@ take_route(const struct nlmsghdr *message, void *data)
 
 	if ((header->rtm_family != AF_INET && header->rtm_family != AF_INET6) ||
 	    (header->rtm_table != RT_TABLE_MAIN && header->rtm_table != RT_TABLE_LOCAL) ||
-	    (header->rtm_flags & RTM_F_CLONED))
+	    (header->rtm_flags & (RTM_F_CLONED | RTNH_F_DEAD)))
 		return MNL_CB_OK;
 	netlink_attributes(message, sizeof(*header), attributes, RTA_MAX);
 	if (netlink_ip(attributes[RTA_DST], &ip))
@@ -168,7 +169,20 @@ take_event(const struct nlmsghdr *message, void *data)
 		take_neighbour(nexthops, message);
 	else
 		nexthops->routes_changed = true;
+	if (message->nlmsg_type == RTM_NEWLINK || message->nlmsg_type == RTM_DELLINK)
+		nexthops->links_changed = true;
 	return MNL_CB_OK;
+}
+
+/* What is queued is older than what was lost, and would undo a dump if it were read after it. */
+static bool
+discard_events(struct nexthops *nexthops)
+{
+	nexthops->links_changed = true;
+	for (int i = 0; i < MAX_DISCARDS; i++)
+		if (recv(nexthops_fd(nexthops), NULL, 0, 0) < 0 && errno == EAGAIN)
+			return true;
+	return false;
 }
 
 static bool
@@ -176,6 +190,8 @@ dump_neighbours(struct nexthops *nexthops)
 {
 	struct neighbour *neighbour;
 
+	if (!discard_events(nexthops))
+		return false;
 	while ((neighbour = trie_next(nexthops->neighbours, NULL)) != NULL)
 		reclaimer_defer_free(nexthops->reclaimer,
 				     trie_remove(nexthops->neighbours, &neighbour->key));

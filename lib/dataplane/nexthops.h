@@ -26,6 +26,7 @@ struct nexthops {
 	unsigned int ifindexes[CONFIG_MAX_PORTS]; /* of the TAP twins */
 	unsigned int port_count;
 	bool routes_changed, events_lost;
+	bool links_changed; /* for the ports' watch, which clears it */
 	usec_t next_dump;
 };
 

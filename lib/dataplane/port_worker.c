@@ -10,6 +10,7 @@
 #include "dataplane/desk.h"
 #include "dataplane/express_lane.h"
 #include "dataplane/ingress.h"
+#include "dataplane/vlan.h"
 
 /*
  * Few drivers can interrupt, so an idle worker naps between polls: for an eighth of the time that
@@ -18,6 +19,8 @@
 #define SPIN_TIME (MILLISECOND / 10)
 #define NAP_FRACTION 8
 #define MAX_NAP MILLISECOND
+
+_Static_assert(LOOKUP_BURST % 8 == 0, "drivers with vector code round a burst down");
 
 struct port_worker {
 	struct thread *thread;
@@ -84,11 +87,12 @@ static unsigned int
 serve_queue(struct port_worker *worker, const struct source *source)
 {
 	struct rte_mbuf *frames[LOOKUP_BURST];
-	unsigned int received =
-		rte_eth_rx_burst(source->port->id, source->queue, frames, LOOKUP_BURST);
 	_Atomic uint64_t *total = &source->port->received[source->queue].frames;
-	unsigned int count;
+	unsigned int received, count;
 
+	if (unlikely(port_is_parked(source->port)))
+		return 0;
+	received = rte_eth_rx_burst(source->port->id, source->queue, frames, LOOKUP_BURST);
 	if (received == 0)
 		return 0;
 	counters_add(&worker->thread->counters, COUNT_RX_FRAMES, received);
@@ -97,10 +101,13 @@ serve_queue(struct port_worker *worker, const struct source *source)
 		rte_prefetch0(rte_pktmbuf_mtod(frames[i], void *));
 		rte_prefetch0(rte_pktmbuf_mtod_offset(frames[i], void *, RTE_CACHE_LINE_SIZE));
 	}
+	count = received;
+	if (source->port->vlan != 0)
+		count = vlan_receive(source->port, frames, count, &worker->thread->counters);
 	desk_begin(&worker->desk);
 	worker->egress.ingress = source->port;
 	count = express_lane_serve(&worker->shapes, &worker->desk.responder, &worker->egress,
-				   frames, received);
+				   frames, count);
 	if (count > 0)
 		serve_frames(worker, frames, count);
 	egress_flush(&worker->egress);

@@ -7,6 +7,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "dataplane/netlink.h"
 
 /* Above what DHCP and router advertisements use, so the host's own default route still wins. */
@@ -59,6 +60,13 @@ tap_open(struct tap *tap, const struct port_config *config, unsigned int positio
 					 ip_text(gateway).text, strerror(errno));
 	}
 	return 0;
+}
+
+void
+tap_set_carrier(const struct tap *tap, bool on)
+{
+	if (ioctl(tap->fd, TUNSETCARRIER, &(int){ on }) < 0)
+		log_warning("cannot set the carrier of %s: %s", tap->name, strerror(errno));
 }
 
 void

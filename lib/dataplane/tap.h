@@ -14,4 +14,5 @@ struct tap {
 /* `position` is the port's among all ports. Close it whether or not this succeeds. */
 int tap_open(struct tap *tap, const struct port_config *config, unsigned int position,
 	     const struct rte_ether_addr *mac, unsigned int mtu, struct error *error);
+void tap_set_carrier(const struct tap *tap, bool on);
 void tap_close(struct tap *tap);
