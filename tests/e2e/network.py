@@ -123,7 +123,7 @@ class Network(contextlib.ExitStack):
     def etr(self):
         return self.peer(ETR)
 
-    def start(self, number, gateways=(), **settings):
+    def start(self, number, gateways=(), port=(), **settings):
         """A ddtd that may not be ready yet."""
         host = Host(self.lab, f"ddtd{number}")
         addresses = interface_addresses(number, self.subnet)
@@ -131,12 +131,17 @@ class Network(contextlib.ExitStack):
         if self.driver == "sockets":
             return Ddtd(self.plug(host, *addresses), settings)
 
-        port = {"device": DEVICES[self.driver], "addresses": addresses, "gateways": list(gateways)}
+        port = {"device": DEVICES[self.driver], "addresses": addresses, "gateways": list(gateways),
+                **dict(port)}
         settings["dataplane"] = {"ports": [port], **settings.get("dataplane", {})}
         return Ddtd(self.plug(host), settings)
 
     def ddtd(self, number, **settings):
-        daemon = self.start(number, **settings).wait_ready()
+        return self.finish(self.start(number, **settings))
+
+    def finish(self, daemon):
+        """Waits for one that start() gave, and connects it."""
+        daemon.wait_ready()
         if self.driver == "tap":
             _join_tap_to_switch(daemon.host)
         return daemon

@@ -2,6 +2,7 @@
 #include "unit.h"
 
 #define LISTEN "listen = [ \"192.0.2.1\" ];\n"
+#define PORT(settings) LISTEN "dataplane = { ports = ( { device = \"a\"; " settings " } ); };"
 #define TEN LISTEN "authoritative = [ \"10.0.0.0/8\" ];\n"
 #define TO(prefix) "{ prefix = \"" prefix "\"; nodes = [ \"192.0.2.9\" ]; }"
 #define SITE(name, prefix) "{ name = \"" name "\"; key = \"hush\"; prefixes = [ \"" prefix "\" ]; }"
@@ -49,6 +50,10 @@ errors_give_file_line_and_cause(void)
 		{ LISTEN
 		  "dataplane = { ports = ( { device = \"a,x=1\"; }, { device = \"a\"; } ); };",
 		  "duplicates the name or device of port ddt0" },
+		{ PORT("mtu = 1279;"), "from 1280 to 9600" },
+		{ PORT("vlan = 4095;"), "from 1 to 4094" },
+		{ PORT("rx_descriptors = 1000;"), "powers of two" },
+		{ PORT("tx_descriptors = 1000;"), "powers of two" },
 		{ TEN "delegations = (\n" TO("10.1.1.1/24") ");",
 		  "ddtd.conf:4: prefix: '10.1.1.1/24' has host bits" },
 		{ TEN "delegations = (\n" TO("11.0.0.0/8") ");",
@@ -169,6 +174,8 @@ settings_that_need_a_restart_are_named(void)
 	CHECK_TEXT(
 		restart_needed(LISTEN, LISTEN "dataplane = { ports = ( { device = \"a\"; } ); };"),
 		"dataplane.ports");
+	CHECK_TEXT(restart_needed(PORT("vlan = 1;"), PORT("vlan = 2;")), "dataplane.ports");
+	CHECK_TEXT(restart_needed(PORT(""), PORT("mtu = 9000;")), "dataplane.ports");
 }
 
 const struct suite config_suite = {
