@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import ipaddress
-import os
-import subprocess
-import tempfile
 from pathlib import Path
 
+import debian_package
+from debian_package import Unavailable as Unavailable  # noqa: F401 (for unpack's callers)
 from lab import Process
 from subnet import Network
 
@@ -21,33 +20,9 @@ WITH_PRIVATE_TMP = ('exec 3<"$0" <"$1" && mount -t tmpfs none /tmp && cat >/tmp/
                     "exec stdbuf -oL /proc/self/fd/3 -d 0 -f /tmp/oor.conf")
 
 
-class Unavailable(Exception):
-    pass
-
-
-def _run(*command: str, folder: str) -> None:
-    try:
-        subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True, timeout=300)
-    except subprocess.CalledProcessError as error:
-        raise Unavailable(f"'{' '.join(command)}' failed: {error.stderr.strip()}") from None
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise Unavailable(str(error)) from None
-
-
 def unpack(build: Path) -> Path:
     """The program's path, fetching Debian's package the first time."""
-    home = build / "oor"
-    if not home.exists():
-        with tempfile.TemporaryDirectory(dir=build) as scratch:
-            try:
-                _run("apt-get", "download", PACKAGE, folder=scratch)
-            except Unavailable:
-                _run("apt-get", "-qq", "update", folder=scratch)
-                _run("apt-get", "download", PACKAGE, folder=scratch)
-            package, = Path(scratch).glob("*.deb")
-            _run("dpkg-deb", "-x", package.name, "root", folder=scratch)
-            os.rename(Path(scratch) / "root", home)
-    return home / PROGRAM
+    return debian_package.unpack(PACKAGE, build / "oor") / PROGRAM
 
 
 def _block(name: str, **settings: object) -> str:
