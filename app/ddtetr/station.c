@@ -80,7 +80,9 @@ serve_link(struct station *station, struct link *link)
 	if (size >= 0 && !link->connected) {
 		link->connected = true;
 		etr_session_up(station->etr, peer, station->context.now);
-		log_info("opened a session with %s", ip_text(&peer->settings->address).text);
+		if (log_limit_allows(&peer->log_limit, station->context.now))
+			log_info("opened a session with %s",
+				 ip_text(&peer->settings->address).text);
 	}
 	if (size >= 0) {
 		etr_session_receive(station->etr, peer, station->buffer, size,

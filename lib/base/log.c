@@ -3,11 +3,15 @@
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <syslog.h>
+#include <unistd.h>
 
 #include "base/text.h"
 
 #define LINE_MAX_SIZE 1024
-#define LIMIT_WINDOW (10 * SECOND)
 #define LIMIT_LINES 20
 
 static enum log_level threshold = LOG_LEVEL_INFO;
@@ -18,10 +22,26 @@ log_set_level(enum log_level level)
 	threshold = level;
 }
 
+/* systemd.exec(5): the variable is inherited, so it counts only if it names our standard error. */
+static bool
+writes_to_journal(void)
+{
+	const char *stream = getenv("JOURNAL_STREAM");
+	struct stat file;
+	char own[48];
+
+	if (stream == NULL || fstat(STDERR_FILENO, &file) < 0)
+		return false;
+	snprintf(own, sizeof(own), "%lu:%lu", (unsigned long)file.st_dev,
+		 (unsigned long)file.st_ino);
+	return strcmp(stream, own) == 0;
+}
+
 void
 log_line(enum log_level level, const char *format, ...)
 {
 	static const char *const labels[] = { "error: ", "warning: ", "" };
+	static const int priorities[] = { LOG_ERR, LOG_WARNING, LOG_INFO };
 	char raw[LINE_MAX_SIZE], escaped[2 * LINE_MAX_SIZE];
 	va_list args;
 
@@ -31,16 +51,34 @@ log_line(enum log_level level, const char *format, ...)
 	vsnprintf(raw, sizeof(raw), format, args);
 	va_end(args);
 	text_escape(escaped, sizeof(escaped), raw);
-	fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, labels[level], escaped);
+	if (writes_to_journal())
+		fprintf(stderr, "<%d>%s%s\n", priorities[level], labels[level], escaped);
+	else
+		fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, labels[level],
+			escaped);
+}
+
+usec_t
+log_limit_settle(struct log_limit *limit, usec_t now)
+{
+	if (limit->events <= LIMIT_LINES)
+		return NEVER;
+	if (now < limit->window_end)
+		return limit->window_end;
+	log_warning("%u similar lines%s%s were left out", limit->events - LIMIT_LINES,
+		    limit->subject != NULL ? " " : "",
+		    limit->subject != NULL ? limit->subject : "");
+	limit->events = 0;
+	return NEVER;
 }
 
 bool
 log_limit_allows(struct log_limit *limit, usec_t now)
 {
 	if (now >= limit->window_end) {
-		if (limit->events > LIMIT_LINES)
-			log_warning("%u similar lines were left out", limit->events - LIMIT_LINES);
-		*limit = (struct log_limit){ .window_end = now + LIMIT_WINDOW };
+		log_limit_settle(limit, now);
+		limit->window_end = now + LOG_LIMIT_WINDOW;
+		limit->events = 0;
 	}
 	return ++limit->events <= LIMIT_LINES;
 }

@@ -33,7 +33,8 @@ add(struct connections *connections, int fd, bool sctp, bool listener)
 	else
 		LIST_INSERT_HEAD(&connections->sessions, connection, link);
 	if (epoll_ctl(connections->epoll, EPOLL_CTL_ADD, fd,
-		      &(struct epoll_event){ EPOLLIN, { connection } }) < 0)
+		      &(struct epoll_event){ EPOLLIN, { connection } }) < 0 &&
+	    log_limit_allows(&connections->log_limit, clock_now()))
 		log_error("cannot watch a connection: %s", strerror(errno));
 	return connection;
 }

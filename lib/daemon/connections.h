@@ -5,15 +5,18 @@
  */
 #pragma once
 
+#include "base/log.h"
 #include "server/session.h"
 
 struct connections {
 	int epoll; /* readable when there is work; -1 until something has listened */
 	int spare; /* given up when descriptors run out, so that a connection can be turned away */
 	LIST_HEAD(, connection) listeners, sessions;
+	struct log_limit log_limit;
 };
 
-#define CONNECTIONS_NONE ((struct connections){ .epoll = -1, .spare = -1 })
+#define CONNECTIONS_NONE \
+	((struct connections){ .epoll = -1, .spare = -1, .log_limit.subject = "about connections" })
 
 /* Listens as `next` asks. On failure it goes on as `running` asked, which may be NULL. */
 int connections_listen(struct connections *connections, const struct config *running,

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "daemon/daemon.h"
+#include "daemon/log_watch.h"
 #include "dataplane/egress.h"
 
 #define MAX_SLEEP SECOND
@@ -10,6 +11,7 @@
 struct control {
 	struct responder responder;
 	struct egress egress;
+	struct log_watch log_watch;
 };
 
 struct installation {
@@ -114,10 +116,12 @@ control_main(void *argument)
 		responder->service = daemon->service;
 		if (responder->service != NULL)
 			next = work(control, daemon);
+		log_watch_run(&control->log_watch, daemon, responder->context.now);
 		if (!daemon->control_spins)
 			rest(thread, daemon->connections.epoll, next);
 	}
 	connections_release(&daemon->connections);
+	log_watch_run(&control->log_watch, daemon, NEVER);
 	daemon->context = NULL;
 	free(control);
 	return 0;

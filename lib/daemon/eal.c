@@ -12,6 +12,7 @@
 
 #include "base/memory.h"
 #include "base/program.h"
+#include "daemon/log_watch.h"
 
 #define BASE_MEMORY ((size_t)64 << 20)
 #define MEMORY_PER_PENDING 1024 /* its place in four hash tables, generously */
@@ -185,5 +186,10 @@ eal_start(const char *name, const struct config *config, const struct dataplane 
 			dataplane_memory(dataplane) +
 				(size_t)config->resolver.max_pending * MEMORY_PER_PENDING,
 			extra);
-	return eal_run(&command, extra, error);
+	if (eal_run(&command, extra, error) < 0)
+		return -1;
+	/* Whoever asks for DPDK's log gets all of it. */
+	if (!HAS_OPTION(extra, "--log-level"))
+		log_watch_dpdk();
+	return 0;
 }

@@ -35,25 +35,27 @@ etr_free(struct etr *etr)
 		return;
 	for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++)
 		machine_free(etr->peers[i]);
+	log_limit_settle(&etr->log_limit, NEVER);
 	etr_config_free(etr->config);
 	auth_free(etr->auth);
 	free(etr);
 }
 
 static void
-note_progress(struct etr_peer *peer)
+note_progress(struct etr_peer *peer, usec_t now)
 {
 	bool on_session = peer->link == LINK_UP;
 	bool settled =
 		peer->queue == NULL &&
 		(on_session ? peer->refresh_by == NEVER && peer->counts[ETR_ACK_WAIT] == 0
 			    : peer->link != LINK_ENDING && peer->unconfirmed == 0 && peer->heard);
+	bool news = settled && !peer->registered && log_limit_allows(&peer->log_limit, now);
 
-	if (settled && !peer->registered && on_session)
+	if (news && on_session)
 		log_info("in step with %s: %zu accepted, %zu rejected",
 			 ip_text(&peer->settings->address).text, peer->counts[ETR_STABLE],
 			 peer->counts[ETR_REJECTED]);
-	else if (settled && !peer->registered)
+	else if (news)
 		log_info("registered with %s", ip_text(&peer->settings->address).text);
 	peer->registered = settled || (peer->registered && !on_session);
 }
@@ -73,9 +75,10 @@ etr_run(struct etr *etr, const struct context *context)
 		due = sender_run(etr, peer, context);
 		due = peer->link == LINK_UP ? peer->refresh_by : due;
 		next = RTE_MIN(next, due);
-		note_progress(peer);
+		note_progress(peer, context->now);
+		next = RTE_MIN(next, log_limit_settle(&peer->log_limit, context->now));
 	}
-	return next;
+	return RTE_MIN(next, log_limit_settle(&etr->log_limit, context->now));
 }
 
 void

@@ -40,7 +40,8 @@ struct etr_peer {
 	struct trie *prefixes;
 	size_t counts[ETR_STATE_COUNT];
 	struct etr_prefix *queue, **queue_end;
-	bool registered; /* as last logged */
+	bool registered;	    /* as last logged */
+	struct log_limit log_limit; /* for its progress, which no flood of rejections may hide */
 
 	/* UDP */
 	usec_t round_at; /* the periodic timer, which all the prefixes share */

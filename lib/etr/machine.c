@@ -172,5 +172,6 @@ machine_free(struct etr_peer *peer)
 	}
 	trie_free(peer->prefixes);
 	stream_release(&peer->stream);
+	log_limit_settle(&peer->log_limit, NEVER);
 	free(peer);
 }

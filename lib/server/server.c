@@ -16,6 +16,7 @@ server_create(const struct placement *placement)
 	server->sessions = trie_create(NUMA_ANY, NULL);
 	TAILQ_INIT(&server->sessions_to_serve);
 	replicas_init(&server->registrations, placement);
+	server->log_limit.subject = "about registers and sessions";
 	server->auth = auth_create();
 	if (server->auth != NULL && notice_init(server) &&
 	    recent_init(&server->admitted, sizeof(struct ip_addr), sizeof(usec_t),

@@ -1,0 +1,74 @@
+#include "daemon/log_watch.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdio.h>
+
+#include <rte_log.h>
+
+#include "base/log.h"
+
+#define LOOK_INTERVAL (SECOND / 2)
+
+/* Any thread may be in a driver that complains. */
+static pthread_mutex_t dpdk_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct log_limit dpdk_limit = { .subject = "from DPDK" };
+
+static ssize_t
+write_dpdk_line(__rte_unused void *cookie, const char *text, size_t size)
+{
+	/* Drivers call much an error that they get over. Where one matters, ddtd says so itself. */
+	enum log_level level =
+		rte_log_cur_msg_loglevel() < (int)RTE_LOG_ERR ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING;
+	bool allowed;
+
+	pthread_mutex_lock(&dpdk_lock);
+	allowed = log_limit_allows(&dpdk_limit, clock_now());
+	pthread_mutex_unlock(&dpdk_lock);
+	if (allowed)
+		log_line(level, "%.*s", (int)size - (size > 0 && text[size - 1] == '\n'), text);
+	return (ssize_t)size;
+}
+
+void
+log_watch_dpdk(void)
+{
+	static FILE *stream;
+
+	stream = fopencookie(NULL, "w", (cookie_io_functions_t){ .write = write_dpdk_line });
+	if (stream != NULL)
+		rte_openlog_stream(stream);
+}
+
+/* RFC 9301 section 5.1 asks for a log line. Workers only count, and so make no system call. */
+static void
+report_unknown_afis(struct log_watch *watch, const struct dataplane *dataplane, usec_t now)
+{
+	uint64_t drops = 0;
+
+	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++)
+		drops += __atomic_load_n(
+			&dataplane->threads[id].counters.values[DROP_UNSUPPORTED_AFI],
+			__ATOMIC_RELAXED);
+	if (drops == watch->afi_drops_logged)
+		return;
+	log_warning("messages dropped for an unknown or unsupported AFI: %" PRIu64,
+		    drops - watch->afi_drops_logged);
+	watch->afi_drops_logged = drops;
+	watch->next_afi_line = now + LOG_LIMIT_WINDOW;
+}
+
+void
+log_watch_run(struct log_watch *watch, struct daemon *daemon, usec_t now)
+{
+	if (now < watch->next_look || daemon->service == NULL)
+		return;
+	watch->next_look = now + LOOK_INTERVAL;
+	if (now >= watch->next_afi_line)
+		report_unknown_afis(watch, daemon->dataplane, now);
+	log_limit_settle(&daemon->service->server->log_limit, now);
+	log_limit_settle(&daemon->connections.log_limit, now);
+	pthread_mutex_lock(&dpdk_lock);
+	log_limit_settle(&dpdk_limit, now);
+	pthread_mutex_unlock(&dpdk_lock);
+}
