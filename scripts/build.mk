@@ -1,6 +1,6 @@
 # Compiles and checks everything. Run it through the top-level Makefile.
 
-PACKAGES := libdpdk libcrypto libconfig libmnl libpcap jansson numa libsystemd
+PACKAGES := libdpdk libcrypto libconfig libmnl libpcap jansson numa libsystemd libmicrohttpd
 PACKAGE_CFLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES)))
 LDLIBS := -Wl,--as-needed $(shell pkg-config --libs $(PACKAGES)) -pthread
 

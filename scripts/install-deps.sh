@@ -4,7 +4,7 @@ set -euo pipefail
 
 declare -A groups=(
 	[build]="gcc libc6-dev pkg-config libdpdk-dev libssl-dev libconfig-dev libmnl-dev
-		libjansson-dev libnuma-dev libpcap-dev libsystemd-dev"
+		libjansson-dev libnuma-dev libpcap-dev libsystemd-dev libmicrohttpd-dev"
 	[unit]="libcunit1-dev"
 	[net]="python3"
 	[e2e]="python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl"

@@ -2,6 +2,7 @@
 
 #include <jansson.h>
 #include <stdbool.h>
+#include <stdint.h>
 
 #include "base/error.h"
 
@@ -31,6 +32,24 @@ struct listing {
 void print_object(json_t *object, bool json);
 void print_page(struct listing *listing, json_t *entries);
 void print_end(const struct listing *listing);
+
+/* Fails if any of the output could not be written. */
+int print_flush(struct error *error);
+
+/* metrics.c */
+
+/* Each sample's value, by its name and labels; NULL on failure. */
+json_t *metrics_fetch(int fd, struct error *error);
+int metrics_print(int fd, bool json, struct error *error);
+
+/* top.c */
+
+/* With 0 for the default. */
+struct top_options {
+	uint32_t interval_s, count;
+};
+
+int top_run(int fd, const char *daemon, struct top_options options, bool json, struct error *error);
 
 /* keys.c. The first two return NULL on failure. */
 

@@ -16,6 +16,8 @@ static const char help[] =
 	"\n"
 	"  status                  roles, table sizes and ports\n"
 	"  stats                   counters, with one for each reason to drop\n"
+	"  top                     the counters' rates, live\n"
+	"  metrics                 counters and gauges in Prometheus's text format\n"
 	"  reload                  read the configuration again, and wait until it is live\n"
 	"  lookup EID              what the tables say of an EID\n"
 	"  delegations [PREFIX]    delegations and hints\n"
@@ -34,6 +36,8 @@ static const char help[] =
 	"  -n, --name NAME  the daemon's name (default " INSTANCE_DEFAULT_NAME ")\n"
 	"  -s, --site SITE  show only this site's prefixes, registrations or sessions\n"
 	"  -b, --bits N     the size of a new key (default 2048)\n"
+	"  -i, --interval N seconds between the updates of top (default 1)\n"
+	"  -c, --count N    how many it shows (default: no end on a terminal, otherwise 1)\n"
 	"  -j, --json       print JSON\n"
 	"  -h, --help       show this text\n"
 	"  -V, --version    show the version\n";
@@ -42,6 +46,8 @@ static const struct option long_options[] = {
 	{ "name", required_argument, NULL, 'n' },
 	{ "site", required_argument, NULL, 's' },
 	{ "bits", required_argument, NULL, 'b' },
+	{ "interval", required_argument, NULL, 'i' },
+	{ "count", required_argument, NULL, 'c' },
 	{ "json", no_argument, NULL, 'j' },
 	PROGRAM_OPTIONS,
 };
@@ -51,12 +57,16 @@ static const struct verb {
 	int (*parse)(const char *text, struct xeid *xeid, struct error *error); /* its argument */
 	enum {
 		OBJECT,
+		METRICS,
+		TOP,
 		LISTING,
 		SITE_LISTING
 	} reply;
 } verbs[] = {
 	{ "status", NULL, OBJECT },
 	{ "stats", NULL, OBJECT },
+	{ "top", NULL, TOP },
+	{ "metrics", NULL, METRICS },
 	{ "reload", NULL, OBJECT },
 	{ "lookup", xeid_parse_eid, OBJECT },
 	{ "flush", xeid_parse, OBJECT },
@@ -110,9 +120,7 @@ run(int fd, const struct verb *verb, struct query query, bool json, struct error
 			if (verb->reply != OBJECT)
 				print_end(&listing);
 			json_decref(page);
-			return fflush(stdout) == 0 && !ferror(stdout)
-				       ? 0
-				       : error_set(error, "cannot write the output");
+			return print_flush(error);
 		}
 		query.cursor = next;
 		reply = client_call(fd, &query, error);
@@ -147,17 +155,22 @@ main(int argc, char **argv)
 	const struct verb *verb;
 	struct error error;
 	unsigned int bits = KEY_LEAST_BITS;
+	struct top_options top = { 0 };
 	bool json = false;
-	int fd;
+	int fd, status;
 
 	for (int option;
-	     (option = program_option(argc, argv, "n:s:b:j", long_options, help)) != -1;) {
+	     (option = program_option(argc, argv, "n:s:b:i:c:j", long_options, help)) != -1;) {
 		if (option == 'n')
 			name = optarg;
 		else if (option == 's')
 			site = optarg;
 		else if (option == 'b')
 			bits = program_number("--bits", optarg, KEY_LEAST_BITS, KEY_MOST_BITS);
+		else if (option == 'i')
+			top.interval_s = program_number("--interval", optarg, 1, 3600);
+		else if (option == 'c')
+			top.count = program_number("--count", optarg, 1, UINT32_MAX);
 		else
 			json = true;
 	}
@@ -168,10 +181,20 @@ main(int argc, char **argv)
 	verb = find_verb(argc - optind, argv + optind);
 	if (site != NULL && verb->reply != SITE_LISTING)
 		program_misused("--site is for sites, registrations and sessions");
+	if ((top.interval_s != 0 || top.count != 0) && verb->reply != TOP)
+		program_misused("--interval and --count are for top");
 
 	fd = client_connect(name, &error);
-	if (fd < 0 || run(fd, verb, (struct query){ verb->name, argv[optind + 1], NULL, site },
-			  json, &error) < 0) {
+	if (fd < 0)
+		status = -1;
+	else if (verb->reply == METRICS)
+		status = metrics_print(fd, json, &error);
+	else if (verb->reply == TOP)
+		status = top_run(fd, name, top, json, &error);
+	else
+		status = run(fd, verb, (struct query){ verb->name, argv[optind + 1], NULL, site },
+			     json, &error);
+	if (status < 0) {
 		log_error("%s", error.text);
 		return EXIT_FAILURE;
 	}

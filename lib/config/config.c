@@ -19,6 +19,7 @@ static const struct setting top_settings[] = {
 	{ "resolver", read_resolver, FIELD(resolver), .group = resolver_settings },
 	{ "signing", read_signing, FIELD(signing), .group = signing_settings },
 	{ "lisp_sec", read_lispsec, FIELD(lispsec), .group = lispsec_settings },
+	{ "metrics", read_metrics, FIELD(metrics), .group = metrics_settings },
 	{ "dataplane", read_subgroup, FIELD(dataplane), .group = dataplane_settings },
 	{ 0 },
 };

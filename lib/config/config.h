@@ -151,6 +151,12 @@ struct dataplane_config {
 	uint32_t tables; /* enum table_mode */
 };
 
+struct metrics_config {
+	bool enabled;
+	struct ip_addr address;
+	uint32_t port;
+};
+
 struct config {
 	struct rloc_set listen;
 	struct rules rules; /* authority, hints, delegations and sites */
@@ -160,6 +166,7 @@ struct config {
 	struct resolver_config resolver;
 	struct signing_config signing;
 	struct lispsec_config lispsec;
+	struct metrics_config metrics;
 	struct dataplane_config dataplane;
 
 	const char *warnings[CONFIG_MAX_WARNINGS];

@@ -37,6 +37,9 @@ void signing_config_release(struct signing_config *signing);
 extern const struct setting lispsec_settings[];
 setting_reader read_lispsec;
 
+extern const struct setting metrics_settings[];
+setting_reader read_metrics;
+
 extern const struct setting dataplane_settings[];
 /* The name of a setting that differs, or NULL. */
 const char *dataplane_config_difference(const struct dataplane_config *a,

@@ -11,6 +11,7 @@
 #include "base/program.h"
 #include "base/text.h"
 #include "daemon/instance.h"
+#include "daemon/metrics.h"
 #include "daemon/telemetry.h"
 
 /* Compiles a configuration beside the live one, swaps them, and frees the old one. */
@@ -24,7 +25,9 @@ go_live(struct daemon *daemon, struct config *config, struct error *error)
 
 	if (service == NULL)
 		return -1;
-	if (control_install(daemon, service, error) < 0) {
+	if (metrics_http_configure(&config->metrics, error) < 0 ||
+	    control_install(daemon, service, error) < 0) {
+		metrics_http_configure(old != NULL ? &old->config->metrics : NULL, error);
 		service_free(service, old);
 		return -1;
 	}
@@ -43,7 +46,8 @@ daemon_reload(struct daemon *daemon, struct error *error)
 
 	supervisor_reloading();
 	config = config_load(daemon->options.path, error);
-	if (config == NULL || go_live(daemon, config, error) < 0) {
+	daemon->reload_failed = config == NULL || go_live(daemon, config, error) < 0;
+	if (daemon->reload_failed) {
 		log_error("reload failed, and nothing has changed: %s", error->text);
 		supervisor_reloaded(daemon, error);
 		return -1;
@@ -110,6 +114,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	if (status == 0) {
 		dataplane_start(dataplane);
 		mailbox_open(&daemon->management, &dataplane->threads[THREAD_MANAGEMENT].doorbell);
+		metrics_open(daemon);
 		telemetry_register(daemon);
 		announce(daemon);
 		supervisor_ready(daemon);
@@ -117,6 +122,8 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 		log_info("stopping");
 		supervisor_stopping(daemon);
 	}
+	metrics_http_configure(NULL, error);
+	metrics_close();
 	mailbox_close(&daemon->management);
 	dataplane_stop(dataplane);
 	mailbox_close(&daemon->control);

@@ -22,6 +22,7 @@ struct daemon {
 	struct dataplane *dataplane;
 	usec_t started_at;
 	struct mailbox management, control, signer;
+	atomic_bool reload_failed;
 	struct signing *signing; /* the signer thread's own */
 	struct supervisor supervisor;
 

@@ -103,6 +103,7 @@ report_status(struct call *call)
 	set_number(status, "pid", getpid());
 	set_number(status, "uptime_s", (call->now - daemon->started_at) / SECOND);
 	set_number(status, "generation", daemon->generation);
+	set_number(status, "reload_failed", daemon->reload_failed);
 	set_number(status, "workers", dataplane->worker_count);
 	set_number(status, "replicas", dataplane->placement.count);
 	set_number(status, "authoritative", config->rule_counts[RULE_AUTHORITY]);

@@ -92,7 +92,8 @@ supervisor_reloaded(const struct daemon *daemon, const struct error *failure)
 	if (failure == NULL)
 		notify_answering(daemon);
 	else
-		notify("READY=1\n", "Answering as before, since the reload failed: ", failure->text);
+		notify("READY=1\n",
+		       "Answering as before, since the reload failed: ", failure->text);
 }
 
 void

@@ -14,7 +14,8 @@ enum argument {
 	TAKES_NOTHING,
 	TAKES_EID,
 	TAKES_PREFIX,	 /* which may be left out */
-	TAKES_PAGE,	 /* the same, and a cursor */
+	TAKES_CURSOR,	 /* and nothing else */
+	TAKES_PAGE,	 /* a prefix and a cursor */
 	TAKES_SITE_PAGE, /* the same, and a site */
 };
 
@@ -29,6 +30,7 @@ static const struct command {
 	{ "/ddt/reload", command_reload, TAKES_NOTHING, "Reads the configuration again" },
 	{ "/ddt/lookup", report_lookup, TAKES_EID, "What the tables say. Parameters: EID" },
 	{ "/ddt/flush", command_flush, TAKES_PREFIX, "Empties the cache. Parameters: [PREFIX]" },
+	{ "/ddt/metrics", report_metrics, TAKES_CURSOR, "Prometheus. Parameters: [after=CURSOR]" },
 #define LISTING(name, what)                                          \
 	{                                                            \
 		"/ddt/" #name, list_##name, TAKES_PAGE,              \
@@ -127,11 +129,12 @@ parse_parameters(char *text, enum argument argument, struct call *call)
 
 	for (char *word = strtok_r(text, ", \r\n", &rest); word != NULL;
 	     word = strtok_r(NULL, ", \r\n", &rest)) {
-		if (argument >= TAKES_PAGE && strncmp(word, CURSOR_KEY, strlen(CURSOR_KEY)) == 0) {
+		if (argument >= TAKES_CURSOR &&
+		    strncmp(word, CURSOR_KEY, strlen(CURSOR_KEY)) == 0) {
 			call->after = word + strlen(CURSOR_KEY);
 			continue;
 		}
-		if (argument == TAKES_NOTHING || has_prefix)
+		if (argument == TAKES_NOTHING || argument == TAKES_CURSOR || has_prefix)
 			return error_set(&call->error, "unexpected parameter '%.80s'", word);
 		if ((argument == TAKES_EID ? xeid_parse_eid : xeid_parse)(word, &call->prefix,
 									  &call->error) < 0)
@@ -182,6 +185,20 @@ invoke(void *argument)
 		invocation->reply = invocation->command->run(&invocation->call);
 }
 
+/* Runs the command on the thread that owns what it reads. False if that has stopped. */
+static bool
+dispatch(struct invocation *invocation)
+{
+	command_fn *run = invocation->command->run;
+
+	if (run == report_metrics) {
+		invocation->reply = run(&invocation->call);
+		return true;
+	}
+	return mailbox_call(run == command_reload ? &the_daemon->management : &the_daemon->control,
+			    invoke, invocation);
+}
+
 static int
 handle(const char *name, const char *parameters, struct rte_tel_data *data)
 {
@@ -195,9 +212,7 @@ handle(const char *name, const char *parameters, struct rte_tel_data *data)
 	if (invocation.command->argument == TAKES_SITE_PAGE)
 		invocation.site = cut_site(text);
 	if (parse_parameters(text, invocation.command->argument, call) == 0 &&
-	    !mailbox_call(invocation.command->run == command_reload ? &the_daemon->management
-								    : &the_daemon->control,
-			  invoke, &invocation))
+	    !dispatch(&invocation))
 		error_set(&call->error, "ddtd is stopping");
 
 	if (invocation.reply == NULL)

@@ -28,6 +28,9 @@ void telemetry_register(struct daemon *daemon);
 /* reports.c */
 command_fn report_status, report_stats, report_lookup, command_flush, command_reload;
 
+/* metrics_pages.c. It runs on the client's own thread, and its call has no service. */
+command_fn report_metrics;
+
 /* listings.c */
 command_fn list_delegations, list_sites, list_registrations, list_sessions;
 command_fn list_cache, list_pending, list_nodes, list_history;

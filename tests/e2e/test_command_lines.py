@@ -33,6 +33,8 @@ def test_help_and_version_go_to_standard_output(run, program):
     "ddtctl frobnicate",
     "ddtctl lookup",
     "ddtctl status extra",
+    "ddtctl top --interval 0",
+    "ddtctl status --count 2",
     "ddtctl flush 10.1.1.1/24",
     "ddtdig not-an-eid",
     "ddtdig @not-an-address 10.1.1.1",

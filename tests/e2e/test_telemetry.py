@@ -40,6 +40,7 @@ def test_the_stock_telemetry_client_runs_every_command(net):
     assert replies["/ddt/delegations"]["entries"]["0"]["rlocs"] == [A]
     assert run("/ddt/lookup,10.1.1.1")["/ddt/lookup"]["prefix"] == "10.0.0.0/9"
     assert "'next' of an earlier page" in run("/ddt/sites,after=?")["/ddt/sites"]["error"][0]
+    assert "on this connection" in run("/ddt/metrics,after=1")["/ddt/metrics"]["error"][0]
 
 
 def test_a_listing_of_100000_entries_is_complete(net):
