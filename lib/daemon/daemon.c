@@ -10,6 +10,7 @@
 
 #include "base/program.h"
 #include "base/text.h"
+#include "daemon/capture.h"
 #include "daemon/instance.h"
 #include "daemon/metrics.h"
 #include "daemon/telemetry.h"
@@ -114,6 +115,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	if (status == 0) {
 		dataplane_start(dataplane);
 		mailbox_open(&daemon->management, &dataplane->threads[THREAD_MANAGEMENT].doorbell);
+		capture_open(dataplane);
 		metrics_open(daemon);
 		telemetry_register(daemon);
 		announce(daemon);
@@ -126,6 +128,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	metrics_close();
 	mailbox_close(&daemon->management);
 	dataplane_stop(dataplane);
+	capture_close();
 	mailbox_close(&daemon->control);
 	mailbox_close(&daemon->signer);
 	return status;
