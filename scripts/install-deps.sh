@@ -7,7 +7,7 @@ declare -A groups=(
 		libjansson-dev libnuma-dev libpcap-dev libsystemd-dev libmicrohttpd-dev"
 	[unit]="libcunit1-dev"
 	[net]="python3"
-	[e2e]="python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl"
+	[e2e]="libssh-gcrypt-4 python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl"
 	# For Open Overlay Router, which is unpacked but never installed.
 	[oor]="libconfuse2 libxml2 libzmq5 netbase"
 	[bench]="dpdk-dev openssl"

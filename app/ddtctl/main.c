@@ -19,6 +19,9 @@ static const char help[] =
 	"  top                     the counters' rates, live\n"
 	"  metrics                 counters and gauges in Prometheus's text format\n"
 	"  reload                  read the configuration again, and wait until it is live\n"
+	"  health                  fail, with the reason, if it should get no traffic\n"
+	"  drain                   withdraw the anycast addresses, but go on answering\n"
+	"  undrain                 announce them again\n"
 	"  lookup EID              what the tables say of an EID\n"
 	"  delegations [PREFIX]    delegations and hints\n"
 	"  sites [PREFIX]          the Map-Server's site prefixes\n"
@@ -68,6 +71,9 @@ static const struct verb {
 	{ "top", NULL, TOP },
 	{ "metrics", NULL, METRICS },
 	{ "reload", NULL, OBJECT },
+	{ "health", NULL, OBJECT },
+	{ "drain", NULL, OBJECT },
+	{ "undrain", NULL, OBJECT },
 	{ "lookup", xeid_parse_eid, OBJECT },
 	{ "flush", xeid_parse, OBJECT },
 	{ "delegations", xeid_parse, LISTING },

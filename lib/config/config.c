@@ -9,6 +9,7 @@
 
 static const struct setting top_settings[] = {
 	{ "listen", read_rlocs, FIELD(listen), .required = true },
+	{ "anycast", read_anycast, FIELD(anycast), .group = anycast_settings },
 	{ "authoritative", read_list, FIELD(rules), .each = read_authority },
 	{ "delegations", read_list, FIELD(rules), .each = read_delegation },
 	{ "delegation_files", read_list, .each = read_delegation_file },
@@ -74,6 +75,8 @@ config_log_warnings(const struct config *config)
 const char *
 config_needs_restart(const struct config *running, const struct config *next)
 {
+	if (!anycast_config_equal(&running->anycast, &next->anycast))
+		return "anycast";
 	if (!rloc_set_equal(&running->listen, &next->listen))
 		return "listen";
 	return dataplane_config_difference(&running->dataplane, &next->dataplane);

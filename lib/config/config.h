@@ -157,6 +157,12 @@ struct metrics_config {
 	uint32_t port;
 };
 
+struct anycast_config {
+	struct rloc_set addresses; /* they end `listen` too */
+	const char *interface;
+	uint32_t drain_s;
+};
+
 struct config {
 	struct rloc_set listen;
 	struct rules rules; /* authority, hints, delegations and sites */
@@ -167,6 +173,7 @@ struct config {
 	struct signing_config signing;
 	struct lispsec_config lispsec;
 	struct metrics_config metrics;
+	struct anycast_config anycast;
 	struct dataplane_config dataplane;
 
 	const char *warnings[CONFIG_MAX_WARNINGS];

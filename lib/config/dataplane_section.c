@@ -49,10 +49,24 @@ check_ring_sizes(struct loader *loader, const config_setting_t *value,
 	return 0;
 }
 
+int
+read_interface_name(struct loader *loader, __rte_unused const struct setting *setting,
+		    const config_setting_t *value, void *field)
+{
+	const char **name = field;
+
+	if (read_string(loader, &(struct setting){ .max = IF_NAMESIZE - 1 }, value, name) < 0)
+		return -1;
+	if ((*name)[strspn(*name, NAME_CHARACTERS)] != '\0')
+		return settings_fail(loader, value,
+				     "an interface's name takes letters, digits, _ and -");
+	return 0;
+}
+
 static const struct setting port_settings[] = {
 	{ "device", read_string, offsetof(struct port_config, device), .max = MAX_DEVICE,
 	  .required = true },
-	{ "name", read_string, offsetof(struct port_config, name), .max = IF_NAMESIZE - 1 },
+	{ "name", read_interface_name, .offset = offsetof(struct port_config, name) },
 	{ "addresses", read_list, .each = read_address, .max = RLOC_SET_MAX },
 	{ "gateways", read_rlocs, .offset = offsetof(struct port_config, gateways) },
 	{ "mtu", NUMBER(struct port_config, mtu, MIN_MTU, MAX_MTU, 0) },
@@ -84,8 +98,6 @@ read_port(struct loader *loader, __rte_unused const struct setting *setting,
 	if (settings_read(loader, value, port_settings, port) < 0 ||
 	    check_ring_sizes(loader, value, port) < 0)
 		return -1;
-	if (port->name[strspn(port->name, NAME_CHARACTERS)] != '\0')
-		return settings_fail(loader, value, "a port's name takes letters, digits, _ and -");
 	for (const struct port_config *other = dataplane->ports; other < port; other++)
 		if (strcmp(other->name, port->name) == 0 ||
 		    same_device(other->device, port->device))

@@ -40,6 +40,11 @@ setting_reader read_lispsec;
 extern const struct setting metrics_settings[];
 setting_reader read_metrics;
 
+extern const struct setting anycast_settings[];
+setting_reader read_anycast;
+bool anycast_config_equal(const struct anycast_config *a, const struct anycast_config *b);
+
+setting_reader read_interface_name; /* const char * */
 extern const struct setting dataplane_settings[];
 /* The name of a setting that differs, or NULL. */
 const char *dataplane_config_difference(const struct dataplane_config *a,

@@ -78,6 +78,20 @@ manage(struct daemon *daemon, int signals)
 	}
 }
 
+/* Goes on answering while the routers hear of the withdrawal, unless another signal comes. */
+static void
+drain(struct daemon *daemon)
+{
+	const struct anycast_config *anycast = &daemon->service->config->anycast;
+	struct timespec span = clock_timespec(anycast->drain_s * SECOND);
+
+	mailbox_close(&daemon->management);
+	health_set_draining(daemon, true);
+	if (anycast->addresses.count > 0)
+		ppoll(&(struct pollfd){ .fd = daemon->options.signals, .events = POLLIN }, 1, &span,
+		      NULL);
+}
+
 static bool
 control_has_own_cpu(const struct dataplane_config *settings)
 {
@@ -114,6 +128,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	status = go_live(daemon, config, error);
 	if (status == 0) {
 		dataplane_start(dataplane);
+		health_start(daemon);
 		mailbox_open(&daemon->management, &dataplane->threads[THREAD_MANAGEMENT].doorbell);
 		capture_open(dataplane);
 		metrics_open(daemon);
@@ -123,6 +138,8 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 		manage(daemon, daemon->options.signals);
 		log_info("stopping");
 		supervisor_stopping(daemon);
+		drain(daemon);
+		health_stop(daemon);
 	}
 	metrics_http_configure(NULL, error);
 	metrics_close();
@@ -141,7 +158,8 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 	 */
 	static struct daemon daemon = { .management = MAILBOX_CLOSED,
 					.control = MAILBOX_CLOSED,
-					.signer = MAILBOX_CLOSED };
+					.signer = MAILBOX_CLOSED,
+					.health = HEALTH_UNWATCHED };
 	int status = -1;
 
 	daemon.options = *options;

@@ -7,6 +7,7 @@
 
 #include "daemon/connections.h"
 #include "daemon/eal.h"
+#include "daemon/health.h"
 #include "daemon/mailbox.h"
 #include "daemon/supervisor.h"
 
@@ -25,6 +26,7 @@ struct daemon {
 	atomic_bool reload_failed;
 	struct signing *signing; /* the signer thread's own */
 	struct supervisor supervisor;
+	struct health health;
 
 	/* The control core's. The management core reads them, since only its calls change them. */
 	struct service *service;

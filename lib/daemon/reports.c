@@ -256,3 +256,29 @@ command_reload(struct call *call)
 	return json_pack("{s:I, s:I}", "generation", (json_int_t)daemon->generation, "warnings",
 			 (json_int_t)daemon->service->config->warning_count);
 }
+
+json_t *
+report_health(struct call *call)
+{
+	return health_check(call->daemon, &call->error) == 0 ? json_pack("{s:i}", "healthy", 1)
+							     : NULL;
+}
+
+static json_t *
+set_draining(struct call *call, bool draining)
+{
+	health_set_draining(call->daemon, draining);
+	return json_pack("{s:i}", "draining", draining);
+}
+
+json_t *
+command_drain(struct call *call)
+{
+	return set_draining(call, true);
+}
+
+json_t *
+command_undrain(struct call *call)
+{
+	return set_draining(call, false);
+}

@@ -28,6 +28,9 @@ static const struct command {
 	{ "/ddt/status", report_status, TAKES_NOTHING, "Roles, table sizes and ports" },
 	{ "/ddt/stats", report_stats, TAKES_NOTHING, "Counters, with one for each reason to drop" },
 	{ "/ddt/reload", command_reload, TAKES_NOTHING, "Reads the configuration again" },
+	{ "/ddt/health", report_health, TAKES_NOTHING, "Fails if it should get no traffic" },
+	{ "/ddt/drain", command_drain, TAKES_NOTHING, "Withdraws the anycast addresses" },
+	{ "/ddt/undrain", command_undrain, TAKES_NOTHING, "Announces them again" },
 	{ "/ddt/lookup", report_lookup, TAKES_EID, "What the tables say. Parameters: EID" },
 	{ "/ddt/flush", command_flush, TAKES_PREFIX, "Empties the cache. Parameters: [PREFIX]" },
 	{ "/ddt/metrics", report_metrics, TAKES_CURSOR, "Prometheus. Parameters: [after=CURSOR]" },
@@ -191,7 +194,8 @@ dispatch(struct invocation *invocation)
 {
 	command_fn *run = invocation->command->run;
 
-	if (run == report_metrics) {
+	if (run == report_metrics || run == report_health || run == command_drain ||
+	    run == command_undrain) {
 		invocation->reply = run(&invocation->call);
 		return true;
 	}

@@ -31,6 +31,9 @@ command_fn report_status, report_stats, report_lookup, command_flush, command_re
 /* metrics_pages.c. It runs on the client's own thread, and its call has no service. */
 command_fn report_metrics;
 
+/* These need neither core, which may be what is stuck. */
+command_fn report_health, command_drain, command_undrain;
+
 /* listings.c */
 command_fn list_delegations, list_sites, list_registrations, list_sessions;
 command_fn list_cache, list_pending, list_nodes, list_history;

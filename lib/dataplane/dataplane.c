@@ -8,6 +8,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "dataplane/beacon.h"
 #include "dataplane/dealer.h"
 
 static unsigned int
@@ -197,6 +198,9 @@ dataplane_open(struct dataplane *dataplane, const struct config *config, struct 
 		return error_set(error, "DPDK has too little memory for the rings between cores");
 	if (has_ports && open_ports(dataplane, &config->dataplane, error) < 0)
 		return -1;
+	if (config->anycast.addresses.count > 0 &&
+	    beacon_open(&dataplane->beacon, &config->anycast, error) < 0)
+		return -1;
 	return sockets_open(dataplane->sockets, has_ports ? 1 : dataplane->worker_count,
 			    &dataplane->listen, error);
 }
@@ -228,6 +232,7 @@ dataplane_close(struct dataplane *dataplane)
 {
 	for (unsigned int i = 0; i < dataplane->worker_count; i++)
 		sockets_close(&dataplane->sockets[i]);
+	tap_close(&dataplane->beacon);
 	reclaimer_free(dataplane->placement.reclaimer);
 	reclaimer_free(dataplane->placement.seal_reclaimer);
 	reclaimer_free(dataplane->nexthops.reclaimer);

@@ -50,6 +50,7 @@ struct dataplane {
 	struct queue to_kernel; /* from workers, for the bridge to send through a socket */
 	struct sockets
 		sockets[CONFIG_MAX_WORKERS]; /* a set for each worker, or one for the bridge */
+	struct tap beacon;		     /* not open without anycast addresses */
 	struct nexthops nexthops;
 	struct placement placement;
 	struct thread threads[THREAD_MAX];

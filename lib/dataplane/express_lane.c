@@ -140,9 +140,6 @@ turn_around(const struct port *port, struct rte_mbuf *frame, const struct expres
 static APART void
 forward(struct egress *egress, struct rte_mbuf *frame, const struct express_job *job)
 {
-	const uint8_t *addresses_end = job->message - UDP_HEADER_SIZE;
-	struct ip_addr asked = ip_is_v4(&job->sender) ? ip_from_v4(addresses_end - IPV4_SIZE)
-						      : ip_from_v6(addresses_end - IPV6_SIZE);
 	struct writer writer = { job->message, job->message + job->size, NULL, false };
 
 	egress_begin_answer(egress, frame, &job->sender, job->message);
@@ -150,7 +147,7 @@ forward(struct egress *egress, struct rte_mbuf *frame, const struct express_job 
 	if (egress->outbox.in_place_room == 0)
 		egress->outbox.in_place = NULL;
 	outbox_send(&egress->outbox, &writer,
-		    rloc_set_source(&egress->thread->dataplane->listen, job->server, &asked),
+		    rloc_set_source(&egress->thread->dataplane->listen, job->server, NULL),
 		    &(struct endpoint){ *job->server, LISP_PORT });
 	egress_end_answer(egress);
 }

@@ -13,11 +13,13 @@
 /* Above what DHCP and router advertisements use, so the host's own default route still wins. */
 #define GATEWAY_METRIC 4096
 
-static int
-create(struct tap *tap, struct error *error)
+int
+tap_create(struct tap *tap, const char *name, bool ethernet, struct error *error)
 {
-	struct ifreq request = { .ifr_flags = (short)(IFF_TAP | IFF_NO_PI | IFF_TUN_EXCL) };
+	struct ifreq request = { .ifr_flags = (short)((ethernet ? IFF_TAP : IFF_TUN) | IFF_NO_PI |
+						      IFF_TUN_EXCL) };
 
+	snprintf(tap->name, sizeof(tap->name), "%s", name);
 	memcpy(request.ifr_name, tap->name, sizeof(tap->name));
 	tap->fd = open("/dev/net/tun", O_RDWR | O_CLOEXEC | O_NONBLOCK);
 	if (tap->fd < 0)
@@ -26,7 +28,8 @@ create(struct tap *tap, struct error *error)
 	if (ioctl(tap->fd, TUNSETIFF, &request) < 0)
 		return error_set(error, "cannot create the interface %s: %s; %s", tap->name,
 				 strerror(errno),
-				 errno == EPERM ? "ports need root" : "give the port another name");
+				 errno == EPERM ? "ports and anycast need root, or CAP_NET_ADMIN"
+						: "give it another name");
 	tap->ifindex = if_nametoindex(tap->name);
 	return 0;
 }
@@ -35,8 +38,7 @@ int
 tap_open(struct tap *tap, const struct port_config *config, unsigned int position,
 	 const struct rte_ether_addr *mac, unsigned int mtu, struct error *error)
 {
-	snprintf(tap->name, sizeof(tap->name), "%s", config->name);
-	if (create(tap, error) < 0)
+	if (tap_create(tap, config->name, true, error) < 0)
 		return -1;
 	if (netlink_set_link(tap->ifindex, mac->addr_bytes, sizeof(*mac), mtu) < 0 ||
 	    netlink_set_flags(tap->ifindex, IFF_UP, IFF_UP) < 0)

@@ -11,6 +11,9 @@ struct tap {
 	char name[IF_NAMESIZE];
 };
 
+/* The interface alone, still down. Without `ethernet` it has no MAC and no neighbours. */
+int tap_create(struct tap *tap, const char *name, bool ethernet, struct error *error);
+
 /* `position` is the port's among all ports. Close it whether or not this succeeds. */
 int tap_open(struct tap *tap, const struct port_config *config, unsigned int position,
 	     const struct rte_ether_addr *mac, unsigned int mtu, struct error *error);

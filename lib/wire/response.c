@@ -91,7 +91,9 @@ send_forwards(const struct response *response, const struct request *request,
 
 	for (unsigned int i = 0; i < response->forward_count; i++) {
 		struct endpoint to = { response->forwards[i], LISP_PORT };
-		const struct ip_addr *source = rloc_set_source(own, &to.ip, asked);
+		/* A Map-Server answers to the source, which must be no anycast address. */
+		const struct ip_addr *source =
+			rloc_set_source(own, &to.ip, response->to_map_server ? NULL : asked);
 		struct writer writer =
 			writer_for(context->outbox, request_forwarded_size(request),
 				   nothing_follows && i + 1 == response->forward_count);
