@@ -14,7 +14,7 @@
 	X(etr_table) X(etr) X(convergence) \
 	X(scenarios) X(resolver_bounds) X(simulation) \
 	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) \
-	X(checksum) X(queue) X(express) X(dealer)
+	X(checksum) X(queue) X(express) X(dealer) X(progress)
 /* clang-format on */
 
 #define X(name) extern const struct suite name##_suite;
