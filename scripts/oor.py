@@ -41,7 +41,7 @@ class Oor:
         self.program = program
         self.network = network
 
-    def _start(self, name: str, mode: str, config: str) -> Process:
+    def start(self, name: str, mode: str, config: str) -> Process:
         path = self.network.lab.write(f"{name}.conf", f"operating-mode = {mode}\n{config}")
         process = self.network.host(name).start("oor", "unshare", "--mount", "sh", "-c",
                                                 WITH_PRIVATE_TMP, self.program, path)
@@ -49,7 +49,7 @@ class Oor:
         return process
 
     def _start_server(self, name: str, mode: str, config: str) -> Process:
-        return self._start(name, mode, "control-iface = eth0\n" + config)
+        return self.start(name, mode, "control-iface = eth0\n" + config)
 
     def start_node(self, name: str, authority: str, prefix: str, child: str,
                    map_server: bool = False) -> Process:
@@ -87,7 +87,7 @@ class Oor:
         # OOR insists on a gateway, and without the rule sends even on-link traffic there.
         host.ip(f"route add default via {network.address(gateway)}",
                 f"rule add pref 1 to {network.subnet}.0/24 lookup main")
-        self._start(name, "xTR", f"""
+        self.start(name, "xTR", f"""
             encapsulation = LISP
             rloc-probing {{
               rloc-probe-interval = 0

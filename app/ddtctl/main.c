@@ -8,6 +8,7 @@
 #include "crypto/keys.h"
 #include "daemon/instance.h"
 #include "ddtctl.h"
+#include "import.h"
 #include "xeid/xeid.h"
 
 static const char help[] =
@@ -35,12 +36,15 @@ static const char help[] =
 	"  key generate FILE       write a new private key to FILE (such as node.pem), and\n"
 	"                          its public key beside it (node.pub)\n"
 	"  key show FILE           the tag and public key of a key file of either kind\n"
+	"  import FILE             turn a Cisco-style or OOR configuration into ours\n"
 	"\n"
 	"  -n, --name NAME  the daemon's name (default " INSTANCE_DEFAULT_NAME ")\n"
 	"  -s, --site SITE  show only this site's prefixes, registrations or sessions\n"
 	"  -b, --bits N     the size of a new key (default 2048)\n"
 	"  -i, --interval N seconds between the updates of top (default 1)\n"
 	"  -c, --count N    how many it shows (default: no end on a terminal, otherwise 1)\n"
+	"  -o, --output F   import into F, a new file, which then has the keys too\n"
+	"  -l, --listen IP  an address of the imported server; may be repeated\n"
 	"  -j, --json       print JSON\n"
 	"  -h, --help       show this text\n"
 	"  -V, --version    show the version\n";
@@ -51,6 +55,8 @@ static const struct option long_options[] = {
 	{ "bits", required_argument, NULL, 'b' },
 	{ "interval", required_argument, NULL, 'i' },
 	{ "count", required_argument, NULL, 'c' },
+	{ "output", required_argument, NULL, 'o' },
+	{ "listen", required_argument, NULL, 'l' },
 	{ "json", no_argument, NULL, 'j' },
 	PROGRAM_OPTIONS,
 };
@@ -154,10 +160,34 @@ run_key_verb(int count, char **words, unsigned int bits, bool json)
 	return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
+static void
+add_listen_address(struct rloc_set *listen, const char *text)
+{
+	struct ip_addr ip;
+
+	if (!ip_parse(text, &ip) || !ip_is_unicast(&ip) || !rloc_set_add(listen, &ip))
+		program_misused("--listen takes up to %d distinct unicast addresses, not '%s'",
+				RLOC_SET_MAX, text);
+}
+
+static int
+run_import(int count, char **words, const char *output, const struct rloc_set *listen)
+{
+	struct error error;
+
+	if (count != 1)
+		program_misused("write 'import FILE'");
+	if (import_run(words[0], output, listen, &error) == 0)
+		return EXIT_SUCCESS;
+	log_error("%s", error.text);
+	return EXIT_FAILURE;
+}
+
 int
 main(int argc, char **argv)
 {
-	const char *name = INSTANCE_DEFAULT_NAME, *site = NULL;
+	const char *name = INSTANCE_DEFAULT_NAME, *site = NULL, *output = NULL;
+	struct rloc_set listen = { 0 };
 	const struct verb *verb;
 	struct error error;
 	unsigned int bits = KEY_LEAST_BITS;
@@ -166,7 +196,7 @@ main(int argc, char **argv)
 	int fd, status;
 
 	for (int option;
-	     (option = program_option(argc, argv, "n:s:b:i:c:j", long_options, help)) != -1;) {
+	     (option = program_option(argc, argv, "n:s:b:i:c:o:l:j", long_options, help)) != -1;) {
 		if (option == 'n')
 			name = optarg;
 		else if (option == 's')
@@ -177,9 +207,17 @@ main(int argc, char **argv)
 			top.interval_s = program_number("--interval", optarg, 1, 3600);
 		else if (option == 'c')
 			top.count = program_number("--count", optarg, 1, UINT32_MAX);
+		else if (option == 'o')
+			output = optarg;
+		else if (option == 'l')
+			add_listen_address(&listen, optarg);
 		else
 			json = true;
 	}
+	if (optind < argc && strcmp(argv[optind], "import") == 0)
+		return run_import(argc - optind - 1, argv + optind + 1, output, &listen);
+	if (output != NULL || listen.count > 0)
+		program_misused("--output and --listen are for import");
 	if (optind < argc && strcmp(argv[optind], "key") == 0)
 		return run_key_verb(argc - optind - 1, argv + optind + 1, bits, json);
 	if (instance_check_name(name, &error) < 0)

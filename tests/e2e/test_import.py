@@ -1,0 +1,224 @@
+"""ddtctl import: its result is run, and asked what the original would be asked."""
+
+import json
+import re
+import stat
+
+import pytest
+
+from lab import Daemon, wait_for
+from oor import Oor
+from subnet import Network
+from test_oor import oor_program  # noqa: F401
+
+NUMBERS = {"ours": 1, "theirs": 2, "resolver": 50, "itr": 60, "etr": 201}
+
+DRAFT_PARENT = """\
+lisp ddt authoritative-prefix instance-id 223 10.0.0.0/8
+lisp ddt child 192.0.2.100 instance-id 223 eid-prefix 10.0.0.0/12
+lisp ddt child 192.0.2.200 instance-id 223 eid-prefix 10.16.0.0/12
+lisp ddt child 192.0.2.201 instance-id 223 eid-prefix 10.16.0.0/12
+"""
+DRAFT_CHILD = """\
+lisp ddt authoritative-prefix instance-id 223 eid-prefix 10.16.0.0/12
+lisp site site-1
+ eid-prefix 10.18.0.0/16 instance-id 223
+lisp site site-2
+ eid-prefix 10.17.0.0/16 instance-id 223
+"""
+OOR_NODE = """\
+control-iface = eth0  # a comment
+/* and one of
+   two lines */
+ddt-auth-site { eid-prefix = 10.0.0.0/8 }
+ddt-auth-site { eid-prefix = "2001:db8::/32" iid = 0xdf }
+ddt-deleg-site {
+  eid-prefix = 10.1.2.3/16
+  delegation-type = map_server_ddt_node
+  deleg-nodes = { 192.0.2.101 }
+  deleg-nodes += { 192.0.2.102, }
+}
+ddt-deleg-site {
+  EID-Prefix = 2001:db8:100::/40
+  iid = 223
+  delegation-type = CHILD_DDT_NODE
+  deleg-nodes = { '192.0.2.11' }
+}
+"""
+KEY = 'hunter2 "#\\A'
+OOR_SERVER = r"""
+control-iface = eth0
+lisp-site {
+  eid-prefix = 10.1.0.0/16
+  key = "hunter2 \"#\\\x41"
+  accept-more-specifics = on
+  ddt-ms-peers = { 192.0.2.102 }
+}
+lisp-site { eid-prefix = 10.2.0.0/16 key = hunter3 ddt-ms-peers = { 192.0.2.102 } }
+lisp-site { eid-prefix = 10.2.1.0/24 key = hunter4 ddt-ms-peers = { 192.0.2.102 } }
+ms-static-registered-site {
+  eid-prefix = 10.9.0.0/16
+  rloc-address { address = 192.0.2.7 priority = 2 weight = 30 }
+}
+"""
+
+
+@pytest.fixture
+def run_import(bare_lab, monkeypatch):
+    monkeypatch.chdir(bare_lab.folder)
+
+    def run(text, *options, host=bare_lab.here):
+        bare_lab.write("old.conf", text)
+        done = host.run(bare_lab.bin / "ddtctl", "import", "old.conf", *options, check=False)
+        assert "hunter" not in done.stdout + done.stderr
+        if done.returncode == 0 and done.stdout:
+            host.run(bare_lab.bin / "ddtd", "--check", "-c", bare_lab.write("out", done.stdout))
+        return done
+
+    return run
+
+
+@pytest.fixture
+def network(lab):
+    return Network(lab, NUMBERS)
+
+
+def start(network, config, name="ours"):
+    return Daemon(network.host(name), name, config).wait_ready()
+
+
+def referral(network, server, eid):
+    record, = network.dig("itr", server, eid, "--ddt")["referrals"][0]["records"]
+    own = network.address(server)
+    return (record["action"], record["prefix"],
+            sorted("self" if each["address"] == own
+                   else each["address"] for each in record["locators"]))
+
+
+def noted_lines(done):
+    return [int(line) for line in re.findall(r"warning: old\.conf:(\d+): ", done.stderr)]
+
+
+@pytest.mark.parametrize("text", [DRAFT_PARENT, DRAFT_PARENT.replace("\n", " ")],
+                         ids=["a-line-each", "run-together"])
+def test_the_drafts_parent_refers_to_its_children(network, run_import, text):
+    done = run_import(text, "--listen", network.address("ours"))
+    start(network, done.stdout)
+
+    assert done.stderr == ""
+    assert referral(network, "ours", "[223]10.17.0.1") == (
+        "MS-REFERRAL", "[223]10.16.0.0/12", ["192.0.2.200", "192.0.2.201"])
+    assert referral(network, "ours", "[223]10.200.0.1")[0] == "DELEGATION-HOLE"
+    assert referral(network, "ours", "10.17.0.1")[0] == "NOT-AUTHORITATIVE"
+
+
+def test_the_drafts_sites_get_keys_that_nobody_can_guess(network, run_import):
+    done = run_import(DRAFT_CHILD, "--listen", network.address("ours"))
+    start(network, done.stdout)
+
+    files = list(network.lab.folder.glob("ddtd-keys-*/*"))
+    assert [stat.S_IMODE(file.stat().st_mode) for file in files] == [0o600, 0o600]
+    first, second = (file.read_text().strip() for file in files)
+    assert first != second and first not in done.stdout + done.stderr
+    assert noted_lines(done) == [2, 4]
+    assert referral(network, "ours", "[223]10.18.0.1")[:2] == (
+        "MS-NOT-REGISTERED", "[223]10.18.0.0/16")
+
+
+def start_both(network, run_import, program, mode, text):
+    """OOR on its file, and ddtd on the import, with the address that control-iface has."""
+    Oor(program, network).start("theirs", mode, text)
+    done = run_import(f"operating-mode = {mode}\n{text}", "-o", "new", host=network.host("ours"))
+    new = network.lab.folder / "new"
+    assert (done.returncode, done.stdout, stat.S_IMODE(new.stat().st_mode)) == (0, "", 0o600)
+    start(network, new.read_text())
+    return done
+
+
+def test_a_node_refers_as_oor_does(network, run_import, oor_program):  # noqa: F811
+    start_both(network, run_import, oor_program, "DDT", OOR_NODE)
+
+    for eid, action in ("10.1.0.1", "MS-REFERRAL"), ("[223]2001:db8:100::1", "NODE-REFERRAL"):
+        ours = referral(network, "ours", eid)
+        assert ours == referral(network, "theirs", eid) and ours[0] == action
+
+
+def test_a_map_server_answers_as_oor_does(network, run_import, oor_program):  # noqa: F811
+    done = start_both(network, run_import, oor_program, "MS", OOR_SERVER)
+    network.start_etr("etr", "10.1.1.0/24", "ours", KEY).wait_for_log("registered with")
+    network.start_etr("resolver", "10.1.1.0/24", "theirs", KEY, algorithm="hmac-sha-1")
+    wait_for(lambda: referral(network, "theirs", "10.1.1.1")[0] == "MS-ACK", "OOR to take the key")
+
+    def mapping(server):
+        report = network.dig("itr", server, "10.9.0.1", "--source-port", "4342")
+        record, = report["reply"]["records"]
+        return record["prefix"], record["ttl"], [
+            (each["address"], each["priority"], each["weight"]) for each in record["locators"]]
+
+    assert noted_lines(done) == [3, 11]
+    assert referral(network, "ours", "10.1.1.1") == (
+        "MS-ACK", "10.1.1.0/24", ["192.0.2.102", "self"])
+    assert referral(network, "ours", "10.2.1.1")[:2] == referral(network, "theirs", "10.2.1.1")[:2]
+    assert referral(network, "ours", "10.3.0.1")[0] == referral(network, "theirs", "10.3.0.1")[0]
+    assert mapping("ours") == mapping("theirs")
+
+
+def test_a_resolver_walks_from_the_same_roots(network, run_import):
+    start(network, 'listen = [ "192.0.2.1" ]; authoritative = [ "10.0.0.0/8" ];')
+    text = "operating-mode = DDT-MR\nddt-root-addresses = {\n 192.0.2.1\n}\n"
+    start(network, run_import(text, "-l", network.address("resolver")).stdout, "resolver")
+
+    record, = network.dig("itr", "resolver", "10.1.1.1")["reply"]["records"]
+    assert (record["prefix"], record["locators"]) == ("10.0.0.0/8", [])
+    assert "give it with --listen" in run_import(text).stderr
+
+
+@pytest.mark.parametrize("lines, kept", [
+    (["lisp ddt authoritative-prefix 10.0.0.0/8", "! a comment",
+      "*lisp ddt child 192.0.2.1 eid-prefix 10.0.16.0/12",
+      "*lisp ddt child 224.0.0.1 eid-prefix 10.16.0.0/12",
+      "*lisp ddt child 192.0.2.1 instance-id 4294967296 eid-prefix 10.16.0.0/12",
+      "*lisp ddt child 192.0.2.1 eid-prefix 11.0.0.0/8",
+      'lisp site a"b', "* description hunter2", "* authentication-key 7 hunter2",
+      " authentication-key 0 hunter2", " eid-prefix 10.1.0.0/16 accept-more-specifics",
+      "* eid-prefix 10.1.0.0/16", "*enable secret hunter2", "* eid-prefix 10.2.0.0/16"],
+     ["10.0.0.0/8", "11.0.0.0/8", "10.1.0.0/16"]),
+    (["operating-mode = MS", "*debug = 0 # a comment", "*map-server { key = hunter2 }",
+      "lisp-site { eid-prefix = 10.1.0.0/16", "key = hunter2", "*proxy-reply = on", "*tint = red }",
+      "*lisp-site { eid-prefix = 10.2.0.0/16 key = hunter2 ddt-ms-peers = { 192.0.2.9 } }",
+      "*lisp-site { eid-prefix = 10.3.0.0/33 key = hunter2 }",
+      "*lisp-site { eid-prefix = 10.4.0.0/16 key = ${hunter2} }",
+      "*ms-static-registered-site { eid-prefix = 10.1.1.0/24 rloc-address { address = ::2 } }"],
+     ["10.1.0.0/16", "10.2.0.0/16", "10.4.0.0/16"]),
+], ids=["cisco", "oor"])
+def test_what_is_not_carried_over_is_listed_by_line(run_import, lines, kept):
+    """Those are the lines with a star."""
+    done = run_import("\ufeff" + "\r\n".join(line.lstrip("*") for line in lines))
+
+    assert done.returncode == 0
+    assert set(noted_lines(done)) == {n for n, line in enumerate(lines, 1) if line[0] == "*"}
+    assert set(map(json.loads, re.findall(r'"[\d.]+/\d+"', done.stdout))) == set(kept)
+
+
+@pytest.mark.parametrize("text, message", [
+    ("", "has nothing to import"),
+    ("lisp site a\0", "cannot be read as text"),
+    ("\noperating-mode = xTR", "old.conf:2: only the modes"),
+    ("operating-mode = MS\nlisp-site {\nkey = my hunter2\n}", "old.conf:3: expected NAME = VALUE"),
+    ('operating-mode = MS\nkey = "hunter2\n\\', "old.conf:2: a quoted string does not end"),
+    ("operating-mode = MS\nlisp-site {", "old.conf:2: the file ends inside a section"),
+    ("operating-mode = MS\n" + "a {" * 100, "old.conf:2: expected"),
+    ("operating-mode = DDT-MR\nddt-root-addresses = 2001:db8::1", "no root can be reached"),
+])
+def test_a_file_that_cannot_be_imported_leaves_nothing(bare_lab, run_import, text, message):
+    done = run_import(text, "--output", "new", "--listen", "192.0.2.1")
+
+    assert done.returncode == 1 and message in done.stderr
+    assert not (bare_lab.folder / "new").exists()
+
+
+def test_no_file_is_replaced(bare_lab, run_import):
+    done = run_import(DRAFT_PARENT, "--output", "old.conf")
+
+    assert done.returncode == 1 and "File exists" in done.stderr
+    assert (bare_lab.folder / "old.conf").read_text() == DRAFT_PARENT
