@@ -29,17 +29,46 @@ receive(int fd, struct error *error)
 	return reply;
 }
 
+static bool
+connect_to(int fd, const struct path *path)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+
+	text_append(address.sun_path, sizeof(address.sun_path), "%s", path->text);
+	return connect(fd, (struct sockaddr *)&address, sizeof(address)) == 0;
+}
+
+/* Tries the user's own daemon, and then the system's. On failure, `path` is the one to blame. */
+static bool
+find_daemon(int fd, const char *name, struct path *path)
+{
+	struct path service;
+	int cause;
+
+	if (connect_to(fd, path))
+		return true;
+	cause = errno;
+	if (instance_service_socket_path(name, &service)) {
+		if (connect_to(fd, &service))
+			return true;
+		if (errno != ENOENT) {
+			*path = service;
+			return false;
+		}
+	}
+	errno = cause;
+	return false;
+}
+
 int
 client_connect(const char *name, struct error *error)
 {
-	struct sockaddr_un address = { .sun_family = AF_UNIX };
 	struct timeval timeout = { .tv_sec = REPLY_TIMEOUT_S };
 	struct path path = instance_socket_path(name);
 	int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
 	json_t *greeting = NULL;
 
-	text_append(address.sun_path, sizeof(address.sun_path), "%s", path.text);
-	if (fd < 0 || connect(fd, (struct sockaddr *)&address, sizeof(address)) < 0) {
+	if (fd < 0 || !find_daemon(fd, name, &path)) {
 		error_set(error, "cannot reach %s: %s; is a ddtd named '%s' running, as this user?",
 			  path.text, strerror(errno), name);
 	} else {

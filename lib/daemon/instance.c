@@ -13,6 +13,8 @@
 #include <unistd.h>
 
 #define MAX_NAME 48
+#define SOCKET_FILE "/dpdk_telemetry.v2"
+#define SERVICE_FOLDER "/run/ddtd" /* the unit's RuntimeDirectory */
 
 /* The EAL's own rule, which dpdk-telemetry.py follows too. */
 static struct path
@@ -46,7 +48,14 @@ instance_check_name(const char *name, struct error *error)
 struct path
 instance_socket_path(const char *name)
 {
-	return runtime_path(name, "/dpdk_telemetry.v2");
+	return runtime_path(name, SOCKET_FILE);
+}
+
+bool
+instance_service_socket_path(const char *name, struct path *path)
+{
+	snprintf(path->text, sizeof(path->text), SERVICE_FOLDER "/dpdk/%s" SOCKET_FILE, name);
+	return getenv("RUNTIME_DIRECTORY") == NULL;
 }
 
 int

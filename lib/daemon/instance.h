@@ -2,6 +2,7 @@
 #pragma once
 
 #include <limits.h>
+#include <stdbool.h>
 
 #include "base/error.h"
 
@@ -13,6 +14,9 @@ struct path {
 
 int instance_check_name(const char *name, struct error *error);
 struct path instance_socket_path(const char *name);
+
+/* The socket of a daemon that ddtd.service runs. False if the user has named another folder. */
+bool instance_service_socket_path(const char *name, struct path *path);
 
 /* Claims the name until the process ends, however it ends. */
 int instance_lock(const char *name, struct error *error);
