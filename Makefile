@@ -4,11 +4,15 @@
 #               (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
 # make bench    each path beside its baseline, as in docs/performance.md
+# make install  into PREFIX (default /usr/local), under DESTDIR if that is set
+# make deb      a Debian package, in build/
 # make lint     formatting and static checks; make format rewrites the C files
 #
 # Each installs the Debian packages that it lacks. SANITIZE=address,undefined builds with sanitizers.
 
 BUILD ?= $(if $(SANITIZE),build/sanitize,build)
+PREFIX ?= /usr/local
+SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),,$(PREFIX))/etc
 PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
 # An end-to-end test waits more than it computes. With 0 they run in turn, in pytest's own process.
@@ -18,7 +22,7 @@ E2E_WORKERS ?= $(shell echo $$(($(JOBS) < 6 ? 3 * $(JOBS) : 16)))
 COMPILE = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build.mk BUILD=$(BUILD)
 C_FILES = $(shell find app lib tests -name '*.[ch]')
 
-.PHONY: all test unit e2e demo bench lint format clean
+.PHONY: all test unit e2e demo bench install deb lint format clean
 .NOTPARALLEL:
 
 all:
@@ -33,7 +37,7 @@ unit:
 	$(BUILD)/tests/unit $(SUITE)
 
 e2e: all
-	@scripts/install-deps.sh net e2e oor
+	@scripts/install-deps.sh net e2e oor install deb
 	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/e2e -n $(E2E_WORKERS) $(PYTEST_ARGS)
 
 demo: all
@@ -44,6 +48,14 @@ bench: all
 	@scripts/install-deps.sh net bench oor
 	@$(COMPILE) bench
 	@$(PYTHON) scripts/bench.py --bin $(BUILD)/bin $(BENCH_ARGS)
+
+install: all
+	@scripts/install-deps.sh install
+	@scripts/package/install.sh "$(BUILD)" "$(DESTDIR)" "$(PREFIX)" "$(SYSCONFDIR)"
+
+deb: all
+	@scripts/install-deps.sh install deb
+	@scripts/package/deb.sh "$(BUILD)"
 
 lint:
 	@scripts/install-deps.sh build unit lint

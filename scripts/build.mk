@@ -39,7 +39,7 @@ tidy: $(patsubst %.c,$(BUILD)/obj/%.tidy,$(SOURCES))
 check-layers check-docs:
 	@scripts/$@.sh
 shellcheck:
-	shellcheck .ci/run scripts/*.sh
+	shellcheck .ci/run scripts/*.sh scripts/package/*.*sh scripts/package/debian/p*
 flake8:
 	$(PYTHON) -m flake8 scripts tests
 mypy:

@@ -11,6 +11,8 @@ declare -A groups=(
 	# For Open Overlay Router, which is unpacked but never installed.
 	[oor]="libconfuse2 libxml2 libzmq5 netbase"
 	[bench]="dpdk-dev openssl"
+	[install]="python3"
+	[deb]="dpkg-dev binutils"
 	[lint]="clang-format clang-tidy shellcheck python3-flake8 python3-mypy"
 )
 # Only root can make the namespaces that these are for, so nobody else is held up by their absence.
