@@ -125,7 +125,8 @@ plan_add_delegation(struct plan *plan, const struct plan_delegation *delegation)
 struct plan_site *
 plan_add_site(struct plan *plan, unsigned int line, const char *name)
 {
-	struct plan_site *site = arena_alloc(&plan->arena, sizeof(*site), _Alignof(*site));
+	struct plan_site *site =
+		arena_alloc(&plan->arena, sizeof(*site), _Alignof(struct plan_site));
 
 	site->name = arena_string(&plan->arena, name);
 	site->line = line;

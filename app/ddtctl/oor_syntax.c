@@ -147,7 +147,8 @@ read_word(struct parser *parser, struct oor_item *item, const char **out, const 
 static struct oor_item *
 new_item(struct parser *parser)
 {
-	struct oor_item *item = arena_alloc(parser->arena, sizeof(*item), _Alignof(*item));
+	struct oor_item *item =
+		arena_alloc(parser->arena, sizeof(*item), _Alignof(struct oor_item));
 
 	skip_blanks(parser);
 	item->line = parser->line;
