@@ -14,10 +14,8 @@ root=$work/debian/ddtd
 
 # DPDK loads its drivers as plugins, so no program names them and dpkg-shlibdeps misses them.
 plugin_packages() {
-	local plugin
-	for plugin; do
-		dpkg-query -S "*/pmds-*/librte_$plugin.so.*" | cut -d: -f1 | sort -u || return
-	done | paste -sd, | sed 's/,/, /g'
+	printf '*/pmds-*/librte_%s.so.*\0' "$@" | xargs -0 dpkg-query -S | cut -d: -f1 | sort -u |
+		paste -sd, | sed 's/,/, /g'
 }
 needed=$(plugin_packages mempool_ring bus_{pci,vdev} \
 	net_{af_packet,af_xdp,e1000,i40e,ice,ixgbe,mlx5,virtio})

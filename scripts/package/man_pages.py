@@ -69,6 +69,8 @@ def from_help(text: str) -> Iterator[str]:
     yield ".SH DESCRIPTION"
     in_options = False
     for line in text[usage.end():].splitlines():
+        if line.startswith("  {") or line.endswith(("arguments:", "options:")):
+            continue  # argparse's headings, and its second list of the verbs
         entry = ENTRY.match(line)
         if entry and entry[1].startswith("-") and not in_options:
             in_options = True
@@ -76,7 +78,7 @@ def from_help(text: str) -> Iterator[str]:
         if entry:
             yield from (".TP", rf"\fB{literal(entry[1])}\fR")
             yield from [literal(entry[2])] if entry[2] else []
-        elif not line.endswith(("arguments:", "options:")):
+        else:
             yield literal(line.strip()) if line else ".PP"
 
 
