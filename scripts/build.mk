@@ -39,11 +39,11 @@ tidy: $(patsubst %.c,$(BUILD)/obj/%.tidy,$(SOURCES))
 check-layers check-docs:
 	@scripts/$@.sh
 shellcheck:
-	shellcheck .ci/run scripts/*.sh scripts/package/*.*sh scripts/package/debian/p*
+	shellcheck .ci/run scripts/*.sh scripts/package/*.*sh scripts/package/debian/p* tests/vm/*.sh
 flake8:
-	$(PYTHON) -m flake8 scripts tests
+	$(PYTHON) -m flake8 scripts scripts/ddtd-setup tests
 mypy:
-	$(PYTHON) -m mypy scripts
+	$(PYTHON) -m mypy scripts scripts/ddtd-setup
 
 $(BUILD)/obj/%.o: %.c scripts/build.mk
 	@echo "  CC    $<"

@@ -4,6 +4,7 @@
 #include "base/program.h"
 #include "daemon/daemon.h"
 #include "daemon/instance.h"
+#include "needs.h"
 
 static const char help[] =
 	"Usage: ddtd -c FILE [--name NAME] [--check] [-- EAL options]\n"
@@ -13,6 +14,7 @@ static const char help[] =
 	"  -c, --config FILE  the configuration\n"
 	"  -n, --name NAME    what ddtctl calls this daemon (default " INSTANCE_DEFAULT_NAME ")\n"
 	"      --check        only validate the configuration\n"
+	"      --needs        validate it, and print what it asks of the host, as JSON\n"
 	"  -h, --help         show this text\n"
 	"  -V, --version      show the version\n";
 
@@ -20,6 +22,7 @@ static const struct option long_options[] = {
 	{ "config", required_argument, NULL, 'c' },
 	{ "name", required_argument, NULL, 'n' },
 	{ "check", no_argument, NULL, 'k' },
+	{ "needs", no_argument, NULL, 'N' },
 	PROGRAM_OPTIONS,
 };
 
@@ -27,7 +30,7 @@ int
 main(int argc, char **argv)
 {
 	struct daemon_options options = { .name = INSTANCE_DEFAULT_NAME };
-	bool check_only = false;
+	bool check_only = false, needs = false;
 	struct config *config;
 	struct error error;
 
@@ -37,6 +40,8 @@ main(int argc, char **argv)
 			options.path = optarg;
 		else if (option == 'n')
 			options.name = optarg;
+		else if (option == 'N')
+			check_only = needs = true;
 		else
 			check_only = true;
 	}
@@ -52,7 +57,10 @@ main(int argc, char **argv)
 	config = config_load(options.path, &error);
 	if (config != NULL && check_only) {
 		config_log_warnings(config);
-		printf("%s is valid\n", options.path);
+		if (needs)
+			needs_print(config);
+		else
+			printf("%s is valid\n", options.path);
 		config_free(config);
 	} else if (config == NULL || daemon_run(&options, config, &error) < 0) {
 		log_error("%s", error.text);
