@@ -1,5 +1,6 @@
 # make          build the programs into build/bin
 # make test     unit and end-to-end tests
+# make test-vm  ddtd on PCI drivers in QEMU, with an IOMMU, hugepages and SCTP (as root)
 # make demo     the example tree of draft-ietf-lisp-ddt-09 section 9, unsigned and then signed
 #               (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
@@ -39,6 +40,12 @@ unit:
 e2e: all
 	@scripts/install-deps.sh net e2e oor install deb
 	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/e2e -n $(E2E_WORKERS) $(PYTEST_ARGS)
+
+.PHONY: test-vm
+test-vm: all
+	@scripts/install-deps.sh net e2e vm
+	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/vm -v --tb=short \
+		-o pythonpath="scripts tests/e2e" $(PYTEST_ARGS)
 
 demo: all
 	@scripts/install-deps.sh net

@@ -10,6 +10,7 @@ declare -A groups=(
 	[e2e]="libssh-gcrypt-4 python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl"
 	# For Open Overlay Router, which is unpacked but never installed.
 	[oor]="libconfuse2 libxml2 libzmq5 netbase"
+	[vm]="qemu-system-x86 busybox-static kmod"
 	[bench]="dpdk-dev openssl"
 	[install]="python3"
 	[deb]="dpkg-dev binutils"
