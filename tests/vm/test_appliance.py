@@ -154,7 +154,7 @@ def test_a_start_after_a_kill_and_with_the_link_down(net, guest):
 def test_a_start_on_an_unready_host_ends_with_what_to_do(guest):
     def complaint():
         last = guest.run(as_user(f"ddtd -c {CONFIG}"), status=1).splitlines()[-1]
-        assert last.startswith("ddtd: error: ")
+        assert last.startswith("ddtd: error: ") and "ddtd-setup" in last
         return last
 
     configure(guest, "e1000")
