@@ -73,8 +73,8 @@ eal_add_devices(struct eal_command *command, const struct device *const *devices
 		if (count > 0)
 			command->advice = "; check the device's name and options";
 	} else {
-		command->advice =
-			"; it needs hugepages, which 'dpdk-hugepages.py --setup 1G' reserves";
+		command->advice = "; it needs hugepages, which 'ddtd-setup apply' or "
+				  "'dpdk-hugepages.py --setup 1G' reserves";
 	}
 }
 

@@ -75,9 +75,10 @@ port_find(struct port *port, struct error *error)
 {
 	if (!find_id(port->device.name, &port->id))
 		return error_set(error, "DPDK has no port %s; %s", port->device.name,
-				 port->device.is_virtual ? "check the device's name and options"
-							 : "'dpdk-devbind.py --status' shows "
-							   "whether it is bound to vfio-pci");
+				 port->device.is_virtual
+					 ? "check the device's name and options"
+					 : "'ddtd-setup check' shows "
+					   "whether vfio-pci has it, and we may use it");
 	port->opened = true;
 	/* A virtual device reports the node of whichever thread made it. */
 	port->numa_node = port->device.is_virtual ? SOCKET_ID_ANY : rte_eth_dev_socket_id(port->id);
@@ -123,7 +124,7 @@ allocate(struct port *port, unsigned int size, struct error *error)
 		return error_set(error, "DPDK lacks the %zu MiB for the buffers of %s; %s",
 				 mebibytes, port->device.name,
 				 rte_eal_has_hugepages()
-					 ? "reserve more with 'dpdk-hugepages.py --setup SIZE'"
+					 ? "add hugepages with 'ddtd-setup apply --hugepages MIB'"
 					 : "give it more with '-- -m MEBIBYTES'");
 	return 0;
 }

@@ -143,4 +143,4 @@ def test_a_device_that_dpdk_cannot_find_ends_in_advice_that_fits(net):
     pci = failure_to_start(host, with_port(net, "ffff:ff:1f.7"))
 
     assert "check the device's name and options" in virtual[-1]
-    assert "dpdk-hugepages.py" in pci[-1] or "dpdk-devbind.py" in pci[-1]
+    assert "ddtd-setup" in pci[-1]
