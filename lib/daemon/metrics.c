@@ -7,6 +7,7 @@
 #include "base/program.h"
 #include "base/text.h"
 #include "daemon/daemon.h"
+#include "dataplane/nic.h"
 
 #define PREFIX "ddtd_"
 #define MAX_NAME 96
@@ -197,7 +198,7 @@ write_nic_counters(struct exposition *text, const struct port *ports, unsigned i
 	bool known[CONFIG_MAX_PORTS];
 
 	for (unsigned int i = 0; i < count; i++)
-		known[i] = rte_eth_stats_get(ports[i].id, &stats[i]) == 0;
+		known[i] = nic_statistics(&ports[i], &stats[i]);
 	for (size_t field = 0; field < ARRAY_SIZE(fields); field++) {
 		begin(text, fields[field].family, fields[field].help);
 		for (unsigned int i = 0; i < count; i++)
@@ -207,14 +208,6 @@ write_nic_counters(struct exposition *text, const struct port *ports, unsigned i
 	}
 }
 
-static bool
-link_is_up(const struct port *port)
-{
-	struct rte_eth_link link;
-
-	return rte_eth_link_get_nowait(port->id, &link) == 0 && link.link_status;
-}
-
 static void
 write_ports(struct exposition *text, const struct port *ports, unsigned int count)
 {
@@ -222,7 +215,7 @@ write_ports(struct exposition *text, const struct port *ports, unsigned int coun
 
 	begin(text, "port_link_up", "1 while the port's link is up.");
 	for (const struct port *port = ports; port < end; port++)
-		sample(text, "port", port->tap.name, link_is_up(port));
+		sample(text, "port", port->tap.name, port->link_up);
 	begin(text, "port_mbufs", "The size of the port's pool.");
 	for (const struct port *port = ports; port < end; port++)
 		sample(text, "port", port->tap.name, port->pool->size);

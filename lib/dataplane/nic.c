@@ -1,5 +1,6 @@
 #include "dataplane/nic.h"
 
+#include <pthread.h>
 #include <rte_errno.h>
 #include <rte_flow.h>
 
@@ -230,11 +231,29 @@ nic_start(struct port *port)
 	return 0;
 }
 
+/* A reset frees what the driver keeps its statistics in. */
+static pthread_mutex_t reset_lock = PTHREAD_MUTEX_INITIALIZER;
+
+bool
+nic_statistics(const struct port *port, struct rte_eth_stats *stats)
+{
+	bool known;
+
+	if (pthread_mutex_trylock(&reset_lock) != 0)
+		return false;
+	known = !port_is_parked(port) && rte_eth_stats_get(port->id, stats) == 0;
+	pthread_mutex_unlock(&reset_lock);
+	return known;
+}
+
 int
 nic_reset(struct port *port)
 {
-	int status = rte_eth_dev_reset(port->id);
+	int status;
 
+	pthread_mutex_lock(&reset_lock);
+	status = rte_eth_dev_reset(port->id);
+	pthread_mutex_unlock(&reset_lock);
 	/* igb's virtual function asks for a reset, and has no way to do one but to restart. */
 	if (status == -ENOTSUP)
 		status = rte_eth_dev_stop(port->id);

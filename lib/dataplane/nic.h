@@ -14,5 +14,8 @@ int nic_plan(struct port *port, const struct port_config *config, unsigned int w
 int nic_start(struct port *port);
 int nic_reset(struct port *port);
 
+/* For any one thread at a time. False during a reset, or if the driver has none. */
+bool nic_statistics(const struct port *port, struct rte_eth_stats *stats);
+
 /* 1 for up and 0 for down, without waiting for it to come up; or -1 for "ask again". */
 int nic_link(const struct port *port);

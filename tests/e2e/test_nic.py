@@ -226,6 +226,8 @@ def test_a_device_is_reset_with_the_workers_parked_until_that_succeeds(net, mood
 
     moody.process.popen.send_signal(signal.SIGUSR1)
     moody.process.wait_for_log("cannot reset the device of ddt0")
+    asked_the_driver = 'ddtd_port_rx_missed_total{port="ddt0"}' in moody.ctl("metrics")
+    assert not asked_the_driver or moody.count("device_resets") == 1
     assert "the link of ddt0 is down" in moody.process.log()
     assert local.referrals(moody.rloc, "10.1.1.1") == HOLE
 
