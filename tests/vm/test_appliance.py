@@ -7,6 +7,7 @@
 One guest serves all the tests, and each leaves it as it was.
 """
 
+import base64
 import contextlib
 import json
 import os
@@ -134,6 +135,28 @@ def test_from_a_bare_host_to_answers_and_back(net, guest, nic, kernel_driver):
     run_setup(guest, "undo")
     assert driver_of(guest, nic) == kernel_driver
     assert guest.run(f"cat {PAGES}/nr_hugepages") == "0\n"
+
+
+def test_dpdk_dumpcap_sees_requests_and_the_answers_written_over_them(net, guest):
+    def captured():
+        net.itr.referrals(rlocs(HOSTS["e1000"])[4], "10.200.0.1")
+        return "received/dropped" in guest.run("cat /run/dumpcap.log")
+
+    configure(guest, "e1000")
+    run_setup(guest, "apply")
+    start(guest)
+    assert_serves(net, "e1000")
+    command = "dpdk-dumpcap --file-prefix ddtd -i 0 -p -P -f 'udp port 4342' -c 4 -w /tmp/ddtd.pcap"
+    guest.run(f"{as_user(command)} >/run/dumpcap.log 2>&1 & echo $! >/run/dumpcap.pid")
+    wait_for(captured, "dpdk-dumpcap to end", PATIENCE_S)
+    guest.run("while [ -e /proc/$(cat /run/dumpcap.pid)/fd/0 ]; do sleep 0.1; done")
+
+    capture = net.lab.folder / "ddtd.pcap"
+    capture.write_bytes(base64.b64decode(guest.run("base64 /tmp/ddtd.pcap")))
+    summary = net.lab.here.run("tshark", "-r", capture).stdout
+    assert "Map-Request (DDT-originated) for 10.200.0.1/32" in summary
+    assert "Map-Referral for 10.128.0.0/9" in summary
+    assert_serves(net, "e1000")
 
 
 def test_a_start_after_a_kill_and_with_the_link_down(net, guest):
