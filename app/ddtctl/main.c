@@ -66,6 +66,7 @@ static const struct verb {
 	int (*parse)(const char *text, struct xeid *xeid, struct error *error); /* its argument */
 	enum {
 		OBJECT,
+		HEALTH,
 		METRICS,
 		TOP,
 		LISTING,
@@ -77,7 +78,7 @@ static const struct verb {
 	{ "top", NULL, TOP },
 	{ "metrics", NULL, METRICS },
 	{ "reload", NULL, OBJECT },
-	{ "health", NULL, OBJECT },
+	{ "health", NULL, HEALTH },
 	{ "drain", NULL, OBJECT },
 	{ "undrain", NULL, OBJECT },
 	{ "lookup", xeid_parse_eid, OBJECT },
@@ -139,6 +140,23 @@ run(int fd, const struct verb *verb, struct query query, bool json, struct error
 		json_decref(page);
 	}
 	return -1;
+}
+
+static int
+check_health(int fd, bool json, struct error *error)
+{
+	json_t *reply = client_call(fd, &(struct query){ .verb = "health" }, error);
+	int status;
+
+	if (reply == NULL)
+		return -1;
+	print_object(reply, json);
+	status = print_flush(error);
+	if (json_integer_value(json_object_get(reply, "healthy")) == 0)
+		status = error_set(error, "unhealthy: %s",
+				   json_string_value(json_object_get(reply, "problem")));
+	json_decref(reply);
+	return status;
 }
 
 static int
@@ -231,6 +249,8 @@ main(int argc, char **argv)
 	fd = client_connect(name, &error);
 	if (fd < 0)
 		status = -1;
+	else if (verb->reply == HEALTH)
+		status = check_health(fd, json, &error);
 	else if (verb->reply == METRICS)
 		status = metrics_print(fd, json, &error);
 	else if (verb->reply == TOP)

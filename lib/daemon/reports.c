@@ -260,8 +260,10 @@ command_reload(struct call *call)
 json_t *
 report_health(struct call *call)
 {
-	return health_check(call->daemon, &call->error) == 0 ? json_pack("{s:i}", "healthy", 1)
-							     : NULL;
+	struct error problem;
+	bool healthy = health_check(call->daemon, &problem) == 0;
+
+	return json_pack("{s:i, s:s}", "healthy", healthy, "problem", problem.text);
 }
 
 static json_t *

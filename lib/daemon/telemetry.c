@@ -28,7 +28,7 @@ static const struct command {
 	{ "/ddt/status", report_status, TAKES_NOTHING, "Roles, table sizes and ports" },
 	{ "/ddt/stats", report_stats, TAKES_NOTHING, "Counters, with one for each reason to drop" },
 	{ "/ddt/reload", command_reload, TAKES_NOTHING, "Reads the configuration again" },
-	{ "/ddt/health", report_health, TAKES_NOTHING, "Fails if it should get no traffic" },
+	{ "/ddt/health", report_health, TAKES_NOTHING, "Whether it should get traffic" },
 	{ "/ddt/drain", command_drain, TAKES_NOTHING, "Withdraws the anycast addresses" },
 	{ "/ddt/undrain", command_undrain, TAKES_NOTHING, "Announces them again" },
 	{ "/ddt/lookup", report_lookup, TAKES_EID, "What the tables say. Parameters: EID" },

@@ -121,7 +121,7 @@ def test_a_draining_daemon_drops_its_carrier_and_still_answers(net, version):
         "mappings": [{"prefix": "10.0.0.0/8", "locators": ["203.0.113.1"]}]})
     net.itr.host.ip(f"route add {ANYCAST[version]} via {resolver.rloc}")
     wait_for(lambda: has_carrier(resolver), "the carrier")
-    assert resolver.ctl("health") == {"healthy": 1}
+    assert resolver.ctl("health") == {"healthy": 1, "problem": ""}
 
     assert resolver.ctl("drain") == {"draining": 1}
     assert not has_carrier(resolver)

@@ -46,8 +46,8 @@ def test_registrations_show_who_registered_what_and_when(net, server):
         "also_from": [], "proxy": 1, "ttl": 60, "locators": [A]}
     assert untimed(*server.ctl("registrations", BLUE[1])) == {
         "prefix": "[7]2001:db8:1::/48", "site": "blue", "source": server.blue.rloc, "xtr_id": "",
-        "site_id": "", "transport": "udp", "key_id": 0, "merge": 0, "also_from": [],
-        "proxy": 0, "ttl": 1440, "locators": [B]}
+        "site_id": "", "transport": "udp", "key_id": 0, "merge": 0, "lisp_sec": 0,
+        "also_from": [], "proxy": 0, "ttl": 1440, "locators": [B]}
 
     def older_than_its_refresh():
         server.blue.register(server.rloc, mapping("[7]2001:db8:1::/48", B), key=BLUE_KEY)

@@ -127,7 +127,7 @@ def test_what_is_missing_is_said_in_one_line(net):
         (bare, {"listen": [net.rloc(1)], "dataplane": {"control_core": 1023}}, "no core 1023"),
         (bare, with_port(net, "net_af_packet0,iface=eth9"), "there is no interface eth9"),
         (bare, with_port(net, "net_af_packet0"), "name its interface"),
-        (bare, with_port(net, name="lo"), "give the port another name"),
+        (bare, with_port(net, name="lo"), "give it another name"),
         (bare, with_port(net, gateways=["203.0.113.1"]), "a gateway must be on one of the port's"),
         (addressed, with_port(net), "run 'ip address flush dev eth0'"),
     ]:
