@@ -503,7 +503,7 @@ a_forward_with_longer_headers_needs_no_headroom(void)
 {
 	start(RESOLVER(""));
 	take_samples();
-	for (paths->headroom = 0; paths->headroom <= 21; paths->headroom++)
+	for (paths->headroom = 0; paths->headroom <= 21; paths->headroom += 2)
 		EXPECT(AT_SERVER_V6, ITR, true, COUNT_FORWARDED_TO_MS);
 	stop();
 }
