@@ -42,7 +42,7 @@ read_secret_file(struct loader *loader, const struct setting *setting,
 		 const config_setting_t *value, void *field)
 {
 	const char *path = settings_path(loader, value);
-	char *secret = arena_alloc(loader->arena, setting->max + 1, 1);
+	char *secret = arena_alloc(loader->arena, setting->max + 1, sizeof(uint64_t));
 
 	if (path == NULL)
 		return -1;

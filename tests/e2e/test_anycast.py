@@ -135,8 +135,8 @@ def test_a_draining_daemon_drops_its_carrier_and_still_answers(net, version):
     assert "'anycast' needs a restart" in resolver.ctl_text("reload").stderr
 
 
-@pytest.mark.parametrize("driver", ["af_packet"])
 def test_a_request_reaches_the_map_server_from_the_resolvers_own_address(net):
+    """The server has no route to the anycast address, so no MS-ACK to that could arrive."""
     server = net.ddtd(101, authoritative=["10.0.0.0/8"], map_server={"peers_complete": True},
                       sites=[{"name": "site", "key": KEY, "prefixes": ["10.1.0.0/16"]}])
     net.etr.register(server.rloc, mapping("10.1.0.0/16", "203.0.113.1"), proxy=True)
@@ -145,9 +145,13 @@ def test_a_request_reaches_the_map_server_from_the_resolvers_own_address(net):
     net.itr.host.ip(f"route add {ANYCAST[4]} via {resolver.rloc}")
     server.host.ip(f"route add unreachable {ANYCAST[4]}")
 
-    # Only what a worker forwards has its MS-ACK absorbed, and only if that finds its way back.
-    wait_for(lambda: dig(net.itr.host, ANYCAST[4], "10.1.1.1")
-             and resolver.count("acks_absorbed") > 0, "an MS-ACK for a forwarded request")
+    def forwards_a_burst():
+        """The first of a burst may be a sample, which the control core sends."""
+        for _ in range(8):
+            net.itr.request(ANYCAST[4], "10.1.1.1")
+        return resolver.count("acks_absorbed") > 0
+
+    wait_for(forwards_a_burst, "an MS-ACK for a forwarded request")
 
 
 @pytest.mark.parametrize("listen, addresses, complaint", [
