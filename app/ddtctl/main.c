@@ -169,13 +169,14 @@ run_key_verb(int count, char **words, unsigned int bits, bool json)
 	if (!generate && (count != 2 || strcmp(words[0], "show") != 0))
 		program_misused("write 'key generate FILE' or 'key show FILE'");
 	report = generate ? key_create(words[1], bits, &error) : key_show(words[1], &error);
-	if (report == NULL) {
-		log_error("%s", error.text);
-		return EXIT_FAILURE;
+	if (report != NULL) {
+		key_print(report, json);
+		json_decref(report);
+		if (print_flush(&error) == 0)
+			return EXIT_SUCCESS;
 	}
-	key_print(report, json);
-	json_decref(report);
-	return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+	log_error("%s", error.text);
+	return EXIT_FAILURE;
 }
 
 static void
