@@ -109,3 +109,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Some referrals are still not signed with the configured keys."
+
+      - alert: DdtdStateNotSaved
+        expr: ddtd_state_age_seconds > 30
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The state is not being saved, so a restart would be cold. See 'ddtctl status'."

@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-layers=(base xeid wire table crypto config node resolver server signer etr workload service dataplane daemon)
+layers=(base xeid wire table state crypto config node resolver server signer etr workload service dataplane daemon)
 status=0
 
 complain() {

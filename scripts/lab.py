@@ -256,8 +256,13 @@ class Daemon:
         self.host = host
         self.name = name
         self.config_path = self.lab.write(f"{name}.conf", config)
-        self.process = host.start(name, self.lab.bin / "ddtd", "-c", self.config_path,
-                                  "--name", name, *arguments)
+        self.command = [self.lab.bin / "ddtd", "-c", self.config_path, "--name", name, *arguments]
+        self.process = host.start(name, *map(str, self.command))
+
+    def start_again(self) -> None:
+        """For one that has ended. Returns once it is ready."""
+        self.process = self.host.start(self.name, *map(str, self.command))
+        self.wait_ready()
 
     def wait_ready(self) -> Daemon:
         self.process.wait_for_log("ddtd: ready")

@@ -12,12 +12,25 @@ typedef uint64_t usec_t;
 #define NEVER UINT64_MAX
 
 static inline usec_t
-clock_now(void)
+clock_read(clockid_t clock)
 {
 	struct timespec now;
 
-	clock_gettime(CLOCK_MONOTONIC, &now);
+	clock_gettime(clock, &now);
 	return now.tv_sec * SECOND + now.tv_nsec / 1000;
+}
+
+static inline usec_t
+clock_now(void)
+{
+	return clock_read(CLOCK_MONOTONIC);
+}
+
+/* Since 1970. It can be set back. */
+static inline usec_t
+clock_unix(void)
+{
+	return clock_read(CLOCK_REALTIME);
 }
 
 /* The time left until `deadline`: zero once it has passed. */

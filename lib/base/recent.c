@@ -42,6 +42,14 @@ recent_get(const struct recent *recent, const void *key)
 	return item != NULL ? item->bytes : NULL;
 }
 
+static void
+unlist(struct recent *recent, struct recent_item *item)
+{
+	if (recent->walk == item)
+		recent->walk = TAILQ_NEXT(item, by_use);
+	TAILQ_REMOVE(&recent->by_use, item, by_use);
+}
+
 void
 recent_remove(struct recent *recent, const void *key)
 {
@@ -50,7 +58,7 @@ recent_remove(struct recent *recent, const void *key)
 	if (item == NULL)
 		return;
 	map_remove(recent->map, key);
-	TAILQ_REMOVE(&recent->by_use, item, by_use);
+	unlist(recent, item);
 	recent->count--;
 	free(item);
 }
@@ -61,7 +69,7 @@ recent_use(struct recent *recent, const void *key)
 	struct recent_item *item = map_get(recent->map, key);
 
 	if (item != NULL) {
-		TAILQ_REMOVE(&recent->by_use, item, by_use);
+		unlist(recent, item);
 	} else {
 		if (recent->count == recent->capacity)
 			recent_remove(recent,
@@ -72,5 +80,17 @@ recent_use(struct recent *recent, const void *key)
 		recent->count++;
 	}
 	TAILQ_INSERT_TAIL(&recent->by_use, item, by_use);
+	return item->bytes;
+}
+
+const void *
+recent_walk(struct recent *recent, bool from_start, const void **key)
+{
+	struct recent_item *item = from_start ? TAILQ_FIRST(&recent->by_use) : recent->walk;
+
+	if (item == NULL)
+		return NULL;
+	recent->walk = TAILQ_NEXT(item, by_use);
+	*key = item->bytes + recent->value_size;
 	return item->bytes;
 }

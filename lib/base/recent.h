@@ -10,6 +10,7 @@
 struct recent {
 	struct rte_hash *map;
 	TAILQ_HEAD(, recent_item) by_use;
+	struct recent_item *walk; /* the next for recent_walk() */
 	size_t key_size, value_size;
 	uint32_t count, capacity;
 };
@@ -24,3 +25,9 @@ void *recent_get(const struct recent *recent, const void *key);
 /* The key's value, zeroed if it is new. That may push out the least recently used. */
 void *recent_use(struct recent *recent, const void *key);
 void recent_remove(struct recent *recent, const void *key);
+
+/*
+ * The next value and its key, from the least recently used on, or NULL at the end. The set may
+ * change between calls: only a key that is used meanwhile can be missed, or come twice.
+ */
+const void *recent_walk(struct recent *recent, bool from_start, const void **key);

@@ -81,6 +81,12 @@ timers_take_due(struct timers *timers, usec_t now)
 }
 
 usec_t
+timers_deadline(const struct timers *timers, const struct timer *timer)
+{
+	return timer_runs(timer) ? slot_at(timers, timer->position)->deadline : 0;
+}
+
+usec_t
 timers_next(const struct timers *timers)
 {
 	return timers->count > 0 ? slot_at(timers, 1)->deadline : NEVER;

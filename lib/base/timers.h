@@ -33,6 +33,9 @@ void timers_stop(struct timers *timers, struct timer *timer);
 /* Stops and returns the earliest timer that is due, or returns NULL. */
 struct timer *timers_take_due(struct timers *timers, usec_t now);
 
+/* 0 if it is stopped. */
+usec_t timers_deadline(const struct timers *timers, const struct timer *timer);
+
 /* The earliest deadline, or NEVER. */
 usec_t timers_next(const struct timers *timers);
 void timers_release(struct timers *timers);

@@ -1,3 +1,4 @@
+#include <limits.h>
 #include <stdlib.h>
 
 #include "base/log.h"
@@ -6,6 +7,16 @@
 #include "config/sections.h"
 
 #define FIELD(name) .offset = offsetof(struct config, name)
+
+static int
+read_state_dir(struct loader *loader, const struct setting *setting, const config_setting_t *value,
+	       void *field)
+{
+	if (read_string(loader, setting, value, field) < 0)
+		return -1;
+	*(const char **)field = settings_path(loader, value);
+	return 0;
+}
 
 static const struct setting top_settings[] = {
 	{ "listen", read_rlocs, FIELD(listen), .required = true },
@@ -21,6 +32,7 @@ static const struct setting top_settings[] = {
 	{ "signing", read_signing, FIELD(signing), .group = signing_settings },
 	{ "lisp_sec", read_lispsec, FIELD(lispsec), .group = lispsec_settings },
 	{ "metrics", read_metrics, FIELD(metrics), .group = metrics_settings },
+	{ "state_dir", read_state_dir, FIELD(state_dir), .max = PATH_MAX - 1 },
 	{ "dataplane", read_subgroup, FIELD(dataplane), .group = dataplane_settings },
 	{ 0 },
 };
@@ -37,6 +49,7 @@ config_load(const char *path, struct error *error)
 		config_free(config);
 		return NULL;
 	}
+	resolver_config_digest_terms(&config->resolver);
 	if (config->dataplane.worker_count == 0)
 		config->dataplane.worker_cpus[config->dataplane.worker_count++] = ANY_CPU;
 	return config;
@@ -79,5 +92,7 @@ config_needs_restart(const struct config *running, const struct config *next)
 		return "anycast";
 	if (!rloc_set_equal(&running->listen, &next->listen))
 		return "listen";
+	if (strcmp(running->state_dir ?: "", next->state_dir ?: "") != 0)
+		return "state_dir";
 	return dataplane_config_difference(&running->dataplane, &next->dataplane);
 }

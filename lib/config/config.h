@@ -30,7 +30,7 @@ struct location {
 struct key {
 	const char *secret;
 	uint32_t id;  /* the Key ID that it is for, or ANY_KEY_ID */
-	uint32_t tag; /* tells it from other secrets, across reloads; never shown */
+	uint32_t tag; /* tells it from other secrets, across reloads and restarts; never shown */
 };
 
 struct site {
@@ -115,6 +115,7 @@ struct resolver_config {
 	uint32_t serve_stale_s;
 	bool cache_mappings;
 	struct validation_config validation;
+	struct fingerprint terms; /* of the settings that decide what is learned */
 };
 
 struct interface_address {
@@ -175,6 +176,7 @@ struct config {
 	struct metrics_config metrics;
 	struct anycast_config anycast;
 	struct dataplane_config dataplane;
+	const char *state_dir; /* or NULL */
 
 	const char *warnings[CONFIG_MAX_WARNINGS];
 	size_t warning_count; /* those beyond the array are only counted */

@@ -21,6 +21,8 @@ int server_config_finish(struct config *config, struct error *error);
 
 extern const struct setting resolver_settings[];
 setting_reader read_resolver;
+/* Sets `terms`, once the rules are sorted. */
+void resolver_config_digest_terms(struct resolver_config *resolver);
 
 setting_reader read_public_key;	 /* struct public_key */
 setting_reader read_private_key; /* struct signing_key */

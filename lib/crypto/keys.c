@@ -43,6 +43,16 @@ fingerprint_text(const struct fingerprint *fingerprint)
 	return out;
 }
 
+struct fingerprint
+fingerprint_of(const void *data, size_t size)
+{
+	struct fingerprint digest;
+
+	if (EVP_Digest(data, size, digest.bytes, NULL, EVP_sha256(), NULL) != 1)
+		memory_exhausted(size);
+	return digest;
+}
+
 bool
 public_key_from(struct public_key *key, const struct key_bytes *bytes)
 {
@@ -51,8 +61,8 @@ public_key_from(struct public_key *key, const struct key_bytes *bytes)
 	key->size = bytes->size;
 	key->tag = key_tag(bytes);
 	memcpy(key->der, bytes->der, bytes->size);
-	return EVP_Digest(key->der, key->size, key->fingerprint.bytes, NULL, EVP_sha256(), NULL) ==
-	       1;
+	key->fingerprint = fingerprint_of(key->der, key->size);
+	return true;
 }
 
 /* A large modulus or exponent would make each check as dear as a signature. */

@@ -38,6 +38,7 @@ public_key_bytes(const struct public_key *key)
 	return (struct key_bytes){ key->der, key->size };
 }
 
+struct fingerprint fingerprint_of(const void *data, size_t size);
 struct fingerprint_text fingerprint_text(const struct fingerprint *fingerprint);
 
 /* Does not look inside. False if the bytes are too many for a key that we would use. */

@@ -36,6 +36,7 @@ install(void *argument)
 	daemon->generation++;
 	daemon->installing = true;
 	service_activate(daemon->service, daemon->context);
+	saver_install(daemon->saver, daemon->service, daemon->context);
 	thread_count_lap(&daemon->dataplane->threads[THREAD_CONTROL]);
 	daemon->installing = false;
 	atomic_store_explicit(&daemon->dataplane->service, daemon->service, memory_order_release);
@@ -71,7 +72,7 @@ work(struct control *control, struct daemon *daemon)
 	next = RTE_MIN(next, server_next_timer(responder->service->server));
 	egress_flush(&control->egress);
 	reclaimer_collect(dataplane->placement.reclaimer);
-	return next;
+	return RTE_MIN(next, saver_run(daemon->saver, responder->context.now));
 }
 
 static bool
@@ -120,6 +121,7 @@ control_main(void *argument)
 		if (!daemon->control_spins)
 			rest(thread, daemon->connections.epoll, next);
 	}
+	saver_finish(daemon->saver);
 	connections_release(&daemon->connections);
 	log_watch_run(&control->log_watch, daemon, NEVER);
 	daemon->context = NULL;

@@ -121,6 +121,11 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	struct dataplane *dataplane = daemon->dataplane;
 	int status;
 
+	if (config->state_dir != NULL &&
+	    (daemon->saver = saver_create(config->state_dir, error)) == NULL) {
+		config_free(config);
+		return -1;
+	}
 	daemon->control_spins = dataplane->polling && control_has_own_cpu(&config->dataplane);
 	mailbox_open(&daemon->control, &dataplane->threads[THREAD_CONTROL].doorbell);
 	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
@@ -148,6 +153,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	capture_close();
 	mailbox_close(&daemon->control);
 	mailbox_close(&daemon->signer);
+	saver_free(daemon->saver);
 	return status;
 }
 

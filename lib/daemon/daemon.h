@@ -9,6 +9,7 @@
 #include "daemon/eal.h"
 #include "daemon/health.h"
 #include "daemon/mailbox.h"
+#include "daemon/saver.h"
 #include "daemon/supervisor.h"
 
 struct daemon_options {
@@ -33,6 +34,7 @@ struct daemon {
 	uint64_t generation; /* how many configurations have been live */
 	struct context *context;
 	struct connections connections;
+	struct saver *saver; /* or NULL */
 	bool control_spins;
 	atomic_bool installing; /* while it moves its state over to a new configuration */
 };

@@ -35,7 +35,11 @@
 	X(signing_referrals_signed, progress->referrals_done, \
 	  "Referrals that are signed with just the configured keys.") \
 	X(signing_cached_records, progress->cached, "Signed MS-ACKs and denials that are kept.") \
-	X(signing_outdated_records, progress->outdated, "Records that wait to be signed again.")
+	X(signing_outdated_records, progress->outdated, "Records that wait to be signed again.") \
+	X(state_age_seconds, \
+	  saver != NULL ? clock_until(daemon->context->now, saver->saved_at) / SECOND : 0, \
+	  "Since the state was last saved, or 0 without state_dir.") \
+	X(state_bytes, saver != NULL ? saver->file_size : 0, "The size of the state file.")
 /* clang-format on */
 
 /* What only the control core may read. */
@@ -69,6 +73,8 @@ take_snapshot(void *argument)
 	const struct server *server = daemon->service->server;
 	const struct resolver *resolver = daemon->service->resolver;
 	const struct signer_progress *progress = &daemon->service->signer->progress;
+	const struct saver_status *saver =
+		daemon->saver != NULL ? saver_status(daemon->saver) : NULL;
 
 #define X(name, value, help) snapshot->name = (value);
 	GAUGES(X)

@@ -87,6 +87,16 @@ describe_validation(const struct validator *validator)
 		(json_int_t)RTE_MIN(validator->revocations.count, (uint64_t)MAX_REVOCATIONS));
 }
 
+static json_t *
+describe_state(const struct saver_status *saver, usec_t now)
+{
+	return json_pack("{s:I, s:I, s:s, s:I, s:I}", "age_s",
+			 (json_int_t)(clock_until(now, saver->saved_at) / SECOND), "bytes",
+			 (json_int_t)saver->file_size, "problem", saver->problem.text,
+			 "restored_registrations", (json_int_t)saver->restored_registrations,
+			 "restored_cache_entries", (json_int_t)saver->restored_cache_entries);
+}
+
 json_t *
 report_status(struct call *call)
 {
@@ -121,6 +131,9 @@ report_status(struct call *call)
 	if (resolver != NULL && validator_is_on(&resolver->validator))
 		json_object_set_new(status, "validation",
 				    describe_validation(&resolver->validator));
+	if (daemon->saver != NULL)
+		json_object_set_new(status, "state",
+				    describe_state(saver_status(daemon->saver), call->now));
 	if (call->service->server->last_refusal.reason != ACCEPTED)
 		json_object_set_new(status, "last_refusal",
 				    row_of_refusal(call, &call->service->server->last_refusal));

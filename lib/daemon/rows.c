@@ -42,7 +42,8 @@ append_numbered(json_t *object, json_t *value)
 json_int_t
 call_since(const struct call *call, usec_t then, usec_t unit)
 {
-	return (json_int_t)(clock_until(call->now, then) / unit);
+	/* A time that was restored can lie before the boot, and has then wrapped. */
+	return RTE_MAX((json_int_t)(call->now - then), (json_int_t)0) / (json_int_t)unit;
 }
 
 json_t *

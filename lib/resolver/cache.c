@@ -5,6 +5,7 @@
 #include <rte_common.h>
 
 #include "base/memory.h"
+#include "resolver/saved.h"
 
 #define EXPIRY_BATCH 256
 #define REFRESH_FRACTION 10	  /* an entry used in the last tenth of its life is popular */
@@ -81,6 +82,7 @@ cache_remove(struct cache *cache, struct cache_entry *entry)
 {
 	const struct xeid *prefix = entry_prefix(entry);
 
+	cache_save_removal(cache, entry);
 	if (entry->kind == ENTRY_ZONE) {
 		trie_remove(cache->zones, prefix);
 		if (trie_get(replicas_first(&cache->answers), prefix) == entry)
@@ -115,7 +117,7 @@ cache_trim(struct cache *cache)
 }
 
 void
-cache_learn(struct cache *cache, const struct lesson *lesson, const struct context *context)
+cache_insert(struct cache *cache, const struct lesson *lesson, usec_t now)
 {
 	const struct xeid *prefix = &lesson->record->eid.prefix;
 	bool zone = lesson->kind == ENTRY_ZONE;
@@ -125,12 +127,12 @@ cache_learn(struct cache *cache, const struct lesson *lesson, const struct conte
 
 	if (!zone && is_start(old))
 		old = NULL;
-	if (lesson->expires <= context->now || (old != NULL && old->pinned))
+	if (lesson->expires <= now || (old != NULL && old->pinned))
 		return;
 
 	entry = entry_create(lesson);
 	entry->serial = ++cache->serial;
-	entry->refresh_at -= (lesson->expires - context->now) / REFRESH_FRACTION;
+	entry->refresh_at -= (lesson->expires - now) / REFRESH_FRACTION;
 	if (zone) {
 		/* A key is good for its TTL and no longer, so nothing validated is served stale. */
 		if (entry->trust.warrant == NULL)
@@ -146,6 +148,13 @@ cache_learn(struct cache *cache, const struct lesson *lesson, const struct conte
 
 	cache->learned++;
 	cache->keys += trust_key_count(&entry->trust);
+	cache_save_entry(cache, entry);
+}
+
+void
+cache_learn(struct cache *cache, const struct lesson *lesson, const struct context *context)
+{
+	cache_insert(cache, lesson, context->now);
 	counters_add(context->counters, COUNT_CACHE_EVICTIONS, cache_trim(cache));
 }
 
@@ -203,6 +212,7 @@ cache_expire_zone(struct cache *cache, struct cache_entry *zone, usec_t now)
 	zone->expires = zone->refresh_at = RTE_MIN(zone->expires, now);
 	zone->discard_at = RTE_MIN(zone->discard_at, now + cache->config->serve_stale_s * SECOND);
 	timers_set(&cache->timers, &zone->timer, zone->discard_at);
+	cache_save_removal(cache, zone);
 }
 
 struct cache_entry *

@@ -71,6 +71,7 @@ struct cache {
 	_Alignas(64) struct trie *zones;
 	struct reclaimer *reclaimer;
 	const struct resolver_config *config;
+	struct journal *journal; /* or NULL */
 	struct timers timers;
 	TAILQ_HEAD(, cache_entry) by_use;
 	size_t learned;
@@ -170,6 +171,9 @@ usec_t cache_run_timers(struct cache *cache, usec_t now);
 struct cache_entry *entry_create(const struct lesson *lesson);
 void cache_remove(struct cache *cache, struct cache_entry *entry);
 void cache_retire(struct cache *cache, struct cache_entry *entry);
+
+/* cache_learn() with no regard to the size limit. */
+void cache_insert(struct cache *cache, const struct lesson *lesson, usec_t now);
 
 /* Does one more batch of an unfinished sweep and purge. True if there is more to do. */
 bool cache_resume(struct cache *cache);

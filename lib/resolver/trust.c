@@ -50,6 +50,15 @@ trust_extend(const struct trust *zone, const struct fingerprint *key, uint32_t e
 	return (struct trust){ memory_copy(&warrant, sizeof(warrant)), NULL, true };
 }
 
+struct keyring *
+keyring_create(unsigned int room)
+{
+	struct keyring *ring = memory_new(sizeof(*ring) + room * sizeof(*ring->keys));
+
+	ring->references = 1;
+	return ring;
+}
+
 static unsigned int
 count_keys(const struct locators *locators)
 {
@@ -76,8 +85,7 @@ trust_learn_keys(struct trust *trust, const struct locators *locators, struct rl
 
 	if (room == 0)
 		return;
-	ring = trust->keyring = memory_new(sizeof(*ring) + room * sizeof(*ring->keys));
-	ring->references = 1;
+	ring = trust->keyring = keyring_create(room);
 	while (locator_read_keyed(&reader, &locator, &list)) {
 		if (list.revoked || !locator.has_ip || !rloc_set_has(rlocs, &locator.ip))
 			continue;

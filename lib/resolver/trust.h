@@ -48,6 +48,9 @@ trust_key_count(const struct trust *trust)
 /* The trust in a record that `key` has signed, with no keys yet. */
 struct trust trust_extend(const struct trust *zone, const struct fingerprint *key, uint32_t epoch);
 
+/* An empty one, with one reference. */
+struct keyring *keyring_create(unsigned int room);
+
 /*
  * Gives `trust` the keys in a referral's locators, if there are any, and then leaves in `rlocs`
  * only those that have one: a node without would be a way round the signatures of the rest.

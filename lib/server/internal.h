@@ -4,6 +4,7 @@
 #include "server/session.h"
 
 #define TIMER_BATCH 256
+#define MAX_TTL_LIFETIME (7 * 24 * 60 * MINUTE)
 #define MAX_KEYS_TRIED (2 * SITE_MAX_KEYS) /* a bound on the HMACs that one message can cost */
 
 /* A Map-Register being dealt with, from UDP or from a session. */
@@ -71,6 +72,15 @@ registry_get(const struct server *server, const struct xeid *prefix)
 struct registrant *registry_find(const struct attempt *attempt, const struct xeid *prefix);
 enum counter registry_store(const struct attempt *attempt, const struct record *mapping,
 			    const struct site *site, bool *changed);
+
+/* A copy that has its own locators, and as yet no lifetime. */
+struct registrant *registrant_create(const struct registrant *model);
+
+/* Makes these, or none, the registrants of `prefix`, telling nobody. Frees them if there is no
+ * room. */
+void registry_replace(struct server *server, const struct xeid *prefix,
+		      struct registrant *registrants, const struct site *site,
+		      const struct context *context);
 
 /* Removes the sender's claim, if it has one. True if workers now answer differently. */
 bool registry_withdraw(const struct attempt *attempt, const struct xeid *prefix);

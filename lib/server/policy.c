@@ -1,5 +1,6 @@
 /* Who may register what. */
 #include "server/internal.h"
+#include "server/saved.h"
 
 static bool
 instance_has_sites(const struct trie *sites, const struct xeid *prefix)
@@ -128,6 +129,7 @@ check_nonce(struct attempt *attempt)
 	last = recent_use(&attempt->server->last_nonces, &key);
 	last->nonce = message->nonce;
 	memcpy(last->mac, mac, sizeof(last->mac));
+	server_save_nonce(attempt->server, &key, last);
 	attempt->nonce = NONCE_NEW;
 }
 

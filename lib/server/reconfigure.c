@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "server/internal.h"
+#include "server/saved.h"
 
 struct review {
 	struct server *server;
@@ -89,6 +90,8 @@ review_registrant(const struct review *review, struct registrant *registrant,
 		/* Unless it comes again with a good key, it now runs out like one by UDP. */
 		registry_set_lifetime(server, registrant, registry_timeout(server),
 				      review->context->now);
+		server_save_registrants(server, &eid.prefix,
+					registry_get(server, &eid.prefix)->registrants);
 	} else {
 		return;
 	}

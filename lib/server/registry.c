@@ -5,8 +5,7 @@
 
 #include "base/memory.h"
 #include "server/internal.h"
-
-#define MAX_TTL_LIFETIME (7 * 24 * 60 * MINUTE)
+#include "server/saved.h"
 
 /* An ETR is known by its xTR-ID, or without one by its address. */
 static bool
@@ -79,6 +78,8 @@ publish(struct server *server, struct registration *old, struct registrant *regi
 	struct registration *next =
 		registrants != NULL ? combine_registrants(server->config, registrants) : NULL;
 
+	server_save_registrants(server, &(next != NULL ? next : old)->mapping.eid.prefix,
+				registrants);
 	if (next != NULL && old != NULL && registrations_equal(next, old)) {
 		old->registrants = registrants;
 		free(next);
@@ -115,13 +116,23 @@ registry_expire(struct server *server, struct registrant *registrant, const stru
 		notice_change(server, &eid, context);
 }
 
+struct registrant *
+registrant_create(const struct registrant *model)
+{
+	const struct locators *locators = &model->mapping.locators;
+	struct registrant *registrant = memory_new(sizeof(*registrant) + locators->size);
+
+	*registrant = *model;
+	registrant->mapping.authoritative = false;
+	registrant->mapping.locators = locators_copy_for_proxy(registrant->locator_bytes, locators);
+	return registrant;
+}
+
 static struct registrant *
-create_registrant(const struct attempt *attempt, const struct record *mapping)
+registrant_for(const struct attempt *attempt, const struct record *mapping)
 {
 	const struct map_register *message = &attempt->message;
-	struct registrant *registrant = memory_new(sizeof(*registrant) + mapping->locators.size);
-
-	*registrant = (struct registrant){
+	struct registrant model = {
 		.mapping = *mapping,
 		.source = attempt->datagram->from.ip,
 		.authentication = message->authentication,
@@ -134,12 +145,10 @@ create_registrant(const struct attempt *attempt, const struct record *mapping)
 		.registered_at = attempt->context->now,
 		.refreshed_at = attempt->context->now,
 	};
+
 	if (message->trailer != NULL)
-		registrant->identity = *message->trailer;
-	registrant->mapping.authoritative = false;
-	registrant->mapping.locators =
-		locators_copy_for_proxy(registrant->locator_bytes, &mapping->locators);
-	return registrant;
+		model.identity = *message->trailer;
+	return registrant_create(&model);
 }
 
 /* A UDP register does not take a prefix out of its ETR's open session. */
@@ -239,7 +248,7 @@ registry_store(const struct attempt *attempt, const struct record *mapping, cons
 
 	if (old == NULL && !has_room(server, registration, site))
 		return DROP_REGISTER_LIMIT;
-	registrant = create_registrant(attempt, mapping);
+	registrant = registrant_for(attempt, mapping);
 	keep_alive(attempt, registrant, old);
 	repeated = old != NULL && same_claim(old, registrant);
 
@@ -258,4 +267,21 @@ registry_store(const struct attempt *attempt, const struct record *mapping, cons
 	}
 	*changed = publish(server, registration, list, site->index, attempt->context);
 	return ACCEPTED;
+}
+
+void
+registry_replace(struct server *server, const struct xeid *prefix, struct registrant *registrants,
+		 const struct site *site, const struct context *context)
+{
+	struct registration *old = registry_get(server, prefix);
+	struct registrant *unwanted = old != NULL ? old->registrants : NULL;
+
+	if (old == NULL && !has_room(server, NULL, site)) {
+		unwanted = registrants;
+		registrants = NULL;
+	}
+	while (unwanted != NULL)
+		unwanted = discard(server, unwanted, unwanted);
+	if (old != NULL || registrants != NULL)
+		publish(server, old, registrants, site->index, context);
 }

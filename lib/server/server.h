@@ -87,6 +87,7 @@ struct server {
 
 	_Alignas(64) const struct config *config;
 	struct reclaimer *reclaimer;
+	struct journal *journal; /* or NULL */
 	struct authenticator *auth;
 	struct site_state *sites; /* by index */
 	struct timers expiries;
@@ -102,6 +103,7 @@ struct server {
 
 	struct recent admitted; /* addresses that may open a session, and since when */
 	struct trie *sessions;	/* the open ones, by address */
+	uint64_t session_serial;
 	struct timers session_timers;
 	TAILQ_HEAD(, session) sessions_to_serve;
 };

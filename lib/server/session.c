@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "server/internal.h"
+#include "server/saved.h"
 
 #define MAX_UNSENT ((size_t)1 << 20)
 
@@ -83,10 +84,12 @@ session_closed(struct server *server, struct session *session, usec_t now)
 		TAILQ_REMOVE(&server->sessions_to_serve, session, among_to_serve);
 	session->to_serve = false;
 	session->connection = NULL;
+	session->closed = true;
 	stream_release(&session->stream);
 	/* One timer for them all, so that losing a large session costs no more than a small one. */
 	timers_set(&server->session_timers, &session->timer,
 		   session->registrant_count > 0 ? now + registry_timeout(server) : now);
+	server_save_session_closed(server, session);
 }
 
 void
@@ -131,7 +134,10 @@ session_open(struct server *server, const struct ip_addr *peer, bool sctp,
 		session_end(server, session, "it has connected again", context);
 
 	session = memory_new(sizeof(*session));
-	*session = (struct session){ .peer = *peer, .sctp = sctp, .opened_at = context->now };
+	*session = (struct session){ .peer = *peer,
+				     .serial = ++server->session_serial,
+				     .sctp = sctp,
+				     .opened_at = context->now };
 	trie_insert(server->sessions, &key, session);
 	context_count(context, COUNT_SESSIONS_OPENED);
 	session_send(server, session,

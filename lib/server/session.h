@@ -9,7 +9,8 @@
 
 struct session {
 	struct ip_addr peer;
-	bool sctp;
+	uint64_t serial;
+	bool sctp, closed;
 	void *connection;   /* the caller's; NULL once it has been closed */
 	const char *ending; /* why it is to be closed, or NULL while it is good */
 	struct stream stream;

@@ -48,6 +48,8 @@ tests:
       - { series: 'ddtd_signing_referrals{instance="bad"}', values: 10x130 }
       - { series: 'ddtd_signing_referrals_signed{instance="good"}', values: 0x30 10x99 }
       - { series: 'ddtd_signing_referrals_signed{instance="bad"}', values: 9x130 }
+      - { series: 'ddtd_state_age_seconds{instance="good"}', values: 4x130 }
+      - { series: 'ddtd_state_age_seconds{instance="bad"}', values: 0+60x130 }
     promql_expr_test:
       - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
         eval_time: 125m
@@ -66,3 +68,4 @@ tests:
           - { labels: '{alertname="DdtdNearLimit",instance="bad"}', value: 1 }
           - { labels: '{alertname="DdtdSignatureExpiring",instance="bad"}', value: 1 }
           - { labels: '{alertname="DdtdSigningBehind",instance="bad"}', value: 1 }
+          - { labels: '{alertname="DdtdStateNotSaved",instance="bad"}', value: 1 }

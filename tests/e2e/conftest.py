@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("etr", "network", "peer", "session", "signatures", "tree")
+pytest.register_assert_rewrite("etr", "network", "peer", "session", "signatures",
+                               "signed_scene", "tree")
 
 from lab import Lab, namespaces_available  # noqa: E402
 from network import Network  # noqa: E402

@@ -58,9 +58,9 @@ class Session:
         return cls(opened)
 
     @classmethod
-    def open(cls, peer, server, *options, prefix="10.1.0.0/16", key=KEY):
+    def open(cls, peer, server, *options, prefix="10.1.0.0/16", key=KEY, **fields):
         """As an ETR. The register that admits it is a withdrawal, and so leaves nothing behind."""
-        peer.register(server.rloc, withdrawal(prefix), key=key)
+        peer.register(server.rloc, withdrawal(prefix), key=key, **fields)
         session = cls.connect(peer, server.rloc, *options)
         assert session.receive() == Refresh()
         return session

@@ -12,7 +12,7 @@
 	X(base) X(xeid) X(wire) X(table) X(config) X(node) X(server) \
 	X(registrants) X(sessions) X(session_reloads) X(frames) \
 	X(etr_table) X(etr) X(convergence) \
-	X(scenarios) X(resolver_bounds) X(simulation) \
+	X(scenarios) X(resolver_bounds) X(simulation) X(state) \
 	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) \
 	X(checksum) X(queue) X(express) X(dealer) X(progress)
 /* clang-format on */

@@ -58,6 +58,7 @@ struct sim {
 	uint64_t seed, random;
 	struct fake_net net;
 	struct fake_host *resolver;
+	char resolver_config[4096];
 	unsigned int zone_count, site_count, host_count;
 	struct sim_zone zones[SIM_ZONES]; /* the first is the root */
 	struct sim_site sites[SIM_SITES];

@@ -1,4 +1,6 @@
 /* Telling the simulated hosts what the tree is: configuration files and registrations. */
+#include <rte_string_fns.h>
+
 #include "base/text.h"
 #include "sim.h"
 
@@ -105,6 +107,7 @@ sim_configure_resolver(struct sim *sim)
 	ADD("cache_size = %u;\n", sim_below(sim, 4) == 0 ? 1 + sim_below(sim, 30) : 1000);
 	ADD("max_pending = 48; max_pending_per_client = 20; };\n");
 	fake_host_configure(sim->resolver, text);
+	rte_strlcpy(sim->resolver_config, text, sizeof(sim->resolver_config));
 }
 
 void

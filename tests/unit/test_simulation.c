@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "disk.h"
 #include "sim.h"
 #include "unit.h"
 
@@ -18,10 +19,11 @@
 struct run {
 	struct sim sim;
 	struct xeid eids[EID_COUNT];
+	size_t restored;
 };
 
 struct totals {
-	uint64_t requests, packets, positives, negatives, changes;
+	uint64_t requests, packets, positives, negatives, changes, restored;
 	struct counters counters;
 };
 
@@ -64,10 +66,29 @@ expect_one_reply_each(struct run *run, const char *phase)
 				 xeid_text(&sim->requests[i].eid).text, sim->requests[i].replies);
 }
 
+/* Whatever has happened to the cache, a restart must bring back just what it now holds. */
+static void
+try_a_restart(struct run *run, struct disk *disk)
+{
+	struct sim *sim = &run->sim;
+	struct fake_host *twin = fake_host_create(&sim->net);
+	struct context context = fake_host_context(twin);
+
+	disk_save(disk, sim->resolver->service, context.now);
+	fake_host_configure(twin, sim->resolver_config);
+	CU_ASSERT_EQUAL(disk_restore(disk, twin->service, context.now, &context), RESTORED);
+	run->restored +=
+		disk_compare(sim->resolver->service, context.now, twin->service, context.now);
+	fake_host_free(twin);
+	if (disk->copies < 3)
+		disk_copy_some(disk, sim->resolver->service);
+}
+
 static void
 suffer(struct run *run)
 {
 	struct sim *sim = &run->sim;
+	struct disk *disk = disk_open(sim->resolver->service, sim->net.now);
 
 	sim->faulty = true;
 	for (unsigned int round = 0; round < FAULTY_ROUNDS && !sim->failed; round++) {
@@ -89,7 +110,11 @@ suffer(struct run *run)
 				sim_run(sim, sim_below(sim, 300) * MILLISECOND);
 		}
 		sim_run(sim, sim_below(sim, sim_below(sim, 2) ? 2000 : 90000) * MILLISECOND);
+		if (round % 25 == 0)
+			try_a_restart(run, disk);
 	}
+	service_save_to(sim->resolver->service, NULL);
+	disk_close(disk);
 	sim_observe(sim);
 	sim->faulty = false;
 	sim_mend(sim);
@@ -149,6 +174,7 @@ simulate(uint64_t seed, struct totals *totals)
 	totals->positives += sim->positives;
 	totals->negatives += sim->negatives;
 	totals->changes += sim->changes;
+	totals->restored += run->restored;
 	counters_sum(&totals->counters, &sim->resolver->counters);
 	for (unsigned int i = 0; i < sim->host_count; i++)
 		fake_host_free(sim->hosts[i].ddtd);
@@ -189,6 +215,7 @@ random_trees_give_right_answers_and_recover(void)
 	       totals.negatives);
 	CU_ASSERT_EQUAL(done, runs);
 	/* The default run must not pass by never getting into trouble. */
+	CU_ASSERT(totals.restored > 0 || done < DEFAULT_RUNS);
 	for (size_t i = 0; i < ARRAY_SIZE(exercised) && first == 1 && done >= DEFAULT_RUNS; i++)
 		CHECK(totals.counters.values[exercised[i]] > 0, "nothing led to %s",
 		      counter_name(exercised[i]));

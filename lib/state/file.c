@@ -1,0 +1,145 @@
+#include "state/file.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include <rte_hash_crc.h>
+
+#include "base/memory.h"
+
+#define MAGIC 0x6464746473746174 /* "ddtdstat" */
+#define FLAG_INCOMPLETE 1
+#define BLOCK_HEADER_SIZE 8
+
+/* CRC-32C, XORed with the position so that a block in the wrong place is noticed. */
+static uint32_t
+checksum(const uint8_t *data, size_t size, uint64_t position)
+{
+	return ~rte_hash_crc(data, size, UINT32_MAX) ^ (uint32_t)position;
+}
+
+static int
+read_all(int fd, uint8_t *data, size_t size, uint64_t position, struct error *error)
+{
+	for (size_t done = 0; done < size;) {
+		ssize_t got = pread(fd, data + done, size - done, (off_t)(position + done));
+
+		if (got <= 0)
+			return error_set(error, "%s",
+					 got < 0 ? strerror(errno) : "it is cut short");
+		done += got;
+	}
+	return 0;
+}
+
+static int
+write_all(int fd, const uint8_t *data, size_t size, uint64_t position)
+{
+	for (size_t done = 0; done < size;) {
+		ssize_t put = pwrite(fd, data + done, size - done, (off_t)(position + done));
+
+		if (put < 0)
+			return -1;
+		done += put;
+	}
+	return 0;
+}
+
+int
+state_header_read(int fd, struct state_header *header, struct error *error)
+{
+	uint8_t bytes[STATE_HEADER_SIZE];
+	struct reader reader = reader_on(bytes, sizeof(bytes));
+	uint32_t version;
+
+	if (read_all(fd, bytes, sizeof(bytes), 0, error) < 0)
+		return -1;
+	if (read_u64(&reader) != MAGIC)
+		return error_set(error, "it is not a state file of ddtd");
+	version = read_u32(&reader);
+	if (version != STATE_VERSION)
+		return error_set(error, "it has format %u, and this ddtd knows only format %u",
+				 version, STATE_VERSION);
+	header->incomplete = read_u32(&reader) & FLAG_INCOMPLETE;
+	header->size = read_u64(&reader);
+	header->saved_at = read_u64(&reader);
+	header->saved_at_unix = read_u64(&reader);
+	if (read_u32(&reader) != checksum(bytes, sizeof(bytes) - sizeof(uint32_t), 0))
+		return error_set(error, "its header is damaged");
+	return 0;
+}
+
+/* Returns the entries, to be released with free(), or NULL. */
+static uint8_t *
+read_block(int fd, uint64_t position, uint32_t *size, struct error *error)
+{
+	uint8_t head[BLOCK_HEADER_SIZE], *entries;
+	struct reader reader = reader_on(head, sizeof(head));
+
+	if (read_all(fd, head, sizeof(head), position, error) < 0)
+		return NULL;
+	*size = read_u32(&reader);
+	error_set(error, "the block at byte %" PRIu64 " is damaged", position);
+	if (*size == 0 || *size > JOURNAL_MAX)
+		return NULL;
+	entries = memory_new(*size);
+	if (read_all(fd, entries, *size, position + sizeof(head), error) == 0 &&
+	    read_u32(&reader) == checksum(entries, *size, position))
+		return entries;
+	free(entries);
+	return NULL;
+}
+
+int
+state_blocks_read(int fd, const struct state_header *header, state_block_fn *take, void *argument,
+		  struct error *error)
+{
+	for (uint64_t position = STATE_HEADER_SIZE; position < header->size;) {
+		uint32_t size;
+		uint8_t *entries = read_block(fd, position, &size, error);
+
+		if (entries == NULL)
+			return -1;
+		take(argument, reader_on(entries, size));
+		free(entries);
+		position += BLOCK_HEADER_SIZE + size;
+	}
+	return 0;
+}
+
+int
+state_block_append(int fd, struct state_header *header, const uint8_t *entries, size_t size)
+{
+	uint8_t head[BLOCK_HEADER_SIZE];
+	struct writer writer = writer_on(head, sizeof(head));
+
+	if (size == 0)
+		return 0;
+	write_u32(&writer, size);
+	write_u32(&writer, checksum(entries, size, header->size));
+	if (write_all(fd, head, sizeof(head), header->size) < 0 ||
+	    write_all(fd, entries, size, header->size + sizeof(head)) < 0)
+		return -1;
+	header->size += sizeof(head) + size;
+	return 0;
+}
+
+int
+state_commit(int fd, const struct state_header *header)
+{
+	uint8_t bytes[STATE_HEADER_SIZE];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+
+	write_u64(&writer, MAGIC);
+	write_u32(&writer, STATE_VERSION);
+	write_u32(&writer, header->incomplete ? FLAG_INCOMPLETE : 0);
+	write_u64(&writer, header->size);
+	write_u64(&writer, header->saved_at);
+	write_u64(&writer, header->saved_at_unix);
+	write_u32(&writer, checksum(bytes, writer_size(&writer), 0));
+	if (fdatasync(fd) < 0 || write_all(fd, bytes, sizeof(bytes), 0) < 0)
+		return -1;
+	return fdatasync(fd);
+}

@@ -1,0 +1,47 @@
+/*
+ * The state folder. It has one file that counts, to which changes are appended. When that has
+ * doubled, a new one is begun beside it: the control core copies all that it holds into the
+ * journal, a little at a time and mixed with the changes, and both files get the lot. Once the copy
+ * is whole, the new file takes the place of the old.
+ *
+ * A store is one thread's own at a time, and its calls wait for the disk.
+ */
+#pragma once
+
+#include "state/file.h"
+
+/* One journal's worth. */
+struct store_batch {
+	const uint8_t *entries;
+	size_t size;
+	usec_t time, unix_time; /* up to which it has every change */
+	bool follows_gap;	/* changes have been lost since the last batch */
+	bool begins_copy, ends_copy;
+};
+
+struct store_file {
+	int fd; /* or -1 */
+	struct state_header header;
+};
+
+struct store {
+	char *path;
+	int folder; /* locked; or -1 */
+	struct store_file current, next;
+	uint64_t compact_size; /* of the current file when it was new */
+	struct error problem;  /* why nothing is being saved, or empty */
+	usec_t retry_at, retry_gap;
+};
+
+/* Fails if the folder is unfit, or another daemon's. A disk that is full or faulty only warns. */
+int store_open(struct store *store, const char *path, struct error *error);
+void store_close(struct store *store);
+
+/* The file that an earlier run has left, for reading. -1 if there is none that can be trusted. */
+int store_open_saved(const struct store *store);
+
+/* Keeps that file under another name too, since it could not be read and is about to go. */
+void store_set_aside(const struct store *store);
+
+bool store_wants_copy(const struct store *store, usec_t now);
+void store_write(struct store *store, const struct store_batch *batch);

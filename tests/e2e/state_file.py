@@ -1,0 +1,32 @@
+"""The header of a state file, as docs/state.md gives it."""
+
+import struct
+import time
+
+HEADER = struct.Struct(">8sIIQQQ")
+FIELDS = ("magic", "version", "flags", "size", "saved_at", "saved_at_unix")
+
+
+def crc32c(data):
+    crc = 0xffffffff
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0x82f63b78 if crc & 1 else 0)
+    return crc ^ 0xffffffff
+
+
+def header(path):
+    with path.open("rb") as file:
+        return dict(zip(FIELDS, HEADER.unpack(file.read(HEADER.size))))
+
+
+def change_header(path, **changes):
+    packed = HEADER.pack(*{**header(path), **changes}.values())
+    with path.open("r+b") as file:
+        file.write(packed + struct.pack(">I", crc32c(packed)))
+
+
+def date_back(path, seconds):
+    """As if it had been saved that long ago."""
+    change_header(path, saved_at_unix=int((time.time() - seconds) * 1e6))

@@ -1,0 +1,228 @@
+"""state_dir, on real daemons that are stopped, killed, and given bad disks."""
+
+import os
+import resource
+import shutil
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+import lisp
+import state_file
+from lab import wait_for
+from lisp import Negative
+from records import hole, identity, mapping, node_referral
+from session import Session, withdrawal
+from settings import site
+from signatures import keyed, revocation, sign
+from signed_scene import DENIED, HOLE, REVOKED, Scene
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+A, B, C = (mapping(f"10.{number}.0.0/16", "203.0.113.1") for number in (1, 2, 3))
+SITE = site("10.0.0.0/8", more_specifics=True, replay_protection=True)
+WARNING = "not restoring registrations or the cache"
+
+
+def state_of(daemon):
+    return daemon.lab.folder / daemon.settings["state_dir"] / "state"
+
+
+def wait_until_saved(daemon):
+    now = time.monotonic() * 1e6
+    wait_for(lambda: state_file.header(state_of(daemon))["saved_at"] > now, "the next save")
+
+
+def is_registered(net, server, record):
+    answer, = net.itr.resolve(server.rloc, record.eid.split("/")[0])
+    assert answer == record or isinstance(answer, Negative)
+    return answer == record
+
+
+@pytest.fixture
+def server(net):
+    return net.ddtd(101, sites=[SITE], state_dir="state")
+
+
+@pytest.mark.parametrize("driver, how",
+                         [("sockets", signal.SIGTERM), ("af_packet", signal.SIGKILL)])
+def test_registrations_and_nonces_survive(net, server, how):
+    net.etr.register(server.rloc, A, B, proxy=True, nonce=100)
+    session = Session.open(net.etr, server, prefix=B.eid, nonce=101)
+    session.register(C, proxy=True)
+    if how == signal.SIGKILL:
+        wait_until_saved(server)
+
+    for _ in range(2):
+        server.process.stop(how)
+        server.start_again()
+        assert server.prefixes("registrations") == [A.eid, C.eid]
+
+    # The port has the same MAC as before, so the ITR's first request reaches it.
+    assert [is_registered(net, server, record) for record in (A, B, C)] == [True, False, True]
+    net.etr.send_register(server.rloc, A, B, proxy=True, nonce=100)
+    server.wait_for_count("register_replay", 2)
+    state = server.ctl("status")["state"]
+    assert state["restored_registrations"] == 2 and state["problem"] == ""
+    assert state_of(server).stat().st_mode & 0o777 == 0o600
+    assert b"secret" not in state_of(server).read_bytes()
+
+
+def test_lifetimes_count_down_and_todays_sites_decide(net, server):
+    net.etr.register(server.rloc, A, B, proxy=True)
+    net.etr.register(server.rloc, C, proxy=True, expire_by_ttl=True)
+    server.process.stop()
+    state_file.date_back(state_of(server), 60)
+    server.rewrite(sites=[site(A.eid, C.eid)])
+    server.start_again()
+    assert [(row["prefix"], row["age_s"] >= 60) for row in server.ctl("registrations")] == [
+        (A.eid, True), (C.eid, True)]
+
+    server.process.stop()
+    state_file.date_back(state_of(server), 120)
+    server.start_again()
+    assert server.prefixes("registrations") == [C.eid]
+
+
+def test_the_cache_and_revocations_survive_and_answer_to_todays_anchors(net, keys):
+    scene = Scene(net, keys, state_dir="state")
+    resolver, node = scene.resolver, scene.node
+    scene.delegate(keyed(node.rloc, keys.node, keys.spare))
+    node.records = [sign(HOLE, keys.node),
+                    sign(revocation("10.0.0.0/8", node.rloc, keys.spare), keys.spare)]
+    assert scene.look_up() == DENIED
+    wait_until_saved(resolver)
+
+    resolver.process.stop(signal.SIGKILL)
+    resolver.start_again()
+    assert net.itr.resolve(resolver.rloc, "10.1.1.1") == DENIED
+    assert resolver.count("queries") == 0
+    node.records = [sign(hole("10.2.0.0/16"), keys.spare)]
+    assert scene.look_up("10.2.0.1") is None and scene.reasons(node) == {REVOKED}
+
+    resolver.process.stop()
+    resolver.rewrite(resolver={**resolver.settings["resolver"],
+                               "trust_anchors": [keys.leaf.public]})
+    resolver.start_again()
+    status = resolver.ctl("status")
+    assert (status["cache_entries"], status["validation"]["revoked_keys"]) == (0, 1)
+    scene.root.records = [sign(node_referral("10.0.0.0/8", keyed(node.rloc, keys.node)), keys.root)]
+    assert scene.look_up() is None
+
+
+def test_a_file_that_cannot_be_trusted_gives_a_warning_and_is_kept(net, server):
+    path = state_of(server)
+    harms = {
+        "it is cut short": lambda: os.truncate(path, path.stat().st_size - 1),
+        "is damaged": lambda: path.write_bytes(path.read_bytes()[:-1] + b"?"),
+        "it is not a state file": lambda: path.write_text("Dear diary, " * 10),
+        "it has format 99": lambda: state_file.change_header(path, version=99),
+        "only this user can write": lambda: path.chmod(0o666),
+        "not a plain file": lambda: (path.unlink(), os.mkfifo(path)),
+    }
+    for cause, harm in harms.items():
+        net.etr.register(server.rloc, A, proxy=True)
+        server.process.stop()
+        harm()
+        harmed = path.stat().st_ino
+        server.start_again()
+        assert cause in server.process.log()
+        assert not is_registered(net, server, A)
+        assert path.with_name("state.unread").stat().st_ino == harmed != path.stat().st_ino
+
+
+def set_room(server, size):
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+
+def fill_the_disk(net, server):
+    """The limit is on the log too, so the state is made the larger."""
+    hosts = [mapping(f"10.9.0.{number}/32", "203.0.113.1") for number in range(200)]
+    net.etr.register(server.rloc, A, *hosts, proxy=True, nonce=100)
+    wait_until_saved(server)
+    set_room(server, state_of(server).stat().st_size - 1000)
+    net.etr.register(server.rloc, withdrawal(A.eid), nonce=101)
+    server.process.wait_for_log("cannot save the state")
+
+
+def test_what_was_withdrawn_while_the_disk_was_full_does_not_come_back(net, server):
+    fill_the_disk(net, server)
+    net.etr.register(server.rloc, B, proxy=True, nonce=102)
+    assert is_registered(net, server, B)
+    wait_for(lambda: server.ctl("status")["state"]["problem"], "the status to tell")
+
+    server.process.stop(signal.SIGKILL)
+    server.start_again()
+    assert WARNING in server.process.log() and server.ctl("registrations") == []
+    net.etr.send_register(server.rloc, A, nonce=99)
+    server.wait_for_count("register_replay", 1)
+
+
+@pytest.mark.parametrize("fault", ["full disk", "removed folder"])
+def test_saving_resumes_by_itself(net, server, fault):
+    if fault == "full disk":
+        fill_the_disk(net, server)
+        set_room(server, resource.RLIM_INFINITY)
+    else:
+        shutil.rmtree(state_of(server).parent)
+    net.etr.register(server.rloc, B, proxy=True, nonce=200)
+    server.process.wait_for_log(f"saving the state in {state_of(server).parent} again")
+
+    server.process.stop(signal.SIGKILL)
+    server.start_again()
+    assert [is_registered(net, server, record) for record in (A, B)] == [False, True]
+
+
+def test_the_file_does_not_grow_with_refreshes(net, server):
+    hosts = [mapping(f"10.9.0.{number}/32", "203.0.113.1") for number in range(250)]
+    first = state_of(server).stat().st_ino
+    for _ in range(60):
+        net.etr.register(server.rloc, *hosts, proxy=True)
+    wait_for(lambda: state_of(server).stat().st_ino != first, "a new file")
+    assert state_of(server).stat().st_size < 1 << 20
+
+    server.process.stop(signal.SIGKILL)
+    server.start_again()
+    assert server.ctl("status")["registrations"] == len(hosts)
+
+
+def test_a_folder_is_one_daemons_and_stays_the_same(net, server):
+    net.lab.write("file", "")
+    for number, folder, cause in [(102, "state", "another ddtd is using it"),
+                                  (103, "file", "Not a directory"),
+                                  (104, "no/such", "No such file")]:
+        other = net.start(number, state_dir=folder)
+        other.process.wait_for_log(cause)
+        assert other.process.popen.wait() == 1
+        net.lab.processes.remove(other.process)
+
+    server.rewrite(state_dir="elsewhere")
+    assert "a change of 'state_dir' needs a restart" in server.ctl_text("reload").stderr
+
+
+def test_a_file_of_format_1_opens_whole(net):
+    shutil.copytree(FIXTURES / "state-1", net.lab.folder / "state")
+    path = net.lab.folder / "state" / "state"
+    path.chmod(0o600)
+    state_file.date_back(path, 30)
+    daemon = net.ddtd(
+        50, state_dir="state", sites=[site("[7]10.0.0.0/8", "[7]2001:db8::/32", more_specifics=True,
+                                           replay_protection=True)],
+        resolver={"roots": [net.rloc(1)], "trust_anchors": ["state/root.pub"]})
+
+    assert [(row["prefix"], row["locators"], row["xtr_id"][:2], row["also_from"])
+            for row in daemon.ctl("registrations")] == [
+        ("[7]10.1.0.0/16", ["203.0.113.1", "203.0.113.2"], "02", ["192.0.2.201"]),
+        ("[7]10.3.0.0/16", ["203.0.113.1"], "", []),
+        ("[7]10.4.0.0/16", ["203.0.113.1"], "", []),
+        ("[7]2001:db8:1::/48", ["2001:db8:fffd::3"], "", [])]
+    assert [(row["prefix"], row["action"], row["validated"], row["rlocs"])
+            for row in daemon.ctl("cache") if row["origin"] == "learned"] == [
+        ("10.0.0.0/8", "NODE-REFERRAL", True, ["192.0.2.11"]),
+        ("10.1.1.0/24", "DELEGATION-HOLE", True, [])]
+    assert daemon.ctl("status")["validation"]["revoked_keys"] == 1
+    net.etr.send_register(daemon.rloc, mapping("[7]10.5.0.0/16", "203.0.113.1"), nonce=999,
+                          trailer=identity(1))
+    daemon.wait_for_count("register_replay", 1)
+    assert net.etr.poll(lisp.MapNotify) is None
