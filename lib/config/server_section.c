@@ -92,6 +92,16 @@ static const struct setting site_settings[] = {
 	{ 0 },
 };
 
+/* rte_jhash() reads whole aligned words, even past the end of what it is given. */
+static uint32_t
+tag_of(const char *secret)
+{
+	uint32_t words[AUTH_MAX_KEY / sizeof(uint32_t)] = { 0 };
+	size_t size = strnlen(secret, sizeof(words));
+
+	return rte_jhash(memcpy(words, secret, size), size, 0);
+}
+
 int
 read_site(struct loader *loader, __rte_unused const struct setting *setting,
 	  const config_setting_t *value, void *field)
@@ -110,8 +120,7 @@ read_site(struct loader *loader, __rte_unused const struct setting *setting,
 		return settings_fail(loader, value,
 				     "'key' is required, or else 'key_file' or 'keys'");
 	for (size_t i = 0; i < site->key_count; i++)
-		given.keys[i].tag =
-			rte_jhash(given.keys[i].secret, strlen(given.keys[i].secret), 0);
+		given.keys[i].tag = tag_of(given.keys[i].secret);
 
 	site->keys = arena_copy(loader->arena, given.keys, site->key_count * sizeof(struct key));
 	site->locators = arena_copy(loader->arena, given.locators,
