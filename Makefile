@@ -1,6 +1,7 @@
 # make          build the programs into build/bin
 # make test     unit and end-to-end tests
 # make test-vm  ddtd on PCI drivers in QEMU, with an IOMMU, hugepages and SCTP (as root)
+# make fuzz     each fuzz target, or FUZZ_TARGET, for FUZZ_SECONDS; see docs/testing.md
 # make demo     the example tree of draft-ietf-lisp-ddt-09 section 9, unsigned and then signed
 #               (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
@@ -46,6 +47,11 @@ test-vm: all
 	@scripts/install-deps.sh net e2e vm
 	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/vm -v --tb=short \
 		-o pythonpath="scripts tests/e2e" $(PYTEST_ARGS)
+
+.PHONY: fuzz
+fuzz:
+	@scripts/install-deps.sh build unit fuzz
+	@$(MAKE) --no-print-directory -j$(JOBS) -f scripts/fuzz.mk PYTHON=$(PYTHON) fuzz
 
 demo: all
 	@scripts/install-deps.sh net

@@ -6,6 +6,7 @@ declare -A groups=(
 	[build]="gcc libc6-dev pkg-config libdpdk-dev libssl-dev libconfig-dev libmnl-dev
 		libjansson-dev libnuma-dev libpcap-dev libsystemd-dev libmicrohttpd-dev"
 	[unit]="libcunit1-dev"
+	[fuzz]="clang libclang-rt-dev llvm python3 openssl"
 	[net]="python3"
 	[e2e]="libssh-gcrypt-4 python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl"
 	# For Open Overlay Router, which is unpacked but never installed.

@@ -35,13 +35,10 @@ main(__attribute__((unused)) int argc, char **argv)
 {
 #define X(name) &name##_suite,
 	static const struct suite *const suites[] = { SUITES(X) };
-	/* The resolver's hash tables need DPDK's heap. */
-	char *options[] = { argv[0],	"--no-huge",	  "--no-shconf",      "-m1024",
-			    "--no-pci", "--no-telemetry", "--log-level=error" };
 	bool passed;
 
-	if (rte_eal_init(ARRAY_SIZE(options), options) < 0 ||
-	    CU_initialize_registry() != CUE_SUCCESS)
+	unit_start_eal(argv[0]);
+	if (CU_initialize_registry() != CUE_SUCCESS)
 		unit_die("cannot start");
 	log_set_level(LOG_LEVEL_ERROR);
 	for (size_t i = 0; i < ARRAY_SIZE(suites); i++) {

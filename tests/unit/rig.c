@@ -85,6 +85,23 @@ rig_advance(struct rig *rig, usec_t time)
 }
 
 void
+rig_learn(struct rig *rig, const char *prefix, enum entry_kind kind, const char *rloc)
+{
+	const struct context *context = &rig->responder.context;
+	struct rloc_set rlocs = { 1, { ip_of(rloc) } };
+	uint8_t bytes[LOCATOR_IP_MAX];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	struct record record = { .eid.prefix = xeid_of(prefix),
+				 .ttl = 10,
+				 .locators = locators_write_rlocs(&writer, rlocs.rlocs, 1) };
+
+	cache_learn(&rig->service->resolver->cache,
+		    &(struct lesson){ kind, &record, kind == ENTRY_FORWARD ? &rlocs : NULL,
+				      context->now + 10 * MINUTE, 0, NULL },
+		    context);
+}
+
+void
 rig_ask(struct rig *rig, const struct eid *eid, bool ddt)
 {
 	uint8_t bytes[256];

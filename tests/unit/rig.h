@@ -31,6 +31,9 @@ void rig_free(struct rig *rig);
 void rig_deliver(struct rig *rig, const char *source, const struct writer *message);
 void rig_advance(struct rig *rig, usec_t time);
 
+/* Puts an entry in the resolver's cache, for ten minutes. */
+void rig_learn(struct rig *rig, const char *prefix, enum entry_kind kind, const char *rloc);
+
 /* Sends a request from RIG_CLIENT. */
 void rig_ask(struct rig *rig, const struct eid *eid, bool ddt);
 

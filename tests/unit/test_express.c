@@ -107,22 +107,6 @@ config_with(const char *more)
 }
 
 static void
-learn(unsigned int space, enum area area, enum entry_kind kind, const char *rloc)
-{
-	struct rloc_set rlocs = { 1, { ip_of(rloc) } };
-	uint8_t bytes[LOCATOR_IP_MAX];
-	struct writer writer = writer_on(bytes, sizeof(bytes));
-	struct record record = { .eid.prefix = xeid_of(prefix_of(space, area)),
-				 .ttl = 10,
-				 .locators = locators_write_rlocs(&writer, rlocs.rlocs, 1) };
-
-	cache_learn(&rig->service->resolver->cache,
-		    &(struct lesson){ kind, &record, kind == ENTRY_FORWARD ? &rlocs : NULL,
-				      paths->now + 10 * MINUTE, 0, NULL },
-		    &rig->responder.context);
-}
-
-static void
 start(const char *more)
 {
 	rig = rig_create(config_with(more));
@@ -143,10 +127,10 @@ start(const char *more)
 		ENROL(rig, prefix_of(space, AT_ETR));
 		if (rig->service->resolver == NULL)
 			continue;
-		learn(space, NEGATIVE, ENTRY_NEGATIVE, ETR);
-		learn(space, MAPPED, ENTRY_MAPPING, ETR);
-		learn(space, AT_SERVER_V4, ENTRY_FORWARD, servers[0]);
-		learn(space, AT_SERVER_V6, ENTRY_FORWARD, servers[1]);
+		rig_learn(rig, prefix_of(space, NEGATIVE), ENTRY_NEGATIVE, ETR);
+		rig_learn(rig, prefix_of(space, MAPPED), ENTRY_MAPPING, ETR);
+		rig_learn(rig, prefix_of(space, AT_SERVER_V4), ENTRY_FORWARD, servers[0]);
+		rig_learn(rig, prefix_of(space, AT_SERVER_V6), ENTRY_FORWARD, servers[1]);
 	}
 }
 

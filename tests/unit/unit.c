@@ -6,6 +6,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include <rte_eal.h>
+
+#include "base/memory.h"
+
 bool
 unit_check(bool condition, const char *file, unsigned int line, const char *format, ...)
 {
@@ -36,6 +40,16 @@ unit_die(const char *format, ...)
 	va_end(args);
 	fputc('\n', stderr);
 	exit(EXIT_FAILURE);
+}
+
+void
+unit_start_eal(char *program)
+{
+	char *options[] = { program,	"--no-huge",	  "--no-shconf",      "-m1024",
+			    "--no-pci", "--no-telemetry", "--log-level=error" };
+
+	if (rte_eal_init(ARRAY_SIZE(options), options) < 0)
+		unit_die("cannot start the EAL");
 }
 
 /* SplitMix64. */

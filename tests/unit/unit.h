@@ -29,6 +29,9 @@ bool unit_check_text(const char *actual, const char *expected, const char *file,
 /* Ends the whole run: for a test's own set-up going wrong. */
 _Noreturn void unit_die(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* The resolver's hash tables need DPDK's heap. */
+void unit_start_eal(char *program);
+
 /* Seeded, so that a failure repeats. Any seed will do as the first state. */
 uint64_t random_next(uint64_t *state);
 uint32_t random_below(uint64_t *state, uint32_t bound);

@@ -1,0 +1,38 @@
+# Builds and runs the fuzz targets. Run it through the top-level Makefile.
+
+FUZZ_TARGET ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
+FUZZ_SECONDS ?= 600
+
+override BUILD := build/fuzz
+override CC := clang
+# See TIDY in build.mk for __SCE__, which here too saves much of the time.
+override CFLAGS := -O1 -gline-tables-only -fno-omit-frame-pointer -D__SCE__ \
+	-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all
+
+include scripts/build.mk
+
+SHARED := $(filter-out tests/fuzz/fuzz_%,$(wildcard tests/fuzz/*.c))
+HELPERS := $(filter-out tests/unit/test_% tests/unit/sim_% tests/unit/scenario% %/main.c, \
+	$(wildcard tests/unit/*.c app/ddtctl/*.c))
+wraps = $(shell sed -n 's/^WRAP(\(.*\));/-Wl,--wrap=\1/p' $(1))
+
+# Only the product's own branches are to guide the fuzzer.
+$(BUILD)/obj/tests/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
+
+.PHONY: fuzz
+
+fuzz: $(addprefix $(BUILD)/fuzz_,$(FUZZ_TARGET)) $(BUILD)/key.pem
+	@scripts/fuzz.sh $(BUILD) $(FUZZ_SECONDS) $(FUZZ_TARGET)
+
+$(BUILD)/key.pem: $(wildcard tests/fuzz/*.py tests/fuzz/seeds/* tests/e2e/*.py docs/*.md)
+	@PYTHONPATH=scripts:tests/e2e $(PYTHON) tests/fuzz/seeds.py $(BUILD)
+
+$(BUILD)/libhelpers.a: $(call objects,$(HELPERS))
+	@rm -f $@
+	@$(AR) rcs $@ $^
+
+$(BUILD)/fuzz_%: $(BUILD)/obj/tests/fuzz/fuzz_%.o $(call objects,$(SHARED)) $(BUILD)/libhelpers.a \
+		$(LIBRARY)
+	@echo "  LINK  $@"
+	@$(CC) $(CFLAGS) -fsanitize=fuzzer $(call wraps,$(SHARED) tests/fuzz/fuzz_$*.c) $^ \
+		$(LDLIBS) -lcunit -o $@

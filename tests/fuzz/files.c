@@ -1,0 +1,106 @@
+/* Inputs as files, and keeping the paths in them from leading anywhere else. */
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <unistd.h>
+
+#include <libconfig.h>
+
+#include "fuzz.h"
+
+static char scratch[PATH_MAX]; /* with its last slash */
+static bool confined;
+
+WRAP(open);
+WRAP(config_read_string);
+
+static bool
+starts_in_scratch(const char *text)
+{
+	return strncmp(text, scratch, strlen(scratch)) == 0;
+}
+
+/* The folder holds no links and no folders, so only ".." leads out of it. */
+int
+__wrap_open(const char *path, int flags, ...)
+{
+	va_list args;
+	mode_t mode;
+
+	va_start(args, flags);
+	mode = flags & O_CREAT ? va_arg(args, mode_t) : 0;
+	va_end(args);
+	if (!confined || (starts_in_scratch(path) && strstr(path, "..") == NULL))
+		return __real_open(path, flags, mode);
+	errno = ENOENT;
+	return -1;
+}
+
+/* libconfig is never to see an @include. If it does, no path can be opened below this "folder". */
+int
+__wrap_config_read_string(config_t *config, const char *text)
+{
+	int parsed;
+
+	config_set_include_dir(config, "/dev/null");
+	parsed = __real_config_read_string(config, text);
+	REQUIRE(parsed || strstr(config_error_text(config), "include") == NULL);
+	return parsed;
+}
+
+const char *
+fuzz_file(const char *name, struct reader bytes)
+{
+	static char path[2 * PATH_MAX];
+	ssize_t size = (ssize_t)reader_left(&bytes);
+	int fd;
+
+	snprintf(path, sizeof(path), "%s%s", scratch, name);
+	/* Emptying it first would make some file systems write it to the disk. */
+	fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
+	REQUIRE(fd >= 0 && write(fd, bytes.at, size) == size && ftruncate(fd, size) == 0);
+	close(fd);
+	return path;
+}
+
+static void
+fetch(const char *folder, const char *name)
+{
+	char path[PATH_MAX], text[8192] = "";
+	FILE *file;
+
+	snprintf(path, sizeof(path), "%s/%s", folder, name);
+	file = fopen(path, "r");
+	if (file == NULL || fread(text, 1, sizeof(text) - 1, file) == 0)
+		unit_die("cannot read %s, which 'make fuzz' writes", path);
+	fclose(file);
+	fuzz_file(name, reader_on((const uint8_t *)text, strlen(text)));
+}
+
+void
+fuzz_fetch_keys(const char *folder)
+{
+	snprintf(scratch, sizeof(scratch), "%s", scratch_file("key.pem", ""));
+	strrchr(scratch, '/')[1] = '\0';
+	unlink(scratch_file("key.pem", ""));
+	fetch(folder, "key.pem");
+	fetch(folder, "key.pub");
+}
+
+/* Fails at once if the loader has come to open files in some way that is not wrapped. */
+void
+fuzz_confine(void)
+{
+	struct error error;
+
+	confined = true;
+	REQUIRE(config_of("@include \"/dev/null\"\n", &error) == NULL);
+	REQUIRE(strstr(error.text, strerror(ENOENT)) != NULL);
+}
+
+void
+fuzz_check_file_error(const struct error *error)
+{
+	REQUIRE(starts_in_scratch(error->text) && strstr(error->text, ": ") != NULL);
+}

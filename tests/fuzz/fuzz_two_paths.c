@@ -1,0 +1,91 @@
+/*
+ * The express lane against the general path. The input is a variant and the port's conditions, and
+ * then a burst: each part is flags and a frame.
+ */
+#include <stdlib.h>
+
+#include "../unit/two_paths.h"
+#include "world.h"
+
+#define MAX_FRAMES 8
+
+enum {
+	VARIANT_MASK = 3,
+	SMALL_MTU = 4,
+	NO_HEADROOM = 8,
+	LITTLE_ROOM = 16,
+	TX_CHECKSUMS = 32,
+	UNROUTED = 64,
+	LATER = 128, /* when the cache's entries are due for a refresh */
+};
+
+enum {
+	UNMENDED = 8,
+	OWN_LENGTHS = 16,
+};
+
+static struct service *services[VARIANT_COUNT];
+static struct two_paths *paths;
+
+void
+fuzz_start(void)
+{
+	static const char *const neighbours[] = { "192.0.2.101", "2001:db8:ffff::101", ETR };
+	static const char *const sealed[] = { "10.1.0.1", "10.3.0.1", "10.4.0.1", "2001:db8:1::1" };
+
+	for (unsigned int variant = 0; variant < VARIANT_COUNT; variant++) {
+		world_configure(variant);
+		world_populate();
+		for (size_t i = 0; i < ARRAY_SIZE(sealed); i++)
+			rig_ddt(world.rig, sealed[i]);
+		services[variant] = world.rig->service;
+		world.rig->service = NULL;
+	}
+	paths = two_paths_create();
+	REQUIRE(paths != NULL);
+	for (size_t i = 0; i < ARRAY_SIZE(neighbours); i++) {
+		struct ip_addr neighbour = ip_of(neighbours[i]);
+
+		two_paths_add_neighbour(paths, &neighbour);
+	}
+}
+
+static void
+set_conditions(uint8_t flags, uint8_t verdicts)
+{
+	paths->mtu = flags & SMALL_MTU ? 1280 : RTE_ETHER_MTU;
+	paths->headroom = flags & NO_HEADROOM ? 0 : RTE_PKTMBUF_HEADROOM;
+	paths->data_room = flags & LITTLE_ROOM ? 256 : RTE_MBUF_DEFAULT_DATAROOM;
+	paths->tx_checksums = flags & TX_CHECKSUMS;
+	paths->routed = !(flags & UNROUTED);
+	paths->now = flags & LATER ? 590 * SECOND : SECOND;
+	paths->unix_time = UNIT_EPOCH + paths->now / SECOND;
+	paths->rx_flags = (uint64_t)verdicts << 1 &
+			  (RTE_MBUF_F_RX_IP_CKSUM_MASK | RTE_MBUF_F_RX_L4_CKSUM_MASK);
+}
+
+void
+fuzz_one(struct reader input)
+{
+	struct frame_bytes frames[MAX_FRAMES];
+	uint8_t conditions = read_u8(&input);
+	const char *difference;
+	unsigned int count = 0;
+	struct reader part;
+
+	set_conditions(conditions, read_u8(&input));
+	while (count < MAX_FRAMES && fuzz_next_part(&input, &part)) {
+		uint8_t flags = read_u8(&part), *bytes = fuzz_copy(part);
+		size_t size = reader_left(&part);
+
+		if (!(flags & UNMENDED) && size > RTE_ETHER_HDR_LEN)
+			mend_packet(bytes + RTE_ETHER_HDR_LEN, size - RTE_ETHER_HDR_LEN,
+				    !(flags & OWN_LENGTHS));
+		frames[count++] = (struct frame_bytes){ bytes, size };
+	}
+	difference = two_paths_run(paths, services[conditions & VARIANT_MASK], frames, count);
+	if (difference != NULL)
+		fuzz_fail(__FILE__, __LINE__, difference);
+	while (count > 0)
+		free((void *)frames[--count].data);
+}
