@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import shutil
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +20,7 @@ from subnet import Network
 TARGET_RATIO = 4
 TARGET_SECONDS = 10
 TARGET_BYTES = 400
+MOST_LOST_S = 5
 
 NUMBERS = {"ms": 101, "client": 200, "etr": 201}
 PROBED_SITE, LARGE_SITE = "172.16.0.0/16", "10.0.0.0/8"
@@ -29,6 +32,13 @@ HOST_STRIDE = 13  # so that hosts seldom share a trie node, which would flatter 
 class Transfer:
     seconds: float
     bytes_each: float
+
+
+@dataclass
+class Restart:
+    transfer_s: float
+    bytes_each: float
+    restart_s: float
 
 
 class Bench:
@@ -48,15 +58,17 @@ class Bench:
             "map_servers": [{"address": network.address("ms"), "key": KEY, "proxy_reply": True}],
             "database_files": ["hosts.txt"]}))
 
-    def settings(self, *prefixes: str, **dataplane: object) -> str:
+    def settings(self, *prefixes: str, state_dir: str = "", **dataplane: object) -> str:
         return config_text({
+            **({"state_dir": state_dir} if state_dir else {}),
             "listen": self.network.addresses("ms"),
             "sites": [{"name": prefix, "key": KEY, "prefixes": [prefix], "more_specifics": True}
                       for prefix in prefixes],
             "dataplane": {**self.options.one_cpu(), **dataplane}})
 
-    def start_ddtd(self) -> Daemon:
-        settings = self.settings(PROBED_SITE, LARGE_SITE)
+    def start_ddtd(self, saving: bool = False) -> Daemon:
+        shutil.rmtree(self.lab.folder / "state", ignore_errors=True)
+        settings = self.settings(PROBED_SITE, LARGE_SITE, state_dir="state" if saving else "")
         return Daemon(self.network.host("ms"), "ms", settings).wait_ready()
 
     @contextmanager
@@ -67,8 +79,8 @@ class Bench:
         process.stop()
 
     @contextmanager
-    def ddtd_on_sockets(self) -> Iterator[None]:
-        daemon = self.start_ddtd()
+    def ddtd_on_sockets(self, saving: bool = False) -> Iterator[None]:
+        daemon = self.start_ddtd(saving)
         yield
         daemon.process.stop()
 
@@ -113,6 +125,25 @@ class Bench:
         daemon.process.stop()
         return result
 
+    def restart(self) -> Restart:
+        """A transfer with state_dir, and then SIGKILL as soon as that must have been saved."""
+        daemon = self.start_ddtd(saving=True)
+        etr = self.start_transfer()
+        start = time.monotonic()
+        self.finish_transfer(daemon, etr)
+        transfer_s = time.monotonic() - start
+        time.sleep(MOST_LOST_S)
+        daemon.process.stop(signal.SIGKILL)
+        etr.stop()
+        start = time.monotonic()
+        daemon.start_again()
+        restart_s = time.monotonic() - start
+        state = daemon.ctl("status")["state"]
+        daemon.process.stop()
+        if state["restored_registrations"] != self.options.size:
+            raise LabError(f"only {state['restored_registrations']} registrations came back")
+        return Restart(transfer_s, state["bytes"] / self.options.size, restart_s)
+
     def replies(self) -> tuple[Run, Run, bool]:
         """Without and during a transfer, and whether the transfer lasted as long as that."""
         daemon = self.start_ddtd()
@@ -132,6 +163,7 @@ def run_registers(bench: Bench, report: Report) -> None:
     baseline = "Open Overlay Router"
     runs = take_turns(bench.options, {
         baseline: bench.oor_server, "ddtd on sockets": bench.ddtd_on_sockets,
+        "ddtd on sockets, with state_dir": lambda: bench.ddtd_on_sockets(saving=True),
         "ddtd on net_af_packet": bench.ddtd_on_port}, lambda _: bench.generate("registers"))
     section = report.section(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts",
                              "registers/s")
@@ -145,6 +177,10 @@ def run_transfers(bench: Bench, report: Report) -> None:
     section = report.section(f"{bench.options.size:,} hosts over reliable transport", "")
     section.add("Seconds", [each.seconds for each in transfers], most=TARGET_SECONDS)
     section.add("Bytes for each", [each.bytes_each for each in transfers], most=TARGET_BYTES)
+    restarts = [bench.restart() for _ in range(bench.options.rounds)]
+    section.add("Seconds with state_dir", [each.transfer_s for each in restarts], against="Seconds")
+    section.add("Bytes on disk for each", [each.bytes_each for each in restarts])
+    section.add("Seconds from SIGKILL to ready", [each.restart_s for each in restarts])
     quiet, during, overlapped = zip(*(bench.replies() for _ in range(bench.options.rounds)))
     section.add_runs("Proxy replies a second", quiet)
     section.add_runs("The same, during a transfer", during)

@@ -1,4 +1,4 @@
-"""The header of a state file, as docs/state.md gives it."""
+"""A state file, as docs/state.md gives it."""
 
 import struct
 import time
@@ -30,3 +30,15 @@ def change_header(path, **changes):
 def date_back(path, seconds):
     """As if it had been saved that long ago."""
     change_header(path, saved_at_unix=int((time.time() - seconds) * 1e6))
+
+
+def entries(path):
+    """Each as its type and its body."""
+    data = path.read_bytes()[HEADER.size + 4:header(path)["size"]]
+    while data:
+        size, = struct.unpack_from(">I", data)
+        block, data = data[8:8 + size], data[8 + size:]
+        while block:
+            kind, size = struct.unpack_from(">BI", block)
+            yield kind, block[5:5 + size]
+            block = block[5 + size:]

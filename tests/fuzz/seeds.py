@@ -14,6 +14,7 @@ import lisp
 import lispsec
 import packets
 import reliable
+import state_file
 import signatures
 from lisp import Action, Locator, Mapping, Referral
 
@@ -230,8 +231,22 @@ def imports():
     yield from (path.read_bytes() for path in sorted(Path(__file__).parent.glob("seeds/*.old")))
 
 
+def state():
+    path = ROOT / "tests/fixtures/state-1/state"
+    terms, saved_at = 4, state_file.header(path)["saved_at"].to_bytes(8, "big")
+    # Its sites and its cache are moved to where the target has its own.
+    parts = [bytes([kind])
+             + body.replace(b"\0\1\n\1", b"\0\1\n\5" if kind == 1 else b"\0\1\n!")
+             for kind, body in state_file.entries(path) if kind != terms]
+    yield b"\x80" + path.read_bytes()
+    for variant in range(4):
+        yield bytes([variant]) + saved_at + b"~~~~".join(parts)
+        yield from (bytes([variant]) + saved_at + part for part in parts)
+
+
 SEEDS = {"config": config, "delegations": delegations, "frames": frames, "import": imports,
-         "messages": messages, "stream": stream, "telemetry": telemetry, "two_paths": two_paths}
+         "messages": messages, "state": state, "stream": stream, "telemetry": telemetry,
+         "two_paths": two_paths}
 
 
 def main(folder):

@@ -1,0 +1,133 @@
+/*
+ * Saved state. The input is a variant and then either a whole file, or the time of saving and
+ * entries, which are given the sizes and checksums that they need. Whatever is restored must be
+ * fit to answer from, and must come back the same from being saved again.
+ */
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "service/saved.h"
+#include "world.h"
+
+#define WHOLE_FILE 0x80
+#define SAVED_AT_UNIX (UNIT_EPOCH * SECOND)
+
+static int file;
+static uint8_t buffer[1 << 18];
+
+static void
+write_file(const struct journal *journal, usec_t saved_at)
+{
+	struct state_header header = { false, STATE_HEADER_SIZE, saved_at, SAVED_AT_UNIX };
+
+	REQUIRE(!journal->writer.overflow && ftruncate(file, 0) == 0);
+	REQUIRE(state_block_append(file, &header, buffer, writer_size(&journal->writer)) == 0);
+	REQUIRE(state_commit(file, &header) == 0);
+}
+
+/* It starts with today's terms, or no cache would ever be restored. */
+static void
+write_entries(struct reader input)
+{
+	struct service_saving saving = { .journal.writer = writer_on(buffer, sizeof(buffer)) };
+	usec_t saved_at = read_u64(&input);
+	struct reader part;
+
+	service_save_to(world.rig->service, &saving);
+	service_save_to(world.rig->service, NULL);
+	while (fuzz_next_part(&input, &part)) {
+		struct writer *writer = journal_begin(&saving.journal, read_u8(&part));
+
+		write_bytes(writer, part.at, reader_left(&part));
+		journal_end(&saving.journal);
+	}
+	write_file(&saving.journal, saved_at);
+}
+
+static enum restore_outcome
+restore(void)
+{
+	struct error error;
+
+	return service_restore(world.rig->service, file, SAVED_AT_UNIX,
+			       &world.rig->responder.context, &error);
+}
+
+static size_t
+count_held(void)
+{
+	const struct resolver *resolver = world.rig->service->resolver;
+
+	return registration_count(world.rig) + (resolver != NULL ? resolver->cache.learned : 0);
+}
+
+static void
+save(void)
+{
+	struct service_saving saving = { .journal.writer = writer_on(buffer, sizeof(buffer)) };
+
+	service_begin_copy(world.rig->service, &saving);
+	while (!service_save_some(world.rig->service, &saving))
+		;
+	service_save_to(world.rig->service, NULL);
+	write_file(&saving.journal, world.rig->responder.context.now);
+}
+
+/* Registrations and cache entries both start with their record. */
+static void
+ask_about_each(const struct trie *table)
+{
+	const struct record *record = trie_next(table, NULL);
+
+	for (int i = 0; i < 32 && record != NULL; i++) {
+		struct xeid prefix = record->eid.prefix;
+
+		for (int ddt = 0; ddt < 2 && !xeid_is_range(&prefix); ddt++)
+			rig_ask(world.rig, &(struct eid){ .prefix = xeid_host(&prefix) }, ddt);
+		record = trie_next(table, &prefix);
+	}
+}
+
+static void
+use(void)
+{
+	const struct service *service = world.rig->service;
+
+	ask_about_each(replicas_first(&service->server->registrations));
+	if (service->resolver != NULL) {
+		ask_about_each(replicas_first(&service->resolver->cache.answers));
+		ask_about_each(service->resolver->cache.zones);
+	}
+	rig_advance(world.rig, MINUTE * 60 * 24 * 8);
+	REQUIRE(registration_count(world.rig) == 0);
+}
+
+void
+fuzz_start(void)
+{
+	file = memfd_create("state", MFD_CLOEXEC);
+	REQUIRE(file >= 0);
+}
+
+void
+fuzz_one(struct reader input)
+{
+	uint8_t variant = read_u8(&input);
+	size_t size = reader_left(&input), held;
+
+	world_configure(variant);
+	if (variant & WHOLE_FILE)
+		REQUIRE(ftruncate(file, 0) == 0 &&
+			pwrite(file, input.at, size, 0) == (ssize_t)size);
+	else
+		write_entries(input);
+	REQUIRE(restore() == RESTORED || count_held() == 0);
+	held = count_held();
+	save();
+	use();
+	world_end();
+
+	world_configure(variant);
+	REQUIRE(restore() == RESTORED && count_held() == held);
+	world_end();
+}
