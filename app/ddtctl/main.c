@@ -61,98 +61,40 @@ static const struct option long_options[] = {
 	PROGRAM_OPTIONS,
 };
 
-static const struct verb {
-	const char *name;
-	int (*parse)(const char *text, struct xeid *xeid, struct error *error); /* its argument */
-	enum {
-		OBJECT,
-		HEALTH,
-		METRICS,
-		TOP,
-		LISTING,
-		SITE_LISTING
-	} reply;
-} verbs[] = {
-	{ "status", NULL, OBJECT },
-	{ "stats", NULL, OBJECT },
-	{ "top", NULL, TOP },
-	{ "metrics", NULL, METRICS },
-	{ "reload", NULL, OBJECT },
-	{ "health", NULL, HEALTH },
-	{ "drain", NULL, OBJECT },
-	{ "undrain", NULL, OBJECT },
-	{ "lookup", xeid_parse_eid, OBJECT },
-	{ "flush", xeid_parse, OBJECT },
-	{ "delegations", xeid_parse, LISTING },
-	{ "sites", xeid_parse, SITE_LISTING },
-	{ "registrations", xeid_parse, SITE_LISTING },
-	{ "sessions", xeid_parse, SITE_LISTING },
-	{ "cache", xeid_parse, LISTING },
-	{ "pending", xeid_parse, LISTING },
-	{ "nodes", xeid_parse, LISTING },
-	{ "history", xeid_parse, LISTING },
+struct options {
+	const char *name, *site, *output;
+	struct rloc_set listen;
+	struct top_options top;
+	unsigned int bits;
+	bool json;
+
+	/* The verb, and what follows it. */
+	char **words;
+	int word_count;
 };
 
-/* Checks the verb and its argument. */
-static const struct verb *
-find_verb(int count, char **words)
-{
-	const struct verb *verb = verbs;
-	struct error error;
-	struct xeid unused;
+/* What a verb does once it has reached the daemon. */
+typedef int verb_fn(int fd, const struct options *options, struct error *error);
 
-	if (count == 0)
-		program_misused("give a verb, such as 'status'");
-	while (strcmp(verb->name, words[0]) != 0)
-		if (++verb == verbs + ARRAY_SIZE(verbs))
-			program_misused("there is no verb '%s'", words[0]);
-	if (count > (verb->parse != NULL ? 2 : 1))
-		program_misused("too many arguments for '%s'", verb->name);
-	if (count == 1 && verb->parse == xeid_parse_eid)
-		program_misused("'%s' needs an EID", verb->name);
-	if (count == 2 && verb->parse != NULL && verb->parse(words[1], &unused, &error) < 0)
-		program_misused("%s", error.text);
-	return verb;
+static struct query
+query_of(const struct options *options)
+{
+	return (struct query){ options->words[0], options->words[1], NULL, options->site };
 }
 
 static int
-run(int fd, const struct verb *verb, struct query query, bool json, struct error *error)
+show_object(int fd, const struct options *options, struct error *error)
 {
+	struct query query = query_of(options);
 	json_t *reply = client_call(fd, &query, error);
-	struct listing listing = { .json = json };
-
-	while (reply != NULL) {
-		const char *next = json_string_value(json_object_get(reply, "next"));
-		json_t *page = reply;
-
-		if (verb->reply != OBJECT)
-			print_page(&listing, json_object_get(page, "entries"));
-		else
-			print_object(page, json);
-		if (next == NULL) {
-			if (verb->reply != OBJECT)
-				print_end(&listing);
-			json_decref(page);
-			return print_flush(error);
-		}
-		query.cursor = next;
-		reply = client_call(fd, &query, error);
-		json_decref(page);
-	}
-	return -1;
-}
-
-static int
-check_health(int fd, bool json, struct error *error)
-{
-	json_t *reply = client_call(fd, &(struct query){ .verb = "health" }, error);
+	const json_t *healthy = json_object_get(reply, "healthy");
 	int status;
 
 	if (reply == NULL)
 		return -1;
-	print_object(reply, json);
+	print_object(reply, options->json);
 	status = print_flush(error);
-	if (json_integer_value(json_object_get(reply, "healthy")) == 0)
+	if (healthy != NULL && json_integer_value(healthy) == 0)
 		status = error_set(error, "unhealthy: %s",
 				   json_string_value(json_object_get(reply, "problem")));
 	json_decref(reply);
@@ -160,23 +102,139 @@ check_health(int fd, bool json, struct error *error)
 }
 
 static int
-run_key_verb(int count, char **words, unsigned int bits, bool json)
+show_listing(int fd, const struct options *options, struct error *error)
 {
-	bool generate = count == 2 && strcmp(words[0], "generate") == 0;
+	struct listing listing = { .json = options->json };
+	struct query query = query_of(options);
+	json_t *page = NULL;
+
+	do {
+		json_t *previous = page;
+
+		page = client_call(fd, &query, error);
+		json_decref(previous);
+		if (page == NULL)
+			return -1;
+		print_page(&listing, json_object_get(page, "entries"));
+		query.cursor = json_string_value(json_object_get(page, "next"));
+	} while (query.cursor != NULL);
+	json_decref(page);
+	print_end(&listing);
+	return print_flush(error);
+}
+
+static int
+show_metrics(int fd, const struct options *options, struct error *error)
+{
+	return metrics_print(fd, options->json, error);
+}
+
+static int
+show_rates(int fd, const struct options *options, struct error *error)
+{
+	return top_run(fd, options->name, options->top, options->json, error);
+}
+
+static const struct verb {
+	const char *name;
+	verb_fn *run;
+	int (*parse)(const char *text, struct xeid *xeid, struct error *error); /* its argument */
+	bool takes_site;
+} verbs[] = {
+	{ "status", show_object, NULL, false },
+	{ "stats", show_object, NULL, false },
+	{ "top", show_rates, NULL, false },
+	{ "metrics", show_metrics, NULL, false },
+	{ "reload", show_object, NULL, false },
+	{ "health", show_object, NULL, false },
+	{ "drain", show_object, NULL, false },
+	{ "undrain", show_object, NULL, false },
+	{ "lookup", show_object, xeid_parse_eid, false },
+	{ "flush", show_object, xeid_parse, false },
+	{ "delegations", show_listing, xeid_parse, false },
+	{ "sites", show_listing, xeid_parse, true },
+	{ "registrations", show_listing, xeid_parse, true },
+	{ "sessions", show_listing, xeid_parse, true },
+	{ "cache", show_listing, xeid_parse, false },
+	{ "pending", show_listing, xeid_parse, false },
+	{ "nodes", show_listing, xeid_parse, false },
+	{ "history", show_listing, xeid_parse, false },
+};
+
+/* Checks the verb, its argument and its options. */
+static const struct verb *
+find_verb(const struct options *options)
+{
+	const struct verb *verb = verbs;
+	int count = options->word_count;
 	struct error error;
+	struct xeid unused;
+
+	while (strcmp(verb->name, options->words[0]) != 0)
+		if (++verb == verbs + ARRAY_SIZE(verbs))
+			program_misused("there is no verb '%s'", options->words[0]);
+	if (count > (verb->parse != NULL ? 2 : 1))
+		program_misused("too many arguments for '%s'", verb->name);
+	if (count == 1 && verb->parse == xeid_parse_eid)
+		program_misused("'%s' needs an EID", verb->name);
+	if (count == 2 && verb->parse != NULL &&
+	    verb->parse(options->words[1], &unused, &error) < 0)
+		program_misused("%s", error.text);
+	if (options->site != NULL && !verb->takes_site)
+		program_misused("--site is for sites, registrations and sessions");
+	if ((options->top.interval_s != 0 || options->top.count != 0) && verb->run != show_rates)
+		program_misused("--interval and --count are for top");
+	return verb;
+}
+
+static int
+run_on_daemon(const struct options *options, struct error *error)
+{
+	const struct verb *verb = find_verb(options);
+	int fd, status;
+
+	if (instance_check_name(options->name, error) < 0)
+		program_misused("%s", error->text);
+	fd = client_connect(options->name, error);
+	if (fd < 0)
+		return -1;
+	status = verb->run(fd, options, error);
+	close(fd);
+	return status;
+}
+
+static int
+run_key(const struct options *options, struct error *error)
+{
+	const char *action = options->word_count == 3 ? options->words[1] : "";
 	json_t *report;
 
-	if (!generate && (count != 2 || strcmp(words[0], "show") != 0))
+	if (strcmp(action, "generate") == 0)
+		report = key_create(options->words[2], options->bits, error);
+	else if (strcmp(action, "show") == 0)
+		report = key_show(options->words[2], error);
+	else
 		program_misused("write 'key generate FILE' or 'key show FILE'");
-	report = generate ? key_create(words[1], bits, &error) : key_show(words[1], &error);
-	if (report != NULL) {
-		key_print(report, json);
-		json_decref(report);
-		if (print_flush(&error) == 0)
-			return EXIT_SUCCESS;
+	if (report == NULL)
+		return -1;
+	key_print(report, options->json);
+	json_decref(report);
+	return print_flush(error);
+}
+
+static int
+run(const struct options *options, struct error *error)
+{
+	if (options->word_count == 0)
+		program_misused("give a verb, such as 'status'");
+	if (strcmp(options->words[0], "import") == 0) {
+		if (options->word_count != 2)
+			program_misused("write 'import FILE'");
+		return import_run(options->words[1], options->output, &options->listen, error);
 	}
-	log_error("%s", error.text);
-	return EXIT_FAILURE;
+	if (options->output != NULL || options->listen.count > 0)
+		program_misused("--output and --listen are for import");
+	return (strcmp(options->words[0], "key") == 0 ? run_key : run_on_daemon)(options, error);
 }
 
 static void
@@ -189,80 +247,36 @@ add_listen_address(struct rloc_set *listen, const char *text)
 				RLOC_SET_MAX, text);
 }
 
-static int
-run_import(int count, char **words, const char *output, const struct rloc_set *listen)
-{
-	struct error error;
-
-	if (count != 1)
-		program_misused("write 'import FILE'");
-	if (import_run(words[0], output, listen, &error) == 0)
-		return EXIT_SUCCESS;
-	log_error("%s", error.text);
-	return EXIT_FAILURE;
-}
-
 int
 main(int argc, char **argv)
 {
-	const char *name = INSTANCE_DEFAULT_NAME, *site = NULL, *output = NULL;
-	struct rloc_set listen = { 0 };
-	const struct verb *verb;
+	struct options options = { .name = INSTANCE_DEFAULT_NAME, .bits = KEY_LEAST_BITS };
 	struct error error;
-	unsigned int bits = KEY_LEAST_BITS;
-	struct top_options top = { 0 };
-	bool json = false;
-	int fd, status;
 
 	for (int option;
 	     (option = program_option(argc, argv, "n:s:b:i:c:o:l:j", long_options, help)) != -1;) {
 		if (option == 'n')
-			name = optarg;
+			options.name = optarg;
 		else if (option == 's')
-			site = optarg;
+			options.site = optarg;
 		else if (option == 'b')
-			bits = program_number("--bits", optarg, KEY_LEAST_BITS, KEY_MOST_BITS);
+			options.bits =
+				program_number("--bits", optarg, KEY_LEAST_BITS, KEY_MOST_BITS);
 		else if (option == 'i')
-			top.interval_s = program_number("--interval", optarg, 1, 3600);
+			options.top.interval_s = program_number("--interval", optarg, 1, 3600);
 		else if (option == 'c')
-			top.count = program_number("--count", optarg, 1, UINT32_MAX);
+			options.top.count = program_number("--count", optarg, 1, UINT32_MAX);
 		else if (option == 'o')
-			output = optarg;
+			options.output = optarg;
 		else if (option == 'l')
-			add_listen_address(&listen, optarg);
+			add_listen_address(&options.listen, optarg);
 		else
-			json = true;
+			options.json = true;
 	}
-	if (optind < argc && strcmp(argv[optind], "import") == 0)
-		return run_import(argc - optind - 1, argv + optind + 1, output, &listen);
-	if (output != NULL || listen.count > 0)
-		program_misused("--output and --listen are for import");
-	if (optind < argc && strcmp(argv[optind], "key") == 0)
-		return run_key_verb(argc - optind - 1, argv + optind + 1, bits, json);
-	if (instance_check_name(name, &error) < 0)
-		program_misused("%s", error.text);
-	verb = find_verb(argc - optind, argv + optind);
-	if (site != NULL && verb->reply != SITE_LISTING)
-		program_misused("--site is for sites, registrations and sessions");
-	if ((top.interval_s != 0 || top.count != 0) && verb->reply != TOP)
-		program_misused("--interval and --count are for top");
-
-	fd = client_connect(name, &error);
-	if (fd < 0)
-		status = -1;
-	else if (verb->reply == HEALTH)
-		status = check_health(fd, json, &error);
-	else if (verb->reply == METRICS)
-		status = metrics_print(fd, json, &error);
-	else if (verb->reply == TOP)
-		status = top_run(fd, name, top, json, &error);
-	else
-		status = run(fd, verb, (struct query){ verb->name, argv[optind + 1], NULL, site },
-			     json, &error);
-	if (status < 0) {
-		log_error("%s", error.text);
-		return EXIT_FAILURE;
-	}
-	close(fd);
-	return EXIT_SUCCESS;
+	options.words = argv + optind;
+	options.word_count = argc - optind;
+	if (run(&options, &error) == 0)
+		return EXIT_SUCCESS;
+	log_error("%s", error.text);
+	return EXIT_FAILURE;
 }

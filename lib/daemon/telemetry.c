@@ -19,29 +19,42 @@ enum argument {
 	TAKES_SITE_PAGE, /* the same, and a site */
 };
 
+/* The thread that owns what a command reads. */
+enum owner {
+	CONTROL,
+	MANAGEMENT,
+	CLIENT, /* its own, so that it needs neither core, which may be what is stuck */
+};
+
 static const struct command {
 	const char *name;
 	command_fn *run;
+	enum owner owner;
 	enum argument argument;
 	const char *help;
 } commands[] = {
-	{ "/ddt/status", report_status, TAKES_NOTHING, "Roles, table sizes and ports" },
-	{ "/ddt/stats", report_stats, TAKES_NOTHING, "Counters, with one for each reason to drop" },
-	{ "/ddt/reload", command_reload, TAKES_NOTHING, "Reads the configuration again" },
-	{ "/ddt/health", report_health, TAKES_NOTHING, "Whether it should get traffic" },
-	{ "/ddt/drain", command_drain, TAKES_NOTHING, "Withdraws the anycast addresses" },
-	{ "/ddt/undrain", command_undrain, TAKES_NOTHING, "Announces them again" },
-	{ "/ddt/lookup", report_lookup, TAKES_EID, "What the tables say. Parameters: EID" },
-	{ "/ddt/flush", command_flush, TAKES_PREFIX, "Empties the cache. Parameters: [PREFIX]" },
-	{ "/ddt/metrics", report_metrics, TAKES_CURSOR, "Prometheus. Parameters: [after=CURSOR]" },
+	{ "/ddt/status", report_status, CONTROL, TAKES_NOTHING, "Roles, table sizes and ports" },
+	{ "/ddt/stats", report_stats, CONTROL, TAKES_NOTHING,
+	  "Counters, with one for each reason to drop" },
+	{ "/ddt/reload", command_reload, MANAGEMENT, TAKES_NOTHING,
+	  "Reads the configuration again" },
+	{ "/ddt/health", report_health, CLIENT, TAKES_NOTHING, "Whether it should get traffic" },
+	{ "/ddt/drain", command_drain, CLIENT, TAKES_NOTHING, "Withdraws the anycast addresses" },
+	{ "/ddt/undrain", command_undrain, CLIENT, TAKES_NOTHING, "Announces them again" },
+	{ "/ddt/lookup", report_lookup, CONTROL, TAKES_EID,
+	  "What the tables say. Parameters: EID" },
+	{ "/ddt/flush", command_flush, CONTROL, TAKES_PREFIX,
+	  "Empties the cache. Parameters: [PREFIX]" },
+	{ "/ddt/metrics", report_metrics, CLIENT, TAKES_CURSOR,
+	  "Prometheus. Parameters: [after=CURSOR]" },
 #define LISTING(name, what)                                          \
 	{                                                            \
-		"/ddt/" #name, list_##name, TAKES_PAGE,              \
+		"/ddt/" #name, list_##name, CONTROL, TAKES_PAGE,     \
 			what ". Parameters: [PREFIX][,after=CURSOR]" \
 	}
 #define SITE_LISTING(name, what)                                                 \
 	{                                                                        \
-		"/ddt/" #name, list_##name, TAKES_SITE_PAGE,                     \
+		"/ddt/" #name, list_##name, CONTROL, TAKES_SITE_PAGE,            \
 			what ". Parameters: [PREFIX][,after=CURSOR][,site=NAME]" \
 	}
 	LISTING(delegations, "Delegations and hints"),
@@ -192,14 +205,14 @@ invoke(void *argument)
 static bool
 dispatch(struct invocation *invocation)
 {
-	command_fn *run = invocation->command->run;
+	const struct command *command = invocation->command;
 
-	if (run == report_metrics || run == report_health || run == command_drain ||
-	    run == command_undrain) {
-		invocation->reply = run(&invocation->call);
+	if (command->owner == CLIENT) {
+		invocation->reply = command->run(&invocation->call);
 		return true;
 	}
-	return mailbox_call(run == command_reload ? &the_daemon->management : &the_daemon->control,
+	return mailbox_call(command->owner == CONTROL ? &the_daemon->control
+						      : &the_daemon->management,
 			    invoke, invocation);
 }
 

@@ -12,7 +12,7 @@
 /* One call of a command. */
 struct call {
 	struct daemon *daemon;
-	const struct service *service;
+	const struct service *service; /* NULL on the client's own thread */
 	usec_t now;
 	struct xeid prefix;	 /* the argument; everything if there is none */
 	const char *after;	 /* the cursor, or NULL for the first page */
@@ -20,19 +20,17 @@ struct call {
 	struct error error;
 };
 
-/* Runs on the core that owns what it reads. Returns NULL with the call's error set on failure. */
+/* Runs on the thread that owns what it reads. Returns NULL with the call's error set on failure. */
 typedef json_t *command_fn(struct call *call);
 
 void telemetry_register(struct daemon *daemon);
 
 /* reports.c */
 command_fn report_status, report_stats, report_lookup, command_flush, command_reload;
-
-/* metrics_pages.c. It runs on the client's own thread, and its call has no service. */
-command_fn report_metrics;
-
-/* These need neither core, which may be what is stuck. */
 command_fn report_health, command_drain, command_undrain;
+
+/* metrics_pages.c */
+command_fn report_metrics;
 
 /* listings.c */
 command_fn list_delegations, list_sites, list_registrations, list_sessions;
