@@ -13,6 +13,8 @@
 #define INTERVAL SECOND	       /* the longest that a change waits for an idle disk */
 #define HEARTBEAT (4 * SECOND) /* with no changes, the file still says how long sessions lasted */
 #define POLL (5 * MILLISECOND)
+#define SLOW (5 * SECOND)	     /* for one write, before we warn */
+#define PATIENCE (30 * SECOND)	     /* for one write, at the start and the end */
 #define BATCH_SIZE ((size_t)4 << 20) /* worth writing at once; a copy pauses there */
 
 struct saver {
@@ -20,13 +22,12 @@ struct saver {
 	struct service_saving saving;
 	struct saver_status status;
 	uint8_t *buffers[2];
-	bool begins_copy, ends_copy; /* of the batch being filled */
 	usec_t submitted_at;
 
 	/* The store and the batch are the thread's from `work` until `done`. */
 	pthread_t thread;
 	sem_t work, done;
-	bool writing, stopping;
+	bool writing, slow, stopping;
 	struct store store;
 	struct store_batch batch;
 };
@@ -36,6 +37,7 @@ write_batches(void *argument)
 {
 	struct saver *saver = argument;
 
+	pthread_setname_np(pthread_self(), "ddtd-saver");
 	for (;;) {
 		while (sem_wait(&saver->work) < 0)
 			;
@@ -81,7 +83,8 @@ saver_create(const char *folder, struct error *error)
 void
 saver_free(struct saver *saver)
 {
-	if (saver == NULL)
+	/* A thread that is stuck on the disk ends with the process. */
+	if (saver == NULL || saver->writing)
 		return;
 	saver->stopping = true;
 	sem_post(&saver->work);
@@ -92,34 +95,40 @@ saver_free(struct saver *saver)
 static void
 submit(struct saver *saver)
 {
-	struct writer *writer = &saver->saving.journal.writer;
-	uint8_t *other = saver->buffers[writer->start == saver->buffers[0]];
+	uint8_t *other = saver->buffers[saver->saving.journal.writer.start == saver->buffers[0]];
 
 	saver->submitted_at = clock_now();
-	saver->batch =
-		(struct store_batch){ writer->start,   writer_size(writer), saver->submitted_at,
-				      clock_unix(),    writer->overflow,    saver->begins_copy,
-				      saver->ends_copy };
-	if (writer->overflow)
-		saver->saving.part = COPY_NONE;
-	*writer = writer_on(other, JOURNAL_MAX);
-	saver->begins_copy = saver->ends_copy = false;
+	saver->batch = service_take_batch(&saver->saving, other, saver->submitted_at, clock_unix());
 	saver->writing = true;
 	sem_post(&saver->work);
 }
 
-/* Takes the store back from the thread, if that has finished. */
-static bool
-collect(struct saver *saver, bool wait)
+static void
+note_if_slow(struct saver *saver)
 {
+	if (saver->slow || clock_now() - saver->submitted_at < SLOW)
+		return;
+	saver->slow = true;
+	error_set(&saver->status.problem, "the disk has not answered for %d s",
+		  (int)(SLOW / SECOND));
+	log_warning("the saved state is falling behind: %s", saver->status.problem.text);
+}
+
+/* Takes the store back from the thread. False if that has not finished in time. */
+static bool
+collect(struct saver *saver, bool patiently)
+{
+	struct timespec deadline = clock_timespec(saver->submitted_at + PATIENCE);
 	const struct store *store = &saver->store;
 
 	if (!saver->writing)
 		return true;
-	while ((wait ? sem_wait(&saver->done) : sem_trywait(&saver->done)) < 0)
-		if (!wait)
-			return false;
-	saver->writing = false;
+	if ((patiently ? sem_clockwait(&saver->done, CLOCK_MONOTONIC, &deadline)
+		       : sem_trywait(&saver->done)) < 0) {
+		note_if_slow(saver);
+		return false;
+	}
+	saver->writing = saver->slow = false;
 	saver->status.problem = store->problem;
 	saver->status.file_size = store->current.fd >= 0 ? store->current.header.size : 0;
 	if (store->current.fd >= 0)
@@ -128,44 +137,72 @@ collect(struct saver *saver, bool wait)
 }
 
 static bool
-is_copying(const struct saver *saver)
+batch_is_full(const struct saver *saver)
 {
-	return saver->saving.part != COPY_NONE;
+	const struct writer *writer = &saver->saving.journal.writer;
+
+	return writer_size(writer) >= BATCH_SIZE || writer->overflow ||
+	       saver->saving.batch.ends_copy;
 }
 
 static usec_t
 next_due(const struct saver *saver)
 {
-	const struct writer *writer = &saver->saving.journal.writer;
+	bool has_changes = writer_size(&saver->saving.journal.writer) > 0;
 
-	if (writer_size(writer) >= BATCH_SIZE || writer->overflow || saver->ends_copy)
-		return 0;
-	return saver->submitted_at + (writer_size(writer) > 0 ? INTERVAL : HEARTBEAT);
+	return batch_is_full(saver) ? 0
+				    : saver->submitted_at + (has_changes ? INTERVAL : HEARTBEAT);
+}
+
+/* The thread must be idle. */
+static void
+begin_any_copy(struct saver *saver, usec_t now)
+{
+	enum copy_kind kind = store_wants_copy(&saver->store, now);
+
+	if (kind != COPY_NOTHING && !service_is_copying(&saver->saving) &&
+	    !saver->saving.batch.ends_copy)
+		service_begin_copy(saver->service, &saver->saving, kind);
 }
 
 usec_t
 saver_run(struct saver *saver, usec_t now)
 {
-	const struct writer *writer;
-	bool idle;
-
 	if (saver == NULL)
 		return NEVER;
-	writer = &saver->saving.journal.writer;
-	idle = collect(saver, false);
-	if (idle && !is_copying(saver) && !saver->ends_copy &&
-	    store_wants_copy(&saver->store, now)) {
-		service_begin_copy(saver->service, &saver->saving);
-		saver->begins_copy = true;
-	}
-	if (!is_copying(saver) || writer_size(writer) < BATCH_SIZE)
-		saver->ends_copy |= service_save_some(saver->service, &saver->saving);
-	if (idle && now >= next_due(saver))
+	if (collect(saver, false))
+		begin_any_copy(saver, now);
+	if (!batch_is_full(saver))
+		service_save_some(saver->service, &saver->saving);
+	if (!saver->writing && now >= next_due(saver))
 		submit(saver);
 
-	if (is_copying(saver) && writer_size(writer) < BATCH_SIZE)
+	if (service_is_copying(&saver->saving) && !batch_is_full(saver))
 		return now;
 	return saver->writing ? now + POLL : next_due(saver);
+}
+
+/* Saves what has been noted, and makes a whole file if there is none. It tries once, and waits. */
+static void
+settle(struct saver *saver)
+{
+	usec_t now = clock_now();
+
+	if (!collect(saver, true))
+		return;
+	service_save_some(saver->service, &saver->saving);
+	submit(saver);
+	if (!collect(saver, true) || saver->store.current.fd >= 0)
+		return;
+	saver->store.retry_at = 0;
+	do {
+		begin_any_copy(saver, now);
+		if (!service_is_copying(&saver->saving))
+			return;
+		while (!batch_is_full(saver))
+			service_save_some(saver->service, &saver->saving);
+		submit(saver);
+	} while (collect(saver, true));
 }
 
 static void
@@ -173,18 +210,18 @@ restore(struct saver *saver, const struct context *context)
 {
 	const struct service *service = saver->service;
 	struct saver_status *status = &saver->status;
-	int fd = store_open_saved(&saver->store);
+	struct saved_file file = store_open_saved(&saver->store);
 	enum restore_outcome outcome;
 	struct error error;
 
-	if (fd < 0)
+	if (file.fd < 0)
 		return;
-	outcome = service_restore(service, fd, clock_unix(), context, &error);
+	outcome = service_restore(service, &file, clock_unix(), context, &error);
 	if (outcome != RESTORED) {
 		log_warning("not restoring registrations or the cache from %s: %s",
 			    saver->store.path, error.text);
 		if (outcome == RESTORE_UNREADABLE)
-			store_set_aside(&saver->store);
+			store_set_aside(&saver->store, file.name);
 	} else {
 		status->restored_registrations =
 			replicas_first(&service->server->registrations)->count;
@@ -194,7 +231,7 @@ restore(struct saver *saver, const struct context *context)
 			 status->restored_registrations, status->restored_cache_entries,
 			 saver->store.path);
 	}
-	close(fd);
+	close(file.fd);
 }
 
 void
@@ -211,13 +248,9 @@ saver_install(struct saver *saver, const struct service *service, const struct c
 	if (!first)
 		return;
 
-	/* A file has one daemon's clock, so the old one cannot take the changes that are to come.
-	 */
+	/* The old file is on another daemon's clock, so it can take no changes of ours. */
 	saver->status.saved_at = context->now;
-	do {
-		saver_run(saver, clock_now());
-		collect(saver, true);
-	} while (is_copying(saver));
+	settle(saver);
 }
 
 void
@@ -225,11 +258,9 @@ saver_finish(struct saver *saver)
 {
 	if (saver == NULL || saver->service == NULL)
 		return;
-	collect(saver, true);
-	saver->saving.part = COPY_NONE;
-	service_save_some(saver->service, &saver->saving);
-	submit(saver);
-	collect(saver, true);
+	while (saver->service->resolver != NULL && cache_resume(&saver->service->resolver->cache))
+		;
+	settle(saver);
 	service_save_to(saver->service, NULL);
 }
 

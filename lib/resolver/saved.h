@@ -1,5 +1,4 @@
-/* The resolver's entries in the journal: the cache, the terms it was learned on, and revocations.
- */
+/* The resolver's entries in the journal: the cache, its terms, and revocations. */
 #pragma once
 
 #include "resolver/resolver.h"

@@ -165,10 +165,13 @@ server_restore_nonce(struct server_restoration *restoration, struct reader *body
 	return true;
 }
 
+/* The trie is the one map that needs no size beforehand, so a number poses as an address. */
 static struct xeid
 session_key(uint64_t serial)
 {
-	return (struct xeid){ .high = serial, .family = AFI_IPV6, .bits = XEID_ADDRESS_START + 64 };
+	return (struct xeid){ .high = serial,
+			      .family = AFI_IPV6,
+			      .bits = xeid_host_bits(AFI_IPV6) };
 }
 
 bool

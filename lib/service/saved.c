@@ -21,10 +21,13 @@ service_save_to(const struct service *service, struct service_saving *saving)
 }
 
 void
-service_begin_copy(const struct service *service, struct service_saving *saving)
+service_begin_copy(const struct service *service, struct service_saving *saving,
+		   enum copy_kind kind)
 {
+	saving->batch.begins_copy = kind;
 	saving->revocations = 0;
-	saving->part = COPY_REVOCATIONS;
+	saving->part = PART_NONCES;
+	saving->last_part = kind == COPY_FACTS ? PART_NONCES : PART_ANSWERS;
 	saving->cursor = (struct table_cursor){ 0 };
 	service_save_to(service, saving);
 }
@@ -36,13 +39,13 @@ copy_one(const struct service *service, struct service_saving *saving)
 	const struct cache *cache = service->resolver != NULL ? &service->resolver->cache : NULL;
 
 	switch (saving->part) {
-	case COPY_NONCES:
+	case PART_NONCES:
 		return server_copy_nonce(service->server, &saving->cursor);
-	case COPY_REGISTRATIONS:
+	case PART_REGISTRATIONS:
 		return server_copy_registration(service->server, &saving->cursor);
-	case COPY_ZONES:
+	case PART_ZONES:
 		return cache != NULL && cache_copy_entry(cache, cache->zones, &saving->cursor);
-	case COPY_ANSWERS:
+	case PART_ANSWERS:
 		return cache != NULL &&
 		       cache_copy_entry(cache, replicas_first(&cache->answers), &saving->cursor);
 	default:
@@ -50,7 +53,7 @@ copy_one(const struct service *service, struct service_saving *saving)
 	}
 }
 
-bool
+void
 service_save_some(const struct service *service, struct service_saving *saving)
 {
 	const struct writer *writer = &saving->journal.writer;
@@ -60,17 +63,34 @@ service_save_some(const struct service *service, struct service_saving *saving)
 		if (service->resolver != NULL &&
 		    resolver_copy_revocation(service->resolver, &saving->revocations))
 			continue;
-		if (saving->part == COPY_NONE)
-			break;
+		if (!service_is_copying(saving))
+			return;
 		if (copy_one(service, saving))
 			continue;
+		if (saving->part == PART_NONCES)
+			saving->batch.facts_size = writer_size(writer);
 		saving->cursor = (struct table_cursor){ 0 };
-		if (++saving->part == COPY_END) {
-			saving->part = COPY_NONE;
-			return true;
-		}
+		saving->batch.ends_copy = saving->part == saving->last_part;
+		saving->part = saving->batch.ends_copy ? PART_NONE : saving->part + 1;
 	}
-	return false;
+}
+
+struct store_batch
+service_take_batch(struct service_saving *saving, uint8_t *buffer, usec_t now, usec_t unix_now)
+{
+	struct writer *writer = &saving->journal.writer;
+	struct store_batch batch = saving->batch;
+
+	batch.entries = writer->start;
+	batch.size = writer_size(writer);
+	batch.time = now;
+	batch.unix_time = unix_now;
+	batch.follows_gap = writer->overflow;
+	if (batch.follows_gap)
+		saving->part = PART_NONE;
+	saving->batch = (struct store_batch){ 0 };
+	*writer = writer_on(buffer, JOURNAL_MAX);
+	return batch;
 }
 
 struct restoration {
@@ -148,18 +168,17 @@ run_pass(struct restoration *restoration, entry_fn *take, int fd, const struct s
 }
 
 static enum restore_outcome
-restore(struct restoration *restoration, int fd, const struct state_header *header, usec_t unix_now,
-	struct error *error)
+restore(struct restoration *restoration, const struct saved_file *file,
+	const struct state_header *header, usec_t unix_now, struct error *error)
 {
 	struct resolver *resolver = restoration->resolver.resolver;
 
-	if (run_pass(restoration, take_fact, fd, header, error) < 0)
+	if (run_pass(restoration, take_fact, file->fd, header, error) < 0)
 		return RESTORE_UNREADABLE;
-	if (header->incomplete || header->saved_at_unix > unix_now + CLOCK_SLACK) {
+	if (file->incomplete || header->saved_at_unix > unix_now + CLOCK_SLACK) {
 		error_set(error, "%s",
-			  header->incomplete
-				  ? "the last changes could not be saved"
-				  : "it is dated in the future, so its age is not known");
+			  file->incomplete ? "the last changes could not be saved"
+					   : "it is dated in the future, so its age is not known");
 		return RESTORE_OUTDATED;
 	}
 
@@ -167,7 +186,7 @@ restore(struct restoration *restoration, int fd, const struct state_header *head
 	if (restoration->resolver.has_terms && !restoration->wants_cache)
 		log_info("not restoring the cache, since the resolver's roots, starts, mappings or "
 			 "trust have changed");
-	if (run_pass(restoration, take_mapping, fd, header, error) == 0)
+	if (run_pass(restoration, take_mapping, file->fd, header, error) == 0)
 		return RESTORED;
 
 	server_restoration_undo(&restoration->server);
@@ -177,7 +196,7 @@ restore(struct restoration *restoration, int fd, const struct state_header *head
 }
 
 enum restore_outcome
-service_restore(const struct service *service, int fd, usec_t unix_now,
+service_restore(const struct service *service, const struct saved_file *file, usec_t unix_now,
 		const struct context *context, struct error *error)
 {
 	struct counters uncounted = { 0 };
@@ -189,12 +208,12 @@ service_restore(const struct service *service, int fd, usec_t unix_now,
 	struct state_header header;
 	enum restore_outcome outcome;
 
-	if (state_header_read(fd, &header, error) < 0)
+	if (state_header_read(file->fd, &header, error) < 0)
 		return RESTORE_UNREADABLE;
 	clock.saved_at = header.saved_at;
 	clock.now = header.saved_at + clock_until(unix_now, header.saved_at_unix);
 	server_restoration_init(&restoration.server, service->server, &clock, &quiet);
-	outcome = restore(&restoration, fd, &header, unix_now, error);
+	outcome = restore(&restoration, file, &header, unix_now, error);
 	server_restoration_release(&restoration.server);
 	resolver_restoration_end(&restoration.resolver);
 	return outcome;

@@ -10,7 +10,6 @@
 #include "base/memory.h"
 
 #define MAGIC 0x6464746473746174 /* "ddtdstat" */
-#define FLAG_INCOMPLETE 1
 #define BLOCK_HEADER_SIZE 8
 
 /* CRC-32C, XORed with the position so that a block in the wrong place is noticed. */
@@ -62,7 +61,6 @@ state_header_read(int fd, struct state_header *header, struct error *error)
 	if (version != STATE_VERSION)
 		return error_set(error, "it has format %u, and this ddtd knows only format %u",
 				 version, STATE_VERSION);
-	header->incomplete = read_u32(&reader) & FLAG_INCOMPLETE;
 	header->size = read_u64(&reader);
 	header->saved_at = read_u64(&reader);
 	header->saved_at_unix = read_u64(&reader);
@@ -71,42 +69,41 @@ state_header_read(int fd, struct state_header *header, struct error *error)
 	return 0;
 }
 
-/* Returns the entries, to be released with free(), or NULL. */
-static uint8_t *
-read_block(int fd, uint64_t position, uint32_t *size, struct error *error)
+/* Returns the size of its entries, or 0 if that is not known, and so neither is the next block. */
+static uint32_t
+read_block(int fd, uint64_t position, state_block_fn *take, void *argument, struct error *error)
 {
-	uint8_t head[BLOCK_HEADER_SIZE], *entries;
+	uint8_t head[BLOCK_HEADER_SIZE] = { 0 }, *entries;
 	struct reader reader = reader_on(head, sizeof(head));
+	uint32_t size;
 
 	if (read_all(fd, head, sizeof(head), position, error) < 0)
-		return NULL;
-	*size = read_u32(&reader);
-	error_set(error, "the block at byte %" PRIu64 " is damaged", position);
-	if (*size == 0 || *size > JOURNAL_MAX)
-		return NULL;
-	entries = memory_new(*size);
-	if (read_all(fd, entries, *size, position + sizeof(head), error) == 0 &&
-	    read_u32(&reader) == checksum(entries, *size, position))
-		return entries;
+		return 0;
+	size = read_u32(&reader);
+	size = size <= JOURNAL_MAX ? size : 0;
+	entries = memory_new(size);
+	if (read_all(fd, entries, size, position + sizeof(head), error) < 0)
+		size = 0;
+	else if (size > 0 && read_u32(&reader) == checksum(entries, size, position))
+		take(argument, reader_on(entries, size));
+	else
+		error_set(error, "the block at byte %" PRIu64 " is damaged", position);
 	free(entries);
-	return NULL;
+	return size;
 }
 
 int
 state_blocks_read(int fd, const struct state_header *header, state_block_fn *take, void *argument,
 		  struct error *error)
 {
-	for (uint64_t position = STATE_HEADER_SIZE; position < header->size;) {
-		uint32_t size;
-		uint8_t *entries = read_block(fd, position, &size, error);
+	uint64_t position = STATE_HEADER_SIZE;
+	uint32_t size;
 
-		if (entries == NULL)
-			return -1;
-		take(argument, reader_on(entries, size));
-		free(entries);
+	error->text[0] = '\0';
+	while (position < header->size &&
+	       (size = read_block(fd, position, take, argument, error)) > 0)
 		position += BLOCK_HEADER_SIZE + size;
-	}
-	return 0;
+	return error->text[0] == '\0' ? 0 : -1;
 }
 
 int
@@ -134,7 +131,6 @@ state_commit(int fd, const struct state_header *header)
 
 	write_u64(&writer, MAGIC);
 	write_u32(&writer, STATE_VERSION);
-	write_u32(&writer, header->incomplete ? FLAG_INCOMPLETE : 0);
 	write_u64(&writer, header->size);
 	write_u64(&writer, header->saved_at);
 	write_u64(&writer, header->saved_at_unix);

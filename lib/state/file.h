@@ -11,10 +11,9 @@
 #include "state/journal.h"
 
 #define STATE_VERSION 1
-#define STATE_HEADER_SIZE 44
+#define STATE_HEADER_SIZE 40
 
 struct state_header {
-	bool incomplete;		/* the daemon ran on, but could not save its changes */
 	uint64_t size;			/* of the part of the file that counts, with this header */
 	usec_t saved_at, saved_at_unix; /* one moment, on the daemon's clock and on the calendar */
 };
@@ -27,7 +26,7 @@ int state_header_read(int fd, struct state_header *header, struct error *error);
 /* Takes the entries of one block. */
 typedef void state_block_fn(void *argument, struct reader entries);
 
-/* Stops at the first damage, and then fails. */
+/* Fails if there is any damage, though it takes every sound block that it can find. */
 int state_blocks_read(int fd, const struct state_header *header, state_block_fn *take,
 		      void *argument, struct error *error);
 

@@ -73,7 +73,9 @@ saved_time_left(const struct saved_clock *clock, usec_t deadline)
 static inline usec_t
 saved_time_past(const struct saved_clock *clock, usec_t time, usec_t now)
 {
-	return now - clock_until(clock->now, time);
+	int64_t age = (int64_t)(clock->now - time);
+
+	return now - (age > 0 ? age : 0);
 }
 
 /* How far a copy has got through a table. Starts zeroed. */

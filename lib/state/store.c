@@ -15,6 +15,7 @@
 
 #define CURRENT "state"
 #define NEXT "state.new"
+#define INCOMPLETE "state.incomplete"
 #define ASIDE "state.unread"
 
 #define LEAST_GROWTH ((uint64_t)1 << 20) /* before a file is worth compacting */
@@ -36,12 +37,20 @@ close_fd(int *fd)
 	*fd = -1;
 }
 
+/* False if it has been removed, moved or replaced. */
 static bool
-is_deleted(int fd)
+is_still_at(int fd, int folder, const char *name)
 {
-	struct stat status;
+	struct stat ours, there;
 
-	return fstat(fd, &status) == 0 && status.st_nlink == 0;
+	return fstat(fd, &ours) == 0 && fstatat(folder, name, &there, 0) == 0 &&
+	       ours.st_dev == there.st_dev && ours.st_ino == there.st_ino;
+}
+
+static bool
+is_writable(const struct store *store)
+{
+	return faccessat(store->folder, ".", W_OK | X_OK, AT_EACCESS) == 0;
 }
 
 /* Sets errno on failure. */
@@ -50,7 +59,7 @@ open_folder(struct store *store)
 {
 	int reason;
 
-	if (store->folder >= 0 && !is_deleted(store->folder))
+	if (is_still_at(store->folder, AT_FDCWD, store->path))
 		return 0;
 	close_fd(&store->folder);
 	if (mkdir(store->path, 0700) < 0 && errno != EEXIST)
@@ -58,8 +67,7 @@ open_folder(struct store *store)
 	store->folder = open(store->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (store->folder < 0)
 		return -1;
-	if (flock(store->folder, LOCK_EX | LOCK_NB) == 0 &&
-	    (faccessat(store->folder, ".", W_OK | X_OK, AT_EACCESS) == 0 || errno != EACCES))
+	if (flock(store->folder, LOCK_EX | LOCK_NB) == 0 && (is_writable(store) || errno != EACCES))
 		return 0;
 	reason = errno;
 	close_fd(&store->folder);
@@ -73,7 +81,8 @@ store_open(struct store *store, const char *path, struct error *error)
 	*store = (struct store){ .path = memory_copy(path, strlen(path) + 1),
 				 .folder = -1,
 				 .current.fd = -1,
-				 .next.fd = -1 };
+				 .next.fd = -1,
+				 .retry = COPY_EVERYTHING };
 	/* The first write will fail likewise, and warn. */
 	if (open_folder(store) == 0 || errno == ENOSPC || errno == EDQUOT || errno == EROFS ||
 	    errno == EIO)
@@ -101,85 +110,101 @@ store_close(struct store *store)
 }
 
 /* Whoever can write the file can make the daemon say anything. */
-int
-store_open_saved(const struct store *store)
+static bool
+is_private(const struct stat *status)
 {
-	int fd = store->folder >= 0 ? open_file(store, CURRENT, O_RDONLY) : -1;
-	struct stat status;
-
-	if (fd < 0 && (store->folder < 0 || errno == ENOENT))
-		return -1;
-	if (fd < 0 || fstat(fd, &status) < 0)
-		log_warning("cannot read %s/" CURRENT ": %s", store->path, strerror(errno));
-	else if (!S_ISREG(status.st_mode) || (status.st_mode & (S_IWGRP | S_IWOTH)) ||
-		 (status.st_uid != geteuid() && status.st_uid != 0))
-		log_warning("not reading %s/" CURRENT
-			    ": it is not a plain file that only this user can write",
-			    store->path);
-	else
-		return fd;
-	close_fd(&fd);
-	store_set_aside(store);
-	return -1;
+	return S_ISREG(status->st_mode) && !(status->st_mode & (S_IWGRP | S_IWOTH)) &&
+	       (status->st_uid == geteuid() || status->st_uid == 0);
 }
 
+struct saved_file
+store_open_saved(const struct store *store)
+{
+	struct saved_file saved = { open_file(store, CURRENT, O_RDONLY), CURRENT, false };
+	struct stat status;
+
+	if (saved.fd < 0 && errno == ENOENT)
+		saved = (struct saved_file){ open_file(store, INCOMPLETE, O_RDONLY), INCOMPLETE,
+					     true };
+	if (saved.fd < 0 && (store->folder < 0 || errno == ENOENT))
+		return saved;
+	if (saved.fd < 0 || fstat(saved.fd, &status) < 0) {
+		log_warning("cannot read %s/%s: %s; it should belong to the user that runs ddtd",
+			    store->path, saved.name, strerror(errno));
+	} else if (!is_private(&status)) {
+		log_warning(
+			"not reading %s/%s: it must be a plain file that only this user can write",
+			store->path, saved.name);
+	} else {
+		/* On a disk that has turned read-only, it could not have been renamed. */
+		saved.incomplete |= !is_writable(store);
+		return saved;
+	}
+	close_fd(&saved.fd);
+	store_set_aside(store, saved.name);
+	return saved;
+}
+
+/* A link leaves its facts in place until they are in a new file, but needs the file to be ours. */
 void
-store_set_aside(const struct store *store)
+store_set_aside(const struct store *store, const char *name)
 {
 	unlinkat(store->folder, ASIDE, 0);
-	if (linkat(store->folder, CURRENT, store->folder, ASIDE, 0) == 0)
+	if (linkat(store->folder, name, store->folder, ASIDE, 0) == 0 ||
+	    renameat(store->folder, name, store->folder, ASIDE) == 0)
 		log_info("that file is kept as %s/" ASIDE, store->path);
 }
 
-/* A restart must not bring back what has been withdrawn since. Rewriting a header takes no room. */
-static void
-mark_incomplete(const struct store *store)
+/* A restart must not bring back what has been withdrawn since. False if it might. */
+static bool
+retire_current(struct store *store)
 {
-	int fd = open_file(store, CURRENT, O_RDWR);
-	struct state_header header;
-	struct error unused;
-	bool marked = fd >= 0 && state_header_read(fd, &header, &unused) == 0;
-
-	if (marked && !header.incomplete) {
-		header.incomplete = true;
-		marked = state_commit(fd, &header) == 0;
-	}
-	if (!marked)
-		unlinkat(store->folder, CURRENT, 0);
-	close_fd(&fd);
+	close_fd(&store->current.fd);
+	if (open_folder(store) < 0 || faccessat(store->folder, CURRENT, F_OK, 0) < 0)
+		return true;
+	if (renameat(store->folder, CURRENT, store->folder, INCOMPLETE) < 0 &&
+	    unlinkat(store->folder, CURRENT, 0) < 0)
+		return false;
+	fsync(store->folder);
+	return true;
 }
 
 static void
 give_up(struct store *store, const char *reason, usec_t now)
 {
-	if (store->problem.text[0] == '\0')
-		log_warning("cannot save the state in %s: %s; until that is mended, a restart "
-			    "loses the registrations and the cache",
-			    store->path, reason);
+	bool is_news = store->problem.text[0] == '\0', retired;
+
 	error_set(&store->problem, "%s", reason);
-	close_fd(&store->current.fd);
 	drop_copy(store);
-	mark_incomplete(store);
+	retired = retire_current(store);
+	if (is_news)
+		log_warning("cannot save the state in %s: %s; %s", store->path, store->problem.text,
+			    retired ? "until that is mended, a restart loses what has been learned"
+				    : "the file there is falling behind, so remove it before a "
+				      "restart");
+	store->retry = COPY_FACTS;
 	store->retry_gap = RTE_MIN(RTE_MAX(2 * store->retry_gap, FIRST_RETRY), LAST_RETRY);
 	store->retry_at = now + store->retry_gap;
 }
 
-bool
+enum copy_kind
 store_wants_copy(const struct store *store, usec_t now)
 {
 	if (store->next.fd >= 0)
-		return false;
+		return COPY_NOTHING;
 	if (store->current.fd < 0)
-		return now >= store->retry_at;
-	return store->current.header.size > 2 * store->compact_size + LEAST_GROWTH;
+		return now >= store->retry_at ? store->retry : COPY_NOTHING;
+	return store->current.header.size > 2 * store->compact_size + LEAST_GROWTH ? COPY_EVERYTHING
+										   : COPY_NOTHING;
 }
 
 static int
-begin_copy(struct store *store)
+begin_copy(struct store *store, enum copy_kind kind)
 {
 	if (open_folder(store) < 0)
 		return -1;
 	drop_copy(store);
+	store->next_kind = kind;
 	store->next = (struct store_file){ open_file(store, NEXT, O_WRONLY | O_CREAT | O_EXCL),
 					   STATE_HEADER_NEW };
 	return store->next.fd < 0 ? -1 : 0;
@@ -188,9 +213,18 @@ begin_copy(struct store *store)
 static int
 end_copy(struct store *store)
 {
+	bool whole = store->next_kind == COPY_EVERYTHING;
+
 	if (state_commit(store->next.fd, &store->next.header) < 0 ||
-	    renameat(store->folder, NEXT, store->folder, CURRENT) < 0 || fsync(store->folder) < 0)
+	    renameat(store->folder, NEXT, store->folder, whole ? CURRENT : INCOMPLETE) < 0 ||
+	    fsync(store->folder) < 0)
 		return -1;
+	if (!whole) {
+		close_fd(&store->next.fd);
+		store->retry = COPY_EVERYTHING;
+		return 0;
+	}
+	unlinkat(store->folder, INCOMPLETE, 0);
 	close_fd(&store->current.fd);
 	store->current = store->next;
 	store->next.fd = -1;
@@ -203,29 +237,35 @@ end_copy(struct store *store)
 }
 
 static int
-append(struct store_file *file, const struct store_batch *batch)
+append(struct store *store, struct store_file *file, const struct store_batch *batch)
 {
-	if (file->fd < 0)
-		return 0;
-	if (is_deleted(file->fd)) {
+	if (!is_still_at(store->folder, AT_FDCWD, store->path) ||
+	    !is_still_at(file->fd, store->folder, file == &store->next ? NEXT : CURRENT)) {
 		errno = ENOENT;
 		return -1;
 	}
 	file->header.saved_at = batch->time;
 	file->header.saved_at_unix = batch->unix_time;
-	return state_block_append(file->fd, &file->header, batch->entries, batch->size);
+	if (state_block_append(file->fd, &file->header, batch->entries, batch->facts_size) < 0)
+		return -1;
+	return state_block_append(file->fd, &file->header, batch->entries + batch->facts_size,
+				  batch->size - batch->facts_size);
 }
 
 static int
 write_batch(struct store *store, const struct store_batch *batch)
 {
-	if ((batch->begins_copy && begin_copy(store) < 0) || append(&store->current, batch) < 0 ||
-	    (store->current.fd >= 0 &&
-	     state_commit(store->current.fd, &store->current.header) < 0) ||
-	    append(&store->next, batch) < 0)
+	struct store_file *current = &store->current;
+
+	if (current->fd >= 0 &&
+	    (append(store, current, batch) < 0 || state_commit(current->fd, &current->header) < 0))
+		return -1;
+	if (batch->begins_copy != COPY_NOTHING && begin_copy(store, batch->begins_copy) < 0)
 		return -1;
 	if (store->next.fd < 0)
 		return 0;
+	if (append(store, &store->next, batch) < 0)
+		return -1;
 	/* Synced as it grows, or the last sync would hold up the changes that follow. */
 	return batch->ends_copy ? end_copy(store) : fdatasync(store->next.fd);
 }
@@ -234,7 +274,7 @@ void
 store_write(struct store *store, const struct store_batch *batch)
 {
 	if (batch->follows_gap)
-		give_up(store, "the disk does not keep up with the changes", batch->time);
+		give_up(store, "more changed at once than can wait for the disk", batch->time);
 	else if (write_batch(store, batch) < 0)
 		give_up(store, strerror(errno), batch->time);
 }

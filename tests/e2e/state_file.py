@@ -3,8 +3,8 @@
 import struct
 import time
 
-HEADER = struct.Struct(">8sIIQQQ")
-FIELDS = ("magic", "version", "flags", "size", "saved_at", "saved_at_unix")
+HEADER = struct.Struct(">8sIQQQ")
+FIELDS = ("magic", "version", "size", "saved_at", "saved_at_unix")
 
 
 def crc32c(data):

@@ -1,18 +1,13 @@
 """What ddtd tells a service manager, which here is a socket of the test's."""
 
-import contextlib
-import ctypes
-import os
 import signal
 import socket
-from pathlib import Path
 
 import pytest
 
-from lab import PATIENCE_S, libc
+from lab import PATIENCE_S
+from threads import frozen, thread_of
 
-PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
-WAIT_FOR_THREADS = 0x40000000
 LCORES = {"control core": 1, "bridge": 2, "worker 0": 4}
 
 
@@ -55,26 +50,6 @@ def watched(lab, manager, net):
     manager.socket.close()  # or ddtd might wait for room in it
 
 
-@contextlib.contextmanager
-def frozen(thread):
-    def ptrace(request):
-        return libc.ptrace(ctypes.c_long(request), ctypes.c_long(thread), None, None)
-
-    if ptrace(PTRACE_SEIZE) != 0:
-        pytest.skip("ptrace, which stops one thread, is not allowed here")
-    ptrace(PTRACE_INTERRUPT)
-    os.waitpid(thread, WAIT_FOR_THREADS)
-    try:
-        yield
-    finally:
-        ptrace(PTRACE_DETACH)
-
-
-def thread_of(daemon, lcore):
-    return next(int(task.name) for task in Path(f"/proc/{daemon.process.pid}/task").iterdir()
-                if (task / "comm").read_text().endswith(f"worker-{lcore}\n"))
-
-
 def test_each_change_of_state_is_reported(manager, net):
     daemon = net.start(1)
     assert manager.next()["READY"] == "1"
@@ -100,7 +75,7 @@ def test_each_change_of_state_is_reported(manager, net):
 def test_a_stuck_thread_starves_the_watchdog_and_an_idle_one_does_not(manager, watched, names):
     for name in names:
         manager.wait_for_feeds(4)
-        with frozen(thread_of(watched, LCORES[name])):
+        with frozen(thread_of(watched, f"worker-{LCORES[name]}")):
             manager.wait_for_status(f"Stuck: {name}")
             manager.socket.settimeout(0.4)
             with pytest.raises(TimeoutError):

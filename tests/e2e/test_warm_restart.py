@@ -18,6 +18,7 @@ from session import Session, withdrawal
 from settings import site
 from signatures import keyed, revocation, sign
 from signed_scene import DENIED, HOLE, REVOKED, Scene
+from threads import frozen, thread_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 A, B, C = (mapping(f"10.{number}.0.0/16", "203.0.113.1") for number in (1, 2, 3))
@@ -119,7 +120,7 @@ def test_a_file_that_cannot_be_trusted_gives_a_warning_and_is_kept(net, server):
         "it is not a state file": lambda: path.write_text("Dear diary, " * 10),
         "it has format 99": lambda: state_file.change_header(path, version=99),
         "only this user can write": lambda: path.chmod(0o666),
-        "not a plain file": lambda: (path.unlink(), os.mkfifo(path)),
+        "a plain file": lambda: (path.unlink(), os.mkfifo(path)),
     }
     for cause, harm in harms.items():
         net.etr.register(server.rloc, A, proxy=True)
@@ -159,19 +160,46 @@ def test_what_was_withdrawn_while_the_disk_was_full_does_not_come_back(net, serv
     server.wait_for_count("register_replay", 1)
 
 
-@pytest.mark.parametrize("fault", ["full disk", "removed folder"])
+@pytest.mark.parametrize("fault", ["full disk", "removed folder", "replaced folder"])
 def test_saving_resumes_by_itself(net, server, fault):
+    folder = state_of(server).parent
     if fault == "full disk":
         fill_the_disk(net, server)
         set_room(server, resource.RLIM_INFINITY)
+    elif fault == "removed folder":
+        shutil.rmtree(folder)
     else:
-        shutil.rmtree(state_of(server).parent)
+        shutil.copytree(folder.rename(folder.with_name("old")), folder, dirs_exist_ok=True)
     net.etr.register(server.rloc, B, proxy=True, nonce=200)
-    server.process.wait_for_log(f"saving the state in {state_of(server).parent} again")
+    server.process.wait_for_log(f"saving the state in {folder} again")
 
     server.process.stop(signal.SIGKILL)
     server.start_again()
     assert [is_registered(net, server, record) for record in (A, B)] == [False, True]
+
+
+def test_a_stop_saves_everything_without_waiting_for_the_next_try(net, server):
+    fill_the_disk(net, server)
+    net.etr.register(server.rloc, B, proxy=True, nonce=200)
+    set_room(server, resource.RLIM_INFINITY)
+    server.process.stop()
+    server.start_again()
+    assert [is_registered(net, server, record) for record in (A, B)] == [False, True]
+    assert os.listdir(state_of(server).parent) == ["state"]
+
+
+def test_a_disk_that_hangs_holds_up_nothing_and_is_reported(net, server):
+    with frozen(thread_of(server, "saver")):
+        net.etr.register(server.rloc, A, proxy=True)
+        server.process.wait_for_log("the saved state is falling behind")
+        net.etr.register(server.rloc, B, proxy=True)
+        state = server.ctl("status")["state"]
+        assert state["age_s"] >= 5 and "has not answered" in state["problem"]
+    wait_until_saved(server)
+
+    server.process.stop(signal.SIGKILL)
+    server.start_again()
+    assert server.prefixes("registrations") == [A.eid, B.eid]
 
 
 def test_the_file_does_not_grow_with_refreshes(net, server):

@@ -18,7 +18,7 @@ static uint8_t buffer[1 << 18];
 static void
 write_file(const struct journal *journal, usec_t saved_at)
 {
-	struct state_header header = { false, STATE_HEADER_SIZE, saved_at, SAVED_AT_UNIX };
+	struct state_header header = { STATE_HEADER_SIZE, saved_at, SAVED_AT_UNIX };
 
 	REQUIRE(!journal->writer.overflow && ftruncate(file, 0) == 0);
 	REQUIRE(state_block_append(file, &header, buffer, writer_size(&journal->writer)) == 0);
@@ -49,8 +49,8 @@ restore(void)
 {
 	struct error error;
 
-	return service_restore(world.rig->service, file, SAVED_AT_UNIX,
-			       &world.rig->responder.context, &error);
+	return service_restore(world.rig->service, &(struct saved_file){ .fd = file },
+			       SAVED_AT_UNIX, &world.rig->responder.context, &error);
 }
 
 static size_t
@@ -66,9 +66,9 @@ save(void)
 {
 	struct service_saving saving = { .journal.writer = writer_on(buffer, sizeof(buffer)) };
 
-	service_begin_copy(world.rig->service, &saving);
-	while (!service_save_some(world.rig->service, &saving))
-		;
+	service_begin_copy(world.rig->service, &saving, COPY_EVERYTHING);
+	while (service_is_copying(&saving))
+		service_save_some(world.rig->service, &saving);
 	service_save_to(world.rig->service, NULL);
 	write_file(&saving.journal, world.rig->responder.context.now);
 }

@@ -21,7 +21,7 @@ disk_open(const struct service *service, usec_t now)
 	    0)
 		unit_die("%s", error.text);
 	disk->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
-	while (!disk->ends_copy)
+	while (!disk->saving.batch.ends_copy)
 		disk_copy_some(disk, service);
 	disk_save(disk, service, now);
 	return disk;
@@ -38,40 +38,38 @@ disk_close(struct disk *disk)
 void
 disk_copy_some(struct disk *disk, const struct service *service)
 {
-	if (disk->saving.part == COPY_NONE && !disk->ends_copy) {
-		service_begin_copy(service, &disk->saving);
-		disk->begins_copy = true;
-	}
-	disk->ends_copy |= service_save_some(service, &disk->saving);
+	enum copy_kind kind = store_wants_copy(&disk->store, NEVER);
+
+	if (!service_is_copying(&disk->saving) && !disk->saving.batch.ends_copy)
+		service_begin_copy(service, &disk->saving,
+				   kind != COPY_NOTHING ? kind : COPY_EVERYTHING);
+	service_save_some(service, &disk->saving);
 }
 
 void
 disk_save(struct disk *disk, const struct service *service, usec_t now)
 {
-	struct writer *writer = &disk->saving.journal.writer;
+	struct store_batch batch;
 
-	disk->ends_copy |= service_save_some(service, &disk->saving);
-	store_write(&disk->store,
-		    &(struct store_batch){ writer->start, writer_size(writer), now,
-					   UNIT_EPOCH * SECOND + now, writer->overflow,
-					   disk->begins_copy, disk->ends_copy });
-	disk->copies += disk->ends_copy;
-	disk->begins_copy = disk->ends_copy = false;
-	*writer = writer_on(writer->start, JOURNAL_MAX);
+	service_save_some(service, &disk->saving);
+	batch = service_take_batch(&disk->saving, disk->saving.journal.writer.start, now,
+				   UNIT_EPOCH * SECOND + now);
+	store_write(&disk->store, &batch);
+	disk->copies += batch.ends_copy;
 }
 
 enum restore_outcome
 disk_restore(const struct disk *disk, const struct service *service, usec_t then,
 	     const struct context *context)
 {
-	int fd = store_open_saved(&disk->store);
+	struct saved_file file = store_open_saved(&disk->store);
 	enum restore_outcome outcome;
 	struct error error;
 
-	if (fd < 0)
+	if (file.fd < 0)
 		unit_die("nothing has been saved");
-	outcome = service_restore(service, fd, UNIT_EPOCH * SECOND + then, context, &error);
-	close(fd);
+	outcome = service_restore(service, &file, UNIT_EPOCH * SECOND + then, context, &error);
+	close(file.fd);
 	return outcome;
 }
 

@@ -10,7 +10,6 @@
 struct disk {
 	struct store store;
 	struct service_saving saving;
-	bool begins_copy, ends_copy;
 	unsigned int copies; /* that have ended */
 	char file[PATH_MAX];
 };

@@ -87,7 +87,7 @@ registrations_come_back_as_they_were_even_in_the_middle_of_a_copy(void)
 		rig_advance(rig, random_below(&random, 40) * SECOND);
 		disk_copy_some(disk, rig->service);
 		disk_save(disk, rig->service, now_of(rig));
-		during_copy += disk->saving.part != COPY_NONE;
+		during_copy += service_is_copying(&disk->saving);
 		next = restart(disk, rig, 0, SITE, RESTORED);
 		compared += disk_compare(rig->service, now_of(rig), next->service, now_of(next));
 		rig_free(next);
@@ -191,8 +191,14 @@ nonces_outlast_copies_and_lost_changes(void)
 	CHECK_TEXT(ENROL(next, NET, .xtr_id = 1, .nonce = 51), "notify " NET " 10 " ETR);
 	rig_free(next);
 
-	CU_ASSERT_FALSE(store_wants_copy(&disk->store, now_of(rig)));
-	CU_ASSERT(store_wants_copy(&disk->store, now_of(rig) + SECOND));
+	/* The retry saves the facts first, in the room of the old file. */
+	CU_ASSERT_EQUAL(store_wants_copy(&disk->store, now_of(rig)), COPY_NOTHING);
+	CU_ASSERT_EQUAL(store_wants_copy(&disk->store, now_of(rig) + SECOND), COPY_FACTS);
+	disk_copy_some(disk, rig->service);
+	disk_save(disk, rig->service, now_of(rig));
+	next = restart(disk, rig, 0, GUARDED, RESTORE_OUTDATED);
+	CHECK_TEXT(ENROL(next, NET, .xtr_id = 2, .nonce = 71), "");
+	rig_free(next);
 	disk_copy_some(disk, rig->service);
 	disk_save(disk, rig->service, now_of(rig));
 	CU_ASSERT_EQUAL(count_after(disk, rig, 0, GUARDED), 1);
@@ -245,6 +251,49 @@ no_registration_comes_from_a_damaged_file(void)
 	rig_free(next);
 	rig_free(rig);
 	disk_close(disk);
+}
+
+static void
+nonces_outlast_damage_before_and_after_them(void)
+{
+	struct rig *rig = rig_create(GUARDED), *next;
+	struct disk *disk;
+	int fd;
+
+	ENROL(rig, NET, .xtr_id = 1, .nonce = 50);
+	disk = disk_open(rig->service, now_of(rig));
+	fd = open(disk->file, O_RDWR);
+	flip_bit(fd, lseek(fd, 0, SEEK_END) - 1);
+	close(fd);
+	ENROL(rig, NET, .xtr_id = 2, .nonce = 70);
+	disk_save(disk, rig->service, now_of(rig));
+
+	next = restart(disk, rig, 0, GUARDED, RESTORE_UNREADABLE);
+	CHECK_TEXT(ENROL(next, NET, .xtr_id = 1, .nonce = 49), "");
+	CHECK_TEXT(ENROL(next, NET, .xtr_id = 2, .nonce = 69), "");
+	rig_free(next);
+	rig_free(rig);
+	disk_close(disk);
+}
+
+static void
+ages_from_before_the_boot_outlast_two_restarts(void)
+{
+	struct rig *rig = rig_create(SITE);
+
+	ENROL(rig, NET);
+	rig_advance(rig, MINUTE);
+	for (int i = 0; i < 2; i++) {
+		struct disk *disk = disk_open(rig->service, now_of(rig));
+		struct rig *next = restart(disk, rig, 0, SITE, RESTORED);
+
+		CU_ASSERT_EQUAL(
+			disk_compare(rig->service, now_of(rig), next->service, now_of(next)), 1);
+		rig_free(rig);
+		disk_close(disk);
+		rig = next;
+	}
+	rig_free(rig);
 }
 
 static void
@@ -347,6 +396,8 @@ static const CU_TestInfo tests[] = {
 	TEST(only_what_the_configuration_allows_today_comes_back),
 	TEST(nonces_outlast_copies_and_lost_changes),
 	TEST(no_registration_comes_from_a_damaged_file),
+	TEST(nonces_outlast_damage_before_and_after_them),
+	TEST(ages_from_before_the_boot_outlast_two_restarts),
 	TEST(a_malformed_entry_undoes_the_rest),
 	TEST(the_cache_comes_back_with_its_keys_only_on_the_same_terms),
 	TEST(nothing_comes_back_that_rests_on_a_revoked_key),
