@@ -32,14 +32,27 @@ note_use(struct seal *seal)
 }
 
 static void
+want(struct seals_wanted *wanted, const struct seal_name *name)
+{
+	wanted->negative |= name->action > MS_ACK;
+	if (wanted->count < MAX_SEALS_WANTED)
+		wanted->names[wanted->count++] = *name;
+}
+
+/* One that a step of the clock has put outside its time is waited for, and not left out. */
+static void
 add_revocations(const struct seals *seals, const struct xeid *prefix, struct record_list *referrals,
-		uint32_t unix_time)
+		uint32_t unix_time, struct seals_wanted *wanted)
 {
 	for (unsigned int shelf = SHELF_REVOCATIONS; shelf < SHELF_COUNT; shelf++) {
 		const struct seal *seal = trie_cover(seals->shelves[shelf], prefix, prefix->bits);
 
-		if (seal != NULL && seal_is_valid(seal, unix_time))
+		if (seal == NULL)
+			continue;
+		if (seal_is_valid(seal, unix_time))
 			record_list_add_extra(referrals, seal->bytes, seal->size);
+		else
+			want(wanted, &seal->name);
 	}
 }
 
@@ -64,13 +77,11 @@ seals_apply(const struct seals *seals, const struct signing_config *signing,
 		if (seal != NULL) {
 			note_use(seal);
 			record_list_replace(referrals, i, seal->bytes, seal->size);
-			continue;
+		} else {
+			want(wanted, &name);
 		}
-		wanted->negative |= record->action > MS_ACK;
-		if (wanted->count < MAX_SEALS_WANTED)
-			wanted->names[wanted->count++] = name;
 	}
 	if (first != NULL && atomic_load_explicit(&seals->has_revocations, memory_order_relaxed))
-		add_revocations(seals, first, referrals, unix_time);
+		add_revocations(seals, first, referrals, unix_time, wanted);
 	return wanted->count == 0;
 }

@@ -259,6 +259,18 @@ the_seals_of_a_revoked_key_go_at_once(void)
 }
 
 static void
+a_revocation_outlasts_a_step_of_the_clock(void)
+{
+	struct rig *rig = signed_rig(KEYS("{ file = \"a.pem\"; revoked = true; }," KEY("b")));
+
+	rig->responder.context.unix_time -= 2 * HOUR_S;
+	CHECK_TEXT(signers_for(rig, "10.1.1.1"), "b,a");
+	rig->responder.context.unix_time += 2 * WEEK_S;
+	CHECK_TEXT(signers_for(rig, "10.1.1.1"), "b,a");
+	rig_free(rig);
+}
+
+static void
 a_key_signs_only_within_its_prefixes(void)
 {
 	struct rig *rig = signed_rig(
@@ -306,6 +318,7 @@ static const CU_TestInfo tests[] = {
 	TEST(a_reload_signs_only_what_it_changes),
 	TEST(outdated_seals_serve_until_they_are_replaced),
 	TEST(the_seals_of_a_revoked_key_go_at_once),
+	TEST(a_revocation_outlasts_a_step_of_the_clock),
 	TEST(a_key_signs_only_within_its_prefixes),
 	TEST(a_flood_of_denials_pushes_out_nothing_that_is_used),
 	CU_TEST_INFO_NULL,
