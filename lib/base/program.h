@@ -24,7 +24,7 @@ uint32_t program_number(const char *option, const char *text, uint32_t min, uint
 _Noreturn void program_misused(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /*
- * Returns a signalfd for SIGTERM, SIGINT and SIGHUP. Call it before any thread exists, so that all
- * of them inherit the mask.
+ * Returns a signalfd for SIGTERM, SIGINT and SIGHUP, and ignores SIGPIPE and SIGXFSZ. Call it
+ * before any thread exists, so that all of them inherit the mask.
  */
 int program_take_signals(void);

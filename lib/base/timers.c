@@ -46,10 +46,10 @@ void
 timers_set(struct timers *timers, struct timer *timer, usec_t deadline)
 {
 	if (timer->position == 0) {
-		if (timers->count == timers->capacity) {
+		if (timers->count == timers->most) {
 			timers->heap =
 				memory_grow(timers->heap, timers->count, sizeof(*timers->heap));
-			timers->capacity++;
+			timers->most++;
 		}
 		timer->position = ++timers->count;
 	}

@@ -17,7 +17,8 @@ struct timer {
 /* Starts zeroed. */
 struct timers {
 	struct timer_slot *heap;
-	size_t count, capacity;
+	size_t count;
+	size_t most; /* that have run at once: the heap never shrinks */
 };
 
 static inline bool

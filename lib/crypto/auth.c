@@ -22,8 +22,8 @@ static const struct algorithm {
 
 struct authenticator {
 	EVP_MAC_CTX *contexts[ARRAY_SIZE(algorithms)];
-	char secrets[ARRAY_SIZE(algorithms)]
-		    [AUTH_MAX_KEY + 1]; /* that each context is keyed with */
+	/* What each context is keyed with. */
+	char secrets[ARRAY_SIZE(algorithms)][AUTH_MAX_KEY + 1];
 	EVP_KDF_CTX *hkdf;
 };
 
@@ -83,11 +83,11 @@ auth_usual_size(unsigned int algorithm)
 bool
 auth_supported(const struct authentication *authentication)
 {
-	const struct algorithm *algorithm =
-		&algorithms[authentication->algorithm < ARRAY_SIZE(algorithms)
-				    ? authentication->algorithm
-				    : 0];
+	const struct algorithm *algorithm;
 
+	if (authentication->algorithm >= ARRAY_SIZE(algorithms))
+		return false;
+	algorithm = &algorithms[authentication->algorithm];
 	return algorithm->size != 0 && (authentication->size == algorithm->size ||
 					authentication->size == algorithm->truncated_size);
 }
@@ -127,8 +127,7 @@ derive_key(struct authenticator *auth, const char *secret, const struct map_regi
 	return derived;
 }
 
-/* Setting a key costs as much as a short message, and an answer has the same key as its question.
- */
+/* Setting a key costs as much as a short message, and an answer reuses its question's. */
 static bool
 use_secret(EVP_MAC_CTX *context, char current[AUTH_MAX_KEY + 1], const char *secret)
 {

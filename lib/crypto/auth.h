@@ -1,7 +1,9 @@
 /*
  * The HMAC of Map-Registers, Map-Notifies and their Acks (RFC 9301 section 5.6). It covers the
- * whole message, trailer included, with the authentication data zeroed. lib/crypto is the only user
- * of OpenSSL.
+ * whole message with the authentication data zeroed, and the trailer too unless `omits_trailer`.
+ *
+ * lib/crypto is the only user of OpenSSL. It has no state but what its callers hold, so any thread
+ * may call it.
  */
 #pragma once
 
@@ -12,7 +14,7 @@
 /* OpenSSL's contexts, which are slow to set up. One thread's own. */
 struct authenticator;
 
-#define AUTH_UNAVAILABLE "OpenSSL has no HMAC or HKDF"
+#define AUTH_UNAVAILABLE "OpenSSL has no HMAC or HKDF (check the providers in openssl.cnf)"
 
 /* Returns NULL if AUTH_UNAVAILABLE. */
 struct authenticator *auth_create(void);

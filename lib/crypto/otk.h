@@ -13,8 +13,6 @@ struct otk {
 	uint16_t hmac_id, kdf_id;
 };
 
-#define EID_AD_MAX (24 + MESSAGE_MAX_RECORDS * (2 + EID_MAX_SIZE))
-
 /* With no secret, the key travels in the clear. `nonce` is that of the Map-Request. */
 bool otk_wrap(const struct otk *otk, const char *secret, uint8_t key_id, uint64_t nonce,
 	      struct otk_data *data);

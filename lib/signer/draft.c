@@ -102,10 +102,12 @@ draft_prepare(struct draft *draft, const struct config *config, const struct sea
 {
 	const struct signing_config *signing = &config->signing;
 	struct record record;
+	bool exists;
 
 	draft->name = *name;
-	if (!(name->shelf >= SHELF_REVOCATIONS ? prepare_revocation : prepare_answer)(draft, config,
-										      &record))
+	exists = name->shelf >= SHELF_REVOCATIONS ? prepare_revocation(draft, config, &record)
+						  : prepare_answer(draft, config, &record);
+	if (!exists)
 		return false;
 	draft->ttl = record.ttl;
 	/* Until it expires, a denial can be replayed against a prefix that has since come to be. */
@@ -137,11 +139,10 @@ draft_compare(const struct draft *draft, const struct seal *seal)
 			shared += seal->signers[had] == identity_of(draft->signers.keys[i]);
 	if (shared == 0)
 		return SEAL_WRONG;
-	return shared == had && shared == draft->signers.count &&
-			       seal->expiration - seal->inception ==
-				       BACKDATING_S + draft->validity_s
-		       ? SEAL_CURRENT
-		       : SEAL_OUTDATED;
+	if (shared != had || shared != draft->signers.count ||
+	    seal->expiration - seal->inception != BACKDATING_S + draft->validity_s)
+		return SEAL_OUTDATED;
+	return SEAL_CURRENT;
 }
 
 /* Each signature covers the headers of all, so those come first. */

@@ -33,7 +33,7 @@ struct seal {
 	TAILQ_ENTRY(seal) by_age;
 	uint64_t signers[MAX_SIGNERS]; /* zero after the last */
 	uint16_t unsigned_size;
-	bool outdated; /* good, but signed by other keys or for longer than is now asked */
+	bool outdated; /* good, but signed by other keys or for another time than is now asked */
 
 	struct seal_name name;
 	uint32_t inception, expiration;

@@ -113,8 +113,7 @@ evict(struct signer *signer, struct seal_cache *cache, const struct context *con
 	context_count(context, COUNT_SIGNED_EVICTIONS);
 }
 
-/* Renewals fall in the second quarter of the validity, so that those signed together drift apart.
- */
+/* Renewal is at random in the validity's second quarter, so that seals drift apart. */
 static void
 shelve(struct signer *signer, struct seal *seal, const struct context *context)
 {

@@ -5,7 +5,9 @@
 
 #define MAX_LCAF_DEPTH 4
 
-/* By type (RFC 8060 sections 4 and 5): fixed fields, then addresses, each with fields of its own.
+/*
+ * By type (RFC 8060 sections 4 and 5): `head` bytes, then so many addresses, each after
+ * `before_each` bytes of its own.
  */
 static const struct lcaf_shape {
 	bool known;

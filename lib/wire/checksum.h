@@ -49,8 +49,7 @@ checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 		carries += __builtin_add_overflow(sum, checksum_word(data, 8), &sum);
 		data += 8;
 	}
-	/* The last one to eight bytes are the top of a little-endian word that ends where they do.
-	 */
+	/* The last 1 to 8 bytes are the top of a little-endian word that ends with them. */
 	carries += __builtin_add_overflow(sum, checksum_word(end - 8, 8) >> 8 * (8 - (end - data)),
 					  &sum);
 	return checksum_add(sum, carries);
@@ -59,8 +58,7 @@ checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 static inline uint16_t
 checksum_fold(uint64_t sum)
 {
-	/* Adding a word to its own rotation leaves the sum of its halves, carry included, on top.
-	 */
+	/* A word plus its own rotation has the sum of its halves, carry included, on top. */
 	uint32_t word = (sum + (sum << 32 | sum >> 32)) >> 32;
 
 	return (word + (word << 16 | word >> 16)) >> 16;

@@ -10,8 +10,8 @@ size_t
 lispsec_hmac_size(unsigned int id)
 {
 	if (id == LISPSEC_SHA1)
-		return 12;
-	return id == LISPSEC_SHA256 ? 16 : 0;
+		return LISPSEC_SHA1_SIZE;
+	return id == LISPSEC_SHA256 ? LISPSEC_SHA256_SIZE : 0;
 }
 
 static void
@@ -126,7 +126,7 @@ reply_security_write(struct writer *writer, const uint8_t *eid_ad, size_t size,
 {
 	if (writer->overflow)
 		return;
-	writer->start[0] |= REPLY_SECURED >> 16;
+	writer->start[0] |= REPLY_SECURED >> 16; /* the first byte ends with the top four flags */
 	write_u32(writer, DATA_TYPE << 24);
 	write_bytes(writer, eid_ad, size);
 	write_u16(writer, PKT_AD_HEADER_SIZE + lispsec_hmac_size(hmac_id));

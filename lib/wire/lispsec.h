@@ -7,6 +7,11 @@
 #define OTK_SIZE 16
 #define WRAPPED_OTK_SIZE (8 + OTK_SIZE)
 #define REPLY_SECURED 0x20000 /* among a Map-Reply's flags */
+#define EID_AD_HEADER_SIZE 8
+#define LISPSEC_SHA1_SIZE 12
+#define LISPSEC_SHA256_SIZE 16
+#define EID_AD_MAX \
+	(EID_AD_HEADER_SIZE + MESSAGE_MAX_RECORDS * (2 + EID_MAX_SIZE) + LISPSEC_SHA256_SIZE)
 
 /* HMAC IDs and KDF IDs are numbered alike. */
 enum lispsec_hash {

@@ -9,7 +9,6 @@
 #define LOCATOR_HEADER_SIZE 6
 #define LOCATOR_IP_MAX (LOCATOR_HEADER_SIZE + ADDRESS_IP_MAX)
 #define LOCATOR_LOCAL 0x0004
-#define LOCATOR_PROBED 0x0002
 #define LOCATOR_REACHABLE 0x0001
 #define PRIORITY_NEVER 255
 
@@ -53,7 +52,7 @@ struct record {
 	uint32_t ttl;
 	uint16_t version;
 	uint8_t action;
-	bool authoritative : 1, incomplete : 1; /* each registration holds two records */
+	bool authoritative : 1, incomplete : 1; /* bits, to keep registrations small */
 };
 
 /* A Map-Reply or a Map-Referral whose records have all been checked. */

@@ -1,5 +1,4 @@
-/* Map-Register, Map-Notify and Map-Notify-Ack, which share a layout (RFC 9301 sections 5.6, 5.7).
- */
+/* The layout of Map-Register, Map-Notify and Map-Notify-Ack (RFC 9301 sections 5.6 and 5.7). */
 #pragma once
 
 #include "wire/record.h"

@@ -1,5 +1,4 @@
-/* The messages of reliable transport (draft-kouvelas-lisp-map-server-reliable-transport-01,
- * "rt-01"). */
+/* The messages of draft-kouvelas-lisp-map-server-reliable-transport-01, called rt-01 here. */
 #pragma once
 
 #include "wire/register.h"

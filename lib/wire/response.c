@@ -22,8 +22,7 @@ size_at(const struct record_list *list, unsigned int position)
 						   : record_max_size(&list->records[position]);
 }
 
-/* Writes a message with as many records from `next` on as fit, and returns where that leaves off.
- */
+/* Writes a message with as many records from `next` on as fit. Returns the first left over. */
 static inline unsigned int
 write_records(struct writer *writer, const struct record_list *list, unsigned int next,
 	      const struct header *header, const struct context *context)

@@ -1,10 +1,8 @@
-/* What signing adds to a referral record: SIG sections, and keys in LCAF 11 (ddt-09 section 6.4.1).
- */
+/* What signing adds to a referral: SIG sections, and keys in LCAF 11 (ddt-09 section 6.4.1). */
 #pragma once
 
 #include "wire/record.h"
 
-#define SIGNATURE_HEADER_SIZE 20
 #define SIGNATURE_MAX_COUNT 15
 
 enum signature_algorithm {

@@ -126,7 +126,9 @@ xeid_parse_list(const char *text, struct xeid_list *list, struct error *error)
 			return 0;
 		}
 		if (first != last)
-			return error_set(error, "'%.80s': a range of instances takes no address",
+			return error_set(error,
+					 "'%.80s': a range of instances takes no address; "
+					 "give the range alone, or one instance",
 					 text);
 	}
 	list->count = 1;

@@ -5,6 +5,7 @@
  *
  * and a prefix is its first `bits` bits, the rest being zero. So a range of instances, a whole
  * instance and an address prefix all nest, sort and match by the same few operations.
+ * lib/xeid keeps no state, so any thread may call it.
  */
 #pragma once
 
