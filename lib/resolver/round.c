@@ -143,7 +143,7 @@ take_ack(const struct turn *turn, struct walk *walk, const struct ip_addr *serve
 	if (walk->early != NULL)
 		conclude_mapping(turn, walk, *walk->early);
 	else
-		walk_narrow_lead(turn, walk, &judgement->record.eid.prefix);
+		share_narrow(turn, walk, &judgement->record.eid.prefix);
 }
 
 /* A node has no answer to give, though a sibling may. */

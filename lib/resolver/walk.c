@@ -1,21 +1,10 @@
-/* Moving from zone to zone, and sharing the way with other walks (ddt-09 section 7.3). */
+/* Moving from zone to zone (ddt-09 section 7.3). */
 #include "resolver/walk.h"
 
 #include <stdlib.h>
 
-#include <rte_common.h>
-
-/* How often a walk waits for another's answer in one zone before it asks for itself. */
-#define MAX_WAITS 3
-
-/* How often it goes back to a parent for keys (section 10.4). */
+/* How often a walk goes back to a parent for keys (section 10.4). */
 #define MAX_RETREATS 2
-
-static bool
-has_client(const struct walk *walk)
-{
-	return walk->key.purpose == WALK_FOR_CLIENT;
-}
 
 void
 walk_finish(const struct turn *turn, struct walk *walk, const char *note)
@@ -24,20 +13,11 @@ walk_finish(const struct turn *turn, struct walk *walk, const char *note)
 	pending_remove(&turn->resolver->pending, walk);
 }
 
-static void
-release_followers(const struct turn *turn, struct walk *walk)
-{
-	struct walk *follower;
-
-	while ((follower = pending_take_follower(&turn->resolver->pending, walk)) != NULL)
-		walk_ask_privately(turn, follower);
-}
-
 void
 walk_abandon(const struct turn *turn, struct walk *walk, enum counter reason)
 {
-	release_followers(turn, walk);
-	if (has_client(walk))
+	share_release(turn, walk);
+	if (walk_has_client(walk))
 		context_count(turn->context, reason);
 	walk_finish(turn, walk, counter_name(reason));
 }
@@ -45,7 +25,7 @@ walk_abandon(const struct turn *turn, struct walk *walk, enum counter reason)
 static void
 reply(const struct turn *turn, struct walk *walk, const struct record *record)
 {
-	if (has_client(walk))
+	if (walk_has_client(walk))
 		query_reply(turn, &walk->request, &(struct eid){ walk->key.eid, walk->wrapped },
 			    *record);
 	walk_finish(turn, walk, record->locators.count > 0 ? "mapping" : "negative reply");
@@ -83,38 +63,12 @@ walk_refresh_if_due(const struct turn *turn, struct cache_entry *entry, const st
 	}
 }
 
-/*
- * Which EIDs lie in one delegation is not known until the answer comes. The best guess is that it
- * is as long as the last one that this zone gave; with none yet, the whole zone shares one query.
- */
-static bool
-follow_another(const struct turn *turn, struct walk *walk)
-{
-	const struct cache_entry *entry = trie_get(turn->resolver->cache.zones, &walk->zone.prefix);
-	unsigned int bits = RTE_MAX(walk->share_bits, walk->zone.prefix.bits);
-
-	if (!has_client(walk) || walk->has_suspect || walk->waits == MAX_WAITS ||
-	    walk_fetches_mapping(turn, walk) != turn->settings->cache_mappings)
-		return false;
-	if (entry != NULL)
-		bits = RTE_MAX(bits, entry->child_bits != 0 ? entry->child_bits : entry->hole_bits);
-	walk->share_key = (struct share_key){
-		.around = xeid_resize(&walk->key.eid, RTE_MIN(bits, walk->key.eid.bits)),
-		.zone_bits = walk->zone.prefix.bits,
-	};
-	if (!pending_share(&turn->resolver->pending, walk))
-		return false;
-	walk->waits++;
-	context_count(turn->context, COUNT_QUERIES_SHARED);
-	return true;
-}
-
 void
 walk_ask_privately(const struct turn *turn, struct walk *walk)
 {
 	pending_stop_waiting(&turn->resolver->pending, walk);
 	walk->round = (struct round){ 0 };
-	if (!follow_another(turn, walk))
+	if (!share_follow(turn, walk))
 		round_ask_next(turn, walk);
 }
 
@@ -124,7 +78,7 @@ may_reveal(const struct turn *turn, const struct walk *walk)
 	bool servers = walk->zone.action == MS_REFERRAL ||
 		       (walk->has_suspect && rloc_set_has(&walk->zone.rlocs, &walk->suspect));
 
-	return servers && has_client(walk) && !walk->wary && !walk_fetches_mapping(turn, walk);
+	return servers && walk_has_client(walk) && !walk->wary && !walk_fetches_mapping(turn, walk);
 }
 
 static void
@@ -193,7 +147,7 @@ use_stale(const struct turn *turn, struct walk *walk)
 	cache_revive_zone(stale, turn->now);
 	context_count(turn->context, COUNT_STALE_REFERRALS_USED);
 	load_zone(turn, walk, stale);
-	if (has_client(walk))
+	if (walk_has_client(walk))
 		walk_refresh_if_due(turn, stale, &walk->key.eid, walk->wrapped);
 	enter_zone(turn, walk);
 	return true;
@@ -214,7 +168,7 @@ begin_at(const struct turn *turn, struct walk *walk, struct cache_entry *entry)
 		return;
 	}
 	load_zone(turn, walk, entry);
-	if (has_client(walk)) {
+	if (walk_has_client(walk)) {
 		walk_refresh_if_due(turn, entry, &walk->key.eid, walk->wrapped);
 		if (turn->settings->serve_stale_s > 0 && query_hopeless(turn, walk, false) &&
 		    use_stale(turn, walk))
@@ -242,7 +196,7 @@ restart(const struct turn *turn, struct walk *walk)
 void
 walk_start_over(const struct turn *turn, struct walk *walk)
 {
-	release_followers(turn, walk);
+	share_release(turn, walk);
 	if (walk->key.purpose == WALK_TO_PROBE)
 		walk_finish(turn, walk, "probed");
 	else
@@ -327,9 +281,10 @@ after_flaws(const struct turn *turn, struct walk *walk)
 	begin_at(turn, walk, cache_find_parent(cache, &walk->zone.prefix, turn->now));
 }
 
-static void
-apply(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
+void
+walk_conclude(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 {
+	share_outcome(turn, walk, outcome);
 	if (outcome->kind < OUTCOME_SILENCE)
 		expire_silent_zone(turn, walk);
 	switch (outcome->kind) {
@@ -338,7 +293,7 @@ apply(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 		break;
 	case OUTCOME_ACK:
 		/* Unless the server has just had this very request. */
-		if (has_client(walk) &&
+		if (walk_has_client(walk) &&
 		    !(walk->round.revealed && walk->nonce == walk->request.nonce))
 			query_forward(turn, &walk->request, &outcome->server);
 		walk_finish(turn, walk, "acknowledged");
@@ -356,54 +311,4 @@ apply(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
 		after_flaws(turn, walk);
 		break;
 	}
-}
-
-/* The follower's EID lies outside `prefix`, so it can share only with those on its own side. */
-static void
-part_from(const struct turn *turn, struct walk *follower, const struct xeid *prefix)
-{
-	follower->share_bits = xeid_common_bits(prefix, &follower->key.eid) + 1;
-	walk_ask_privately(turn, follower);
-}
-
-static void
-pass_on(const struct turn *turn, struct walk *follower, const struct outcome *outcome)
-{
-	if (outcome->kind >= OUTCOME_REFUSAL) {
-		follower->waits = MAX_WAITS; /* a refusal speaks of the one EID only */
-		walk_ask_privately(turn, follower);
-	} else if (outcome->fetched && follower->key.secured) {
-		/* It began to follow before a reload turned `cache_mappings` on. */
-		walk_ask_privately(turn, follower);
-	} else if (outcome->kind == OUTCOME_SILENCE ||
-		   xeid_covers(&outcome->record->eid.prefix, &follower->key.eid)) {
-		apply(turn, follower, outcome);
-	} else {
-		part_from(turn, follower, &outcome->record->eid.prefix);
-	}
-}
-
-void
-walk_narrow_lead(const struct turn *turn, struct walk *walk, const struct xeid *prefix)
-{
-	struct walk *follower = TAILQ_FIRST(&walk->followers), *next;
-
-	pending_stop_leading(&turn->resolver->pending, walk);
-	for (; follower != NULL; follower = next) {
-		next = TAILQ_NEXT(follower, among_followers);
-		if (!xeid_covers(prefix, &follower->key.eid)) {
-			pending_stop_following(follower);
-			part_from(turn, follower, prefix);
-		}
-	}
-}
-
-void
-walk_conclude(const struct turn *turn, struct walk *walk, const struct outcome *outcome)
-{
-	struct walk *follower;
-
-	while ((follower = pending_take_follower(&turn->resolver->pending, walk)) != NULL)
-		pass_on(turn, follower, outcome);
-	apply(turn, walk, outcome);
 }

@@ -1,7 +1,8 @@
 /*
- * One walk down the tree, in four parts: walk.c moves from zone to zone, round.c asks the nodes of
- * one zone, query.c chooses among them and sends, and learn.c decides what the cache keeps. The
- * functions of the first two may end the walk and free it.
+ * One walk down the tree, in five parts: walk.c moves from zone to zone, round.c asks the nodes of
+ * one zone, share.c lets walks wait for one query, query.c chooses a node and sends, and learn.c
+ * decides what the cache keeps. The first two may end the walk and free it, and the third may end
+ * its followers.
  */
 #pragma once
 
@@ -21,8 +22,8 @@ struct outcome {
 		OUTCOME_REFERRAL,
 		OUTCOME_ACK,
 		OUTCOME_REPLY,
-		OUTCOME_SILENCE,
-		OUTCOME_REFUSAL,
+		OUTCOME_SILENCE, /* from here on, no node had an answer */
+		OUTCOME_REFUSAL, /* from here on, it holds for the one EID only */
 		OUTCOME_FLAWED,
 	} kind;
 	const struct record *record;
@@ -30,6 +31,12 @@ struct outcome {
 	struct ip_addr server; /* that sent an MS-ACK */
 	bool fetched;	       /* the record is from a Map-Reply, which nothing has protected */
 };
+
+static inline bool
+walk_has_client(const struct walk *walk)
+{
+	return walk->key.purpose == WALK_FOR_CLIENT;
+}
 
 /* Whether it set out under an earlier configuration, so that what it finds must not be cached. */
 static inline bool
@@ -68,13 +75,12 @@ void walk_begin(const struct turn *turn, struct walk *walk);
 
 /* Starts asking the walk's zone afresh, with a nonce of our own. */
 void walk_ask_privately(const struct turn *turn, struct walk *walk);
+
 /* Takes a groundless walk back to the root, and lets its followers go on by themselves. */
 void walk_start_over(const struct turn *turn, struct walk *walk);
 
+/* Moves the walk and its followers on, or ends them. */
 void walk_conclude(const struct turn *turn, struct walk *walk, const struct outcome *outcome);
-
-/* Lets the followers outside `prefix` go on by themselves, and takes no new ones. */
-void walk_narrow_lead(const struct turn *turn, struct walk *walk, const struct xeid *prefix);
 
 /* Ends a walk that has no followers. `note` is for the history. */
 void walk_finish(const struct turn *turn, struct walk *walk, const char *note);
@@ -89,6 +95,18 @@ void round_take_referral(const struct turn *turn, struct walk *walk, unsigned in
 			 const struct answer *answer);
 void round_take_reply(const struct turn *turn, struct walk *walk, const struct answer *answer);
 void round_time_out(const struct turn *turn, struct walk *walk);
+
+/* share.c */
+
+/* True if the walk now waits for another's answer. Otherwise it must ask, and others may follow. */
+bool share_follow(const struct turn *turn, struct walk *walk);
+
+/* These end the walk's lead, and give its followers the outcome or let them go on by themselves. */
+void share_outcome(const struct turn *turn, struct walk *walk, const struct outcome *outcome);
+void share_release(const struct turn *turn, struct walk *walk);
+
+/* Lets the followers outside `prefix` go on by themselves, and takes no new ones. */
+void share_narrow(const struct turn *turn, struct walk *walk, const struct xeid *prefix);
 
 /* query.c */
 
