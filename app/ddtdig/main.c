@@ -6,6 +6,8 @@
 #include "ddtdig.h"
 
 #define DEFAULT_SERVER "127.0.0.1"
+#define MAX_TIMEOUT_MS 600000
+#define MAX_RETRIES 100
 
 static const char help[] =
 	"Usage: ddtdig [@SERVER] EID [--ddt | --trace] [--json]\n"
@@ -116,10 +118,10 @@ parse_arguments(struct dig *dig, int argc, char **argv)
 			question->source.port =
 				program_number("--source-port", optarg, 1, UINT16_MAX);
 		else if (option == 'w')
-			question->timeout =
-				program_number("--timeout", optarg, 1, 600000) * MILLISECOND;
+			question->timeout = program_number("--timeout", optarg, 1, MAX_TIMEOUT_MS) *
+					    MILLISECOND;
 		else if (option == 'r')
-			question->retries = program_number("--retries", optarg, 0, 100);
+			question->retries = program_number("--retries", optarg, 0, MAX_RETRIES);
 		else
 			take_security_option(dig, option);
 	}

@@ -49,23 +49,14 @@ serve(struct station *station, const char *path, int signals)
 	}
 }
 
-/* Nonces count up from the time in microseconds, so that they rise across restarts too. */
-static uint64_t
-first_nonce(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_REALTIME, &now);
-	return now.tv_sec * SECOND + now.tv_nsec / 1000;
-}
-
 static int
 run(const char *path, struct error *error)
 {
 	static struct station station;
 	int signals = program_take_signals(), status;
 
-	station.etr = etr_create(first_nonce());
+	/* Nonces count up from the time in microseconds, so that they rise across restarts too. */
+	station.etr = etr_create(clock_unix());
 	if (station.etr == NULL)
 		return error_set(error, AUTH_UNAVAILABLE);
 	status = load(&station, path, error);

@@ -8,6 +8,9 @@
 
 #define CONNECT_INTERVAL SECOND
 
+/* Registrations stop at the high-water mark, so the rest are Errors that go unread. */
+#define MAX_UNSENT (16 * STREAM_HIGH_WATER)
+
 struct reception {
 	struct etr *etr;
 	struct etr_peer *peer;
@@ -165,8 +168,7 @@ etr_session_receive(struct etr *etr, struct etr_peer *peer, const uint8_t *data,
 	if (errors != 0 && log_limit_allows(&etr->log_limit, now))
 		log_warning("%s sent an Error, or a frame that makes no sense",
 			    ip_text(&peer->settings->address).text);
-	/* Registrations stop at the high-water mark, so the rest are Errors that go unread. */
-	if (errors < 0 || byte_queue_size(&peer->stream.out) > 16 * STREAM_HIGH_WATER)
+	if (errors < 0 || byte_queue_size(&peer->stream.out) > MAX_UNSENT)
 		peer->link = LINK_ENDING;
 }
 

@@ -105,7 +105,7 @@ machine_apply(struct etr_peer *peer, const struct xeid *prefix, enum etr_event e
 {
 	struct etr_prefix *entry = trie_get(peer->prefixes, prefix);
 
-	if (entry == NULL && event <= EVENT_CREATED_UP) {
+	if (entry == NULL && (event == EVENT_CREATED_DOWN || event == EVENT_CREATED_UP)) {
 		entry = memory_copy(&(struct etr_prefix){ .prefix = *prefix }, sizeof(*entry));
 		trie_insert(peer->prefixes, prefix, entry);
 		peer->counts[ETR_NO_STATE]++;

@@ -28,17 +28,17 @@ same_registers(const struct etr_server *a, const struct etr_server *b)
 
 /* `old` is NULL for a new peer. */
 static void
-apply_differences(struct etr_peer *peer, const struct trie *old, const struct trie *new,
+apply_differences(struct etr_peer *peer, const struct trie *old, const struct trie *next,
 		  bool all_changed)
 {
 	const struct record *mapping = old != NULL ? trie_next(old, NULL) : NULL;
 
 	for (; mapping != NULL; mapping = trie_next(old, &mapping->eid.prefix))
-		if (trie_get(new, &mapping->eid.prefix) == NULL)
+		if (trie_get(next, &mapping->eid.prefix) == NULL)
 			machine_apply(peer, &mapping->eid.prefix, EVENT_DELETED);
 
-	for (mapping = trie_next(new, NULL); mapping != NULL;
-	     mapping = trie_next(new, &mapping->eid.prefix)) {
+	for (mapping = trie_next(next, NULL); mapping != NULL;
+	     mapping = trie_next(next, &mapping->eid.prefix)) {
 		const struct record *before =
 			old != NULL ? trie_get(old, &mapping->eid.prefix) : NULL;
 
@@ -53,16 +53,16 @@ apply_differences(struct etr_peer *peer, const struct trie *old, const struct tr
 
 static void
 carry_over(struct etr_peer *peer, const struct etr_server *server, const struct etr_config *old,
-	   const struct etr_config *new, usec_t now)
+	   const struct etr_config *next, usec_t now)
 {
-	usec_t period = new->register_interval_s *SECOND;
+	usec_t period = next->register_interval_s * SECOND;
 
 	if (peer->round_at > now + period)
 		peer->round_at = now + jittered(period);
 	if (peer->link != LINK_DOWN && (peer->settings->transport != server->transport ||
 					!tcp_key_equal(&peer->settings->tcp_key, &server->tcp_key)))
 		peer->link = peer->link == LINK_WANTED ? LINK_DOWN : LINK_ENDING;
-	apply_differences(peer, old->database, new->database,
+	apply_differences(peer, old->database, next->database,
 			  !same_registers(peer->settings, server));
 	peer->settings = server;
 }

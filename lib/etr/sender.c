@@ -7,6 +7,7 @@
 #define UDP_BURST 16
 #define UDP_PACE (10 * MILLISECOND)
 #define FIRST_RETRY_DELAY SECOND
+#define MAX_RETRY_DELAY MINUTE
 
 /* No record is added beyond this, so that few packets are fragmented. */
 #define REGISTER_FULL 1100
@@ -103,7 +104,8 @@ start_round(struct etr *etr, struct etr_peer *peer, usec_t now)
 			log_warning("no Map-Notify from %s; check the key and the prefixes",
 				    ip_text(&peer->settings->address).text);
 	}
-	peer->retry_delay = peer->unconfirmed > 0 ? RTE_MIN(2 * peer->retry_delay, MINUTE) : 0;
+	peer->retry_delay =
+		peer->unconfirmed > 0 ? RTE_MIN(2 * peer->retry_delay, MAX_RETRY_DELAY) : 0;
 	peer->unconfirmed = 0;
 	peer->round_nonce = etr->next_nonce;
 	peer->round_at = now + jittered(etr->config->register_interval_s * SECOND);

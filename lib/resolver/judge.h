@@ -22,6 +22,7 @@ struct zone {
 enum ruling {
 	RULING_VALID,
 	RULING_NOT_AUTHORITATIVE,
+	/* The rest are faults of the answer, and are counted. */
 	RULING_LOOP,	  /* a referral for the zone itself (ddt-09 section 7.3.4) */
 	RULING_OUTSIDE,	  /* wider than the zone */
 	RULING_OFF_TOPIC, /* no record covers the EID */

@@ -3,15 +3,13 @@
 
 #include "resolver/walk.h"
 
-#define MAX_TTL ((uint32_t)TTL_REFERRAL)
-
 static usec_t
 expiry_of(const struct turn *turn, const struct record *record)
 {
-	return turn->now + (record->incomplete ? 0 : RTE_MIN(record->ttl, MAX_TTL) * MINUTE);
+	return turn->now + (record->incomplete ? 0 : RTE_MIN(record->ttl, MAX_CACHED_TTL) * MINUTE);
 }
 
-/* Or else nodes that have lost a delegation could keep it, by referring ever deeper into it. */
+/* Nodes that have lost a delegation must not keep it by referring ever deeper into it. */
 usec_t
 learn_expiry(const struct turn *turn, const struct walk *walk, const struct record *record)
 {

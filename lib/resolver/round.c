@@ -9,8 +9,8 @@
 static void
 conclude_negative(const struct turn *turn, struct walk *walk, const struct record *referral)
 {
-	struct record negative = record_negative(&referral->eid.prefix,
-						 RTE_MIN(referral->ttl, (uint32_t)TTL_REFERRAL));
+	struct record negative =
+		record_negative(&referral->eid.prefix, RTE_MIN(referral->ttl, MAX_CACHED_TTL));
 
 	learn_negative(turn, walk, referral);
 	walk_conclude(turn, walk, &(struct outcome){ .kind = OUTCOME_REPLY, .record = &negative });
@@ -87,7 +87,7 @@ conclude_mapping(const struct turn *turn, struct walk *walk, struct record mappi
 {
 	mapping.eid.prefix = xeid_narrow(&mapping.eid.prefix, &walk->key.eid,
 					 walk->round.outcome.eid.prefix.bits);
-	mapping.ttl = RTE_MIN(mapping.ttl, (uint32_t)TTL_REFERRAL);
+	mapping.ttl = RTE_MIN(mapping.ttl, MAX_CACHED_TTL);
 	learn_mapping(turn, walk, &mapping);
 	walk_conclude(turn, walk, &(struct outcome){ OUTCOME_REPLY, &mapping, .fetched = true });
 }

@@ -2,13 +2,14 @@
 
 #include <rte_common.h>
 
-/* Or an answer with many signatures and colliding tags could keep the control core busy. */
+/* So that no answer with many signatures and colliding tags keeps the control core busy. */
 #define MAX_CHECKS 16
 
 /* Likewise for revocations, in which a key may take only two bytes. A node of ours stays within. */
 #define MAX_REVOKED_KEYS (MAX_SIGNERS * RLOC_SET_MAX)
 
 #define ANY_ALGORITHM (-1)
+#define SECONDS_PER_MINUTE 60
 
 /* The keys that may have signed a record. */
 struct candidates {
@@ -211,8 +212,8 @@ validate(struct hearing *hearing, struct judgement *judgement)
 		return flaw;
 	/* The TTL on the wire is not signed. */
 	record->ttl = RTE_MIN(record->ttl, proof.signature.original_ttl);
-	record->ttl =
-		RTE_MIN(record->ttl, (proof.signature.expiration - testimony->unix_time) / 60);
+	record->ttl = RTE_MIN(record->ttl, (proof.signature.expiration - testimony->unix_time) /
+						   SECONDS_PER_MINUTE);
 	judgement->key_tag = proof.key->tag;
 	judgement->trust = trust_extend(&testimony->zone->trust, &proof.key->fingerprint,
 					hearing->validator->epoch);

@@ -8,6 +8,9 @@
 
 #include "resolver/resolver.h"
 
+/* In minutes. Nothing is cached, or passed on to an ITR, for longer. */
+#define MAX_CACHED_TTL ((uint32_t)TTL_REFERRAL)
+
 /* The resolver, during one event. */
 struct turn {
 	struct resolver *resolver;
