@@ -116,6 +116,18 @@ write_request(struct writer *writer, struct exchange *exchange, const struct que
 	return true;
 }
 
+static int
+cannot_ask(const struct question *question, const struct ip_addr *server, struct error *error)
+{
+	const char *cause = strerror(errno), *advice = "";
+
+	if (question->source.port != 0 && (errno == EADDRINUSE || errno == EACCES))
+		advice = "; choose another --source-port";
+	else if (question->has_source)
+		advice = "; --source must be an address of this host that can reach it";
+	return error_set(error, "cannot ask %s: %s%s", ip_text(server).text, cause, advice);
+}
+
 int
 exchange_run(struct exchange *exchange, const struct question *question,
 	     const struct ip_addr *server, bool ddt, struct error *error)
@@ -131,7 +143,7 @@ exchange_run(struct exchange *exchange, const struct question *question,
 	exchange->server = *server;
 	exchange->fd = open_for(question, &remote, &self);
 	if (exchange->fd < 0)
-		return error_set(error, "cannot ask %s: %s", ip_text(server).text, strerror(errno));
+		return cannot_ask(question, server, error);
 	if (!write_request(&writer, exchange, question, &self, ddt))
 		return error_set(error, "OpenSSL cannot wrap a one-time key");
 
@@ -139,8 +151,7 @@ exchange_run(struct exchange *exchange, const struct question *question,
 		exchange->sent_at = clock_now();
 		if (sendto(exchange->fd, request, writer_size(&writer), 0, &address.any,
 			   address_size) < 0)
-			return error_set(error, "cannot ask %s: %s", ip_text(server).text,
-					 strerror(errno));
+			return cannot_ask(question, server, error);
 		await(exchange, wanted, question->timeout);
 	}
 	if (!wanted->present && exchange->discarded != NULL)

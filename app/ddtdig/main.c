@@ -181,7 +181,8 @@ main(int argc, char **argv)
 		report_print(dig.report);
 	}
 	json_decref(dig.report);
-	fflush(stdout);
+	if ((fflush(stdout) != 0 || ferror(stdout)) && status == 0)
+		status = error_set(&dig.error, "cannot write the output");
 	if (status < 0)
 		log_error("%s", dig.error.text);
 	return status < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

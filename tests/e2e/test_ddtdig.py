@@ -85,3 +85,18 @@ def test_ddtdig_repeats_its_request_and_fails_when_nothing_answers(net):
     assert [(request.eids, request.itr_rlocs, request.reply_port, request.ddt)
             for request in silent.unclaimed()] == [
         (["[0]10.1.1.1/32"], [net.itr.rloc], 5000, False)] * 3
+
+
+def test_ddtdig_says_what_to_do_about_a_source_that_it_cannot_use(net):
+    done = dig(net, f"@{net.peer(1).rloc}", "10.1.1.1", "--source=203.0.113.99")
+
+    assert done.returncode == 1 and "--source must be an address of this host" in done.stderr
+
+
+def test_ddtdig_fails_if_its_answer_cannot_be_written(net):
+    tree = Tree(net)
+
+    done = net.itr.host.run("sh", "-c", '"$@" >/dev/full', "sh", net.lab.bin / "ddtdig",
+                            "--timeout=60000", "--ddt", f"@{tree.root.rloc}", EID, check=False)
+
+    assert done.returncode == 1 and "cannot write the output" in done.stderr
