@@ -60,6 +60,18 @@ find_daemon(int fd, const char *name, struct path *path)
 	return false;
 }
 
+/* No daemon lets a stranger in, so one that does has been put in the place of ours. */
+static bool
+is_stranger(int fd)
+{
+	struct ucred peer;
+
+	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){ sizeof(peer) }) < 0)
+		return true;
+	return geteuid() != 0 && peer.uid != 0 && peer.uid != geteuid() && peer.gid != getegid() &&
+	       !group_member(peer.gid);
+}
+
 int
 client_connect(const char *name, struct error *error)
 {
@@ -71,6 +83,9 @@ client_connect(const char *name, struct error *error)
 	if (fd < 0 || !find_daemon(fd, name, &path)) {
 		error_set(error, "cannot reach %s: %s; is a ddtd named '%s' running, as this user?",
 			  path.text, strerror(errno), name);
+	} else if (is_stranger(fd)) {
+		error_set(error, "%s is another user's; set RUNTIME_DIRECTORY as for your ddtd",
+			  path.text);
 	} else {
 		setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
 		greeting = receive(fd, error);

@@ -12,6 +12,9 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "base/text.h"
+#include "daemon/private_folder.h"
+
 #define MAX_NAME 48
 #define SOCKET_FILE "/dpdk_telemetry.v2"
 #define SERVICE_FOLDER "/run/ddtd" /* the unit's RuntimeDirectory */
@@ -68,9 +71,15 @@ instance_lock(const char *name, struct error *error)
 	    sizeof(((struct sockaddr_un *)NULL)->sun_path))
 		return error_set(error, "%s is too long for a socket; use a shorter name or folder",
 				 instance_socket_path(name).text);
-	/* If these fail for any reason that matters, so does the open(). */
+	/* Whatever DPDK makes is then closed to others, and never to ourselves. */
+	umask((umask(0) & S_IRWXG) | S_IRWXO);
+	/* If this fails for any reason that matters, so does the next step. */
 	mkdir(runtime_path("", "").text, S_IRWXU);
-	mkdir(runtime_path(name, "").text, S_IRWXU);
+	if (private_folder_claim(runtime_path(name, "").text, error) < 0) {
+		text_append(error->text, sizeof(error->text),
+			    "; set RUNTIME_DIRECTORY to a folder of yours");
+		return -1;
+	}
 	fd = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, S_IRUSR | S_IWUSR);
 	if (fd < 0)
 		return error_set(error,

@@ -18,5 +18,8 @@ struct path instance_socket_path(const char *name);
 /* The socket of a daemon that ddtd.service runs. False if the user has named another folder. */
 bool instance_service_socket_path(const char *name, struct path *path);
 
-/* Claims the name until the process ends, however it ends. */
+/*
+ * Claims the name until the process ends, however it ends, and closes its folder to other users.
+ * Call it before DPDK makes its sockets there.
+ */
 int instance_lock(const char *name, struct error *error);

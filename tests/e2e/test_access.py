@@ -1,0 +1,147 @@
+"""Only the daemon's user and group reach its sockets."""
+
+import os
+import shutil
+import stat
+
+import pytest
+
+from lab import Host
+from settings import config_text
+
+pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as other users")
+
+ROOT, OWNER, STRANGER = 0, 64001, 64002
+SOCKET = "dpdk/ddtd/dpdk_telemetry.v2"
+
+
+class Machine:
+    """Its runtime folder is like /tmp."""
+
+    def __init__(self, lab):
+        self.lab, self.host = lab, Host(lab, "machine")
+        lab.folder.chmod(0o755)
+        for program in ("ddtd", "ddtctl"):  # the build may be private
+            os.chmod(shutil.copy(lab.bin / program, lab.folder), 0o755)
+        self.config = lab.write("ddtd.conf", config_text({"listen": ["127.0.0.1"]}))
+        self.config.chmod(0o644)
+        self.tmp = self.folder(lab.folder / "tmp", ROOT, 0o1777)
+
+    @staticmethod
+    def folder(path, user, mode, group=None):
+        path.mkdir()
+        os.chown(path, user, user if group is None else group)
+        path.chmod(mode)
+        return path
+
+    def as_user(self, user, group=None, runtime=None):
+        return ["setpriv", f"--reuid={user}", f"--regid={user if group is None else group}",
+                "--clear-groups", "--pdeathsig=KILL", "env",
+                f"RUNTIME_DIRECTORY={runtime or self.tmp}"]
+
+    def ddtd(self, user, umask="000", runtime=None):
+        return [*self.as_user(user, runtime=runtime), "sh", "-c", f'umask {umask}; exec "$@"', "-",
+                self.lab.folder / "ddtd", "-c", self.config]
+
+    def start(self, user, umask="000", runtime=None):
+        process = self.host.start("ddtd", *self.ddtd(user, umask, runtime))
+        process.wait_for_log("ddtd: ready")
+        return process
+
+    def status(self, user, group=None, runtime=None):
+        return self.host.run(*self.as_user(user, group, runtime), self.lab.folder / "ddtctl",
+                             "status", check=False)
+
+    def assert_shut_out(self, user, group=None, runtime=None):
+        done = self.status(user, group, runtime)
+        assert done.returncode == 1 and "Permission denied" in done.stderr
+
+
+@pytest.fixture
+def machine(lab):
+    return Machine(lab)
+
+
+@pytest.mark.parametrize("user, umask", [(ROOT, "000"), (OWNER, "000"), (OWNER, "777")])
+def test_another_user_is_shut_out_whatever_the_umask(machine, user, umask):
+    machine.start(user, umask)
+
+    assert machine.status(user).returncode == 0
+    machine.assert_shut_out(STRANGER)
+    machine.assert_shut_out(STRANGER, group=user)
+    for path in (machine.tmp / "dpdk").rglob("*"):
+        assert path.stat().st_mode & stat.S_IRWXO == 0, path
+
+
+@pytest.mark.parametrize("user", [ROOT, OWNER])
+@pytest.mark.parametrize("own_group", [True, False], ids=["own-group", "other-group"])
+def test_an_open_folder_is_closed_to_all_but_the_daemons_group(machine, user, own_group):
+    machine.folder(machine.tmp / "dpdk", ROOT, 0o1777)
+    machine.folder(machine.tmp / "dpdk/ddtd", user, 0o777, group=user if own_group else STRANGER)
+
+    machine.start(user)
+
+    machine.assert_shut_out(STRANGER)
+    assert (machine.status(STRANGER, group=user).returncode == 0) == own_group
+
+
+def test_the_folder_is_closed_before_there_is_a_socket(machine):
+    """This start fails just before DPDK's own."""
+    machine.folder(machine.tmp / "dpdk", OWNER, 0o755)
+    folder = machine.folder(machine.tmp / "dpdk/ddtd", OWNER, 0o707)
+
+    done = machine.host.run(*machine.ddtd(OWNER), "--", "--lcores=0", check=False)
+
+    assert "choose cores" in done.stderr
+    assert stat.S_IMODE(folder.stat().st_mode) == 0o700 and not (machine.tmp / SOCKET).exists()
+
+
+def test_the_services_folder_lets_in_only_its_user_and_root(machine):
+    runtime = machine.folder(machine.lab.folder / "run", OWNER, 0o750)
+
+    machine.start(OWNER, "077", runtime)
+
+    assert [machine.status(user, runtime=runtime).returncode for user in (OWNER, ROOT)] == [0, 0]
+    machine.assert_shut_out(STRANGER, runtime=runtime)
+
+
+@pytest.mark.parametrize("user", [ROOT, OWNER])
+def test_a_folder_that_another_user_controls_is_refused(machine, user):
+    ours = machine.folder(machine.lab.folder / "ours", user, 0o700)
+    theirs = machine.folder(machine.lab.folder / "theirs", STRANGER, 0o755)
+    machine.folder(theirs / "inner", user, 0o700)
+
+    # Each step makes a folder with that mode, or a link to that path.
+    for number, (steps, cause) in enumerate([
+        ([("", STRANGER, 0o777)], "belongs to another user"),
+        ([("", ROOT, 0o777)], "which is not sticky"),
+        ([("", user, theirs / "inner")], "theirs belongs to another user"),
+        ([("", ROOT, 0o1777), ("dpdk", STRANGER, 0o777)], "dpdk belongs to another user"),
+        ([("", ROOT, 0o1777), ("dpdk", STRANGER, ours)], "dpdk belongs to another user"),
+        ([("", ROOT, 0o1777), ("dpdk", ROOT, 0o1777), ("dpdk/ddtd", STRANGER, 0o777)],
+         "ddtd belongs to another user"),
+        ([("", user, 0o755), ("dpdk", user, 0o755), ("dpdk/ddtd", user, 0o777),
+          (SOCKET, STRANGER, ours)], "v2 belongs to another user"),
+    ]):
+        runtime = machine.tmp / str(number)
+        for name, owner, what in steps:
+            if isinstance(what, int):
+                machine.folder(runtime / name, owner, what)
+            else:
+                (runtime / name).symlink_to(what)
+                os.lchown(runtime / name, owner, owner)
+
+        done = machine.host.run(*machine.ddtd(user, runtime=runtime), check=False)
+
+        assert done.returncode == 1, steps
+        assert cause in done.stderr and "set RUNTIME_DIRECTORY" in done.stderr, steps
+
+
+def test_ddtctl_does_not_believe_another_users_daemon(machine):
+    machine.start(STRANGER)
+    for path in (SOCKET, "dpdk/ddtd", "dpdk"):
+        (machine.tmp / path).chmod(0o777)
+
+    done = machine.status(OWNER)
+
+    assert done.returncode == 1 and "is another user's" in done.stderr
