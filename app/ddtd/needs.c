@@ -4,11 +4,23 @@
 
 #include <jansson.h>
 
+#include "dataplane/device.h"
+
 static void
 add_core(json_t *cores, uint32_t cpu)
 {
 	if (cpu != ANY_CPU)
 		json_array_append_new(cores, json_integer(cpu));
+}
+
+static json_t *
+without_secret(const char *device)
+{
+	const char *secret = device_secret(device);
+
+	if (secret == NULL)
+		return json_string(device);
+	return json_sprintf("%.*s...%s", (int)(secret - device), device, strchrnul(secret, ','));
 }
 
 void
@@ -18,7 +30,7 @@ needs_print(const struct config *config)
 	json_t *devices = json_array(), *workers = json_array(), *others = json_array(), *needs;
 
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
-		json_array_append_new(devices, json_string(dataplane->ports[i].device));
+		json_array_append_new(devices, without_secret(dataplane->ports[i].device));
 	for (unsigned int i = 0; i < dataplane->worker_count; i++)
 		add_core(workers, dataplane->worker_cpus[i]);
 	add_core(others, dataplane->control_cpu);

@@ -36,8 +36,10 @@ read_resolver_peers(struct loader *loader, const struct setting *setting,
 
 	if (config_setting_is_group(value))
 		return read_keyed_peers(loader, setting, value, field);
+	/* Its own message would show the text, which may be a key given as in a site's 'keys'. */
 	if (read_rloc_prefix(loader, setting, value, &secret.peers) < 0)
-		return -1;
+		return settings_fail(loader, value,
+				     "expected a group with a key, or RLOCs such as 192.0.2.0/24");
 	ARRAY_APPEND(secrets->items, secrets->count, secret);
 	return 0;
 }

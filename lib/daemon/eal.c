@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include <rte_dev.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
 
@@ -166,12 +167,28 @@ add_lcores(struct eal_command *command, const struct dataplane_config *settings,
 	return 0;
 }
 
+/* Anyone who asks telemetry for /eal/params sees the EAL's options, so these are not among them. */
+static int
+probe_devices_with_secrets(const struct dataplane *dataplane, struct error *error)
+{
+	for (unsigned int i = 0; i < dataplane->port_count; i++) {
+		const struct device *device = &dataplane->ports[i].device;
+
+		if (device_secret(device->arguments) != NULL &&
+		    rte_dev_probe(device->arguments) < 0)
+			return error_set(error, "DPDK cannot make %s; check its name and options",
+					 device->name);
+	}
+	return 0;
+}
+
 int
 eal_start(const char *name, const struct config *config, const struct dataplane *dataplane,
 	  const struct eal_options *extra, struct error *error)
 {
 	const struct device *devices[CONFIG_MAX_PORTS];
 	struct eal_command command = { 0 };
+	unsigned int count = 0;
 
 	if (HAS_OPTION(extra, "-l", "-c", "--lcores", "--main-lcore", "--file-prefix"))
 		return error_set(
@@ -181,13 +198,18 @@ eal_start(const char *name, const struct config *config, const struct dataplane 
 		return -1;
 	eal_add(&command, "--file-prefix=%s", name);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
-		devices[i] = &dataplane->ports[i].device;
-	eal_add_devices(&command, devices, dataplane->port_count,
+		if (device_secret(dataplane->ports[i].device.arguments) == NULL)
+			devices[count++] = &dataplane->ports[i].device;
+	eal_add_devices(&command, devices, count,
 			dataplane_memory(dataplane) +
 				(size_t)config->resolver.max_pending * MEMORY_PER_PENDING,
 			extra);
 	if (eal_run(&command, extra, error) < 0)
 		return -1;
+	if (probe_devices_with_secrets(dataplane, error) < 0) {
+		rte_eal_cleanup();
+		return -1;
+	}
 	/* Whoever asks for DPDK's log gets all of it. */
 	if (!HAS_OPTION(extra, "--log-level"))
 		log_watch_dpdk();

@@ -26,6 +26,7 @@
 #define XDP_HEADROOM 256U
 #define FRAME_OVERHEAD 64U /* Ethernet, two tags, the CRC, and a header such as virtio's */
 #define BUFFER_STEP 1024U  /* igb and ixgbe round a buffer's size down to this */
+#define SECRET_OPTION ",secret="
 #define DUMP_TRIES 10
 #define CARRIER_FLAG 0x10000 /* IFF_LOWER_UP, which <net/if.h> lacks */
 #define CLAIMED_FLAGS (IFF_UP | IFF_NOARP | IFF_ALLMULTI)
@@ -63,6 +64,14 @@ find_option(const struct device *device, const char *name)
 		if (strncmp(++at, name, strlen(name)) == 0 && at[strlen(name)] == '=')
 			return at + strlen(name) + 1;
 	return NULL;
+}
+
+const char *
+device_secret(const char *arguments)
+{
+	const char *option = strstr(arguments, SECRET_OPTION);
+
+	return option != NULL ? option + strlen(SECRET_OPTION) : NULL;
 }
 
 static void

@@ -29,6 +29,9 @@ int device_claim(struct device *device, const char *text, unsigned int workers,
 		 struct error *error);
 void device_release(struct device *device);
 
+/* Where the value of the "secret" option starts, which net_memif takes, or NULL. */
+const char *device_secret(const char *arguments);
+
 /* Makes room for frames of this MTU, and gives it to the kernel's interface if there is one. */
 int device_set_mtu(struct device *device, unsigned int mtu, struct error *error);
 
