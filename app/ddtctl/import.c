@@ -10,34 +10,10 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "config/source.h"
+#include "config/text_file.h"
 
-#define MAX_SIZE ((off_t)128 << 20)
+#define MAX_SIZE ((size_t)128 << 20)
 #define KEY_FOLDER "ddtd-keys-XXXXXX"
-
-/* Returns NULL on failure. */
-static char *
-read_text(struct plan *plan, struct error *error)
-{
-	FILE *file = source_open(plan->path, error);
-	struct stat status;
-	char *text = NULL;
-
-	if (file == NULL)
-		return NULL;
-	if (fstat(fileno(file), &status) == 0 && status.st_size <= MAX_SIZE) {
-		size_t size;
-
-		text = arena_alloc(&plan->arena, status.st_size + 1, 1);
-		size = fread(text, 1, status.st_size, file);
-		if (ferror(file) || strlen(text) != size)
-			text = NULL;
-	}
-	fclose(file);
-	if (text == NULL)
-		error_set(error, "%s cannot be read as text of up to 128 MiB", plan->path);
-	return text;
-}
 
 static bool
 has_line_starting(const char *text, const char *word)
@@ -118,13 +94,10 @@ save_keys(struct plan *plan, struct error *error)
 }
 
 static int
-convert(struct plan *plan, const char *output, struct error *error)
+convert(struct plan *plan, char *text, const char *output, struct error *error)
 {
-	char *text = read_text(plan, error);
 	int status = 0;
 
-	if (text == NULL)
-		return -1;
 	if (has_line_starting(text, "operating-mode"))
 		status = import_oor(plan, text, error);
 	else if (has_line_starting(text, "lisp ") || has_line_starting(text, "lisp\t"))
@@ -146,12 +119,16 @@ convert(struct plan *plan, const char *output, struct error *error)
 int
 import_run(const char *path, const char *output, const struct rloc_set *listen, struct error *error)
 {
+	char *text = text_file_load(path, MAX_SIZE, error);
 	struct plan plan;
 	int status;
 
+	if (text == NULL)
+		return -1;
 	plan_init(&plan, path);
 	plan.listen = *listen;
-	status = convert(&plan, output, error);
+	status = convert(&plan, text, output, error);
 	plan_release(&plan);
+	free(text);
 	return status;
 }

@@ -6,6 +6,7 @@
 
 #include "base/text.h"
 #include "config/sections.h"
+#include "config/text_file.h"
 
 #define MAX_DEVICE 512
 #define MIN_MTU 1280 /* below this, Linux takes IPv6 off the twin */
@@ -63,8 +64,20 @@ read_interface_name(struct loader *loader, __rte_unused const struct setting *se
 	return 0;
 }
 
+/* It is shown in JSON. */
+static int
+read_device(struct loader *loader, const struct setting *setting, const config_setting_t *value,
+	    void *field)
+{
+	if (read_string(loader, setting, value, field) < 0)
+		return -1;
+	if (!text_is_utf8(*(const char **)field))
+		return settings_fail(loader, value, "this is not UTF-8; save the file as that");
+	return 0;
+}
+
 static const struct setting port_settings[] = {
-	{ "device", read_string, offsetof(struct port_config, device), .max = MAX_DEVICE,
+	{ "device", read_device, offsetof(struct port_config, device), .max = MAX_DEVICE,
 	  .required = true },
 	{ "name", read_interface_name, .offset = offsetof(struct port_config, name) },
 	{ "addresses", read_list, .each = read_address, .max = RLOC_SET_MAX },

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "config/sections.h"
+#include "config/text_file.h"
 
 #define MAX_SCOPE 4096
 
@@ -12,13 +13,20 @@ int
 key_load(const char *path, struct public_key *public, struct private_key **private,
 	 struct error *error)
 {
-	FILE *file = source_open(path, error);
+	char *text = text_file_load(path, KEY_FILE_MAX_SIZE, error);
+	FILE *file;
 	int status;
 
-	if (file == NULL)
+	if (text == NULL)
 		return -1;
+	file = fmemopen(text, strlen(text), "r");
+	if (file == NULL)
+		memory_exhausted(0);
+	setvbuf(file, NULL, _IONBF, 0); /* a buffer would keep a copy of the key */
 	status = key_read(file, public, private, error);
 	fclose(file);
+	explicit_bzero(text, strlen(text));
+	free(text);
 	return status < 0 ? error_wrap(error, "%s", path) : 0;
 }
 

@@ -1,9 +1,8 @@
 /* Keys, given in place or in a file of their own. No message here shows one. */
-#include <stdlib.h>
-
 #include <rte_common.h>
 
 #include "config/settings.h"
+#include "config/text_file.h"
 
 int
 read_secret(struct loader *loader, const struct setting *setting, const config_setting_t *value,
@@ -17,20 +16,19 @@ read_secret(struct loader *loader, const struct setting *setting, const config_s
 int
 secret_load(const char *path, char *secret, size_t max, struct error *error)
 {
-	FILE *file = source_open(path, error);
-	size_t capacity = 0, size = 0;
-	char *line = NULL;
+	struct text_file file;
+	size_t size = 0;
+	char *line;
+	int status;
 
-	if (file == NULL)
+	if (text_file_open(&file, path, KEY_FILE_MAX_SIZE, SIZE_MAX, error) < 0)
 		return -1;
-	if (source_next_line(file, &line, &capacity, &(struct location){ 0 }, error) > 0)
-		size = strcspn(line, "\r\n");
-	if (size > 0 && size <= max)
-		snprintf(secret, size + 1, "%s", line);
-	if (line != NULL)
-		explicit_bzero(line, capacity);
-	free(line);
-	fclose(file);
+	status = text_file_next(&file, &line, error);
+	if (status > 0 && (size = strlen(line)) <= max)
+		memcpy(secret, line, size + 1);
+	text_file_close(&file);
+	if (status < 0)
+		return text_file_blame(&file, error);
 	if (size == 0 || size > max)
 		return error_set(error, "the first line of %s must be a key of 1 to %zu characters",
 				 path, max);

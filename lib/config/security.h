@@ -4,6 +4,7 @@
 #include "crypto/keys.h"
 #include "table/trie.h"
 
+#define KEY_FILE_MAX_SIZE ((size_t)1 << 20) /* of a PEM key or a secret */
 #define MAX_SIGNERS 4 /* of one record; and likewise the revocations beside it */
 #define MAX_CHILD_KEYS 4
 #define MAX_REFERRAL_KEYS 64

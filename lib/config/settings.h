@@ -9,7 +9,8 @@ struct loader {
 	struct arena *arena;
 	struct error *error;
 	struct source source;
-	void *model; /* what is being loaded */
+	void *model;			    /* what is being loaded */
+	size_t line_files, line_file_bytes; /* read so far */
 };
 
 struct setting;
@@ -87,9 +88,9 @@ int settings_read_mapping(struct loader *loader, const config_setting_t *group,
 struct record mapping_of_rlocs(struct arena *arena, const struct xeid *prefix,
 			       const struct rloc_set *rlocs);
 
-/* Takes the words of one line, of which there is at least one, and then a NULL. */
+/* Takes the words of one line, at least one and then a NULL. It keeps nothing of a bad line. */
 typedef int line_parser(void *model, char **words, struct location location, struct error *error);
 
-/* Reads the file that `value` names, passing over empty lines and # comments. */
+/* Reads the file that `value` names, passing over titles, empty rows and # comments. */
 int line_file_read(struct loader *loader, const config_setting_t *value, line_parser *parse);
 int line_file_rlocs(char **words, struct rloc_set *rlocs, struct error *error);

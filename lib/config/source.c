@@ -1,73 +1,27 @@
 #include "config/source.h"
 
-#include <ctype.h>
-#include <errno.h>
-#include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
+
+#include <rte_common.h>
 
 #include "base/memory.h"
+#include "config/screen.h"
+#include "config/text_file.h"
 
 #define MAX_DEPTH 8
 #define MAX_FILES 4096
 #define MAX_SIZE ((size_t)128 << 20)
-#define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define INCLUDE "@include"
 
-enum lexical_state {
-	IN_CODE,
-	IN_STRING,
-	IN_COMMENT,
-};
-
-struct scanner {
+struct source_reader {
 	struct source *source;
 	struct arena *arena;
 	struct error *error;
-	size_t capacity;
+	struct screen screen;
+	size_t capacity, bytes; /* of the text, and of the files as saved */
 	unsigned int files;
-	enum lexical_state state;
-	size_t comma; /* one more than the offset of a comma that nothing has followed yet, or 0 */
 };
-
-FILE *
-source_open(const char *path, struct error *error)
-{
-	/* Without O_NONBLOCK, opening a FIFO would wait for a writer. */
-	int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-	char start[sizeof(BYTE_ORDER_MARK)] = "";
-	struct stat status;
-	FILE *file;
-
-	if (fd < 0) {
-		error_set(error, "cannot open %s: %s", path, strerror(errno));
-		return NULL;
-	}
-	if (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode) ||
-	    (file = fdopen(fd, "r")) == NULL) {
-		error_set(error, "%s is not a regular file", path);
-		close(fd);
-		return NULL;
-	}
-	if (fread(start, 1, sizeof(start) - 1, file) == 0 || strcmp(start, BYTE_ORDER_MARK) != 0)
-		rewind(file);
-	return file;
-}
-
-int
-source_next_line(FILE *file, char **line, size_t *capacity, struct location *location,
-		 struct error *error)
-{
-	ssize_t size = getline(line, capacity, file);
-
-	if (size < 0)
-		return feof(file) ? 0 : error_set(error, "cannot read on: %s", strerror(errno));
-	location->line++;
-	if (strlen(*line) != (size_t)size)
-		return error_set(error, "the file has NUL bytes; save it as UTF-8");
-	return 1;
-}
 
 const char *
 source_resolve(struct arena *arena, const char *file, const char *path)
@@ -81,83 +35,29 @@ source_resolve(struct arena *arena, const char *file, const char *path)
 	return joined;
 }
 
-/* Steps over a name or a number, and refuses a number that libconfig would wrap. */
-static int
-scan_word(struct scanner *scanner, const char **at)
+static void
+note_origin(struct source *source, struct location from)
 {
-	const char *word = *at;
+	struct source_span last = source->spans[source->span_count - 1];
 
-	while (isalnum((unsigned char)**at) || **at == '_')
-		++*at;
-	if (isdigit((unsigned char)*word) &&
-	    strtoull(word, NULL, tolower(word[1]) == 'x' ? 16 : 10) > INT32_MAX)
-		return error_set(scanner->error, "a number here is above the limit of %d",
-				 INT32_MAX);
-	return 0;
-}
-
-/* Scans one token of code, and moves past it. */
-static int
-scan_code(struct scanner *scanner, const char **at)
-{
-	char *text = scanner->source->text;
-	char first = **at;
-
-	if (first == '#' || strncmp(*at, "//", 2) == 0) {
-		*at += strlen(*at);
-		return 0;
-	}
-	if (strncmp(*at, "/*", 2) == 0) {
-		scanner->state = IN_COMMENT;
-		*at += 2;
-		return 0;
-	}
-	if (first == '@')
-		return error_set(scanner->error, "write " INCLUDE " \"FILE\" on a line of its own");
-	if (scanner->comma != 0 && (first == ')' || first == ']'))
-		text[scanner->comma - 1] = ' ';
-	if (!isspace((unsigned char)first))
-		scanner->comma = first == ',' ? *at - text + 1 : 0;
-	if (isalnum((unsigned char)first))
-		return scan_word(scanner, at);
-	if (first == '"')
-		scanner->state = IN_STRING;
-	++*at;
-	return 0;
+	source->lines++;
+	if (last.from.file != from.file ||
+	    last.from.line + (source->lines - last.first_line) != from.line)
+		ARRAY_APPEND(source->spans, source->span_count,
+			     ((struct source_span){ source->lines, from }));
 }
 
 static int
-scan_line(struct scanner *scanner, const char *at)
+add_line(struct source_reader *reader, const char *line, const struct text_file *file)
 {
-	while (*at != '\0') {
-		if (scanner->state == IN_CODE) {
-			if (scan_code(scanner, &at) < 0)
-				return -1;
-		} else if (scanner->state == IN_STRING) {
-			if (*at == '"')
-				scanner->state = IN_CODE;
-			at += *at == '\\' ? 2 : 1; /* every line ends in a newline */
-		} else if (strncmp(at++, "*/", 2) == 0) {
-			scanner->state = IN_CODE;
-			at++;
-		}
-	}
-	return 0;
-}
+	struct source *source = reader->source;
+	size_t start = source->size, length = strlen(line);
 
-static int
-add_line(struct scanner *scanner, const char *line, struct location location)
-{
-	struct source *source = scanner->source;
-	size_t start = source->size, length = strcspn(line, "\n");
-
+	if (start == 0 || source->text[start - 1] == '\n')
+		note_origin(source, file->location);
 	source->size += length + 1;
-	if (source->size > MAX_SIZE)
-		return error_set(scanner->error,
-				 "the configuration is over %zu MiB; use delegation_files",
-				 MAX_SIZE >> 20);
-	if (source->size >= scanner->capacity) {
-		char *larger = memory_new(scanner->capacity = 2 * source->size);
+	if (source->size >= reader->capacity) {
+		char *larger = memory_new(reader->capacity = 2 * source->size);
 
 		memcpy(larger, source->text, start);
 		free(source->text);
@@ -165,8 +65,24 @@ add_line(struct scanner *scanner, const char *line, struct location location)
 	}
 	memcpy(source->text + start, line, length);
 	source->text[start + length] = '\n';
-	ARRAY_APPEND(source->lines, source->line_count, location);
-	return scan_line(scanner, source->text + start);
+	if (screen_line(&reader->screen, source->text, start, reader->error) < 0)
+		return -1;
+	if (reader->screen.state != IN_STRING)
+		return 0;
+	if (file->ending == ENDS_IN_CRLF)
+		return error_set(reader->error, "the line ends inside a string; close it, or write "
+						"the line break as \\n or \\r\\n");
+	if (file->ending == ENDS_IN_CR)
+		source->text[start + length] = '\r';
+	return 0;
+}
+
+static char *
+skip_blanks(char *text)
+{
+	for (size_t size; (size = text_blank_size(text)) > 0;)
+		text += size;
+	return text;
 }
 
 /* The file that a line includes, or NULL if it is no @include. Cuts the line short. */
@@ -175,80 +91,103 @@ included_path(char *line)
 {
 	char *open, *close, *rest;
 
-	line += strspn(line, " \t");
+	line = skip_blanks(line);
 	if (strncmp(line, INCLUDE, strlen(INCLUDE)) != 0)
 		return NULL;
-	open = line + strlen(INCLUDE);
-	open += strspn(open, " \t");
+	open = skip_blanks(line + strlen(INCLUDE));
 	close = *open == '"' ? strchr(open + 1, '"') : NULL;
 	if (close == NULL)
 		return NULL;
-	rest = close + 1 + strspn(close + 1, " \t\r\n");
+	rest = skip_blanks(close + 1);
 	if (*rest != '\0' && *rest != '#' && strncmp(rest, "//", 2) != 0)
 		return NULL;
 	*close = '\0';
 	return open + 1;
 }
 
-static int read_file(struct scanner *scanner, const char *path, unsigned int depth);
+static int read_file(struct source_reader *reader, const char *path, unsigned int depth);
 
 static int
-take_line(struct scanner *scanner, char *line, struct location location, unsigned int depth)
+take_line(struct source_reader *reader, char *line, const struct text_file *file,
+	  unsigned int depth)
 {
-	const char *path = scanner->state == IN_CODE ? included_path(line) : NULL;
+	const char *path = reader->screen.state == IN_CODE ? included_path(line) : NULL;
 
 	if (path == NULL)
-		return add_line(scanner, line, location);
-	if (depth == MAX_DEPTH || ++scanner->files > MAX_FILES)
-		return error_set(scanner->error, "includes are limited to %d levels and %d files",
+		return add_line(reader, line, file);
+	if (depth == MAX_DEPTH || ++reader->files > MAX_FILES)
+		return error_set(reader->error, "includes are limited to %d levels and %d files",
 				 MAX_DEPTH, MAX_FILES);
-	return read_file(scanner, source_resolve(scanner->arena, location.file, path), depth + 1);
+	return read_file(reader, source_resolve(reader->arena, file->location.file, path),
+			 depth + 1);
 }
 
 static int
-read_file(struct scanner *scanner, const char *path, unsigned int depth)
+read_lines(struct source_reader *reader, struct text_file *file, unsigned int depth)
 {
-	FILE *file = source_open(path, scanner->error);
-	struct location location = { path, 0 };
-	size_t capacity = 0;
-	char *line = NULL;
-	int status = 0;
+	unsigned int whole_lines = 0; /* up to the last that did not end in a string or comment */
+	char *line;
+	int status;
 
-	if (file == NULL)
-		return -1;
-	while (status == 0 &&
-	       (status = source_next_line(file, &line, &capacity, &location, scanner->error)) > 0)
-		status = take_line(scanner, line, location, depth);
+	while ((status = text_file_next(file, &line, reader->error)) > 0) {
+		if (take_line(reader, line, file, depth) < 0)
+			return -1;
+		if (reader->screen.state == IN_CODE)
+			whole_lines = file->location.line;
+	}
+	if (status < 0 || reader->screen.state == IN_CODE)
+		return status;
 	/* libconfig would take either as the end of the file, and lose what came after. */
-	if (status == 0 && scanner->state != IN_CODE)
-		status = error_set(scanner->error, "the file ends inside a %s",
-				   scanner->state == IN_STRING ? "string" : "comment");
-	free(line);
-	fclose(file);
-	return status < 0 ? error_wrap(scanner->error, "%s:%u", path, location.line) : 0;
+	file->location.line = whole_lines + 1;
+	return error_set(reader->error, "the file ends inside a %s, which is open from here on",
+			 reader->screen.state == IN_STRING ? "string" : "comment");
+}
+
+static int
+read_file(struct source_reader *reader, const char *path, unsigned int depth)
+{
+	struct text_file file;
+	int status;
+
+	if (text_file_open(&file, path, MAX_SIZE, SIZE_MAX, reader->error) < 0)
+		return -1;
+	reader->bytes += file.size;
+	if (reader->bytes > MAX_SIZE)
+		status = error_set(reader->error,
+				   "the configuration is over %zu MiB; use delegation_files",
+				   MAX_SIZE >> 20);
+	else if ((status = read_lines(reader, &file, depth)) < 0)
+		text_file_blame(&file, reader->error);
+	text_file_close(&file);
+	return status;
 }
 
 int
 source_read(struct source *source, const char *path, struct arena *arena, struct error *error)
 {
-	struct scanner scanner = { .source = source, .arena = arena, .error = error };
+	struct source_reader reader = { .source = source, .arena = arena, .error = error };
 
 	*source = (struct source){ .text = memory_new(1) };
 	path = arena_string(arena, path);
-	/* Line 0 stands for the file as a whole. */
-	ARRAY_APPEND(source->lines, source->line_count, ((struct location){ path, 1 }));
-	return read_file(&scanner, path, 0);
+	ARRAY_APPEND(source->spans, source->span_count, ((struct source_span){ 0, { path, 1 } }));
+	return read_file(&reader, path, 0);
 }
 
 void
 source_release(struct source *source)
 {
 	free(source->text);
-	free(source->lines);
+	free(source->spans);
 }
 
 struct location
 source_locate(const struct source *source, unsigned int line)
 {
-	return source->lines[line < source->line_count ? line : source->line_count - 1];
+	const struct source_span *span = source->spans;
+
+	line = RTE_MIN(line, source->lines);
+	for (size_t count = source->span_count; count > 1; count -= count / 2)
+		if (span[count / 2].first_line <= line)
+			span += count / 2;
+	return (struct location){ span->from.file, span->from.line + (line - span->first_line) };
 }
