@@ -4,6 +4,7 @@
 #include <rte_common.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "config/sections.h"
 #include "config/text_file.h"
 
@@ -17,8 +18,11 @@ key_load(const char *path, struct public_key *public, struct private_key **priva
 	FILE *file;
 	int status;
 
-	if (text == NULL)
+	if (text == NULL) {
+		text_append(error->text, sizeof(error->text),
+			    " (expected an RSA key in PEM form, with no passphrase)");
 		return -1;
+	}
 	file = fmemopen(text, strlen(text), "r");
 	if (file == NULL)
 		memory_exhausted(0);

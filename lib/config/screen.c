@@ -48,15 +48,26 @@ scan_word(struct screen *screen, char **at, struct error *error)
 }
 
 static int
+open_string(struct screen *screen, struct error *error)
+{
+	bool in_list = screen->levels[screen->depth].is_list;
+
+	screen->state = IN_STRING;
+	/* libconfig would join the two. */
+	if (screen->previous == '"' && in_list)
+		return error_set(error, "a comma is missing between two strings");
+	/* It never frees a string that it did not expect. */
+	if (screen->previous == '\0' || strchr(in_list ? "([," : "=:\"", screen->previous) == NULL)
+		return error_set(error, "syntax error: a string is out of place");
+	return count_value(screen, error);
+}
+
+static int
 scan_punctuation(struct screen *screen, char *text, const char *at, struct error *error)
 {
 	switch (*at) {
 	case '"':
-		screen->state = IN_STRING;
-		/* libconfig would join the two. */
-		if (screen->previous == '"' && screen->levels[screen->depth].is_list)
-			return error_set(error, "a comma is missing between two strings");
-		return count_value(screen, error);
+		return open_string(screen, error);
 	case '{':
 	case '(':
 	case '[':

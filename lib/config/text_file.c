@@ -231,15 +231,14 @@ text_file_next(struct text_file *file, char **line, struct error *error)
 	file->location.line++;
 	*line = file->text.bytes + file->text.start;
 	end = *line + length;
-	file->ending = *end == '\r' ? ENDS_IN_CR : ENDS_IN_LF;
+	file->ending = *end == '\n' ? ENDS_IN_LF : ENDS_WITH_FILE;
 	if (*end == '\r') {
 		/* Windows writes CRLF as CR CR LF to a file that is open as text. */
 		size_t returns = end[1] == '\r' ? 2 : 1;
 
-		if (end[returns] == '\n') {
-			file->ending = ENDS_IN_CRLF;
+		file->ending = end[returns] == '\n' ? ENDS_IN_CRLF : ENDS_IN_CR;
+		if (file->ending == ENDS_IN_CRLF)
 			length += returns;
-		}
 	}
 	file->text.start += length + (*end != '\0');
 	*end = '\0';
@@ -265,7 +264,9 @@ text_file_load(const char *path, size_t max_size, struct error *error)
 	make_room(&whole, file.size);
 	while ((status = text_file_next(&file, &line, error)) > 0) {
 		make_room(&whole, strlen(line) + 1);
-		whole.end = stpcpy(stpcpy(whole.bytes + whole.end, line), "\n") - whole.bytes;
+		whole.end = stpcpy(whole.bytes + whole.end, line) - whole.bytes;
+		if (file.ending != ENDS_WITH_FILE)
+			whole.bytes[whole.end++] = '\n';
 	}
 	text_file_close(&file);
 	if (status == 0)

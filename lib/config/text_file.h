@@ -10,7 +10,8 @@
 #include "config/config.h"
 
 enum line_ending {
-	ENDS_IN_LF, /* or with the file */
+	ENDS_WITH_FILE,
+	ENDS_IN_LF,
 	ENDS_IN_CRLF,
 	ENDS_IN_CR,
 };
@@ -44,7 +45,7 @@ int text_file_next(struct text_file *file, char **line, struct error *error);
 /* Puts "FILE:LINE: " before the error, and returns -1. */
 int text_file_blame(const struct text_file *file, struct error *error);
 
-/* A whole file, with LF after each line, or NULL. The caller frees it. */
+/* A whole file, with LF for each line ending, or NULL. The caller frees it. */
 char *text_file_load(const char *path, size_t max_size, struct error *error);
 
 /* The size of the blank at `text`, or 0. Those that editors and web pages leave unseen count too.

@@ -124,6 +124,7 @@ def traps(lab):
         (keyed('key = "a\0b"'), "NUL bytes"),
         (keyed('keys = [ "old" /* , */ "new" ]'), "a comma is missing"),
         (keyed('key = "a\r\nb"'), "ends inside a string"),
+        (keyed('key "a"'), "a string is out of place"),
         (keyed("key = “a”"), "curly"),
         (keyed('key = "a"').replace('"a"', '"caf\udce9"', 1), "printable ASCII"),
         ('dataplane = { ports = ( { device = "caf\udce9"; } ); };', "not UTF-8"),

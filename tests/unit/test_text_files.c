@@ -30,15 +30,15 @@ short_files_are_read_or_refused_with_their_line(void)
 	static const struct {
 		const char *bytes;
 		size_t size;
-		const char *start; /* of the result */
+		const char *start; /* of the error, or else all of the text */
 	} cases[] = {
-		{ BYTES("a\r\nb\rc\r\r\nd\r\re"), "a\nb\nc\nd\n\ne\n" },
-		{ BYTES("\xef\xbb\xbfk\xe9y"), "k\xe9y\n" },
-		{ BYTES("\xff\xfekey"), "\xff\xfekey\n" },
-		{ BYTES("\xff\xfek\0\xe9\0"), "k\xc3\xa9\n" },
-		{ BYTES("k\0"), "k\n" },
-		{ BYTES("\0k"), "k\n" },
-		{ BYTES("\xff\xfe\0\0k\0\0\0"), "k\n" },
+		{ BYTES("a\r\nb\rc\r\r\nd\r\re"), "a\nb\nc\nd\n\ne" },
+		{ BYTES("\xef\xbb\xbfk\xe9y"), "k\xe9y" },
+		{ BYTES("\xff\xfekey"), "\xff\xfekey" },
+		{ BYTES("\xff\xfek\0\xe9\0"), "k\xc3\xa9" },
+		{ BYTES("k\0"), "k" },
+		{ BYTES("\0k"), "k" },
+		{ BYTES("\xff\xfe\0\0k\0\0\0"), "k" },
 		{ BYTES("ab\ncd\0ef\n"), "text:2: this cannot be read as text" },
 		{ BYTES("saved as UTF-8\n\xff\xfez\0"), "text:2: this cannot be read as text" },
 		{ BYTES("\xff\xfek\0\n\0\0\0"), "text:2: this cannot be read as text" },
@@ -49,8 +49,9 @@ short_files_are_read_or_refused_with_their_line(void)
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		char *text = loaded(cases[i].bytes, cases[i].size);
 
-		CHECK(strncmp(text, cases[i].start, strlen(cases[i].start)) == 0, "%zu gave %s", i,
-		      text);
+		CHECK(strncmp(text, cases[i].start, strlen(cases[i].start) + !strchr(text, ':')) ==
+			      0,
+		      "%zu gave %s", i, text);
 		free(text);
 	}
 }
