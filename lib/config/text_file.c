@@ -171,6 +171,8 @@ text_file_open(struct text_file *file, const char *path, size_t max_size, size_t
 				    .max_size = max_size,
 				    .max_line = max_line,
 				    .converter = NO_CONVERTER };
+	make_room(&file->raw, BLOCK);
+	make_room(&file->text, 2 * BLOCK);
 	if (open_regular(file, error) == 0 && read_block(file, error) == 0 &&
 	    start_decoding(file, error) == 0)
 		return 0;
