@@ -27,8 +27,9 @@ programs=()
 for folder in app/*; do
 	programs+=("$build/bin/${folder#app/}")
 done
-[ ! -e scripts/ddtd-setup ] || programs+=(scripts/ddtd-setup)
+programs+=(scripts/ddtd-setup)
 install -D -t "$root/bin" "${programs[@]}"
+install -D -m 644 -t "$root/share/ddtd/ddtd_setup" scripts/ddtd_setup/*.py
 
 completions=$root/share/bash-completion/completions
 install -D -m 644 $here/completion.bash "$completions/ddtd"

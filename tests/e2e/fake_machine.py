@@ -1,17 +1,10 @@
 """A server's /sys, /proc and /dev in a folder, with as much of a kernel as ddtd-setup meets."""
 
 import errno
-import importlib.machinery
-import importlib.util
 import os
-import sys
 from pathlib import Path
 
-SCRIPT = Path(__file__).parents[2] / "scripts/ddtd-setup"
-_loader = importlib.machinery.SourceFileLoader("ddtd_setup", str(SCRIPT))
-ddtd_setup = sys.modules["ddtd_setup"] = importlib.util.module_from_spec(
-    importlib.util.spec_from_loader("ddtd_setup", _loader))
-_loader.exec_module(ddtd_setup)
+from ddtd_setup.host import Host, User, describe
 
 PCI = "/sys/bus/pci/devices"
 UPLINK, X710, E810, MLX5, DISK = (f"0000:{bus}:00.0" for bus in ("01", "3b", "af", "d8", "02"))
@@ -24,7 +17,7 @@ def pages(node, kind="nr"):
     return f"/sys/devices/system/node/node{node}/hugepages/hugepages-2048kB/{kind}_hugepages"
 
 
-class FakeMachine(ddtd_setup.Host):
+class FakeMachine(Host):
     """Two NUMA nodes of four cores. No command that it is given is run."""
 
     def __init__(self, root):
@@ -91,10 +84,10 @@ class FakeMachine(ddtd_setup.Host):
         return True
 
     def user(self, name):
-        return ddtd_setup.User(name, USER_ID, USER_ID, [USER_ID])
+        return User(name, USER_ID, USER_ID, [USER_ID])
 
     def perform(self, step):
-        self.performed.append(ddtd_setup.describe(step))
+        self.performed.append(describe(step))
         super().perform(step)
 
     def write(self, name, text):

@@ -70,6 +70,15 @@ def test_the_examples_comments_are_valid_too(bare_lab):
     assert bare_lab.here.run(bare_lab.bin / "ddtd", "--check", "-c", path).stderr == ""
 
 
+def test_ddtd_setup_finds_its_modules_ddtd_and_the_profiles(bare_lab, prefix):
+    program = prefix / "bin/ddtd-setup"
+    done = bare_lab.here.run(program, "check", "-c", prefix / "etc/ddtd/ddtd.conf")
+
+    assert "there are no ports" in done.stdout
+    assert bare_lab.here.run(program, check=False).returncode == 2
+    assert not list(prefix.rglob("__pycache__"))
+
+
 def test_installing_again_keeps_the_configuration(tmp_path):
     config = tmp_path / "opt/lisp/etc/ddtd/ddtd.conf"
     config.parent.mkdir(parents=True)

@@ -1,11 +1,10 @@
 """ddtd-setup on a fake machine. `make test-vm` runs it on a real kernel."""
 
-import shutil
-
 import pytest
 
-from fake_machine import (DISK, E810, FIRMWARE, MLX5, PCI, PMDS, SCRIPT, UPLINK, USER_ID, X710,
-                          FakeMachine, ddtd_setup, pages)
+from ddtd_setup.cli import main
+from fake_machine import (DISK, E810, FIRMWARE, MLX5, PCI, PMDS, UPLINK, USER_ID, X710, FakeMachine,
+                          pages)
 from settings import config_text, site
 
 XDP = "net_af_xdp0,iface=eth1"
@@ -22,7 +21,7 @@ def setup(bare_lab, machine, capsys):
         ports = [{"device": device} for device in devices]
         path = bare_lab.write("ddtd.conf", config_text(
             {"listen": ["192.0.2.1"], "dataplane": {"ports": ports, **dataplane}, **settings}))
-        actual = ddtd_setup.main(
+        actual = main(
             [*words.split(), "-c", str(path), "--ddtd", str(bare_lab.bin / "ddtd")], machine)
         output = "".join(capsys.readouterr())
         assert actual == status, output
@@ -179,15 +178,3 @@ def test_list_shows_each_nic_and_a_bad_configuration_is_named(setup):
         [X710, "eth1", "i40e", "i40e", "0", "0-3"]]
     assert [row[3] for row in rows[2:]] == ["ice", "mlx5"]
     assert "ddtd.conf:" in setup("check", status=1, idle="never")
-
-
-def test_an_installed_copy_finds_ddtd_and_the_profiles(bare_lab):
-    prefix = bare_lab.folder / "usr"
-    shutil.copytree(SCRIPT.parents[1] / "drivers-config", prefix / "share/ddtd/drivers-config")
-    (prefix / "bin").mkdir()
-    (prefix / "bin/ddtd").symlink_to(bare_lab.bin / "ddtd")
-    program = shutil.copy(SCRIPT, prefix / "bin")
-    config = bare_lab.write("ddtd.conf", 'listen = [ "127.0.0.1" ];\n')
-
-    assert "there are no ports" in bare_lab.here.run(program, "check", "-c", config).stdout
-    assert bare_lab.here.run(program, check=False).returncode == 2
