@@ -21,8 +21,9 @@
  * size. This has room for anything that would fit a jumbo frame.
  */
 #define AF_PACKET_FRAME 12288U
-#define AF_PACKET_OWN_FRAME 2048U /* its default */
-#define AF_PACKET_OVERHEAD 96U
+#define AF_PACKET_OWN_FRAME 2048U				/* its default */
+#define AF_PACKET_MAX_FRAME (UINT16_MAX - RTE_PKTMBUF_HEADROOM) /* what an mbuf can hold */
+#define AF_PACKET_OVERHEAD 96U /* the kernel's header in each frame, and Ethernet's */
 #define XDP_HEADROOM 256U
 #define FRAME_OVERHEAD 64U /* Ethernet, two tags, the CRC, and a header such as virtio's */
 #define BUFFER_STEP 1024U  /* igb and ixgbe round a buffer's size down to this */
@@ -56,14 +57,16 @@ swap_setting(const struct device *device, size_t which, int value)
 	return done ? old - '0' : -1;
 }
 
-/* The value of one of the device's options, or NULL. It ends at a comma or the end. */
+/* An option's value, which ends at a comma or the end; or NULL. As in drivers, the last counts. */
 static const char *
 find_option(const struct device *device, const char *name)
 {
+	const char *value = NULL;
+
 	for (const char *at = device->arguments; (at = strchr(at, ',')) != NULL;)
 		if (strncmp(++at, name, strlen(name)) == 0 && at[strlen(name)] == '=')
-			return at + strlen(name) + 1;
-	return NULL;
+			value = at + strlen(name) + 1;
+	return value;
 }
 
 const char *
@@ -74,20 +77,26 @@ device_secret(const char *arguments)
 	return option != NULL ? option + strlen(SECRET_OPTION) : NULL;
 }
 
-static void
-complete_af_packet(struct device *device, unsigned int workers)
+/* The driver copies each frame into an mbuf without checking that it fits. */
+static int
+complete_af_packet(struct device *device, unsigned int workers, struct error *error)
 {
 	const char *size = find_option(device, "framesz");
-	uint32_t room = AF_PACKET_FRAME;
+	uint32_t frame = AF_PACKET_OWN_FRAME;
 
 	if (find_option(device, "qpairs") == NULL)
 		text_append(device->arguments, sizeof(device->arguments), ",qpairs=%u", workers);
-	if (size != NULL)
-		text_scan_number(&size, UINT16_MAX - RTE_PKTMBUF_HEADROOM, &room);
-	else if (find_option(device, "blocksz") == NULL)
+	if (size != NULL && !text_scan_number(&size, AF_PACKET_MAX_FRAME, &frame))
+		return error_set(error, "framesz must be a number of at most %u",
+				 AF_PACKET_MAX_FRAME);
+	if (size == NULL && find_option(device, "blocksz") == NULL) {
+		frame = AF_PACKET_FRAME;
 		text_append(device->arguments, sizeof(device->arguments), ",framesz=%u,blocksz=%u",
-			    room, room);
-	device->frame_room = RTE_MAX(device->frame_room, room);
+			    frame, frame);
+	}
+	device->af_packet_frame = frame;
+	device->frame_room = RTE_MAX(device->frame_room, frame);
+	return 0;
 }
 
 struct survey {
@@ -189,23 +198,11 @@ device_claim(struct device *device, const char *text, unsigned int workers, stru
 	device->fixed_queues =
 		driven_by(device, "net_af_packet") || driven_by(device, "net_af_xdp");
 
-	if (driven_by(device, "net_af_packet"))
-		complete_af_packet(device, workers);
-	if (device->fixed_queues && claim_interface(device, error) < 0)
+	if ((driven_by(device, "net_af_packet") &&
+	     complete_af_packet(device, workers, error) < 0) ||
+	    (device->fixed_queues && claim_interface(device, error) < 0))
 		return error_wrap(error, "device %s", device->name);
 	return 0;
-}
-
-/* A longer frame would be cut short. */
-static uint32_t
-af_packet_frame(const struct device *device)
-{
-	const char *size = find_option(device, "framesz");
-	uint32_t frame = AF_PACKET_OWN_FRAME;
-
-	if (size != NULL)
-		text_scan_number(&size, UINT32_MAX, &frame);
-	return frame;
 }
 
 int
@@ -218,7 +215,7 @@ device_set_mtu(struct device *device, unsigned int mtu, struct error *error)
 			: RTE_ALIGN_CEIL(mtu + FRAME_OVERHEAD, BUFFER_STEP);
 
 	if (driven_by(device, "net_af_packet") &&
-	    af_packet_frame(device) < mtu + AF_PACKET_OVERHEAD)
+	    device->af_packet_frame < mtu + AF_PACKET_OVERHEAD)
 		return error_set(error, "device %s: an mtu of %u needs a framesz of at least %u",
 				 device->name, mtu, mtu + AF_PACKET_OVERHEAD);
 	device->frame_room = RTE_MAX(device->frame_room, room);

@@ -13,8 +13,9 @@ struct device {
 	char name[DEVICE_TEXT_SIZE];	  /* as DPDK knows it */
 	char arguments[DEVICE_TEXT_SIZE]; /* the name and its options, for the EAL */
 	bool is_virtual;
-	bool fixed_queues; /* it spreads frames over all its queues, so all must be read */
-	unsigned int frame_room;
+	bool fixed_queues;	 /* it spreads frames over all its queues, so all must be read */
+	unsigned int frame_room; /* in each mbuf */
+	unsigned int af_packet_frame; /* its framesz, to which longer frames are cut */
 
 	/* The kernel's interface, if there is one, and how it was before. */
 	char interface[IF_NAMESIZE];

@@ -157,8 +157,11 @@ def test_the_pool_grows_with_the_descriptors(net):
 @pytest.mark.parametrize("port, options, message", [
     ({"device": "net_memif0,socket=ddtd-mtu", "mtu": 9000}, [], "takes an mtu of at most"),
     ({"device": DEVICES["af_packet"] + ",framesz=2048", "mtu": 9000}, [], "needs a framesz of"),
+    ({"device": DEVICES["af_packet"] + ",framesz=65536,blocksz=65536"}, [], "at most 65407"),
+    ({"device": DEVICES["af_packet"] + ",framesz=2048,framesz=65536,blocksz=65536"}, [],
+     "at most 65407"),
     ({"device": DEVICES["af_packet"]}, ["-m", "40"], "MiB for the buffers of net_af_packet0; give"),
-], ids=["mtu", "framesz", "memory"])
+], ids=["mtu", "framesz", "framesz beyond an mbuf", "framesz twice", "memory"])
 def test_what_a_device_lacks_is_said_in_one_line(net, port, options, message):
     host = net.plug(Host(net.lab, "host"))
     path = net.lab.write("ddtd.conf", config_text(
