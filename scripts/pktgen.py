@@ -37,6 +37,8 @@ LOCAL_DELEGATIONS = 10_000
 
 PCAP_HEADER_SIZE, PCAP_RECORD = 24, struct.Struct("=8xI4x")
 MIN_FRAME, WIRE_OVERHEAD = 60, 24  # the overhead is CRC, preamble and gap
+ETHERNET_SIZE = 14
+SOURCE_FIELD = {4: (12, 4), 6: (8, 16)}  # its offset and size, by IP version
 MAX_BURST = 32
 PKTGEN_MEMORY_MB = 1536  # without hugepages, and besides the requests
 REQUEST_MEMORY = 1024
@@ -229,8 +231,9 @@ def local_config(lab: Lab) -> Path:
 
 def ends_of(frame: bytes) -> tuple[str, str]:
     """The source and destination addresses."""
-    start, size = (26, 4) if frame[14] >> 4 == 4 else (22, 16)
-    source, destination = (ipaddress.ip_address(frame[at:at + size])
+    packet = frame[ETHERNET_SIZE:]
+    start, size = SOURCE_FIELD[packet[0] >> 4]
+    source, destination = (ipaddress.ip_address(packet[at:at + size])
                            for at in (start, start + size))
     return str(source), str(destination)
 

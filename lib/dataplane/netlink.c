@@ -121,8 +121,7 @@ netlink_add_address(unsigned int ifindex, const struct ip_addr *ip, unsigned int
 	struct ifaddrmsg address = {
 		.ifa_family = family_of(ip),
 		.ifa_prefixlen = length,
-		/* A tentative address cannot be bound, and anycast ones are duplicates by design.
-		 */
+		/* A tentative address cannot be bound, and anycast ones are duplicates. */
 		.ifa_flags = ip_is_v4(ip) ? 0 : IFA_F_NODAD,
 		.ifa_index = ifindex,
 	};

@@ -18,7 +18,7 @@ enum trait {
 	/* A virtual function, whose host may ignore a request for all multicast. */
 	UNTRUSTED = 4,
 	POWER_OF_TWO_QUEUES = 8,
-	/* Before the X550, an entry of the redirection table has four bits. */
+	/* Before the X550, RSS reaches only 16 queues. The driver accepts more, which stay idle. */
 	NARROW_TABLE = 16,
 };
 

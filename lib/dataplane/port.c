@@ -12,7 +12,9 @@
 #define AF_XDP_RING 2048 /* net_af_xdp keeps this many mbufs, whatever it is asked for */
 #define RING_SIZE 1024U
 #define POOL_CACHE 256U
-#define MBUF_OVERHEAD 512U
+#define MBUF_OVERHEAD 512U /* its header and headroom, and the pool's padding */
+#define OTHER_SENDERS 3U   /* the control core, the bridge and the signer */
+#define LIKELY_FIXED_QUEUES 16U
 
 int
 port_claim(struct port *port, const struct port_config *config, unsigned int workers,
@@ -37,7 +39,8 @@ port_borrows(const struct port *port, unsigned int workers)
 static unsigned int
 pool_size(const struct port *port, unsigned int queues, unsigned int workers, unsigned int lent)
 {
-	unsigned int threads = workers + 3, each = port->rx_descriptors + port->tx_descriptors;
+	unsigned int threads = workers + OTHER_SENDERS,
+		     each = port->rx_descriptors + port->tx_descriptors;
 
 	if (port->device.is_virtual)
 		each = RTE_MAX(each, 2U * AF_XDP_RING);
@@ -48,10 +51,10 @@ size_t
 port_memory(const struct port *port, unsigned int workers, unsigned int lent)
 {
 	/* A device with fixed queues may have more of them than there are workers. */
-	unsigned int queues = port->device.fixed_queues ? RTE_MAX(workers, 16U) : workers;
+	unsigned int queues =
+		port->device.fixed_queues ? RTE_MAX(workers, LIKELY_FIXED_QUEUES) : workers;
 
-	/* Twice over, since objects are kept from crossing pages. What is not used is not touched.
-	 */
+	/* Twice over, since objects may not cross pages. What is not used is not touched. */
 	return (size_t)2 * pool_size(port, queues, workers, lent) *
 	       (port->device.frame_room + MBUF_OVERHEAD);
 }

@@ -7,7 +7,11 @@
 #define BACKLOG 1024
 #define KEEPALIVE_PROBES 3
 
-/* Linux 6.7's interface to TCP-AO, which older headers lack. */
+/* HMAC-SHA-1-96, which RFC 5926 makes mandatory. */
+#define AO_ALGORITHM "hmac(sha1)"
+#define AO_MAC_SIZE 12
+
+/* TCP_AO_ADD_KEY and struct tcp_ao_add, which <linux/tcp.h> lacks before Linux 6.7. */
 #define OPTION_TCP_AO_ADD_KEY 38
 struct ao_key {
 	_Alignas(8) struct sockaddr_storage address;
@@ -18,6 +22,7 @@ struct ao_key {
 	uint8_t prefix_length, send_id, receive_id, mac_size, key_flags, key_size;
 	uint8_t key[TCP_KEY_MAX];
 };
+_Static_assert(sizeof(struct ao_key) == 288, "the size of struct tcp_ao_add");
 
 static int
 add_key(int fd, const struct tcp_key *key)
@@ -27,12 +32,11 @@ add_key(int fd, const struct tcp_key *key)
 	struct tcp_md5sig md5 = { .tcpm_flags = TCP_MD5SIG_FLAG_PREFIX,
 				  .tcpm_prefixlen = length,
 				  .tcpm_keylen = size };
-	/* HMAC-SHA-1-96, which RFC 5926 makes mandatory. */
-	struct ao_key ao = { .algorithm = "hmac(sha1)",
+	struct ao_key ao = { .algorithm = AO_ALGORITHM,
 			     .prefix_length = length,
 			     .send_id = key->id,
 			     .receive_id = key->id,
-			     .mac_size = 12,
+			     .mac_size = AO_MAC_SIZE,
 			     .key_size = size };
 	union socket_address address;
 	socklen_t address_size = endpoint_to_socket(&peers, &address);
@@ -87,7 +91,7 @@ open_bound(const struct endpoint *own, const struct transport_options *options, 
 	if (fd < 0 && options->sctp && (errno == EPROTONOSUPPORT || errno == ESOCKTNOSUPPORT))
 		return error_set(error, "this kernel has no SCTP; try 'modprobe sctp'");
 	if (fd < 0)
-		return error_set(error, "cannot open a %s socket: %s", name, strerror(errno));
+		return error_set(error, "cannot open a socket for %s: %s", name, strerror(errno));
 	if (add_keys(fd, &own->ip, options, error) < 0)
 		return give_up(fd);
 	setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int));

@@ -6,8 +6,8 @@
 #include "config/config.h"
 #include "wire/stream.h"
 
-#define TRANSPORT_READ_SIZE \
-	16384 /* as much as one connection gets read before the next has a turn */
+/* As much as is read from one connection before the next has a turn. */
+#define TRANSPORT_READ_SIZE 16384
 
 struct transport_options {
 	bool sctp;
@@ -23,11 +23,9 @@ int transport_listen(const struct ip_addr *address, const struct transport_optio
 int transport_connect(const struct ip_addr *from, const struct ip_addr *to,
 		      const struct transport_options *options, struct error *error);
 
-/* Has the kernel give up on a TCP peer that has been silent this long. SCTP has its own heartbeat.
- */
+/* Has the kernel give up on a TCP peer that is silent this long. SCTP has its own heartbeat. */
 void transport_watch(int fd, unsigned int timeout_s);
 
-/* These return how many bytes were moved, which may be none; or -1, and why the connection is over.
- */
+/* These return the bytes moved, which may be none; or -1, and why the connection is over. */
 ssize_t transport_read(int fd, uint8_t buffer[TRANSPORT_READ_SIZE], const char **why);
 ssize_t transport_write(int fd, const struct byte_queue *queue, const char **why);

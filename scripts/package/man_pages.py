@@ -69,8 +69,8 @@ def from_help(text: str) -> Iterator[str]:
     yield ".SH DESCRIPTION"
     in_options = False
     for line in text[usage.end():].splitlines():
-        if line.startswith("  {") or line.endswith(("arguments:", "options:")):
-            continue  # argparse's headings, and its second list of the verbs
+        if line.endswith(("arguments:", "options:")):
+            continue  # argparse's headings
         entry = ENTRY.match(line)
         if entry and entry[1].startswith("-") and not in_options:
             in_options = True
