@@ -25,6 +25,8 @@
 #define AF_PACKET_MAX_FRAME (UINT16_MAX - RTE_PKTMBUF_HEADROOM) /* what an mbuf can hold */
 #define AF_PACKET_OVERHEAD 96U /* the kernel's header in each frame, and Ethernet's */
 #define XDP_HEADROOM 256U
+/* An mbuf's header and headroom, and a cache line each for the pool's header and padding. */
+#define XDP_MBUF_OVERHEAD 384U
 #define FRAME_OVERHEAD 64U /* Ethernet, two tags, the CRC, and a header such as virtio's */
 #define BUFFER_STEP 1024U  /* igb and ixgbe round a buffer's size down to this */
 #define SECRET_OPTION ",secret="
@@ -209,11 +211,14 @@ int
 device_set_mtu(struct device *device, unsigned int mtu, struct error *error)
 {
 	/* An AF_XDP buffer must fit a page, so it is not rounded up far. */
+	unsigned int xdp_most = getpagesize() - XDP_MBUF_OVERHEAD - XDP_HEADROOM - FRAME_OVERHEAD;
 	unsigned int room =
 		driven_by(device, "net_af_xdp")
 			? RTE_ALIGN_CEIL(mtu + FRAME_OVERHEAD + XDP_HEADROOM, RTE_CACHE_LINE_SIZE)
 			: RTE_ALIGN_CEIL(mtu + FRAME_OVERHEAD, BUFFER_STEP);
 
+	if (driven_by(device, "net_af_xdp") && mtu > xdp_most)
+		return error_set(error, "%s takes an mtu of at most %u", device->name, xdp_most);
 	if (driven_by(device, "net_af_packet") &&
 	    device->af_packet_frame < mtu + AF_PACKET_OVERHEAD)
 		return error_set(error, "device %s: an mtu of %u needs a framesz of at least %u",

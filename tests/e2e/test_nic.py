@@ -130,7 +130,7 @@ def test_the_twin_of_a_port_on_a_vlan_answers_arp_in_a_padded_frame(net):
     assert (vlan, frame[28:32], frame[42:]) == (VLAN, socket.inet_aton(node.rloc), bytes(18))
 
 
-@pytest.mark.parametrize("driver, mtu, count", [("af_packet", 9000, 142), ("af_xdp", 3000, 104)])
+@pytest.mark.parametrize("driver, mtu, count", [("af_packet", 9000, 142), ("af_xdp", 3392, 118)])
 def test_a_jumbo_register_and_its_notify_stay_on_the_port(net, mtu, count):
     records = [mapping(f"10.1.{number}.0/24", "203.0.113.1") for number in range(count)]
     assert len(lisp.MapRegister(records).encode(KEY)) >= min(4000, mtu - 100)
@@ -156,12 +156,13 @@ def test_the_pool_grows_with_the_descriptors(net):
 
 @pytest.mark.parametrize("port, options, message", [
     ({"device": "net_memif0,socket=ddtd-mtu", "mtu": 9000}, [], "takes an mtu of at most"),
+    ({"device": DEVICES["af_xdp"], "mtu": 3393}, [], "takes an mtu of at most 3392"),
     ({"device": DEVICES["af_packet"] + ",framesz=2048", "mtu": 9000}, [], "needs a framesz of"),
     ({"device": DEVICES["af_packet"] + ",framesz=65536,blocksz=65536"}, [], "at most 65407"),
     ({"device": DEVICES["af_packet"] + ",framesz=2048,framesz=65536,blocksz=65536"}, [],
      "at most 65407"),
     ({"device": DEVICES["af_packet"]}, ["-m", "40"], "MiB for the buffers of net_af_packet0; give"),
-], ids=["mtu", "framesz", "framesz beyond an mbuf", "framesz twice", "memory"])
+], ids=["mtu", "xdp mtu", "framesz", "framesz beyond an mbuf", "framesz twice", "memory"])
 def test_what_a_device_lacks_is_said_in_one_line(net, port, options, message):
     host = net.plug(Host(net.lab, "host"))
     path = net.lab.write("ddtd.conf", config_text(
