@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from bench_common import Options, Report, Run, cable, ddtperf, resident_bytes, take_turns
+from bench_common import Options, Report, Run, Server, cable, ddtperf, resident_bytes, take_turns
 from lab import Daemon, Lab, LabError, Process, wait_for
 from libconfig import config_text
 from oor import KEY, Oor, unpack
@@ -161,10 +161,11 @@ class Bench:
 
 def run_registers(bench: Bench, report: Report) -> None:
     baseline = "Open Overlay Router"
-    runs = take_turns(bench.options, {
+    servers: dict[str, Server[None]] = {
         baseline: bench.oor_server, "ddtd on sockets": bench.ddtd_on_sockets,
         "ddtd on sockets, with state_dir": lambda: bench.ddtd_on_sockets(saving=True),
-        "ddtd on net_af_packet": bench.ddtd_on_port}, lambda _: bench.generate("registers"))
+        "ddtd on net_af_packet": bench.ddtd_on_port}
+    runs = take_turns(bench.options, servers, lambda _: bench.generate("registers"))
     section = report.section(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts",
                              "registers/s")
     section.add_runs(baseline, runs.pop(baseline))

@@ -49,7 +49,7 @@ write_all(int fd, const uint8_t *data, size_t size, uint64_t position)
 int
 state_header_read(int fd, struct state_header *header, struct error *error)
 {
-	uint8_t bytes[STATE_HEADER_SIZE];
+	uint8_t bytes[STATE_HEADER_SIZE] = { 0 };
 	struct reader reader = reader_on(bytes, sizeof(bytes));
 	uint32_t version;
 
