@@ -6,6 +6,7 @@
 
 typedef uint64_t usec_t;
 
+#define NS_PER_USEC 1000
 #define MILLISECOND ((usec_t)1000)
 #define SECOND (1000 * MILLISECOND)
 #define MINUTE (60 * SECOND)

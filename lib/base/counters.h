@@ -52,6 +52,7 @@
 	X(ROOT_RESTARTS, root_restarts)           \
 	X(REFERRAL_LOOPS, referral_loops)         \
 	X(PROBE_REPLIES, probe_replies) \
+	X(WOULD_BE_LIMITED, would_be_limited) \
 	X(TO_SIGNER, to_signer) \
 	X(RECORDS_SIGNED, records_signed) \
 	X(SIGNED_EVICTIONS, signed_evictions) \
@@ -74,6 +75,10 @@
 	X(NO_ITR_RLOC, no_itr_rloc)               \
 	X(NO_ETR, no_etr)                         \
 	X(NOT_ALLOWED, not_allowed)               \
+	X(BAD_DESTINATION, bad_destination)       \
+	X(RATE_LIMITED, rate_limited)             \
+	X(HOP_LIMIT, hop_limit)                   \
+	X(BOUNCING, bouncing)                     \
 	X(REGISTER_UNKNOWN_INSTANCE, register_unknown_instance) \
 	X(REGISTER_UNKNOWN_PREFIX, register_unknown_prefix) \
 	X(REGISTER_MORE_SPECIFIC, register_more_specific) \

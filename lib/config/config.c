@@ -31,6 +31,7 @@ static const struct setting top_settings[] = {
 	{ "resolver", read_resolver, FIELD(resolver), .group = resolver_settings },
 	{ "signing", read_signing, FIELD(signing), .group = signing_settings },
 	{ "lisp_sec", read_lispsec, FIELD(lispsec), .group = lispsec_settings },
+	{ "rate_limit", read_rate_limit, FIELD(rate_limit), .group = rate_limit_settings },
 	{ "metrics", read_metrics, FIELD(metrics), .group = metrics_settings },
 	{ "state_dir", read_state_dir, FIELD(state_dir), .max = PATH_MAX - 1 },
 	{ "dataplane", read_subgroup, FIELD(dataplane), .group = dataplane_settings },
@@ -63,6 +64,7 @@ config_free(struct config *config)
 	trie_free(config->server.site_rules);
 	free(config->server.sites);
 	trie_free(config->resolver.allow);
+	trie_free(config->rate_limit.exempt);
 	free(config->resolver.rules.items);
 	free(config->resolver.validation.anchors);
 	signing_config_release(&config->signing);

@@ -158,6 +158,17 @@ struct metrics_config {
 	uint32_t port;
 };
 
+struct rate_limit_config {
+	bool enabled, count_only;
+	uint32_t responses_per_second;
+	uint32_t ipv4_prefix_length, ipv6_prefix_length;
+	struct trie *exempt; /* or NULL */
+
+	/* What follows from those. */
+	uint64_t interval_ns;
+	struct ip_addr ipv4_mask, ipv6_mask;
+};
+
 struct anycast_config {
 	struct rloc_set addresses; /* they end `listen` too */
 	const char *interface;
@@ -173,6 +184,7 @@ struct config {
 	struct resolver_config resolver;
 	struct signing_config signing;
 	struct lispsec_config lispsec;
+	struct rate_limit_config rate_limit;
 	struct metrics_config metrics;
 	struct anycast_config anycast;
 	struct dataplane_config dataplane;

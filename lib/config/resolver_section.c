@@ -33,8 +33,8 @@ read_static_mapping(struct loader *loader, __rte_unused const struct setting *se
 }
 
 static int
-read_allowed(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	     void *field)
+read_member(struct loader *loader, const struct setting *setting, const config_setting_t *value,
+	    void *field)
 {
 	struct xeid prefix;
 
@@ -44,14 +44,15 @@ read_allowed(struct loader *loader, const struct setting *setting, const config_
 	return 0;
 }
 
-static int
-read_allow(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	   void *field)
+int
+read_rloc_prefixes(struct loader *loader, const struct setting *setting,
+		   const config_setting_t *value, void *field)
 {
-	struct trie **allow = field;
+	struct trie **prefixes = field;
 
-	*allow = trie_create(NUMA_ANY, NULL);
-	return read_list(loader, setting, value, *allow);
+	*prefixes = trie_create(NUMA_ANY, NULL);
+	return read_list(loader, &(struct setting){ setting->name, .each = read_member }, value,
+			 *prefixes);
 }
 
 #define FIELD(name) .offset = offsetof(struct resolver_config, name)
@@ -60,7 +61,7 @@ const struct setting resolver_settings[] = {
 	{ "roots", read_rlocs, FIELD(roots) },
 	{ "starts", read_list, FIELD(rules), .each = read_start },
 	{ "mappings", read_list, FIELD(rules), .each = read_static_mapping },
-	{ "allow", read_allow, FIELD(allow), .each = read_allowed },
+	{ "allow", read_rloc_prefixes, FIELD(allow) },
 	{ "timeout_ms", NUMBER(struct resolver_config, timeout_ms, 1, 60000, 500) },
 	{ "retries", NUMBER(struct resolver_config, retries, 0, 100, 2) },
 	{ "max_queries", NUMBER(struct resolver_config, max_queries, 1, 1000, 64) },

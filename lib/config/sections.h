@@ -23,6 +23,10 @@ extern const struct setting resolver_settings[];
 setting_reader read_resolver;
 /* Sets `terms`, once the rules are sorted. */
 void resolver_config_digest_terms(struct resolver_config *resolver);
+setting_reader read_rloc_prefixes; /* struct trie *, which the config must free */
+
+extern const struct setting rate_limit_settings[];
+setting_reader read_rate_limit;
 
 setting_reader read_public_key;	 /* struct public_key */
 setting_reader read_private_key; /* struct signing_key */

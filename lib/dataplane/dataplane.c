@@ -210,9 +210,12 @@ dataplane_start(struct dataplane *dataplane)
 {
 	bool has_ports = dataplane->port_count > 0;
 
-	if (has_ports)
+	if (has_ports) {
+		/* Workers must know the broadcast addresses from their first frame on. */
+		nexthops_refresh(&dataplane->nexthops, clock_now());
 		rte_eal_remote_launch(bridge_main, &dataplane->threads[THREAD_BRIDGE],
 				      THREAD_BRIDGE);
+	}
 	for (unsigned int id = THREAD_FIRST_WORKER; id < thread_count(dataplane); id++)
 		rte_eal_remote_launch(has_ports ? port_worker_main : socket_worker_main,
 				      &dataplane->threads[id], id);

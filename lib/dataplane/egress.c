@@ -155,6 +155,14 @@ write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_
 	egress_set_offloads(frame, port, ipv4);
 }
 
+/* A broadcast address has no route to a port, so the kernel gets the message and refuses it. */
+static inline bool
+is_for_sender(const struct egress *egress, const struct ip_addr *destination)
+{
+	return egress->frame != NULL && ip_equal(destination, egress->sender) &&
+	       !nexthops_is_broadcast(&egress->thread->dataplane->nexthops, destination);
+}
+
 static STAGE void
 send_datagram(struct outbox *outbox, const struct datagram *datagram)
 {
@@ -164,7 +172,7 @@ send_datagram(struct outbox *outbox, const struct datagram *datagram)
 	struct rte_ether_addr mac;
 	struct rte_mbuf *frame;
 
-	if (likely(egress->frame != NULL && ip_equal(&datagram->to.ip, egress->sender)))
+	if (likely(is_for_sender(egress, &datagram->to.ip)))
 		mac = rte_pktmbuf_mtod(egress->frame, struct rte_ether_hdr *)->src_addr;
 	else
 		port = route(egress, &datagram->to.ip, &mac);

@@ -34,7 +34,7 @@ are_excused(unsigned int faults, const struct shape *shape, const struct rte_mbu
 }
 
 static IN_REGISTERS bool
-are_plain_ends(const struct rloc_set *listen, const uint8_t *addresses, bool ipv4,
+are_plain_ends(const struct dataplane *dataplane, const uint8_t *addresses, bool ipv4,
 	       struct ip_addr *sender)
 {
 	struct ip_addr from = ipv4 ? ip_from_v4(addresses) : ip_from_v6(addresses);
@@ -44,11 +44,13 @@ are_plain_ends(const struct rloc_set *listen, const uint8_t *addresses, bool ipv
 	sender->halves[0] = from.halves[0];
 	sender->halves[1] = from.halves[1];
 	return ip_is_v4(&from) == ipv4 && ip_is_v4(&to) == ipv4 && ip_is_unicast(&from) &&
-	       !ip_is_loopback(&from) && !ip_is_loopback(&to) && rloc_set_has(listen, &to);
+	       !ip_is_loopback(&from) && !ip_is_loopback(&to) &&
+	       rloc_set_has(&dataplane->listen, &to) &&
+	       !(ipv4 && nexthops_is_broadcast(&dataplane->nexthops, sender));
 }
 
 static IN_REGISTERS bool
-read_packet(const struct rloc_set *listen, const struct shape *shape, uint8_t *ip, bool ipv4,
+read_packet(const struct dataplane *dataplane, const struct shape *shape, uint8_t *ip, bool ipv4,
 	    struct express_job *job)
 {
 	uint8_t *udp = ip + (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);
@@ -56,13 +58,13 @@ read_packet(const struct rloc_set *listen, const struct shape *shape, uint8_t *i
 	job->message = udp + UDP_HEADER_SIZE;
 	return load_u16(udp) != 0 && (ipv4 || load_u16(udp + UDP_CHECKSUM) != 0) &&
 	       shape_read(shape, ip, job->message, &job->request) &&
-	       are_plain_ends(listen, ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE), ipv4,
+	       are_plain_ends(dataplane, ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE), ipv4,
 			      &job->sender) &&
 	       (job->request.ddt || is_from_itr(shape, ip, job, ipv4));
 }
 
 static IN_REGISTERS bool
-read_frame(const struct shapes *shapes, const struct rloc_set *listen, const struct port *port,
+read_frame(const struct shapes *shapes, const struct dataplane *dataplane, const struct port *port,
 	   const struct rte_mbuf *frame, struct express_job *job)
 {
 	struct rte_ether_hdr *ethernet = rte_pktmbuf_mtod(frame, struct rte_ether_hdr *);
@@ -82,9 +84,9 @@ read_frame(const struct shapes *shapes, const struct rloc_set *listen, const str
 	if (shape == NULL || (faults != 0 && !are_excused(faults, shape, frame, ip)))
 		return false;
 	if (shape->ipv4 ? ethernet->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV4) ||
-				  !read_packet(listen, shape, ip, true, job)
+				  !read_packet(dataplane, shape, ip, true, job)
 			: ethernet->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV6) ||
-				  !read_packet(listen, shape, ip, false, job))
+				  !read_packet(dataplane, shape, ip, false, job))
 		return false;
 	job->size = size - (job->message - ip);
 	job->room = room - (job->message - ip);
@@ -96,12 +98,12 @@ static STAGE unsigned int
 pick_out(const struct shapes *shapes, const struct egress *egress, struct rte_mbuf **frames,
 	 unsigned int count, struct lane_burst *burst)
 {
-	const struct rloc_set *listen = &egress->thread->dataplane->listen;
+	const struct dataplane *dataplane = egress->thread->dataplane;
 	const struct port *port = egress->ingress;
 	unsigned int usual = 0, others = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
-		if (read_frame(shapes, listen, port, frames[i], &burst->jobs[usual]))
+		if (read_frame(shapes, dataplane, port, frames[i], &burst->jobs[usual]))
 			burst->frames[usual++] = frames[i];
 		else
 			frames[others++] = frames[i];
@@ -123,8 +125,8 @@ turn_around(const struct port *port, struct rte_mbuf *frame, const struct expres
 		.source = ip + (ipv4 ? IPV4_DESTINATION : IPV6_DESTINATION),
 		.destination = ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE),
 		.source_port = LISP_PORT,
-		.destination_port = job->request.ddt ? load_u16(job->message - UDP_HEADER_SIZE)
-						     : job->request.reply_port,
+		.destination_port =
+			job->request.ddt ? express_sender_port(job) : job->request.reply_port,
 		.data = job->message,
 		.size = job->size,
 		.data_sum = job->sum,
@@ -170,6 +172,8 @@ send_answers(struct egress *egress, const struct lane_burst *burst, struct rte_m
 			egress_put(egress, port, burst->frames[i]);
 		} else if (job->outcome == EXPRESS_FORWARDED) {
 			forward(egress, burst->frames[i], job);
+		} else if (job->outcome == EXPRESS_LIMITED) {
+			rte_pktmbuf_free(burst->frames[i]);
 		} else {
 			others[declined++] = burst->frames[i];
 		}

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/hot.h"
 #include "base/memory.h"
 #include "dataplane/netlink.h"
 
@@ -17,7 +18,7 @@
 
 struct route {
 	struct ip_addr gateway;
-	bool has_gateway;
+	bool has_gateway, broadcast;
 	int port;
 	uint64_t rank; /* among routes for one prefix, the lowest wins */
 };
@@ -27,14 +28,31 @@ struct routes {
 	struct trie *trie;
 	struct arena arena;
 	const struct nexthops *nexthops;
+	uint32_t broadcast_bits;
 };
+
+static const struct route *
+route_to(const struct nexthops *nexthops, const struct xeid *destination)
+{
+	const struct routes *routes = atomic_load_explicit(&nexthops->routes, memory_order_acquire);
+
+	return routes != NULL ? trie_lookup(routes->trie, destination).value : NULL;
+}
+
+APART bool
+nexthops_has_broadcast_route(const struct nexthops *nexthops, const struct ip_addr *ip)
+{
+	struct xeid key = xeid_from_ip(ip);
+	const struct route *route = route_to(nexthops, &key);
+
+	return route != NULL && route->broadcast;
+}
 
 struct neighbour *
 nexthops_find(const struct nexthops *nexthops, const struct ip_addr *destination)
 {
-	const struct routes *routes = atomic_load_explicit(&nexthops->routes, memory_order_acquire);
 	struct xeid key = xeid_from_ip(destination);
-	const struct route *route = routes != NULL ? trie_lookup(routes->trie, &key).value : NULL;
+	const struct route *route = route_to(nexthops, &key);
 
 	if (route == NULL || route->port == BY_KERNEL)
 		return NULL;
@@ -85,6 +103,9 @@ take_route(const struct nlmsghdr *message, void *data)
 	prefix = xeid_resize(&prefix, XEID_ADDRESS_START + header->rtm_dst_len);
 
 	route.has_gateway = netlink_ip(attributes[RTA_GATEWAY], &route.gateway);
+	route.broadcast = header->rtm_type == RTN_BROADCAST;
+	if (route.broadcast)
+		routes->broadcast_bits &= ip_from_v4(address).words[3];
 	if (header->rtm_table == RT_TABLE_MAIN)
 		route.rank = 1 + (uint64_t)netlink_u32(attributes[RTA_PRIORITY], 0);
 	/* Multipath routes have no RTA_OIF, so they too stay with the kernel. */
@@ -121,10 +142,13 @@ dump_routes(struct nexthops *nexthops)
 
 	routes->trie = trie_create(NUMA_ANY, NULL);
 	routes->nexthops = nexthops;
+	routes->broadcast_bits = UINT32_MAX;
 	arena_init(&routes->arena, NUMA_ANY);
 	if (netlink_dump(RTM_GETROUTE, sizeof(struct rtmsg), take_route, routes) < 0) {
 		free_routes(NULL, routes);
 		routes = NULL;
+	} else {
+		nexthops->broadcast_bits = routes->broadcast_bits;
 	}
 	reclaimer_defer(nexthops->reclaimer, free_routes, NULL,
 			atomic_exchange(&nexthops->routes, routes));

@@ -20,6 +20,7 @@ struct neighbour {
 struct nexthops {
 	_Atomic(struct routes *) routes;
 	struct trie *neighbours;
+	_Atomic uint32_t broadcast_bits; /* those that every broadcast address has set */
 
 	_Alignas(64) struct mnl_socket *events;
 	struct reclaimer *reclaimer;
@@ -45,6 +46,18 @@ usec_t nexthops_refresh(struct nexthops *nexthops, usec_t now);
 
 /* The neighbour through which to reach `destination`, or NULL to leave it to the kernel. */
 struct neighbour *nexthops_find(const struct nexthops *nexthops, const struct ip_addr *destination);
+
+bool nexthops_has_broadcast_route(const struct nexthops *nexthops, const struct ip_addr *ip);
+
+/* Whether it is the broadcast address of one of this host's subnets. Few need to be looked up. */
+static inline bool
+nexthops_is_broadcast(const struct nexthops *nexthops, const struct ip_addr *ip)
+{
+	uint32_t bits = atomic_load_explicit(&nexthops->broadcast_bits, memory_order_relaxed);
+
+	return __builtin_expect((bits & ~ip->words[3]) == 0, 0) &&
+	       nexthops_has_broadcast_route(nexthops, ip);
+}
 
 /*
  * Whether this message to a stale neighbour should go through the kernel. One is enough, though the

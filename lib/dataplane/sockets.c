@@ -93,8 +93,9 @@ send_batch_flush(struct send_batch *batch)
 
 		if (sent > 0)
 			counters_add(batch->counters, COUNT_TX_DATAGRAMS, sent);
-		else
-			counters_bump(batch->counters, DROP_SOCKET_ERROR);
+		else /* without SO_BROADCAST, the kernel refuses the subnets' broadcast addresses */
+			counters_bump(batch->counters,
+				      errno == EACCES ? DROP_BAD_DESTINATION : DROP_SOCKET_ERROR);
 		next += sent > 0 ? sent : 1;
 	}
 	batch->count = batch->used = 0;

@@ -71,7 +71,7 @@ front_answer(const struct front *front, const struct request *request, const str
 	}
 
 	/* A request of several records has to be taken apart first. */
-	if (request->record_count > 1 || front->sampler == NULL)
+	if (request->record_count > 1 || request->out_of_hops || front->sampler == NULL)
 		return false;
 	server = front_choose_server(entry, front->resolver->peers.silent.tries[front->replica]);
 	if (server == NULL || take_sample(front->sampler, server, now))

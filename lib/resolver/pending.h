@@ -42,6 +42,7 @@ struct client_request {
 	size_t size;
 	uint64_t nonce;
 	struct reply_path path;
+	uint8_t hops;		 /* as in `ecm` */
 	bool can_reply;		 /* whether `path` is set */
 	unsigned int least_bits; /* no reply of ours may be wider */
 	/* LISP-SEC data goes to Map-Servers alone, so `ecm` is without it. */

@@ -2,6 +2,7 @@
 #include <rte_common.h>
 
 #include "resolver/walk.h"
+#include "wire/hops.h"
 #include "wire/response.h"
 
 /* Longer than the gap between probes, so it runs out only for a server that is not being probed. */
@@ -101,6 +102,15 @@ send_request(const struct turn *turn, const struct client_request *request,
 		    &(struct endpoint){ *server, LISP_PORT });
 }
 
+/* A query may reach a resolver in place of an ETR, and must not give a loop a fresh start there. */
+static uint8_t
+hops_of(const struct walk *walk)
+{
+	if (walk->key.purpose == WALK_FOR_CLIENT)
+		return RTE_MAX(walk->request.hops, HOPS_LAST);
+	return walk->key.purpose == WALK_TO_REFRESH ? HOPS_AFTER_RELAY : HOPS_LAST;
+}
+
 static void
 send_private(const struct turn *turn, const struct walk *walk, const struct ip_addr *node)
 {
@@ -109,6 +119,7 @@ send_private(const struct turn *turn, const struct walk *walk, const struct ip_a
 
 	request_write(&writer, &(struct eid){ walk->key.eid, walk->wrapped }, walk->nonce, &self,
 		      true);
+	hops_write(writer.start + ECM_HEADER_SIZE, hops_of(walk));
 	outbox_send(turn->context->outbox, &writer, &self.ip,
 		    &(struct endpoint){ *node, LISP_PORT });
 }
@@ -212,7 +223,12 @@ query_reply(const struct turn *turn, const struct client_request *request, const
 	answer_write(&writer, MAP_REPLY, request->nonce, &record);
 	if (request->security == OTK_UNWRAPPED && otk_protect_own(&request->otk, false, &writer))
 		context_count(turn->context, COUNT_PROTECTED_REPLIES);
-	outbox_send(turn->context->outbox, &writer, &request->path.source, &request->path.to);
+	/* The first unit was charged when the request came. */
+	if (writer_size(&writer) <= GATE_UNIT ||
+	    outbox_admits(turn->context->outbox, &request->path.to.ip,
+			  writer_size(&writer) - GATE_UNIT))
+		outbox_send(turn->context->outbox, &writer, &request->path.source,
+			    &request->path.to);
 	context_count(turn->context, reply_counter(&record));
 }
 

@@ -198,6 +198,17 @@ serve(const struct turn *turn, const struct walk_key *key, const struct client_r
 	}
 }
 
+/* A request over the rate limit may be a worker's sample, so its server is checked without it. */
+static void
+turn_away(const struct turn *turn, const struct walk_key *key, const struct eid *eid)
+{
+	const struct trie *answers = replicas_first(&turn->resolver->cache.answers);
+	const struct ip_addr *server = server_of(turn, trie_lookup(answers, &key->eid).value);
+
+	if (server != NULL)
+		audit(turn, eid, server);
+}
+
 static enum counter
 keep_security(struct client_request *kept, const struct request *request, const struct otk *otk)
 {
@@ -222,9 +233,9 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 	struct turn turn = turn_of(resolver, context);
 	uint8_t ecm[RESOLVER_MAX_REQUEST];
 	struct writer writer = writer_on(ecm, sizeof(ecm));
-	struct client_request kept = { .ecm = ecm,
-				       .nonce = request->nonce,
-				       .least_bits = least_bits };
+	struct client_request kept = {
+		.ecm = ecm, .nonce = request->nonce, .hops = request->hops, .least_bits = least_bits
+	};
 	struct walk_key key = { .eid = xeid_host(&eid->prefix), .source = datagram->from.ip };
 	enum counter error = write_for_server(&writer, request, eid)
 				     ? keep_security(&kept, request, otk)
@@ -232,6 +243,12 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 
 	if (error != ACCEPTED) {
 		context_count(context, error);
+		return;
+	}
+	/* Paid for now, since a walk would take a query that was held back for a silent server. */
+	if (!response_may_forward(request, context)) {
+		if (!request->out_of_hops && request->record_count == 1)
+			turn_away(&turn, &key, eid);
 		return;
 	}
 	kept.size = writer_size(&writer);

@@ -9,7 +9,7 @@
 
 #define MAX_MERGED_SIZE 16384
 
-/* Forwarding to one of our own addresses would send a request round for ever. */
+/* Forwarding to one of our own addresses would only send a request round and round. */
 static bool
 can_forward_to(const struct config *config, const struct ip_addr *ip)
 {

@@ -3,6 +3,8 @@
 #include <rte_memcpy.h>
 #include <rte_prefetch.h>
 
+#include "wire/hops.h"
+
 #define SEAL_PREFETCH 1024 /* bytes; a seal is many cache lines */
 
 /* Jobs whose EIDs are to be looked up in one of the changing tables. */
@@ -158,6 +160,28 @@ answer_by_proxy(struct burst *burst, struct second_lookup *lookup)
 	}
 }
 
+static IN_REGISTERS void
+forward(const struct burst *burst, struct express_job *job)
+{
+	struct writer header = writer_on(job->message, ECM_HEADER_SIZE);
+	uint8_t *inner = job->message + ECM_HEADER_SIZE;
+
+	if (hops_are_due(false, express_sender_port(job), job->request.reply_port)) {
+		uint8_t hops = hops_less_one(hops_read(inner), 1);
+
+		if (hops == 0)
+			return;
+		hops_write(inner, hops);
+	}
+	ecm_write_header(&header, true);
+	if (responder_admits(burst->responder, &job->sender, GATE_UNIT)) {
+		settle(burst, job, EXPRESS_FORWARDED, COUNT_FORWARDED_TO_MS);
+	} else {
+		job->outcome = EXPRESS_LIMITED;
+		context_count(&burst->responder->context, COUNT_ITR_REQUESTS);
+	}
+}
+
 static STAGE void
 answer_from_cache(struct burst *burst, struct second_lookup *lookup)
 {
@@ -183,14 +207,20 @@ answer_from_cache(struct burst *burst, struct second_lookup *lookup)
 			answer(burst, job, MAP_REPLY, &reply);
 		} else if ((job->server = front_unsampled_server(&front, entry, now)) != NULL &&
 			   rloc_set_source(&burst->config->listen, job->server, NULL) != NULL) {
-			struct writer header = writer_on(job->message, ECM_HEADER_SIZE);
-
-			ecm_write_header(&header, true);
-			settle(burst, job, EXPRESS_FORWARDED, COUNT_FORWARDED_TO_MS);
+			forward(burst, job);
 		}
 		if (job->outcome != EXPRESS_DECLINED)
 			context_count(&responder->context, COUNT_CACHE_HITS);
 	}
+}
+
+static STAGE void
+limit_rate(struct responder *responder, struct express_job *jobs, unsigned int count)
+{
+	for (struct express_job *job = jobs; job < jobs + count; job++)
+		if (job->outcome == EXPRESS_ANSWERED &&
+		    !responder_admits(responder, &job->sender, job->size))
+			job->outcome = EXPRESS_LIMITED;
 }
 
 void
@@ -216,4 +246,6 @@ express_answer(struct responder *responder, struct express_job *jobs, unsigned i
 		answer_by_proxy(&burst, &burst.sites);
 	if (burst.cached.count > 0)
 		answer_from_cache(&burst, &burst.cached);
+	if (service->config->rate_limit.enabled)
+		limit_rate(responder, jobs, count);
 }

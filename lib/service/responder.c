@@ -1,5 +1,7 @@
 #include "service/responder.h"
 
+#include <rte_common.h>
+
 #include "base/hot.h"
 #include "service/secured.h"
 
@@ -216,6 +218,35 @@ answer_further_records(struct responder *responder, const struct front *front,
 	}
 }
 
+static bool
+gate_admits(struct gate *gate, const struct ip_addr *ip, size_t size)
+{
+	return responder_admits(container_of(gate, struct responder, gate), ip, size);
+}
+
+/* It stays so until the next request, for the answers that walks send meanwhile. */
+static inline void
+set_gate(struct responder *responder)
+{
+	responder->gate.admits = gate_admits;
+	responder->context.outbox->gate =
+		responder->service->config->rate_limit.enabled ? &responder->gate : NULL;
+}
+
+/* Takes out a forward to an ETR that has sent us this very request too often. */
+static inline void
+stop_bouncing(struct responder *responder, const struct job *job)
+{
+	struct response *response = &responder->response;
+	const struct ip_addr *sender = &job->datagram.from.ip;
+
+	for (unsigned int i = 0; i < response->forward_count && !response->to_map_server; i++)
+		if (ip_equal(&response->forwards[i], sender) &&
+		    !limiter_admits_return(&responder->limiter, &responder->service->limiter_secret,
+					   &job->request, sender, &responder->context))
+			response->forwards[i] = response->forwards[--response->forward_count];
+}
+
 /*
  * Nothing is sent for a request of which any record needs another thread: the lane to that is
  * returned instead. `otk` is the request's one-time key if that has been unwrapped.
@@ -248,6 +279,8 @@ answer_request(struct responder *responder, const struct job *job, bool on_contr
 	if (tally.dropped != ACCEPTED)
 		context_count(context, tally.dropped);
 	counters_add(context->counters, COUNT_CACHE_HITS, tally.hits);
+	set_gate(responder);
+	stop_bouncing(responder, job);
 	if (otk != NULL)
 		secured_send(response, tally.plan, otk, &job->request, &job->datagram,
 			     &config->listen, context);

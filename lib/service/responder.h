@@ -53,7 +53,24 @@ struct responder {
 	struct sampler sampler;
 	struct seals_wanted wanted;
 	struct secured_plan plan;
+	struct gate gate; /* the outbox's way to the limiter */
+	struct limiter limiter;
 };
+
+/*
+ * Applies any rate limit to `size` bytes for `ip`. False, and counted, if they must not go. Our own
+ * addresses are exempt, since the resolver asks our other roles as it does anyone.
+ */
+static inline bool
+responder_admits(struct responder *responder, const struct ip_addr *ip, size_t size)
+{
+	const struct service *service = responder->service;
+	const struct config *config = service->config;
+
+	return !config->rate_limit.enabled || rloc_set_has(&config->listen, ip) ||
+	       limiter_admits(&responder->limiter, &service->limiter_secret, &config->rate_limit,
+			      ip, size, &responder->context);
+}
 
 /* An EID's matches in the configured table, and in the changing one that the first leads to. */
 struct lookup {

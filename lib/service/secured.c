@@ -97,7 +97,7 @@ secured_send(struct response *response, const struct secured_plan *plan, const s
 	struct writer writer;
 
 	for (unsigned int i = 0; i < plan->count; i++)
-		if (is_first_alike(plan, i))
+		if (is_first_alike(plan, i) && response_may_forward(request, context))
 			context_count(context, forward(plan, i, otk, request,
 						       rloc_set_source(own, &plan->forwards[i].etr,
 								       &datagram->to.ip),
@@ -105,7 +105,7 @@ secured_send(struct response *response, const struct secured_plan *plan, const s
 	if (!response_take_replies(response, request, datagram, own, context, &writer, &path))
 		return;
 	if (otk_protect_own(otk, plan->none_can_sign, &writer)) {
-		outbox_send(context->outbox, &writer, &path.source, &path.to);
+		outbox_answer(context->outbox, &writer, &path.source, &path.to);
 		context_count(context, COUNT_PROTECTED_REPLIES);
 	} else {
 		context_count(context, DROP_REQUEST_TOO_LARGE);

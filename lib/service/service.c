@@ -34,6 +34,7 @@ build(struct service *service, const struct service *running, const struct place
 	} else if ((service->server = server_create(placement)) == NULL) {
 		return error_set(error, AUTH_UNAVAILABLE ", or DPDK has too little memory");
 	}
+	service->limiter_secret = running != NULL ? running->limiter_secret : limiter_new_secret();
 	if (service->signer == NULL)
 		service->signer = signer_create(placement->seal_reclaimer);
 	if (config->resolver.enabled && service->resolver == NULL) {

@@ -9,6 +9,7 @@
 #include "node/node.h"
 #include "resolver/resolver.h"
 #include "server/server.h"
+#include "service/limiter.h"
 #include "signer/signer.h"
 
 struct service {
@@ -17,6 +18,7 @@ struct service {
 	struct server *server;
 	struct signer *signer;
 	struct resolver *resolver; /* NULL until some configuration has had one */
+	struct limiter_secret limiter_secret;
 };
 
 /*

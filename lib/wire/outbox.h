@@ -4,7 +4,17 @@
 #include "base/clock.h"
 #include "wire/message.h"
 
+#define GATE_UNIT 512 /* a message costs one response for each so many bytes, or part of them */
+
+/* Rations what unauthenticated requests can have sent to the addresses that they name. */
+struct gate {
+	/* Charges `size` bytes to `ip`. False, and counted, if they are not to be sent. */
+	bool (*admits)(struct gate *gate, const struct ip_addr *ip, size_t size);
+};
+
 struct outbox {
+	struct gate *gate; /* NULL lets everything through */
+
 	/* Takes the message before it returns: the bytes may then be overwritten. */
 	void (*send)(struct outbox *outbox, const struct datagram *datagram);
 
@@ -41,6 +51,21 @@ outbox_send(struct outbox *outbox, const struct writer *writer, const struct ip_
 
 	if (!writer->overflow)
 		outbox->send(outbox, &datagram);
+}
+
+static inline bool
+outbox_admits(const struct outbox *outbox, const struct ip_addr *ip, size_t size)
+{
+	return outbox->gate == NULL || outbox->gate->admits(outbox->gate, ip, size);
+}
+
+/* As outbox_send(), for the answer to a request. */
+static inline void
+outbox_answer(struct outbox *outbox, const struct writer *writer, const struct ip_addr *source,
+	      const struct endpoint *to)
+{
+	if (outbox_admits(outbox, &to->ip, writer_size(writer)))
+		outbox_send(outbox, writer, source, to);
 }
 
 /* All that protocol logic gets from outside while it handles one event. */

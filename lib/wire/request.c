@@ -1,5 +1,6 @@
 #include "wire/request.h"
 
+#include "wire/hops.h"
 #include "wire/register.h"
 
 #define REQUEST_HAS_MAPPING 0x40000
@@ -71,12 +72,24 @@ parse_map_request(const struct datagram *inner, struct request *request)
 	return reader.error;
 }
 
+static inline void
+take_hop(struct request *request, uint16_t source_port)
+{
+	bool due = hops_are_due(request->ddt, source_port, request->reply_port);
+
+	request->hops = request->inner != NULL ? hops_read(request->inner) : HOP_LIMIT;
+	if (due)
+		request->hops = hops_less_one(request->hops, request->record_count);
+	request->out_of_hops = due && request->hops == 0;
+}
+
 enum counter
 request_parse(const struct datagram *datagram, struct request *request)
 {
 	struct reader reader = reader_on(datagram->data, datagram->size);
 	uint32_t flags = read_u32(&reader);
 	struct udp_packet inner;
+	enum counter error;
 
 	request->security = NULL;
 	if (message_type(datagram) == MAP_REQUEST) {
@@ -102,7 +115,10 @@ request_parse(const struct datagram *datagram, struct request *request)
 	request->reply_port = inner.datagram.from.port;
 	request->message = inner.datagram.data;
 	request->end = datagram->data + datagram->size;
-	return parse_map_request(&inner.datagram, request);
+	error = parse_map_request(&inner.datagram, request);
+	if (error == ACCEPTED)
+		take_hop(request, datagram->from.port);
+	return error;
 }
 
 void
@@ -136,6 +152,18 @@ request_reply_path(const struct request *request, const struct rloc_set *own,
 	return false;
 }
 
+void
+request_itr_rlocs(const struct request *request, struct rloc_set *rlocs)
+{
+	struct reader reader = reader_on(request->itr_rlocs, request->records - request->itr_rlocs);
+	struct ip_addr ip;
+
+	rlocs->count = 0;
+	for (unsigned int i = 0; i < request->itr_rloc_count; i++)
+		if (address_read(&reader, &ip) && ip_is_unicast(&ip))
+			rloc_set_add(rlocs, &ip);
+}
+
 /* Starts an ECM, leaving room for its header and for inner headers that lead to the EID. */
 static struct datagram
 begin_inner(struct writer *writer, const struct eid *eid, uint16_t reply_port)
@@ -148,7 +176,7 @@ begin_inner(struct writer *writer, const struct eid *eid, uint16_t reply_port)
 }
 
 static void
-end_inner(struct writer *writer, struct datagram *inner, bool ddt)
+end_inner(struct writer *writer, struct datagram *inner, bool ddt, uint8_t hops)
 {
 	size_t size = ECM_HEADER_SIZE + udp_headers_size(&inner->to.ip);
 	struct writer headers;
@@ -159,6 +187,7 @@ end_inner(struct writer *writer, struct datagram *inner, bool ddt)
 	headers = writer_on(writer->at - inner->size - size, size);
 	ecm_write_header(&headers, ddt);
 	udp_write_headers(headers.at, inner, false);
+	hops_write(headers.at, hops);
 }
 
 static void
@@ -174,13 +203,17 @@ request_forward(struct writer *writer, const struct request *request, bool ddt)
 	struct datagram inner;
 
 	if (request->inner != NULL) {
+		size_t size = request->end - request->inner;
+
 		ecm_write_header(writer, ddt);
-		write_bytes(writer, request->inner, request->end - request->inner);
+		write_bytes(writer, request->inner, size);
+		if (!writer->overflow)
+			hops_write(writer->at - size, request->hops);
 		return;
 	}
 	inner = begin_inner(writer, &request->eid, request->reply_port);
 	write_bytes(writer, request->message, request->end - request->message);
-	end_inner(writer, &inner, ddt);
+	end_inner(writer, &inner, ddt, request->hops);
 }
 
 void
@@ -196,7 +229,7 @@ request_extract(struct writer *writer, const struct request *request, const stru
 	header_write(writer, &header);
 	write_bytes(writer, original.at, reader_left(&original));
 	write_record(writer, eid);
-	end_inner(writer, &inner, ddt);
+	end_inner(writer, &inner, ddt, request->hops);
 }
 
 void
@@ -210,5 +243,5 @@ request_write(struct writer *writer, const struct eid *eid, uint64_t nonce,
 	write_u16(writer, AFI_NONE); /* the source EID */
 	address_write(writer, &itr->ip);
 	write_record(writer, eid);
-	end_inner(writer, &inner, ddt);
+	end_inner(writer, &inner, ddt, HOP_LIMIT);
 }

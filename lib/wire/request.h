@@ -16,6 +16,8 @@ struct request {
 	const uint8_t *security; /* the LISP-SEC data, or NULL; forwarding leaves it out */
 	uint16_t reply_port;
 	uint8_t itr_rloc_count, record_count;
+	uint8_t hops;	  /* the inner hop limit with which it is to be passed on */
+	bool out_of_hops; /* it must not be */
 	bool wants_reply;
 	bool ddt; /* the D bit: the sender wants a Map-Referral */
 };
@@ -45,6 +47,9 @@ void request_eids(const struct request *request, struct eid *eids);
 bool request_reply_path(const struct request *request, const struct rloc_set *own,
 			const struct ip_addr *asked, struct reply_path *path);
 
+/* Fills `rlocs` with every ITR-RLOC that anyone might answer. */
+void request_itr_rlocs(const struct request *request, struct rloc_set *rlocs);
+
 static inline void
 ecm_write_header(struct writer *writer, bool ddt)
 {
@@ -60,7 +65,7 @@ request_forwarded_size(const struct request *request)
 	return ECM_HEADER_SIZE + (request->end - request->inner);
 }
 
-/* Writes a new ECM around the request's inner packet, byte for byte. It may be in place. */
+/* Writes a new ECM around the request's inner packet, changing only `hops`. It may be in place. */
 void request_forward(struct writer *writer, const struct request *request, bool ddt);
 
 /* Writes an ECM with a copy of the request that has `eid` as its only record. */

@@ -57,7 +57,7 @@ send_records(const struct record_list *list, struct header header, const struct 
 			writer_for(context->outbox, MESSAGE_HEADER_SIZE + list->size, last);
 
 		next = write_records(&writer, list, next, &header, context);
-		outbox_send(context->outbox, &writer, &path->source, &path->to);
+		outbox_answer(context->outbox, &writer, &path->source, &path->to);
 	}
 }
 
@@ -81,6 +81,24 @@ response_take_replies(struct response *response, const struct request *request,
 	return can_reply;
 }
 
+bool
+response_may_forward(const struct request *request, const struct context *context)
+{
+	struct rloc_set rlocs;
+
+	if (request->out_of_hops) {
+		context_count(context, DROP_HOP_LIMIT);
+		return false;
+	}
+	if (context->outbox->gate == NULL)
+		return true;
+	request_itr_rlocs(request, &rlocs);
+	for (uint32_t i = 0; i < rlocs.count; i++)
+		if (!outbox_admits(context->outbox, &rlocs.rlocs[i], GATE_UNIT))
+			return false;
+	return true;
+}
+
 static void
 send_forwards(const struct response *response, const struct request *request,
 	      const struct ip_addr *asked, const struct rloc_set *own,
@@ -101,6 +119,8 @@ send_forwards(const struct response *response, const struct request *request,
 			context_count(context, DROP_NO_ETR);
 			continue;
 		}
+		if (!response_may_forward(request, context))
+			continue;
 		request_forward(&writer, request, response->to_map_server);
 		if (writer.overflow) {
 			context_count(context, DROP_REQUEST_TOO_LARGE);

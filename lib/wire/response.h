@@ -70,6 +70,12 @@ record_list_add_extra(struct record_list *list, const uint8_t *bytes, size_t siz
 /* Each destination gets the request once, however many of its records lead there. */
 void response_forward(struct response *response, const struct ip_addr *destination);
 
+/*
+ * Whether the request may be passed on once more; if not, that is counted. Whoever answers it may
+ * choose any of its ITR-RLOCs, so each is charged for a response.
+ */
+bool response_may_forward(const struct request *request, const struct context *context);
+
 /* `own` are our addresses, and `datagram` is what `request` was parsed from. */
 void response_send(const struct response *response, const struct request *request,
 		   const struct datagram *datagram, const struct rloc_set *own,

@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "node/node.h"
+#include "wire/hops.h"
 #include "workload/workload.h"
 
 #define MAX_ANSWER (MESSAGE_HEADER_SIZE + RECORD_MAX_HEAD + RLOC_SET_MAX * LOCATOR_IP_MAX)
@@ -146,6 +147,8 @@ store_request(struct workload *workload, const struct eid *eid, uint64_t nonce, 
 	/* Where a request comes back at all, it is as one with the D bit. */
 	writer = writer_on(bytes, writer_size(&writer));
 	request_write(&writer, eid, nonce, &source, true);
+	if (workload->kind == WORKLOAD_FORWARDS && hops_are_due(ddt, source.port, source.port))
+		hops_write(bytes + ECM_HEADER_SIZE, hops_less_one(HOP_LIMIT, 1));
 	probe->answer_hash = hash_bytes(bytes, writer.end - bytes);
 	return probe;
 }

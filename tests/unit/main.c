@@ -11,6 +11,7 @@
 #define SUITES(X) \
 	X(base) X(xeid) X(wire) X(table) X(config) X(node) X(server) \
 	X(registrants) X(sessions) X(session_reloads) X(frames) \
+	X(rate_limit) X(hops) \
 	X(etr_table) X(etr) X(convergence) \
 	X(scenarios) X(resolver_bounds) X(simulation) X(state) \
 	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) \

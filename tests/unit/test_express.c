@@ -8,6 +8,7 @@
 #define FORMS 32
 #define RESOLVER(more) "resolver = { roots = [ \"192.0.2.200\" ]; max_pending = 64; " more " };"
 #define SIGNING(keys) "signing = { keys = ( " keys " ); };"
+#define ONE_A_SECOND(more) "rate_limit = { responses_per_second = 1; " more " };"
 #define KEY_A "{ file = \"a.pem\"; }"
 
 /* The choices that make a form of request. The first two are its EID's space. */
@@ -583,6 +584,54 @@ mixed_bursts_have_the_same_fate(void)
 	CHECK(taken > total / 10 && taken < total, "took %u of %u", taken, total);
 }
 
+/* With one response a second, the second of two requests is over the limit. */
+static void
+the_rate_limit_is_applied_alike(void)
+{
+	static const enum area areas[] = { WIDELY_DELEGATED, HOLE, PROXIED, NEGATIVE,
+					   AT_SERVER_V6 };
+
+	for (int count_only = 0; count_only < 2; count_only++) {
+		enum counter counter = count_only ? COUNT_WOULD_BE_LIMITED : DROP_RATE_LIMITED;
+
+		start(count_only ? RESOLVER("") ONE_A_SECOND("count_only = true;")
+				 : RESOLVER("") ONE_A_SECOND(""));
+		for (unsigned int n = 0; n < OTHER_ITR * ARRAY_SIZE(areas); n++) {
+			enum area area = areas[n / OTHER_ITR];
+			struct probe probe =
+				probe_of(n % OTHER_ITR, area, area <= HOLE ? DDT : ITR);
+
+			paths->now += 2 * SECOND;
+			take_samples();
+			for (unsigned int over = 0; over < 2; over++) {
+				CU_ASSERT(run(&probe, "case", n));
+				CU_ASSERT_EQUAL(paths->counters.values[counter], over);
+				CU_ASSERT_EQUAL(paths->framed, count_only || !over);
+			}
+		}
+		stop();
+	}
+}
+
+static void
+every_hop_limit_has_the_same_fate(void)
+{
+	start(RESOLVER(""));
+	take_samples();
+	for (unsigned int n = 0; n < OTHER_ITR * 256 * 2; n++) {
+		unsigned int hops = n / OTHER_ITR % 256, own_port = n / OTHER_ITR / 256;
+		struct probe probe = probe_of(n % OTHER_ITR, AT_SERVER_V4, ITR);
+
+		probe.bytes[probe.inner + (probe.form & EID_V6 ? 7 : 8)] = hops;
+		if (own_port)
+			memcpy(probe.bytes + udp_offset(&probe, false),
+			       probe.bytes + udp_offset(&probe, true), 2);
+		mend(&probe, false);
+		CHECK(run(&probe, "case", n) == (own_port || hops > 1), "case %u", n);
+	}
+	stop();
+}
+
 const struct suite express_suite = {
 	"express",
 	(const CU_TestInfo[]){
@@ -596,6 +645,8 @@ const struct suite express_suite = {
 		TEST(the_resolver_declines_what_is_missing_due_or_not_allowed),
 		TEST(mixed_bursts_have_the_same_fate),
 		TEST(a_forward_with_longer_headers_needs_no_headroom),
+		TEST(the_rate_limit_is_applied_alike),
+		TEST(every_hop_limit_has_the_same_fate),
 		CU_TEST_INFO_NULL,
 	},
 };
