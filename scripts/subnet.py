@@ -63,12 +63,13 @@ class Network:
         for daemon in self.daemons.values():
             daemon.wait_ready()
 
-    def start_etr(self, name: str, prefix: str, server: str, key: str, **options: Any) -> Process:
-        """An ETR that registers its own address as the prefix's locator."""
+    def start_etr(self, name: str, prefix: str, server: str, key: str, locator: str | None = None,
+                  **options: Any) -> Process:
+        """An ETR that registers its own address, or another machine's, as the prefix's locator."""
         config = self.lab.write(f"{name}.conf", config_text({
             "listen": self.addresses(name),
             "map_servers": [{"address": self.address(server), "key": key, **options}],
-            "database": [{"prefix": prefix, "locators": self.addresses(name)}]}))
+            "database": [{"prefix": prefix, "locators": self.addresses(locator or name)}]}))
         return self.host(name).start("etr", self.lab.bin / "ddtetr", "-c", config)
 
     def dig(self, client: str, server: str, eid: str, *options: str) -> Any:

@@ -168,6 +168,24 @@ def test_oor_resolver_walks_our_tree(oor, network):
     assert_served_on_port(network, "ms", "ms_acks", "ms_not_registered", "forwarded_to_etr")
 
 
+def test_a_request_stops_bouncing_off_an_oor_resolver_that_is_named_as_the_etr(oor, network):
+    start_our_tree(network, IPV4)
+    network.wait_ready()
+    oor.start_resolver("resolver", "root")
+    network.start_etr("site1", IPV4.site1, "ms", KEY, locator="resolver").wait_for_log("1 accepted")
+    server, forwards = network.daemons["ms"], [None]
+
+    def has_stopped():
+        stats = server.ctl("stats")
+        forwards.append(stats["forwarded_to_etr"])
+        return stats["drops"]["bouncing"] + stats["drops"]["hop_limit"] > 0 and (
+            forwards[-1] == forwards[-2])
+
+    network.dig("itr", "ms", IN_SITE1, "--timeout", "1")
+
+    wait_for(has_stopped, "the Map-Server to stop forwarding")
+
+
 def test_our_resolver_walks_oor_tree(oor, network):
     start_our_resolver(network)
     start_oor_tree(network, oor)
