@@ -18,6 +18,7 @@ AUTHORITIES: dict[bench_tables.Table, str] = {
 ROWS: list[tuple[str, str, str | None, float | None]] = [
     ("bare", "Bare loop", None, None),
     ("ipv4", "IPv4 referrals", "bare", 0.6),
+    ("limited", "IPv4 referrals within a rate limit", "ipv4", 0.7),
     ("holes", "Holes", "ipv4", 0.7),
     ("cached_holes", "Cache hits: negative replies", "ipv4", 0.7),
     ("cached_acks", "Cache hits: forwards", "ipv4", 0.7),
@@ -36,6 +37,9 @@ def write_files(lab: Lab, options: Options) -> None:
     for table, authority in AUTHORITIES.items():
         write(table.__name__, authoritative=[authority],
               delegation_files=[str(options.table(table))])
+    write("limited", authoritative=[AUTHORITIES[bench_tables.ipv4]],
+          delegation_files=[str(options.table(bench_tables.ipv4))],
+          rate_limit={"responses_per_second": 100_000_000, "exempt": ["203.0.113.0/24"]})
     write("resolver", resolver={"roots": ["192.0.2.2"], "cache_size": 4 * options.size})
     write("server", map_server={"registration_timeout_s": 3600},
           sites=[{"name": "all", "key": "key", "prefixes": ["0.0.0.0/0"], "more_specifics": True}])

@@ -28,6 +28,7 @@ static const struct row {
 } rows[] = {
 	{ "bare", NULL, WORKLOAD_REFERRALS, NULL, 1, 1 },
 	{ "ipv4", "ipv4.conf", WORKLOAD_REFERRALS, NULL, 1, 1 },
+	{ "limited", "limited.conf", WORKLOAD_REFERRALS, NULL, 1, 1 },
 	{ "holes", "ipv4.conf", WORKLOAD_HOLES, NULL, 1, 1 },
 	{ "cached_holes", "resolver.conf", WORKLOAD_NEGATIVES, tables_cache_holes, 1, 1 },
 	{ "cached_acks", "resolver.conf", WORKLOAD_FORWARDS, tables_cache_acks, 1, 1 },
