@@ -54,6 +54,20 @@ groups:
         annotations:
           summary: "ddtd is shedding load: {{ $labels.reason }}."
 
+      - alert: DdtdRateLimiting
+        expr: rate(ddtd_drops_total{reason="rate_limited"}[5m]) > 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Answers are over the rate limit: a reflection attack, or a client to exempt."
+
+      - alert: DdtdRequestsLooping
+        expr: rate(ddtd_drops_total{reason=~"hop_limit|bouncing"}[5m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Requests go round in a loop. Check the locators in 'ddtctl registrations'."
+
       - alert: DdtdLookupsFailing
         expr: >
           sum without (reason)

@@ -28,6 +28,10 @@ tests:
       - { series: 'ddtd_drops_total{reason="malformed",instance="bad"}', values: 0x130 }
       - { series: 'ddtd_drops_total{reason="tx_full",instance="good"}', values: 0+6x130 }
       - { series: 'ddtd_drops_total{reason="tx_full",instance="bad"}', values: 0+600x130 }
+      - { series: 'ddtd_drops_total{reason="rate_limited",instance="good"}', values: 0+6x130 }
+      - { series: 'ddtd_drops_total{reason="rate_limited",instance="bad"}', values: 0+600x130 }
+      - { series: 'ddtd_drops_total{reason="hop_limit",instance="good"}', values: 5x130 }
+      - { series: 'ddtd_drops_total{reason="hop_limit",instance="bad"}', values: 0+1x130 }
       - { series: 'ddtd_drops_total{reason="lookup_timeout",instance="good"}', values: 0+6x130 }
       - { series: 'ddtd_drops_total{reason="lookup_timeout",instance="bad"}', values: 0+120x130 }
       - { series: 'ddtd_drops_total{reason="signature_time",instance="good"}', values: 5x130 }
@@ -61,6 +65,8 @@ tests:
           - { labels: '{alertname="DdtdNicLosingFrames",instance="bad"}', value: 1 }
           - { labels: '{alertname="DdtdMbufsLow",instance="bad"}', value: 1 }
           - { labels: '{alertname="DdtdOverloaded",instance="bad"}', value: 1 }
+          - { labels: '{alertname="DdtdRateLimiting",instance="bad"}', value: 1 }
+          - { labels: '{alertname="DdtdRequestsLooping",instance="bad"}', value: 1 }
           - { labels: '{alertname="DdtdLookupsFailing",instance="bad"}', value: 1 }
           - { labels: '{alertname="DdtdValidationFailing",instance="bad"}', value: 1 }
           - { labels: '{alertname="DdtdRegistersRefused",instance="bad"}', value: 1 }
