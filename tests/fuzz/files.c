@@ -83,7 +83,6 @@ fuzz_fetch_keys(const char *folder)
 {
 	snprintf(scratch, sizeof(scratch), "%s", scratch_file("key.pem", ""));
 	strrchr(scratch, '/')[1] = '\0';
-	unlink(scratch_file("key.pem", ""));
 	fetch(folder, "key.pem");
 	fetch(folder, "key.pub");
 }

@@ -3,7 +3,6 @@
 #include <libgen.h>
 #include <stdlib.h>
 
-#include <rte_eal.h>
 #include <rte_random.h>
 #include <sanitizer/asan_interface.h>
 #include <sanitizer/lsan_interface.h>
@@ -79,12 +78,8 @@ int
 LLVMFuzzerInitialize(__rte_unused int *argc, char ***argv)
 {
 	char *program = memory_copy(**argv, strlen(**argv) + 1);
-	cpu_set_t cpus;
 
-	/* The EAL would leave every fuzzer on the first CPU. */
-	sched_getaffinity(0, sizeof(cpus), &cpus);
 	unit_start_eal(**argv);
-	sched_setaffinity(0, sizeof(cpus), &cpus);
 	fuzz_fetch_keys(dirname(program));
 	free(program);
 	fuzz_rewind_randomness();

@@ -140,7 +140,8 @@ def messages():
     yield script(NODE, step(to_etr, 0, secured(request("10.4.0.1"), "secret", eid_ad=vouched)))
     yield script(NODE, step(to_etr, 0, request("10.4.0.1", "10.4.4.1").encode()),
                  step(to_etr, 0, notify.encode("secret")), step(wait, 16))
-    yield script(STRICT, ask, step(as_answer, 0, lispsec.protect(reply, vouched, lispsec.hkdf(OTK))))
+    protected = lispsec.protect(reply, vouched, lispsec.hkdf(OTK))
+    yield script(STRICT, ask, step(as_answer, 0, protected))
 
 
 def stream():

@@ -14,7 +14,7 @@
 	X(rate_limit) X(hops) \
 	X(etr_table) X(etr) X(convergence) \
 	X(scenarios) X(resolver_bounds) X(simulation) X(state) \
-	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) \
+	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) X(races) \
 	X(text_files) X(rows) \
 	X(checksum) X(queue) X(express) X(dealer) X(progress)
 /* clang-format on */

@@ -2,6 +2,7 @@
 
 #include <ftw.h>
 #include <limits.h>
+#include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -47,8 +48,13 @@ unit_start_eal(char *program)
 {
 	char *options[] = { program,	"--no-huge",	  "--no-shconf",      "-m1024",
 			    "--no-pci", "--no-telemetry", "--log-level=error" };
+	cpu_set_t cpus;
 
-	if (rte_eal_init(ARRAY_SIZE(options), options) < 0)
+	/* The EAL would keep this thread to one CPU, and with it every thread that a test starts.
+	 */
+	if (sched_getaffinity(0, sizeof(cpus), &cpus) < 0 ||
+	    rte_eal_init(ARRAY_SIZE(options), options) < 0 ||
+	    sched_setaffinity(0, sizeof(cpus), &cpus) < 0)
 		unit_die("cannot start the EAL");
 }
 
