@@ -2,12 +2,18 @@
 
 FUZZ_TARGET ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SECONDS ?= 600
+FUZZ_RUNS ?= build/fuzz/runs
 
-override BUILD := build/fuzz
 override CC := clang
 # See TIDY in build.mk for __SCE__, which here too saves much of the time.
-override CFLAGS := -O1 -gline-tables-only -fno-omit-frame-pointer -D__SCE__ \
+ifdef FUZZ_COVERAGE
+override BUILD := build/coverage
+override CFLAGS := -O0 -D__SCE__ -fprofile-instr-generate -fcoverage-mapping
+else
+override BUILD := build/fuzz
+override CFLAGS := -O1 -D__SCE__ -gline-tables-only -fno-omit-frame-pointer \
 	-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all
+endif
 
 include scripts/build.mk
 
@@ -22,7 +28,8 @@ $(BUILD)/obj/tests/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
 .PHONY: fuzz
 
 fuzz: $(addprefix $(BUILD)/fuzz_,$(FUZZ_TARGET)) $(BUILD)/key.pem
-	@scripts/fuzz.sh $(BUILD) $(FUZZ_SECONDS) $(FUZZ_TARGET)
+	@scripts/fuzz.sh $(BUILD) $(FUZZ_RUNS) $(if $(FUZZ_COVERAGE),coverage,$(FUZZ_SECONDS)) \
+		$(FUZZ_TARGET)
 
 $(BUILD)/key.pem: $(wildcard tests/fuzz/*.py tests/fuzz/seeds/* tests/e2e/*.py docs/*.md)
 	@PYTHONPATH=scripts:tests/e2e $(PYTHON) tests/fuzz/seeds.py $(BUILD)

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdarg.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <libconfig.h>
@@ -13,6 +14,7 @@ static char scratch[PATH_MAX]; /* with its last slash */
 static bool confined;
 
 WRAP(open);
+WRAP(stat);
 WRAP(config_read_string);
 
 static bool
@@ -22,6 +24,21 @@ starts_in_scratch(const char *text)
 }
 
 /* The folder holds no links and no folders, so only ".." leads out of it. */
+static bool
+is_hidden(const char *path)
+{
+	if (!confined || (starts_in_scratch(path) && strstr(path, "..") == NULL))
+		return false;
+	errno = ENOENT;
+	return true;
+}
+
+int
+__wrap_stat(const char *path, struct stat *status)
+{
+	return is_hidden(path) ? -1 : __real_stat(path, status);
+}
+
 int
 __wrap_open(const char *path, int flags, ...)
 {
@@ -31,10 +48,7 @@ __wrap_open(const char *path, int flags, ...)
 	va_start(args, flags);
 	mode = flags & O_CREAT ? va_arg(args, mode_t) : 0;
 	va_end(args);
-	if (!confined || (starts_in_scratch(path) && strstr(path, "..") == NULL))
-		return __real_open(path, flags, mode);
-	errno = ENOENT;
-	return -1;
+	return is_hidden(path) ? -1 : __real_open(path, flags, mode);
 }
 
 /* libconfig is never to see an @include. If it does, no path can be opened below this "folder". */
@@ -87,15 +101,22 @@ fuzz_fetch_keys(const char *folder)
 	fetch(folder, "key.pub");
 }
 
-/* Fails at once if the loader has come to open files in some way that is not wrapped. */
 void
-fuzz_confine(void)
+fuzz_confined(void (*use)(struct reader input), struct reader input)
 {
+	static bool checked;
 	struct error error;
 
 	confined = true;
-	REQUIRE(config_of("@include \"/dev/null\"\n", &error) == NULL);
-	REQUIRE(strstr(error.text, strerror(ENOENT)) != NULL);
+	/* This fails if the loader has come to open files in some way that is not wrapped. */
+	if (!checked) {
+		REQUIRE(config_load(scratch_file("check", "@include \"/dev/null\"\n"), &error) ==
+			NULL);
+		REQUIRE(strstr(error.text, strerror(ENOENT)) != NULL);
+		checked = true;
+	}
+	use(input);
+	confined = false;
 }
 
 void

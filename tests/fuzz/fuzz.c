@@ -74,6 +74,11 @@ fuzz_copy(struct reader bytes)
 	return memory_copy(bytes.at, reader_left(&bytes));
 }
 
+__attribute__((weak)) void
+fuzz_start(void)
+{
+}
+
 int
 LLVMFuzzerInitialize(__rte_unused int *argc, char ***argv)
 {

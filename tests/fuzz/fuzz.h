@@ -1,6 +1,6 @@
 /*
- * What the libFuzzer targets share. Each fuzz_NAME.c is a program that defines fuzz_start() and
- * fuzz_one(), and is linked with the other files here and the helpers of the unit tests.
+ * What the libFuzzer targets share. Each fuzz_NAME.c is a program that defines fuzz_one(), and
+ * is linked with the other files here and the helpers of the unit tests.
  */
 #pragma once
 
@@ -9,7 +9,7 @@
 #include "../unit/unit.h"
 #include "base/memory.h"
 
-/* Once, after the EAL has started. */
+/* Once, after the EAL has started. A target may leave it out. */
 void fuzz_start(void);
 
 /* Must leave nothing behind that changes what the next input does. */
@@ -43,8 +43,8 @@ void fuzz_fetch_keys(const char *folder);
 /* As scratch_file(), for any bytes. */
 const char *fuzz_file(const char *name, struct reader bytes);
 
-/* From now on, only scratch files can be opened: all others seem not to exist. */
-void fuzz_confine(void);
+/* While `use` runs, only scratch files can be opened: all others seem not to exist. */
+void fuzz_confined(void (*use)(struct reader input), struct reader input);
 
 /* Requires that an error says something, and names a scratch file first. */
 void fuzz_check_file_error(const struct error *error);

@@ -40,14 +40,8 @@ load_for_ddtetr(const char *path)
 	etr_config_free(config);
 }
 
-void
-fuzz_start(void)
-{
-	fuzz_confine();
-}
-
-void
-fuzz_one(struct reader input)
+static void
+load(struct reader input)
 {
 	struct reader main = input, a = reader_on(input.at, 0), b = a;
 	const char *path;
@@ -60,4 +54,10 @@ fuzz_one(struct reader input)
 	path = fuzz_file("ddtd.conf", main);
 	load_for_ddtd(path);
 	load_for_ddtetr(path);
+}
+
+void
+fuzz_one(struct reader input)
+{
+	fuzz_confined(load, input);
 }

@@ -44,7 +44,6 @@ load_as_text(struct reader bytes, struct error *error)
 void
 fuzz_start(void)
 {
-	fuzz_confine();
 	snprintf(ddtd_path, sizeof(ddtd_path), "%s",
 		 scratch_file("ddtd.conf", "listen = [ \"192.0.2.1\" ]; authoritative = [ \"*\" ];"
 					   "delegation_files = [ \"lines\" ];"));
@@ -54,8 +53,8 @@ fuzz_start(void)
 			      "map_servers = ( { address = \"192.0.2.1\"; key = \"k\"; } );"));
 }
 
-void
-fuzz_one(struct reader input)
+static void
+load(struct reader input)
 {
 	struct error error = { "" }, etr_error = { "" };
 	char *text = load_as_text(input, &error), *again;
@@ -73,4 +72,10 @@ fuzz_one(struct reader input)
 	REQUIRE(again != NULL && strcmp(again, text) == 0);
 	free(again);
 	free(text);
+}
+
+void
+fuzz_one(struct reader input)
+{
+	fuzz_confined(load, input);
 }

@@ -93,11 +93,6 @@ deliver(uint8_t flags, uint8_t argument, struct reader step)
 }
 
 void
-fuzz_start(void)
-{
-}
-
-void
 fuzz_one(struct reader input)
 {
 	struct reader step;

@@ -166,11 +166,6 @@ play_through(struct reader input, bool in_pieces)
 }
 
 void
-fuzz_start(void)
-{
-}
-
-void
 fuzz_one(struct reader input)
 {
 	uint32_t whole = play_through(input, false);

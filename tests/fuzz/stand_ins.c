@@ -5,11 +5,13 @@
 #include "fuzz.h"
 
 #define GOOD_SIGNATURE 'G'
+#define LARGE ((size_t)128 << 10)
 #define MAP_CAPACITY 1024U /* more than one input can fill */
 
 WRAP(key_sign);
 WRAP(verifier_check);
 WRAP(map_create);
+WRAP(memory_new_aligned);
 WRAP(arena_alloc);
 WRAP(arena_copy);
 WRAP(arena_string);
@@ -37,6 +39,18 @@ struct rte_hash *
 __wrap_map_create(size_t key_size, uint32_t capacity)
 {
 	return __real_map_create(key_size, RTE_MIN(capacity, MAP_CAPACITY));
+}
+
+/* Likewise: the sanitizer maps a large block afresh, so it is zeroed and aligned already. */
+void *
+__wrap_memory_new_aligned(size_t size)
+{
+	void *memory = size > LARGE ? memory_new(size) : __real_memory_new_aligned(size);
+
+	if ((uintptr_t)memory % RTE_CACHE_LINE_SIZE == 0)
+		return memory;
+	free(memory);
+	return __real_memory_new_aligned(size);
 }
 
 /* The sanitizer cannot see the borders within an arena, so each object gets a block of its own. */

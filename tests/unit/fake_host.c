@@ -132,6 +132,7 @@ const char *
 fake_host_leaked_walks(const struct fake_host *host)
 {
 	const struct pending *pending = &host->service->resolver->pending;
+	const uint32_t *awaited = (const uint32_t *)pending->awaited;
 	size_t buckets = (size_t)1 << (64 - pending->hash_shift);
 
 	if (pending->count + pending->background > 0 || rte_hash_count(pending->by_key) > 0 ||
@@ -143,9 +144,9 @@ fake_host_leaked_walks(const struct fake_host *host)
 		return "leaders";
 	if (rte_hash_count(pending->clients) > 0)
 		return "client counts";
-	for (size_t i = 0; i < buckets; i++)
-		if (atomic_load_explicit(&pending->awaited[i], memory_order_relaxed) != 0)
-			return "awaited buckets";
+	/* The first is zero, and each is the same as the next. */
+	if (awaited[0] != 0 || memcmp(awaited, awaited + 1, (buckets - 1) * sizeof(*awaited)) != 0)
+		return "awaited buckets";
 	return NULL;
 }
 
