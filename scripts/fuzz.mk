@@ -22,8 +22,10 @@ HELPERS := $(filter-out tests/unit/test_% tests/unit/sim_% tests/unit/scenario% 
 	$(wildcard tests/unit/*.c app/ddtctl/*.c))
 wraps = $(shell sed -n 's/^WRAP(\(.*\));/-Wl,--wrap=\1/p' $(1))
 
-# Only the product's own branches are to guide the fuzzer.
-$(BUILD)/obj/tests/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
+# The branches of the unit tests' helpers would only distract the fuzzer.
+$(BUILD)/obj/tests/unit/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
+
+$(call objects,$(SOURCES)): scripts/fuzz.mk
 
 .PHONY: fuzz
 

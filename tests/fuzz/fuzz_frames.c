@@ -77,17 +77,21 @@ static void
 classify(const struct rte_mbuf *frame, bool vouched)
 {
 	const uint8_t *start = rte_pktmbuf_mtod(frame, const uint8_t *);
+	const uint8_t *ip = start + RTE_ETHER_HDR_LEN;
 	struct datagram datagram;
 	enum counter fate = ingress_classify(&listen_set, &port, frame, &datagram);
 
 	REQUIRE(fate == ACCEPTED || fate == COUNT_TO_TAP || fate >= COUNTER_FIRST_DROP);
 	if (fate != ACCEPTED)
 		return;
-	REQUIRE(datagram.data >= start + RTE_ETHER_HDR_LEN + udp_headers_size(&datagram.to.ip) &&
+	REQUIRE(datagram.data >= ip + udp_headers_size(&datagram.to.ip) &&
 		datagram.data + datagram.size <= start + frame->data_len);
+	REQUIRE(datagram.data + datagram.size <=
+		ip + (ip_is_v4(&datagram.to.ip) ? load_u16(ip + 2)
+						: IPV6_HEADER_SIZE + load_u16(ip + 4)));
 	REQUIRE(datagram.to.port == LISP_PORT && rloc_set_has(&listen_set, &datagram.to.ip));
 	if (!vouched)
-		check_checksums(start + RTE_ETHER_HDR_LEN, &datagram);
+		check_checksums(ip, &datagram);
 	check_rewritten(&datagram);
 }
 

@@ -26,7 +26,10 @@ ITR, ETR, OTHER_ETR = "198.51.100.7", "203.0.113.1", "203.0.113.2"
 EIDS = ["10.1.0.1", "10.3.0.1", "10.4.0.1", "10.5.0.1", "10.6.0.1", "10.7.0.1", "10.17.0.1",
         "10.18.0.1", "10.19.0.1", "10.99.0.1", "10.200.0.1", "2001:db8:1::1", "2001:db8:4::1",
         "2001:db8:19::1", "[0]10.1.0.1", "[7]10.4.0.1", "[9]10.0.0.1", "[7]00:00:5e:00:53:01"]
+HOST = "10.4.9.9/32"  # which moves to OTHER_ETR
 OTK = bytes(16)
+# With the lengths always mended, no mutation of one would last.
+MENDINGS = MENDED, UNMENDED, OWN_LENGTHS = 0, 8, 16
 
 
 # An RSA key that is the same in every run and no secret: its factors are Mersenne primes.
@@ -76,6 +79,7 @@ def referral(action, eid, *rlocs, signature=b"G", **fields):
 def registers():
     nested = lisp.lcaf(1, lisp.encode_address(ETR) + lisp.lcaf(10, b"\0\0\0\1\xcb\0\x71\2"))
     yield lisp.MapRegister([mapping("10.4.0.0/16")], proxy=True)
+    yield lisp.MapRegister([mapping(HOST, OTHER_ETR)], lisp.SHA256_128)
     yield lisp.MapRegister([mapping("10.4.0.0/16", OTHER_ETR)], lisp.SHA1, merge=True)
     yield lisp.MapRegister([mapping("10.4.0.0/16", ETR, "2001:db8::7")], lisp.HKDF_128,
                            trailer=bytes(range(24)), merge=True, reliable=True)
@@ -116,7 +120,7 @@ def messages():
                          step(in_place, 0, request(*EIDS, ddt=ddt).encode()))
     for number, eid in enumerate(EIDS):
         yield script(number % 3, step(populate), step(to_ddtd, 0, request(eid).encode()),
-                     step(in_place, 5, request(eid, ddt=True).encode()))
+                     step(in_place | OWN_LENGTHS, 5, request(eid, ddt=True).encode()))
     for variant in PLAIN, SECURE, STRICT:
         for walk in walks():
             answers = [step(as_answer, 0, lisp.MapReferral(1, each).encode()) for each in walk]
@@ -124,9 +128,10 @@ def messages():
                          step(wait, 20), ask, step(reload, variant + 1))
         yield script(variant, *(step(to_ddtd, 1 + number % 2, register.encode("secret"))
                                 for number, register in enumerate(registers())), step(wait, 18))
+    at_home = step(to_ddtd, 1, lisp.MapRegister([mapping(HOST)]).encode("secret"))
     for register in registers():
-        yield script(PLAIN, step(populate), step(to_ddtd, 2, register.encode("secret")),
-                     step(as_answer, 1, register.notify().ack().encode("secret")), step(wait, 11),
+        yield script(PLAIN, step(populate), at_home, step(to_ddtd, 2, register.encode("secret")),
+                     step(wait, 12), step(as_answer, 0, register.notify().ack().encode("secret")),
                      step(to_ddtd, 0, request("10.4.0.1").encode_bare()), step(reload, STRICT))
         yield script(NODE, step(to_etr, 0, register.notify().encode("secret")))
     enrol = lispsec.encode_register(lisp.MapRegister([mapping("10.4.0.0/16")]), "secret")
@@ -145,8 +150,9 @@ def messages():
 
 
 def stream():
-    to_server, to_etr, wait, reload, hang_up, unmended, unread = 0, 1, 2, 3, 4, 8, 16
+    to_server, to_etr, wait, reload, hang_up, unread = 0, 1, 2, 3, 4, 16
     enrolments = [reliable.Registration(each.encode("secret")).encode() for each in registers()]
+    at_home = reliable.registration(mapping(HOST), key="secret").encode()
     refresh = reliable.Refresh().encode()
     others = [frame.encode() for frame in (
         reliable.Ack("10.4.0.0/16"), reliable.Reject("10.4.4.0/24", reliable.Reason.LOCATORS),
@@ -158,13 +164,14 @@ def stream():
         reliable.Raw(99, b"unknown"))]
     for variant in PLAIN, STRICT:
         for frame in enrolments:
-            yield script(variant, step(to_server, 0, enrolments[0]), step(to_server, 9, frame),
-                         step(reload, STRICT - variant), step(hang_up), step(wait, 18))
+            yield script(variant, step(to_server, 0, enrolments[0]), step(to_server, 0, at_home),
+                         step(to_server, 9, frame), step(reload, STRICT - variant), step(hang_up),
+                         step(wait, 18))
     for frame in others:
         yield script(NODE, step(to_etr, 0, refresh), step(to_etr, 8, frame), step(wait, 16))
     for end in to_server, to_etr:
-        yield script(PLAIN, step(end | unmended, 40, b"".join(enrolments + others)))
-        yield script(PLAIN, step(end | unmended | unread, 0, refresh[:9]), step(wait, 17))
+        yield script(PLAIN, step(end | UNMENDED, 40, b"".join(enrolments + others)))
+        yield script(PLAIN, step(end | UNMENDED | unread, 0, refresh[:9]), step(wait, 17))
 
 
 def frame_of(message, source=ITR):
@@ -176,7 +183,7 @@ def frame_of(message, source=ITR):
 def frames():
     for source in ITR, "2001:db8::7":
         frame = frame_of(request("10.1.0.1").encode(), source)
-        yield b"\0" + frame
+        yield from (bytes([mending]) + frame for mending in MENDINGS)
         yield b"\1" + frame[:12] + b"\x81\0\0\5" + frame[12:]
         yield b"\xa7" + frame
     yield b"\x08" + b"\xff" * 6 + bytes(6) + b"\x08\x06" + bytes(28)
@@ -187,7 +194,8 @@ def two_paths():
         for number, eid in enumerate(EIDS):
             source = (ITR, "2001:db8::7")[(number + variant) % 2]
             yield bytes([variant, 0]) + SEPARATOR.join(
-                b"\0" + frame_of(request(eid, ddt=ddt, itr=source).encode(), source)
+                bytes([MENDINGS[number % 3]])
+                + frame_of(request(eid, ddt=ddt, itr=source).encode(), source)
                 for ddt in (False, True))
 
 
