@@ -40,6 +40,6 @@ for target in "${@:4}"; do
 		rm -rf "$work/short"
 		run short -seed=1 -runs=1500 -reload=0 -detect_leaks=0
 		;;
-	*) run corpus -max_total_time="$seconds" ;;
+	*) run corpus -max_total_time="$seconds" -len_control=0 ;;
 	esac
 done
