@@ -29,9 +29,17 @@ $(call objects,$(SOURCES)): scripts/fuzz.mk
 
 .PHONY: fuzz
 
+# Short runs go side by side, each as soon as it is built. Others take turns.
+ifeq ($(FUZZ_SECONDS)$(FUZZ_COVERAGE),0)
+fuzz: $(addprefix short-,$(FUZZ_TARGET))
+else
 fuzz: $(addprefix $(BUILD)/fuzz_,$(FUZZ_TARGET)) $(BUILD)/key.pem
 	@scripts/fuzz.sh $(BUILD) $(FUZZ_RUNS) $(if $(FUZZ_COVERAGE),coverage,$(FUZZ_SECONDS)) \
 		$(FUZZ_TARGET)
+endif
+
+short-%: $(BUILD)/fuzz_% $(BUILD)/key.pem
+	@scripts/fuzz.sh $(BUILD) $(FUZZ_RUNS) 0 $*
 
 $(BUILD)/key.pem: $(wildcard tests/fuzz/*.py tests/fuzz/seeds/* tests/e2e/*.py docs/*.md)
 	@PYTHONPATH=scripts:tests/e2e $(PYTHON) tests/fuzz/seeds.py $(BUILD)
