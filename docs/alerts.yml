@@ -47,7 +47,7 @@ groups:
 
       - alert: DdtdOverloaded
         expr: >
-          rate(ddtd_drops_total{reason=~".*_full|control_share|signer_busy|no_mbuf|pending_evicted"}[5m])
+          rate(ddtd_drops_total{reason=~".*_full|.*_share|signer_busy|no_mbuf|pending_evicted"}[5m])
           > 1
         for: 10m
         labels: { severity: warning }

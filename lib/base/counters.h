@@ -113,6 +113,7 @@
 	X(CONTROL_RING_FULL, control_ring_full)   \
 	X(CONTROL_SHARE, control_share)           \
 	X(KERNEL_RING_FULL, kernel_ring_full)     \
+	X(KERNEL_SHARE, kernel_share)             \
 	X(TX_FULL, tx_full)                       \
 	X(TX_REFUSED, tx_refused)                 \
 	X(PORT_RESETTING, port_resetting)         \

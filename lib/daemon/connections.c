@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/resource.h>
@@ -12,6 +13,7 @@
 
 #define EVENT_BURST 8
 #define ACCEPT_BURST 16
+#define REFUSED_LINGER_S 1
 #define SOCKET_BUFFER (256 << 10)
 
 struct connection {
@@ -131,6 +133,14 @@ connections_listen(struct connections *connections, const struct config *running
 	return -1;
 }
 
+/* Otherwise the kernel would keep a minute's worth of those whose peers never close. */
+static void
+refuse(int fd)
+{
+	setsockopt(fd, IPPROTO_TCP, TCP_LINGER2, &(int){ REFUSED_LINGER_S }, sizeof(int));
+	close(fd);
+}
+
 static void
 turn_away(struct connections *connections, int listener, const struct context *context)
 {
@@ -139,7 +149,7 @@ turn_away(struct connections *connections, int listener, const struct context *c
 	close(connections->spare);
 	fd = accept(listener, NULL, NULL);
 	if (fd >= 0) {
-		close(fd);
+		refuse(fd);
 		context_count(context, DROP_SESSION_LIMIT);
 	}
 	connections->spare = fcntl(connections->epoll, F_DUPFD_CLOEXEC, 0);
@@ -163,7 +173,7 @@ accept_some(struct connections *connections, const struct connection *listener,
 		}
 		session = session_open(server, &peer.ip, listener->sctp, context);
 		if (session == NULL) {
-			close(fd);
+			refuse(fd);
 			continue;
 		}
 		transport_watch(fd, server->config->server.session_timeout_s);

@@ -8,6 +8,16 @@
 
 #define MAX_SLEEP SECOND
 
+/*
+ * How long each lane may take in one lap, since one message can cost a thousand times another.
+ * What finishes work, or comes from those who have a key, gets most.
+ */
+static const usec_t turns[LANE_FIRST_SIGNER] = {
+	[LANE_ANSWERS] = MILLISECOND,	      [LANE_KNOWN_ETRS] = MILLISECOND,
+	[LANE_REGISTERS] = MILLISECOND / 4,   [LANE_REQUESTS] = MILLISECOND / 4,
+	[LANE_COMPLAINTS] = MILLISECOND / 10,
+};
+
 struct control {
 	struct responder responder;
 	struct egress egress;
@@ -57,6 +67,16 @@ take_message(void *responder, const struct datagram *datagram)
 	responder_control(responder, datagram);
 }
 
+static void
+take_turn(struct queue *queue, usec_t length, struct responder *responder)
+{
+	usec_t end = queue_length(queue) > 0 ? clock_now() + length : 0;
+
+	for (int i = 0; i < QUEUE_BURST && queue_drain(queue, 1, take_message, responder) > 0; i++)
+		if (clock_now() >= end)
+			return;
+}
+
 /* A burst from each lane, and then timers, so that an answer in hand is not taken for a timeout. */
 static usec_t
 work(struct control *control, struct daemon *daemon)
@@ -66,7 +86,7 @@ work(struct control *control, struct daemon *daemon)
 	usec_t next;
 
 	for (unsigned int lane = 0; lane < LANE_FIRST_SIGNER; lane++)
-		queue_drain(&dataplane->lanes[lane], QUEUE_BURST, take_message, responder);
+		take_turn(&dataplane->lanes[lane], turns[lane], responder);
 	next = service_run_timers(responder->service, &responder->context);
 	connections_serve(&daemon->connections, responder->service->server, &responder->context);
 	next = RTE_MIN(next, server_next_timer(responder->service->server));

@@ -8,6 +8,8 @@
 #include "dataplane/socket_worker.h"
 
 #define TAP_BURST 32
+/* More than is written in a lap, or the kernel's answers to a flood would fill the twin's queue. */
+#define TAP_READ_BURST ((TAP_LANE_COUNT + 1) * TAP_BURST)
 #define LEAST_FRAME (RTE_ETHER_MIN_LEN - RTE_ETHER_CRC_LEN)
 #define MAX_SLEEP SECOND
 
@@ -24,10 +26,10 @@ struct bridge {
 };
 
 static void
-write_tap(struct bridge *bridge, struct port *port)
+write_tap(struct bridge *bridge, struct port *port, struct rte_ring *ring)
 {
 	struct rte_mbuf *frames[TAP_BURST];
-	unsigned int count = rte_ring_dequeue_burst(port->to_tap, (void **)frames, TAP_BURST, NULL);
+	unsigned int count = rte_ring_dequeue_burst(ring, (void **)frames, TAP_BURST, NULL);
 
 	for (unsigned int i = 0; i < count; i++) {
 		size_t size = frames[i]->pkt_len;
@@ -43,7 +45,7 @@ write_tap(struct bridge *bridge, struct port *port)
 static void
 read_tap(struct bridge *bridge, struct port *port)
 {
-	for (int i = 0; i < TAP_BURST; i++) {
+	for (int i = 0; i < TAP_READ_BURST; i++) {
 		ssize_t size = read(port->tap.fd, bridge->buffer, sizeof(bridge->buffer));
 		struct rte_mbuf *frame;
 		enum counter fate;
@@ -90,8 +92,9 @@ wait_for_work(struct bridge *bridge)
 	if (queue_length(&dataplane->to_kernel) > 0)
 		timeout = 0;
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
-		if (!rte_ring_empty(dataplane->ports[i].to_tap))
-			timeout = 0;
+		for (unsigned int lane = 0; lane < TAP_LANE_COUNT; lane++)
+			if (!rte_ring_empty(dataplane->ports[i].to_tap[lane]))
+				timeout = 0;
 	doorbell_wait(&bridge->thread->doorbell, bridge->fds, bridge->netlink + 1 - bridge->fds,
 		      timeout);
 }
@@ -106,7 +109,8 @@ serve(struct bridge *bridge)
 			socket_worker_serve(bridge->socket_worker, i);
 	queue_drain(&dataplane->to_kernel, QUEUE_BURST, send_for_worker, bridge);
 	for (unsigned int i = 0; i < dataplane->port_count; i++) {
-		write_tap(bridge, &dataplane->ports[i]);
+		for (unsigned int lane = 0; lane < TAP_LANE_COUNT; lane++)
+			write_tap(bridge, &dataplane->ports[i], dataplane->ports[i].to_tap[lane]);
 		if (bridge->taps[i].revents & POLLIN) {
 			read_tap(bridge, &dataplane->ports[i]);
 		} else if (bridge->taps[i].revents != 0) {

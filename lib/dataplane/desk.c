@@ -1,5 +1,7 @@
 #include "dataplane/desk.h"
 
+#define CROWDED_FOR MINUTE
+
 void
 desk_init(struct desk *desk, struct thread *thread, struct outbox *outbox)
 {
@@ -23,9 +25,8 @@ hand_over(struct desk *desk, enum lane lane, const struct datagram *datagram)
 	struct queue *queue = &desk->thread->dataplane->lanes[lane];
 	bool to_signer = lane >= LANE_FIRST_SIGNER;
 
-	/* Answers were asked for, so the pending list already shares them out. */
-	if (lane != LANE_ANSWERS &&
-	    !queue_admits(queue, &desk->shares[lane], datagram, desk->responder.context.now))
+	if (!shares_admit(&desk->shares[lane], queue->ring, &datagram->from.ip, datagram->size,
+			  desk->responder.context.now))
 		return to_signer ? DROP_SIGNER_BUSY : DROP_CONTROL_SHARE;
 	*(to_signer ? &desk->for_signer : &desk->for_control) = true;
 	if (queue_put(queue, datagram))
@@ -33,11 +34,24 @@ hand_over(struct desk *desk, enum lane lane, const struct datagram *datagram)
 	return to_signer ? DROP_SIGNER_BUSY : DROP_CONTROL_RING_FULL;
 }
 
+/* One lane is enough without a flood, and keeps an ETR's registers in order as it becomes known. */
+static enum lane
+lane_for_register(struct desk *desk, enum lane earned)
+{
+	usec_t now = desk->responder.context.now;
+
+	if (shares_apply_to(desk->thread->dataplane->lanes[LANE_REGISTERS].ring))
+		desk->crowded_until = now + CROWDED_FOR;
+	return now < desk->crowded_until ? earned : LANE_REGISTERS;
+}
+
 void
 desk_answer(struct desk *desk, const struct job *job)
 {
 	enum lane lane = responder_answer(&desk->responder, job);
 
+	if (lane == LANE_REGISTERS || lane == LANE_KNOWN_ETRS)
+		lane = lane_for_register(desk, lane);
 	if (lane != LANE_NONE)
 		counters_bump(&desk->thread->counters, hand_over(desk, lane, &job->datagram));
 }

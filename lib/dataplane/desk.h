@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/dataplane.h"
+#include "dataplane/shares.h"
 
 struct desk {
 	struct thread *thread;
@@ -9,7 +10,8 @@ struct desk {
 		for_signer; /* whether anything has been handed over since the last desk_finish() */
 	struct job jobs[LOOKUP_BURST];
 	struct responder responder;
-	struct queue_shares shares[LANE_COUNT];
+	struct shares shares[LANE_COUNT];
+	usec_t crowded_until; /* while known ETRs take their own lane */
 };
 
 void desk_init(struct desk *desk, struct thread *thread, struct outbox *outbox);

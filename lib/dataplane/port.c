@@ -44,7 +44,7 @@ pool_size(const struct port *port, unsigned int queues, unsigned int workers, un
 
 	if (port->device.is_virtual)
 		each = RTE_MAX(each, 2U * AF_XDP_RING);
-	return queues * each + lent + 2 * RING_SIZE + threads * 2 * POOL_CACHE;
+	return queues * each + lent + (TAP_LANE_COUNT + 1) * RING_SIZE + threads * 2 * POOL_CACHE;
 }
 
 size_t
@@ -97,6 +97,19 @@ create_ring(const struct port *port, const char *purpose, unsigned int flags)
 	return rte_ring_create(name, RING_SIZE, port->pool->socket_id, RING_F_SC_DEQ | flags);
 }
 
+static bool
+create_rings(struct port *port)
+{
+	static const char *const names[TAP_LANE_COUNT] = { "tap_known", "tap_link", "tap_other" };
+
+	for (unsigned int lane = 0; lane < TAP_LANE_COUNT; lane++)
+		if ((port->to_tap[lane] = create_ring(port, names[lane], 0)) == NULL)
+			return false;
+	/* Its producers share a CPU, and must not spin on one that was preempted. */
+	port->to_wire = create_ring(port, "to_wire", RING_F_MP_RTS_ENQ);
+	return port->to_wire != NULL;
+}
+
 static struct rte_mempool *
 create_pool(const struct port *port, unsigned int size, int node)
 {
@@ -118,12 +131,7 @@ allocate(struct port *port, unsigned int size, struct error *error)
 		log_warning("NUMA node %d has too few hugepages, so the %zu MiB of buffers of %s "
 			    "are on another, which is slower",
 			    port->numa_node, mebibytes, port->device.name);
-	if (port->pool != NULL) {
-		port->to_tap = create_ring(port, "to_tap", 0);
-		/* Its producers share a CPU, and must not spin on one that was preempted. */
-		port->to_wire = create_ring(port, "to_wire", RING_F_MP_RTS_ENQ);
-	}
-	if (port->to_tap == NULL || port->to_wire == NULL)
+	if (port->pool == NULL || !create_rings(port))
 		return error_set(error, "DPDK lacks the %zu MiB for the buffers of %s; %s",
 				 mebibytes, port->device.name,
 				 rte_eal_has_hugepages()
@@ -185,7 +193,8 @@ void
 port_close(struct port *port)
 {
 	tap_close(&port->tap);
-	rte_ring_free(port->to_tap);
+	for (unsigned int lane = 0; lane < TAP_LANE_COUNT; lane++)
+		rte_ring_free(port->to_tap[lane]);
 	rte_ring_free(port->to_wire);
 	/* The pool goes with the EAL. Freeing it would zero, and so touch, all its pages. */
 }

@@ -10,6 +10,14 @@
 
 #define PORT_MAX_QUEUES CONFIG_MAX_WORKERS
 
+/* Each has its own ring to the twin. */
+enum tap_lane {
+	TAP_LANE_KNOWN, /* from a gateway, an ETR that has authenticated, or a node that we ask */
+	TAP_LANE_LINK,	/* others' ARP, ICMPv6, multicast, and whatever is not IP */
+	TAP_LANE_OTHER,
+	TAP_LANE_COUNT,
+};
+
 struct port {
 	/* What workers read. */
 	uint16_t id;
@@ -24,7 +32,7 @@ struct port {
 	/* One grace period after this is set, no worker touches the queues. */
 	atomic_bool parked;
 	struct rte_mempool *pool;
-	struct rte_ring *to_tap;
+	struct rte_ring *to_tap[TAP_LANE_COUNT];
 	/* Frames from threads with no queue on this port. The worker with queue 0 sends them. */
 	struct rte_ring *to_wire;
 	struct doorbell *sender;

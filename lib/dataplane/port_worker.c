@@ -10,6 +10,7 @@
 #include "dataplane/desk.h"
 #include "dataplane/express_lane.h"
 #include "dataplane/ingress.h"
+#include "dataplane/tap_lanes.h"
 #include "dataplane/vlan.h"
 
 /*
@@ -32,13 +33,17 @@ struct port_worker {
 	struct shapes shapes;
 	struct desk desk;
 	struct egress egress;
+	struct tap_shares tap_shares;
 };
 
 static APART void
 divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, enum counter fate)
 {
-	if (fate == COUNT_TO_TAP && rte_ring_enqueue(port->to_tap, frame) != 0)
-		fate = DROP_KERNEL_RING_FULL;
+	const struct responder *responder = &worker->desk.responder;
+
+	if (fate == COUNT_TO_TAP)
+		fate = tap_lanes_put(port, &worker->tap_shares, responder->service, frame,
+				     responder->context.now);
 	if (fate == COUNT_TO_TAP)
 		worker->egress.wake_bridge = true;
 	else

@@ -2,12 +2,7 @@
 
 #include <rte_ring_elem.h>
 
-#include "base/clock.h"
-
 #define SLOT_SIZE 64U
-#define SHARE_PERIOD (10 * MILLISECOND)
-#define SHARE_BYTES 2048
-#define LEAST_CHARGE 256U
 
 /* As it lies in the slots. */
 union parcel {
@@ -74,22 +69,4 @@ queue_drain(struct queue *queue, unsigned int most, queue_handler *handle, void 
 		       &(struct datagram){ parcel.from, parcel.to, parcel.data, parcel.size });
 	}
 	return count;
-}
-
-bool
-queue_admits(const struct queue *queue, struct queue_shares *shares,
-	     const struct datagram *datagram, uint64_t now)
-{
-	struct ip_addr sender = ip_client(&datagram->from.ip);
-	uint32_t *bytes;
-
-	if (queue_length(queue) < rte_ring_get_capacity(queue->ring) / 2)
-		return true;
-	if (shares->period != now / SHARE_PERIOD)
-		*shares = (struct queue_shares){ .period = now / SHARE_PERIOD };
-	bytes = &shares->bytes[ip_hash(&sender, shares->period) % RTE_DIM(shares->bytes)];
-	if (*bytes >= SHARE_BYTES)
-		return false;
-	*bytes += RTE_MAX(datagram->size, LEAST_CHARGE);
-	return true;
 }

@@ -27,7 +27,7 @@ void queue_release(struct queue *queue);
 /* False if the queue is full. */
 bool queue_put(struct queue *queue, const struct datagram *datagram);
 
-/* Hands up to `most` datagramsto `handle`, and returns their number. */
+/* Hands up to `most` datagrams to `handle`, and returns their number. */
 unsigned int queue_drain(struct queue *queue, unsigned int most, queue_handler *handle,
 			 void *context);
 
@@ -37,13 +37,3 @@ queue_length(const struct queue *queue)
 {
 	return rte_ring_count(queue->ring);
 }
-
-/* What each sender has lately put in a crowded queue. One thread's own; starts zeroed. */
-struct queue_shares {
-	uint64_t period;
-	uint32_t bytes[1024];
-};
-
-/* Once the queue is half full, admits only a little from each sender, so that all get a turn. */
-bool queue_admits(const struct queue *queue, struct queue_shares *shares,
-		  const struct datagram *datagram, uint64_t now);

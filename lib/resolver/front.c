@@ -95,8 +95,11 @@ front_triage(const struct front *front, const struct resolver_config *config,
 			return TRIAGE_AWAITED;
 		fate = COUNT_PROBE_REPLIES;
 	} else if (fate == ACCEPTED) {
+		/* An ITR knows a nonce that is awaited, and a guess can pass for one. */
 		if (awaited)
-			return TRIAGE_AWAITED;
+			return roster_has(front->resolver->asked, &datagram->from.ip)
+				       ? TRIAGE_AWAITED
+				       : TRIAGE_COMPLAINT;
 		if (answer_next(&answer, &record) && record.action != MS_ACK)
 			return TRIAGE_COMPLAINT;
 		fate = COUNT_ACKS_ABSORBED;

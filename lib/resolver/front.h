@@ -66,7 +66,7 @@ bool front_answer(const struct front *front, const struct request *request, cons
 enum triage {
 	TRIAGE_DONE,
 	TRIAGE_AWAITED,	  /* a walk may be waiting for it */
-	TRIAGE_COMPLAINT, /* a server has turned down a request that a worker forwarded */
+	TRIAGE_COMPLAINT, /* a server may have turned down a request that a worker forwarded */
 };
 
 /* Decides whether the control core must see a Map-Referral or Map-Reply, and counts it if not. */

@@ -156,6 +156,7 @@ query_send(const struct turn *turn, struct walk *walk, unsigned int position)
 	round->asked |= 1U << position;
 	round->sends[position]++;
 	walk->queries++;
+	roster_note(resolver->asked, rloc, turn->now);
 	timers_set(&resolver->pending.timers, &walk->timer,
 		   turn->now + peers_asked(&resolver->peers, rloc, turn->now));
 

@@ -16,6 +16,7 @@ resolver_create(const struct placement *placement, uint32_t max_pending)
 	struct resolver *resolver = memory_new_aligned(sizeof(*resolver));
 	bool peers_ready = peers_init(&resolver->peers, placement);
 
+	resolver->asked = roster_create();
 	cache_init(&resolver->cache, placement);
 	if (pending_init(&resolver->pending, max_pending) && peers_ready)
 		return resolver;
@@ -32,6 +33,7 @@ resolver_free(struct resolver *resolver)
 	peers_release(&resolver->peers);
 	cache_release(&resolver->cache);
 	validator_release(&resolver->validator);
+	free(resolver->asked);
 	free(resolver);
 }
 

@@ -14,11 +14,13 @@
 #include "resolver/history.h"
 #include "resolver/peers.h"
 #include "resolver/pending.h"
+#include "table/roster.h"
 
 /* The most that is kept of a client's request. */
 #define RESOLVER_MAX_REQUEST 2048
 
 struct resolver {
+	struct roster *asked; /* the nodes that walks have asked */
 	struct cache cache;
 	struct peers peers;
 	struct pending pending;

@@ -13,6 +13,7 @@ server_create(const struct placement *placement)
 	struct server *server = memory_new_aligned(sizeof(*server));
 
 	server->reclaimer = placement->reclaimer;
+	server->etrs = roster_create();
 	server->sessions = trie_create(NUMA_ANY, NULL);
 	TAILQ_INIT(&server->sessions_to_serve);
 	replicas_init(&server->registrations, placement);
@@ -58,6 +59,7 @@ server_free(struct server *server)
 	recent_release(&server->admitted);
 	recent_release(&server->last_nonces);
 	auth_free(server->auth);
+	free(server->etrs);
 	free(server->sites);
 	free(server);
 }

@@ -16,6 +16,7 @@
 #include "config/config.h"
 #include "crypto/auth.h"
 #include "crypto/nonce.h"
+#include "table/roster.h"
 #include "wire/response.h"
 
 #define MAX_REGISTRANTS 16 /* for one prefix */
@@ -84,6 +85,7 @@ struct site_state {
 
 struct server {
 	struct replicas registrations;
+	struct roster *etrs; /* the sources of authentic registers */
 
 	_Alignas(64) const struct config *config;
 	struct reclaimer *reclaimer;

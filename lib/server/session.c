@@ -24,6 +24,7 @@ void
 session_admit(struct server *server, const struct ip_addr *address, usec_t now)
 {
 	*(usec_t *)recent_use(&server->admitted, address) = now;
+	roster_note(server->etrs, address, now);
 }
 
 static void

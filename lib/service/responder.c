@@ -349,14 +349,16 @@ triage(struct responder *responder, const struct job *job)
 	static const enum lane lanes[] = {
 		[TRIAGE_DONE] = LANE_NONE,
 		[TRIAGE_AWAITED] = LANE_ANSWERS,
-		[TRIAGE_COMPLAINT] = LANE_REQUESTS,
+		[TRIAGE_COMPLAINT] = LANE_COMPLAINTS,
 	};
 	struct front front = front_of(responder, false);
 
 	if (job->type == MESSAGE_NONE || !has_role_for(responder, job->type))
 		return LANE_NONE;
 	if (is_for_server(job->type))
-		return LANE_REGISTERS;
+		return roster_has(responder->service->server->etrs, &job->datagram.from.ip)
+			       ? LANE_KNOWN_ETRS
+			       : LANE_REGISTERS;
 	return lanes[front_triage(&front, &responder->service->config->resolver, &job->datagram,
 				  &responder->context)];
 }

@@ -10,9 +10,11 @@
 
 /* Each has its own ring, so that a flood of one kind leaves the others alone. */
 enum lane {
-	LANE_ANSWERS, /* what walks are waiting for */
+	LANE_ANSWERS,	 /* what walks are waiting for */
+	LANE_KNOWN_ETRS, /* registers from addresses that have authenticated before */
 	LANE_REGISTERS,
 	LANE_REQUESTS,
+	LANE_COMPLAINTS, /* referrals that nobody is known to have asked for */
 	/* The rest lead to the signer. */
 	LANE_SECURED,  /* DDT requests with LISP-SEC data */
 	LANE_UNSIGNED, /* those for a referral that is not signed yet */

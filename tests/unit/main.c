@@ -16,7 +16,7 @@
 	X(scenarios) X(resolver_bounds) X(simulation) X(state) \
 	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) X(races) \
 	X(text_files) X(rows) \
-	X(checksum) X(queue) X(express) X(dealer) X(progress)
+	X(checksum) X(queue) X(express) X(dealer) X(progress) X(roster)
 /* clang-format on */
 
 #define X(name) extern const struct suite name##_suite;

@@ -1,0 +1,23 @@
+/* Sharing out a crowded ring among senders, so that one cannot keep the others out. */
+#pragma once
+
+#include <rte_ring.h>
+
+#include "base/clock.h"
+#include "xeid/ip.h"
+
+/* What each sender has lately put in one ring. One thread's own; starts zeroed. */
+struct shares {
+	uint64_t period;
+	uint32_t bytes[1024];
+};
+
+static inline bool
+shares_apply_to(const struct rte_ring *ring)
+{
+	return rte_ring_count(ring) >= rte_ring_get_capacity(ring) / 2;
+}
+
+/* Once the ring is half full, admits only a little from each sender. */
+bool shares_admit(struct shares *shares, const struct rte_ring *ring, const struct ip_addr *sender,
+		  size_t size, usec_t now);

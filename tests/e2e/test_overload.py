@@ -1,0 +1,171 @@
+"""A flood of the slow path leaves room for honest work. `make bench` measures what it costs.
+
+Most tests hold the thread that a flood is for, fill its ring, send one honest message, and let the
+thread go. That message is not sent again, so it is answered only if it had a place.
+"""
+
+import socket
+import time
+
+import pytest
+
+import lisp
+from etr import LOCATOR, Ddtetr, database, map_server
+from flood import BRIDGE, CONTROL, SIGNER, STRANGERS, Flooder, from_strangers, held
+from lab import wait_for
+from lisp import Negative
+from records import hole, mapping
+from session import Session, stream_socket
+from settings import PATIENT, site, to_nodes, to_servers
+from signatures import signing
+
+SITE = "10.1.0.0/16"
+AUTHORITY = ["10.0.0.0/8", "[1-65535]"]
+RING = 8192  # of the usual messages
+TAP_RING = 1024
+
+
+@pytest.fixture
+def driver():
+    return "af_packet"
+
+
+def start(net, **settings):
+    daemon = net.ddtd(1, authoritative=AUTHORITY, sites=[site(SITE, more_specifics=True)],
+                      **settings)
+    flooder = Flooder(net, daemon)
+    flooder.catch_up()
+    return daemon, flooder
+
+
+def fill(flooder, kind):
+    """Each sender is soon held to its share, so filling the second half takes a few periods."""
+    for _ in range(5):
+        flooder.send(from_strangers(kind), RING // 2)
+        time.sleep(0.01)
+
+
+def test_a_known_etr_gets_past_bad_hmacs_from_many_senders(net):
+    daemon, flooder = start(net)
+    net.etr.register(daemon.rloc, mapping(SITE, LOCATOR))
+    with held(daemon, CONTROL):
+        fill(flooder, flooder.bad_hmac)
+        register = net.etr.send_register(daemon.rloc, mapping(SITE, LOCATOR))
+        flooder.catch_up()
+    net.etr.expect(lisp.MapNotify, register.nonce)
+    assert {"control_ring_full", "register_authentication"} <= set(daemon.drops())
+
+
+def test_a_new_etr_gets_past_bad_hmacs_from_one_sender(net):
+    daemon, flooder = start(net)
+    net.etr.referrals(daemon.rloc, "10.9.9.9")  # so that it has the daemon's MAC
+    with held(daemon, CONTROL):
+        flooder.send([flooder.bad_hmac(STRANGERS[0], 0)], RING + 1000)
+        # Senders that share a place in one period are apart in the next.
+        for _ in range(3):
+            net.etr.send_register(daemon.rloc, mapping(SITE, LOCATOR), nonce=7)
+            flooder.catch_up()
+            time.sleep(0.01)
+    net.etr.expect(lisp.MapNotify, 7)
+    assert daemon.count("control_share") > 0
+
+
+def test_forged_referrals_keep_out_neither_a_true_one_nor_a_request(net):
+    root, server = net.peer(11), net.peer(12)
+    daemon, flooder = start(net, resolver={"roots": [root.rloc], **PATIENT})
+    # The forger has a request of its own under way, and so knows a nonce that is awaited.
+    own = net.itr.request(daemon.rloc, "12.0.0.1")
+    root.refer(lisp.Referral(lisp.Action.MS_REFERRAL, "12.0.0.0/8", [server.rloc]))
+    server.expect(lisp.Request, own.nonce)
+    first = net.itr.request(daemon.rloc, "13.0.0.1")
+    query = root.expect(lisp.Request).message
+
+    with held(daemon, CONTROL):
+        fill(flooder, lambda sender, _: flooder.forged_referral(sender, own.nonce))
+        fill(flooder, flooder.forged_referral)
+        root.send(lisp.MapReferral(query.nonce, [hole("13.0.0.0/8")]).encode(), daemon.rloc)
+        net.itr.request(daemon.rloc, "14.0.0.1")
+        flooder.catch_up()
+    assert net.itr.expect(lisp.MapReply, first.nonce).message.records == [
+        Negative("13.0.0.0/8", ttl=15)]
+    wait_for(lambda: any(each.eids == ["14.0.0.1/32"] for each in root.unclaimed()), "a query")
+    assert {"control_ring_full", "referral_unexpected"} <= set(daemon.drops())
+
+
+def test_unsigned_holes_do_not_keep_out_a_new_ack(net, keys):
+    daemon, flooder = start(net, signing=signing(keys.node))
+    net.etr.register(daemon.rloc, mapping(SITE, LOCATOR), proxy=True)
+    with held(daemon, SIGNER):
+        flooder.send(from_strangers(flooder.unsigned_hole), RING // 4)
+        request = net.itr.request(daemon.rloc, "10.1.0.1", ddt=True)
+        flooder.catch_up()
+    ack, = net.itr.expect(lisp.MapReferral, request.nonce).message.records
+    assert (ack.action, len(ack.signatures)) == (lisp.Action.MS_ACK, 1)
+    assert daemon.count("signer_busy") > 0
+
+
+def test_arp_and_syns_leave_room_for_an_etrs_frames(net):
+    daemon, flooder = start(net)
+    net.etr.register(daemon.rloc, mapping(SITE, LOCATOR))
+    # The kernel's, like a segment of a session, but never sent again.
+    listener = net.enter_context(daemon.host.socket(socket.AF_INET, socket.SOCK_DGRAM))
+    listener.bind((daemon.rloc, 7))
+    listener.settimeout(20)
+    with held(daemon, BRIDGE):
+        for kind in (flooder.arp, flooder.syn):
+            flooder.send(from_strangers(kind), 2 * TAP_RING)
+        net.etr.send(b"mine", daemon.rloc, 7)
+        flooder.catch_up()
+    assert listener.recv(100) == b"mine"
+    assert daemon.count("kernel_ring_full") > 0
+
+
+def test_one_senders_arp_leaves_room_for_anothers(net):
+    daemon, flooder = start(net)
+    with held(daemon, BRIDGE):
+        flooder.send([flooder.arp(STRANGERS[0], 0)], TAP_RING)
+    assert daemon.count("kernel_share") > 0 == daemon.count("kernel_ring_full")
+
+
+@pytest.mark.parametrize("driver", ["sockets"])
+def test_idle_connections_take_no_session_and_leave_nothing_in_the_kernel(net):
+    daemon = net.ddtd(1, sites=[site(SITE)], map_server={"max_sessions": 1})
+    stranger = net.peer(66)
+    for _ in range(200):
+        stream_socket(stranger).connect((daemon.rloc, lisp.PORT))
+    Session.open(net.etr, daemon).register(mapping(SITE, LOCATOR))
+    daemon.wait_for_count("session_not_admitted", 200)
+    # Linux's own time for them is a minute.
+    wait_for(lambda: not daemon.host.run("ss", "-Htan", "dst", stranger.rloc).stdout,
+             "the kernel to forget them", patience_s=30)
+
+
+def test_all_floods_at_once_expire_nothing_and_stay_within_the_limits(net, keys):
+    lifetime_s, max_pending, cache_size = 4, 100, 256
+    daemon, flooder = start(
+        net, delegations=[to_nodes("10.2.0.0/16", net.rloc(11)),
+                          to_servers("10.3.0.0/16", net.rloc(12))],
+        map_server={"registration_timeout_s": lifetime_s},
+        resolver={"roots": [net.peer(13).rloc], "max_pending": max_pending},
+        signing=signing(keys.node, cache_size=cache_size))
+    Ddtetr(net, 202, database=database("10.1.2.0/24"), register_interval_s=1,
+           map_servers=[map_server(daemon, transport="udp", proxy_reply=True)])
+    session = Session.open(net.etr, daemon)
+    wait_for(lambda: daemon.prefixes("registrations"), "ddtetr to register")
+    referral = net.itr.referrals(daemon.rloc, "10.2.0.1")
+    kinds = (flooder.bad_hmac, flooder.cache_miss, flooder.forged_referral, flooder.unsigned_hole,
+             flooder.arp, flooder.syn)
+    frames = [frame for group in zip(*map(from_strangers, kinds)) for frame in group]
+
+    end = time.monotonic() + lifetime_s + 1
+    while time.monotonic() < end:
+        flooder.send(frames, len(frames))
+        session.register(mapping("10.1.3.0/24", LOCATOR), proxy=True)
+        assert net.itr.referrals(daemon.rloc, "10.2.0.1") == referral
+        assert [each.eid for each in net.itr.resolve(daemon.rloc, "10.1.2.1")] == ["10.1.2.0/24"]
+        status = daemon.ctl("status")
+        assert status["pending"] <= max_pending and status["signing"]["cached"] <= cache_size
+
+    assert (daemon.count("registrations_expired"), daemon.count("sessions_closed")) == (0, 0)
+    assert {"register_authentication", "referral_unexpected", "pending_evicted"} <= set(
+        daemon.drops())
