@@ -9,6 +9,7 @@ from pathlib import Path
 
 import bench_memif
 import bench_memory
+import bench_overload
 import bench_server
 import bench_signing
 import bench_sockets
@@ -19,7 +20,8 @@ from lab import Lab, LabError, catch_signals, namespaces_available
 from oor import Unavailable
 
 BENCHMARKS = {"workers": bench_workers.run, "memif": bench_memif.run, "signing": bench_signing.run,
-              "sockets": bench_sockets.run, "memory": bench_memory.run, "server": bench_server.run}
+              "sockets": bench_sockets.run, "memory": bench_memory.run, "server": bench_server.run,
+              "overload": bench_overload.run}
 
 
 def main() -> int:

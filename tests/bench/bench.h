@@ -11,6 +11,28 @@ _Noreturn void bench_die(const char *format, ...) __attribute__((format(printf, 
 struct config *bench_config(const char *name);
 struct service *bench_service(const char *name, const struct placement *placement);
 
+/* stand.c */
+
+/* Starts the EAL and opens the ports. No thread is launched. */
+struct dataplane *stand_open(const struct config *config);
+
+/* Twice as many requests to the first port as `source` has prefixes. */
+void stand_workload(const struct dataplane *dataplane, struct workload *workload,
+		    enum workload_kind kind, const struct config *source);
+
+static inline void
+stand_load(struct rte_mbuf *frame, const struct probe *probe)
+{
+	frame->data_off = RTE_PKTMBUF_HEADROOM;
+	frame->pkt_len = frame->data_len = probe->size;
+	rte_memcpy(rte_pktmbuf_mtod(frame, void *), probe->frame, probe->size);
+}
+
+/* floods.c: the frames of the flood with that name, for the daemon at the far end of `ends`. */
+
+void flood_build(struct workload *flood, const char *name, const struct ends *ends,
+		 const struct config *config);
+
 /* tables.c: gives a service what it would have learned, from the delegations of `source`. */
 
 void tables_register(struct service *service, const struct config *source);
@@ -30,5 +52,6 @@ bool bare_check(const struct probe *probe, const uint8_t *frame);
 /* The programs. */
 
 void run_workers(unsigned int rounds, const char *only);
+void run_overload(const char *flood, unsigned int rounds);
 void run_validation(usec_t duration);
 void run_echo(const char *address);

@@ -50,11 +50,14 @@ main(int argc, char **argv)
 
 	if (strcmp(program, "workers") == 0)
 		run_workers(program_number("ROUNDS", argv[2], 1, 100000), argv[3]);
+	else if (strcmp(program, "overload") == 0 && argc == 4)
+		run_overload(argv[3], program_number("ROUNDS", argv[2], 1, 100000));
 	else if (strcmp(program, "validation") == 0)
 		run_validation(program_number("SECONDS", argv[2], 1, 3600) * SECOND);
 	else if (strcmp(program, "echo") == 0)
 		run_echo(argv[2]);
 	else
-		bench_die("Usage: bench workers ROUNDS [ROW] | validation SECONDS | echo ADDRESS");
+		bench_die("Usage: bench workers ROUNDS [ROW] | overload ROUNDS FLOOD | "
+			  "validation SECONDS | echo ADDRESS");
 	return EXIT_SUCCESS;
 }

@@ -3,22 +3,17 @@
  * receives what is sent on it: its thread puts in a burst, polls once, and takes the answers out.
  * The rows take turns in short slices, so that a slow spell of the machine falls on them all.
  */
-#include <net/if_arp.h>
 #include <stdlib.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
 #include <rte_launch.h>
 
 #include "base/memory.h"
 #include "bench.h"
-#include "daemon/eal.h"
 #include "dataplane/port_worker.h"
 
 #define WARM_UP (20 * MILLISECOND)
 #define SLICE (100 * MILLISECOND)
 #define CHECK_EVERY 256 /* bursts */
-#define CLIENT "198.51.100.1"
 
 static const struct row {
 	const char *name, *file;
@@ -66,13 +61,8 @@ supply(struct driver *driver, struct rte_mbuf **frames)
 
 	if (driver->next + LOOKUP_BURST > workload->count)
 		driver->next = 0;
-	for (unsigned int i = 0; i < LOOKUP_BURST; i++) {
-		const struct probe *probe = workload_probe(workload, driver->next++);
-
-		frames[i]->data_off = RTE_PKTMBUF_HEADROOM;
-		frames[i]->pkt_len = frames[i]->data_len = probe->size;
-		rte_memcpy(rte_pktmbuf_mtod(frames[i], void *), probe->frame, probe->size);
-	}
+	for (unsigned int i = 0; i < LOOKUP_BURST; i++)
+		stand_load(frames[i], workload_probe(workload, driver->next++));
 	rte_eth_tx_burst(driver->port->id, 0, frames, LOOKUP_BURST);
 	for (size_t at = 0; at < LOOKUP_BURST * workload->stride; at += RTE_CACHE_LINE_SIZE)
 		rte_prefetch0((const char *)workload_probe(workload, driver->next) + at);
@@ -167,36 +157,10 @@ run_slice(struct stand *stand, size_t position)
 	return rate;
 }
 
-/* As if the gateway had answered an ARP request. */
-static void
-add_gateway(struct dataplane *dataplane, const struct port_config *port)
-{
-	struct arpreq entry = { .arp_ha = { ARPHRD_ETHER, { 2, 0, 0, 0, 0, 9 } },
-				.arp_flags = ATF_COM | ATF_PERM };
-	int fd = socket(AF_INET, SOCK_DGRAM, 0);
-	union socket_address address;
-
-	endpoint_to_socket(&(struct endpoint){ port->gateways.rlocs[0], 0 }, &address);
-	entry.arp_pa = address.any;
-	if (ioctl(fd, SIOCSARP, &entry) < 0)
-		bench_die("cannot add the gateway as a neighbour");
-	close(fd);
-	nexthops_refresh(&dataplane->nexthops, clock_now());
-}
-
 static void
 open_stand(struct stand *stand)
 {
-	struct config *config = bench_config("stand.conf");
-	struct eal_options extra = { 2, (char *[]){ "-m1024", "--no-telemetry" } };
-	struct error error;
-
-	stand->dataplane = dataplane_create(config, &error);
-	if (stand->dataplane == NULL ||
-	    eal_start("bench", config, stand->dataplane, &extra, &error) < 0 ||
-	    dataplane_open(stand->dataplane, config, &error) < 0)
-		bench_die("%s", error.text);
-	add_gateway(stand->dataplane, &config->dataplane.ports[0]);
+	stand->dataplane = stand_open(bench_config("stand.conf"));
 	stand->ipv4 = bench_config("ipv4.conf");
 	for (unsigned int i = 0; i < ARRAY_SIZE(stand->drivers); i++) {
 		struct driver *driver = &stand->drivers[i];
@@ -218,9 +182,7 @@ prepare_row(struct stand *stand, size_t position)
 	const struct row *row = &rows[position];
 	struct placement placement = { .count = row->replicas,
 				       .numa_nodes = { NUMA_ANY, NUMA_ANY } };
-	struct workload *workload = &stand->workloads[position];
 	const struct config *source = stand->ipv4;
-	struct error error;
 
 	if (row->file == NULL)
 		stand->drivers[0].bare = bare_create(source);
@@ -230,16 +192,7 @@ prepare_row(struct stand *stand, size_t position)
 		row->fill(stand->services[position], source);
 	else if (row->file != NULL)
 		source = stand->services[position]->config;
-	*workload = (struct workload){
-		.kind = row->kind,
-		.count = 2 * source->rules.count,
-		.ends = { .own_mac = { { 2, 0, 0, 0, 0, 2 } },
-			  .server_mac = stand->dataplane->ports[0].mac,
-			  .server = source->listen.rlocs[0],
-			  .many_ports = true },
-	};
-	if (!ip_parse(CLIENT, &workload->ends.own) || workload_build(workload, source, &error) < 0)
-		bench_die("%s", error.text);
+	stand_workload(stand->dataplane, &stand->workloads[position], row->kind, source);
 }
 
 static bool
