@@ -6,6 +6,7 @@
 #               (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
 # make bench    each path beside its baseline, as in docs/performance.md
+# make soak     load, reloads, churn, link flaps and kills for SOAK_SECONDS, from SOAK_SEED (as root)
 # make install  into PREFIX (default /usr/local), under DESTDIR if that is set
 # make deb      a Debian package, in build/
 # make lint     formatting and static checks; make format rewrites the C files
@@ -61,6 +62,11 @@ bench: all
 	@scripts/install-deps.sh net bench oor
 	@$(COMPILE) bench
 	@$(PYTHON) scripts/bench.py --bin $(BUILD)/bin $(BENCH_ARGS)
+
+.PHONY: soak
+soak: all
+	@scripts/install-deps.sh net
+	@$(PYTHON) scripts/soak.py --bin $(BUILD)/bin $(SOAK_SECONDS:%=--seconds %) $(SOAK_SEED:%=--seed %)
 
 install: all
 	@scripts/install-deps.sh install

@@ -22,6 +22,7 @@ class Network:
         self.switch = None if loopback else Switch(lab)
         self.subnet = self._claim_loopback_subnet() if loopback else "192.0.2"
         self.hosts: dict[str, Host] = {}
+        self.links: dict[str, str] = {}  # the switch's end of each machine's link
         self.daemons: dict[str, Daemon] = {}
 
     def _claim_loopback_subnet(self) -> str:
@@ -49,15 +50,20 @@ class Network:
         if name not in self.hosts:
             host = self.hosts[name] = Host(self.lab, name, isolated=self.switch is not None)
             if self.switch is not None:
-                self.switch.plug(host, *([f"{self.address(name)}/24"] if addressed else []))
+                addresses = [f"{self.address(name)}/24"] if addressed else []
+                self.links[name] = self.switch.plug(host, *addresses)
         return self.hosts[name]
 
-    def start_ddtd(self, name: str, **settings: Any) -> None:
+    def ddtd_config(self, name: str, **settings: Any) -> str:
         settings = {"listen": self.addresses(name), **settings}
         if self.switch is not None:
             settings["dataplane"] = {"ports": [{"device": "net_af_packet0,iface=eth0",
                                                 "addresses": [f"{self.address(name)}/24"]}]}
-        self.daemons[name] = Daemon(self.host(name, addressed=False), name, config_text(settings))
+        return config_text(settings)
+
+    def start_ddtd(self, name: str, **settings: Any) -> None:
+        self.daemons[name] = Daemon(self.host(name, addressed=False), name,
+                                    self.ddtd_config(name, **settings))
 
     def wait_ready(self) -> None:
         for daemon in self.daemons.values():

@@ -1,0 +1,167 @@
+"""The soak's machines, and what is done to them. Each change tells the model what it may cause.
+
+    client --+-- root       a node, which signs
+             +-- server     a Map-Server, which signs
+             +-- resolver   which validates
+             +-- udp, tcp   two ETRs, each with half of the site
+"""
+
+from __future__ import annotations
+
+import itertools
+import random
+import signal
+import time
+from ipaddress import IPv4Network
+from typing import Any
+
+from lab import Lab, LabError, Process, wait_for
+from libconfig import config_text
+from soak_model import Fact, Rlocs
+from subnet import Network
+
+DAEMONS, ETRS = ("root", "server", "resolver"), ("udp", "tcp")
+NUMBERS = {"root": 1, "resolver": 51, "server": 101, "client": 200, "udp": 201, "tcp": 202}
+SITE = IPv4Network("10.1.0.0/16")
+HOLES = [IPv4Network(f"10.2.{2 * number + 1}.0/24") for number in range(64)]
+KEY = "soak"
+NEVER_LIVE = "198.51.100.1"  # an RLOC that only files with a fault have
+FAULTS = ["}", "no_such_setting = 1;", 'hints = ( { prefix = "10.0.0.1/8"; } );']
+
+LIFETIME_S = 15  # of a registration
+MOST_LOST_S = 5  # of changes, when a daemon is killed
+SLACK_S = 3
+PATIENCE_S = 30
+WARM = False
+
+
+class Tree:
+    def __init__(self, lab: Lab, rng: random.Random) -> None:
+        self.lab = lab
+        self.rng = rng
+        self.network = Network(lab, NUMBERS)
+        self.fresh = itertools.cycle(range(1, 255))
+        self.delegated = [IPv4Network(f"10.2.{2 * number}.0/24") for number in range(64)]
+        self.nodes = Fact(self._fresh_rlocs())  # of all those
+        self.owned = {etr: [IPv4Network(f"10.1.{32 * half + number}.0/24") for number in range(32)]
+                      for half, etr in enumerate(ETRS)}
+        self.mappings = {prefix: Fact(self._fresh_rlocs())
+                         for prefixes in self.owned.values() for prefix in prefixes}
+        self.etrs: dict[str, Process] = {}
+        self.reloads = 0
+
+    def start(self) -> None:
+        for name in ("root", "server"):
+            self.lab.here.run(self.lab.bin / "ddtctl", "key", "generate",
+                              self.lab.folder / f"{name}.pem")
+        for name in DAEMONS:
+            self.network.start_ddtd(name, **self._settings(name))
+        self.network.wait_ready()
+        for name in ETRS:
+            self._start_etr(name)
+        server = self.network.daemons["server"]
+        wait_for(lambda: server.ctl("status")["registrations"] == len(self.mappings), "the ETRs")
+        # Until they have been saved, a kill may lose these too.
+        for fact in self.mappings.values():
+            fact.may_vanish()
+            fact.retire()
+
+    def _fresh_rlocs(self) -> Rlocs:
+        return (f"203.0.113.{next(self.fresh)}",)
+
+    def _settings(self, name: str) -> dict[str, Any]:
+        """The small caches keep the signer and the resolver at work."""
+        server = self.network.address("server")
+        roles: dict[str, dict[str, Any]] = {
+            "root": {
+                "authoritative": ["10.0.0.0/8"],
+                "delegations": [{"prefix": str(SITE), "map_servers": [server]},
+                                *({"prefix": str(prefix), "nodes": list(self.nodes.current.rlocs)}
+                                  for prefix in self.delegated)],
+                "signing": {"keys": [{"file": "root.pem"}],
+                            "children": [{"rloc": server, "public_keys": ["server.pub"]}]}},
+            "server": {
+                "authoritative": [str(SITE)],
+                "sites": [{"name": "site", "key": KEY, "prefixes": [str(SITE)],
+                           "more_specifics": True, "max_registrations": 1000 + self.reloads}],
+                "map_server": {"peers_complete": True, "registration_timeout_s": LIFETIME_S},
+                "signing": {"keys": [{"file": "server.pem"}]}},
+            "resolver": {
+                "resolver": {"roots": self.network.addresses("root"), "trust_anchors": ["root.pub"],
+                             "allow_unsigned": False, "cache_size": 64 + self.reloads % 32,
+                             "max_pending": 2000, "timeout_ms": 200}}}
+        return {**roles[name], **({"state_dir": f"{name}.state"} if WARM else {})}
+
+    def _write_etr(self, name: str) -> None:
+        self.lab.write(f"{name}.conf", config_text({
+            "listen": self.network.addresses(name), "register_interval_s": 1,
+            "map_servers": [{"address": self.network.address("server"), "key": KEY,
+                             "transport": name, "proxy_reply": True}],
+            "database": [{"prefix": str(prefix), "locators": list(rlocs)}
+                         for prefix in self.owned[name]
+                         if (rlocs := self.mappings[prefix].current.rlocs)]}))
+
+    def _start_etr(self, name: str) -> None:
+        self._write_etr(name)
+        self.etrs[name] = self.network.host(name).start(
+            name, self.lab.bin / "ddtetr", "-c", self.lab.folder / f"{name}.conf")
+        self.etrs[name].wait_for_log("ddtetr: ready")
+
+    def churn(self, etr: str) -> None:
+        """Moves, adds and removes prefixes. Half are never removed, so no denial of those is right."""
+        for prefix in self.rng.sample(self.owned[etr], 8):
+            goes = self.owned[etr].index(prefix) >= 16 and self.rng.random() < 0.5
+            self.mappings[prefix].change(() if goes else self._fresh_rlocs())
+        self._write_etr(etr)
+        process = self.etrs[etr]
+        before = process.log().count("reloaded")
+        process.popen.send_signal(signal.SIGHUP)
+        process.wait_for_log("reloaded", before + 1)
+
+    def reload(self, name: str) -> None:
+        self.reloads += 1
+        if name == "root":
+            self.nodes.change(self._fresh_rlocs())
+        self.lab.write(f"{name}.conf", self.network.ddtd_config(name, **self._settings(name)))
+        self.network.daemons[name].ctl("reload")
+        self.nodes.retire()
+
+    def reload_badly(self, name: str) -> None:
+        path = self.network.daemons[name].config_path
+        good = path.read_text()
+        path.write_text(good.replace(self.nodes.current.rlocs[0], NEVER_LIVE)
+                        + self.rng.choice(FAULTS) + "\n")
+        done = self.lab.here.run(self.lab.bin / "ddtctl", "--name", name, "reload", check=False)
+        path.write_text(good)
+        if done.returncode != 1:
+            raise LabError(f"the reload of a bad file on {name} ended with {done.returncode}")
+
+    def flap(self, name: str) -> None:
+        assert self.network.switch is not None
+        self.network.switch.host.ip(f"link set {self.network.links[name]} down")
+        time.sleep(self.rng.uniform(0.05, 0.5))
+        self.network.switch.host.ip(f"link set {self.network.links[name]} up")
+
+    def restart(self, name: str, how: signal.Signals) -> None:
+        process = self.etrs[name] if name in ETRS else self.network.daemons[name].process
+        if name == "server":
+            for fact in self.mappings.values():
+                fact.revive(MOST_LOST_S + SLACK_S if how == signal.SIGKILL else 0)
+                if not WARM:
+                    fact.may_vanish()
+        if (status := process.stop(how)) != (-how if how == signal.SIGKILL else 0):
+            raise LabError(f"{name} ended with status {status}:\n{process.log()}")
+        if name in ETRS:
+            self._start_etr(name)
+        else:
+            self.network.start_ddtd(name, **self._settings(name))
+            self.network.daemons[name].wait_ready()
+
+    def settle(self) -> None:
+        """Waits until the load has seen every change but removals, which take up to a lifetime."""
+        start = time.monotonic()
+        facts = [self.nodes, *self.mappings.values()]
+        wait_for(lambda: all(fact.confirmed_at > start for fact in facts if fact.current.rlocs),
+                 "the answers to catch up with the changes", PATIENCE_S)
+        for fact in facts:
+            fact.retire(0 if fact.confirmed_at > start else LIFETIME_S + SLACK_S)
