@@ -8,6 +8,7 @@
 #include "resolver/saved.h"
 
 #define EXPIRY_BATCH 256
+#define BULK_BYTES 512		  /* about the most that an entry or a key takes */
 #define REFRESH_FRACTION 10	  /* an entry used in the last tenth of its life is popular */
 #define STALE_LEASE (30 * SECOND) /* how long a stale zone serves before it is reconsidered */
 
@@ -57,6 +58,14 @@ entry_create(const struct lesson *lesson)
 	return entry;
 }
 
+/* An ETR can answer with 64 KiB of locators, so entries alone are no bound on memory. */
+static size_t
+bulk_of(const struct cache_entry *entry)
+{
+	return trust_key_count(&entry->trust) +
+	       (entry->kind == ENTRY_MAPPING ? entry->record.locators.size / BULK_BYTES : 0);
+}
+
 static bool
 is_start(const struct cache_entry *entry)
 {
@@ -71,7 +80,7 @@ cache_retire(struct cache *cache, struct cache_entry *entry)
 		TAILQ_REMOVE(&cache->by_use, entry, by_use);
 		timers_stop(&cache->timers, &entry->timer);
 		cache->learned--;
-		cache->keys -= trust_key_count(&entry->trust);
+		cache->bulk -= bulk_of(entry);
 	}
 	trust_release(&entry->trust);
 	reclaimer_defer_free(cache->reclaimer, entry);
@@ -111,7 +120,7 @@ cache_trim(struct cache *cache)
 {
 	size_t before = cache->learned;
 
-	while (cache->learned + cache->keys > cache->config->cache_size)
+	while (cache->learned + cache->bulk > cache->config->cache_size)
 		cache_remove(cache, TAILQ_FIRST(&cache->by_use));
 	return before - cache->learned;
 }
@@ -147,7 +156,7 @@ cache_insert(struct cache *cache, const struct lesson *lesson, usec_t now)
 	timers_set(&cache->timers, &entry->timer, entry->discard_at);
 
 	cache->learned++;
-	cache->keys += trust_key_count(&entry->trust);
+	cache->bulk += bulk_of(entry);
 	cache_save_entry(cache, entry);
 }
 

@@ -75,7 +75,7 @@ struct cache {
 	struct timers timers;
 	TAILQ_HEAD(, cache_entry) by_use;
 	size_t learned;
-	size_t keys; /* in learned zones; each counts as an entry toward the size limit */
+	size_t bulk; /* what keys and long mappings add to that, toward the size limit */
 	uint64_t serial;
 	unsigned int sweep_count;
 	struct sweep sweeps[MAX_SWEEPS];

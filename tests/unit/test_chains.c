@@ -97,7 +97,7 @@ a_revocation_takes_down_all_that_hung_on_the_key(void)
 	CU_ASSERT_PTR_NULL(trie_get(cache->zones, &servers));
 	CU_ASSERT_PTR_NULL(trie_get(replicas_first(&cache->answers), &ack));
 	CHECK_TEXT(stage_request("11.0.0.1"), "reply 11.0.0.0/8 15");
-	CU_ASSERT_EQUAL(cache->keys, 0);
+	CU_ASSERT_EQUAL(cache->bulk, 0);
 	stage_close();
 }
 

@@ -66,6 +66,32 @@ a_large_sweep_is_spread_over_events(void)
 }
 
 static void
+long_mappings_count_as_many_entries(void)
+{
+	static uint8_t bytes[UINT8_MAX * LOCATOR_IP_MAX]; /* eleven times 512, and a part */
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	struct ip_addr rlocs[UINT8_MAX] = { 0 };
+	struct locators locators = locators_write_rlocs(&writer, rlocs, UINT8_MAX);
+	struct fake_host *host = start();
+	struct cache *cache = &host->service->resolver->cache;
+	struct context context;
+
+	fake_host_configure(host, "listen = [ \"192.0.2.53\" ];\n"
+				  "resolver = { roots = [ \"192.0.2.1\" ]; cache_size = 120; };");
+	context = fake_host_context(host);
+	for (uint32_t i = 0; i < 100; i++) {
+		struct record record = { .eid.prefix = nth_eid(i), .locators = locators };
+
+		cache_learn(
+			cache,
+			&(struct lesson){ ENTRY_MAPPING, &record, NULL, net.now + MINUTE, 0, NULL },
+			&context);
+	}
+	CU_ASSERT_EQUAL(cache->learned, 10);
+	stop(host);
+}
+
+static void
 a_crowd_shares_a_few_queries(void)
 {
 	struct fake_host *host = start();
@@ -112,6 +138,7 @@ the_oldest_node_is_forgotten(void)
 
 static const CU_TestInfo tests[] = {
 	TEST(a_large_sweep_is_spread_over_events),
+	TEST(long_mappings_count_as_many_entries),
 	TEST(a_crowd_shares_a_few_queries),
 	TEST(the_oldest_node_is_forgotten),
 	CU_TEST_INFO_NULL,
