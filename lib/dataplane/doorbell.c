@@ -28,6 +28,8 @@ doorbell_force(struct doorbell *doorbell)
 void
 doorbell_ring(struct doorbell *doorbell)
 {
+	if (doorbell->silent)
+		return;
 	atomic_thread_fence(memory_order_seq_cst);
 	if (atomic_load_explicit(&doorbell->armed, memory_order_relaxed) &&
 	    atomic_exchange(&doorbell->armed, false))

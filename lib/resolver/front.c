@@ -81,27 +81,37 @@ front_answer(const struct front *front, const struct request *request, const str
 	return true;
 }
 
+/* An ITR knows a nonce that is awaited, and a guess can pass for one, so the source counts too. */
+static enum triage
+triage_referral(const struct resolver *resolver, const struct ip_addr *source,
+		struct answer *answer)
+{
+	bool asked = roster_has(resolver->asked, source);
+	struct record record;
+	bool complains = answer_next(answer, &record) && record.action != MS_ACK;
+
+	if ((asked || !complains) && pending_may_await(&resolver->pending, answer->header.nonce))
+		return asked ? TRIAGE_AWAITED : TRIAGE_COMPLAINT;
+	return complains ? TRIAGE_COMPLAINT : TRIAGE_DONE;
+}
+
 enum triage
 front_triage(const struct front *front, const struct resolver_config *config,
 	     const struct datagram *datagram, const struct context *context)
 {
 	struct answer answer;
 	enum counter fate = answer_parse(datagram, &answer);
-	bool awaited = pending_may_await(&front->resolver->pending, answer.header.nonce);
-	struct record record;
 
 	if (fate == ACCEPTED && answer.header.type == MAP_REPLY) {
-		if (awaited && config->cache_mappings)
+		if (config->cache_mappings &&
+		    pending_may_await(&front->resolver->pending, answer.header.nonce))
 			return TRIAGE_AWAITED;
 		fate = COUNT_PROBE_REPLIES;
 	} else if (fate == ACCEPTED) {
-		/* An ITR knows a nonce that is awaited, and a guess can pass for one. */
-		if (awaited)
-			return roster_has(front->resolver->asked, &datagram->from.ip)
-				       ? TRIAGE_AWAITED
-				       : TRIAGE_COMPLAINT;
-		if (answer_next(&answer, &record) && record.action != MS_ACK)
-			return TRIAGE_COMPLAINT;
+		enum triage triage = triage_referral(front->resolver, &datagram->from.ip, &answer);
+
+		if (triage != TRIAGE_DONE)
+			return triage;
 		fate = COUNT_ACKS_ABSORBED;
 	}
 	context_count(context, fate);

@@ -8,16 +8,20 @@
 #include "base/memory.h"
 
 #define WAYS 16U
+#define SIEVE_BITS 32768U
 #define BUCKETS (ROSTER_PLACES / WAYS)
 
 struct roster {
+	/* A bit for each value of a short hash. It is small enough to stay in a worker's cache, and
+	 * so turns away most strangers at little cost while the roster is short. */
+	_Atomic uint64_t sieve[SIEVE_BITS / 64];
+	uint32_t seeds[2];
 	_Atomic uint32_t marks[BUCKETS][WAYS]; /* 0 in a free place */
 	uint32_t noted_s[BUCKETS][WAYS];       /* the writer's own */
-	uint32_t seeds[2];
 };
 
 struct place {
-	uint32_t bucket, mark;
+	uint32_t bucket, mark, bit;
 };
 
 static struct place
@@ -26,7 +30,7 @@ place_of(const struct roster *roster, const struct ip_addr *address)
 	uint32_t first = roster->seeds[0], second = roster->seeds[1];
 
 	rte_jhash_32b_2hashes(address->words, ARRAY_SIZE(address->words), &first, &second);
-	return (struct place){ first % BUCKETS, second | 1 };
+	return (struct place){ first % BUCKETS, second | 1, first / BUCKETS % SIEVE_BITS };
 }
 
 struct roster *
@@ -72,16 +76,19 @@ roster_note(struct roster *roster, const struct ip_addr *address, usec_t now)
 	}
 	noted_s[way] = now_s;
 	/* Written only when it changes, so that workers go on sharing the cache line. */
-	if (!found)
-		atomic_store_explicit(&roster->marks[place.bucket][way], place.mark,
-				      memory_order_release);
+	if (found)
+		return;
+	roster->marks[place.bucket][way] = place.mark;
+	roster->sieve[place.bit / 64] |= 1ULL << place.bit % 64;
 }
 
 bool
 roster_has(const struct roster *roster, const struct ip_addr *address)
 {
-	bool found;
+	struct place place = place_of(roster, address);
+	bool found = false;
 
-	find(roster, place_of(roster, address), &found);
+	if (roster->sieve[place.bit / 64] & 1ULL << place.bit % 64)
+		find(roster, place, &found);
 	return found;
 }

@@ -16,9 +16,9 @@ struct service *bench_service(const char *name, const struct placement *placemen
 /* Starts the EAL and opens the ports. No thread is launched. */
 struct dataplane *stand_open(const struct config *config);
 
-/* Twice as many requests to the first port as `source` has prefixes. */
+/* Requests to the first port, about the prefixes of `source`. */
 void stand_workload(const struct dataplane *dataplane, struct workload *workload,
-		    enum workload_kind kind, const struct config *source);
+		    enum workload_kind kind, const struct config *source, size_t count);
 
 static inline void
 stand_load(struct rte_mbuf *frame, const struct probe *probe)

@@ -19,6 +19,7 @@
 #define SLICE (100 * MILLISECOND)
 #define LAST_FLOOD SECOND /* long enough to fill whatever can be filled */
 #define CHECK_EVERY 256	  /* bursts */
+#define REQUESTS 500000
 #define IDLE_CONNECTIONS 512
 
 /* How many frames of each burst are the flood's. */
@@ -176,7 +177,9 @@ run_slice(struct siege *siege, unsigned int mix, usec_t length)
 	rte_eal_remote_launch(drive, siege, siege->thread->id);
 	if (siege->connects && mix > 0)
 		connect_until(siege, clock_now() + WARM_UP + length);
-	rte_eal_wait_lcore(siege->thread->id);
+	/* rte_eal_wait_lcore() would spin, on the CPU of the slow path. */
+	while (rte_eal_get_lcore_state(siege->thread->id) == RUNNING)
+		usleep(10 * MILLISECOND);
 	while (!dataplane_lanes_empty(siege->daemon.dataplane, LANE_ANSWERS, LANE_COUNT))
 		usleep(MILLISECOND);
 	mailbox_call(&siege->daemon.control, end_walks, &siege->daemon);
@@ -234,7 +237,8 @@ run_overload(const char *flood, unsigned int rounds)
 	siege.thread = &dataplane->threads[THREAD_FIRST_WORKER];
 	siege.worker = port_worker_create(siege.thread);
 	siege.connects = strcmp(flood, "connections") == 0;
-	stand_workload(dataplane, &siege.honest, WORKLOAD_REFERRALS, bench_config("ipv4.conf"));
+	stand_workload(dataplane, &siege.honest, WORKLOAD_REFERRALS, bench_config("ipv4.conf"),
+		       REQUESTS);
 	flood_build(&siege.flood, flood, &siege.honest.ends, config);
 	start_threads(&siege.daemon, config);
 	malloc_trim(0);

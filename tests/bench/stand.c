@@ -41,13 +41,13 @@ stand_open(const struct config *config)
 
 void
 stand_workload(const struct dataplane *dataplane, struct workload *workload,
-	       enum workload_kind kind, const struct config *source)
+	       enum workload_kind kind, const struct config *source, size_t count)
 {
 	struct error error;
 
 	*workload = (struct workload){
 		.kind = kind,
-		.count = 2 * source->rules.count,
+		.count = count,
 		.ends = { .own_mac = { { 2, 0, 0, 0, 0, 2 } },
 			  .server_mac = dataplane->ports[0].mac,
 			  .server = source->listen.rlocs[0],

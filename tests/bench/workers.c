@@ -192,7 +192,8 @@ prepare_row(struct stand *stand, size_t position)
 		row->fill(stand->services[position], source);
 	else if (row->file != NULL)
 		source = stand->services[position]->config;
-	stand_workload(stand->dataplane, &stand->workloads[position], row->kind, source);
+	stand_workload(stand->dataplane, &stand->workloads[position], row->kind, source,
+		       2 * source->rules.count);
 }
 
 static bool
