@@ -32,7 +32,6 @@ LIFETIME_S = 15  # of a registration
 MOST_LOST_S = 5  # of changes, when a daemon is killed
 SLACK_S = 3
 PATIENCE_S = 30
-WARM = False
 
 
 class Tree:
@@ -60,7 +59,8 @@ class Tree:
         for name in ETRS:
             self._start_etr(name)
         server = self.network.daemons["server"]
-        wait_for(lambda: server.ctl("status")["registrations"] == len(self.mappings), "the ETRs")
+        wait_for(lambda: bool(server.ctl("status")["registrations"] == len(self.mappings)),
+                 "the ETRs")
         # Until they have been saved, a kill may lose these too.
         for fact in self.mappings.values():
             fact.may_vanish()
@@ -90,7 +90,7 @@ class Tree:
                 "resolver": {"roots": self.network.addresses("root"), "trust_anchors": ["root.pub"],
                              "allow_unsigned": False, "cache_size": 64 + self.reloads % 32,
                              "max_pending": 2000, "timeout_ms": 200}}}
-        return {**roles[name], **({"state_dir": f"{name}.state"} if WARM else {})}
+        return {**roles[name], "state_dir": f"{name}.state"}
 
     def _write_etr(self, name: str) -> None:
         self.lab.write(f"{name}.conf", config_text({
@@ -108,7 +108,7 @@ class Tree:
         self.etrs[name].wait_for_log("ddtetr: ready")
 
     def churn(self, etr: str) -> None:
-        """Moves, adds and removes prefixes. Half are never removed, so no denial of those is right."""
+        """Moves, adds and removes prefixes. Half are never removed, and so never rightly denied."""
         for prefix in self.rng.sample(self.owned[etr], 8):
             goes = self.owned[etr].index(prefix) >= 16 and self.rng.random() < 0.5
             self.mappings[prefix].change(() if goes else self._fresh_rlocs())
@@ -147,8 +147,6 @@ class Tree:
         if name == "server":
             for fact in self.mappings.values():
                 fact.revive(MOST_LOST_S + SLACK_S if how == signal.SIGKILL else 0)
-                if not WARM:
-                    fact.may_vanish()
         if (status := process.stop(how)) != (-how if how == signal.SIGKILL else 0):
             raise LabError(f"{name} ended with status {status}:\n{process.log()}")
         if name in ETRS:

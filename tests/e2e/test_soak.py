@@ -1,0 +1,30 @@
+"""`make soak`, in short, and the judgements that so short a run does not reach."""
+
+import time
+
+import soak
+from soak_model import Fact
+
+
+def test_each_kind_of_event_once(lab):
+    assert soak.soak(lab, seconds=1, seed=1)
+
+
+def test_an_old_value_is_right_only_until_it_is_retired_or_after_a_loss():
+    fact = Fact(("old",))
+    fact.change(("new",))
+    assert fact.allows(("old",), time.monotonic()) and not fact.allows((), 0)
+    asked_at = time.monotonic()
+    fact.retire()
+    assert fact.allows(("old",), asked_at) and not fact.allows(("old",), time.monotonic() + 1)
+    fact.revive(lost_s=3600)
+    assert fact.allows(("old",), time.monotonic() + 1)
+
+
+def test_memory_may_grow_only_early_in_a_life():
+    def life(size_at, seconds=90):
+        return soak.growth([(second, size_at(second)) for second in range(seconds + 1)])
+
+    assert life(lambda second: min(second, 30) << 20) == 0
+    assert life(lambda second: second * 10_000) > soak.MOST_GROWTH
+    assert life(lambda second: second << 20, seconds=10) is None
