@@ -280,6 +280,8 @@ registry_replace(struct server *server, const struct xeid *prefix, struct regist
 		unwanted = registrants;
 		registrants = NULL;
 	}
+	for (const struct registrant *each = registrants; each != NULL; each = each->next)
+		roster_note(server->etrs, &each->source, context->now);
 	while (unwanted != NULL)
 		unwanted = discard(server, unwanted, unwanted);
 	if (old != NULL || registrants != NULL)

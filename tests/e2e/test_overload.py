@@ -45,9 +45,13 @@ def fill(flooder, kind):
         time.sleep(0.01)
 
 
-def test_a_known_etr_gets_past_bad_hmacs_from_many_senders(net):
-    daemon, flooder = start(net)
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_known_etr_gets_past_bad_hmacs_from_many_senders(net, restarted):
+    daemon, flooder = start(net, state_dir="state")
     net.etr.register(daemon.rloc, mapping(SITE, LOCATOR))
+    if restarted:
+        daemon.process.stop()
+        daemon.start_again()
     with held(daemon, CONTROL):
         fill(flooder, flooder.bad_hmac)
         register = net.etr.send_register(daemon.rloc, mapping(SITE, LOCATOR))
