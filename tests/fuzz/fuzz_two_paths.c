@@ -38,6 +38,9 @@ fuzz_start(void)
 		world_populate();
 		for (size_t i = 0; i < ARRAY_SIZE(sealed); i++)
 			rig_ddt(world.rig, sealed[i]);
+		/* The paths take a burst in different orders, so a limit would fall on other
+		 * frames. */
+		world.rig->service->config->rate_limit.interval_ns = 0;
 		services[variant] = world.rig->service;
 		world.rig->service = NULL;
 	}

@@ -33,7 +33,8 @@ static const char *const settings[VARIANT_COUNT] = {
 	[VARIANT_STRICT] = ROLES("replay_protection = true; max_registrations = 4;"
 				 "locators = [ \"203.0.113.0/24\" ];",
 				 "max_sessions = 1;",
-				 "cache_mappings = true; cache_size = 8; serve_stale_s = 600;"),
+				 "cache_mappings = true; cache_size = 8; serve_stale_s = 600;") //
+	"rate_limit = { responses_per_second = 16; exempt = [ \"192.0.2.0/28\" ]; };",
 	[VARIANT_NODE] = NODE_SETTINGS,
 };
 
@@ -115,6 +116,7 @@ begin(void)
 	}
 	rig->counters = (struct counters){ 0 };
 	rig->responder.sampler = (struct sampler){ 0 };
+	memset(&rig->responder.limiter, 0, sizeof(rig->responder.limiter));
 	rig->responder.context.now = SECOND;
 	rig->responder.context.unix_time = UNIT_EPOCH;
 	world.rig = rig;
