@@ -99,7 +99,6 @@ use(void)
 		ask_about_each(service->resolver->cache.zones);
 	}
 	rig_advance(world.rig, MINUTE * 60 * 24 * 8);
-	REQUIRE(registration_count(world.rig) == 0);
 }
 
 void
@@ -125,9 +124,7 @@ fuzz_one(struct reader input)
 	held = count_held();
 	save();
 	use();
-	world_end();
-
-	world_configure(variant);
+	REQUIRE(count_held() == 0);
 	REQUIRE(restore() == RESTORED && count_held() == held);
 	world_end();
 }
