@@ -33,9 +33,6 @@ void print_object(json_t *object, bool json);
 void print_page(struct listing *listing, json_t *entries);
 void print_end(const struct listing *listing);
 
-/* Fails if any of the output could not be written. */
-int print_flush(struct error *error);
-
 /* metrics.c */
 
 /* Each sample's value, by its name and labels; NULL on failure. */

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/program.h"
 #include "config/text_file.h"
 
 #define MAX_SIZE ((size_t)128 << 20)
@@ -112,8 +113,7 @@ convert(struct plan *plan, char *text, const char *output, struct error *error)
 	if (plan->site_count > 0 && save_keys(plan, error) < 0)
 		return -1;
 	plan_write(plan, stdout);
-	return fflush(stdout) == 0 && !ferror(stdout) ? 0
-						      : error_set(error, "cannot write the output");
+	return program_flush(error);
 }
 
 int

@@ -93,7 +93,7 @@ show_object(int fd, const struct options *options, struct error *error)
 	if (reply == NULL)
 		return -1;
 	print_object(reply, options->json);
-	status = print_flush(error);
+	status = program_flush(error);
 	if (healthy != NULL && json_integer_value(healthy) == 0)
 		status = error_set(error, "unhealthy: %s",
 				   json_string_value(json_object_get(reply, "problem")));
@@ -120,7 +120,7 @@ show_listing(int fd, const struct options *options, struct error *error)
 	} while (query.cursor != NULL);
 	json_decref(page);
 	print_end(&listing);
-	return print_flush(error);
+	return program_flush(error);
 }
 
 static int
@@ -219,7 +219,7 @@ run_key(const struct options *options, struct error *error)
 		return -1;
 	key_print(report, options->json);
 	json_decref(report);
-	return print_flush(error);
+	return program_flush(error);
 }
 
 static int

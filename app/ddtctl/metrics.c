@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/program.h"
 #include "ddtctl.h"
 
 /* All the pages, joined; NULL on failure. */
@@ -72,5 +73,5 @@ metrics_print(int fd, bool json, struct error *error)
 		return -1;
 	json_decref(samples);
 	free(text);
-	return print_flush(error);
+	return program_flush(error);
 }

@@ -137,11 +137,3 @@ print_end(const struct listing *listing)
 	else if (listing->rows == 0)
 		puts("none");
 }
-
-int
-print_flush(struct error *error)
-{
-	if (fflush(stdout) != 0 || ferror(stdout))
-		return error_set(error, "cannot write the output");
-	return 0;
-}

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/program.h"
 #include "base/text.h"
 #include "ddtctl.h"
 
@@ -177,7 +178,7 @@ top_run(int fd, const char *daemon, struct top_options options, bool json, struc
 		} else if (now.samples != NULL) {
 			draw(daemon, &now, rates, redraw);
 		}
-		status = now.samples != NULL ? print_flush(error) : -1;
+		status = now.samples != NULL ? program_flush(error) : -1;
 		json_decref(rates);
 		json_decref(before.samples);
 		before = now;

@@ -26,6 +26,19 @@ static const struct option long_options[] = {
 	PROGRAM_OPTIONS,
 };
 
+/* For --check and --needs. Takes over `config`. */
+static int
+report(struct config *config, const char *path, bool needs, struct error *error)
+{
+	config_log_warnings(config);
+	if (needs)
+		needs_print(config);
+	else
+		printf("%s is valid\n", path);
+	config_free(config);
+	return program_flush(error);
+}
+
 int
 main(int argc, char **argv)
 {
@@ -55,16 +68,9 @@ main(int argc, char **argv)
 	if (!check_only)
 		options.signals = program_take_signals();
 	config = config_load(options.path, &error);
-	if (config != NULL && check_only) {
-		config_log_warnings(config);
-		if (needs)
-			needs_print(config);
-		else
-			printf("%s is valid\n", options.path);
-		config_free(config);
-	} else if (config == NULL || daemon_run(&options, config, &error) < 0) {
-		log_error("%s", error.text);
-		return EXIT_FAILURE;
-	}
-	return EXIT_SUCCESS;
+	if (config != NULL && (check_only ? report(config, options.path, needs, &error)
+					  : daemon_run(&options, config, &error)) == 0)
+		return EXIT_SUCCESS;
+	log_error("%s", error.text);
+	return EXIT_FAILURE;
 }

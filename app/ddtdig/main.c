@@ -181,8 +181,10 @@ main(int argc, char **argv)
 		report_print(dig.report);
 	}
 	json_decref(dig.report);
-	if ((fflush(stdout) != 0 || ferror(stdout)) && status == 0)
-		status = error_set(&dig.error, "cannot write the output");
+	if (status == 0)
+		status = program_flush(&dig.error);
+	else
+		fflush(stdout); /* before the error */
 	if (status < 0)
 		log_error("%s", dig.error.text);
 	return status < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

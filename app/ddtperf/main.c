@@ -54,7 +54,7 @@ report(const struct run *run, const struct tally *tally, double units, struct er
 			error,
 			"some answers were wrong; is the server running this configuration?");
 	return tally->right > 0
-		       ? 0
+		       ? program_flush(error)
 		       : error_set(error, "nothing was answered; check the addresses and the link");
 }
 

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/signalfd.h>
 
+#include "base/error.h"
 #include "base/log.h"
 #include "base/text.h"
 
@@ -84,4 +85,12 @@ program_take_signals(void)
 		exit(EXIT_FAILURE);
 	}
 	return fd;
+}
+
+int
+program_flush(struct error *error)
+{
+	if (fflush(stdout) != 0 || ferror(stdout))
+		return error_set(error, "cannot write the output");
+	return 0;
 }

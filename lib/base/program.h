@@ -28,3 +28,7 @@ _Noreturn void program_misused(const char *format, ...) __attribute__((format(pr
  * before any thread exists, so that all of them inherit the mask.
  */
 int program_take_signals(void);
+
+/* Fails if any of the standard output could not be written. */
+struct error;
+int program_flush(struct error *error);

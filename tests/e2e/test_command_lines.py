@@ -73,3 +73,12 @@ def test_check_accepts_a_good_file_for_another_machine(bare_lab, run, program, t
     done = run(f"{program} --check -c {bare_lab.write('good.conf', text)}")
 
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_ddtd_fails_if_it_cannot_say_what_a_configuration_needs(bare_lab):
+    config = bare_lab.write("node.conf", 'listen = [ "127.0.0.1" ];')
+
+    done = bare_lab.here.run("sh", "-c", '"$@" >/dev/full', "sh", bare_lab.bin / "ddtd", "-c",
+                             config, "--needs", check=False)
+
+    assert done.returncode == 1 and "cannot write the output" in done.stderr
