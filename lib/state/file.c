@@ -16,7 +16,12 @@
 static uint32_t
 checksum(const uint8_t *data, size_t size, uint64_t position)
 {
-	return ~rte_hash_crc(data, size, UINT32_MAX) ^ (uint32_t)position;
+	uint32_t sum = UINT32_MAX;
+
+	/* rte_hash_crc() loads whole words. */
+	for (; size > 0 && !rte_is_aligned(data, sizeof(uint64_t)); size--)
+		sum = rte_hash_crc_1byte(*data++, sum);
+	return ~rte_hash_crc(data, size, sum) ^ (uint32_t)position;
 }
 
 static int
