@@ -5,8 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include <rte_hash_crc.h>
-
+#include "base/crc.h"
 #include "base/memory.h"
 
 #define MAGIC 0x6464746473746174 /* "ddtdstat" */
@@ -16,12 +15,7 @@
 static uint32_t
 checksum(const uint8_t *data, size_t size, uint64_t position)
 {
-	uint32_t sum = UINT32_MAX;
-
-	/* rte_hash_crc() loads whole words. */
-	for (; size > 0 && !rte_is_aligned(data, sizeof(uint64_t)); size--)
-		sum = rte_hash_crc_1byte(*data++, sum);
-	return ~rte_hash_crc(data, size, sum) ^ (uint32_t)position;
+	return ~crc_add(UINT32_MAX, data, size) ^ (uint32_t)position;
 }
 
 static int

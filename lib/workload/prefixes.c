@@ -4,6 +4,7 @@
 #include <rte_hash_crc.h>
 #include <rte_random.h>
 
+#include "base/crc.h"
 #include "base/memory.h"
 #include "node/node.h"
 #include "wire/hops.h"
@@ -57,7 +58,7 @@ draw(const struct builder *builder, struct eid *eid)
 static uint32_t
 hash_bytes(const uint8_t *data, size_t size)
 {
-	return rte_hash_crc(data, size, size);
+	return crc_add(size, data, size);
 }
 
 /* The type, and the record's prefix, its addresses in any order, and a referral's action. */

@@ -80,8 +80,10 @@ class Ddtd(Daemon):
         has_ports = self.ctl("status")["mode"] == "ports"
 
         def bypasses_the_kernel():
+            """Twice, since a message a second goes by the kernel to check a stale neighbour."""
             before = self.count("tx_datagrams")
-            return exchange() and (self.count("tx_datagrams") == before or not has_ports)
+            return exchange() and (not has_ports
+                                   or (exchange() and self.count("tx_datagrams") - before < 2))
 
         wait_for(bypasses_the_kernel, f"{self.name} to know the next hop")
 
