@@ -19,19 +19,54 @@ desk_begin(struct desk *desk)
 	context_read_clocks(&desk->responder.context);
 }
 
-static enum counter
-hand_over(struct desk *desk, enum lane lane, const struct datagram *datagram)
+static bool
+is_crowded(struct desk *desk, enum lane lane)
 {
-	struct queue *queue = &desk->thread->dataplane->lanes[lane];
-	bool to_signer = lane >= LANE_FIRST_SIGNER;
+	unsigned int bit = 1U << lane;
 
-	if (!shares_admit(&desk->shares[lane], queue->ring, &datagram->from.ip, datagram->size,
-			  desk->responder.context.now))
-		return to_signer ? DROP_SIGNER_BUSY : DROP_CONTROL_SHARE;
-	*(to_signer ? &desk->for_signer : &desk->for_control) = true;
-	if (queue_put(queue, datagram))
-		return to_signer ? COUNT_TO_SIGNER : COUNT_TO_CONTROL;
-	return to_signer ? DROP_SIGNER_BUSY : DROP_CONTROL_RING_FULL;
+	if (!(desk->seen & bit) && shares_apply_to(desk->thread->dataplane->lanes[lane].ring))
+		desk->crowded |= bit;
+	desk->seen |= bit;
+	return desk->crowded & bit;
+}
+
+static void
+note_put(struct desk *desk, enum lane lane, unsigned int count, bool taken)
+{
+	if (lane >= LANE_FIRST_SIGNER) {
+		desk->for_signer = true;
+		counters_add(&desk->thread->counters, taken ? COUNT_TO_SIGNER : DROP_SIGNER_BUSY,
+			     count);
+	} else {
+		desk->for_control = true;
+		counters_add(&desk->thread->counters,
+			     taken ? COUNT_TO_CONTROL : DROP_CONTROL_RING_FULL, count);
+	}
+	desk->seen &= ~(1U << lane);
+}
+
+static void
+flush(struct desk *desk, enum lane lane)
+{
+	unsigned int count = desk->batches[lane].count;
+
+	if (count > 0)
+		note_put(desk, lane, count,
+			 queue_put_batch(&desk->thread->dataplane->lanes[lane],
+					 &desk->batches[lane]));
+}
+
+void
+desk_hand_over(struct desk *desk, enum lane lane, const struct datagram *datagram)
+{
+	if (is_crowded(desk, lane) && !shares_admit(&desk->shares[lane], &datagram->from.ip,
+						    datagram->size, desk->responder.context.now)) {
+		counters_bump(&desk->thread->counters,
+			      lane >= LANE_FIRST_SIGNER ? DROP_SIGNER_BUSY : DROP_CONTROL_SHARE);
+	} else if (!queue_batch_add(&desk->batches[lane], datagram)) {
+		flush(desk, lane);
+		note_put(desk, lane, 1, queue_put(&desk->thread->dataplane->lanes[lane], datagram));
+	}
 }
 
 /* One lane is enough without a flood, and keeps an ETR's registers in order as it becomes known. */
@@ -40,7 +75,7 @@ lane_for_register(struct desk *desk, enum lane earned)
 {
 	usec_t now = desk->responder.context.now;
 
-	if (shares_apply_to(desk->thread->dataplane->lanes[LANE_REGISTERS].ring))
+	if (is_crowded(desk, LANE_REGISTERS))
 		desk->crowded_until = now + CROWDED_FOR;
 	return now < desk->crowded_until ? earned : LANE_REGISTERS;
 }
@@ -53,7 +88,7 @@ desk_answer(struct desk *desk, const struct job *job)
 	if (lane == LANE_REGISTERS || lane == LANE_KNOWN_ETRS)
 		lane = lane_for_register(desk, lane);
 	if (lane != LANE_NONE)
-		counters_bump(&desk->thread->counters, hand_over(desk, lane, &job->datagram));
+		desk_hand_over(desk, lane, &job->datagram);
 }
 
 void
@@ -61,6 +96,9 @@ desk_finish(struct desk *desk)
 {
 	struct thread *threads = desk->thread->dataplane->threads;
 
+	for (unsigned int lane = 0; desk->seen != 0 && lane < LANE_COUNT; lane++)
+		flush(desk, lane);
+	desk->seen = desk->crowded = 0;
 	if (desk->for_control)
 		doorbell_ring(&threads[THREAD_CONTROL].doorbell);
 	if (desk->for_signer)

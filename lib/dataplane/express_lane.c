@@ -4,6 +4,8 @@
 #include "wire/udp_inline.h"
 
 struct lane_burst {
+	queue_handler *missed;
+	void *context;
 	unsigned int count;
 	struct rte_mbuf *frames[LOOKUP_BURST];
 	struct express_job jobs[LOOKUP_BURST];
@@ -154,6 +156,22 @@ forward(struct egress *egress, struct rte_mbuf *frame, const struct express_job 
 	egress_end_answer(egress);
 }
 
+static APART void
+pass_miss(const struct lane_burst *burst, unsigned int position)
+{
+	const struct express_job *job = &burst->jobs[position];
+	struct rte_mbuf *frame = burst->frames[position];
+	const uint8_t *ip = rte_pktmbuf_mtod_offset(frame, uint8_t *, RTE_ETHER_HDR_LEN);
+	struct ip_addr to = ip_is_v4(&job->sender) ? ip_from_v4(ip + IPV4_DESTINATION)
+						   : ip_from_v6(ip + IPV6_DESTINATION);
+
+	burst->missed(burst->context, &(struct datagram){ { job->sender, express_sender_port(job) },
+							  { to, LISP_PORT },
+							  job->message,
+							  job->size });
+	rte_pktmbuf_free(frame);
+}
+
 /* Adds those that were declined to `others`, and returns their number. */
 static STAGE unsigned int
 send_answers(struct egress *egress, const struct lane_burst *burst, struct rte_mbuf **others)
@@ -172,6 +190,8 @@ send_answers(struct egress *egress, const struct lane_burst *burst, struct rte_m
 			egress_put(egress, port, burst->frames[i]);
 		} else if (job->outcome == EXPRESS_FORWARDED) {
 			forward(egress, burst->frames[i], job);
+		} else if (job->outcome == EXPRESS_MISSED) {
+			pass_miss(burst, i);
 		} else if (job->outcome == EXPRESS_LIMITED) {
 			rte_pktmbuf_free(burst->frames[i]);
 		} else {
@@ -183,11 +203,14 @@ send_answers(struct egress *egress, const struct lane_burst *burst, struct rte_m
 
 unsigned int
 express_lane_serve(const struct shapes *shapes, struct responder *responder, struct egress *egress,
-		   struct rte_mbuf **frames, unsigned int count)
+		   struct rte_mbuf **frames, unsigned int count, queue_handler *missed,
+		   void *context)
 {
 	struct lane_burst burst;
 	unsigned int others = pick_out(shapes, egress, frames, count, &burst);
 
+	burst.missed = missed;
+	burst.context = context;
 	express_answer(responder, burst.jobs, burst.count);
 	return others + send_answers(egress, &burst, frames + others);
 }

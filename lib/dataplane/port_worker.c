@@ -21,6 +21,9 @@
 #define NAP_FRACTION 8
 #define MAX_NAP MILLISECOND
 
+/* While bursts are full, what is for other threads may wait this long, to go in larger batches. */
+#define HOLD_TIME (MILLISECOND / 20)
+
 _Static_assert(LOOKUP_BURST % 8 == 0, "drivers with vector code round a burst down");
 
 struct port_worker {
@@ -32,6 +35,7 @@ struct port_worker {
 	} sources[CONFIG_MAX_PORTS * PORT_MAX_QUEUES];
 	struct shapes shapes;
 	struct desk desk;
+	usec_t held_since;
 	struct egress egress;
 	struct tap_shares tap_shares;
 };
@@ -88,6 +92,12 @@ serve_frames(struct port_worker *worker, struct rte_mbuf **frames, unsigned int 
 	}
 }
 
+static void
+take_miss(void *desk, const struct datagram *datagram)
+{
+	desk_hand_over(desk, LANE_REQUESTS, datagram);
+}
+
 static unsigned int
 serve_queue(struct port_worker *worker, const struct source *source)
 {
@@ -112,11 +122,10 @@ serve_queue(struct port_worker *worker, const struct source *source)
 	desk_begin(&worker->desk);
 	worker->egress.ingress = source->port;
 	count = express_lane_serve(&worker->shapes, &worker->desk.responder, &worker->egress,
-				   frames, count);
+				   frames, count, take_miss, &worker->desk);
 	if (count > 0)
 		serve_frames(worker, frames, count);
 	egress_flush(&worker->egress);
-	desk_finish(&worker->desk);
 	return received;
 }
 
@@ -138,14 +147,19 @@ serve_ring(struct port_worker *worker, struct port *port)
 unsigned int
 port_worker_poll(struct port_worker *worker)
 {
-	unsigned int work = 0;
+	const struct context *context = &worker->desk.responder.context;
+	unsigned int work = 0, received = 0;
 
 	for (unsigned int i = 0; i < worker->source_count; i++) {
-		work += serve_queue(worker, &worker->sources[i]);
+		received += serve_queue(worker, &worker->sources[i]);
 		if (worker->sources[i].queue == 0)
 			work += serve_ring(worker, worker->sources[i].port);
 	}
-	return work;
+	if (received < LOOKUP_BURST || context->now - worker->held_since >= HOLD_TIME) {
+		desk_finish(&worker->desk);
+		worker->held_since = context->now;
+	}
+	return work + received;
 }
 
 static void

@@ -5,14 +5,11 @@
 #define LEAST_CHARGE 256U
 
 bool
-shares_admit(struct shares *shares, const struct rte_ring *ring, const struct ip_addr *sender,
-	     size_t size, usec_t now)
+shares_admit(struct shares *shares, const struct ip_addr *sender, size_t size, usec_t now)
 {
 	struct ip_addr client = ip_client(sender);
 	uint32_t *bytes;
 
-	if (!shares_apply_to(ring))
-		return true;
 	if (shares->period != now / SHARE_PERIOD)
 		*shares = (struct shares){ .period = now / SHARE_PERIOD };
 	bytes = &shares->bytes[ip_hash(&client, shares->period) % RTE_DIM(shares->bytes)];

@@ -12,12 +12,12 @@ struct shares {
 	uint32_t bytes[1024];
 };
 
+/* Once it is half full. */
 static inline bool
 shares_apply_to(const struct rte_ring *ring)
 {
 	return rte_ring_count(ring) >= rte_ring_get_capacity(ring) / 2;
 }
 
-/* Once the ring is half full, admits only a little from each sender. */
-bool shares_admit(struct shares *shares, const struct rte_ring *ring, const struct ip_addr *sender,
-		  size_t size, usec_t now);
+/* Admits only a little from each sender. */
+bool shares_admit(struct shares *shares, const struct ip_addr *sender, size_t size, usec_t now);

@@ -46,7 +46,8 @@ tap_lanes_put(const struct port *port, struct tap_shares *shares, const struct s
 
 	if (is_known(port, service, &sender))
 		lane = TAP_LANE_KNOWN;
-	if (!shares_admit(&shares->lanes[lane], port->to_tap[lane], &sender, frame->pkt_len, now))
+	if (shares_apply_to(port->to_tap[lane]) &&
+	    !shares_admit(&shares->lanes[lane], &sender, frame->pkt_len, now))
 		return DROP_KERNEL_SHARE;
 	return rte_ring_enqueue(port->to_tap[lane], frame) == 0 ? COUNT_TO_TAP
 								: DROP_KERNEL_RING_FULL;

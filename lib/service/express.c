@@ -197,9 +197,13 @@ answer_from_cache(struct burst *burst, struct second_lookup *lookup)
 		const struct cache_entry *entry = lookup->matches[n].value;
 		struct record reply;
 
-		if (!front_allows(&burst->config->resolver, &job->sender) ||
-		    !front_can_use(entry, now))
+		if (!front_allows(&burst->config->resolver, &job->sender))
 			continue;
+		if (!front_can_use(entry, now)) {
+			job->outcome = EXPRESS_MISSED;
+			context_count(&responder->context, COUNT_ITR_REQUESTS);
+			continue;
+		}
 		if (entry->kind != ENTRY_FORWARD) {
 			reply = front_reply(&lookup->matches[n], &job->request.eid,
 					    burst->local[lookup->indexes[n]].span, now);

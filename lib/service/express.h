@@ -12,6 +12,7 @@ enum express_outcome {
 	EXPRESS_DECLINED,
 	EXPRESS_ANSWERED,  /* `message` is now the answer, for the sender */
 	EXPRESS_FORWARDED, /* it is now the request as `server` is to get it */
+	EXPRESS_MISSED,	   /* it is unchanged, and needs the resolver on the control core */
 	EXPRESS_LIMITED,   /* there is nothing to send, because of the rate limit */
 };
 

@@ -524,10 +524,11 @@ only_a_valid_seal_without_revocations_is_taken(void)
 }
 
 static void
-the_resolver_declines_what_is_missing_due_or_not_allowed(void)
+the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed(void)
 {
 	start(RESOLVER(""));
-	EXPECT(OUTSIDE, ITR, false, COUNT_ITR_REQUESTS);
+	EXPECT(OUTSIDE, ITR, true, COUNT_ITR_REQUESTS);
+	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 0);
 	for (int i = 0; i < 2; i++, paths->now += SAMPLE_PERIOD) {
 		take_samples();
 		EXPECT(AT_SERVER_V4, ITR, true, COUNT_CACHE_HITS);
@@ -539,9 +540,11 @@ the_resolver_declines_what_is_missing_due_or_not_allowed(void)
 	paths->now = rig->responder.context.now + 9 * MINUTE - 1;
 	EXPECT(MAPPED, ITR, true, COUNT_CACHE_HITS);
 	paths->now++;
-	EXPECT(MAPPED, ITR, false, COUNT_ITR_REQUESTS);
+	EXPECT(MAPPED, ITR, true, COUNT_ITR_REQUESTS);
+	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 0);
 	paths->now += MINUTE;
-	EXPECT(NEGATIVE, ITR, false, COUNT_ITR_REQUESTS);
+	EXPECT(NEGATIVE, ITR, true, COUNT_ITR_REQUESTS);
+	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 0);
 	stop();
 }
 
@@ -642,7 +645,7 @@ const struct suite express_suite = {
 		TEST(odd_senders_have_the_same_fate),
 		TEST(an_answer_stays_within_the_mtu_and_the_buffer),
 		TEST(only_a_valid_seal_without_revocations_is_taken),
-		TEST(the_resolver_declines_what_is_missing_due_or_not_allowed),
+		TEST(the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed),
 		TEST(mixed_bursts_have_the_same_fate),
 		TEST(a_forward_with_longer_headers_needs_no_headroom),
 		TEST(the_rate_limit_is_applied_alike),

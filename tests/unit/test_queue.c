@@ -155,11 +155,36 @@ producers_do_not_mix_their_slots(void)
 	queue_release(&queue);
 }
 
+static void
+a_batch_goes_in_whole_or_not_at_all(void)
+{
+	struct reception reception = { .size = SIZE_MAX };
+	struct queue_batch batch = { 0 };
+	unsigned int number = 0, taken = 0;
+	struct queue queue;
+
+	if (queue_init(&queue, "batches", 256) < 0)
+		unit_die("cannot make a queue");
+	do {
+		struct datagram datagram;
+
+		taken = number;
+		do
+			datagram = datagram_of(0, number, size_of(number));
+		while (queue_batch_add(&batch, &datagram) && ++number > 0);
+	} while (queue_put_batch(&queue, &batch));
+	CU_ASSERT(taken > 50 && batch.count == 0);
+	CU_ASSERT_EQUAL(queue_drain(&queue, QUEUE_SIZE, receive, &reception), taken);
+	CU_ASSERT_EQUAL(reception.wrong, 0);
+	queue_release(&queue);
+}
+
 const struct suite queue_suite = {
 	"queue",
 	(const CU_TestInfo[]){
 		TEST(every_size_around_the_edges_comes_out_whole),
 		TEST(a_full_ring_refuses_all_of_a_datagram),
+		TEST(a_batch_goes_in_whole_or_not_at_all),
 		TEST(producers_do_not_mix_their_slots),
 		CU_TEST_INFO_NULL,
 	},

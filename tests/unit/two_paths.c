@@ -170,6 +170,12 @@ keep_for_kernel(void *side, const struct datagram *datagram)
 	keep_datagram(side, BY_KERNEL, LANE_NONE, datagram);
 }
 
+static void
+keep_miss(void *side, const struct datagram *datagram)
+{
+	keep_datagram(side, BY_LANE, LANE_REQUESTS, datagram);
+}
+
 /* Frees the frame. Whether an answer is in its request's buffer is not for the wire to see. */
 static void
 keep_frame(struct side *side, enum way way, struct rte_mbuf *frame)
@@ -252,7 +258,7 @@ serve(struct two_paths *paths, struct side *side, const struct frame_bytes *byte
 		frames[i] = receive(paths, &bytes[i], i);
 	if (side == &bench->express) {
 		left = express_lane_serve(&bench->shapes, &side->responder, &side->egress, frames,
-					  count);
+					  count, keep_miss, side);
 		if (left > count)
 			abort();
 		paths->taken = count - left;
