@@ -161,17 +161,14 @@ a_batch_goes_in_whole_or_not_at_all(void)
 	struct reception reception = { .size = SIZE_MAX };
 	struct queue_batch batch = { 0 };
 	unsigned int number = 0, taken = 0;
-	struct queue queue;
-
-	if (queue_init(&queue, "batches", 256) < 0)
-		unit_die("cannot make a queue");
+	struct queue queue = queue_of(256);
 	do {
-		struct datagram datagram;
+		for (taken = number;; number++) {
+			struct datagram datagram = datagram_of(0, number, size_of(number));
 
-		taken = number;
-		do
-			datagram = datagram_of(0, number, size_of(number));
-		while (queue_batch_add(&batch, &datagram) && ++number > 0);
+			if (!queue_batch_add(&batch, &datagram))
+				break;
+		}
 	} while (queue_put_batch(&queue, &batch));
 	CU_ASSERT(taken > 50 && batch.count == 0);
 	CU_ASSERT_EQUAL(queue_drain(&queue, QUEUE_SIZE, receive, &reception), taken);
