@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include <rte_common.h>
+#include <rte_eal.h>
 
 #include "base/log.h"
 
@@ -12,6 +13,13 @@ memory_exhausted(size_t size)
 {
 	log_error("out of memory while allocating %zu bytes", size);
 	abort();
+}
+
+const char *
+memory_dpdk_advice(void)
+{
+	return rte_eal_has_hugepages() ? "add hugepages with 'ddtd-setup apply --hugepages MIB'"
+				       : "give it more with '-- -m MEBIBYTES'";
 }
 
 static void *

@@ -10,6 +10,9 @@
 
 _Noreturn void memory_exhausted(size_t size);
 
+/* What to do when it is DPDK's own memory that has run out, which is an error like any other. */
+const char *memory_dpdk_advice(void);
+
 /* Zeroed memory, to be released with free(). */
 void *memory_new(size_t size) __attribute__((malloc, returns_nonnull));
 

@@ -195,7 +195,9 @@ dataplane_open(struct dataplane *dataplane, const struct config *config, struct 
 
 	place_replicas(dataplane, config->dataplane.tables);
 	if (open_queues(dataplane) < 0)
-		return error_set(error, "DPDK has too little memory for the rings between cores");
+		return error_set(error,
+				 "DPDK has too little memory for the rings between cores; %s",
+				 memory_dpdk_advice());
 	if (has_ports && open_ports(dataplane, &config->dataplane, error) < 0)
 		return -1;
 	if (config->anycast.addresses.count > 0 &&

@@ -6,6 +6,7 @@
 #include <rte_flow.h>
 
 #include "base/log.h"
+#include "base/memory.h"
 #include "dataplane/nic.h"
 
 #define DESCRIPTORS 1024
@@ -133,10 +134,7 @@ allocate(struct port *port, unsigned int size, struct error *error)
 			    port->numa_node, mebibytes, port->device.name);
 	if (port->pool == NULL || !create_rings(port))
 		return error_set(error, "DPDK lacks the %zu MiB for the buffers of %s; %s",
-				 mebibytes, port->device.name,
-				 rte_eal_has_hugepages()
-					 ? "add hugepages with 'ddtd-setup apply --hugepages MIB'"
-					 : "give it more with '-- -m MEBIBYTES'");
+				 mebibytes, port->device.name, memory_dpdk_advice());
 	return 0;
 }
 

@@ -32,7 +32,8 @@ build(struct service *service, const struct service *running, const struct place
 		service->signer = running->signer;
 		service->resolver = running->resolver;
 	} else if ((service->server = server_create(placement)) == NULL) {
-		return error_set(error, AUTH_UNAVAILABLE ", or DPDK has too little memory");
+		return error_set(error, AUTH_UNAVAILABLE ", or DPDK has too little memory; %s",
+				 memory_dpdk_advice());
 	}
 	service->limiter_secret = running != NULL ? running->limiter_secret : limiter_new_secret();
 	if (service->signer == NULL)
@@ -42,8 +43,8 @@ build(struct service *service, const struct service *running, const struct place
 		if (service->resolver == NULL)
 			return error_set(error,
 					 "DPDK's memory has no room for %u pending requests; lower "
-					 "resolver.max_pending, or restart with more memory",
-					 config->resolver.max_pending);
+					 "resolver.max_pending, or %s",
+					 config->resolver.max_pending, memory_dpdk_advice());
 	}
 	for (unsigned int i = 0; i < placement->count; i++) {
 		service->tables[i] =
