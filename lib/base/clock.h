@@ -18,7 +18,7 @@ clock_read(clockid_t clock)
 	struct timespec now;
 
 	clock_gettime(clock, &now);
-	return now.tv_sec * SECOND + now.tv_nsec / 1000;
+	return now.tv_sec * SECOND + now.tv_nsec / NS_PER_USEC;
 }
 
 static inline usec_t
@@ -44,5 +44,5 @@ clock_until(usec_t deadline, usec_t now)
 static inline struct timespec
 clock_timespec(usec_t span)
 {
-	return (struct timespec){ (time_t)(span / SECOND), (long)(span % SECOND * 1000) };
+	return (struct timespec){ (time_t)(span / SECOND), (long)(span % SECOND * NS_PER_USEC) };
 }

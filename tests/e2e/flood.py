@@ -1,42 +1,25 @@
 """Floods of one daemon's slow path, as frames put straight on its link from made-up senders."""
 
-import contextlib
-import ctypes
 import itertools
-import os
 import socket
 import struct
-from pathlib import Path
-
-import pytest
 
 import lisp
 from capture import Wire
-from lab import libc, wait_for
+from lab import wait_for
 from packets import Datagram, checksum, frame
 from records import hole, mapping
+from threads import frozen, thread_of
 
 STRANGERS = [f"{subnet}.{host}" for subnet in ("198.51.100", "203.0.113") for host in range(1, 251)]
 MAC = "02:00:00:00:00:66"
 BATCH = 200  # well within the ring of net_af_packet
 CONTROL, BRIDGE, SIGNER = 1, 2, 3  # lcores
-PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
-WAIT_FOR_THREADS = 0x40000000
 
 
-@contextlib.contextmanager
 def held(daemon, lcore):
-    """Stops one thread, as a debugger does. A test is too slow to outrun it otherwise."""
-    thread, = (int(task.name) for task in Path(f"/proc/{daemon.process.pid}/task").iterdir()
-               if (task / "comm").read_text().endswith(f"worker-{lcore}\n"))
-    if libc.ptrace(PTRACE_SEIZE, thread, None, None) != 0:
-        pytest.skip(f"cannot hold a thread with ptrace: {os.strerror(ctypes.get_errno())}")
-    libc.ptrace(PTRACE_INTERRUPT, thread, None, None)
-    os.waitpid(thread, WAIT_FOR_THREADS)
-    try:
-        yield
-    finally:
-        libc.ptrace(PTRACE_DETACH, thread, None, None)
+    """Stops one thread. A test is too slow to outrun it otherwise."""
+    return frozen(thread_of(daemon, f"worker-{lcore}"))
 
 
 class Flooder:
