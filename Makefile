@@ -1,11 +1,11 @@
 # make          build the programs into build/bin
 # make test     unit and end-to-end tests
 # make test-vm  ddtd on PCI drivers in QEMU, with an IOMMU, hugepages and SCTP (as root)
-# make fuzz     each fuzz target, or FUZZ_TARGET, for FUZZ_SECONDS; see docs/testing.md
+# make fuzz     each fuzz target, or FUZZ_TARGET, for FUZZ_SECONDS; see docs/internals/testing.md
 # make demo     the example tree of draft-ietf-lisp-ddt-09 section 9, unsigned and then signed
 #               (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
-# make bench    each path beside its baseline, as in docs/performance.md
+# make bench    each path beside its baseline, as in docs/reference/performance.md
 # make soak     load, reloads, churn, link flaps and kills for SOAK_SECONDS, from SOAK_SEED (as root)
 # make install  into PREFIX (default /usr/local), under DESTDIR if that is set
 # make deb      a Debian package, in build/
@@ -22,62 +22,62 @@ JOBS ?= $(shell nproc)
 E2E_WORKERS ?= $(shell echo $$(($(JOBS) < 6 ? 3 * $(JOBS) : 16)))
 
 # A second make does the compiling, since pkg-config can answer only once the packages are there.
-COMPILE = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build.mk BUILD=$(BUILD)
+COMPILE = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build/build.mk BUILD=$(BUILD)
 C_FILES = $(shell find app lib tests -name '*.[ch]')
 
 .PHONY: all test unit e2e demo bench install deb lint format clean
 .NOTPARALLEL:
 
 all:
-	@scripts/install-deps.sh build
+	@scripts/build/install-deps.sh build
 	@$(COMPILE) programs
 
 test: unit e2e
 
 unit:
-	@scripts/install-deps.sh build unit
+	@scripts/build/install-deps.sh build unit
 	@$(COMPILE) unit-tests
 	$(BUILD)/tests/unit $(SUITE)
 
 e2e: all
-	@scripts/install-deps.sh net e2e oor install deb
+	@scripts/build/install-deps.sh net e2e oor install deb
 	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/e2e -n $(E2E_WORKERS) $(PYTEST_ARGS)
 
 .PHONY: test-vm
 test-vm: all
-	@scripts/install-deps.sh net e2e vm
+	@scripts/build/install-deps.sh net e2e vm
 	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/vm -v --tb=short \
 		-o pythonpath="scripts tests/e2e" $(PYTEST_ARGS)
 
 .PHONY: fuzz
 fuzz:
-	@scripts/install-deps.sh build unit fuzz
-	@$(MAKE) --no-print-directory -j$(JOBS) -f scripts/fuzz.mk PYTHON=$(PYTHON) fuzz
+	@scripts/build/install-deps.sh build unit fuzz
+	@$(MAKE) --no-print-directory -j$(JOBS) -f scripts/build/fuzz.mk PYTHON=$(PYTHON) fuzz
 
 demo: all
-	@scripts/install-deps.sh net
+	@scripts/build/install-deps.sh net
 	@$(PYTHON) scripts/demo.py --bin $(BUILD)/bin $(if $(KEEP),--keep) $(if $(LOOPBACK),--loopback)
 
 bench: all
-	@scripts/install-deps.sh net bench oor
+	@scripts/build/install-deps.sh net bench oor
 	@$(COMPILE) bench
 	@$(PYTHON) scripts/bench.py --bin $(BUILD)/bin $(BENCH_ARGS)
 
 .PHONY: soak
 soak: all
-	@scripts/install-deps.sh net
+	@scripts/build/install-deps.sh net
 	@$(PYTHON) scripts/soak.py --bin $(BUILD)/bin $(SOAK_SECONDS:%=--seconds %) $(SOAK_SEED:%=--seed %)
 
 install: all
-	@scripts/install-deps.sh install
+	@scripts/build/install-deps.sh install
 	@scripts/package/install.sh "$(BUILD)" "$(DESTDIR)" "$(PREFIX)" "$(SYSCONFDIR)"
 
 deb: all
-	@scripts/install-deps.sh install deb
+	@scripts/build/install-deps.sh install deb
 	@scripts/package/deb.sh "$(BUILD)"
 
 lint:
-	@scripts/install-deps.sh build unit lint
+	@scripts/build/install-deps.sh build unit lint
 	@clang-format --dry-run --Werror $(C_FILES)
 	@$(COMPILE) --output-sync lint PYTHON=$(PYTHON)
 

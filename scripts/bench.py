@@ -1,4 +1,4 @@
-"""ddtd's benchmarks, each beside a baseline in the same run. docs/performance.md has the method."""
+"""ddtd's benchmarks, each beside a baseline in the same run. docs/reference/performance.md has the method."""
 
 from __future__ import annotations
 

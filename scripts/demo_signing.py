@@ -1,4 +1,4 @@
-"""Signs the example tree while it runs, by the steps of docs/security.md."""
+"""Signs the example tree while it runs, by the steps of docs/guide/security.md."""
 
 from __future__ import annotations
 

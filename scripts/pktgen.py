@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Finds ddtd's highest loss-free rate with an installed Pktgen-DPDK. See docs/pktgen.md.
+"""Finds ddtd's highest loss-free rate with an installed Pktgen-DPDK. See docs/guide/pktgen.md.
 
 Pktgen takes commands on its standard input. Its counters are read from DPDK's telemetry socket,
 which needs neither a build with Lua nor a parser for its screen.

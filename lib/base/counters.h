@@ -1,6 +1,6 @@
 /*
  * Every counter, listed once. Each thread writes a set of its own, and telemetry adds them up.
- * docs/telemetry.md says what each one means; a test keeps the two in step.
+ * docs/reference/telemetry.md says what each one means; a test keeps the two in step.
  */
 #pragma once
 

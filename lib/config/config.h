@@ -1,7 +1,7 @@
 /*
  * Configuration files, read into a validated model that never changes afterwards. Loading touches
  * nothing else, so the management core can try a file beside the live one and throw it away.
- * lib/config is the only user of libconfig. docs/configuration.md describes the settings.
+ * lib/config is the only user of libconfig. docs/reference/configuration.md describes the settings.
  */
 #pragma once
 

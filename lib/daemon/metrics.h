@@ -1,7 +1,7 @@
 /*
  * Prometheus metrics, for telemetry and for HTTP alike. The thread that asks does the work: the
  * control core only copies out a few numbers, and the management core takes no part.
- * docs/operations.md lists the metrics, whose names are a promise to those who scrape them.
+ * docs/guide/operations.md lists the metrics, whose names are a promise to those who scrape them.
  */
 #pragma once
 

@@ -1,5 +1,5 @@
 /*
- * The commands under /ddt/ on DPDK's telemetry socket; docs/telemetry.md lists them. Replies are
+ * The commands under /ddt/ on DPDK's telemetry socket; docs/reference/telemetry.md lists them. Replies are
  * built as JSON and then converted. Telemetry has no booleans, no arrays of objects and no strings
  * over 127 characters, and silently leaves out whatever exceeds 16 KiB, so listings come in pages.
  */

@@ -5,7 +5,7 @@
  *
  *	| type: 8 | size of the body: 32 | body |
  *
- * Files outlive releases: no number or layout here may change. docs/state.md has them all.
+ * Files outlive releases: no number or layout here may change. docs/guide/state.md has them all.
  */
 #pragma once
 

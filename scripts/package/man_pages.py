@@ -1,5 +1,5 @@
 """Writes the man pages: a program's from its --help and docs/man/, and ddtd.conf(5) from
-docs/configuration.md. It knows only the Markdown that those files use.
+docs/reference/configuration.md. It knows only the Markdown that those files use.
 """
 
 from __future__ import annotations
@@ -109,7 +109,7 @@ def main() -> None:
     for program in options.programs:
         write_page(DOCS / "man" / f"{program.name}.md", list(from_help(ask(program, "--help"))),
                    version, options)
-    settings = (DOCS / "configuration.md").read_text().split("\n", 1)[1]
+    settings = (DOCS / "reference/configuration.md").read_text().split("\n", 1)[1]
     write_page(DOCS / "man/ddtd.conf.md", [".SH DESCRIPTION", *markdown(settings)], version,
                options)
 

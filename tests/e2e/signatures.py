@@ -1,7 +1,7 @@
 """Signed referrals (RFC 8111 sections 6.4.1 and 10), sharing nothing with lib/.
 
 The `openssl` command makes the keys, signs and verifies. Where the RFC is silent, this makes the
-choices listed in docs/protocol.md.
+choices listed in docs/reference/protocol.md.
 """
 
 import fcntl

@@ -1,4 +1,4 @@
-"""A state file, as docs/state.md gives it."""
+"""A state file, as docs/guide/state.md gives it."""
 
 import struct
 import time

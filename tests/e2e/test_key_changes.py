@@ -1,4 +1,4 @@
-"""Rolling and revoking keys by the steps of docs/security.md, in a tree of real daemons.
+"""Rolling and revoking keys by the steps of docs/guide/security.md, in a tree of real daemons.
 
     resolver .50 ... root .1     everything
                        |

@@ -24,7 +24,7 @@ from settings import PATIENT, site, to_nodes
 from signatures import WEEK_S, signing, wait_until_signed
 
 RULES = Path(__file__).parents[2] / "docs/alerts.yml"
-MANUAL = RULES.with_name("operations.md")
+MANUAL = RULES.parent / "guide/operations.md"
 AUTHORITY = ["10.0.0.0/8"]
 PORT = 14342
 MAX_CLIENTS = 32

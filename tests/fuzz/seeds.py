@@ -201,7 +201,7 @@ def two_paths():
 
 def examples():
     """The blocks of the manual."""
-    for page in sorted((ROOT / "docs").glob("*.md")):
+    for page in sorted((ROOT / "docs").glob("*/*.md")):
         yield from re.findall(r"^```\w*\n(.*?)^```", page.read_text(), re.M | re.S)
 
 

@@ -1,7 +1,7 @@
 #!/bin/bash
 # Checks that the manual names every setting, counter and telemetry command that the code has.
 set -euo pipefail
-cd "$(dirname "$0")/.."
+cd "$(dirname "$0")/../.."
 
 status=0
 
@@ -21,8 +21,8 @@ expect() {
 	done
 }
 
-expect docs/configuration.md 's/^\t\{ "([a-z_]+)",.*/\1/p' lib/config/*.c
-expect docs/telemetry.md 's/^\tX\([A-Z_]+, ([a-z_]+)\).*/\1/p' lib/base/counters.h
-expect docs/telemetry.md 's|^\t\{ "(/ddt/[a-z]+)".*|\1|p; s|^\t[A-Z_]*LISTING\(([a-z]+),.*|/ddt/\1|p' \
+expect docs/reference/configuration.md 's/^\t\{ "([a-z_]+)",.*/\1/p' lib/config/*.c
+expect docs/reference/telemetry.md 's/^\tX\([A-Z_]+, ([a-z_]+)\).*/\1/p' lib/base/counters.h
+expect docs/reference/telemetry.md 's|^\t\{ "(/ddt/[a-z]+)".*|\1|p; s|^\t[A-Z_]*LISTING\(([a-z]+),.*|/ddt/\1|p' \
 	lib/daemon/telemetry.c
 exit $status

@@ -15,7 +15,7 @@ PROJECT_CFLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -Ilib $(PACK
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 
-PROGRAMS := $(notdir $(wildcard app/*))
+PROGRAMS := $(patsubst app/%/main.c,%,$(wildcard app/*/main.c))
 SOURCES := $(wildcard lib/*/*.c app/*/*.c tests/*/*.c)
 LIBRARY := $(BUILD)/libddt.a
 
@@ -37,15 +37,15 @@ tidy: $(patsubst %.c,$(BUILD)/obj/%.tidy,$(SOURCES))
 	@:
 
 check-layers check-docs:
-	@scripts/$@.sh
+	@scripts/build/$@.sh
 shellcheck:
-	shellcheck .ci/run scripts/*.sh scripts/package/*.*sh scripts/package/debian/p* tests/vm/*.sh
+	shellcheck .ci/run scripts/build/*.sh scripts/package/*.*sh scripts/package/debian/p* tests/vm/*.sh
 flake8:
-	$(PYTHON) -m flake8 scripts scripts/ddtd-setup tests
+	$(PYTHON) -m flake8
 mypy:
-	$(PYTHON) -m mypy scripts scripts/ddtd-setup
+	$(PYTHON) -m mypy
 
-$(BUILD)/obj/%.o: %.c scripts/build.mk
+$(BUILD)/obj/%.o: %.c scripts/build/build.mk
 	@echo "  CC    $<"
 	@mkdir -p $(@D)
 	@$(CC) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@

@@ -2,7 +2,7 @@
 # Checks that each folder of lib/ includes only itself and those before it, and that OpenSSL and
 # libconfig stay in one folder each.
 set -euo pipefail
-cd "$(dirname "$0")/.."
+cd "$(dirname "$0")/../.."
 
 layers=(base xeid wire table state crypto config node resolver server signer etr workload service dataplane daemon)
 status=0

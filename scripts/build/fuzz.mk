@@ -15,7 +15,7 @@ override CFLAGS := -O1 -D__SCE__ -gline-tables-only -fno-omit-frame-pointer \
 	-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all
 endif
 
-include scripts/build.mk
+include scripts/build/build.mk
 
 SHARED := $(filter-out tests/fuzz/fuzz_%,$(wildcard tests/fuzz/*.c))
 HELPERS := $(filter-out tests/unit/test_% tests/unit/sim_% tests/unit/scenario% %/main.c, \
@@ -25,7 +25,7 @@ wraps = $(shell sed -n 's/^WRAP(\(.*\));/-Wl,--wrap=\1/p' $(1))
 # The branches of the unit tests' helpers would only distract the fuzzer.
 $(BUILD)/obj/tests/unit/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
 
-$(call objects,$(SOURCES)): scripts/fuzz.mk
+$(call objects,$(SOURCES)): scripts/build/fuzz.mk
 
 .PHONY: fuzz
 
@@ -34,14 +34,14 @@ ifeq ($(FUZZ_SECONDS)$(FUZZ_COVERAGE),0)
 fuzz: $(addprefix short-,$(FUZZ_TARGET))
 else
 fuzz: $(addprefix $(BUILD)/fuzz_,$(FUZZ_TARGET)) $(BUILD)/key.pem
-	@scripts/fuzz.sh $(BUILD) $(FUZZ_RUNS) $(if $(FUZZ_COVERAGE),coverage,$(FUZZ_SECONDS)) \
+	@scripts/build/fuzz.sh $(BUILD) $(FUZZ_RUNS) $(if $(FUZZ_COVERAGE),coverage,$(FUZZ_SECONDS)) \
 		$(FUZZ_TARGET)
 endif
 
 short-%: $(BUILD)/fuzz_% $(BUILD)/key.pem
-	@scripts/fuzz.sh $(BUILD) $(FUZZ_RUNS) 0 $*
+	@scripts/build/fuzz.sh $(BUILD) $(FUZZ_RUNS) 0 $*
 
-$(BUILD)/key.pem: $(wildcard tests/fuzz/*.py tests/fuzz/seeds/* tests/e2e/*.py docs/*.md)
+$(BUILD)/key.pem: $(wildcard tests/fuzz/*.py tests/fuzz/seeds/* tests/e2e/*.py docs/*/*.md)
 	@PYTHONPATH=scripts:tests/e2e $(PYTHON) tests/fuzz/seeds.py $(BUILD)
 
 $(BUILD)/libhelpers.a: $(call objects,$(HELPERS))
