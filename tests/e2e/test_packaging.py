@@ -127,8 +127,8 @@ def test_man_pages_have_every_option_and_setting(prefix):
     for program in PROGRAMS:
         for option in re.findall(r"^ .{5}(--[a-z-]+)", output(BUILD / "bin" / program, "-h"), re.M):
             assert re.search(rf"^\.TP\n.*{option}", page(program), re.M), (program, option)
-    for setting in re.findall(r"^\| `(\w+)`", (CHECKOUT / "docs/reference/configuration.md").read_text(),
-                              re.M):
+    reference = (CHECKOUT / "docs/reference/configuration.md").read_text()
+    for setting in re.findall(r"^\| `(\w+)`", reference, re.M):
         assert f".TP\n\\&\\fB{setting}\\fR" in page("ddtd.conf")
     assert "/opt/lisp/etc/ddtd/ddtd.conf" in page("ddtd")
 
