@@ -46,8 +46,7 @@ e2e: all
 .PHONY: test-vm
 test-vm: all
 	@scripts/build/install-deps.sh net e2e vm
-	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/vm -v --tb=short \
-		-o pythonpath="scripts tests/e2e" $(PYTEST_ARGS)
+	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/vm -v --tb=short $(PYTEST_ARGS)
 
 .PHONY: fuzz
 fuzz:
@@ -56,17 +55,17 @@ fuzz:
 
 demo: all
 	@scripts/build/install-deps.sh net
-	@$(PYTHON) scripts/demo.py --bin $(BUILD)/bin $(if $(KEEP),--keep) $(if $(LOOPBACK),--loopback)
+	@$(PYTHON) scripts/demo --bin $(BUILD)/bin $(if $(KEEP),--keep) $(if $(LOOPBACK),--loopback)
 
 bench: all
 	@scripts/build/install-deps.sh net bench oor
 	@$(COMPILE) bench
-	@$(PYTHON) scripts/bench.py --bin $(BUILD)/bin $(BENCH_ARGS)
+	@$(PYTHON) scripts/bench --bin $(BUILD)/bin $(BENCH_ARGS)
 
 .PHONY: soak
 soak: all
 	@scripts/build/install-deps.sh net
-	@$(PYTHON) scripts/soak.py --bin $(BUILD)/bin $(SOAK_SECONDS:%=--seconds %) $(SOAK_SEED:%=--seed %)
+	@$(PYTHON) scripts/soak --bin $(BUILD)/bin $(SOAK_SECONDS:%=--seconds %) $(SOAK_SEED:%=--seed %)
 
 install: all
 	@scripts/build/install-deps.sh install

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from html import escape
 
-from bench_common import Report, Section
+from bench.common import Report, Section
 
 WIDTH, LABELS, BARS, LINE = 760, 240, 420, 20
 RATES = ("answers/s", "lookups/s", "registers/s", "a second")

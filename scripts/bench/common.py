@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bench_tables import Table, delegation_file
-from lab import Host, Lab, Process
-from subnet import Network
+from bench.tables import Table, delegation_file
+from ddtlab.lab import Host, Lab, Process
+from ddtlab.subnet import Network
 
 T = TypeVar("T")
 Server = Callable[[], AbstractContextManager[T]]

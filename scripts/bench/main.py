@@ -1,4 +1,4 @@
-"""ddtd's benchmarks, each beside a baseline in the same run. docs/reference/performance.md has the method."""
+"""Runs the benchmarks, each beside a baseline. docs/reference/performance.md has the method."""
 
 from __future__ import annotations
 
@@ -7,21 +7,15 @@ import os
 import sys
 from pathlib import Path
 
-import bench_memif
-import bench_memory
-import bench_overload
-import bench_server
-import bench_signing
-import bench_sockets
-import bench_workers
-from bench_chart import chart
-from bench_common import Options, Report
-from lab import Lab, LabError, catch_signals, namespaces_available
-from oor import Unavailable
+from bench import memif, memory, overload, server, signing, sockets, workers
+from bench.chart import chart
+from bench.common import Options, Report
+from ddtlab.debian_package import Unavailable
+from ddtlab.lab import Lab, LabError, catch_signals, namespaces_available
 
-BENCHMARKS = {"workers": bench_workers.run, "memif": bench_memif.run, "signing": bench_signing.run,
-              "sockets": bench_sockets.run, "memory": bench_memory.run, "server": bench_server.run,
-              "overload": bench_overload.run}
+BENCHMARKS = {"workers": workers.run, "memif": memif.run, "signing": signing.run,
+              "sockets": sockets.run, "memory": memory.run, "server": server.run,
+              "overload": overload.run}
 
 
 def main() -> int:
@@ -54,7 +48,3 @@ def main() -> int:
     (build / "performance.svg").write_text(chart(report))
     print(f"\nNo physical NIC was involved. The chart is {build / 'performance.svg'}.")
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

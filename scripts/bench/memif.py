@@ -7,11 +7,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import bench_tables
-from bench_common import (Options, Report, Run, Server, ddtperf, ddtperf_command, parse_run,
+from bench import tables
+from bench.common import (Options, Report, Run, Server, ddtperf, ddtperf_command, parse_run,
                           take_turns)
-from lab import Daemon, Host, Lab, LabError, wait_for
-from libconfig import config_text
+from ddtlab.lab import Daemon, Host, Lab, LabError, wait_for
+from ddtlab.libconfig import config_text
 
 SERVER_MAC = "02:00:00:00:00:01"
 REFLECTOR, NODE = "dpdk-testpmd reflector", "ddtd"
@@ -30,7 +30,7 @@ class Memif:
         self.server_device = f"{self.device},role=server,mac={SERVER_MAC}"
         self.config = config_text({
             "listen": ["192.0.2.1"], "authoritative": ["0.0.0.0/0"],
-            "delegation_files": [str(options.table(bench_tables.ipv4, size))], **settings,
+            "delegation_files": [str(options.table(tables.ipv4, size))], **settings,
             "dataplane": {"ports": [{"device": self.server_device, "addresses": ["192.0.2.1/24"]}],
                           "idle": "poll", **options.one_cpu(),
                           # A reload or a signature there would stop the worker.

@@ -5,15 +5,15 @@ from __future__ import annotations
 import time
 from pathlib import Path
 
-import bench_tables
-from bench_common import Options, Report, resident_bytes
-from lab import Daemon, Host, Lab
-from libconfig import config_text
+from bench import tables
+from bench.common import Options, Report, resident_bytes
+from ddtlab.lab import Daemon, Host, Lab
+from ddtlab.libconfig import config_text
 
 IPV4, TENFOLD = "IPv4", "Ten times the IPv4"
-TABLES: list[tuple[str, bench_tables.Table, int]] = [
-    (IPV4, bench_tables.ipv4, 250), ("IPv6", bench_tables.ipv6, 400),
-    ("4,096 instances", bench_tables.instances, 300), (TENFOLD, bench_tables.tenfold, 12)]
+TABLES: list[tuple[str, tables.Table, int]] = [
+    (IPV4, tables.ipv4, 250), ("IPv6", tables.ipv6, 400),
+    ("4,096 instances", tables.instances, 300), (TENFOLD, tables.tenfold, 12)]
 
 
 def start(host: Host, table: Path) -> tuple[float, float]:

@@ -6,11 +6,11 @@ import json
 import statistics
 from typing import Any
 
-import bench_tables
-from bench_common import Options, Report, figure
-from bench_workers import LISTEN
-from lab import Host, Lab
-from libconfig import config_text
+from bench import tables
+from bench.common import Options, Report, figure
+from bench.workers import LISTEN
+from ddtlab.lab import Host, Lab
+from ddtlab.libconfig import config_text
 
 FLOODS = {"misses": "Cache misses", "hmacs": "Bad HMACs", "referrals": "Forged referrals",
           "holes": "Unsigned holes", "arp": "ARP", "connections": "SYNs and idle connections"}
@@ -23,7 +23,7 @@ SIGNED_HOSTS = 512  # each has some 85 holes around it
 
 def write_files(lab: Lab, options: Options, flood: str) -> None:
     node = {"listen": LISTEN, "authoritative": ["0.0.0.0/0"],
-            "delegation_files": [str(options.table(bench_tables.ipv4))]}
+            "delegation_files": [str(options.table(tables.ipv4))]}
     signing = {"keys": [{"file": "node.pem", "prefixes": [SIGNED]}], "cache_size": 4096}
     lab.write("ipv4.conf", config_text(node))
     lab.write("overload.conf", config_text({

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from bench_common import Options, Report, Run, Server, cable, ddtperf, resident_bytes, take_turns
-from lab import Daemon, Lab, LabError, Process, wait_for
-from libconfig import config_text
-from oor import KEY, Oor, unpack
-from subnet import Network
+from bench.common import Options, Report, Run, Server, cable, ddtperf, resident_bytes, take_turns
+from ddtlab.lab import Daemon, Lab, LabError, Process, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.oor import KEY, Oor, unpack
+from ddtlab.subnet import Network
 
 TARGET_RATIO = 4
 TARGET_SECONDS = 10

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-import bench_tables
-from bench_common import Options, Report, take_turns
-from bench_memif import REFLECTOR, Memif
-from lab import Lab, wait_for
-from libconfig import config_text
+from bench import tables
+from bench.common import Options, Report, take_turns
+from bench.memif import REFLECTOR, Memif
+from ddtlab.lab import Lab, wait_for
+from ddtlab.libconfig import config_text
 
 SIGNED, VALIDATED = 10_000, 1024  # delegations; each takes a third of a millisecond to sign
 CHILDREN = [f"{subnet}.{host}" for subnet in ("198.51.100", "203.0.113") for host in range(1, 255)]
@@ -44,7 +44,7 @@ def run_signed(lab: Lab, options: Options, report: Report) -> None:
 
 
 def run_validation(lab: Lab, options: Options, report: Report) -> None:
-    lines = options.table(bench_tables.ipv4, VALIDATED).read_text().splitlines()
+    lines = options.table(tables.ipv4, VALIDATED).read_text().splitlines()
     prefixes = [line.split()[0] for line in lines]
     children = ["192.0.2.11", "192.0.2.12"]
     lab.write("root.conf", config_text({

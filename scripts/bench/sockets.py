@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-import bench_tables
-from bench_common import Options, Report, Run, cable, ddtperf, take_turns
-from lab import Daemon, Lab, Process
-from libconfig import config_text
-from oor import Oor, unpack
-from subnet import Network
+from bench import tables
+from bench.common import Options, Report, Run, cable, ddtperf, take_turns
+from ddtlab.lab import Daemon, Lab, Process
+from ddtlab.libconfig import config_text
+from ddtlab.oor import Oor, unpack
+from ddtlab.subnet import Network
 
 NUMBERS = {"server": 1, "client": 200, "root": 201}
 DELEGATIONS = 1000  # OOR's start-up is quadratic in them
@@ -29,7 +29,7 @@ class Bench:
 
     def node_settings(self, name: str, size: int) -> dict[str, object]:
         return {"listen": self.network.addresses(name), "authoritative": ["0.0.0.0/0"],
-                "delegation_files": [str(self.options.table(bench_tables.ipv4, size))]}
+                "delegation_files": [str(self.options.table(tables.ipv4, size))]}
 
     @contextmanager
     def pinned(self, process: Process, *words: str) -> Iterator[list[str]]:
@@ -60,7 +60,7 @@ class Bench:
 def run_node(bench: Bench, report: Report) -> None:
     settings = bench.node_settings("server", DELEGATIONS)
     bench.lab.write("node.conf", config_text(settings))
-    lines = bench.options.table(bench_tables.ipv4, DELEGATIONS).read_text().splitlines()
+    lines = bench.options.table(tables.ipv4, DELEGATIONS).read_text().splitlines()
     loose = ("referrals", "--loose", "--requests", "65536")
     runs = take_turns(bench.options, {
         OOR: lambda: bench.pinned(bench.oor.start_node_with("server", "0.0.0.0/0", lines), *loose),

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import json
 
-import bench_tables
-from bench_common import Options, Report
-from lab import Host, Lab
-from libconfig import config_text
+from bench import tables
+from bench.common import Options, Report
+from ddtlab.lab import Host, Lab
+from ddtlab.libconfig import config_text
 
 LISTEN = ["192.0.2.1"]
 SLICES_PER_ROUND = 8
-AUTHORITIES: dict[bench_tables.Table, str] = {
-    bench_tables.ipv4: "0.0.0.0/0", bench_tables.ipv6: "::/0", bench_tables.instances: "*"}
+AUTHORITIES: dict[tables.Table, str] = {
+    tables.ipv4: "0.0.0.0/0", tables.ipv6: "::/0", tables.instances: "*"}
 
 # The name, the title, and the row that it is held against, with the least ratio.
 ROWS: list[tuple[str, str, str | None, float | None]] = [
@@ -37,8 +37,8 @@ def write_files(lab: Lab, options: Options) -> None:
     for table, authority in AUTHORITIES.items():
         write(table.__name__, authoritative=[authority],
               delegation_files=[str(options.table(table))])
-    write("limited", authoritative=[AUTHORITIES[bench_tables.ipv4]],
-          delegation_files=[str(options.table(bench_tables.ipv4))],
+    write("limited", authoritative=[AUTHORITIES[tables.ipv4]],
+          delegation_files=[str(options.table(tables.ipv4))],
           rate_limit={"responses_per_second": 100_000_000, "exempt": ["203.0.113.0/24"]})
     write("resolver", resolver={"roots": ["192.0.2.2"], "cache_size": 4 * options.size})
     write("server", map_server={"registration_timeout_s": 3600},

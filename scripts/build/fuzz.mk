@@ -41,8 +41,8 @@ endif
 short-%: $(BUILD)/fuzz_% $(BUILD)/key.pem
 	@scripts/build/fuzz.sh $(BUILD) $(FUZZ_RUNS) 0 $*
 
-$(BUILD)/key.pem: $(wildcard tests/fuzz/*.py tests/fuzz/seeds/* tests/e2e/*.py docs/*/*.md)
-	@PYTHONPATH=scripts:tests/e2e $(PYTHON) tests/fuzz/seeds.py $(BUILD)
+$(BUILD)/key.pem: $(wildcard tests/fuzz/*.py tests/fuzz/seeds/* scripts/ddtlab/*.py docs/*/*.md)
+	@PYTHONPATH=scripts $(PYTHON) tests/fuzz/seeds.py $(BUILD)
 
 $(BUILD)/libhelpers.a: $(call objects,$(HELPERS))
 	@rm -f $@

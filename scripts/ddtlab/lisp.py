@@ -17,7 +17,7 @@ import struct
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from packets import Datagram, Malformed, require, version_of
+from ddtlab.packets import Datagram, Malformed, require, version_of
 
 PORT = 4342
 AFI_NONE, AFI_IPV4, AFI_IPV6, AFI_MAC, AFI_LCAF = 0, 1, 2, 6, 16387

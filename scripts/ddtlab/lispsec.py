@@ -10,9 +10,9 @@ import struct
 import subprocess
 from dataclasses import dataclass, field
 
-import lisp
-from lab import PATIENCE_S
-from packets import require
+from ddtlab import lisp
+from ddtlab.lab import PATIENCE_S
+from ddtlab.packets import require
 
 ANY, SHA1, SHA256 = 0, 1, 2  # HMAC IDs and KDF IDs alike
 DIGESTS = {SHA1: "sha1", SHA256: "sha256"}

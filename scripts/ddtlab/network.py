@@ -4,10 +4,10 @@ import contextlib
 import functools
 import json
 
-import lisp
-from lab import Daemon, Host, Switch, wait_for
-from peer import Peer
-from settings import config_text
+from ddtlab import lisp
+from ddtlab.lab import Daemon, Host, Switch, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.peer import Peer
 
 DEVICES = {
     "af_packet": "net_af_packet0,iface=eth0",

@@ -5,10 +5,9 @@ from __future__ import annotations
 import ipaddress
 from pathlib import Path
 
-import debian_package
-from debian_package import Unavailable as Unavailable  # noqa: F401 (for unpack's callers)
-from lab import Process
-from subnet import Network
+from ddtlab import debian_package
+from ddtlab.lab import Process
+from ddtlab.subnet import Network
 
 PACKAGE = "openoverlayrouter"
 PROGRAM = "usr/sbin/oor"

@@ -5,10 +5,10 @@ import socket
 import time
 from dataclasses import dataclass
 
-import lisp
-from lab import PATIENCE_S
-from packets import version_of
-from settings import KEY
+from ddtlab import lisp
+from ddtlab.lab import PATIENCE_S
+from ddtlab.packets import version_of
+from ddtlab.settings import KEY
 
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 SO_RCVBUFFORCE = 33

@@ -9,8 +9,8 @@ import struct
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-import lisp
-from packets import require
+from ddtlab import lisp
+from ddtlab.packets import require
 
 MARKER = bytes.fromhex("9facade9")
 OVERHEAD = 12

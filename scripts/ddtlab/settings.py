@@ -1,7 +1,5 @@
 """Pieces of configuration that many tests share."""
 
-from libconfig import config_text  # noqa: F401 (tests take it from here, with the pieces)
-
 KEY = "secret"
 # For a resolver that must outwait the test. Once it has measured a node, only its retries help.
 PATIENT = {"timeout_ms": 60000, "retries": 100, "max_queries": 1000}

@@ -12,9 +12,9 @@ import time
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
-import lisp
-from lab import wait_for
-from packets import require
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.packets import require
 
 LCAF_SECURITY_KEY = 11
 RSA_SHA1, RSA_SHA256 = 1, 2

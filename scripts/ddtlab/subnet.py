@@ -6,8 +6,8 @@ import json
 import socket
 from typing import Any
 
-from lab import Daemon, Host, Lab, LabError, Process, Switch, wait_for
-from libconfig import config_text
+from ddtlab.lab import Daemon, Host, Lab, LabError, Process, Switch, wait_for
+from ddtlab.libconfig import config_text
 
 
 class Network:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from demo_tree import RESOLVER_OF
-from subnet import Network
+from ddtlab.subnet import Network
+from demo.tree import RESOLVER_OF
 
 REPLY = "Map-Reply"
 NEGATIVE_REPLY = "negative Map-Reply"

@@ -11,12 +11,11 @@ import shlex
 import sys
 from pathlib import Path
 
-import demo_signing
-import demo_tree
-from demo_lookups import LOOKUPS, Hop, Lookup, agrees, all_validated, observe
-from lab import (Lab, LabError, catch_signals, caught_signals, namespaces_available,
-                 wait_for_signal)
-from subnet import Network
+from ddtlab.lab import (Lab, LabError, catch_signals, caught_signals, namespaces_available,
+                        wait_for_signal)
+from ddtlab.subnet import Network
+from demo import signing, tree
+from demo.lookups import LOOKUPS, Hop, Lookup, agrees, all_validated, observe
 
 EXIT_SIGNAL_BASE = 128
 
@@ -33,7 +32,7 @@ def show_hops(hops: list[Hop]) -> None:
 
 def show_lookup(network: Network, lookup: Lookup) -> bool:
     """Returns whether it went as in the draft."""
-    say(f"\n{lookup.section}  {lookup.itr} asks {demo_tree.RESOLVER_OF[lookup.itr]} "
+    say(f"\n{lookup.section}  {lookup.itr} asks {tree.RESOLVER_OF[lookup.itr]} "
         f"for {lookup.eid}, {lookup.title}")
     hops = observe(network, lookup)
     show_hops(hops)
@@ -98,10 +97,10 @@ def run(lab: Lab, loopback: bool, keep: bool) -> bool:
     else:
         loopback = True
         say("on loopback sockets: DPDK ports need root, network namespaces and /dev/net/tun.")
-    network = Network(lab, demo_tree.NUMBERS, loopback)
-    say("\n" + "\n".join(demo_tree.drawing(network)))
-    demo_tree.start(network)
-    generators = demo_signing.generate_keys(network)
+    network = Network(lab, tree.NUMBERS, loopback)
+    say("\n" + "\n".join(tree.drawing(network)))
+    tree.start(network)
+    generators = signing.generate_keys(network)
     say("\nThe sites have registered. Under each lookup are the referrals in the resolver's\n"
         "history, then the reply that the ITR got.")
 
@@ -110,7 +109,7 @@ def run(lab: Lab, loopback: bool, keep: bool) -> bool:
 
     say("\nSigning the running tree: each node gets a key, each parent its children's public\n"
         "keys, and each resolver the roots' as trust anchors. The same lookups again:\n")
-    demo_signing.sign(network, generators)
+    signing.sign(network, generators)
     validated = sum(show_signed_lookup(network, lookup) for lookup in LOOKUPS)
     traced = show_chain(network, LOOKUPS[0])
     say(f"\n{validated} of {len(LOOKUPS)} signed lookups match the draft, "
@@ -145,7 +144,3 @@ def main() -> int:
             return EXIT_SIGNAL_BASE + caught_signals[0]
         print(f"demo: {error}", file=sys.stderr)
         return 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from demo_tree import RESOLVER_OF, ROOT, resolver_settings
-from lab import Daemon, Process, wait_for
-from libconfig import config_text
-from subnet import Network
+from ddtlab.lab import Daemon, Process, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.subnet import Network
+from demo.tree import RESOLVER_OF, ROOT, resolver_settings
 
 
 def generate_keys(network: Network) -> dict[str, Process]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Iterator
 
-from subnet import Network
+from ddtlab.subnet import Network
 
 # The draft gives no addresses for the last three rows.
 NUMBERS = {

@@ -24,12 +24,12 @@ copy_tree() {
 }
 
 programs=()
-for folder in app/*; do
-	programs+=("$build/bin/${folder#app/}")
+for main in app/*/main.c; do
+	programs+=("$build/bin/$(basename "${main%/*}")")
 done
-programs+=(scripts/ddtd-setup)
+programs+=(app/ddtd-setup/ddtd-setup)
 install -D -t "$root/bin" "${programs[@]}"
-install -D -m 644 -t "$root/share/ddtd/ddtd_setup" scripts/ddtd_setup/*.py
+install -D -m 644 -t "$root/share/ddtd/ddtd_setup" app/ddtd-setup/ddtd_setup/*.py
 
 completions=$root/share/bash-completion/completions
 install -D -m 644 $here/completion.bash "$completions/ddtd"

@@ -1,4 +1,3 @@
-#!/usr/bin/python3
 """Finds ddtd's highest loss-free rate with an installed Pktgen-DPDK. See docs/guide/pktgen.md.
 
 Pktgen takes commands on its standard input. Its counters are read from DPDK's telemetry socket,
@@ -23,11 +22,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import bench_tables
-from lab import (PATIENCE_S, Daemon, Host, Lab, LabError, catch_signals, namespaces_available,
-                 wait_for)
-from libconfig import config_text
-from pktgen_search import Result, Trial, search, table
+from bench import tables
+from ddtlab.lab import (PATIENCE_S, Daemon, Host, Lab, LabError, catch_signals,
+                        namespaces_available, wait_for)
+from ddtlab.libconfig import config_text
+from pktgen.search import Result, Trial, search, table
 
 WORKLOADS = ["referrals", "holes", "registers", "replies"]
 SERVER_MAC, GENERATOR_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
@@ -221,7 +220,7 @@ def check_answers(link: Link, options: argparse.Namespace, workload: str) -> Non
 
 
 def local_config(lab: Lab) -> Path:
-    delegations = bench_tables.delegation_file(lab.folder, bench_tables.ipv4, LOCAL_DELEGATIONS)
+    delegations = tables.delegation_file(lab.folder, tables.ipv4, LOCAL_DELEGATIONS)
     return lab.write("example.conf", config_text({
         "listen": ["192.0.2.1"], "authoritative": ["0.0.0.0/0", "2001:db8::/32"],
         "delegation_files": [str(delegations)], "map_server": {"registration_timeout_s": 86400},
@@ -324,7 +323,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("--pktgen", default="pktgen", metavar="PATH", help="the program (default: from PATH)")
-    add("--bin", type=Path, default=Path(__file__).parents[1] / "build" / "bin",
+    add("--bin", type=Path, default=Path(__file__).parents[2] / "build" / "bin",
         help="the folder with ddtd and ddtperf")
     add("-c", "--config", type=Path, help="the server's; --local has one of its own")
     where = parser.add_mutually_exclusive_group(required=True).add_argument
@@ -380,13 +379,9 @@ def main() -> int:
             for workload in options.workload:
                 results[workload] = measure(link, options, workload)
     except LabError as error:
-        print(f"pktgen.py: {error}", file=sys.stderr)
+        print(f"pktgen: {error}", file=sys.stderr)
         return 1
     finally:
         if results:
             print(table(results))
     return 0 if all(result.best for result in results.values()) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from functools import partial
 from ipaddress import IPv4Network
 
-import soak_wire as wire
-from lab import wait_for
-from soak_tree import DAEMONS, HOLES, PATIENCE_S, SITE, Tree
+from ddtlab.lab import wait_for
+from soak import wire
+from soak.tree import DAEMONS, HOLES, PATIENCE_S, SITE, Tree
 
 BURST, PAUSE_S = 20, 0.005
 NOT_REGISTERED_TTL_S = 60 + 5  # for which a resolver caches it, and some time on the way

@@ -17,9 +17,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from lab import Lab, LabError, catch_signals, namespaces_available, wait_for
-from soak_load import Load
-from soak_tree import DAEMONS, ETRS, Tree
+from ddtlab.lab import Lab, LabError, catch_signals, namespaces_available, wait_for
+from soak.load import Load
+from soak.tree import DAEMONS, ETRS, Tree
 
 # The part of the run in which each daemon is not killed, so that a leak has time to show.
 SPARED = {"resolver": (0.0, 0.6), "server": (0.2, 0.8), "root": (0.4, 1.0)}
@@ -177,7 +177,3 @@ def main() -> int:
     except LabError as error:
         print(error, file=sys.stderr)
         return 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

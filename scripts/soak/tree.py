@@ -15,10 +15,10 @@ import time
 from ipaddress import IPv4Network
 from typing import Any
 
-from lab import Lab, LabError, Process, wait_for
-from libconfig import config_text
-from soak_model import Fact, Rlocs
-from subnet import Network
+from ddtlab.lab import Lab, LabError, Process, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.subnet import Network
+from soak.model import Fact, Rlocs
 
 DAEMONS, ETRS = ("root", "server", "resolver"), ("udp", "tcp")
 NUMBERS = {"root": 1, "resolver": 51, "server": 101, "client": 200, "udp": 201, "tcp": 202}

@@ -8,17 +8,18 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("etr", "network", "peer", "session", "signatures",
-                               "signed_scene", "tree")
+pytest.register_assert_rewrite("ddtlab", "support")
 
-from lab import Lab, namespaces_available  # noqa: E402
-from network import Network  # noqa: E402
-from signatures import Keys  # noqa: E402
+from ddtlab import oor  # noqa: E402
+from ddtlab.debian_package import Unavailable  # noqa: E402
+from ddtlab.lab import Lab, namespaces_available  # noqa: E402
+from ddtlab.network import Network  # noqa: E402
+from ddtlab.signatures import Keys  # noqa: E402
+from support.paths import BUILD  # noqa: E402
 
-BUILD = Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build"))
 DRIVERS = ["af_packet", "af_xdp", "sockets"]
 SERVERS = {"ddtd", "ddtetr"}
-KNOWN_LEAKS = Path(__file__).with_name("leaks.supp").read_text()
+KNOWN_LEAKS = (Path(__file__).parent / "support/leaks.supp").read_text()
 LOG_TAIL = 4000
 
 can_make_namespaces = functools.cache(namespaces_available)
@@ -39,6 +40,17 @@ def run_folder(tmp_path_factory):
 @pytest.fixture(scope="session")
 def keys(run_folder):
     return Keys(run_folder)
+
+
+@pytest.fixture(scope="session")
+def oor_program(run_folder):
+    try:
+        with open(run_folder / "oor.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # so that only one worker fetches it
+            return oor.unpack(BUILD)
+    except Unavailable as error:
+        give_up = pytest.fail if "CI" in os.environ else pytest.skip
+        give_up(f"Open Overlay Router cannot be had: {error}")
 
 
 @pytest.fixture(autouse=True)

@@ -10,13 +10,8 @@ import shutil
 import sys
 from pathlib import Path
 
-import lisp
-import lispsec
-import packets
-import reliable
-import state_file
-import signatures
-from lisp import Action, Locator, Mapping, Referral
+from ddtlab import lisp, lispsec, packets, reliable, signatures, state_file
+from ddtlab.lisp import Action, Locator, Mapping, Referral
 
 ROOT = Path(__file__).parents[2]
 SEPARATOR = b"~~~~"

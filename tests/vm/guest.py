@@ -7,9 +7,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from lab import Host, LabError, tool_environment, wait_for
+from ddtlab.lab import Host, LabError, tool_environment, wait_for
+from support.paths import CHECKOUT
 
-CHECKOUT = Path(__file__).parents[2]
 KERNEL_PACKAGE = "linux-image-amd64"
 PATIENCE_S = 300  # everything is emulated
 USER_ID = 900

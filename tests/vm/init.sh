@@ -23,7 +23,7 @@ done
 /busybox ln -s /run /var/run
 /busybox chmod 755 / # DPDK loads no driver from under a folder that anyone may write to
 /busybox chmod 1777 /tmp
-export PATH=/build/bin:/checkout/scripts:/usr/sbin:/usr/bin
+export PATH=/build/bin:/checkout/app/ddtd-setup:/usr/sbin:/usr/bin
 
 set +e
 exec </dev/ttyS1 >/dev/ttyS1

@@ -15,14 +15,15 @@ from pathlib import Path
 
 import pytest
 
-import lisp
-from guest import CHECKOUT, PATIENCE_S, Guest, pci_address
-from lab import Lab, wait_for
-from network import ETR, Network, interface_addresses, rlocs
-from records import hole, mapping, node_referral
-from settings import KEY, config_text, site, to_nodes
+from ddtlab import lisp
+from ddtlab.lab import Lab, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.network import ETR, Network, interface_addresses, rlocs
+from ddtlab.settings import KEY, site, to_nodes
+from guest import PATIENCE_S, Guest, pci_address
+from support.paths import BUILD
+from support.records import hole, mapping, node_referral
 
-BUILD = Path(os.environ.get("DDTD_BUILD", CHECKOUT / "build"))
 CONFIG = "/etc/ddtd.conf"
 JOURNAL = "/run/ddtd-setup/journal.json"
 HOSTS = {"e1000": 101, "virtio": 102, "uplink": 103}

@@ -7,9 +7,10 @@ former. No change outlasts a reboot, and so the journal is under /run.
 
 from pathlib import Path
 
-_PARENT = Path(__file__).resolve().parents[1]  # the checkout's scripts, or PREFIX/share/ddtd
-if _PARENT.name == "scripts":
-    PROFILE_FOLDER, PROGRAM_FOLDER = _PARENT.parent / "drivers-config", _PARENT.parent / "build/bin"
+_PARENT = Path(__file__).resolve().parents[1]  # the checkout's app/ddtd-setup, or PREFIX/share/ddtd
+if _PARENT.name == "ddtd-setup":
+    _CHECKOUT = _PARENT.parents[1]
+    PROFILE_FOLDER, PROGRAM_FOLDER = _CHECKOUT / "drivers-config", _CHECKOUT / "build/bin"
 else:
     PROFILE_FOLDER, PROGRAM_FOLDER = _PARENT / "drivers-config", _PARENT.parents[1] / "bin"
 

@@ -7,19 +7,19 @@
 
 import json
 import signal
-from pathlib import Path
 
 import pytest
 
-import debian_package
-from lab import Host, wait_for
-from libconfig import config_text
-from records import mapping
-from settings import KEY
+from ddtlab import debian_package
+from ddtlab.lab import Host, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.settings import KEY
+from support.paths import CHECKOUT
+from support.records import mapping
 
 ANYCAST = {4: "203.0.113.53", 6: "2001:db8:53::53"}
 ROUTER, ITR = "192.0.2.254", "198.51.100.200"
-EXAMPLE = Path(__file__).parents[2] / "docs" / "bird.conf"
+EXAMPLE = CHECKOUT / "docs/bird.conf"
 ROUTER_CONFIG = """
 router id 192.0.2.254;
 protocol device {}

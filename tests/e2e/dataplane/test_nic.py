@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pytest
 
-import lisp
-import packets
-from capture import Wire
-from lab import Host, wait_for
-from network import DEVICES, Ddtd, interface_addresses, rlocs
-from peer import Peer
-from records import hole, mapping
-from settings import KEY, config_text, site
+from ddtlab import lisp, packets
+from ddtlab.lab import Host, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.network import DEVICES, Ddtd, interface_addresses, rlocs
+from ddtlab.peer import Peer
+from ddtlab.settings import KEY, site
+from support.capture import Wire
+from support.records import hole, mapping
 
 AUTHORITY = ["10.0.0.0/8"]
 HOLE = [hole("10.0.0.0/8")]
@@ -32,20 +32,20 @@ def driver():
 
 
 @pytest.fixture(scope="session")
-def moody_library(tmp_path_factory):
-    path = tmp_path_factory.mktemp("nic") / "moody_nic.so"
+def faulty_pmd(tmp_path_factory):
+    path = tmp_path_factory.mktemp("nic") / "faulty_pmd.so"
     flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "libdpdk"], text=True)
     subprocess.run(["cc", "-shared", "-fPIC", "-D_GNU_SOURCE", "-o", path,
-                    Path(__file__).with_name("moody_nic.c"), *flags.split()], check=True)
+                    Path(__file__).with_name("faulty_pmd.c"), *flags.split()], check=True)
     return path
 
 
 @pytest.fixture
-def moody(net, moody_library):
-    """A node with two workers, on a device that moody_nic.c has changed."""
+def faulty(net, faulty_pmd):
+    """A node with two workers, on a device that faulty_pmd.c has changed."""
     usual = net.lab.env
     sanitizer = usual.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
-    net.lab.env = {**usual, "LD_PRELOAD": str(moody_library), "ASAN_OPTIONS": sanitizer}
+    net.lab.env = {**usual, "LD_PRELOAD": str(faulty_pmd), "ASAN_OPTIONS": sanitizer}
     node = net.start(1, authoritative=AUTHORITY, dataplane={"worker_cores": [0, 0]})
     net.lab.env = usual
     return net.finish(node)
@@ -185,13 +185,13 @@ def test_neighbour_solicitations_are_answered_without_promiscuous_mode(net):
 
 
 @pytest.mark.parametrize("driver", ["tap"])
-def test_a_device_that_refuses_all_multicast_is_given_the_twins_groups(moody):
-    moody.process.wait_for_log("nic: group 33:33:FF:00:00:01")
+def test_a_device_that_refuses_all_multicast_is_given_the_twins_groups(faulty):
+    faulty.process.wait_for_log("nic: group 33:33:FF:00:00:01")
 
-    moody.host.add_addresses("ddt0", "2001:db8:ffff::ab:cdef/64")
+    faulty.host.add_addresses("ddt0", "2001:db8:ffff::ab:cdef/64")
 
-    moody.process.wait_for_log("nic: group 33:33:FF:AB:CD:EF")
-    assert "promiscuous" not in moody.process.log()
+    faulty.process.wait_for_log("nic: group 33:33:FF:AB:CD:EF")
+    assert "promiscuous" not in faulty.process.log()
 
 
 @pytest.mark.parametrize("driver, version", [("af_packet", 6), ("af_xdp", 4)])
@@ -224,50 +224,50 @@ def test_a_link_that_only_the_driver_knows_of_is_polled(net):
 
 
 @pytest.mark.parametrize("driver", ["tap"])
-def test_a_device_is_reset_with_the_workers_parked_until_that_succeeds(net, moody):
-    assert net.itr.referrals(moody.rloc, "10.1.1.1") == HOLE
-    local = Peer(net, moody.host, rlocs(1), 50000)
+def test_a_device_is_reset_with_the_workers_parked_until_that_succeeds(net, faulty):
+    assert net.itr.referrals(faulty.rloc, "10.1.1.1") == HOLE
+    local = Peer(net, faulty.host, rlocs(1), 50000)
 
-    moody.process.popen.send_signal(signal.SIGUSR1)
-    moody.process.wait_for_log("cannot reset the device of ddt0")
-    asked_the_driver = 'ddtd_port_rx_missed_total{port="ddt0"}' in moody.ctl("metrics")
-    assert not asked_the_driver or moody.count("device_resets") == 1
-    assert "the link of ddt0 is down" in moody.process.log()
-    assert local.referrals(moody.rloc, "10.1.1.1") == HOLE
+    faulty.process.popen.send_signal(signal.SIGUSR1)
+    faulty.process.wait_for_log("cannot reset the device of ddt0")
+    asked_the_driver = 'ddtd_port_rx_missed_total{port="ddt0"}' in faulty.ctl("metrics")
+    assert not asked_the_driver or faulty.count("device_resets") == 1
+    assert "the link of ddt0 is down" in faulty.process.log()
+    assert local.referrals(faulty.rloc, "10.1.1.1") == HOLE
 
-    moody.wait_for_count("device_resets", 1)
+    faulty.wait_for_count("device_resets", 1)
     # At each start net_tap gives its far end the port's MAC, and the cable then keeps its frames.
-    moody.host.ip("link set wire0 address 02:00:00:00:00:01")
-    wait_for(lambda: moody.port()["link"] == "up" and answers(net, moody), "service to return")
+    faulty.host.ip("link set wire0 address 02:00:00:00:00:01")
+    wait_for(lambda: faulty.port()["link"] == "up" and answers(net, faulty), "service to return")
     for number in range(16):
-        assert net.itr.on_port(50000 + number).referrals(moody.rloc, "10.1.1.1") == HOLE
-    wait_for(lambda: moody.process.log().partition("has been reset")[2].count("nic: group"),
+        assert net.itr.on_port(50000 + number).referrals(faulty.rloc, "10.1.1.1") == HOLE
+    wait_for(lambda: faulty.process.log().partition("has been reset")[2].count("nic: group"),
              "the multicast groups to be given again")
 
 
 @pytest.mark.parametrize("driver", ["tap"])
-def test_every_mbuf_comes_back_after_transmit_was_blocked(net, moody):
-    assert net.itr.referrals(moody.rloc, "10.1.1.1") == HOLE
-    at_start = moody.port()["free_mbufs"]
+def test_every_mbuf_comes_back_after_transmit_was_blocked(net, faulty):
+    assert net.itr.referrals(faulty.rloc, "10.1.1.1") == HOLE
+    at_start = faulty.port()["free_mbufs"]
     request = lisp.Request(["10.1.1.1"], [net.itr.rloc], net.itr.port, ddt=True).encode()
 
     def flood():
         for _ in range(500):
-            net.itr.send(request, moody.rloc)
-        return moody.count("tx_full") > 2000
+            net.itr.send(request, faulty.rloc)
+        return faulty.count("tx_full") > 2000
 
-    moody.process.popen.send_signal(signal.SIGUSR2)
+    faulty.process.popen.send_signal(signal.SIGUSR2)
     wait_for(flood, "answers to be dropped")
-    moody.process.popen.send_signal(signal.SIGUSR2)
+    faulty.process.popen.send_signal(signal.SIGUSR2)
 
-    wait_for(lambda: answers(net, moody), "service to return")
-    wait_for(lambda: moody.port()["free_mbufs"] >= at_start, "the mbufs to come back")
+    wait_for(lambda: answers(net, faulty), "service to return")
+    wait_for(lambda: faulty.port()["free_mbufs"] >= at_start, "the mbufs to come back")
 
 
 @pytest.mark.parametrize("driver", ["tap"])
-def test_a_frame_that_the_driver_cannot_prepare_is_counted_and_the_next_is_sent(net, moody):
-    net.itr.request(moody.rloc, *["10.1.1.1"] * 80, ddt=True)
+def test_a_frame_that_the_driver_cannot_prepare_is_counted_and_the_next_is_sent(net, faulty):
+    net.itr.request(faulty.rloc, *["10.1.1.1"] * 80, ddt=True)
 
-    moody.wait_for_count("tx_refused", 1)
-    assert net.itr.referrals(moody.rloc, "10.1.1.1") == HOLE
+    faulty.wait_for_count("tx_refused", 1)
+    assert net.itr.referrals(faulty.rloc, "10.1.1.1") == HOLE
     assert net.itr.unclaimed() == []

@@ -9,15 +9,15 @@ import time
 
 import pytest
 
-import lisp
-from etr import LOCATOR, Ddtetr, database, map_server
-from flood import BRIDGE, CONTROL, SIGNER, STRANGERS, Flooder, from_strangers, held
-from lab import wait_for
-from lisp import Negative
-from records import hole, mapping
-from session import Session, stream_socket
-from settings import PATIENT, site, to_nodes, to_servers
-from signatures import signing
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.settings import PATIENT, site, to_nodes, to_servers
+from ddtlab.signatures import signing
+from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.flood import BRIDGE, CONTROL, SIGNER, STRANGERS, Flooder, from_strangers, held
+from support.records import hole, mapping
+from support.session import Session, stream_socket
 
 SITE = "10.1.0.0/16"
 AUTHORITY = ["10.0.0.0/8", "[1-65535]"]

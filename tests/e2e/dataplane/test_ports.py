@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-import lisp
-from capture import Wire
-from lab import Host, wait_for
-from network import DEVICES, Ddtd, Network, interface_addresses, rlocs
-from peer import Peer
-from records import hole, mapping
-from settings import site
+from ddtlab import lisp
+from ddtlab.lab import Host, wait_for
+from ddtlab.network import DEVICES, Ddtd, Network, interface_addresses, rlocs
+from ddtlab.peer import Peer
+from ddtlab.settings import site
+from support.capture import Wire
+from support.records import hole, mapping
 
 AUTHORITY = ["10.0.0.0/8"]
 HOLE = [hole("10.0.0.0/8")]

@@ -5,12 +5,12 @@ import time
 
 import pytest
 
-import lisp
-from lab import wait_for
-from network import Network, interface_addresses, mac_of, rlocs
-from peer import RETRY_S, Peer
-from records import mapping, node_referral
-from settings import KEY, site, to_nodes
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.network import Network, interface_addresses, mac_of, rlocs
+from ddtlab.peer import RETRY_S, Peer
+from ddtlab.settings import KEY, site, to_nodes
+from support.records import mapping, node_referral
 
 RECORD = mapping("10.1.0.0/16", "203.0.113.1")
 MANY_RECORDS = [mapping(f"10.1.{number}.0/24", "203.0.113.1") for number in range(142)]

@@ -3,16 +3,13 @@
     resolver ... root -> node -> ms <- site1, site2
 """
 
-import fcntl
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
-from lab import wait_for
-from oor import KEY, Oor, Unavailable, unpack
-from subnet import Network
+from ddtlab.lab import wait_for
+from ddtlab.oor import KEY, Oor
+from ddtlab.subnet import Network
 
 NUMBERS = {"root": 1, "node": 11, "ms": 101, "resolver": 50, "itr": 60, "site1": 201, "site2": 202,
            "gateway": 254}
@@ -38,17 +35,6 @@ IPV6_TENANT = Space(223, "::/0", "2001:db8::/32", "2001:db8:100::/40",
                     "2001:db8:103::/48", "2001:db8:104::/48")
 SITES = ("site1", "site2")
 IN_SITE1, IN_SITE2, UNDELEGATED = "198.51.100.1", "198.51.100.17", "198.51.100.200"
-
-
-@pytest.fixture(scope="module")
-def oor_program(run_folder):
-    try:
-        with open(run_folder / "oor.lock", "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # so that only one worker fetches it
-            return unpack(Path(os.environ.get("DDTD_BUILD", Path(__file__).parents[2] / "build")))
-    except Unavailable as error:
-        give_up = pytest.fail if "CI" in os.environ else pytest.skip
-        give_up(f"Open Overlay Router cannot be had: {error}")
 
 
 @pytest.fixture

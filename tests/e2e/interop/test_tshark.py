@@ -5,12 +5,11 @@ import shutil
 
 import pytest
 
-import lisp
-import packets
-from capture import Wire, dissect
-from lisp import Action, Mapping, Negative, Referral
-from records import hole, mapping
-from settings import site, to_nodes, to_servers
+from ddtlab import lisp, packets
+from ddtlab.lisp import Action, Mapping, Negative, Referral
+from ddtlab.settings import site, to_nodes, to_servers
+from support.capture import Wire, dissect
+from support.records import hole, mapping
 
 pytestmark = pytest.mark.skipif(shutil.which("tshark") is None, reason="tshark is not installed")
 

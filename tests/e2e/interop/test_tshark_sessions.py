@@ -4,13 +4,13 @@ import shutil
 
 import pytest
 
-import reliable
-from capture import Wire, dissect
-from etr import LOCATOR, Ddtetr, database, map_server
-from lab import wait_for
-from records import identity
-from session import Session
-from settings import site
+from ddtlab import reliable
+from ddtlab.lab import wait_for
+from ddtlab.settings import site
+from support.capture import Wire, dissect
+from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.records import identity
+from support.session import Session
 
 pytestmark = pytest.mark.skipif(shutil.which("tshark") is None, reason="tshark is not installed")
 

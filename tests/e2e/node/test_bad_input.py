@@ -4,13 +4,12 @@ from collections import Counter
 
 import pytest
 
-import lisp
-import packets
-from capture import Wire
-from lab import wait_for
-from network import mac_of
-from records import hole, mapping
-from settings import KEY, site
+from ddtlab import lisp, packets
+from ddtlab.lab import wait_for
+from ddtlab.network import mac_of
+from ddtlab.settings import KEY, site
+from support.capture import Wire
+from support.records import hole, mapping
 
 HOLE = [hole("10.0.0.0/8")]
 INNER = 4  # where an ECM's inner packet starts

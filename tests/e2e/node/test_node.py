@@ -2,10 +2,10 @@
 
 import pytest
 
-import lisp
-from network import rlocs
-from records import hole, ms_referral, node_referral, not_authoritative
-from settings import to_nodes, to_servers
+from ddtlab import lisp
+from ddtlab.network import rlocs
+from ddtlab.settings import to_nodes, to_servers
+from support.records import hole, ms_referral, node_referral, not_authoritative
 
 A, B, C = "192.0.2.11", "192.0.2.12", "2001:db8:ffff::13"
 

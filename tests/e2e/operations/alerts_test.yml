@@ -1,6 +1,6 @@
 # For `promtool test rules`. Every rule of docs/alerts.yml fires on the instance "bad",
 # and none on "good".
-rule_files: [ ../../docs/alerts.yml ]
+rule_files: [ ../../../docs/alerts.yml ]
 tests:
   - interval: 1m
     input_series:

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from records import mapping
-from settings import site
+from ddtlab.settings import site
+from support.records import mapping
 
 AFI_LINE = "dropped for an unknown or unsupported AFI: "
 UNKNOWN_AFI = b"\x10\x00\x00\x01" + bytes(8) + b"\x00\x63" + bytes(32)  # as the source EID's

@@ -16,14 +16,14 @@ from pathlib import Path
 
 import pytest
 
-from conftest import BUILD
-from debian_package import Unavailable, unpack
-from lab import PATIENCE_S, wait_for
-from records import hole, mapping
-from settings import PATIENT, site, to_nodes
-from signatures import WEEK_S, signing, wait_until_signed
+from ddtlab.debian_package import Unavailable, unpack
+from ddtlab.lab import PATIENCE_S, wait_for
+from ddtlab.settings import PATIENT, site, to_nodes
+from ddtlab.signatures import WEEK_S, signing, wait_until_signed
+from support.paths import BUILD, CHECKOUT
+from support.records import hole, mapping
 
-RULES = Path(__file__).parents[2] / "docs/alerts.yml"
+RULES = CHECKOUT / "docs/alerts.yml"
 MANUAL = RULES.parent / "guide/operations.md"
 AUTHORITY = ["10.0.0.0/8"]
 PORT = 14342

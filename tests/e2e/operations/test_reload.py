@@ -5,10 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-import lisp
-from lisp import Negative
-from records import hole, mapping, node_referral
-from settings import PATIENT, config_text, site, to_nodes
+from ddtlab import lisp
+from ddtlab.libconfig import config_text
+from ddtlab.lisp import Negative
+from ddtlab.settings import PATIENT, site, to_nodes
+from support.records import hole, mapping, node_referral
 
 A, B = "192.0.2.11", "192.0.2.12"
 RECORD = mapping("10.1.0.0/16", "203.0.113.1")

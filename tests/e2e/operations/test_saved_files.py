@@ -5,10 +5,11 @@ import signal
 import socket
 from pathlib import Path
 
-from etr import LOCATOR, Ddtetr, map_server
-from lab import wait_for
-from records import mapping, node_referral
-from settings import KEY, config_text, site, to_nodes
+from ddtlab.lab import wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.settings import KEY, site, to_nodes
+from support.etr import LOCATOR, Ddtetr, map_server
+from support.records import mapping, node_referral
 
 A = "192.0.2.11"
 MIB = 1 << 20

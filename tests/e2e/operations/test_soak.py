@@ -2,12 +2,12 @@
 
 import time
 
-import soak
-from soak_model import Fact
+from soak.main import MOST_GROWTH, growth, soak
+from soak.model import Fact
 
 
 def test_each_kind_of_event_once(lab):
-    assert soak.soak(lab, seconds=1, seed=1)
+    assert soak(lab, seconds=1, seed=1)
 
 
 def test_an_old_value_is_right_only_until_it_is_retired_or_after_a_loss():
@@ -23,8 +23,8 @@ def test_an_old_value_is_right_only_until_it_is_retired_or_after_a_loss():
 
 def test_memory_may_grow_only_early_in_a_life():
     def life(size_at, seconds=90):
-        return soak.growth([(second, size_at(second)) for second in range(seconds + 1)])
+        return growth([(second, size_at(second)) for second in range(seconds + 1)])
 
     assert life(lambda second: min(second, 30) << 20) == 0
-    assert life(lambda second: second * 10_000) > soak.MOST_GROWTH
+    assert life(lambda second: second * 10_000) > MOST_GROWTH
     assert life(lambda second: second << 20, seconds=10) is None

@@ -6,10 +6,10 @@ import signal
 
 import pytest
 
-from lab import Host
-from network import DEVICES, Ddtd, interface_addresses
-from records import hole
-from settings import config_text
+from ddtlab.lab import Host
+from ddtlab.libconfig import config_text
+from ddtlab.network import DEVICES, Ddtd, interface_addresses
+from support.records import hole
 
 HOLE = [hole("10.0.0.0/8")]
 NOBODY = 65534

@@ -5,8 +5,8 @@ import socket
 
 import pytest
 
-from lab import PATIENCE_S
-from threads import frozen, thread_of
+from ddtlab.lab import PATIENCE_S
+from support.threads import frozen, thread_of
 
 LCORES = {"control core": 1, "bridge": 2, "worker 0": 4}
 

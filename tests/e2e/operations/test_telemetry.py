@@ -7,11 +7,11 @@ from ipaddress import IPv4Address
 
 import pytest
 
-import lisp
-from lisp import Negative
-from records import hole, mapping
-from settings import PATIENT, site, to_nodes, to_servers
-from tree import ANSWER, EID, LOCATOR, Tree
+from ddtlab import lisp
+from ddtlab.lisp import Negative
+from ddtlab.settings import PATIENT, site, to_nodes, to_servers
+from support.records import hole, mapping
+from support.tree import ANSWER, EID, LOCATOR, Tree
 
 A = "192.0.2.11"
 

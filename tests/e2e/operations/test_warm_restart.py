@@ -5,22 +5,21 @@ import resource
 import shutil
 import signal
 import time
-from pathlib import Path
 
 import pytest
 
-import lisp
-import state_file
-from lab import wait_for
-from lisp import Negative
-from records import hole, identity, mapping, node_referral
-from session import Session, withdrawal
-from settings import site
-from signatures import keyed, revocation, sign
-from signed_scene import DENIED, HOLE, REVOKED, Scene
-from threads import frozen, thread_of
+from ddtlab import lisp, state_file
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.settings import site
+from ddtlab.signatures import keyed, revocation, sign
+from support.paths import CHECKOUT
+from support.records import hole, identity, mapping, node_referral
+from support.session import Session, withdrawal
+from support.signed_tree import DENIED, HOLE, REVOKED, Scene
+from support.threads import frozen, thread_of
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = CHECKOUT / "tests/fixtures"
 A, B, C = (mapping(f"10.{number}.0.0/16", "203.0.113.1") for number in (1, 2, 3))
 SITE = site("10.0.0.0/8", more_specifics=True, replay_protection=True)
 WARNING = "not restoring registrations or the cache"

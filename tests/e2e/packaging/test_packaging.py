@@ -10,14 +10,13 @@ from pathlib import Path
 
 import pytest
 
-from conftest import BUILD
-from lab import Host
-from network import DEVICES, interface_addresses
-from settings import config_text
+from ddtlab.lab import Host
+from ddtlab.libconfig import config_text
+from ddtlab.network import DEVICES, interface_addresses
+from support.paths import BUILD, CHECKOUT
 
-CHECKOUT = Path(__file__).parents[2]
 SCRIPTS = CHECKOUT / "scripts/package"
-PROGRAMS = [folder.name for folder in (CHECKOUT / "app").iterdir()]
+PROGRAMS = [main.parent.name for main in CHECKOUT.glob("app/*/main.c")]
 NOBODY = 65534
 
 

@@ -2,15 +2,14 @@
 
 import pytest
 
-import lisp
-import packets
-from capture import Wire
-from etr import Ddtetr, database, map_server
-from lab import wait_for
-from network import mac_of
-from peer import RETRY_S
-from records import hole, mapping
-from settings import KEY, site, to_nodes
+from ddtlab import lisp, packets
+from ddtlab.lab import wait_for
+from ddtlab.network import mac_of
+from ddtlab.peer import RETRY_S
+from ddtlab.settings import KEY, site, to_nodes
+from support.capture import Wire
+from support.etr import Ddtetr, database, map_server
+from support.records import hole, mapping
 
 SPACE, PREFIX, EID = "10.0.0.0/8", "10.1.0.0/16", "10.1.1.1"
 RELAYS = 4  # of a request that has been relayed once

@@ -4,13 +4,13 @@ import time
 
 import pytest
 
-import lisp
-from lab import wait_for
-from lisp import Negative
-from network import rlocs
-from records import hole, mapping, node_referral
-from settings import PATIENT, site, to_servers
-from tree import ANSWER, EID, LOCATOR, REGISTERED, Tree, assert_no_second_replies
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.network import rlocs
+from ddtlab.settings import PATIENT, site, to_servers
+from support.records import hole, mapping, node_referral
+from support.tree import ANSWER, EID, LOCATOR, REGISTERED, Tree, assert_no_second_replies
 
 SAMPLE_PERIOD_S = 0.25
 

@@ -2,12 +2,12 @@
 
 import pytest
 
-import lisp
-from lab import wait_for
-from lisp import Negative
-from records import hole, node_referral, not_authoritative
-from settings import PATIENT, site, to_nodes, to_servers
-from tree import ANSWER, EID, Tree
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.settings import PATIENT, site, to_nodes, to_servers
+from support.records import hole, node_referral, not_authoritative
+from support.tree import ANSWER, EID, Tree
 
 
 def keep_asking(itr, resolver, successes=20):

@@ -6,8 +6,8 @@ import stat
 
 import pytest
 
-from lab import Host
-from settings import config_text
+from ddtlab.lab import Host
+from ddtlab.libconfig import config_text
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as other users")
 

@@ -2,14 +2,13 @@
 
 import pytest
 
-import lisp
-import packets
-from capture import Wire
-from etr import Ddtetr, database, map_server
-from lab import wait_for
-from network import mac_of, rlocs
-from records import hole, mapping, node_referral
-from settings import KEY, site
+from ddtlab import lisp, packets
+from ddtlab.lab import wait_for
+from ddtlab.network import mac_of, rlocs
+from ddtlab.settings import KEY, site
+from support.capture import Wire
+from support.etr import Ddtetr, database, map_server
+from support.records import hole, mapping, node_referral
 
 SPACE, PROXIED, FORWARDED = "10.0.0.0/8", "10.1.0.0/16", "10.2.0.0/16"
 SUBNET_BROADCAST = "192.0.2.255"

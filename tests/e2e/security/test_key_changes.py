@@ -15,10 +15,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-import lisp
-from lab import wait_for
-from settings import PATIENT, to_nodes
-from signatures import child, signatures_of, signing, wait_until_signed
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.settings import PATIENT, to_nodes
+from ddtlab.signatures import child, signatures_of, signing, wait_until_signed
 
 AT_ROOT, AT_NODE, AT_LEAF = 1, 65536, 98304
 NODE_SPACE, LEAF_SPACE = "[65536-131071]", "[98304-131071]"

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from records import hole
-from settings import config_text, to_nodes
-from signatures import WEEK_S, Key, assert_signed, child, openssl, signing, wait_until_signed
+from ddtlab.libconfig import config_text
+from ddtlab.settings import to_nodes
+from ddtlab.signatures import WEEK_S, Key, assert_signed, child, openssl, signing, wait_until_signed
+from support.records import hole
 
 NOT_A_KEY = "expected an RSA key in PEM form, with no passphrase"
 

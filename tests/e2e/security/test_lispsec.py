@@ -10,13 +10,12 @@ import os
 
 import pytest
 
-import lisp
-import lispsec
-from etr import LOCATOR, Ddtetr, database, map_server
-from lispsec import ANY, SHA1, SHA256, EidAd, Lookup, SecuredRequest
-from network import ETR
-from records import mapping
-from settings import KEY, site, to_servers
+from ddtlab import lisp, lispsec
+from ddtlab.lispsec import ANY, SHA1, SHA256, EidAd, Lookup, SecuredRequest
+from ddtlab.network import ETR
+from ddtlab.settings import KEY, site, to_servers
+from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.records import mapping
 
 ITR_KEY, HOP_KEY = "of the ITR", "of the hop"
 SPACE = "10.1.0.0/16"

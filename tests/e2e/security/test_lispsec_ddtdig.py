@@ -1,10 +1,9 @@
 """What ddtdig believes of a protected reply. The test plays the resolver, Map-Server and ETR."""
 
-import lisp
-import lispsec
-from lab import PATIENCE_S
-from lispsec import SHA1, EidAd
-from records import mapping
+from ddtlab import lisp, lispsec
+from ddtlab.lab import PATIENCE_S
+from ddtlab.lispsec import SHA1, EidAd
+from support.records import mapping
 
 SECRET = "of the ITR"
 SITE, WIDER, LOCATOR = "10.1.1.0/24", "10.1.0.0/16", "203.0.113.1"

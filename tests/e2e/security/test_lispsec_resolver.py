@@ -1,10 +1,9 @@
 """Where a resolver lets a one-time key go. The test plays the ITR and the whole tree."""
 
-import lisp
-import lispsec
-from lispsec import SHA1, EidAd, Lookup, SecuredRequest
-from records import ms_ack, ms_referral, node_referral
-from settings import PATIENT
+from ddtlab import lisp, lispsec
+from ddtlab.lispsec import SHA1, EidAd, Lookup, SecuredRequest
+from ddtlab.settings import PATIENT
+from support.records import ms_ack, ms_referral, node_referral
 
 ITR_KEY, HOP_KEY = "of the ITR", "of the hop"
 EID, SITE = "10.1.1.1", "10.1.1.0/24"

@@ -4,12 +4,12 @@ import time
 
 import pytest
 
-import lisp
-from lab import wait_for
-from lispsec import Lookup
-from records import hole, mapping
-from settings import site, to_nodes
-from signatures import signing
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lispsec import Lookup
+from ddtlab.settings import site, to_nodes
+from ddtlab.signatures import signing
+from support.records import hole, mapping
 
 SPACE = "10.0.0.0/8"
 ONE_A_SECOND = {"responses_per_second": 1, "ipv4_prefix_length": 32, "ipv6_prefix_length": 128}

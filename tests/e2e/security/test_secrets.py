@@ -11,10 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from etr import Ddtetr, database, map_server
-from lab import PATIENCE_S, Host, wait_for
-from network import Ddtd, interface_addresses
-from settings import config_text, site
+from ddtlab.lab import PATIENCE_S, Host, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.network import Ddtd, interface_addresses
+from ddtlab.settings import site
+from support.etr import Ddtetr, database, map_server
 
 MARK = "hush7Q"  # every secret has it
 EID = "10.1.1.1"

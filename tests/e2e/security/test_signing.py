@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import pytest
 
-import lisp
-from lab import wait_for
-from lisp import Negative
-from records import (hole, mapping, ms_ack, ms_referral, node_referral, not_authoritative,
-                     not_registered)
-from settings import PATIENT, site, to_nodes, to_servers
-from signatures import (HOUR_S, WEEK_S, Key, assert_signed, child, keyed, revocation,
-                        signatures_of, signed_bytes, signing, wait_until_signed)
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.settings import PATIENT, site, to_nodes, to_servers
+from ddtlab.signatures import (HOUR_S, WEEK_S, Key, assert_signed, child, keyed, revocation,
+                               signatures_of, signed_bytes, signing, wait_until_signed)
+from support.records import (hole, mapping, ms_ack, ms_referral, node_referral, not_authoritative,
+                             not_registered)
 
 AUTHORITY = ["10.0.0.0/8"]
 LOCATOR = "203.0.113.1"

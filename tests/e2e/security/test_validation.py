@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-import lisp
-from lab import wait_for
-from lisp import Negative
-from records import hole, ms_ack, ms_referral, node_referral, not_authoritative
-from signatures import HOUR_S, keyed, revocation, sign
-from signed_scene import DENIED, EID, HOLE, REVOKED, Scene
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.signatures import HOUR_S, keyed, revocation, sign
+from support.records import hole, ms_ack, ms_referral, node_referral, not_authoritative
+from support.signed_tree import DENIED, EID, HOLE, REVOKED, Scene
 
 WRONG = "its signature is wrong"
 NO_SUCH_KEY = "it is signed by no key of that node"

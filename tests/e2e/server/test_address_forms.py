@@ -5,13 +5,13 @@ import struct
 
 import pytest
 
-import lisp
-from etr import LOCATOR, Ddtetr, database, map_server
-from lisp import Negative, encode_address, lcaf
-from network import ETR
-from records import hole, mapping, ms_ack, ms_referral, not_registered
-from settings import PATIENT, site, to_servers
-from tree import ANSWER, EID, Tree
+from ddtlab import lisp
+from ddtlab.lisp import Negative, encode_address, lcaf
+from ddtlab.network import ETR
+from ddtlab.settings import PATIENT, site, to_servers
+from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.records import hole, mapping, ms_ack, ms_referral, not_registered
+from support.tree import ANSWER, EID, Tree
 
 A, C = encode_address("203.0.113.1"), encode_address("2001:db8:fffd::3")
 NONE = encode_address("")

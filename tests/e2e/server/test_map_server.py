@@ -2,11 +2,11 @@
 
 import pytest
 
-import lisp
-from lisp import LOCAL, PROBED, REACHABLE, Locator, Mapping, Negative
-from network import ETR, ITR, rlocs
-from records import hole, mapping, ms_ack, not_authoritative, not_registered
-from settings import site
+from ddtlab import lisp
+from ddtlab.lisp import LOCAL, PROBED, REACHABLE, Locator, Mapping, Negative
+from ddtlab.network import ETR, ITR, rlocs
+from ddtlab.settings import site
+from support.records import hole, mapping, ms_ack, not_authoritative, not_registered
 
 A, B, C = "203.0.113.1", "203.0.113.2", "2001:db8:fffd::3"
 ECM_HEADER = b"\x80\0\0\0"  # with D clear

@@ -3,11 +3,11 @@
 import itertools
 import time
 
-import lisp
-from lab import wait_for
-from lisp import Negative
-from records import mapping
-from settings import KEY, site
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.settings import KEY, site
+from support.records import mapping
 
 A, B, C = "203.0.113.1", "203.0.113.2", "2001:db8:fffd::3"
 

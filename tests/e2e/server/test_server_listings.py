@@ -4,11 +4,11 @@ import time
 
 import pytest
 
-from etr import Ddtetr, database, map_server
-from lab import wait_for
-from records import identity, mapping
-from session import Session
-from settings import site
+from ddtlab.lab import wait_for
+from ddtlab.settings import site
+from support.etr import Ddtetr, database, map_server
+from support.records import identity, mapping
+from support.session import Session
 
 A, B = "203.0.113.1", "203.0.113.2"
 RED_KEY, BLUE_KEY, FILE_KEY, TCP_KEY, WRONG_KEY = SECRETS = [

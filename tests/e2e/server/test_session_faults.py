@@ -5,11 +5,11 @@ import socket
 
 import pytest
 
-import reliable
-from lab import wait_for
-from records import mapping
-from session import Session
-from settings import KEY, site
+from ddtlab import reliable
+from ddtlab.lab import wait_for
+from ddtlab.settings import KEY, site
+from support.records import mapping
+from support.session import Session
 
 A = "203.0.113.1"
 PREFIX = "10.1.0.0/16"

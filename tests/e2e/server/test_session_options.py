@@ -5,14 +5,15 @@ import socket
 
 import pytest
 
-import lisp
-from etr import LOCATOR, Ddtetr, FakeServer, database, map_server
-from lab import wait_for
-from network import ETR
-from records import mapping
-from reliable import Refresh
-from session import Session, md5_option, stream_socket
-from settings import config_text, site
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.network import ETR
+from ddtlab.reliable import Refresh
+from ddtlab.settings import site
+from support.etr import LOCATOR, Ddtetr, FakeServer, database, map_server
+from support.records import mapping
+from support.session import Session, md5_option, stream_socket
 
 PREFIX = "10.1.0.0/16"
 RECORD = mapping(PREFIX, LOCATOR)

@@ -2,11 +2,11 @@
 
 import pytest
 
-from lab import wait_for
-from records import mapping
-from reliable import Reason, Refresh, Reject, Scope
-from session import Session
-from settings import site
+from ddtlab.lab import wait_for
+from ddtlab.reliable import Reason, Refresh, Reject, Scope
+from ddtlab.settings import site
+from support.records import mapping
+from support.session import Session
 
 A, B = "203.0.113.1", "203.0.113.2"
 PREFIX = "10.1.0.0/16"

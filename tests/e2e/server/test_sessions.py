@@ -6,14 +6,13 @@ import time
 
 import pytest
 
-import lisp
-import reliable
-from lab import wait_for
-from lisp import Negative
-from records import identity, mapping
-from reliable import Ack, Error, Notification, Raw, Reason, Refresh, Registration, Reject
-from session import Session, withdrawal
-from settings import KEY, site
+from ddtlab import lisp, reliable
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.reliable import Ack, Error, Notification, Raw, Reason, Refresh, Registration, Reject
+from ddtlab.settings import KEY, site
+from support.records import identity, mapping
+from support.session import Session, withdrawal
 
 A, B, C = "203.0.113.1", "203.0.113.2", "2001:db8:fffd::3"
 PREFIX, HOST, EID = "10.1.0.0/16", "10.1.1.1/32", "10.1.1.1"

@@ -1,11 +1,11 @@
 """A site's keys and policy, over UDP:   ETR --- Map-Server --- ITR"""
 
-import lisp
-from lab import wait_for
-from lisp import Locator, Mapping, Negative
-from records import identity, mapping
-from session import withdrawal
-from settings import KEY, site
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Locator, Mapping, Negative
+from ddtlab.settings import KEY, site
+from support.records import identity, mapping
+from support.session import withdrawal
 
 A, B, C = "203.0.113.1", "203.0.113.129", "2001:db8:fffd::3"
 PREFIX = "10.1.0.0/16"

@@ -4,8 +4,8 @@ import json
 import socket
 import struct
 
-import packets
-from peer import BUFFER_SIZE, SO_RCVBUFFORCE
+from ddtlab import packets
+from ddtlab.peer import BUFFER_SIZE, SO_RCVBUFFORCE
 
 ETH_P_ALL = 3
 LINKTYPE_ETHERNET = 1

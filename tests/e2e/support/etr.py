@@ -2,11 +2,12 @@
 
 import signal
 
-import lisp
-from lab import wait_for
-from network import ETR
-from session import Session, stream_socket
-from settings import KEY, config_text
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.network import ETR
+from ddtlab.settings import KEY
+from support.session import Session, stream_socket
 
 LOCATOR = "203.0.113.1"
 

@@ -4,12 +4,12 @@ import itertools
 import socket
 import struct
 
-import lisp
-from capture import Wire
-from lab import wait_for
-from packets import Datagram, checksum, frame
-from records import hole, mapping
-from threads import frozen, thread_of
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.packets import Datagram, checksum, frame
+from support.capture import Wire
+from support.records import hole, mapping
+from support.threads import frozen, thread_of
 
 STRANGERS = [f"{subnet}.{host}" for subnet in ("198.51.100", "203.0.113") for host in range(1, 251)]
 MAC = "02:00:00:00:00:66"

@@ -1,6 +1,6 @@
 """Records in short, with the TTLs and flags that RFC 8111 section 6.4 gives each action."""
 
-from lisp import DAY, Action, Locator, Mapping, Referral
+from ddtlab.lisp import DAY, Action, Locator, Mapping, Referral
 
 
 def node_referral(prefix, *rlocs, hint=False):

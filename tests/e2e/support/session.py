@@ -5,13 +5,12 @@ import ipaddress
 import socket
 import struct
 
-import lisp
-import reliable
-from lab import PATIENCE_S
-from lisp import Negative
-from peer import FAMILIES
-from reliable import Ack, Error, Raw, Refresh
-from settings import KEY
+from ddtlab import lisp, reliable
+from ddtlab.lab import PATIENCE_S
+from ddtlab.lisp import Negative
+from ddtlab.peer import FAMILIES
+from ddtlab.reliable import Ack, Error, Raw, Refresh
+from ddtlab.settings import KEY
 
 TCP_MD5SIG = 14
 EXPERIMENTAL_TYPE = 65000

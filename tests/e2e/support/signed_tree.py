@@ -10,12 +10,12 @@
 
 import re
 
-import lisp
-from lab import wait_for
-from lisp import Negative
-from records import hole, node_referral
-from settings import PATIENT
-from signatures import keyed, sign
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.lisp import Negative
+from ddtlab.settings import PATIENT
+from ddtlab.signatures import keyed, sign
+from support.records import hole, node_referral
 
 EID = "10.1.1.1"
 HOLE = hole("10.1.1.0/24")

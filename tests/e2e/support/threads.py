@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from lab import libc
+from ddtlab.lab import libc
 
 PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
 WAIT_FOR_THREADS = 0x40000000

@@ -11,8 +11,8 @@
                ETR               REGISTERED, by proxy; 10.1.2.0/24 is a site too, but silent
 """
 
-from records import mapping
-from settings import site, to_nodes, to_servers
+from ddtlab.settings import site, to_nodes, to_servers
+from support.records import mapping
 
 LOCATOR = "203.0.113.1"
 NODE_SPACE = ["10.0.0.0/8", "2001:db8::/32", "[4000000000]"]

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from settings import to_nodes
-from tree import EID, LOCATOR, Tree
+from ddtlab.settings import to_nodes
+from support.tree import EID, LOCATOR, Tree
 
 
 def dig(net, *arguments):

@@ -2,11 +2,12 @@
 
 import pytest
 
-import lisp
-from lisp import LOCAL, REACHABLE, Locator, Mapping
-from network import ETR
-from records import mapping
-from settings import KEY, config_text, site
+from ddtlab import lisp
+from ddtlab.libconfig import config_text
+from ddtlab.lisp import LOCAL, REACHABLE, Locator, Mapping
+from ddtlab.network import ETR
+from ddtlab.settings import KEY, site
+from support.records import mapping
 
 PREFIXES = {"10.1.0.0/16": "10.1.1.1", "[4294967295]2001:db8:1::/48": "[4294967295]2001:db8:1::1"}
 

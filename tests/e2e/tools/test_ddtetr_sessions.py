@@ -2,12 +2,11 @@
 
 import pytest
 
-import lisp
-import reliable
-from etr import LOCATOR, Ddtetr, FakeServer, database, map_server
-from records import identity, mapping
-from reliable import Ack, Error, Notification, Raw, Reason, Refresh, Reject, Scope
-from settings import KEY
+from ddtlab import lisp, reliable
+from ddtlab.reliable import Ack, Error, Notification, Raw, Reason, Refresh, Reject, Scope
+from ddtlab.settings import KEY
+from support.etr import LOCATOR, Ddtetr, FakeServer, database, map_server
+from support.records import identity, mapping
 
 B = "203.0.113.2"
 PREFIXES = ["10.1.0.0/16", "10.1.1.0/24", "10.2.0.0/16", "2001:db8:1::/48",

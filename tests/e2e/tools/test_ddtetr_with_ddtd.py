@@ -2,12 +2,12 @@
 
 import pytest
 
-import lisp
-from etr import LOCATOR, Ddtetr, database, map_server
-from lab import wait_for
-from network import ETR, Ddtd
-from records import mapping
-from settings import site
+from ddtlab import lisp
+from ddtlab.lab import wait_for
+from ddtlab.network import ETR, Ddtd
+from ddtlab.settings import site
+from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.records import mapping
 
 B = "203.0.113.2"
 PREFIX, OTHER = "10.1.0.0/16", "10.2.0.0/16"

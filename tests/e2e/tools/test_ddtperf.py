@@ -7,11 +7,12 @@ from ipaddress import ip_network
 
 import pytest
 
-import lisp
-from lab import PATIENCE_S, Host, wait_for
-from network import mac_of
-from packets import ETHERNET_SIZE, ETHERTYPES, Datagram, frame, is_udp
-from settings import PATIENT, config_text, to_nodes
+from ddtlab import lisp
+from ddtlab.lab import PATIENCE_S, Host, wait_for
+from ddtlab.libconfig import config_text
+from ddtlab.network import mac_of
+from ddtlab.packets import ETHERNET_SIZE, ETHERTYPES, Datagram, frame, is_udp
+from ddtlab.settings import PATIENT, to_nodes
 
 SMALL = ["--json", "--seconds", "1", "--requests", "1024", "--window", "32"]
 SITES = [{"name": "a", "key": "secret", "prefixes": ["10.0.0.0/8"], "more_specifics": True}]

@@ -11,10 +11,11 @@ from pathlib import Path
 
 import pytest
 
-import demo
-from demo_lookups import LOOKUPS, agrees
-from lab import PATIENCE_S, namespaces_available, wait_for
+from ddtlab.lab import PATIENCE_S, namespaces_available, wait_for
+from demo.lookups import LOOKUPS, agrees
+from support.paths import CHECKOUT
 
+DEMO = CHECKOUT / "scripts/demo"
 MARK = "DDTD_DEMO_TEST"
 
 
@@ -24,7 +25,7 @@ class Demo:
     def __init__(self, lab, *options, bin_folder=None):
         self.mark = f"{MARK}={lab.folder}"
         self.process = lab.here.start("demo", "env", "-u", "SUDO_USER", self.mark, sys.executable,
-                                      demo.__file__, "--bin", bin_folder or lab.bin, *options)
+                                      DEMO, "--bin", bin_folder or lab.bin, *options)
 
     def commands(self):
         """The command line of each of its living processes."""

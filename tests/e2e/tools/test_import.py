@@ -6,10 +6,9 @@ import stat
 
 import pytest
 
-from lab import Daemon, wait_for
-from oor import Oor
-from subnet import Network
-from test_oor import oor_program  # noqa: F401
+from ddtlab.lab import Daemon, wait_for
+from ddtlab.oor import Oor
+from ddtlab.subnet import Network
 
 NUMBERS = {"ours": 1, "theirs": 2, "resolver": 50, "itr": 60, "etr": 201}
 
@@ -135,7 +134,7 @@ def start_both(network, run_import, program, mode, text):
     return done
 
 
-def test_a_node_refers_as_oor_does(network, run_import, oor_program):  # noqa: F811
+def test_a_node_refers_as_oor_does(network, run_import, oor_program):
     start_both(network, run_import, oor_program, "DDT", OOR_NODE)
 
     for eid, action in ("10.1.0.1", "MS-REFERRAL"), ("[223]2001:db8:100::1", "NODE-REFERRAL"):
@@ -143,7 +142,7 @@ def test_a_node_refers_as_oor_does(network, run_import, oor_program):  # noqa: F
         assert ours == referral(network, "theirs", eid) and ours[0] == action
 
 
-def test_a_map_server_answers_as_oor_does(network, run_import, oor_program):  # noqa: F811
+def test_a_map_server_answers_as_oor_does(network, run_import, oor_program):
     done = start_both(network, run_import, oor_program, "MS", OOR_SERVER)
     network.start_etr("etr", "10.1.1.0/24", "ours", KEY).wait_for_log("registered with")
     network.start_etr("resolver", "10.1.1.0/24", "theirs", KEY, algorithm="hmac-sha-1")

@@ -1,4 +1,4 @@
-"""scripts/pktgen.py: its search and table on simulated trials, and a run if PKTGEN names one."""
+"""scripts/pktgen: its search and table on simulated trials, and a run if PKTGEN names one."""
 
 import os
 import re
@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-import pktgen
-from pktgen_search import Limit, Result, Trial, search, table
+from pktgen.search import Limit, Result, Trial, search, table
+from support.paths import CHECKOUT
 
 FLOOR, CEILING, PRECISION = 1000, 10_000_000, 0.01
 
@@ -67,7 +67,8 @@ def test_the_table_has_a_row_for_each_workload_and_says_what_to_doubt():
 
 
 def run_script(lab, *arguments):
-    return lab.here.run(sys.executable, pktgen.__file__, "--bin", lab.bin, *arguments, check=False)
+    return lab.here.run(sys.executable, CHECKOUT / "scripts/pktgen", "--bin", lab.bin, *arguments,
+                        check=False)
 
 
 @pytest.mark.parametrize("arguments, complaint", [

@@ -3,9 +3,10 @@
 import pytest
 
 from ddtd_setup.cli import main
-from fake_machine import (DISK, E810, FIRMWARE, MLX5, PCI, PMDS, UPLINK, USER_ID, X710, FakeMachine,
-                          pages)
-from settings import config_text, site
+from ddtlab.libconfig import config_text
+from ddtlab.settings import site
+from support.fake_machine import (DISK, E810, FIRMWARE, MLX5, PCI, PMDS, UPLINK, USER_ID, X710,
+                                  FakeMachine, pages)
 
 XDP = "net_af_xdp0,iface=eth1"
 

@@ -1,0 +1,1 @@
+"""`make soak`: a small tree under checked load, reloads, link flaps and kills."""
