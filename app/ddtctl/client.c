@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "base/text.h"
-#include "daemon/instance.h"
 #include "ddtctl.h"
+#include "os/runtime_dir.h"
 
 #define MAX_REQUEST 1023
 #define MAX_REPLY 65536

@@ -6,9 +6,9 @@
 #include "base/memory.h"
 #include "base/program.h"
 #include "crypto/keys.h"
-#include "daemon/instance.h"
 #include "ddtctl.h"
-#include "import.h"
+#include "import/import.h"
+#include "os/runtime_dir.h"
 #include "xeid/xeid.h"
 
 static const char help[] =

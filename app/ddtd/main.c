@@ -3,8 +3,8 @@
 
 #include "base/program.h"
 #include "daemon/daemon.h"
-#include "daemon/instance.h"
 #include "needs.h"
+#include "os/runtime_dir.h"
 
 static const char help[] =
 	"Usage: ddtd -c FILE [--name NAME] [--check] [-- EAL options]\n"

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "dataplane/device.h"
+#include "port/device.h"
 
 static void
 add_core(json_t *cores, uint32_t cpu)

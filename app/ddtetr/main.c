@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "base/program.h"
-#include "station.h"
+#include "etr_io.h"
 
 static const char help[] =
 	"Usage: ddtetr -c FILE [--check]\n"

@@ -2,7 +2,7 @@
 
 #include <rte_cycles.h>
 
-#include "dataplane/device.h"
+#include "port/device.h"
 #include "workload/workload.h"
 
 #define BURST 32U

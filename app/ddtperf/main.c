@@ -8,8 +8,8 @@
 
 #include "base/memory.h"
 #include "base/program.h"
-#include "daemon/eal.h"
 #include "options.h"
+#include "port/eal.h"
 
 #define WARM_UP (500 * MILLISECOND)
 #define EAL_MEMORY ((size_t)256 << 20)

@@ -1,8 +1,8 @@
 /* The command line. Wrong usage ends the process. */
 #pragma once
 
-#include "daemon/eal.h"
 #include "ddtperf.h"
+#include "port/eal.h"
 
 struct run {
 	const char *path, *device, *mac, *source, *server, *pcap;

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "dataplane/sockets.h"
 #include "ddtperf.h"
+#include "os/sockets.h"
 
 #define MAX_ANSWER 2048
 

@@ -4,7 +4,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "config/rules.h"
-#include "config/sections.h"
+#include "config/sections/sections.h"
 
 #define FIELD(name) .offset = offsetof(struct config, name)
 

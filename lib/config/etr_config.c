@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "config/settings.h"
+#include "config/parse/settings.h"
 
 static const char *const algorithm_names[] = { "hmac-sha-256", "hmac-sha-1", "hmac-sha-256-hkdf",
 					       NULL };

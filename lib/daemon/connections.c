@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "dataplane/transport.h"
+#include "os/transport.h"
 
 #define EVENT_BURST 8
 #define ACCEPT_BURST 16

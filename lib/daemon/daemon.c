@@ -11,9 +11,9 @@
 #include "base/program.h"
 #include "base/text.h"
 #include "daemon/capture.h"
-#include "daemon/instance.h"
-#include "daemon/metrics.h"
-#include "daemon/telemetry.h"
+#include "mgmt/metrics.h"
+#include "mgmt/telemetry.h"
+#include "os/runtime_dir.h"
 
 /* Compiles a configuration beside the live one, swaps them, and frees the old one. */
 static int

@@ -5,12 +5,12 @@
  */
 #pragma once
 
+#include "base/mailbox.h"
 #include "daemon/connections.h"
-#include "daemon/eal.h"
 #include "daemon/health.h"
-#include "daemon/mailbox.h"
-#include "daemon/saver.h"
-#include "daemon/supervisor.h"
+#include "daemon/state_writer.h"
+#include "daemon/systemd.h"
+#include "port/eal.h"
 
 struct daemon_options {
 	const char *path; /* of the configuration */

@@ -8,8 +8,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "dataplane/beacon.h"
-#include "dataplane/dealer.h"
+#include "dataplane/kernel/anycast_iface.h"
+#include "port/rxq_map.h"
 
 static unsigned int
 thread_count(const struct dataplane *dataplane)

@@ -10,10 +10,10 @@
 
 #include <rte_rcu_qsbr.h>
 
-#include "dataplane/nexthops.h"
-#include "dataplane/port.h"
-#include "dataplane/queue.h"
-#include "dataplane/sockets.h"
+#include "dataplane/kernel/nexthops.h"
+#include "dataplane/msg_ring.h"
+#include "os/sockets.h"
+#include "port/port.h"
 #include "service/responder.h"
 
 /* A thread's number is its lcore, and its ID as an RCU reader. */

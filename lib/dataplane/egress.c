@@ -1,7 +1,7 @@
 #include "dataplane/egress.h"
 
 #include "base/hot.h"
-#include "dataplane/vlan.h"
+#include "port/vlan.h"
 
 /* A backlog below which a message may take the slow way just to have a neighbour checked. */
 #define KERNEL_IDLE_LENGTH 32

@@ -1,7 +1,7 @@
 /* Telling LISP messages for us from the other frames on a port. */
 #pragma once
 
-#include "dataplane/port.h"
+#include "port/port.h"
 #include "wire/udp.h"
 
 /* "None" is a virtual NIC vouching for a frame whose checksum was never filled in. */

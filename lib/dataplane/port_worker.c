@@ -7,11 +7,11 @@
 
 #include "base/hot.h"
 #include "base/memory.h"
-#include "dataplane/desk.h"
-#include "dataplane/express_lane.h"
+#include "dataplane/fastpath/frames.h"
 #include "dataplane/ingress.h"
-#include "dataplane/tap_lanes.h"
-#include "dataplane/vlan.h"
+#include "dataplane/kernel/tap_rings.h"
+#include "dataplane/punt.h"
+#include "port/vlan.h"
 
 /*
  * Few drivers can interrupt, so an idle worker naps between polls: for an eighth of the time that

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "dataplane/desk.h"
+#include "dataplane/punt.h"
 
 /* Room for any datagram, and not a power of two, or all buffers would share their cache sets. */
 #define BUFFER_SIZE (UINT16_MAX + 1 + 5 * RTE_CACHE_LINE_SIZE)

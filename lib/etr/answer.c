@@ -2,7 +2,7 @@
 #include <rte_common.h>
 
 #include "crypto/otk.h"
-#include "etr/machine.h"
+#include "etr/fsm.h"
 
 static bool
 does_lisp_sec(const struct etr_config *config)

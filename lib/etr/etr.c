@@ -4,7 +4,7 @@
 #include <rte_common.h>
 
 #include "base/memory.h"
-#include "etr/machine.h"
+#include "etr/fsm.h"
 
 #define CONNECT_INTERVAL SECOND
 

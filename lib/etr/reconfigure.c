@@ -1,5 +1,5 @@
 /* Turning the difference between two configurations into events. */
-#include "etr/machine.h"
+#include "etr/fsm.h"
 
 /* The position of the peer's server in a configuration, or -1. */
 static int

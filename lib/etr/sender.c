@@ -2,7 +2,7 @@
 #include <rte_common.h>
 
 #include "crypto/nonce.h"
-#include "etr/machine.h"
+#include "etr/fsm.h"
 
 #define UDP_BURST 16
 #define UDP_PACE (10 * MILLISECOND)

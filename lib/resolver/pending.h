@@ -10,7 +10,7 @@
 
 #include "base/timers.h"
 #include "crypto/otk.h"
-#include "resolver/judge.h"
+#include "resolver/scrub.h"
 #include "wire/request.h"
 
 enum walk_purpose {

@@ -4,7 +4,7 @@
 #include <rte_common.h>
 
 #include "base/memory.h"
-#include "resolver/front.h"
+#include "resolver/cache/reader.h"
 #include "resolver/walk.h"
 
 #define TIMEOUT_BATCH 256

@@ -10,11 +10,11 @@
 #pragma once
 
 #include "crypto/nonce.h"
-#include "resolver/cache.h"
+#include "resolver/cache/cache.h"
 #include "resolver/history.h"
-#include "resolver/peers.h"
+#include "resolver/infra.h"
 #include "resolver/pending.h"
-#include "table/roster.h"
+#include "table/source_set.h"
 
 /* The most that is kept of a client's request. */
 #define RESOLVER_MAX_REQUEST 2048

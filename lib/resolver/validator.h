@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "resolver/judge.h"
+#include "resolver/scrub.h"
 
 /* Starts zeroed. */
 struct validator {

@@ -1,6 +1,6 @@
 /* Who may register what. */
 #include "server/internal.h"
-#include "server/saved.h"
+#include "server/journal.h"
 
 static bool
 instance_has_sites(const struct trie *sites, const struct xeid *prefix)

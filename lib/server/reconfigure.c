@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "server/internal.h"
-#include "server/saved.h"
+#include "server/journal.h"
 
 struct review {
 	struct server *server;

@@ -5,7 +5,7 @@
 
 #include "base/memory.h"
 #include "server/internal.h"
-#include "server/saved.h"
+#include "server/journal.h"
 
 /* An ETR is known by its xTR-ID, or without one by its address. */
 static bool

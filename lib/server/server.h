@@ -11,12 +11,12 @@
 #include <sys/queue.h>
 
 #include "base/log.h"
-#include "base/recent.h"
+#include "base/lru.h"
 #include "base/timers.h"
 #include "config/config.h"
 #include "crypto/auth.h"
 #include "crypto/nonce.h"
-#include "table/roster.h"
+#include "table/source_set.h"
 #include "wire/response.h"
 
 #define MAX_REGISTRANTS 16 /* for one prefix */

@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "server/internal.h"
-#include "server/saved.h"
+#include "server/journal.h"
 
 #define MAX_UNSENT ((size_t)1 << 20)
 

@@ -3,7 +3,7 @@
 #include <rte_common.h>
 
 #include "base/hot.h"
-#include "service/secured.h"
+#include "service/lispsec.h"
 
 /* What became of the records of one request. Hits and misses are the resolver's. */
 struct tally {

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "resolver/front.h"
+#include "resolver/cache/reader.h"
 #include "service/service.h"
 
 /* Each has its own ring, so that a flood of one kind leaves the others alone. */

@@ -9,7 +9,7 @@
 #include "node/node.h"
 #include "resolver/resolver.h"
 #include "server/server.h"
-#include "service/limiter.h"
+#include "service/rrl.h"
 #include "signer/signer.h"
 
 struct service {

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "signer/draft.h"
+#include "signer/sign.h"
 
 /* For any thread to read. */
 struct signer_progress {

@@ -11,7 +11,7 @@
 #include <stdatomic.h>
 
 #include "base/arena.h"
-#include "base/reclaimer.h"
+#include "base/rcu_defer.h"
 #include "xeid/xeid.h"
 
 #define LOOKUP_BURST 64

@@ -13,10 +13,12 @@ endif
 PROJECT_CFLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -Ilib $(PACKAGE_CFLAGS) \
 	-Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
 
-objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+# The C files anywhere below some directories, and the objects made from them.
+sources = $(sort $(shell find $(1) -name '*.c'))
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
 
 PROGRAMS := $(patsubst app/%/main.c,%,$(wildcard app/*/main.c))
-SOURCES := $(wildcard lib/*/*.c app/*/*.c tests/*/*.c)
+SOURCES := $(call sources,lib app tests)
 LIBRARY := $(BUILD)/libddt.a
 
 QUICK_CHECKS := check-layers check-docs shellcheck flake8 mypy
@@ -45,26 +47,28 @@ flake8:
 mypy:
 	$(PYTHON) -m mypy
 
+$(BUILD)/obj/tests/%: INCLUDES := -Itests -Iapp
+
 $(BUILD)/obj/%.o: %.c scripts/build/build.mk
 	@echo "  CC    $<"
 	@mkdir -p $(@D)
-	@$(CC) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	@$(CC) $(PROJECT_CFLAGS) $(INCLUDES) $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(LIBRARY): $(call objects,lib/*/*.c)
+$(LIBRARY): $(call objects,lib)
 	@rm -f $@
 	@$(AR) rcs $@ $^
 
-$(BUILD)/bin/%: $$(call objects,app/$$*/*.c) $(LIBRARY)
+$(BUILD)/bin/%: $$(call objects,app/$$*) $(LIBRARY)
 	@echo "  LINK  $@"
 	@mkdir -p $(@D)
 	@$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
-$(BUILD)/tests/unit: $(call objects,tests/unit/*.c) $(LIBRARY)
+$(BUILD)/tests/unit: $(call objects,tests/unit tests/sim tests/scenarios tests/support) $(LIBRARY)
 	@echo "  LINK  $@"
 	@mkdir -p $(@D)
 	@$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -lcunit -o $@
 
-$(BUILD)/tests/bench: $(call objects,tests/bench/*.c) $(LIBRARY)
+$(BUILD)/tests/bench: $(call objects,tests/bench) $(LIBRARY)
 	@echo "  LINK  $@"
 	@mkdir -p $(@D)
 	@$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
@@ -76,7 +80,7 @@ TIDY := GLIBC_TUNABLES=glibc.malloc.hugetlb=1 clang-tidy --quiet --extra-arg=-D_
 # The object file stands in for the headers that the source includes.
 $(BUILD)/obj/%.tidy: %.c $(BUILD)/obj/%.o .clang-tidy
 	@echo "  TIDY  $<"
-	@$(TIDY) $< -- $(PROJECT_CFLAGS) 2>$@.log || { cat $@.log; exit 1; }
+	@$(TIDY) $< -- $(PROJECT_CFLAGS) $(INCLUDES) 2>$@.log || { cat $@.log; exit 1; }
 	@mv $@.log $@
 
 -include $(patsubst %.c,$(BUILD)/obj/%.d,$(SOURCES))

@@ -21,8 +21,8 @@ expect() {
 	done
 }
 
-expect docs/reference/configuration.md 's/^\t\{ "([a-z_]+)",.*/\1/p' lib/config/*.c
+expect docs/reference/configuration.md 's/^\t\{ "([a-z_]+)",.*/\1/p' lib/config/*.c lib/config/*/*.c
 expect docs/reference/telemetry.md 's/^\tX\([A-Z_]+, ([a-z_]+)\).*/\1/p' lib/base/counters.h
 expect docs/reference/telemetry.md 's|^\t\{ "(/ddt/[a-z]+)".*|\1|p; s|^\t[A-Z_]*LISTING\(([a-z]+),.*|/ddt/\1|p' \
-	lib/daemon/telemetry.c
+	lib/mgmt/telemetry.c
 exit $status

@@ -4,7 +4,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-layers=(base xeid wire table state crypto config node resolver server signer etr workload service dataplane daemon)
+layers=(base xeid wire table state crypto textfile config node resolver server signer etr workload
+	service os port dataplane daemon mgmt)
 status=0
 
 complain() {

@@ -18,12 +18,11 @@ endif
 include scripts/build/build.mk
 
 SHARED := $(filter-out tests/fuzz/fuzz_%,$(wildcard tests/fuzz/*.c))
-HELPERS := $(filter-out tests/unit/test_% tests/unit/sim_% tests/unit/scenario% %/main.c, \
-	$(wildcard tests/unit/*.c app/ddtctl/*.c))
+HELPERS := tests/support app/ddtctl/import app/ddtctl/print.c app/ddtctl/keys.c
 wraps = $(shell sed -n 's/^WRAP(\(.*\));/-Wl,--wrap=\1/p' $(1))
 
-# The branches of the unit tests' helpers would only distract the fuzzer.
-$(BUILD)/obj/tests/unit/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
+# The branches of the fixtures would only distract the fuzzer.
+$(BUILD)/obj/tests/support/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
 
 $(call objects,$(SOURCES)): scripts/build/fuzz.mk
 

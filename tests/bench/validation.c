@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 #include "bench.h"
-#include "daemon/eal.h"
+#include "port/eal.h"
 
 #define MAX_IN_FLIGHT 8
 

@@ -6,8 +6,8 @@
 
 #include <rte_common.h>
 
-#include "../unit/unit.h"
 #include "base/memory.h"
+#include "support/unit.h"
 
 /* Once, after the EAL has started. A target may leave it out. */
 void fuzz_start(void);

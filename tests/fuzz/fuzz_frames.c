@@ -1,10 +1,10 @@
 /* Ethernet, VLAN, IP and UDP headers, as a port receives them. The input is flags and a frame. */
 #include <stdlib.h>
 
-#include "../unit/two_paths.h"
 #include "dataplane/ingress.h"
-#include "dataplane/vlan.h"
 #include "fuzz.h"
+#include "port/vlan.h"
+#include "support/two_paths.h"
 
 #define VLAN 5
 

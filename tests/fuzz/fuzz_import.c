@@ -2,7 +2,7 @@
 #include <limits.h>
 #include <unistd.h>
 
-#include "../../app/ddtctl/import.h"
+#include "ddtctl/import/import.h"
 #include "fuzz.h"
 
 static char output[PATH_MAX];

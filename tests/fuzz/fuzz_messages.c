@@ -4,7 +4,7 @@
  */
 #include <stdlib.h>
 
-#include "world.h"
+#include "fixture.h"
 
 #define MAX_STEPS 32
 #define FRAME_ROOM 2048

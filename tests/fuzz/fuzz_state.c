@@ -6,8 +6,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "service/saved.h"
-#include "world.h"
+#include "fixture.h"
+#include "service/journal.h"
 
 #define WHOLE_FILE 0x80
 #define SAVED_AT_UNIX (UNIT_EPOCH * SECOND)

@@ -7,7 +7,7 @@
 
 #include <rte_jhash.h>
 
-#include "world.h"
+#include "fixture.h"
 
 #define MAX_STEPS 32
 #define FRAME_HEADER_SIZE 8

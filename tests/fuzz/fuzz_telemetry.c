@@ -4,10 +4,10 @@
  */
 #include <stdlib.h>
 
-#include "daemon/compat.h"
-#include "daemon/metrics.h"
-#include "daemon/telemetry.h"
-#include "world.h"
+#include "fixture.h"
+#include "mgmt/compat.h"
+#include "mgmt/metrics.h"
+#include "mgmt/telemetry.h"
 
 #define MAX_REQUEST 1024
 #define MAX_COMMANDS 64

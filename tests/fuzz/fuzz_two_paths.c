@@ -4,8 +4,8 @@
  */
 #include <stdlib.h>
 
-#include "../unit/two_paths.h"
-#include "world.h"
+#include "fixture.h"
+#include "support/two_paths.h"
 
 #define MAX_FRAMES 8
 

@@ -5,7 +5,7 @@
 #include <rte_eal.h>
 
 #include "base/memory.h"
-#include "unit.h"
+#include "support/unit.h"
 
 /* clang-format off */
 #define SUITES(X) \

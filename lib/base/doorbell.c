@@ -1,0 +1,62 @@
+#include "base/doorbell.h"
+
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+int
+doorbell_init(struct doorbell *doorbell, bool silent)
+{
+	doorbell->silent = silent;
+	doorbell->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+	return doorbell->fd < 0 ? -1 : 0;
+}
+
+void
+doorbell_release(struct doorbell *doorbell)
+{
+	if (doorbell->fd > 0)
+		close(doorbell->fd);
+}
+
+void
+doorbell_force(struct doorbell *doorbell)
+{
+	eventfd_write(doorbell->fd, 1);
+}
+
+/* The two fences see to it that either the sleeper finds the work, or the waker finds it armed. */
+void
+doorbell_ring(struct doorbell *doorbell)
+{
+	if (doorbell->silent)
+		return;
+	atomic_thread_fence(memory_order_seq_cst);
+	if (atomic_load_explicit(&doorbell->armed, memory_order_relaxed) &&
+	    atomic_exchange(&doorbell->armed, false))
+		doorbell_force(doorbell);
+}
+
+void
+doorbell_arm(struct doorbell *doorbell)
+{
+	if (!doorbell->silent)
+		atomic_store(&doorbell->armed, true);
+	atomic_thread_fence(memory_order_seq_cst);
+}
+
+void
+doorbell_wait(struct doorbell *doorbell, struct pollfd *fds, unsigned int count, usec_t timeout)
+{
+	struct timespec span =
+		clock_timespec(doorbell->silent && timeout > MILLISECOND ? MILLISECOND : timeout);
+	struct pollfd alone;
+	eventfd_t rings;
+
+	if (fds == NULL)
+		fds = &alone;
+	fds[count] = (struct pollfd){ .fd = doorbell->fd, .events = POLLIN };
+	if (ppoll(fds, count + 1, &span, NULL) > 0 && fds[count].revents != 0)
+		eventfd_read(doorbell->fd, &rings);
+	if (!doorbell->silent)
+		atomic_store_explicit(&doorbell->armed, false, memory_order_relaxed);
+}

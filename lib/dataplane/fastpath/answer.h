@@ -1,0 +1,38 @@
+/*
+ * The roles' short way, for usual requests that one message settles: a referral or a hole from a
+ * node, a proxy reply, or a hit in the resolver's cache. It decides nothing of its own. What it
+ * declines it leaves untouched for the responder, and tests hold the two to the same answers.
+ */
+#pragma once
+
+#include "dataplane/fastpath/template.h"
+#include "service/responder.h"
+
+enum express_outcome {
+	EXPRESS_DECLINED,
+	EXPRESS_ANSWERED,  /* `message` is now the answer, for the sender */
+	EXPRESS_FORWARDED, /* it is now the request as `server` is to get it */
+	EXPRESS_MISSED,	   /* it is unchanged, and needs the resolver on the control core */
+	EXPRESS_LIMITED,   /* there is nothing to send, because of the rate limit */
+};
+
+/* A DDT request, or one from the ITR that it names. */
+struct express_job {
+	struct usual_request request;
+	struct ip_addr sender;
+	uint8_t *message; /* with its UDP header before it */
+	uint16_t size, room;
+
+	uint8_t outcome;
+	uint64_t sum; /* the checksum_bytes() of an answer, if it is known; or else 0 */
+	const struct ip_addr *server;
+};
+
+static inline uint16_t
+express_sender_port(const struct express_job *job)
+{
+	return load_u16(job->message - UDP_HEADER_SIZE);
+}
+
+/* Looks up to LOOKUP_BURST requests up together, and writes each answer over its request. */
+void express_answer(struct responder *responder, struct express_job *jobs, unsigned int count);

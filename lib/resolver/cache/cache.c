@@ -1,0 +1,283 @@
+#include "resolver/cache/cache.h"
+
+#include <stdlib.h>
+
+#include <rte_common.h>
+
+#include "base/memory.h"
+#include "resolver/journal.h"
+
+#define EXPIRY_BATCH 256
+#define BULK_BYTES 512		  /* about the most that an entry or a key takes */
+#define REFRESH_FRACTION 10	  /* an entry used in the last tenth of its life is popular */
+#define STALE_LEASE (30 * SECOND) /* how long a stale zone serves before it is reconsidered */
+
+struct record
+entry_reply(const struct cache_entry *entry, const struct xeid *eid, unsigned int bits, usec_t now)
+{
+	struct record reply = entry->record;
+
+	reply.eid.prefix = xeid_narrow(entry_prefix(entry), eid, bits);
+	if (!entry->pinned)
+		reply.ttl = (entry->expires - now + MINUTE - 1) / MINUTE;
+	return entry->kind == ENTRY_NEGATIVE ? record_negative(&reply.eid.prefix, reply.ttl)
+					     : reply;
+}
+
+void
+cache_init(struct cache *cache, const struct placement *placement)
+{
+	replicas_init(&cache->answers, placement);
+	cache->zones = trie_create(NUMA_ANY, NULL);
+	cache->reclaimer = placement->reclaimer;
+	TAILQ_INIT(&cache->by_use);
+}
+
+struct cache_entry *
+entry_create(const struct lesson *lesson)
+{
+	const struct locators *locators = &lesson->record->locators;
+	size_t rloc_count = lesson->rlocs != NULL ? lesson->rlocs->count : 0;
+	size_t size = lesson->kind == ENTRY_MAPPING ? locators->size
+						    : rloc_count * sizeof(struct ip_addr);
+	struct cache_entry *entry = memory_new(sizeof(*entry) + size);
+
+	entry->record = *lesson->record;
+	entry->record.authoritative = false;
+	entry->record.locators = (struct locators){ 0 };
+	entry->kind = lesson->kind;
+	entry->rloc_count = rloc_count;
+	entry->parent_bits = lesson->parent_bits;
+	entry->expires = entry->refresh_at = entry->discard_at = lesson->expires;
+	if (lesson->trust != NULL)
+		entry->trust = trust_share(lesson->trust);
+	if (lesson->kind == ENTRY_MAPPING)
+		entry->record.locators = locators_copy_for_proxy((uint8_t *)entry->rlocs, locators);
+	else if (rloc_count > 0)
+		memcpy(entry->rlocs, lesson->rlocs->rlocs, size);
+	return entry;
+}
+
+/* An ETR can answer with 64 KiB of locators, so entries alone are no bound on memory. */
+static size_t
+bulk_of(const struct cache_entry *entry)
+{
+	return trust_key_count(&entry->trust) +
+	       (entry->kind == ENTRY_MAPPING ? entry->record.locators.size / BULK_BYTES : 0);
+}
+
+static bool
+is_start(const struct cache_entry *entry)
+{
+	return entry != NULL && entry->pinned && entry->kind == ENTRY_ZONE &&
+	       entry_prefix(entry)->bits > 0;
+}
+
+void
+cache_retire(struct cache *cache, struct cache_entry *entry)
+{
+	if (!entry->pinned) {
+		TAILQ_REMOVE(&cache->by_use, entry, by_use);
+		timers_stop(&cache->timers, &entry->timer);
+		cache->learned--;
+		cache->bulk -= bulk_of(entry);
+	}
+	trust_release(&entry->trust);
+	reclaimer_defer_free(cache->reclaimer, entry);
+}
+
+void
+cache_remove(struct cache *cache, struct cache_entry *entry)
+{
+	const struct xeid *prefix = entry_prefix(entry);
+
+	cache_save_removal(cache, entry);
+	if (entry->kind == ENTRY_ZONE) {
+		trie_remove(cache->zones, prefix);
+		if (trie_get(replicas_first(&cache->answers), prefix) == entry)
+			replicas_remove(&cache->answers, prefix);
+	} else {
+		/* A learned answer may have been standing in the place of a start. */
+		struct cache_entry *zone = trie_get(cache->zones, prefix);
+
+		if (is_start(zone))
+			replicas_insert(&cache->answers, prefix, zone);
+		else
+			replicas_remove(&cache->answers, prefix);
+	}
+	cache_retire(cache, entry);
+}
+
+void
+cache_forget(struct cache *cache, struct cache_entry *entry)
+{
+	if (entry != NULL && !entry->pinned)
+		cache_remove(cache, entry);
+}
+
+size_t
+cache_trim(struct cache *cache)
+{
+	size_t before = cache->learned;
+
+	while (cache->learned + cache->bulk > cache->config->cache_size)
+		cache_remove(cache, TAILQ_FIRST(&cache->by_use));
+	return before - cache->learned;
+}
+
+void
+cache_insert(struct cache *cache, const struct lesson *lesson, usec_t now)
+{
+	const struct xeid *prefix = &lesson->record->eid.prefix;
+	bool zone = lesson->kind == ENTRY_ZONE;
+	struct cache_entry *old =
+		trie_get(zone ? cache->zones : replicas_first(&cache->answers), prefix);
+	struct cache_entry *entry;
+
+	if (!zone && is_start(old))
+		old = NULL;
+	if (lesson->expires <= now || (old != NULL && old->pinned))
+		return;
+
+	entry = entry_create(lesson);
+	entry->serial = ++cache->serial;
+	entry->refresh_at -= (lesson->expires - now) / REFRESH_FRACTION;
+	if (zone) {
+		/* A key is good for its TTL and no longer, so nothing validated is served stale. */
+		if (entry->trust.warrant == NULL)
+			entry->discard_at += cache->config->serve_stale_s * SECOND;
+		trie_insert(cache->zones, prefix, entry);
+	} else {
+		replicas_insert(&cache->answers, prefix, entry);
+	}
+	if (old != NULL)
+		cache_retire(cache, old);
+	TAILQ_INSERT_TAIL(&cache->by_use, entry, by_use);
+	timers_set(&cache->timers, &entry->timer, entry->discard_at);
+
+	cache->learned++;
+	cache->bulk += bulk_of(entry);
+	cache_save_entry(cache, entry);
+}
+
+void
+cache_learn(struct cache *cache, const struct lesson *lesson, const struct context *context)
+{
+	cache_insert(cache, lesson, context->now);
+	counters_add(context->counters, COUNT_CACHE_EVICTIONS, cache_trim(cache));
+}
+
+void
+cache_touch(struct cache *cache, struct cache_entry *entry)
+{
+	if (!entry->pinned) {
+		TAILQ_REMOVE(&cache->by_use, entry, by_use);
+		TAILQ_INSERT_TAIL(&cache->by_use, entry, by_use);
+	}
+}
+
+struct cache_entry *
+cache_outer(const struct trie *table, const struct cache_entry *entry)
+{
+	const struct xeid *prefix = entry_prefix(entry);
+
+	return prefix->bits > 0 ? trie_cover(table, prefix, prefix->bits - 1) : NULL;
+}
+
+struct cache_entry *
+cache_find_zone(const struct cache *cache, const struct xeid *eid, bool fresh, usec_t now)
+{
+	struct cache_entry *zone = trie_lookup(cache->zones, eid).value;
+
+	while (zone != NULL && !zone->pinned && now >= (fresh ? zone->refresh_at : zone->expires))
+		zone = cache_outer(cache->zones, zone);
+	return zone;
+}
+
+struct cache_entry *
+cache_find_parent(const struct cache *cache, const struct xeid *prefix, usec_t now)
+{
+	struct cache_entry *zone = trie_cover(cache->zones, prefix, prefix->bits);
+
+	while (zone != NULL && !zone->pinned &&
+	       (now >= zone->expires || entry_prefix(zone)->bits == prefix->bits))
+		zone = cache_outer(cache->zones, zone);
+	return zone;
+}
+
+struct cache_entry *
+cache_find_root(const struct cache *cache, const struct xeid *prefix)
+{
+	struct cache_entry *zone = trie_cover(cache->zones, prefix, prefix->bits);
+
+	while (zone != NULL && !zone->pinned)
+		zone = cache_outer(cache->zones, zone);
+	return zone;
+}
+
+void
+cache_expire_zone(struct cache *cache, struct cache_entry *zone, usec_t now)
+{
+	zone->expires = zone->refresh_at = RTE_MIN(zone->expires, now);
+	zone->discard_at = RTE_MIN(zone->discard_at, now + cache->config->serve_stale_s * SECOND);
+	timers_set(&cache->timers, &zone->timer, zone->discard_at);
+	cache_save_removal(cache, zone);
+}
+
+struct cache_entry *
+cache_find_stale(const struct cache *cache, const struct xeid *eid, unsigned int parent_bits,
+		 usec_t now)
+{
+	struct cache_entry *zone = trie_lookup(cache->zones, eid).value;
+
+	for (; zone != NULL && !zone->pinned; zone = cache_outer(cache->zones, zone))
+		if (zone->parent_bits == parent_bits && (zone->stale || now >= zone->expires) &&
+		    now < zone->discard_at)
+			return zone;
+	return NULL;
+}
+
+void
+cache_revive_zone(struct cache_entry *zone, usec_t now)
+{
+	if (now >= zone->expires) {
+		zone->expires = RTE_MIN(now + STALE_LEASE, zone->discard_at);
+		zone->stale = true;
+		zone->refreshing = false;
+	}
+}
+
+usec_t
+cache_run_timers(struct cache *cache, usec_t now)
+{
+	struct timer *timer;
+
+	for (int i = 0; i < EXPIRY_BATCH && (timer = timers_take_due(&cache->timers, now)); i++)
+		cache_remove(cache, container_of(timer, struct cache_entry, timer));
+	return cache_resume(cache) ? now : timers_next(&cache->timers);
+}
+
+/* Frees the values of a table, but not the starts that are also among the zones. */
+static void
+free_entries(const struct trie *table, bool starts)
+{
+	struct cache_entry *entry = trie_next(table, NULL), *next;
+
+	for (; entry != NULL; entry = next) {
+		next = trie_next(table, entry_prefix(entry));
+		if (starts || !is_start(entry)) {
+			trust_release(&entry->trust);
+			free(entry);
+		}
+	}
+}
+
+void
+cache_release(struct cache *cache)
+{
+	free_entries(replicas_first(&cache->answers), false);
+	free_entries(cache->zones, true);
+	timers_release(&cache->timers);
+	replicas_release(&cache->answers);
+	trie_free(cache->zones);
+}

@@ -1,0 +1,108 @@
+/* The configured entries of the cache: roots, starts and static mappings. */
+#include "resolver/cache/cache.h"
+
+static struct cache_entry *
+pinned_entry(const struct cache *cache, const struct xeid *prefix)
+{
+	struct cache_entry *entry = trie_get(cache->zones, prefix);
+
+	if (entry == NULL || !entry->pinned)
+		entry = trie_get(replicas_first(&cache->answers), prefix);
+	return entry != NULL && entry->pinned ? entry : NULL;
+}
+
+static bool
+same_zone(const struct cache_entry *entry, const struct lesson *lesson)
+{
+	struct rloc_set rlocs;
+
+	if (entry == NULL || entry->kind != ENTRY_ZONE || lesson->kind != ENTRY_ZONE)
+		return false;
+	rloc_set_fill(&rlocs, entry->rlocs, entry->rloc_count);
+	return entry->record.action == lesson->record->action &&
+	       rloc_set_equal(&rlocs, lesson->rlocs);
+}
+
+/* Takes the place of any pinned entry, with no moment at which workers would find neither. */
+static void
+pin(struct cache *cache, const struct lesson *lesson)
+{
+	const struct xeid *prefix = &lesson->record->eid.prefix;
+	struct cache_entry *old = pinned_entry(cache, prefix), *entry;
+
+	if (same_zone(old, lesson))
+		return;
+	/* New roots are taken to serve the same tree. Anything else overrides what was learned. */
+	if (prefix->bits > 0)
+		cache_forget_within(cache, prefix);
+	else
+		cache_forget(cache, trie_get(cache->zones, prefix));
+
+	entry = entry_create(lesson);
+	entry->pinned = true;
+	if (entry->kind == ENTRY_ZONE)
+		trie_insert(cache->zones, prefix, entry);
+	else
+		trie_remove(cache->zones, prefix);
+	if (prefix->bits > 0)
+		replicas_insert(&cache->answers, prefix, entry);
+	if (old != NULL)
+		cache_retire(cache, old);
+}
+
+static void
+pin_zone(struct cache *cache, const struct xeid *prefix, enum referral_action action,
+	 const struct rloc_set *rlocs)
+{
+	struct record record = { .eid.prefix = *prefix, .action = action };
+
+	pin(cache, &(struct lesson){ ENTRY_ZONE, &record, rlocs, NEVER, 0, NULL });
+}
+
+/* Removes the pinned entries of the present configuration that `next` does not have. */
+static void
+unpin_missing(struct cache *cache, const struct resolver_config *next)
+{
+	const struct rules *old = &cache->config->rules;
+
+	for (size_t i = 0; i < old->count; i++) {
+		const struct xeid *prefix = &old->items[i].prefix;
+		size_t at = rules_seek(&next->rules, prefix);
+
+		if (at == next->rules.count || !xeid_equal(&next->rules.items[at].prefix, prefix)) {
+			cache_forget_within(cache, prefix);
+			cache_remove(cache, pinned_entry(cache, prefix));
+		}
+	}
+	if (cache->config->roots.count > 0 && next->roots.count == 0) {
+		cache_forget_within(cache, &XEID_EVERYTHING);
+		cache_remove(cache, pinned_entry(cache, &XEID_EVERYTHING));
+	}
+}
+
+void
+cache_configure(struct cache *cache, const struct resolver_config *config)
+{
+	if (cache->config != NULL) {
+		unpin_missing(cache, config);
+		if (cache->config->cache_mappings != config->cache_mappings)
+			cache_forget_answers_within(cache, &XEID_EVERYTHING);
+	}
+	cache->config = config;
+
+	if (config->roots.count > 0)
+		pin_zone(cache, &XEID_EVERYTHING, NODE_REFERRAL, &config->roots);
+	for (size_t i = 0; i < config->rules.count; i++) {
+		const struct rule *rule = &config->rules.items[i];
+		struct rloc_set rlocs;
+
+		if (rule->kind == RULE_MAPPING) {
+			pin(cache,
+			    &(struct lesson){ ENTRY_MAPPING, rule->mapping, NULL, NEVER, 0, NULL });
+		} else {
+			rloc_set_fill(&rlocs, rule->rlocs, rule->rloc_count);
+			pin_zone(cache, &rule->prefix, rule_action(rule), &rlocs);
+		}
+	}
+	cache_trim(cache);
+}

@@ -1,0 +1,276 @@
+#include "resolver/journal.h"
+
+#include <rte_common.h>
+
+#define MAX_CHAIN UINT8_MAX /* more than can be, since each referral is narrower than the last */
+#define MAX_LIFETIME (TTL_REFERRAL * MINUTE)
+
+/* From the signer's key up to the trust anchor's. */
+static unsigned int
+list_chain(const struct trust *trust, struct warrant **chain)
+{
+	unsigned int length = 0;
+
+	for (struct warrant *each = trust->warrant; each != NULL && length < MAX_CHAIN;
+	     each = each->parent)
+		chain[length++] = each;
+	return length;
+}
+
+static void
+write_trust(struct writer *writer, const struct trust *trust)
+{
+	struct warrant *chain[MAX_CHAIN];
+	unsigned int length = list_chain(trust, chain);
+
+	write_u8(writer, length);
+	while (length > 0)
+		write_bytes(writer, &chain[--length]->key, sizeof(struct fingerprint));
+	write_u8(writer, trust->validated);
+	write_u8(writer, trust_key_count(trust));
+	for (unsigned int i = 0; i < trust_key_count(trust); i++) {
+		const struct node_key *key = &trust->keyring->keys[i];
+
+		address_write(writer, &key->rloc);
+		write_u8(writer, key->algorithm);
+		write_u16(writer, key->key.size);
+		write_bytes(writer, key->key.der, key->key.size);
+	}
+}
+
+void
+cache_save_entry(const struct cache *cache, const struct cache_entry *entry)
+{
+	struct writer *writer;
+
+	if (cache->journal == NULL)
+		return;
+	writer = journal_begin(cache->journal, JOURNAL_CACHE_ENTRY);
+	write_u8(writer, entry->kind);
+	journal_write_record(writer, &entry->record);
+	/* A stale zone's lease is no life that the tree has given it. */
+	write_u64(writer, entry->stale ? 0 : entry->expires);
+	write_u8(writer, entry->parent_bits);
+	write_u8(writer, entry->rloc_count);
+	for (unsigned int i = 0; i < entry->rloc_count; i++)
+		address_write(writer, &entry->rlocs[i]);
+	write_trust(writer, &entry->trust);
+	journal_end(cache->journal);
+}
+
+void
+cache_save_removal(const struct cache *cache, const struct cache_entry *entry)
+{
+	struct writer *writer;
+
+	if (cache->journal == NULL || entry->pinned)
+		return;
+	writer = journal_begin(cache->journal, JOURNAL_CACHE_REMOVAL);
+	write_u8(writer, entry->kind);
+	journal_write_prefix(writer, entry_prefix(entry));
+	journal_end(cache->journal);
+}
+
+void
+resolver_save_terms(const struct resolver *resolver)
+{
+	struct journal *journal = resolver->cache.journal;
+	const struct fingerprint *terms = &resolver->config->resolver.terms;
+
+	if (journal == NULL)
+		return;
+	write_bytes(journal_begin(journal, JOURNAL_CACHE_TERMS), terms, sizeof(*terms));
+	journal_end(journal);
+}
+
+bool
+resolver_copy_revocation(const struct resolver *resolver, uint64_t *copied)
+{
+	const struct revocations *revocations = &resolver->validator.revocations;
+	struct journal *journal = resolver->cache.journal;
+
+	if (*copied == revocations->count)
+		return false;
+	if (revocations->count - *copied > MAX_REVOCATIONS)
+		*copied = revocations->count - MAX_REVOCATIONS;
+	write_bytes(journal_begin(journal, JOURNAL_REVOCATION),
+		    &revocations->keys[(*copied)++ % MAX_REVOCATIONS], sizeof(struct fingerprint));
+	journal_end(journal);
+	return true;
+}
+
+bool
+cache_copy_entry(const struct cache *cache, const struct trie *table, struct table_cursor *cursor)
+{
+	const struct cache_entry *entry = trie_next(table, table_cursor_last(cursor));
+
+	if (entry == NULL)
+		return false;
+	*cursor = (struct table_cursor){ true, *entry_prefix(entry) };
+	if (!entry->pinned)
+		cache_save_entry(cache, entry);
+	return true;
+}
+
+void
+resolver_restoration_end(struct resolver_restoration *restoration)
+{
+	if (restoration->resolver != NULL)
+		cache_trim(&restoration->resolver->cache);
+	trust_release(&restoration->last);
+}
+
+bool
+resolver_terms_hold(const struct resolver_restoration *restoration)
+{
+	return restoration->has_terms &&
+	       fingerprint_equal(&restoration->terms,
+				 &restoration->resolver->config->resolver.terms);
+}
+
+bool
+resolver_restore_terms(struct resolver_restoration *restoration, struct reader *body)
+{
+	read_bytes(body, &restoration->terms, sizeof(restoration->terms));
+	restoration->has_terms = journal_body_is_sound(body);
+	return restoration->has_terms;
+}
+
+bool
+resolver_restore_revocation(struct resolver_restoration *restoration, struct reader *body)
+{
+	struct revocations *revocations = &restoration->resolver->validator.revocations;
+	struct fingerprint key;
+
+	read_bytes(body, &key, sizeof(key));
+	if (!journal_body_is_sound(body))
+		return false;
+	if (!revocations_have(revocations, &key))
+		revocations_add(revocations, &key);
+	return true;
+}
+
+/* Shares what it can with the chain before, as the entries did when they were learned. */
+static struct trust
+read_chain(struct resolver_restoration *restoration, struct reader *reader)
+{
+	struct warrant *before[MAX_CHAIN];
+	unsigned int shared = list_chain(&restoration->last, before), length = read_u8(reader);
+	struct trust trust = { 0 };
+
+	for (; length > 0 && reader->error == ACCEPTED; length--) {
+		struct fingerprint key;
+		struct trust longer;
+
+		read_bytes(reader, &key, sizeof(key));
+		if (shared > 0 && fingerprint_equal(&key, &before[--shared]->key)) {
+			longer = trust_share(&(struct trust){ .warrant = before[shared] });
+		} else {
+			longer = trust_extend(&trust, &key, restoration->resolver->validator.epoch);
+			shared = 0;
+		}
+		trust_release(&trust);
+		trust = longer;
+	}
+	return trust;
+}
+
+static void
+read_keyring(struct reader *reader, struct trust *trust)
+{
+	unsigned int count = read_u8(reader);
+
+	if (count > MAX_REFERRAL_KEYS)
+		reader_fail(reader, DROP_MALFORMED);
+	if (count == 0 || reader->error != ACCEPTED)
+		return;
+	trust->keyring = keyring_create(count);
+	for (; trust->keyring->count < count; trust->keyring->count++) {
+		struct node_key *key = &trust->keyring->keys[trust->keyring->count];
+		struct reader der;
+
+		key->rloc = journal_read_ip(reader);
+		key->algorithm = read_u8(reader);
+		der = read_part(reader, read_u16(reader));
+		if (!public_key_from(&key->key, &(struct key_bytes){ der.at, reader_left(&der) }))
+			reader_fail(reader, DROP_MALFORMED);
+	}
+}
+
+/* Into `restoration->last`. */
+static void
+read_trust(struct resolver_restoration *restoration, struct reader *reader)
+{
+	struct trust trust = read_chain(restoration, reader);
+
+	trust.validated = read_u8(reader);
+	read_keyring(reader, &trust);
+	trust_release(&restoration->last);
+	restoration->last = trust;
+}
+
+/* Whether a walk could have learned it. */
+static bool
+is_possible(const struct config *config, const struct lesson *lesson)
+{
+	const struct record *record = lesson->record;
+	const struct rloc_set *rlocs = lesson->rlocs;
+	bool has_rlocs = lesson->kind == ENTRY_ZONE || lesson->kind == ENTRY_FORWARD;
+
+	for (uint32_t i = 0; i < rlocs->count; i++)
+		if (rloc_set_source(&config->listen, &rlocs->rlocs[i], NULL) == NULL)
+			return false;
+	return lesson->kind <= ENTRY_MAPPING && has_rlocs == (rlocs->count > 0) &&
+	       lesson->parent_bits <= record->eid.prefix.bits &&
+	       (lesson->kind == ENTRY_ZONE ? record->action <= MS_REFERRAL
+					   : !xeid_is_range(&record->eid.prefix));
+}
+
+static void
+forget(struct cache *cache, unsigned int kind, const struct xeid *prefix)
+{
+	cache_forget(cache,
+		     trie_get(kind == ENTRY_ZONE ? cache->zones : replicas_first(&cache->answers),
+			      prefix));
+}
+
+bool
+resolver_restore_entry(struct resolver_restoration *restoration, struct reader *body)
+{
+	struct resolver *resolver = restoration->resolver;
+	struct rloc_set rlocs = { 0 };
+	struct record record;
+	struct lesson lesson = { read_u8(body), &record, &rlocs, .trust = &restoration->last };
+	usec_t left;
+
+	journal_read_record(body, &record);
+	left = saved_time_left(restoration->clock, read_u64(body));
+	lesson.expires = restoration->context->now + RTE_MIN(left, MAX_LIFETIME);
+	lesson.parent_bits = read_u8(body);
+	for (unsigned int count = read_u8(body); count > 0; count--) {
+		struct ip_addr rloc = journal_read_ip(body);
+
+		rloc_set_add(&rlocs, &rloc);
+	}
+	read_trust(restoration, body);
+	if (!journal_body_is_sound(body))
+		return false;
+
+	forget(&resolver->cache, lesson.kind, &record.eid.prefix);
+	if (is_possible(resolver->config, &lesson) &&
+	    !validator_distrusts(&resolver->validator, lesson.trust))
+		cache_insert(&resolver->cache, &lesson, restoration->context->now);
+	return true;
+}
+
+bool
+resolver_restore_removal(struct resolver_restoration *restoration, struct reader *body)
+{
+	unsigned int kind = read_u8(body);
+	struct xeid prefix = journal_read_prefix(body);
+
+	if (!journal_body_is_sound(body))
+		return false;
+	forget(&restoration->resolver->cache, kind, &prefix);
+	return true;
+}

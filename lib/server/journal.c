@@ -1,0 +1,271 @@
+#include "server/journal.h"
+
+#include <rte_common.h>
+
+#include "server/internal.h"
+
+enum {
+	FLAG_IDENTITY = 1 << 0,
+	FLAG_PROXY = 1 << 1,
+	FLAG_MERGE = 1 << 2,
+	FLAG_WANTS_NOTIFY = 1 << 3,
+	FLAG_LISP_SEC = 1 << 4,
+	FLAG_OMITS_TRAILER = 1 << 5,
+	FLAG_IN_SESSION = 1 << 6, /* it has its session's serial number in place of a deadline */
+};
+
+static bool
+is_connected(const struct session *session)
+{
+	return session != NULL && !session->closed;
+}
+
+static void
+write_registrant(struct writer *writer, const struct server *server,
+		 const struct registrant *registrant)
+{
+	const struct session *session = registrant->session;
+
+	journal_write_record(writer, &registrant->mapping);
+	write_u8(writer, registrant->has_identity * FLAG_IDENTITY | registrant->proxy * FLAG_PROXY |
+				 registrant->merge * FLAG_MERGE |
+				 registrant->wants_notify * FLAG_WANTS_NOTIFY |
+				 registrant->lisp_sec * FLAG_LISP_SEC |
+				 registrant->authentication.omits_trailer * FLAG_OMITS_TRAILER |
+				 is_connected(session) * FLAG_IN_SESSION);
+	address_write(writer, &registrant->source);
+	if (registrant->has_identity)
+		write_bytes(writer, &registrant->identity, sizeof(registrant->identity));
+	write_u8(writer, registrant->authentication.key_id);
+	write_u8(writer, registrant->authentication.algorithm);
+	write_u16(writer, registrant->authentication.size);
+	write_u32(writer, registrant->key_tag);
+	write_u64(writer, registrant->registered_at);
+	write_u64(writer, registrant->refreshed_at);
+	if (is_connected(session))
+		write_u64(writer, session->serial);
+	else if (session != NULL)
+		write_u64(writer, timers_deadline(&server->session_timers, &session->timer));
+	else
+		write_u64(writer, timers_deadline(&server->expiries, &registrant->expiry));
+}
+
+void
+server_save_registrants(const struct server *server, const struct xeid *prefix,
+			const struct registrant *registrants)
+{
+	struct writer *writer;
+
+	if (server->journal == NULL)
+		return;
+	writer = journal_begin(server->journal, JOURNAL_REGISTRATION);
+	journal_write_prefix(writer, prefix);
+	for (; registrants != NULL; registrants = registrants->next)
+		write_registrant(writer, server, registrants);
+	journal_end(server->journal);
+}
+
+void
+server_save_session_closed(const struct server *server, const struct session *session)
+{
+	struct writer *writer;
+
+	if (server->journal == NULL || session->registrant_count == 0)
+		return;
+	writer = journal_begin(server->journal, JOURNAL_SESSION_CLOSED);
+	write_u64(writer, session->serial);
+	write_u64(writer, timers_deadline(&server->session_timers, &session->timer));
+	journal_end(server->journal);
+}
+
+void
+server_save_nonce(const struct server *server, const struct nonce_key *key,
+		  const struct last_nonce *last)
+{
+	struct writer *writer;
+
+	if (server->journal == NULL)
+		return;
+	writer = journal_begin(server->journal, JOURNAL_NONCE);
+	write_bytes(writer, key->xtr_id, sizeof(key->xtr_id));
+	write_u32(writer, key->key_tag);
+	write_u64(writer, last->nonce);
+	write_bytes(writer, last->mac, sizeof(last->mac));
+	journal_end(server->journal);
+}
+
+bool
+server_copy_nonce(struct server *server, struct table_cursor *cursor)
+{
+	const void *key;
+	const struct last_nonce *last = recent_walk(&server->last_nonces, !cursor->begun, &key);
+
+	cursor->begun = true;
+	if (last != NULL)
+		server_save_nonce(server, key, last);
+	return last != NULL;
+}
+
+bool
+server_copy_registration(const struct server *server, struct table_cursor *cursor)
+{
+	const struct registration *registration =
+		trie_next(replicas_first(&server->registrations), table_cursor_last(cursor));
+
+	if (registration == NULL)
+		return false;
+	*cursor = (struct table_cursor){ true, registration->mapping.eid.prefix };
+	server_save_registrants(server, &cursor->last, registration->registrants);
+	return true;
+}
+
+void
+server_restoration_init(struct server_restoration *restoration, struct server *server,
+			const struct saved_clock *clock, const struct context *context)
+{
+	*restoration =
+		(struct server_restoration){ .server = server,
+					     .clock = clock,
+					     .context = context,
+					     .closed_sessions = trie_create(NUMA_ANY, NULL) };
+	arena_init(&restoration->arena, NUMA_ANY);
+}
+
+void
+server_restoration_release(struct server_restoration *restoration)
+{
+	trie_free(restoration->closed_sessions);
+	arena_release(&restoration->arena);
+}
+
+void
+server_restoration_undo(const struct server_restoration *restoration)
+{
+	const struct trie *trie = replicas_first(&restoration->server->registrations);
+	const struct registration *registration;
+
+	while ((registration = trie_next(trie, NULL)) != NULL)
+		registry_remove(restoration->server, registration->registrants,
+				restoration->context);
+}
+
+bool
+server_restore_nonce(struct server_restoration *restoration, struct reader *body)
+{
+	struct last_nonce last;
+	struct nonce_key key;
+
+	read_bytes(body, key.xtr_id, sizeof(key.xtr_id));
+	key.key_tag = read_u32(body);
+	last.nonce = read_u64(body);
+	read_bytes(body, last.mac, sizeof(last.mac));
+	if (!journal_body_is_sound(body))
+		return false;
+	*(struct last_nonce *)recent_use(&restoration->server->last_nonces, &key) = last;
+	return true;
+}
+
+/* The trie is the one map that needs no size beforehand, so a number poses as an address. */
+static struct xeid
+session_key(uint64_t serial)
+{
+	return (struct xeid){ .high = serial,
+			      .family = AFI_IPV6,
+			      .bits = xeid_host_bits(AFI_IPV6) };
+}
+
+bool
+server_restore_session_closed(struct server_restoration *restoration, struct reader *body)
+{
+	struct xeid key = session_key(read_u64(body));
+	usec_t deadline = read_u64(body);
+
+	if (!journal_body_is_sound(body))
+		return false;
+	trie_insert(restoration->closed_sessions, &key,
+		    arena_copy(&restoration->arena, &deadline, sizeof(deadline)));
+	return true;
+}
+
+/* A session that was still open ended with the daemon. */
+static usec_t
+session_deadline(const struct server_restoration *restoration, uint64_t serial)
+{
+	struct xeid key = session_key(serial);
+	const usec_t *closed = trie_get(restoration->closed_sessions, &key);
+
+	return closed != NULL
+		       ? *closed
+		       : restoration->clock->saved_at + registry_timeout(restoration->server);
+}
+
+/* Returns its lifetime from now. The locators stay in the reader's bytes. */
+static usec_t
+read_registrant(const struct server_restoration *restoration, struct reader *reader,
+		struct registrant *registrant)
+{
+	const struct saved_clock *clock = restoration->clock;
+	struct authentication *authentication = &registrant->authentication;
+	usec_t now = restoration->context->now, deadline;
+	uint8_t flags;
+
+	journal_read_record(reader, &registrant->mapping);
+	flags = read_u8(reader);
+	registrant->has_identity = flags & FLAG_IDENTITY;
+	registrant->proxy = flags & FLAG_PROXY;
+	registrant->merge = flags & FLAG_MERGE;
+	registrant->wants_notify = flags & FLAG_WANTS_NOTIFY;
+	registrant->lisp_sec = flags & FLAG_LISP_SEC;
+	registrant->source = journal_read_ip(reader);
+	if (registrant->has_identity)
+		read_bytes(reader, &registrant->identity, sizeof(registrant->identity));
+	authentication->omits_trailer = flags & FLAG_OMITS_TRAILER;
+	authentication->key_id = read_u8(reader);
+	authentication->algorithm = read_u8(reader);
+	authentication->size = read_u16(reader);
+	registrant->key_tag = read_u32(reader);
+	registrant->registered_at = saved_time_past(clock, read_u64(reader), now);
+	registrant->refreshed_at = saved_time_past(clock, read_u64(reader), now);
+	deadline = read_u64(reader);
+	if (flags & FLAG_IN_SESSION)
+		deadline = session_deadline(restoration, deadline);
+	return RTE_MIN(saved_time_left(clock, deadline), MAX_TTL_LIFETIME);
+}
+
+/* Whether the register that made it would be accepted today. */
+static bool
+is_allowed(const struct rule *rule, const struct registrant *registrant)
+{
+	return rule != NULL && registrant->mapping.ttl != 0 &&
+	       policy_check(rule, &registrant->mapping) == ACCEPTED &&
+	       auth_supported(&registrant->authentication) &&
+	       policy_key(rule->site, registrant->key_tag, &registrant->authentication) != NULL;
+}
+
+bool
+server_restore_registration(struct server_restoration *restoration, struct reader *body)
+{
+	struct server *server = restoration->server;
+	struct xeid prefix = journal_read_prefix(body);
+	struct registrant *list = NULL, **end = &list;
+	const struct rule *rule = NULL;
+	enum counter unused;
+
+	if (body->error == ACCEPTED && server->config->server.enabled)
+		rule = policy_find_site(server->config, &prefix, &unused);
+	for (unsigned int count = 0; count < MAX_REGISTRANTS && reader_left(body) > 0; count++) {
+		struct registrant saved = { 0 };
+		usec_t lifetime = read_registrant(restoration, body, &saved);
+
+		if (!xeid_equal(&saved.mapping.eid.prefix, &prefix))
+			reader_fail(body, DROP_MALFORMED);
+		if (body->error != ACCEPTED || lifetime == 0 || !is_allowed(rule, &saved))
+			continue;
+		*end = registrant_create(&saved);
+		registry_set_lifetime(server, *end, lifetime, restoration->context->now);
+		end = &(*end)->next;
+	}
+	if (rule != NULL)
+		registry_replace(server, &prefix, list, rule->site, restoration->context);
+	return journal_body_is_sound(body);
+}

@@ -1,0 +1,58 @@
+/* A real dataplane in this process, on net_ring ports, which receive what is sent on them. */
+#include <net/if_arp.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "bench.h"
+#include "port/eal.h"
+
+#define CLIENT "198.51.100.1"
+
+/* As if the gateway had answered an ARP request. */
+static void
+add_gateway(struct dataplane *dataplane, const struct port_config *port)
+{
+	struct arpreq entry = { .arp_ha = { ARPHRD_ETHER, { 2, 0, 0, 0, 0, 9 } },
+				.arp_flags = ATF_COM | ATF_PERM };
+	int fd = socket(AF_INET, SOCK_DGRAM, 0);
+	union socket_address address;
+
+	endpoint_to_socket(&(struct endpoint){ port->gateways.rlocs[0], 0 }, &address);
+	entry.arp_pa = address.any;
+	if (ioctl(fd, SIOCSARP, &entry) < 0)
+		bench_die("cannot add the gateway as a neighbour");
+	close(fd);
+	nexthops_refresh(&dataplane->nexthops, clock_now());
+}
+
+struct dataplane *
+stand_open(const struct config *config)
+{
+	struct eal_options extra = { 2, (char *[]){ "-m1024", "--no-telemetry" } };
+	struct error error;
+	struct dataplane *dataplane = dataplane_create(config, &error);
+
+	if (dataplane == NULL || eal_start("bench", config, dataplane, &extra, &error) < 0 ||
+	    dataplane_open(dataplane, config, &error) < 0)
+		bench_die("%s", error.text);
+	add_gateway(dataplane, &config->dataplane.ports[0]);
+	return dataplane;
+}
+
+void
+stand_workload(const struct dataplane *dataplane, struct workload *workload,
+	       enum workload_kind kind, const struct config *source, size_t count)
+{
+	struct error error;
+
+	*workload = (struct workload){
+		.kind = kind,
+		.count = count,
+		.ends = { .own_mac = { { 2, 0, 0, 0, 0, 2 } },
+			  .server_mac = dataplane->ports[0].mac,
+			  .server = source->listen.rlocs[0],
+			  .many_ports = true },
+	};
+	if (!ip_parse(CLIENT, &workload->ends.own) || workload_build(workload, source, &error) < 0)
+		bench_die("%s", error.text);
+}

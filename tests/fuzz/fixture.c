@@ -1,0 +1,200 @@
+#include "fixture.h"
+
+#include <limits.h>
+
+#include "support/fake_host.h"
+
+/* seeds.py follows these. */
+#define NODE_SETTINGS                                                                       \
+	"listen = [ \"" WORLD_SERVER "\", \"2001:db8::1\" ];"                               \
+	"authoritative = [ \"10.0.0.0/12\", \"2001:db8::/44\", \"[7]\" ];"                  \
+	"delegations = ( { prefix = \"10.1.0.0/16\"; nodes = [ \"192.0.2.11\" ]; },"        \
+	"  { prefix = \"2001:db8:1::/48\"; map_servers = [ \"2001:db8:ffff::101\" ]; },"    \
+	"  { prefix = \"[7]10.1.0.0/16\"; nodes = [ \"192.0.2.11\", \"192.0.2.12\" ]; } );" \
+	"hints = ( { prefix = \"[8-15]\"; nodes = [ \"192.0.2.12\" ]; } );"
+#define ROLES(site, server, resolver)                                                        \
+	NODE_SETTINGS                                                                        \
+	"sites = ( { name = \"a\"; key = \"secret\"; more_specifics = true; " site           \
+	"    prefixes = [ \"10.4.0.0/14\", \"2001:db8:4::/46\", \"[7]10.4.0.0/14\" ]; },"    \
+	"  { name = \"b, \\\"c\\\"\"; key = \"other\"; prefixes = [ \"10.7.0.0/16\" ]; } );" \
+	"map_server = { " server " };"                                                       \
+	"lisp_sec = { itrs = ( { key = \"itr\"; } ); resolvers = ( \"192.0.2.0/24\" );"      \
+	"  map_servers = ( { key = \"server\"; peers = \"192.0.2.101\"; } ); };"             \
+	"resolver = { roots = [ \"192.0.2.200\", \"192.0.2.201\" ]; max_pending = 16;"       \
+	"  max_pending_per_client = 8; " resolver                                            \
+	"  mappings = ( { prefix = \"10.99.0.0/16\"; locators = [ \"203.0.113.9\" ]; } ); };"
+
+static const char *const settings[VARIANT_COUNT] = {
+	[VARIANT_PLAIN] = ROLES("", "peers_complete = true;", ""),
+	[VARIANT_SECURE] = ROLES("unsigned_trailer = true;", "peers = [ \"192.0.2.102\" ];",
+				 "trust_anchors = [ \"key.pub\" ];") //
+	"signing = { keys = ( { file = \"key.pem\"; } ); cache_size = 256;"
+	"  children = ( { rloc = \"192.0.2.11\"; public_keys = [ \"key.pub\" ]; } ); };",
+	[VARIANT_STRICT] = ROLES("replay_protection = true; max_registrations = 4;"
+				 "locators = [ \"203.0.113.0/24\" ];",
+				 "max_sessions = 1;",
+				 "cache_mappings = true; cache_size = 8; serve_stale_s = 600;") //
+	"rate_limit = { responses_per_second = 16; exempt = [ \"192.0.2.0/28\" ]; };",
+	[VARIANT_NODE] = NODE_SETTINGS,
+};
+
+static const char etr_settings[] =
+	"listen = [ \"" ETR "\" ]; xtr_id = \"000102030405060708090a0b0c0d0e0f\";"
+	"map_servers = ( " SERVER_WITH(
+		"key = \"secret\"; lisp_sec = true;") " );"
+						      "database = ( " ENTRY(
+							      "10.4.0.0/16",
+							      10) ", " ENTRY("10.4.4.0/24",
+									     10) ", " ENTRY("[7]"
+											    "2001:"
+											    "db8:4:"
+											    ":/48",
+											    10) " )"
+												";";
+
+struct world world;
+
+static void
+await(const struct datagram *datagram, uint64_t nonce)
+{
+	memmove(world.awaited + 1, world.awaited, sizeof(world.awaited) - sizeof(*world.awaited));
+	world.awaited[0] = (struct awaited){ datagram->to.ip, nonce };
+}
+
+static void
+inspect(__rte_unused struct outbox *outbox, const struct datagram *datagram)
+{
+	enum message_type type = message_type(datagram);
+	struct reader reader = reader_on(datagram->data, datagram->size);
+	struct request request;
+
+	REQUIRE(datagram->size <= MESSAGE_MAX && codec_check_message(datagram));
+	REQUIRE(ip_is_unicast(&datagram->to.ip) && datagram->to.port != 0);
+	REQUIRE(ip_is_v4(&datagram->to.ip) == ip_is_v4(&datagram->from.ip));
+	REQUIRE(rloc_set_has(&world.rig->service->config->listen, &datagram->from.ip) ||
+		(world.etr != NULL &&
+		 rloc_set_has(&world.etr->config->listen, &datagram->from.ip)));
+	if (type == ENCAPSULATED && request_parse(datagram, &request) == ACCEPTED)
+		await(datagram, request.nonce);
+	else if (type == MAP_REGISTER || type == MAP_NOTIFY)
+		await(datagram, header_read(&reader).nonce);
+}
+
+/* Loading costs more than most inputs, so services only borrow their configurations. */
+static struct config *
+config_for(enum variant variant)
+{
+	static struct config *configs[VARIANT_COUNT];
+	struct error error;
+
+	if (configs[variant] == NULL)
+		configs[variant] = config_of(settings[variant], &error);
+	if (configs[variant] == NULL)
+		fuzz_fail(__FILE__, __LINE__, error.text);
+	return configs[variant];
+}
+
+static void
+retire(struct service *service, const struct service *next)
+{
+	if (service != NULL)
+		service->config = NULL;
+	service_free(service, next);
+}
+
+static void
+begin(void)
+{
+	static struct rig *rig;
+
+	if (rig == NULL) {
+		rig = rig_create("");
+		service_free(rig->service, NULL);
+		rig->service = NULL;
+		rig->outbox.send = inspect;
+		fuzz_rewind_randomness();
+	}
+	rig->counters = (struct counters){ 0 };
+	rig->responder.sampler = (struct sampler){ 0 };
+	memset(&rig->responder.limiter, 0, sizeof(rig->responder.limiter));
+	rig->responder.context.now = SECOND;
+	rig->responder.context.unix_time = UNIT_EPOCH;
+	world.rig = rig;
+}
+
+void
+world_configure(unsigned int variant)
+{
+	struct service *service;
+	struct error error;
+
+	if (world.rig == NULL)
+		begin();
+	service = service_build(config_for(variant % VARIANT_COUNT), world.rig->service,
+				&PLACEMENT_SINGLE, &error);
+	REQUIRE(service != NULL);
+	service_activate(service, &world.rig->responder.context);
+	signer_configure(service->signer, service->config, &world.rig->responder.context);
+	retire(world.rig->service, service);
+	world.rig->responder.service = world.rig->service = service;
+}
+
+void
+world_populate(void)
+{
+	static const char *const registered[] = { "10.4.0.0/16", "10.5.0.0/16", "10.5.128.0/17",
+						  "2001:db8:4::/48", "[7]10.4.0.0/16" };
+	struct rig *rig = world.rig;
+
+	if (!rig->service->config->resolver.enabled)
+		return;
+	for (size_t i = 0; i < ARRAY_SIZE(registered); i++)
+		ENROL(rig, registered[i], .proxy = true, .nonce = i + 1);
+	ENROL(rig, "10.6.0.0/16", .nonce = 9);
+	rig_learn(rig, "10.17.0.0/16", ENTRY_NEGATIVE, ETR);
+	rig_learn(rig, "10.18.0.0/16", ENTRY_MAPPING, ETR);
+	rig_learn(rig, "10.19.0.0/16", ENTRY_FORWARD, "192.0.2.101");
+	rig_learn(rig, "2001:db8:19::/48", ENTRY_FORWARD, "2001:db8:ffff::101");
+}
+
+struct etr *
+world_etr(void)
+{
+	static char path[PATH_MAX];
+	struct error error;
+
+	if (world.etr != NULL)
+		return world.etr;
+	if (path[0] == '\0')
+		snprintf(path, sizeof(path), "%s", scratch_file("ddtetr.conf", etr_settings));
+	world.etr = etr_create(1000);
+	etr_configure(world.etr, etr_config_load(path, &error), world.rig->responder.context.now);
+	etr_run(world.etr, &world.rig->responder.context);
+	return world.etr;
+}
+
+void
+world_wait(uint8_t number)
+{
+	rig_advance(world.rig, MILLISECOND << number % 28);
+	signer_work(world.rig->service->signer, &world.rig->responder.context);
+	if (world.etr != NULL)
+		etr_run(world.etr, &world.rig->responder.context);
+}
+
+void
+world_end(void)
+{
+	static struct fake_host host;
+	struct resolver *resolver = world.rig->service->resolver;
+
+	host.service = world.rig->service;
+	for (int i = 0; i < 200 && resolver != NULL && !TAILQ_EMPTY(&resolver->pending.by_age); i++)
+		rig_advance(world.rig, MINUTE);
+	REQUIRE(resolver == NULL || fake_host_leaked_walks(&host) == NULL);
+	retire(world.rig->service, NULL);
+	world.rig->service = NULL;
+	if (world.etr != NULL)
+		etr_free(world.etr);
+	world = (struct world){ 0 };
+}

@@ -1,0 +1,229 @@
+/* SIM_SEED is the first seed, and SIM_RUNS the number of trees: each takes the next seed. */
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+#include "sim.h"
+#include "support/state_fixture.h"
+#include "support/unit.h"
+
+#define DEFAULT_RUNS 12
+#define EID_COUNT 60 /* few, so that they meet in the cache and the pending list */
+#define BURST 10     /* what the resolver's limits admit at once */
+#define FAULTY_ROUNDS 150
+#define RETRANSMISSIONS 3
+
+struct run {
+	struct sim sim;
+	struct xeid eids[EID_COUNT];
+	size_t restored;
+};
+
+struct totals {
+	uint64_t requests, packets, positives, negatives, changes, restored;
+	struct counters counters;
+};
+
+void
+sim_fail(struct sim *sim, const char *format, ...)
+{
+	char text[256];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	if (!sim->failed)
+		CHECK(false, "SIM_SEED=%" PRIu64 " at %" PRIu64 " ms: %s", sim->seed,
+		      sim->net.now / MILLISECOND, text);
+	sim->failed = true;
+}
+
+/* Asks for every EID. Gives each burst the time to wait out hosts that are gone for good. */
+static void
+ask_for_all(struct run *run)
+{
+	for (unsigned int i = 0; i < EID_COUNT; i++) {
+		sim_ask(&run->sim, &run->eids[i], i % SIM_ITRS);
+		if (i % BURST == BURST - 1)
+			sim_run(&run->sim, 30 * SECOND);
+	}
+}
+
+static void
+expect_one_reply_each(struct run *run, const char *phase)
+{
+	struct sim *sim = &run->sim;
+	size_t first = sim->request_count;
+
+	ask_for_all(run);
+	for (size_t i = first; i < sim->request_count; i++)
+		if (sim->requests[i].replies != 1)
+			sim_fail(sim, "%s, %s got %u replies", phase,
+				 xeid_text(&sim->requests[i].eid).text, sim->requests[i].replies);
+}
+
+/* Whatever has happened to the cache, a restart must bring back just what it now holds. */
+static void
+try_a_restart(struct run *run, struct disk *disk)
+{
+	struct sim *sim = &run->sim;
+	struct fake_host *twin = fake_host_create(&sim->net);
+	struct context context = fake_host_context(twin);
+
+	disk_save(disk, sim->resolver->service, context.now);
+	fake_host_configure(twin, sim->resolver_config);
+	CU_ASSERT_EQUAL(disk_restore(disk, twin->service, context.now, &context), RESTORED);
+	run->restored +=
+		disk_compare(sim->resolver->service, context.now, twin->service, context.now);
+	fake_host_free(twin);
+	if (disk->copies < 3)
+		disk_copy_some(disk, sim->resolver->service);
+}
+
+static void
+suffer(struct run *run)
+{
+	struct sim *sim = &run->sim;
+	struct disk *disk = disk_open(sim->resolver->service, sim->net.now);
+
+	sim->faulty = true;
+	for (unsigned int round = 0; round < FAULTY_ROUNDS && !sim->failed; round++) {
+		if (round % 10 == 0) {
+			sim->loss = sim_below(sim, 4) * 10;
+			sim->duplication = sim_below(sim, 3) * 10;
+			sim->delay = sim_below(sim, 3) * 10;
+		}
+		if (sim_below(sim, 50) == 0)
+			sim_configure_resolver(sim);
+		if (sim_below(sim, 2))
+			sim_change(sim);
+		for (unsigned int count = sim_below(sim, 80); count > 0; count--) {
+			struct xeid eid = sim_below(sim, 4) ? run->eids[sim_below(sim, EID_COUNT)]
+							    : sim_random_eid(sim);
+
+			sim_ask(sim, &eid, sim_below(sim, SIM_ITRS));
+			if (sim_below(sim, 8) == 0)
+				sim_run(sim, sim_below(sim, 300) * MILLISECOND);
+		}
+		sim_run(sim, sim_below(sim, sim_below(sim, 2) ? 2000 : 90000) * MILLISECOND);
+		if (round % 25 == 0)
+			try_a_restart(run, disk);
+	}
+	service_save_to(sim->resolver->service, NULL);
+	disk_close(disk);
+	sim_observe(sim);
+	sim->faulty = false;
+	sim_mend(sim);
+	sim_run(sim, MINUTE);
+}
+
+static void
+expect_no_leak(struct sim *sim, const char *leak)
+{
+	if (leak != NULL)
+		sim_fail(sim, "the resolver still holds %s", leak);
+}
+
+static void
+live(struct run *run)
+{
+	struct sim *sim = &run->sim;
+
+	expect_one_reply_each(run, "with a cold cache");
+	expect_one_reply_each(run, "with a warm cache");
+	suffer(run);
+
+	/* A request forwarded without state may be spent on finding that its server has changed. */
+	for (int i = 0; i < RETRANSMISSIONS; i++)
+		ask_for_all(run);
+	expect_one_reply_each(run, "soon after the faults");
+	sim_run(sim, sim_memory(sim));
+	expect_one_reply_each(run, "long after the faults");
+
+	expect_no_leak(sim, fake_host_leaked_walks(sim->resolver));
+	sim_run(sim, sim_memory(sim));
+	expect_no_leak(sim, fake_host_leaked_entries(sim->resolver));
+}
+
+static bool
+simulate(uint64_t seed, struct totals *totals)
+{
+	struct run *run = memory_new(sizeof(*run));
+	struct sim *sim = &run->sim;
+	bool passed;
+
+	sim->seed = sim->random = seed;
+	sim_net_init(sim);
+	sim->delegation_ttl = (uint32_t[]){ 0, 1, 2, 5, 5, 20, 60 }[sim_below(sim, 7)];
+	sim->serve_stale_s = sim_below(sim, 3) == 0 ? 60 : 0;
+	sim->cache_mappings = sim_below(sim, 5) == 0;
+	sim_grow(sim);
+	sim->resolver = fake_host_create(&sim->net);
+	sim_configure_resolver(sim);
+	for (unsigned int i = 0; i < EID_COUNT; i++)
+		run->eids[i] = sim_random_eid(sim);
+	live(run);
+
+	passed = !sim->failed;
+	totals->requests += sim->request_count;
+	totals->packets += sim->packets;
+	totals->positives += sim->positives;
+	totals->negatives += sim->negatives;
+	totals->changes += sim->changes;
+	totals->restored += run->restored;
+	counters_sum(&totals->counters, &sim->resolver->counters);
+	for (unsigned int i = 0; i < sim->host_count; i++)
+		fake_host_free(sim->hosts[i].ddtd);
+	fake_host_free(sim->resolver);
+	fake_net_release(&sim->net);
+	free(sim->requests);
+	free(run);
+	return passed;
+}
+
+static uint32_t
+setting(const char *name, uint32_t fallback)
+{
+	const char *text = getenv(name);
+
+	if (text != NULL && !text_to_number(text, 1, UINT32_MAX, &fallback))
+		unit_die("%s must be a number from 1 up", name);
+	return fallback;
+}
+
+static void
+random_trees_give_right_answers_and_recover(void)
+{
+	static const enum counter exercised[] = {
+		COUNT_ACKS_ABSORBED,  COUNT_CACHE_EVICTIONS,   COUNT_CACHE_REFRESHES,
+		COUNT_QUERIES_SHARED, COUNT_REQUESTS_REPLACED, COUNT_STALE_REFERRALS_USED,
+		COUNT_ROOT_RESTARTS,  DROP_CLIENT_LIMIT,       DROP_PENDING_EVICTED,
+		DROP_LOOKUP_TIMEOUT,
+	};
+	uint32_t first = setting("SIM_SEED", 1), runs = setting("SIM_RUNS", DEFAULT_RUNS), done = 0;
+	struct totals totals = { 0 };
+
+	while (done < runs && simulate((uint64_t)first + done, &totals))
+		done++;
+	printf("\n    %u trees, %" PRIu64 " changes, %" PRIu64 " requests, %" PRIu64
+	       " packets; checked %" PRIu64 " mappings and %" PRIu64 " negative replies ",
+	       done, totals.changes, totals.requests, totals.packets, totals.positives,
+	       totals.negatives);
+	CU_ASSERT_EQUAL(done, runs);
+	/* The default run must not pass by never getting into trouble. */
+	CU_ASSERT(totals.restored > 0 || done < DEFAULT_RUNS);
+	for (size_t i = 0; i < ARRAY_SIZE(exercised) && first == 1 && done >= DEFAULT_RUNS; i++)
+		CHECK(totals.counters.values[exercised[i]] > 0, "nothing led to %s",
+		      counter_name(exercised[i]));
+}
+
+static const CU_TestInfo tests[] = {
+	TEST(random_trees_give_right_answers_and_recover),
+	CU_TEST_INFO_NULL,
+};
+
+const struct suite simulation_suite = { "simulation", tests };

@@ -1,0 +1,183 @@
+#include "support/state_fixture.h"
+
+#include <inttypes.h>
+#include <libgen.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "server/session.h"
+
+struct disk *
+disk_open(const struct service *service, usec_t now)
+{
+	struct disk *disk = memory_new(sizeof(*disk));
+	char folder[PATH_MAX];
+	struct error error;
+
+	snprintf(disk->file, sizeof(disk->file), "%s", scratch_file("state", ""));
+	if (store_open(&disk->store, dirname(memcpy(folder, disk->file, sizeof(folder))), &error) <
+	    0)
+		unit_die("%s", error.text);
+	disk->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
+	while (!disk->saving.batch.ends_copy)
+		disk_copy_some(disk, service);
+	disk_save(disk, service, now);
+	return disk;
+}
+
+void
+disk_close(struct disk *disk)
+{
+	store_close(&disk->store);
+	free(disk->saving.journal.writer.start);
+	free(disk);
+}
+
+void
+disk_copy_some(struct disk *disk, const struct service *service)
+{
+	enum copy_kind kind = store_wants_copy(&disk->store, NEVER);
+
+	if (!service_is_copying(&disk->saving) && !disk->saving.batch.ends_copy)
+		service_begin_copy(service, &disk->saving,
+				   kind != COPY_NOTHING ? kind : COPY_EVERYTHING);
+	service_save_some(service, &disk->saving);
+}
+
+void
+disk_save(struct disk *disk, const struct service *service, usec_t now)
+{
+	struct store_batch batch;
+
+	service_save_some(service, &disk->saving);
+	batch = service_take_batch(&disk->saving, disk->saving.journal.writer.start, now,
+				   UNIT_EPOCH * SECOND + now);
+	store_write(&disk->store, &batch);
+	disk->copies += batch.ends_copy;
+}
+
+enum restore_outcome
+disk_restore(const struct disk *disk, const struct service *service, usec_t then,
+	     const struct context *context)
+{
+	struct saved_file file = store_open_saved(&disk->store);
+	enum restore_outcome outcome;
+	struct error error;
+
+	if (file.fd < 0)
+		unit_die("nothing has been saved");
+	outcome = service_restore(service, &file, UNIT_EPOCH * SECOND + then, context, &error);
+	close(file.fd);
+	return outcome;
+}
+
+static void
+print_hex(FILE *out, const void *bytes, size_t size)
+{
+	fputc(' ', out);
+	for (size_t i = 0; i < size; i++)
+		fprintf(out, "%02x", ((const uint8_t *)bytes)[i]);
+}
+
+static void
+print_record(FILE *out, const struct record *record)
+{
+	fprintf(out, "%s %d ttl %u action %u version %u", xeid_text(&record->eid.prefix).text,
+		record->eid.wrapped, record->ttl, record->action, record->version);
+	print_hex(out, record->locators.data, record->locators.size);
+}
+
+static usec_t
+deadline_of(const struct server *server, const struct registrant *registrant, usec_t now)
+{
+	const struct session *session = registrant->session;
+
+	if (session == NULL)
+		return timers_deadline(&server->expiries, &registrant->expiry);
+	return session->closed ? timers_deadline(&server->session_timers, &session->timer)
+			       : now + server->config->server.registration_timeout_s * SECOND;
+}
+
+static void
+print_registration(FILE *out, const struct server *server, const struct registration *registration,
+		   usec_t now)
+{
+	print_record(out, &registration->mapping);
+	fprintf(out, " via %s site %u", ip_text(&registration->etr).text, registration->site);
+	for (const struct registrant *each = registration->registrants; each != NULL;
+	     each = each->next) {
+		fprintf(out,
+			"; from %s flags %d%d%d%d%d key %u age %" PRIu64 " %" PRIu64
+			" left %" PRIu64 " ",
+			ip_text(&each->source).text, each->has_identity, each->proxy, each->merge,
+			each->wants_notify, each->lisp_sec, each->key_tag,
+			now - each->registered_at, now - each->refreshed_at,
+			deadline_of(server, each, now) - now);
+		print_record(out, &each->mapping);
+		print_hex(out, &each->identity, sizeof(each->identity));
+		fprintf(out, " %u %u %u", each->authentication.key_id,
+			each->authentication.algorithm, each->authentication.size);
+	}
+	fputc('\n', out);
+}
+
+static void
+print_entries(FILE *out, const struct trie *table, usec_t now)
+{
+	for (const struct cache_entry *entry = trie_next(table, NULL); entry != NULL;
+	     entry = trie_next(table, entry_prefix(entry))) {
+		if (entry->pinned || entry->stale || entry->expires <= now)
+			continue;
+		print_record(out, &entry->record);
+		fprintf(out, " kind %u parent %u left %" PRIu64 " validated %d", entry->kind,
+			entry->parent_bits, entry->expires - now, entry->trust.validated);
+		print_hex(out, entry->rlocs, entry->rloc_count * sizeof(*entry->rlocs));
+		for (const struct warrant *each = entry->trust.warrant; each != NULL;
+		     each = each->parent)
+			print_hex(out, &each->key, sizeof(each->key));
+		for (unsigned int i = 0; i < trust_key_count(&entry->trust); i++)
+			print_hex(out, &entry->trust.keyring->keys[i], sizeof(struct node_key));
+		fputc('\n', out);
+	}
+}
+
+/* A line for each registration and cache entry. To be released with free(). */
+static char *
+describe(const struct service *service, usec_t now)
+{
+	const struct trie *registrations = replicas_first(&service->server->registrations);
+	char *text = NULL;
+	size_t size;
+	FILE *out = open_memstream(&text, &size);
+
+	for (const struct registration *each = trie_next(registrations, NULL); each != NULL;
+	     each = trie_next(registrations, &each->mapping.eid.prefix))
+		print_registration(out, service->server, each, now);
+	if (service->resolver != NULL) {
+		print_entries(out, service->resolver->cache.zones, now);
+		print_entries(out, replicas_first(&service->resolver->cache.answers), now);
+	}
+	fclose(out);
+	return text;
+}
+
+size_t
+disk_compare(const struct service *saved, usec_t then, const struct service *restored, usec_t now)
+{
+	char *expected = describe(saved, then), *actual = describe(restored, now);
+	size_t lines = 0, line = 0, at = 0;
+
+	for (; expected[at] != '\0' && expected[at] == actual[at]; at++) {
+		if (expected[at] == '\n') {
+			line = at + 1;
+			lines++;
+		}
+	}
+	CHECK(expected[at] == actual[at], "saved:\n%.900s\nrestored:\n%.900s", expected + line,
+	      actual + line);
+	free(expected);
+	free(actual);
+	return lines;
+}

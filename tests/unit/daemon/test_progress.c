@@ -1,0 +1,40 @@
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "daemon/daemon.h"
+#include "daemon/progress.h"
+#include "support/unit.h"
+
+static void
+only_the_control_core_may_pause_in_a_reload_and_not_for_ever(void)
+{
+	struct dataplane *dataplane = memory_new_aligned(sizeof(*dataplane));
+	struct thread *control = &dataplane->threads[THREAD_CONTROL];
+	struct thread *worker = &dataplane->threads[THREAD_FIRST_WORKER];
+	struct daemon daemon = { .dataplane = dataplane, .installing = true };
+	struct progress progress = { 0 };
+	struct error error = { "" };
+
+	dataplane->worker_count = 2; /* the second has no queue, and so never runs */
+	control->doorbell.fd = worker->doorbell.fd = -1;
+	thread_count_lap(control);
+	for (usec_t now = 0; now <= 5 * MINUTE; now += MINUTE) {
+		thread_count_lap(worker);
+		CU_ASSERT_EQUAL(progress_check(&progress, &daemon, now, SECOND, &error), 0);
+	}
+	CU_ASSERT_EQUAL(progress_check(&progress, &daemon, 6 * MINUTE, SECOND, &error), -1);
+	CHECK_TEXT(error.text, "worker 0: has made no progress for 60.0 s");
+
+	thread_count_lap(worker);
+	CU_ASSERT_EQUAL(progress_check(&progress, &daemon, 10 * MINUTE, SECOND, &error), -1);
+	CHECK_TEXT(error.text, "control core: has made no progress for 600.0 s");
+	free(dataplane);
+}
+
+const struct suite progress_suite = {
+	"progress",
+	(const CU_TestInfo[]){
+		TEST(only_the_control_core_may_pause_in_a_reload_and_not_for_ever),
+		CU_TEST_INFO_NULL,
+	},
+};

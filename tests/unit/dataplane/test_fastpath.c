@@ -1,0 +1,655 @@
+/* The express lane against the general path. Frames are written out here from the RFCs' figures. */
+#include "support/etr_client.h"
+#include "support/referral_builder.h"
+#include "support/two_paths.h"
+
+#define CONFIG_SIZE 16384
+#define SPACES 4 /* IPv4 and IPv6, in instances 0 and 7 */
+#define FORMS 32
+#define RESOLVER(more) "resolver = { roots = [ \"192.0.2.200\" ]; max_pending = 64; " more " };"
+#define SIGNING(keys) "signing = { keys = ( " keys " ); };"
+#define ONE_A_SECOND(more) "rate_limit = { responses_per_second = 1; " more " };"
+#define KEY_A "{ file = \"a.pem\"; }"
+
+/* The choices that make a form of request. The first two are its EID's space. */
+enum {
+	EID_V6 = 1,
+	INSTANCE = 2,
+	SOURCE_EID = 4,
+	OUTER_V6 = 8,
+	OTHER_ITR = 16, /* the ITR-RLOC is not of the sender's family */
+};
+
+/* Area N is 10.N.0.0/16 and 2001:db8:N::/48. The first sixteen are the authority. */
+enum area {
+	DELEGATED = 1,
+	WIDELY_DELEGATED,
+	HOLE,
+	PROXIED,
+	PROXIED_AROUND_MORE,
+	AT_ETR,
+	UNREGISTERED,
+	HINTED = 16,
+	OUTSIDE,
+	NEGATIVE,
+	MAPPED,
+	AT_SERVER_V4,
+	AT_SERVER_V6,
+	AREA_END,
+};
+
+enum asker {
+	ITR,
+	DDT,
+};
+
+struct probe {
+	uint8_t bytes[256];
+	size_t size, inner; /* where the inner IP header is */
+	unsigned int form;
+};
+
+static const char *const servers[] = { "192.0.2.101", "2001:db8:ffff::101" };
+static struct rig *rig;
+static struct two_paths *paths;
+
+static const char *
+text_in(unsigned int space, unsigned int area, const char *v4_rest, const char *v6_rest)
+{
+	static char text[64];
+	const char *instance = space & INSTANCE ? "[7]" : "";
+
+	if (space & EID_V6)
+		snprintf(text, sizeof(text), "%s2001:db8:%x:%s", instance, area, v6_rest);
+	else
+		snprintf(text, sizeof(text), "%s10.%u.%s", instance, area, v4_rest);
+	return text;
+}
+
+static const char *
+prefix_of(unsigned int space, enum area area)
+{
+	return text_in(space, area, "0.0/16", ":/48");
+}
+
+static void
+append_referrals(char *text, enum area area, const char *kind, int rlocs)
+{
+	for (unsigned int space = 0; space < SPACES; space++) {
+		text_append(text, CONFIG_SIZE, "%s{ prefix = \"%s\"; %s = [ \"192.0.2.11\"",
+			    space > 0 ? "," : "", prefix_of(space, area), kind);
+		for (int i = 1; i < rlocs; i++)
+			text_append(text, CONFIG_SIZE, ", \"2001:db8:ffff::%d\"", i);
+		text_append(text, CONFIG_SIZE, " ]; }");
+	}
+}
+
+static const char *
+config_with(const char *more)
+{
+	static char text[CONFIG_SIZE];
+
+	snprintf(text, sizeof(text), "%s authoritative = [", more);
+	for (unsigned int space = 0; space < SPACES; space++)
+		text_append(text, sizeof(text), "%s\"%s\"", space > 0 ? "," : "",
+			    text_in(space, 0, "0.0/12", ":/44"));
+	text_append(text, sizeof(text), "]; sites = ({ name = \"a\"; " OPEN " prefixes = [");
+	for (unsigned int space = 0; space < SPACES; space++)
+		text_append(text, sizeof(text), "%s\"%s\"", space > 0 ? "," : "",
+			    text_in(space, PROXIED, "0.0/14", ":/46"));
+	text_append(text, sizeof(text), "]; }); delegations = (");
+	append_referrals(text, DELEGATED, "nodes", 1);
+	text_append(text, sizeof(text), ",");
+	append_referrals(text, WIDELY_DELEGATED, "map_servers", 30);
+	text_append(text, sizeof(text), "); hints = (");
+	append_referrals(text, HINTED, "nodes", 2);
+	text_append(text, sizeof(text), ");");
+	return text;
+}
+
+static void
+start(const char *more)
+{
+	rig = rig_create(config_with(more));
+	if ((paths = two_paths_create()) == NULL)
+		unit_die("no memory for mbufs");
+	paths->now = rig->responder.context.now;
+	paths->unix_time = rig->responder.context.unix_time;
+	for (size_t i = 0; i < ARRAY_SIZE(servers); i++) {
+		struct ip_addr server = ip_of(servers[i]);
+
+		two_paths_add_neighbour(paths, &server);
+	}
+	for (unsigned int space = 0; space < SPACES; space++) {
+		ENROL(rig, prefix_of(space, PROXIED), .proxy = true);
+		ENROL(rig, prefix_of(space, PROXIED_AROUND_MORE), .proxy = true);
+		ENROL(rig, text_in(space, PROXIED_AROUND_MORE, "128.0/17", "8000::/49"),
+		      .proxy = true);
+		ENROL(rig, prefix_of(space, AT_ETR));
+		if (rig->service->resolver == NULL)
+			continue;
+		rig_learn(rig, prefix_of(space, NEGATIVE), ENTRY_NEGATIVE, ETR);
+		rig_learn(rig, prefix_of(space, MAPPED), ENTRY_MAPPING, ETR);
+		rig_learn(rig, prefix_of(space, AT_SERVER_V4), ENTRY_FORWARD, servers[0]);
+		rig_learn(rig, prefix_of(space, AT_SERVER_V6), ENTRY_FORWARD, servers[1]);
+	}
+}
+
+static void
+stop(void)
+{
+	two_paths_free(paths);
+	rig_free(rig);
+}
+
+static void
+put16(uint8_t *at, size_t value)
+{
+	at[0] = value >> 8;
+	at[1] = value;
+}
+
+static unsigned int
+add_up(unsigned int sum, const uint8_t *bytes, size_t size)
+{
+	for (size_t i = 0; i < size; i++)
+		sum += bytes[i] << (i % 2 ? 0 : 8);
+	while (sum > UINT16_MAX)
+		sum = (sum & UINT16_MAX) + (sum >> 16);
+	return sum;
+}
+
+static size_t
+udp_offset(const struct probe *probe, bool inner)
+{
+	return (inner ? probe->inner : RTE_ETHER_HDR_LEN) +
+	       (probe->form & (inner ? EID_V6 : OUTER_V6) ? 40 : 20);
+}
+
+/* Makes right the checksums of as much as there is, and if asked the lengths too. */
+static void
+mend(struct probe *probe, bool lengths)
+{
+	for (int inner = 1; inner >= 0; inner--) {
+		uint8_t *ip = probe->bytes + (inner ? probe->inner : RTE_ETHER_HDR_LEN);
+		uint8_t *udp = probe->bytes + udp_offset(probe, inner);
+		ptrdiff_t size = probe->bytes + probe->size - udp;
+		bool v6 = udp - ip == 40;
+		unsigned int sum;
+
+		if (size < 8)
+			continue;
+		if (lengths) {
+			put16(ip + (v6 ? 4 : 2), size + (v6 ? 0 : 20));
+			put16(udp + 4, size);
+		}
+		if (!v6) {
+			put16(ip + 10, 0);
+			put16(ip + 10, ~add_up(0, ip, 20));
+		}
+		put16(udp + 6, 0);
+		sum = add_up(add_up(17 + size, ip + (v6 ? 8 : 12), v6 ? 32 : 8), udp, size);
+		put16(udp + 6, sum == UINT16_MAX ? sum : ~sum);
+	}
+}
+
+static void
+write_headers(struct writer *writer, const struct ip_addr *from, const struct ip_addr *to,
+	      uint16_t port)
+{
+	if (ip_is_v4(from))
+		write_bytes(writer, "\x45\0\0\0\x12\x34\x40\0\x3f\x11\0\0", 12);
+	else
+		write_bytes(writer, "\x60\0\0\0\0\0\x11\x3f", 8);
+	write_bytes(writer, ip_bytes(from), ip_size(from));
+	write_bytes(writer, ip_bytes(to), ip_size(to));
+	write_u16(writer, port);
+	write_u16(writer, 4342);
+	write_u32(writer, 0);
+}
+
+static void
+write_address(struct writer *writer, const struct ip_addr *ip, bool instance)
+{
+	if (instance) {
+		write_bytes(writer, "\x40\3\0\0\2\x20", 6);
+		write_u16(writer, 6 + ip_size(ip));
+		write_u32(writer, 7);
+	}
+	write_u16(writer, ip_is_v4(ip) ? 1 : 2);
+	write_bytes(writer, ip_bytes(ip), ip_size(ip));
+}
+
+static struct probe
+probe_from(const char *sender, unsigned int form, enum area area, enum asker asker)
+{
+	static const uint8_t macs[] = { TWO_PATHS_MAC, 0x02, 0, 0, 0, 0, 0x07 };
+	static uint64_t nonces;
+	bool v6 = form & OUTER_V6;
+	struct ip_addr from = ip_of(sender), to = ip_of(v6 ? "2001:db8::1" : "192.0.2.1");
+	struct ip_addr other = ip_of(v6 ? "198.51.100.8" : "2001:db8:ffff::88");
+	struct ip_addr eid = ip_of(text_in(form & EID_V6, area, "1.2", "1:2:3:4:5"));
+	struct ip_addr source = ip_of(text_in(form & EID_V6, 99, "9.9", ":9"));
+	struct probe probe = { .form = form };
+	struct writer writer = writer_on(probe.bytes, sizeof(probe.bytes));
+
+	write_bytes(&writer, macs, sizeof(macs));
+	write_u16(&writer, v6 ? 0x86dd : 0x0800);
+	write_headers(&writer, &from, &to, 0x4000);
+	write_u32(&writer, asker == DDT ? 0x84000000 : 0x80000000);
+	probe.inner = writer_size(&writer);
+	/* Both ports are one bit from 0 or from the data port, which are refused. */
+	write_headers(&writer, &source, &eid, form & SOURCE_EID ? 0x8000 : 0x8000 | 4341);
+	write_u32(&writer, 0x10000001);
+	write_u64(&writer, random_next(&nonces));
+	if (form & SOURCE_EID)
+		write_address(&writer, &source, form & INSTANCE);
+	else
+		write_u16(&writer, 0);
+	write_address(&writer, form & OTHER_ITR ? &other : &from, false);
+	write_u16(&writer, 8 * ip_size(&eid));
+	write_address(&writer, &eid, form & INSTANCE);
+	probe.size = writer_size(&writer);
+	mend(&probe, true);
+	return probe;
+}
+
+static struct probe
+probe_of(unsigned int form, enum area area, enum asker asker)
+{
+	return probe_from(form & OUTER_V6 ? "2001:db8:ffff::77" : RIG_CLIENT, form, area, asker);
+}
+
+/* Checks that the paths agree, and returns whether the express lane took the frame. */
+static bool
+run(const struct probe *probe, const char *what, size_t number)
+{
+	const char *difference = two_paths_run(
+		paths, rig->service, &(struct frame_bytes){ probe->bytes, probe->size }, 1);
+
+	if (difference != NULL)
+		CHECK(false, "form %u, %s %zu: %s", probe->form, what, number, difference);
+	return paths->taken == 1;
+}
+
+/* In every form. ACCEPTED stands for no counter. An ITR that names another is always declined. */
+#define EXPECT(area, asker, taken, counter) expect(area, asker, taken, counter, __LINE__)
+
+static void
+expect(enum area area, enum asker asker, bool taken, enum counter counter, int line)
+{
+	for (unsigned int form = 0; form < FORMS; form++) {
+		struct probe probe = probe_of(form, area, asker);
+
+		CHECK(run(&probe, "line", line) == (taken && (asker == DDT || !(form & OTHER_ITR))),
+		      "line %d, form %u: took %u", line, form, paths->taken);
+		CHECK(counter == ACCEPTED || paths->counters.values[counter] == 1,
+		      "line %d, form %u: not counted", line, form);
+	}
+}
+
+/* The first request for a server in each period is the control core's. */
+static void
+take_samples(void)
+{
+	for (enum area area = AT_SERVER_V4; area <= AT_SERVER_V6; area++) {
+		struct probe probe = probe_of(0, area, ITR);
+
+		CU_ASSERT_FALSE(run(&probe, "sample", area));
+		CU_ASSERT_EQUAL(paths->counters.values[COUNT_FORWARDED_TO_MS], 0);
+	}
+}
+
+static void
+expect_all_to_be_taken(void)
+{
+	EXPECT(DELEGATED, DDT, true, COUNT_NODE_REFERRALS);
+	EXPECT(WIDELY_DELEGATED, DDT, true, COUNT_MS_REFERRALS);
+	EXPECT(HINTED, DDT, true, COUNT_NODE_REFERRALS);
+	EXPECT(HOLE, DDT, true, COUNT_DELEGATION_HOLES);
+	EXPECT(PROXIED, ITR, true, COUNT_POSITIVE_REPLIES);
+	EXPECT(NEGATIVE, ITR, true, COUNT_NEGATIVE_REPLIES);
+	EXPECT(MAPPED, ITR, true, COUNT_POSITIVE_REPLIES);
+	EXPECT(AT_SERVER_V4, ITR, true, COUNT_FORWARDED_TO_MS);
+	EXPECT(AT_SERVER_V6, ITR, true, COUNT_FORWARDED_TO_MS);
+}
+
+static void
+every_form_is_taken_with_or_without_offload_and_routes(void)
+{
+	start(RESOLVER(""));
+	take_samples();
+	for (int i = 0; i < 4; i++) {
+		paths->tx_checksums = i & 1;
+		paths->routed = i & 2;
+		expect_all_to_be_taken();
+		CU_ASSERT_EQUAL(paths->framed, paths->routed);
+	}
+	stop();
+}
+
+static void
+what_one_plain_message_does_not_settle_is_declined(void)
+{
+	start("");
+	EXPECT(OUTSIDE, DDT, false, COUNT_NOT_AUTHORITATIVE);
+	EXPECT(PROXIED, DDT, false, COUNT_MS_ACKS);
+	EXPECT(UNREGISTERED, DDT, false, COUNT_MS_NOT_REGISTERED);
+	EXPECT(UNREGISTERED, ITR, false, COUNT_NEGATIVE_REPLIES);
+	EXPECT(AT_ETR, ITR, false, COUNT_FORWARDED_TO_ETR);
+	EXPECT(DELEGATED, ITR, false, COUNT_NEGATIVE_REPLIES);
+	EXPECT(PROXIED_AROUND_MORE, ITR, false, ACCEPTED);
+	CU_ASSERT_EQUAL(paths->counters.values[COUNT_POSITIVE_REPLIES], 2);
+	stop();
+}
+
+static void
+damage(const struct probe *whole)
+{
+	unsigned int taken = 0;
+
+	for (size_t bit = 0; bit < 8 * whole->size; bit++) {
+		struct probe probe = *whole;
+
+		probe.bytes[bit / 8] ^= 0x80 >> bit % 8;
+		run(&probe, "bit", bit);
+		mend(&probe, false);
+		taken += run(&probe, "mended bit", bit);
+	}
+	CU_ASSERT(taken >= 64); /* the nonce's, at least */
+	for (size_t size = 0; size < whole->size + 4; size++) {
+		struct probe probe = *whole;
+
+		probe.size = size;
+		CU_ASSERT_EQUAL(run(&probe, "size", size), size == whole->size);
+		mend(&probe, true);
+		CU_ASSERT_EQUAL(run(&probe, "mended size", size), size == whole->size);
+	}
+}
+
+static void
+every_flipped_bit_and_every_cut_has_the_same_fate(void)
+{
+	static const enum area areas[] = { PROXIED, MAPPED, AT_SERVER_V6 };
+
+	start(RESOLVER(""));
+	take_samples();
+	for (unsigned int form = 0; form < FORMS; form++) {
+		struct probe probe = probe_of(form, DELEGATED, DDT);
+
+		damage(&probe);
+		probe = probe_of(form, areas[form % ARRAY_SIZE(areas)], ITR);
+		if (!(form & OTHER_ITR))
+			damage(&probe);
+	}
+	stop();
+}
+
+/* Each checksum is right, absent or wrong, and the NIC says each thing that it can of two. */
+static void
+checksums_are_excused_alike(void)
+{
+	static const uint64_t ip_flags[] = { 0, RTE_MBUF_F_RX_IP_CKSUM_BAD,
+					     RTE_MBUF_F_RX_IP_CKSUM_GOOD,
+					     RTE_MBUF_F_RX_IP_CKSUM_NONE };
+	static const uint64_t udp_flags[] = { 0, RTE_MBUF_F_RX_L4_CKSUM_BAD,
+					      RTE_MBUF_F_RX_L4_CKSUM_GOOD,
+					      RTE_MBUF_F_RX_L4_CKSUM_NONE };
+	enum {
+		RIGHT,
+		ABSENT,
+		WRONG
+	};
+
+	start("");
+	for (unsigned int n = 0; n < FORMS * 16 * 18; n++) {
+		unsigned int form = n % FORMS, flags = n / FORMS % 16, faults = n / FORMS / 16;
+		unsigned int inner = faults % 3, outer = faults / 3 % 3;
+		bool v6 = form & OUTER_V6, bad_ip = faults / 9 && !v6;
+		struct probe probe = probe_of(form, HOLE, DDT);
+		uint8_t *outer_sum = probe.bytes + udp_offset(&probe, false) + 6;
+		uint8_t *inner_sum = probe.bytes + udp_offset(&probe, true) + 6;
+		uint16_t old = load_u16(inner_sum);
+
+		if (inner != RIGHT)
+			put16(inner_sum,
+			      inner == ABSENT ? 0 : old % 1000 + 1 + (old < 2000) * 2000);
+		/* RFC 1624 section 3: the outer checksum follows the change. */
+		old = ~add_up((uint16_t)~load_u16(outer_sum) + (uint16_t)~old, inner_sum, 2);
+		put16(outer_sum, old != 0 ? old : UINT16_MAX);
+		if (outer != RIGHT)
+			put16(outer_sum,
+			      outer == ABSENT ? 0 : old % 1000 + 1 + (old < 2000) * 2000);
+		probe.bytes[RTE_ETHER_HDR_LEN + 10] ^= bad_ip;
+		paths->rx_flags = ip_flags[flags % 4] | udp_flags[flags / 4];
+		CHECK(run(&probe, "case", n) ==
+			      (inner != WRONG && (!bad_ip || flags % 4 >= 2) &&
+			       (outer == ABSENT ? !v6 : outer == RIGHT || flags / 4 >= 2)),
+		      "case %u", n);
+	}
+	stop();
+}
+
+static void
+odd_senders_have_the_same_fate(void)
+{
+	static const char *const senders[] = {
+		"0.0.0.0",
+		"127.0.0.1",
+		"233.252.0.1",
+		"255.255.255.255",
+		"169.254.0.1",
+		"192.0.2.101",
+		"::",
+		"::1",
+		"ff02::1",
+		"fe80::1",
+		"2001:db8:ffff::101",
+	};
+
+	start(RESOLVER(""));
+	take_samples();
+	for (size_t i = 0; i < ARRAY_SIZE(senders); i++) {
+		for (unsigned int n = 0; n < 2 * AREA_END; n++) {
+			struct probe probe = probe_from(
+				senders[i], strchr(senders[i], ':') ? OUTER_V6 : 0, n / 2, n % 2);
+
+			run(&probe, senders[i], n);
+		}
+	}
+	stop();
+}
+
+static void
+an_answer_stays_within_the_mtu_and_the_buffer(void)
+{
+	start("");
+	for (unsigned int n = 0; n < 4; n++) {
+		struct probe probe = probe_of(n & 1 ? OUTER_V6 : 0, WIDELY_DELEGATED, DDT);
+		/* Headers, a record for an IPv4 prefix, and its locators. */
+		unsigned int needed = (n & 1 ? 48 : 28) + 12 + 16 + 12 + 29 * 24;
+
+		for (unsigned int size = RTE_ETHER_MIN_MTU; size < 1000; size++) {
+			paths->mtu = n & 2 ? size : RTE_ETHER_MTU;
+			paths->data_room = RTE_ETHER_HDR_LEN + (n & 2 ? RTE_ETHER_MTU : size);
+			CHECK(run(&probe, "room", size) == (size >= needed), "room %u", size);
+		}
+	}
+	paths->mtu = RTE_ETHER_MTU;
+	paths->data_room = 0;
+	EXPECT(OUTSIDE, DDT, false, COUNT_NOT_AUTHORITATIVE);
+	paths->data_room = RTE_ETHER_HDR_LEN + SHAPE_MAX_SIZE;
+	EXPECT(HOLE, DDT, true, COUNT_DELEGATION_HOLES);
+	stop();
+}
+
+static void
+a_forward_with_longer_headers_needs_no_headroom(void)
+{
+	start(RESOLVER(""));
+	take_samples();
+	for (paths->headroom = 0; paths->headroom <= 21; paths->headroom += 2)
+		EXPECT(AT_SERVER_V6, ITR, true, COUNT_FORWARDED_TO_MS);
+	stop();
+}
+
+static void
+sign_all(void)
+{
+	while (signer_work(rig->service->signer, &rig->responder.context))
+		;
+}
+
+static void
+only_a_valid_seal_without_revocations_is_taken(void)
+{
+	forge_key('a');
+	start(SIGNING(KEY_A));
+	EXPECT(DELEGATED, DDT, false, COUNT_DDT_REQUESTS);
+	sign_all();
+	EXPECT(DELEGATED, DDT, true, COUNT_NODE_REFERRALS);
+	EXPECT(WIDELY_DELEGATED, DDT, true, COUNT_MS_REFERRALS);
+	EXPECT(HOLE, DDT, false, COUNT_DDT_REQUESTS);
+	EXPECT(PROXIED, ITR, true, COUNT_POSITIVE_REPLIES);
+	paths->unix_time = UINT32_MAX;
+	EXPECT(DELEGATED, DDT, false, COUNT_DDT_REQUESTS);
+	paths->unix_time = 0;
+	EXPECT(DELEGATED, DDT, false, COUNT_DDT_REQUESTS);
+
+	paths->unix_time = UNIT_EPOCH;
+	rig_reload(rig, config_with(SIGNING(KEY_A ", { file = \"b.pem\"; revoked = true; }")));
+	sign_all();
+	EXPECT(DELEGATED, DDT, false, COUNT_NODE_REFERRALS);
+	stop();
+}
+
+static void
+the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed(void)
+{
+	start(RESOLVER(""));
+	EXPECT(OUTSIDE, ITR, true, COUNT_ITR_REQUESTS);
+	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 0);
+	for (int i = 0; i < 2; i++, paths->now += SAMPLE_PERIOD) {
+		take_samples();
+		EXPECT(AT_SERVER_V4, ITR, true, COUNT_CACHE_HITS);
+	}
+	rig_reload(rig, config_with(RESOLVER("allow = [ \"203.0.113.0/24\" ];")));
+	EXPECT(MAPPED, ITR, false, DROP_NOT_ALLOWED);
+	rig_reload(rig,
+		   config_with(RESOLVER("allow = [ \"198.51.100.0/24\", \"2001:db8::/32\" ];")));
+	paths->now = rig->responder.context.now + 9 * MINUTE - 1;
+	EXPECT(MAPPED, ITR, true, COUNT_CACHE_HITS);
+	paths->now++;
+	EXPECT(MAPPED, ITR, true, COUNT_ITR_REQUESTS);
+	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 0);
+	paths->now += MINUTE;
+	EXPECT(NEGATIVE, ITR, true, COUNT_ITR_REQUESTS);
+	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 0);
+	stop();
+}
+
+static void
+mixed_bursts_have_the_same_fate(void)
+{
+	unsigned int taken = 0, total = 0;
+	uint64_t random = 4342;
+
+	forge_key('a');
+	for (int signs = 0; signs < 2; signs++) {
+		start(signs ? RESOLVER("") SIGNING(KEY_A) : RESOLVER(""));
+		sign_all();
+		for (int round = 0; round < 300; round++) {
+			unsigned int count = 1 + round % LOOKUP_BURST;
+			struct probe probes[LOOKUP_BURST];
+			struct frame_bytes frames[LOOKUP_BURST];
+			const char *difference;
+
+			for (unsigned int i = 0; i < count; i++) {
+				uint64_t dice = random_next(&random);
+
+				probes[i] = probe_of(dice % FORMS, (dice >> 16) % AREA_END,
+						     dice >> 8 & 1);
+				if (dice >> 61 == 0)
+					probes[i].bytes[random_below(&random, probes[i].size)]++;
+				frames[i] = (struct frame_bytes){ probes[i].bytes, probes[i].size };
+			}
+			paths->now += SAMPLE_PERIOD;
+			/* Which request of a burst is sampled depends on their order, which may
+			 * change. */
+			take_samples();
+			difference = two_paths_run(paths, rig->service, frames, count);
+			CHECK(difference == NULL, "round %d: %s", round, difference ?: "");
+			taken += paths->taken;
+			total += count;
+		}
+		stop();
+	}
+	CHECK(taken > total / 10 && taken < total, "took %u of %u", taken, total);
+}
+
+/* With one response a second, the second of two requests is over the limit. */
+static void
+the_rate_limit_is_applied_alike(void)
+{
+	static const enum area areas[] = { WIDELY_DELEGATED, HOLE, PROXIED, NEGATIVE,
+					   AT_SERVER_V6 };
+
+	for (int count_only = 0; count_only < 2; count_only++) {
+		enum counter counter = count_only ? COUNT_WOULD_BE_LIMITED : DROP_RATE_LIMITED;
+
+		start(count_only ? RESOLVER("") ONE_A_SECOND("count_only = true;")
+				 : RESOLVER("") ONE_A_SECOND(""));
+		for (unsigned int n = 0; n < OTHER_ITR * ARRAY_SIZE(areas); n++) {
+			enum area area = areas[n / OTHER_ITR];
+			struct probe probe =
+				probe_of(n % OTHER_ITR, area, area <= HOLE ? DDT : ITR);
+
+			paths->now += 2 * SECOND;
+			take_samples();
+			for (unsigned int over = 0; over < 2; over++) {
+				CU_ASSERT(run(&probe, "case", n));
+				CU_ASSERT_EQUAL(paths->counters.values[counter], over);
+				CU_ASSERT_EQUAL(paths->framed, count_only || !over);
+			}
+		}
+		stop();
+	}
+}
+
+static void
+every_hop_limit_has_the_same_fate(void)
+{
+	start(RESOLVER(""));
+	take_samples();
+	for (unsigned int n = 0; n < OTHER_ITR * 256 * 2; n++) {
+		unsigned int hops = n / OTHER_ITR % 256, own_port = n / OTHER_ITR / 256;
+		struct probe probe = probe_of(n % OTHER_ITR, AT_SERVER_V4, ITR);
+
+		probe.bytes[probe.inner + (probe.form & EID_V6 ? 7 : 8)] = hops;
+		if (own_port)
+			memcpy(probe.bytes + udp_offset(&probe, false),
+			       probe.bytes + udp_offset(&probe, true), 2);
+		mend(&probe, false);
+		CHECK(run(&probe, "case", n) == (own_port || hops > 1), "case %u", n);
+	}
+	stop();
+}
+
+const struct suite express_suite = {
+	"express",
+	(const CU_TestInfo[]){
+		TEST(every_form_is_taken_with_or_without_offload_and_routes),
+		TEST(what_one_plain_message_does_not_settle_is_declined),
+		TEST(every_flipped_bit_and_every_cut_has_the_same_fate),
+		TEST(checksums_are_excused_alike),
+		TEST(odd_senders_have_the_same_fate),
+		TEST(an_answer_stays_within_the_mtu_and_the_buffer),
+		TEST(only_a_valid_seal_without_revocations_is_taken),
+		TEST(the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed),
+		TEST(mixed_bursts_have_the_same_fate),
+		TEST(a_forward_with_longer_headers_needs_no_headroom),
+		TEST(the_rate_limit_is_applied_alike),
+		TEST(every_hop_limit_has_the_same_fate),
+		CU_TEST_INFO_NULL,
+	},
+};

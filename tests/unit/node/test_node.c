@@ -1,0 +1,203 @@
+#include <stdio.h>
+
+#include "base/text.h"
+#include "support/daemon_fixture.h"
+#include "support/prefix_model.h"
+
+#define TEN "authoritative = [ \"10.0.0.0/8\" ];"
+#define DELEGATE(prefix) "{ prefix = \"" prefix "\"; nodes = [ \"192.0.2.11\" ]; }"
+#define MAX_RULES 64
+
+static void
+a_hole_is_the_widest_free_prefix_and_follows_reloads(void)
+{
+	struct rig *rig = rig_create(TEN);
+
+	CHECK_TEXT(rig_ddt(rig, "10.200.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
+	rig_reload(rig,
+		   TEN "delegations = (" DELEGATE("10.0.0.0/12") "," DELEGATE("10.16.0.0/12") ");");
+	CHECK_TEXT(rig_ddt(rig, "10.200.0.1"), "DELEGATION-HOLE 10.128.0.0/9 15");
+	CHECK_TEXT(rig_ddt(rig, "10.32.0.1"), "DELEGATION-HOLE 10.32.0.0/11 15");
+	CHECK_TEXT(rig_ddt(rig, "10.17.0.0/16"), "NODE-REFERRAL 10.16.0.0/12 1440 192.0.2.11");
+	CHECK_TEXT(rig_ddt(rig, "11.0.0.0/8"), "NOT-AUTHORITATIVE 11.0.0.0/8 0 I");
+	rig_reload(rig, TEN);
+	CHECK_TEXT(rig_ddt(rig, "10.200.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
+	rig_free(rig);
+}
+
+static void
+hints_apply_only_outside_the_authority(void)
+{
+	struct rig *rig = rig_create(TEN "hints = (" DELEGATE("*") "," DELEGATE(
+		"10.1.0.0/16") ","
+			       "{ prefix = \"[7]\"; map_servers = [ \"2001:db8::7\" ]; });");
+
+	CHECK_TEXT(rig_ddt(rig, "10.1.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
+	CHECK_TEXT(rig_ddt(rig, "11.0.0.1"), "NODE-REFERRAL * 1440 192.0.2.11");
+	CHECK_TEXT(rig_ddt(rig, "[7]10.1.0.1"), "MS-REFERRAL [7] 1440 2001:db8::7");
+	rig_free(rig);
+}
+
+static void
+part_of_a_delegation_can_be_delegated_back(void)
+{
+	struct rig *rig =
+		rig_create("authoritative = [ \"10.0.0.0/8\", \"10.1.1.0/24\", \"10.2.0.0/16\" ];"
+			   "delegations = (" DELEGATE("10.1.0.0/16") ");");
+
+	CHECK_TEXT(rig_ddt(rig, "10.1.2.1"), "NODE-REFERRAL 10.1.0.0/16 1440 192.0.2.11");
+	CHECK_TEXT(rig_ddt(rig, "10.1.1.1"), "DELEGATION-HOLE 10.1.1.0/24 15");
+	CHECK_TEXT(rig_ddt(rig, "10.2.0.1"), "DELEGATION-HOLE 10.2.0.0/15 15");
+	rig_free(rig);
+}
+
+static void
+a_plain_node_takes_no_itr_requests(void)
+{
+	struct rig *rig = rig_create(TEN);
+
+	CHECK_TEXT(rig_itr(rig, "10.1.1.1"), "");
+	CU_ASSERT_EQUAL(rig->counters.values[DROP_NO_ROLE], 1);
+	rig_free(rig);
+}
+
+/* Authorities that are disjoint, delegations inside them, and hints anywhere. */
+struct tree {
+	struct xeid authorities[MAX_RULES], delegations[MAX_RULES], hints[MAX_RULES];
+	size_t authority_count, delegation_count, hint_count;
+	char text[32768];
+};
+
+static bool
+overlaps_any(const struct xeid *prefixes, size_t count, const struct xeid *prefix, bool equal_only)
+{
+	for (size_t i = 0; i < count; i++)
+		if (equal_only ? xeid_equal(&prefixes[i], prefix)
+			       : naive_covers(&prefixes[i], prefix) ||
+					 naive_covers(prefix, &prefixes[i]))
+			return true;
+	return false;
+}
+
+static void
+write_referrals(struct tree *tree, const char *name, const struct xeid *prefixes, size_t count)
+{
+	text_append(tree->text, sizeof(tree->text), "%s = (", name);
+	for (size_t i = 0; i < count; i++)
+		text_append(tree->text, sizeof(tree->text),
+			    "{ prefix = \"%s\"; nodes = [ \"203.0.113.%zu\" ]; },",
+			    xeid_text(&prefixes[i]).text, i + 1);
+	text_append(tree->text, sizeof(tree->text), ");\n");
+}
+
+static void
+grow_tree(struct tree *tree, struct universe *universe)
+{
+	text_append(tree->text, sizeof(tree->text), "authoritative = [");
+	for (int i = 0; i < MAX_RULES; i++) {
+		struct xeid prefix = random_prefix(universe);
+
+		if (i < 6 && prefix.bits <= XEID_ADDRESS_START + 24 &&
+		    !overlaps_any(tree->authorities, tree->authority_count, &prefix, false)) {
+			tree->authorities[tree->authority_count++] = prefix;
+			text_append(tree->text, sizeof(tree->text), "\"%s\",",
+				    xeid_text(&prefix).text);
+		} else if (i % 8 == 0 &&
+			   !overlaps_any(tree->hints, tree->hint_count, &prefix, true)) {
+			tree->hints[tree->hint_count++] = prefix;
+		} else if (naive_longest(tree->authorities, tree->authority_count, &prefix) >= 0 &&
+			   (prefix.bits * 8U > xeid_host_bits(prefix.family) * 7 || i % 32 == 7) &&
+			   !overlaps_any(tree->delegations, tree->delegation_count, &prefix,
+					 true)) {
+			tree->delegations[tree->delegation_count++] = prefix;
+		}
+	}
+	text_append(tree->text, sizeof(tree->text), "];\n");
+	write_referrals(tree, "delegations", tree->delegations, tree->delegation_count);
+	write_referrals(tree, "hints", tree->hints, tree->hint_count);
+}
+
+static const char *
+expected_answer(const struct tree *tree, const struct xeid *eid)
+{
+	int authority = naive_longest(tree->authorities, tree->authority_count, eid);
+	const struct xeid *referrals = authority >= 0 ? tree->delegations : tree->hints;
+	int best = naive_longest(referrals,
+				 authority >= 0 ? tree->delegation_count : tree->hint_count, eid);
+	static char text[256];
+
+	if (best >= 0) {
+		snprintf(text, sizeof(text), "NODE-REFERRAL %s 1440 203.0.113.%d",
+			 xeid_text(&referrals[best]).text, best + 1);
+	} else if (authority >= 0) {
+		struct xeid hole =
+			xeid_resize(eid, naive_span(tree->delegations, tree->delegation_count, eid,
+						    tree->authorities[authority].bits));
+
+		snprintf(text, sizeof(text), "DELEGATION-HOLE %s 15", xeid_text(&hole).text);
+	} else {
+		snprintf(text, sizeof(text), "NOT-AUTHORITATIVE %s 0 I", xeid_text(eid).text);
+	}
+	return text;
+}
+
+/* Whether what was sent has the form of its request, to the byte. */
+static bool
+is_in_the_form_asked(const struct rig *rig, const struct eid *eid)
+{
+	struct match match = table_lookup(rig->service->tables[0], &eid->prefix);
+	uint8_t bytes[256];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	struct record referral;
+
+	node_referral(&match, eid, &referral);
+	referral.eid.wrapped = eid->wrapped;
+	answer_write(&writer, MAP_REFERRAL, 7, &referral);
+	return rig->sent[0].size == writer_size(&writer) &&
+	       memcmp(rig->sent[0].data, bytes, rig->sent[0].size) == 0;
+}
+
+static void
+random_trees_agree_with_a_linear_scan(void)
+{
+	struct rig *rig = rig_create("");
+
+	for (uint64_t seed = 1; seed <= 200; seed++) {
+		struct universe universe = universe_of(seed);
+		struct tree tree = { 0 };
+		bool right = true;
+
+		grow_tree(&tree, &universe);
+		rig_reload(rig, tree.text);
+		if (seed % 10 == 0) { /* with DIR-24-8 for even a small instance */
+			table_free(rig->service->tables[0]);
+			rig->service->tables[0] = node_compile(rig->service->config, NUMA_ANY, 4);
+		}
+		for (int i = 0; i < 200 && right; i++) {
+			struct eid eid = { random_eid(&universe), i % 4 == 0 };
+
+			eid.wrapped &= eid.prefix.iid == 0;
+			rig_ask(rig, &eid, true);
+			right = CHECK_TEXT(rig_sent(rig), expected_answer(&tree, &eid.prefix)) &&
+				CHECK(is_in_the_form_asked(rig, &eid), "seed %lu: %s", seed,
+				      xeid_text(&eid.prefix).text);
+		}
+	}
+	/* The trees were varied enough to mean something. */
+	CU_ASSERT(rig->counters.values[COUNT_NODE_REFERRALS] > 4000);
+	CU_ASSERT(rig->counters.values[COUNT_DELEGATION_HOLES] > 4000);
+	CU_ASSERT(rig->counters.values[COUNT_NOT_AUTHORITATIVE] > 4000);
+	rig_free(rig);
+}
+
+const struct suite node_suite = {
+	"node",
+	(const CU_TestInfo[]){
+		TEST(a_hole_is_the_widest_free_prefix_and_follows_reloads),
+		TEST(hints_apply_only_outside_the_authority),
+		TEST(part_of_a_delegation_can_be_delegated_back),
+		TEST(a_plain_node_takes_no_itr_requests),
+		TEST(random_trees_agree_with_a_linear_scan),
+		CU_TEST_INFO_NULL,
+	},
+};

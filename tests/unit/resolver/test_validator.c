@@ -1,0 +1,295 @@
+/* Judging one answer. The anchor is key a, and the root gives 10.0.0.0/8 to two nodes. */
+#include "base/memory.h"
+#include "support/referral_builder.h"
+
+#define ROOT "192.0.2.1"
+#define NODE "192.0.2.11"
+#define SIBLING "192.0.2.12"
+#define VALID "valid"
+
+#define DELEGATION .prefix = "10.0.0.0/8", .to = { { NODE, "b" }, { SIBLING, "c" } }
+#define HOLE .action = DELEGATION_HOLE, .prefix = "10.1.0.0/16"
+
+static struct anchor anchors[2];
+static struct validation_config config;
+static struct validator validator;
+static struct judgement judgement;
+static struct zone zone;
+
+static void
+stop(void)
+{
+	trust_release(&judgement.trust);
+	trust_release(&zone.trust);
+	validator_release(&validator);
+	memset(&validator, 0, sizeof(validator));
+}
+
+static void
+start_at_root(void)
+{
+	anchors[0] = (struct anchor){ .key = *forge_key('a') };
+	config = (struct validation_config){ anchors, 1, true, false };
+	validator_configure(&validator, &config);
+	zone = (struct zone){ .configured = true };
+}
+
+static const char *
+judge_message(const char *node, const struct writer *message)
+{
+	struct datagram datagram = { .data = message->start, .size = writer_size(message) };
+	struct xeid eid = xeid_of("10.1.1.1");
+	struct ip_addr from = ip_of(node);
+	struct answer answer;
+
+	trust_release(&judgement.trust);
+	if (answer_parse(&datagram, &answer) != ACCEPTED)
+		return "malformed";
+	judge_referral(answer, &eid, &zone, NULL, &judgement);
+	validator_judge(&validator, &(struct testimony){ &answer, &zone, &from, true, UNIT_EPOCH },
+			&judgement);
+	return judgement.ruling == RULING_VALID ? VALID : judgement_problem(&judgement);
+}
+
+static const char *
+judge(const char *node, const struct claim *claims)
+{
+	struct writer message = forge_referral(1, UNIT_EPOCH, claims);
+
+	return judge_message(node, &message);
+}
+
+static void
+descend(const struct claim *referral)
+{
+	CHECK_TEXT(judge(ROOT, referral), VALID);
+	zone = (struct zone){ .prefix = judgement.record.eid.prefix,
+			      .trust = trust_share(&judgement.trust) };
+}
+
+static void
+start_at_node(void)
+{
+	start_at_root();
+	descend(CLAIMS({ DELEGATION, .signers = "a" }));
+}
+
+static void
+no_bit_of_a_record_may_change_but_in_its_ttl(void)
+{
+	struct writer message;
+
+	start_at_root();
+	message = forge_referral(
+		1, UNIT_EPOCH,
+		CLAIMS({ .prefix = "10.0.0.0/8", .to = { { NODE, "b" } }, .signers = "a" }));
+	for (size_t bit = 0; bit < 8 * (writer_size(&message) - MESSAGE_HEADER_SIZE); bit++) {
+		uint8_t *byte = message.start + MESSAGE_HEADER_SIZE + bit / 8;
+		bool valid;
+
+		*byte ^= 1 << bit % 8;
+		valid = strcmp(judge_message(ROOT, &message), VALID) == 0;
+		CHECK(valid == (bit < 32), "bit %zu", bit);
+		CHECK(!valid || judgement.record.ttl <= TTL_REFERRAL, "bit %zu adds time", bit);
+		*byte ^= 1 << bit % 8;
+	}
+	stop();
+}
+
+static void
+each_flaw_is_named(void)
+{
+	static const struct {
+		struct claim claims[2];
+		enum flaw flaw;
+	} cases[] = {
+		{ { { HOLE, .signers = "b" } }, FLAW_NONE },
+		{ { { HOLE, .signers = "cb" } }, FLAW_NONE },
+		{ { { HOLE, .signers = "b", .wrong_tag = true } }, FLAW_NONE },
+		{ { { HOLE } }, FLAW_UNSIGNED },
+		{ { { HOLE, .signers = "a" } }, FLAW_UNKNOWN_KEY },
+		{ { { HOLE, .signers = "c" } }, FLAW_UNKNOWN_KEY },
+		{ { { HOLE, .signers = "b", .from_s = 1 } }, FLAW_NOT_YET_VALID },
+		{ { { HOLE, .signers = "b", .from_s = -9, .until_s = -1 } }, FLAW_EXPIRED },
+		{ { { HOLE, .signers = "b", .sha1 = true } }, FLAW_ALGORITHM },
+		{ { { DELEGATION_HOLE, "10.0.0.0/7", .signers = "b" } }, FLAW_OUTSIDE_KEY },
+	};
+
+	start_at_node();
+	config.allow_sha1 = true; /* but the parent gave the key for SHA-256 */
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		const char *verdict = judge(NODE, cases[i].claims);
+
+		CHECK(judgement.flaw == cases[i].flaw &&
+			      (judgement.ruling == RULING_VALID) == (cases[i].flaw == FLAW_NONE),
+		      "case %zu: %s", i, verdict);
+	}
+	CHECK_TEXT(judge(SIBLING, CLAIMS({ HOLE, .signers = "c" })), VALID);
+	stop();
+}
+
+static void
+a_signed_record_does_not_carry_an_unsigned_one(void)
+{
+	start_at_node();
+	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE, .signers = "b" },
+				      { .action = DELEGATION_HOLE, .prefix = "10.1.1.0/24" })),
+		   "it is not signed");
+	stop();
+}
+
+static void
+sha1_is_taken_only_if_allowed(void)
+{
+	start_at_root();
+	judge(ROOT, CLAIMS({ HOLE, .signers = "a", .sha1 = true }));
+	CU_ASSERT_EQUAL(judgement.flaw, FLAW_ALGORITHM);
+	config.allow_sha1 = true;
+	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a", .sha1 = true })), VALID);
+	stop();
+}
+
+static void
+every_key_with_the_tag_is_tried(void)
+{
+	struct public_key twin = *forge_key('a');
+	uint8_t *modulus = twin.der + 100;
+	size_t other = 2;
+
+	/* A tag is a sum of words, so it survives the swapping of two high bytes. */
+	while (modulus[other] == modulus[0])
+		other += 2;
+	modulus[0] = modulus[other];
+	modulus[other] = forge_key('a')->der[100];
+	start_at_root();
+	anchors[1] = anchors[0];
+	public_key_from(&anchors[0].key, &(struct key_bytes){ twin.der, twin.size });
+	CU_ASSERT_EQUAL(anchors[0].key.tag, anchors[1].key.tag);
+
+	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a" })), "its signature is wrong");
+	config.anchor_count = 2;
+	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a" })), VALID);
+	stop();
+}
+
+static void
+an_anchor_is_good_only_within_its_prefixes(void)
+{
+	struct xeid scope = xeid_of("10.1.0.0/16");
+
+	start_at_root();
+	anchors[0].scope = (struct key_scope){ &scope, 1 };
+	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a" })), VALID);
+	judge(ROOT, CLAIMS({ DELEGATION, .signers = "a" }));
+	CU_ASSERT_EQUAL(judgement.flaw, FLAW_OUTSIDE_KEY);
+	stop();
+}
+
+static void
+the_ttl_ends_with_the_signature(void)
+{
+	start_at_root();
+	CHECK_TEXT(judge(ROOT, CLAIMS({ DELEGATION, .signers = "a", .until_s = 179 })), VALID);
+	CU_ASSERT_EQUAL(judgement.record.ttl, 2);
+	stop();
+}
+
+static void
+only_a_delegation_with_no_key_at_all_is_unsigned(void)
+{
+	const struct claim *keyless =
+		CLAIMS({ .prefix = "10.0.0.0/8", .to = { { NODE, "" } }, .signers = "a" });
+	struct ip_addr sibling = ip_of(SIBLING);
+
+	start_at_root();
+	judge(ROOT, CLAIMS({ .prefix = "10.0.0.0/8",
+			     .to = { { NODE, "" }, { SIBLING, "c" } },
+			     .signers = "a" }));
+	CU_ASSERT(judgement.rlocs.count == 1 && rloc_set_has(&judgement.rlocs, &sibling));
+
+	config.allow_unsigned = false;
+	CHECK_TEXT(judge(ROOT, keyless), "it leads to an unsigned subtree");
+	config.allow_unsigned = true;
+	descend(keyless);
+	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE })), VALID);
+	CU_ASSERT_FALSE(judgement.trust.validated);
+	stop();
+}
+
+static void
+a_key_revokes_itself_and_no_other(void)
+{
+	start_at_node();
+	CHECK_TEXT(judge(NODE,
+			 CLAIMS({ HOLE, .signers = "b" }, REVOCATION("b", "c"),
+				REVOCATION("a", "b"), REVOCATION("c", "b"), REVOCATION("b", ""))),
+		   VALID);
+	CU_ASSERT_EQUAL(validator.revocations.count, 0);
+
+	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE, .signers = "b" }, REVOCATION("bc", "b"))),
+		   "its key has been revoked");
+	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE, .signers = "b" })), "its key has been revoked");
+	CHECK_TEXT(judge(SIBLING, CLAIMS({ HOLE, .signers = "c" })), VALID);
+	stop();
+}
+
+static void
+a_strange_key_is_revoked_only_beside_a_valid_answer(void)
+{
+	start_at_node();
+	judge(NODE, CLAIMS({ HOLE }, REVOCATION("c", "c")));
+	CU_ASSERT_EQUAL(validator.revocations.count, 0);
+	judge(NODE, CLAIMS({ HOLE, .signers = "b" }, REVOCATION("c", "c")));
+	CU_ASSERT(revocations_have(&validator.revocations, &forge_key('c')->fingerprint));
+	stop();
+}
+
+static void
+the_keys_read_from_revocations_are_bounded(void)
+{
+	struct claim claims[] = { REVOCATION("b", "b"), { 0 } };
+
+	start_at_node();
+	claims->empty_keys = MAX_SIGNERS * RLOC_SET_MAX;
+	judge(NODE, claims);
+	CU_ASSERT_EQUAL(validator.revocations.count, 0);
+	claims->empty_keys--;
+	judge(NODE, claims);
+	CU_ASSERT_EQUAL(validator.revocations.count, 1);
+	stop();
+}
+
+static void
+the_oldest_revocation_is_forgotten(void)
+{
+	struct revocations revocations = { 0 };
+	struct fingerprint first = { 0 }, key = { 0 };
+
+	for (uint32_t i = 0; i <= MAX_REVOCATIONS; i++) {
+		if (i == MAX_REVOCATIONS)
+			CU_ASSERT(revocations_have(&revocations, &first));
+		memcpy(key.bytes, &i, sizeof(i));
+		revocations_add(&revocations, &key);
+	}
+	CU_ASSERT_FALSE(revocations_have(&revocations, &first));
+	CU_ASSERT(revocations_have(&revocations, &key));
+	revocations_release(&revocations);
+}
+
+static const CU_TestInfo tests[] = {
+	TEST(no_bit_of_a_record_may_change_but_in_its_ttl),
+	TEST(each_flaw_is_named),
+	TEST(a_signed_record_does_not_carry_an_unsigned_one),
+	TEST(sha1_is_taken_only_if_allowed),
+	TEST(every_key_with_the_tag_is_tried),
+	TEST(an_anchor_is_good_only_within_its_prefixes),
+	TEST(the_ttl_ends_with_the_signature),
+	TEST(only_a_delegation_with_no_key_at_all_is_unsigned),
+	TEST(a_key_revokes_itself_and_no_other),
+	TEST(a_strange_key_is_revoked_only_beside_a_valid_answer),
+	TEST(the_keys_read_from_revocations_are_bounded),
+	TEST(the_oldest_revocation_is_forgotten),
+	CU_TEST_INFO_NULL,
+};
+
+const struct suite validator_suite = { "validator", tests };

@@ -1,0 +1,337 @@
+/*
+ * Workers answer from the real tables while registrations, the cache, seals and the configuration
+ * all change. Each entry's locator names its prefix, so one that is torn or reused shows. One
+ * worker also stalls with its answers in hand, through a round of changes, and then writes them
+ * again.
+ */
+#include <pthread.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include <rte_rcu_qsbr.h>
+
+#include "support/etr_client.h"
+#include "support/referral_builder.h"
+
+#define WORKERS 2
+#define ROUNDS 24
+#define CHANGES 400 /* in a round; too few to fill a reclaimer while a worker stalls */
+#define PREFIXES 8  /* in each area; the first half are replaced, but never removed */
+#define ANSWER_ROOM 1024
+
+/* Area A has the prefixes 10.A.N.0/24, whose locators are 2001:db8:A:N::VERSION. */
+enum area {
+	DELEGATED,
+	SEALED,
+	REGISTERED,
+	CACHED,
+	AREAS,
+};
+
+/* A worker's dealing with one request. */
+struct errand {
+	struct responder responder;
+	struct outbox outbox;
+	struct job job;
+	uint8_t request[128], answer[ANSWER_ROOM];
+	size_t answer_size;
+};
+
+struct worker {
+	pthread_t thread;
+	unsigned int id;
+	struct verifier *verifier;
+	struct counters counters;
+	struct errand errands[AREAS];
+	atomic_ulong laps;
+	unsigned long wrong[AREAS], right[AREAS], held[AREAS];
+};
+
+static struct race {
+	struct rig *rig; /* the writer's */
+	struct rte_rcu_qsbr *rcu;
+	struct placement placement;
+	_Atomic(const struct service *) service;
+	atomic_bool done, stall, stalled;
+} race;
+
+static struct xeid_text
+prefix_in(enum area area, unsigned int number)
+{
+	struct xeid_text prefix;
+
+	snprintf(prefix.text, sizeof(prefix.text), "10.%u.%u.0/24", area, number);
+	return prefix;
+}
+
+static struct ip_text
+locator_in(enum area area, unsigned int number, unsigned int version)
+{
+	struct ip_text locator;
+
+	snprintf(locator.text, sizeof(locator.text), "2001:db8:%x:%x::%x", area, number, version);
+	return locator;
+}
+
+static void
+keep(struct outbox *outbox, const struct datagram *datagram)
+{
+	struct errand *errand = container_of(outbox, struct errand, outbox);
+
+	errand->answer_size = RTE_MIN(datagram->size, sizeof(errand->answer));
+	memcpy(errand->answer, datagram->data, errand->answer_size);
+}
+
+static bool
+is_signed(struct worker *worker, const struct signed_record *bytes)
+{
+	struct reader signatures = signatures_reader(bytes);
+	uint8_t covered[ANSWER_ROOM];
+	struct signature signature;
+
+	return signature_read(&signatures, &signature) &&
+	       verifier_check(worker->verifier, forge_key('a'), &signature, covered,
+			      signature_covered(bytes, &signature, covered));
+}
+
+static bool
+is_right(struct worker *worker, enum area area, unsigned int number)
+{
+	const struct errand *errand = &worker->errands[area];
+	struct xeid prefix = xeid_of(prefix_in(area, number).text);
+	struct signed_record bytes;
+	struct locator locator;
+	struct reader locators;
+	struct answer answer;
+	struct record record;
+	struct ip_addr expected;
+	unsigned int version;
+
+	if (answer_parse(&(struct datagram){ .data = errand->answer, .size = errand->answer_size },
+			 &answer) != ACCEPTED ||
+	    !answer_next_signed(&answer, &record, &bytes))
+		return false;
+	locators = locators_reader(&record.locators);
+	if (!locator_read(&locators, &locator))
+		return area == REGISTERED && number >= PREFIXES / 2 &&
+		       xeid_covers(&record.eid.prefix, &prefix);
+	version = area == DELEGATED    ? errand->responder.service->config->delegation_ttl
+		  : area == SEALED     ? record.ttl
+		  : area == REGISTERED ? record.version
+				       : load_u16(locator.ip.bytes + IPV6_SIZE - 2);
+	expected = ip_of(locator_in(area, number, version).text);
+	return xeid_equal(&record.eid.prefix, &prefix) && ip_equal(&locator.ip, &expected) &&
+	       (area != SEALED || is_signed(worker, &bytes));
+}
+
+/* False if it is for another thread to answer, as a missing seal or cache entry is. */
+static bool
+ask(struct worker *worker, enum area area, unsigned int number)
+{
+	struct errand *errand = &worker->errands[area];
+	struct writer writer = writer_on(errand->request, sizeof(errand->request));
+	struct xeid prefix = xeid_of(prefix_in(area, number).text);
+	struct endpoint client = { ip_of(RIG_CLIENT), RIG_CLIENT_PORT };
+
+	request_write(&writer, &(struct eid){ xeid_host(&prefix), false }, 7, &client,
+		      area <= SEALED);
+	errand->job.datagram = (struct datagram){
+		client, { ip_of("192.0.2.1"), LISP_PORT }, errand->request, writer_size(&writer)
+	};
+	errand->answer_size = 0;
+	errand->responder.service = race.service;
+	responder_prepare(&errand->responder, &errand->job, 1);
+	if (responder_answer(&errand->responder, &errand->job) != LANE_NONE) {
+		worker->wrong[area] += area == DELEGATED || area == REGISTERED;
+		return false;
+	}
+	(is_right(worker, area, number) ? worker->right : worker->wrong)[area]++;
+	return true;
+}
+
+/* A response points into the tables, and must stay good until the worker is quiescent. */
+static void
+stall(struct worker *worker, const bool *answered)
+{
+	race.stalled = true;
+	while (race.stall)
+		usleep(100);
+	usleep(2000); /* for a writer that fails to wait to do its harm */
+	for (enum area area = 0; area < AREAS; area++) {
+		struct errand *errand = &worker->errands[area];
+		uint8_t before[ANSWER_ROOM];
+
+		if (!answered[area])
+			continue;
+		memcpy(before, errand->answer, sizeof(before));
+		response_send(&errand->responder.response, &errand->job.request,
+			      &errand->job.datagram, &errand->responder.service->config->listen,
+			      &errand->responder.context);
+		worker->wrong[area] += memcmp(before, errand->answer, sizeof(before)) != 0;
+		worker->held[area]++;
+	}
+	race.stalled = false;
+}
+
+static void *
+work(void *argument)
+{
+	struct worker *worker = argument;
+
+	rte_rcu_qsbr_thread_online(race.rcu, worker->id);
+	for (; !race.done; worker->laps++) {
+		bool stalls = worker->id == 0 && race.stall, answered[AREAS];
+
+		for (enum area area = 0; area < AREAS; area++)
+			answered[area] = ask(worker, area, stalls ? 0 : worker->laps % PREFIXES);
+		if (stalls)
+			stall(worker, answered);
+		rte_rcu_qsbr_quiescent(race.rcu, worker->id);
+	}
+	rte_rcu_qsbr_thread_offline(race.rcu, worker->id);
+	return NULL;
+}
+
+/* Returns the service that it replaced, which workers may still be using. */
+static struct service *
+reload(unsigned int version)
+{
+	struct service *old = race.rig->service, *next = NULL;
+	char text[4096] = "";
+	struct config *config;
+	struct error error;
+
+	text_append(
+		text, sizeof(text),
+		"listen = [ \"192.0.2.1\", \"2001:db8::1\" ]; delegation_ttl = %u;"
+		"authoritative = [ \"10.0.0.0/15\" ];"
+		"resolver = { roots = [ \"192.0.2.200\" ]; max_pending = 64; };"
+		"signing = { keys = ( { file = \"a.pem\"; prefixes = [ \"10.1.0.0/16\" ]; } ); };"
+		"%s delegations = (",
+		version, SITE_WITH("\"10.2.0.0/16\"", OPEN));
+	for (unsigned int i = 0; i < 2 * PREFIXES; i++)
+		text_append(text, sizeof(text), "{ prefix = \"%s\"; nodes = [ \"%s\" ]; },",
+			    prefix_in(i % 2, i / 2).text, locator_in(i % 2, i / 2, version).text);
+	text_append(text, sizeof(text), ");");
+	if ((config = config_of(text, &error)) == NULL ||
+	    (next = service_build(config, old, &race.placement, &error)) == NULL)
+		unit_die("%s", error.text);
+	service_activate(next, &race.rig->responder.context);
+	race.service = race.rig->responder.service = race.rig->service = next;
+	signer_configure(next->signer, config, &race.rig->responder.context);
+	while (signer_work(next->signer, &race.rig->responder.context))
+		reclaimer_collect(race.placement.seal_reclaimer);
+	return old;
+}
+
+static void
+change(unsigned int number, unsigned int version, bool remove)
+{
+	struct xeid cached = xeid_of(prefix_in(CACHED, number).text);
+
+	ENROL(race.rig, prefix_in(REGISTERED, number).text, .proxy = true, .withdraw = remove,
+	      .version = version, .locator = locator_in(REGISTERED, number, version).text);
+	if (remove)
+		cache_flush(&race.rig->service->resolver->cache, &cached);
+	else
+		rig_learn(race.rig, prefix_in(CACHED, number).text, ENTRY_MAPPING,
+			  locator_in(CACHED, number, version).text);
+	reclaimer_collect(race.placement.reclaimer);
+}
+
+static void
+run_round(unsigned int round, const struct worker *other, uint64_t *random)
+{
+	struct service *old;
+
+	race.stall = round % 2 == 0;
+	while (race.stalled != race.stall)
+		usleep(100);
+	for (unsigned int i = 1; i <= CHANGES; i++) {
+		unsigned int number = random_below(random, PREFIXES);
+		unsigned long laps = other->laps;
+
+		change(number, i, number >= PREFIXES / 2 && random_below(random, 2) == 0);
+		while (i % 100 == 0 && other->laps == laps)
+			usleep(100);
+	}
+	old = reload(round + 2);
+	race.stall = false;
+	rte_rcu_qsbr_synchronize(race.rcu, RTE_QSBR_THRID_INVALID);
+	service_free(old, race.rig->service);
+}
+
+static struct worker *
+start_worker(unsigned int id)
+{
+	struct worker *worker = memory_new_aligned(sizeof(*worker));
+
+	worker->id = id;
+	worker->verifier = verifier_create();
+	for (struct errand *each = worker->errands; each < worker->errands + AREAS; each++) {
+		each->outbox.send = keep;
+		each->responder.replica = id;
+		each->responder.context = race.rig->responder.context;
+		each->responder.context.outbox = &each->outbox;
+		each->responder.context.counters = &worker->counters;
+	}
+	rte_rcu_qsbr_thread_register(race.rcu, id);
+	if (pthread_create(&worker->thread, NULL, work, worker) != 0)
+		unit_die("cannot start a thread");
+	return worker;
+}
+
+static void
+finish_worker(struct worker *worker)
+{
+	pthread_join(worker->thread, NULL);
+	for (enum area area = 0; area < AREAS; area++)
+		CHECK(worker->wrong[area] == 0 && worker->right[area] > 0 &&
+			      (worker->id != 0 || worker->held[area] == ROUNDS / 2),
+		      "worker %u, area %u: %lu wrong, %lu right, %lu held", worker->id, area,
+		      worker->wrong[area], worker->right[area], worker->held[area]);
+	verifier_free(worker->verifier);
+	free(worker);
+}
+
+static void
+workers_never_see_a_torn_or_freed_entry(void)
+{
+	struct worker *workers[WORKERS];
+	uint64_t random = 4342;
+
+	forge_key('a');
+	race.rcu = memory_new_aligned(rte_rcu_qsbr_get_memsize(WORKERS));
+	rte_rcu_qsbr_init(race.rcu, WORKERS);
+	race.placement = (struct placement){ WORKERS,
+					     { NUMA_ANY, NUMA_ANY },
+					     reclaimer_create("race_tables", race.rcu),
+					     reclaimer_create("race_seals", race.rcu) };
+	race.rig = rig_create("");
+	service_free(race.rig->service, NULL);
+	race.rig->service = NULL;
+	reload(1);
+	for (unsigned int number = 0; number < PREFIXES; number++)
+		change(number, 1, false);
+
+	for (unsigned int id = 0; id < WORKERS; id++)
+		workers[id] = start_worker(id);
+	for (unsigned int round = 0; round < ROUNDS; round++)
+		run_round(round, workers[1], &random);
+	race.done = true;
+	for (unsigned int id = 0; id < WORKERS; id++)
+		finish_worker(workers[id]);
+
+	reclaimer_free(race.placement.reclaimer);
+	reclaimer_free(race.placement.seal_reclaimer);
+	rig_free(race.rig);
+	free(race.rcu);
+}
+
+const struct suite races_suite = {
+	"races",
+	(const CU_TestInfo[]){
+		TEST(workers_never_see_a_torn_or_freed_entry),
+		CU_TEST_INFO_NULL,
+	},
+};

@@ -1,0 +1,126 @@
+/* The codec of reliable transport, and the LCAFs that locators may be. */
+#include <stdlib.h>
+
+#include "support/etr_client.h"
+
+#define BYTES(text) (const uint8_t *)(text), sizeof(text) - 1
+#define MARKER "\x9f\xac\xad\xe9"
+#define V4 "\0\1\xc0\0\2\1"
+#define LCAF(type, length) "\x40\3\0\0" type "\0\0" length
+#define INSTANCE(length) "\x40\3\0\0\2\x20\0" length "\0\0\0\7"
+
+/* Written out from the draft's figures. */
+static const struct sample {
+	const uint8_t *data;
+	size_t size;
+	const char *text;
+} samples[] = {
+	{ BYTES("\0\x10\0\x18\0\0\0\1\2\0\0\0\0\x11\0\x0c\0\0\0\5" MARKER), "error 2 for 17" },
+	{ BYTES("\0\x12\0\x13\0\0\0\1\x20" V4 MARKER), "ack 192.0.2.1/32" },
+	{ BYTES("\0\x13\0\x16\0\0\0\1\3\0\0\x20" V4 MARKER), "reject 3 192.0.2.1/32" },
+	{ BYTES("\0\x14\0\x0f\0\0\0\1\0\x80\0" MARKER), "refresh R" },
+	{ BYTES("\0\x14\0\x1e\0\0\0\1\1\0\0\0" INSTANCE("\6") "\0\0" MARKER), "refresh 1 [7]" },
+	{ BYTES("\0\x14\0\x22\0\0\0\1\2\0\0\0" INSTANCE("\x0a") "\0\1\0\0\0\0" MARKER),
+	  "refresh 2 [7]0.0.0.0/0" },
+	{ BYTES("\0\x15\0\x40\0\0\0\1xtr-id-of-16-b..site-id.\0\0\0\5\1\x20\0\0\0\0" V4
+		"\1\1\1\1\0\1" V4 MARKER),
+	  "mapping 192.0.2.1/32 5 192.0.2.1" },
+};
+
+static void
+frames_read_and_write_as_the_draft_has_them(void)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(samples); i++) {
+		uint8_t bytes[128];
+		struct writer writer = writer_on(bytes, sizeof(bytes));
+		struct frame frame;
+
+		CU_ASSERT_FATAL(frame_parse(samples[i].data, samples[i].size, &frame) ==
+				FRAME_READ);
+		frame_write(&writer, &frame);
+		CHECK(writer_size(&writer) == samples[i].size &&
+			      memcmp(bytes, samples[i].data, samples[i].size) == 0,
+		      "%s", samples[i].text);
+		CHECK_TEXT(frames_text(&(struct byte_queue){ .bytes = bytes,
+							     .end = writer_size(&writer) }),
+			   samples[i].text);
+	}
+}
+
+/* Each lies in a buffer of its own size, so that the sanitizer sees any read beyond it. */
+static void
+a_mutated_frame_is_refused_or_survives_rewriting(void)
+{
+	unsigned int seen[FRAME_BROKEN + 1] = { 0 };
+	uint64_t random = 4342;
+
+	for (int i = 0; i < 50000; i++) {
+		const struct sample *sample = &samples[random_below(&random, ARRAY_SIZE(samples))];
+		uint8_t *data = memory_copy(sample->data, sample->size), bytes[128];
+		struct writer writer = writer_on(bytes, sizeof(bytes));
+		struct frame frame, again;
+		enum frame_status status;
+
+		for (uint32_t n = random_below(&random, 3); n < 3; n++)
+			data[random_below(&random, sample->size)] =
+				random_below(&random, i % 2 ? 24 : 256);
+		status = frame_parse(data, sample->size, &frame);
+		seen[status]++;
+		if (status == FRAME_READ && frame.type >= FRAME_ERROR &&
+		    frame.type <= FRAME_NOTIFICATION) {
+			frame_write(&writer, &frame);
+			CHECK(frame_parse(bytes, writer_size(&writer), &again) == FRAME_READ &&
+				      again.code == frame.code &&
+				      xeid_equal(&again.eid.prefix, &frame.eid.prefix) &&
+				      mappings_equal(&again.mapping, &frame.mapping),
+			      "mutation %d", i);
+		}
+		free(data);
+	}
+	CU_ASSERT(seen[FRAME_READ] && seen[FRAME_INCOMPLETE] && seen[FRAME_MALFORMED] &&
+		  seen[FRAME_BROKEN]);
+}
+
+static void
+an_lcaf_must_be_filled_by_what_it_holds(void)
+{
+	static const struct {
+		const uint8_t *data;
+		size_t size;
+		bool good;
+	} cases[] = {
+		{ BYTES(LCAF("\1", "\x0c") V4 V4), true },
+		{ BYTES(LCAF("\1", "\x0b") V4 V4), false },
+		{ BYTES(LCAF("\1", "\x0d") V4 V4), false },
+		{ BYTES(LCAF("\0", "\6") V4), false },
+		{ BYTES(LCAF("\3", "\x0a") "asn." V4), true },
+		{ BYTES(LCAF("\3", "\4") "asn."), false },
+		{ BYTES(LCAF("\x0a", "\x08") "\0\0" V4), true },
+		{ BYTES(LCAF("\x0a", "\x0a") "\0\0" V4 "\0\0"), false },
+		{ BYTES(LCAF("\x0b", "\x0e") "\1\0\2\0\0\2ky" V4), true },
+		{ BYTES(LCAF("\x0b", "\x0e") "\1\0\2\0\0\x09ky" V4), false },
+		{ BYTES(LCAF("\x63", "\3") "any"), true },
+		{ BYTES(LCAF("\1", "\x20") LCAF("\1", "\x18") LCAF("\1", "\x10") LCAF("\1", "\x08")
+				LCAF("\1", "\0")),
+		  false },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct reader reader = reader_on(cases[i].data, cases[i].size);
+		struct ip_addr ip;
+
+		address_read(&reader, &ip);
+		CHECK((reader.error == ACCEPTED) == cases[i].good && reader_left(&reader) == 0,
+		      "case %zu", i);
+	}
+}
+
+const struct suite frames_suite = {
+	"frames",
+	(const CU_TestInfo[]){
+		TEST(frames_read_and_write_as_the_draft_has_them),
+		TEST(a_mutated_frame_is_refused_or_survives_rewriting),
+		TEST(an_lcaf_must_be_filled_by_what_it_holds),
+		CU_TEST_INFO_NULL,
+	},
+};
