@@ -11,6 +11,7 @@
 #include "config/security.h"
 #include "crypto/auth.h"
 #include "table/replicas.h"
+#include "textfile/location.h"
 #include "wire/record.h"
 
 #define CONFIG_MAX_PORTS 16
@@ -21,11 +22,6 @@
 #define MAX_TCP_KEYS 256
 #define TCP_KEY_MAX 80
 #define ANY_CPU UINT32_MAX
-
-struct location {
-	const char *file;
-	unsigned int line;
-};
 
 struct key {
 	const char *secret;

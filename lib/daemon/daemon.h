@@ -10,7 +10,7 @@
 #include "daemon/health.h"
 #include "daemon/state_writer.h"
 #include "daemon/systemd.h"
-#include "port/eal.h"
+#include "daemon/eal_start.h"
 
 struct daemon_options {
 	const char *path; /* of the configuration */

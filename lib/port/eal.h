@@ -1,7 +1,7 @@
 /* Starting DPDK's EAL with options worked out from the configuration. */
 #pragma once
 
-#include "dataplane/dataplane.h"
+#include "port/device.h"
 
 /* The options given after "--". */
 struct eal_options {
@@ -29,6 +29,6 @@ int eal_run(struct eal_command *command, const struct eal_options *extra, struct
 void eal_add_devices(struct eal_command *command, const struct device *const *devices,
 		     unsigned int count, size_t memory, const struct eal_options *extra);
 
-/* All of that for the daemon, with an lcore for each of the dataplane's threads. */
-int eal_start(const char *name, const struct config *config, const struct dataplane *dataplane,
-	      const struct eal_options *extra, struct error *error);
+/* Returns whether the user has given an option that starts with one of the strings. */
+bool eal_has_option(const struct eal_options *extra, const char *const *starts);
+#define EAL_HAS_OPTION(extra, ...) eal_has_option(extra, (const char *const[]){ __VA_ARGS__, NULL })

@@ -7,7 +7,8 @@
 
 #include <iconv.h>
 
-#include "config/config.h"
+#include "base/error.h"
+#include "textfile/location.h"
 
 enum line_ending {
 	ENDS_WITH_FILE,

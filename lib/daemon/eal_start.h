@@ -1,0 +1,9 @@
+/* Starting the EAL for the daemon, on the management core. */
+#pragma once
+
+#include "dataplane/dataplane.h"
+#include "port/eal.h"
+
+/* Starts the EAL with an lcore for each of the dataplane's threads. */
+int eal_start(const char *name, const struct config *config, const struct dataplane *dataplane,
+	      const struct eal_options *extra, struct error *error);
