@@ -171,7 +171,7 @@ find_verb(const struct options *options)
 	struct xeid unused;
 
 	while (strcmp(verb->name, options->words[0]) != 0)
-		if (++verb == verbs + ARRAY_SIZE(verbs))
+		if (++verb == verbs + RTE_DIM(verbs))
 			program_misused("there is no verb '%s'", options->words[0]);
 	if (count > (verb->parse != NULL ? 2 : 1))
 		program_misused("too many arguments for '%s'", verb->name);

@@ -24,22 +24,22 @@ struct reading {
 };
 
 /* What is left of the terminal. Nothing is cut from other output. */
-struct screen {
+struct lexcheck {
 	int rows, columns;
 	unsigned int hidden;
 };
 
 static void
-show(struct screen *screen, const char *line)
+show(struct lexcheck *lexcheck, const char *line)
 {
 	/* The last row is for the cursor, and the one before it says what did not fit. */
-	if (screen->rows-- > 2)
-		printf("%.*s\n", screen->columns, line);
+	if (lexcheck->rows-- > 2)
+		printf("%.*s\n", lexcheck->columns, line);
 	else
-		screen->hidden++;
+		lexcheck->hidden++;
 }
 
-static struct screen
+static struct lexcheck
 begin_screen(bool redraw)
 {
 	struct winsize size;
@@ -48,8 +48,8 @@ begin_screen(bool redraw)
 		fputs(HOME_AND_CLEAR, stdout);
 	if (redraw && ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row > 0 &&
 	    size.ws_col > 0)
-		return (struct screen){ size.ws_row, size.ws_col, 0 };
-	return (struct screen){ INT_MAX, INT_MAX, 0 };
+		return (struct lexcheck){ size.ws_row, size.ws_col, 0 };
+	return (struct lexcheck){ INT_MAX, INT_MAX, 0 };
 }
 
 static long long
@@ -80,7 +80,7 @@ rates_between(const struct reading *before, const struct reading *now)
 }
 
 static void
-show_summary(struct screen *screen, const char *daemon, const struct reading *now)
+show_summary(struct lexcheck *lexcheck, const char *daemon, const struct reading *now)
 {
 	long long up = time(NULL) - value_of(now, PREFIX "start_time_seconds");
 	char line[MAX_LINE];
@@ -91,7 +91,7 @@ show_summary(struct screen *screen, const char *daemon, const struct reading *no
 		 daemon, time_text(time(NULL)).text, up / 86400, up / 3600 % 24, up / 60 % 60,
 		 up % 60, value_of(now, PREFIX "config_generation"),
 		 value_of(now, PREFIX "config_last_reload_successful") ? "" : "  RELOAD FAILED");
-	show(screen, line);
+	show(lexcheck, line);
 	snprintf(line, sizeof(line), "registrations %lld  sessions %lld  cache %lld  pending %lld",
 		 value_of(now, PREFIX "registrations"), value_of(now, PREFIX "sessions"),
 		 value_of(now, PREFIX "cache_entries"), value_of(now, PREFIX "pending_lookups"));
@@ -101,12 +101,12 @@ show_summary(struct screen *screen, const char *daemon, const struct reading *no
 				    (int)strcspn(name + strlen(LINK_PREFIX), "\""),
 				    name + strlen(LINK_PREFIX),
 				    json_integer_value(value) ? "up" : "DOWN");
-	show(screen, line);
+	show(lexcheck, line);
 }
 
 /* ddtd_drops_total{reason="probe"} is shown as "drops probe". */
 static void
-show_counter(struct screen *screen, const char *name, double rate, long long total)
+show_counter(struct lexcheck *lexcheck, const char *name, double rate, long long total)
 {
 	const char *suffix = strstr(name, SUFFIX), *start = name + strlen(PREFIX);
 	char label[MAX_LINE / 2] = "", line[MAX_LINE] = "";
@@ -117,30 +117,30 @@ show_counter(struct screen *screen, const char *name, double rate, long long tot
 		text_append(label, sizeof(label), " %.*s", (int)strcspn(at, "\""), at);
 	}
 	text_append(line, sizeof(line), "%-*s %13.1f %16lld", NAME_WIDTH, label, rate, total);
-	show(screen, line);
+	show(lexcheck, line);
 }
 
 /* Those that are moving come first, and those that have never moved are left out. */
 static void
 draw(const char *daemon, const struct reading *now, json_t *rates, bool redraw)
 {
-	struct screen screen = begin_screen(redraw);
+	struct lexcheck lexcheck = begin_screen(redraw);
 	char line[MAX_LINE];
 	const char *name;
 	json_t *rate;
 
-	show_summary(&screen, daemon, now);
+	show_summary(&lexcheck, daemon, now);
 	snprintf(line, sizeof(line), "%-*s %13s %16s", NAME_WIDTH, "COUNTER", "PER SECOND",
 		 "TOTAL");
-	show(&screen, line);
+	show(&lexcheck, line);
 	json_object_foreach(rates, name, rate)
 		if (json_real_value(rate) > 0)
-			show_counter(&screen, name, json_real_value(rate), value_of(now, name));
+			show_counter(&lexcheck, name, json_real_value(rate), value_of(now, name));
 	json_object_foreach(rates, name, rate)
 		if (json_real_value(rate) == 0 && value_of(now, name) > 0)
-			show_counter(&screen, name, 0, value_of(now, name));
-	if (screen.hidden > 0)
-		printf("and %u more\n", screen.hidden);
+			show_counter(&lexcheck, name, 0, value_of(now, name));
+	if (lexcheck.hidden > 0)
+		printf("and %u more\n", lexcheck.hidden);
 	if (!redraw)
 		putchar('\n');
 }

@@ -70,7 +70,7 @@ parse_operands(struct dig *dig, char **words)
 	if (xeid_parse_eid(eid, &dig->question.eid.prefix, &dig->error) < 0)
 		program_misused("%s", dig->error.text);
 	/* Some servers take a bare address and instance 0 for different things. */
-	dig->question.eid.wrapped = eid[0] == '[' && dig->question.eid.prefix.iid == 0;
+	dig->question.eid.in_lcaf = eid[0] == '[' && dig->question.eid.prefix.iid == 0;
 	parse_address(server != NULL ? server + 1 : DEFAULT_SERVER, &dig->server);
 }
 

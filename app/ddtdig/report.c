@@ -37,7 +37,7 @@ report_locators(const struct locators *locators)
 }
 
 static json_t *
-report_signatures(const struct signed_record *bytes)
+report_signatures(const struct record_bytes *bytes)
 {
 	struct reader reader = signatures_reader(bytes);
 	struct signature signature;
@@ -54,7 +54,7 @@ report_signatures(const struct signed_record *bytes)
 }
 
 static json_t *
-report_record(const struct record *record, const struct signed_record *bytes, bool referral)
+report_record(const struct record *record, const struct record_bytes *bytes, bool referral)
 {
 	const char *action = (referral ? referral_action_name : reply_action_name)(record->action);
 	json_t *row = json_pack(
@@ -76,7 +76,7 @@ report_arrival(const struct arrival *arrival)
 	json_t *records = json_array(), *refused = arrival->protected ? json_array() : NULL,
 	       *report;
 	struct answer answer = arrival->answer;
-	struct signed_record bytes;
+	struct record_bytes bytes;
 	struct record record;
 
 	while (answer_next_signed(&answer, &record, &bytes)) {

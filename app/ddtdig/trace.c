@@ -2,15 +2,15 @@
 #include "ddtdig.h"
 
 static void
-report_chain(json_t *hop, const struct zone *zone, const struct judgement *judgement)
+report_chain(json_t *hop, const struct zone *zone, const struct scrub_result *scrubbed)
 {
-	const char *standing = judgement->trust.validated ? "valid" : "unsigned";
+	const char *health = scrubbed->trust.validated ? "valid" : "unsigned";
 
-	if (judgement->ruling == RULING_FLAWED)
-		standing = "invalid";
-	json_object_set_new(hop, "validation", json_string(standing));
-	if (judgement->trust.validated)
-		json_object_update_new(hop, json_pack("{s:i, s:s}", "key_tag", judgement->key_tag,
+	if (scrubbed->status == REFERRAL_BOGUS)
+		health = "invalid";
+	json_object_set_new(hop, "validation", json_string(health));
+	if (scrubbed->trust.validated)
+		json_object_update_new(hop, json_pack("{s:i, s:s}", "key_tag", scrubbed->key_tag,
 						      "key_from",
 						      zone->configured ? "anchor" : "parent"));
 }
@@ -18,7 +18,7 @@ report_chain(json_t *hop, const struct zone *zone, const struct judgement *judge
 /* Asks one node of a zone. True if its referral is valid; the caller then releases its trust. */
 static bool
 ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
-	 struct judgement *judgement)
+	 struct scrub_result *scrubbed)
 {
 	struct exchange *exchange = &dig->exchange;
 	struct xeid host = xeid_host(&dig->question.eid.prefix);
@@ -26,23 +26,23 @@ ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
 	const char *problem = dig->error.text;
 	json_t *hop;
 
-	judgement->trust = (struct trust){ 0 };
+	scrubbed->trust = (struct trust){ 0 };
 	if (exchange_run(exchange, &dig->question, node, true, &dig->error) == 0) {
-		judge_referral(*answer, &host, zone, NULL, judgement);
-		validator_judge(&dig->validator,
-				&(struct testimony){ answer, zone, node, true, time(NULL) },
-				judgement);
-		problem = judgement_problem(judgement);
+		scrub_referral(*answer, &host, zone, NULL, scrubbed);
+		validator_check(&dig->validator,
+				&(struct val_input){ answer, zone, node, true, time(NULL) },
+				scrubbed);
+		problem = scrub_problem(scrubbed);
 		hop = report_arrival(&exchange->referral);
 		if (validator_is_on(&dig->validator))
-			report_chain(hop, zone, judgement);
+			report_chain(hop, zone, scrubbed);
 	} else {
 		hop = json_pack("{s:s}", "from", ip_text(node).text);
 	}
 	if (problem != NULL) {
 		json_object_set_new(hop, "problem", json_string(problem));
-		trust_release(&judgement->trust);
-	} else if (judgement->record.action == MS_ACK) {
+		trust_release(&scrubbed->trust);
+	} else if (scrubbed->record.action == MS_ACK) {
 		exchange_await_reply(exchange, &dig->question);
 		if (exchange->reply.present)
 			json_object_set_new(dig->report, "reply", report_arrival(&exchange->reply));
@@ -57,22 +57,22 @@ static int
 walk(struct dig *dig, struct zone *zone)
 {
 	bool not_registered = false;
-	struct judgement judgement;
+	struct scrub_result scrubbed;
 
 	for (uint32_t next = 0; next < zone->rlocs.count;) {
-		if (!ask_node(dig, zone, &zone->rlocs.rlocs[next++], &judgement))
+		if (!ask_node(dig, zone, &zone->rlocs.rlocs[next++], &scrubbed))
 			continue;
-		not_registered = judgement.record.action == MS_NOT_REGISTERED;
-		if (judgement.record.action <= MS_REFERRAL) {
+		not_registered = scrubbed.record.action == MS_NOT_REGISTERED;
+		if (scrubbed.record.action <= MS_REFERRAL) {
 			trust_release(&zone->trust);
-			*zone = (struct zone){ .prefix = judgement.record.eid.prefix,
-					       .rlocs = judgement.rlocs,
-					       .trust = judgement.trust };
+			*zone = (struct zone){ .prefix = scrubbed.record.eid.prefix,
+					       .rlocs = scrubbed.rlocs,
+					       .trust = scrubbed.trust };
 			next = 0;
 			continue;
 		}
-		trust_release(&judgement.trust);
-		if (judgement.record.action == MS_ACK && !dig->exchange.reply.present)
+		trust_release(&scrubbed.trust);
+		if (scrubbed.record.action == MS_ACK && !dig->exchange.reply.present)
 			return error_set(&dig->error,
 					 "the Map-Server acknowledged, but no Map-Reply came");
 		if (!not_registered)

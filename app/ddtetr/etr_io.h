@@ -6,12 +6,12 @@
 
 /* A connection to one Map-Server, or an attempt at one. */
 struct link {
-	struct etr_peer *peer; /* NULL if this is not in use */
+	struct etr_map_server *peer; /* NULL if this is not in use */
 	int fd;
 	bool connected;
 };
 
-struct station {
+struct etr_io {
 	struct etr *etr;
 	struct sockets sockets;
 	struct link links[ETR_MAX_SERVERS];
@@ -23,8 +23,8 @@ struct station {
 };
 
 /* Takes over a configuration, or frees it and says why it cannot be used. */
-int station_configure(struct station *station, struct etr_config *config, struct error *error);
+int etr_io_configure(struct etr_io *io, struct etr_config *config, struct error *error);
 
 /* Serves until `interrupt` is readable. */
-void station_run(struct station *station, int interrupt);
-void station_release(struct station *station);
+void etr_io_run(struct etr_io *io, int interrupt);
+void etr_io_release(struct etr_io *io);

@@ -23,26 +23,26 @@ static const struct option long_options[] = {
 };
 
 static int
-load(struct station *station, const char *path, struct error *error)
+load(struct etr_io *io, const char *path, struct error *error)
 {
 	struct etr_config *config = etr_config_load(path, error);
 
-	return config != NULL ? station_configure(station, config, error) : -1;
+	return config != NULL ? etr_io_configure(io, config, error) : -1;
 }
 
 static void
-serve(struct station *station, const char *path, int signals)
+serve(struct etr_io *io, const char *path, int signals)
 {
 	struct signalfd_siginfo signal;
 	struct error error;
 
 	log_info("ready");
 	for (;;) {
-		station_run(station, signals);
+		etr_io_run(io, signals);
 		if (read(signals, &signal, sizeof(signal)) != sizeof(signal) ||
 		    signal.ssi_signo != SIGHUP)
 			return;
-		if (load(station, path, &error) == 0)
+		if (load(io, path, &error) == 0)
 			log_info("reloaded %s", path);
 		else
 			log_error("reload failed, and nothing has changed: %s", error.text);
@@ -52,17 +52,17 @@ serve(struct station *station, const char *path, int signals)
 static int
 run(const char *path, struct error *error)
 {
-	static struct station station;
+	static struct etr_io io;
 	int signals = program_take_signals(), status;
 
 	/* Nonces count up from the time in microseconds, so that they rise across restarts too. */
-	station.etr = etr_create(clock_unix());
-	if (station.etr == NULL)
+	io.etr = etr_create(clock_unix());
+	if (io.etr == NULL)
 		return error_set(error, AUTH_UNAVAILABLE);
-	status = load(&station, path, error);
+	status = load(&io, path, error);
 	if (status == 0)
-		serve(&station, path, signals);
-	station_release(&station);
+		serve(&io, path, signals);
+	etr_io_release(&io);
 	return status;
 }
 

@@ -41,13 +41,13 @@ struct tally {
 };
 
 static inline void
-tally_add(struct tally *tally, enum verdict verdict, const struct probe *probe)
+tally_add(struct tally *tally, enum verdict verdict, const struct load_request *load_request)
 {
 	tally->right += verdict == VERDICT_RIGHT;
 	tally->wrong += verdict == VERDICT_WRONG;
 	if (verdict == VERDICT_RIGHT && tally->latencies != NULL) {
-		tally->latencies
-			->steps[RTE_MIN(tally->received_at - probe->sent_at, LATENCY_STEPS - 1)]++;
+		tally->latencies->steps[RTE_MIN(tally->received_at - load_request->sent_at,
+						LATENCY_STEPS - 1)]++;
 		tally->latencies->count++;
 	}
 }

@@ -18,10 +18,10 @@ send_burst(struct generator *generator, struct workload *workload, uint64_t due,
 		return 0;
 	count = generator->link->send(generator->link, workload, generator->next, count);
 	for (unsigned int i = 0; i < count; i++) {
-		struct probe *probe = workload_probe(workload, generator->next++);
+		struct load_request *load_request = workload_request(workload, generator->next++);
 
-		probe->outstanding = true;
-		probe->sent_at = now;
+		load_request->outstanding = true;
+		load_request->sent_at = now;
 	}
 	if (!generator->once)
 		generator->next %= workload->count;

@@ -6,6 +6,7 @@
 
 #include <rte_eal.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/program.h"
 #include "options.h"

@@ -28,10 +28,11 @@ send_frames(struct link *base, const struct workload *workload, size_t first, un
 	if (rte_pktmbuf_alloc_bulk(link->pool, frames, count) != 0)
 		return 0;
 	for (unsigned int i = 0; i < count; i++) {
-		const struct probe *probe = workload_probe(workload, first + i);
+		const struct load_request *load_request = workload_request(workload, first + i);
 
-		rte_memcpy(rte_pktmbuf_mtod(frames[i], void *), probe->frame, probe->size);
-		frames[i]->pkt_len = frames[i]->data_len = probe->size;
+		rte_memcpy(rte_pktmbuf_mtod(frames[i], void *), load_request->frame,
+			   load_request->size);
+		frames[i]->pkt_len = frames[i]->data_len = load_request->size;
 	}
 	sent = rte_eth_tx_burst(link->port, 0, frames, count);
 	rte_pktmbuf_free_bulk(frames + sent, count - sent);
@@ -48,12 +49,12 @@ receive_frames(struct link *base, struct workload *workload, struct tally *tally
 	if (count > 0)
 		tally->received_at = latency_clock();
 	for (unsigned int i = 0; i < count; i++) {
-		const struct probe *probe = NULL;
+		const struct load_request *load_request = NULL;
 		enum verdict verdict =
 			workload_check_frame(workload, rte_pktmbuf_mtod(frames[i], const uint8_t *),
-					     frames[i]->data_len, &probe);
+					     frames[i]->data_len, &load_request);
 
-		tally_add(tally, verdict, probe);
+		tally_add(tally, verdict, load_request);
 	}
 	rte_pktmbuf_free_bulk(frames, count);
 }

@@ -25,9 +25,10 @@ send_messages(struct link *base, const struct workload *workload, size_t first, 
 	int sent;
 
 	for (unsigned int i = 0; i < count; i++) {
-		struct probe *probe = workload_probe(workload, first + i);
+		struct load_request *load_request = workload_request(workload, first + i);
 
-		vectors[i] = (struct iovec){ probe->frame + headers, probe->size - headers };
+		vectors[i] = (struct iovec){ load_request->frame + headers,
+					     load_request->size - headers };
 		messages[i].msg_hdr = (struct msghdr){ .msg_name = &link->server,
 						       .msg_namelen = link->server_size,
 						       .msg_iov = &vectors[i],
@@ -60,10 +61,10 @@ receive_messages(struct link *base, struct workload *workload, struct tally *tal
 					     { workload->ends.own, LISP_PORT },
 					     link->buffers[i],
 					     messages[i].msg_len };
-		const struct probe *probe = NULL;
-		enum verdict verdict = workload_check(workload, &datagram, &probe);
+		const struct load_request *load_request = NULL;
+		enum verdict verdict = workload_check(workload, &datagram, &load_request);
 
-		tally_add(tally, verdict, probe);
+		tally_add(tally, verdict, load_request);
 	}
 }
 

@@ -5,10 +5,12 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 
+#include <rte_common.h>
+
 #include "base/clock.h"
 
 struct doorbell {
-	_Alignas(64) atomic_bool armed;
+	_Alignas(RTE_CACHE_LINE_SIZE) atomic_bool armed;
 	int fd;
 	/* Never armed: its thread wakes every millisecond instead, sparing workers the call. */
 	bool silent;

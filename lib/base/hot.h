@@ -1,12 +1,12 @@
-/* How the workers' code is laid out for the compiler. */
+/* Controls inlining in the workers' code. DPDK's own attributes come with this header. */
 #pragma once
 
-/*
- * One stage of a burst, with all that it calls compiled into it, so that what one step passes to
- * the next stays in registers. Whatever is rare or large below it must be marked APART.
- */
-#define STAGE __attribute__((flatten, noinline))
-#define APART __attribute__((noinline))
+#include <rte_common.h>
 
-/* For what STAGE does not reach from another file, and is dearer to call than to repeat. */
-#define IN_REGISTERS inline __attribute__((always_inline))
+/*
+ * Marks one stage of a burst. Everything that the function calls is compiled into it, so that the
+ * values passed between its steps stay in registers. Mark any rare or large function below it
+ * __rte_noinline. FLATTEN does not reach into another file, so a small helper that a stage needs
+ * from there belongs in a header, as __rte_always_inline.
+ */
+#define FLATTEN __attribute__((flatten, noinline))

@@ -6,91 +6,88 @@
 #include "base/map.h"
 #include "base/memory.h"
 
-struct recent_item {
-	TAILQ_ENTRY(recent_item) by_use;
+struct lru_item {
+	TAILQ_ENTRY(lru_item) by_use;
 	_Alignas(uint64_t) uint8_t bytes[]; /* the value, then the key */
 };
 
 bool
-recent_init(struct recent *recent, size_t key_size, size_t value_size, uint32_t capacity)
+lru_init(struct lru *lru, size_t key_size, size_t value_size, uint32_t capacity)
 {
-	*recent = (struct recent){ .key_size = key_size,
-				   .value_size = value_size,
-				   .capacity = capacity };
-	TAILQ_INIT(&recent->by_use);
-	recent->map = map_create(key_size, capacity);
-	return recent->map != NULL;
+	*lru = (struct lru){ .key_size = key_size, .value_size = value_size, .capacity = capacity };
+	TAILQ_INIT(&lru->by_use);
+	lru->map = map_create(key_size, capacity);
+	return lru->map != NULL;
 }
 
 void
-recent_release(struct recent *recent)
+lru_release(struct lru *lru)
 {
-	struct recent_item *item = TAILQ_FIRST(&recent->by_use), *next;
+	struct lru_item *item = TAILQ_FIRST(&lru->by_use), *next;
 
 	for (; item != NULL; item = next) {
 		next = TAILQ_NEXT(item, by_use);
 		free(item);
 	}
-	map_free(recent->map);
+	map_free(lru->map);
 }
 
 void *
-recent_get(const struct recent *recent, const void *key)
+lru_get(const struct lru *lru, const void *key)
 {
-	struct recent_item *item = map_get(recent->map, key);
+	struct lru_item *item = map_get(lru->map, key);
 
 	return item != NULL ? item->bytes : NULL;
 }
 
 static void
-unlist(struct recent *recent, struct recent_item *item)
+unlist(struct lru *lru, struct lru_item *item)
 {
-	if (recent->walk == item)
-		recent->walk = TAILQ_NEXT(item, by_use);
-	TAILQ_REMOVE(&recent->by_use, item, by_use);
+	if (lru->walk == item)
+		lru->walk = TAILQ_NEXT(item, by_use);
+	TAILQ_REMOVE(&lru->by_use, item, by_use);
 }
 
 void
-recent_remove(struct recent *recent, const void *key)
+lru_remove(struct lru *lru, const void *key)
 {
-	struct recent_item *item = map_get(recent->map, key);
+	struct lru_item *item = map_get(lru->map, key);
 
 	if (item == NULL)
 		return;
-	map_remove(recent->map, key);
-	unlist(recent, item);
-	recent->count--;
+	map_remove(lru->map, key);
+	unlist(lru, item);
+	lru->count--;
 	free(item);
 }
 
 void *
-recent_use(struct recent *recent, const void *key)
+lru_use(struct lru *lru, const void *key)
 {
-	struct recent_item *item = map_get(recent->map, key);
+	struct lru_item *item = map_get(lru->map, key);
 
 	if (item != NULL) {
-		unlist(recent, item);
+		unlist(lru, item);
 	} else {
-		if (recent->count == recent->capacity)
-			recent_remove(recent,
-				      TAILQ_FIRST(&recent->by_use)->bytes + recent->value_size);
-		item = memory_new(sizeof(*item) + recent->value_size + recent->key_size);
-		memcpy(item->bytes + recent->value_size, key, recent->key_size);
-		map_put(recent->map, key, item);
-		recent->count++;
+		if (lru->count == lru->capacity)
+			lru_remove(lru, TAILQ_FIRST(&lru->by_use)->bytes + lru->value_size);
+		item = memory_new(sizeof(*item) + lru->value_size + lru->key_size);
+		memcpy(item->bytes + lru->value_size, key, lru->key_size);
+		map_put(lru->map, key, item);
+		lru->count++;
 	}
-	TAILQ_INSERT_TAIL(&recent->by_use, item, by_use);
+	TAILQ_INSERT_TAIL(&lru->by_use, item, by_use);
 	return item->bytes;
 }
 
 const void *
-recent_walk(struct recent *recent, bool from_start, const void **key)
+lru_walk(struct lru *lru, bool from_start, const void **key)
 {
-	struct recent_item *item = from_start ? TAILQ_FIRST(&recent->by_use) : recent->walk;
+	struct lru_item *item = from_start ? TAILQ_FIRST(&lru->by_use) : lru->walk;
 
 	if (item == NULL)
 		return NULL;
-	recent->walk = TAILQ_NEXT(item, by_use);
-	*key = item->bytes + recent->value_size;
+	lru->walk = TAILQ_NEXT(item, by_use);
+	*key = item->bytes + lru->value_size;
 	return item->bytes;
 }

@@ -7,27 +7,27 @@
 #include <sys/queue.h>
 
 /* Starts zeroed. */
-struct recent {
+struct lru {
 	struct rte_hash *map;
-	TAILQ_HEAD(, recent_item) by_use;
-	struct recent_item *walk; /* the next for recent_walk() */
+	TAILQ_HEAD(, lru_item) by_use;
+	struct lru_item *walk; /* the next for lru_walk() */
 	size_t key_size, value_size;
 	uint32_t count, capacity;
 };
 
 /* False if DPDK's heap lacks the room. */
-bool recent_init(struct recent *recent, size_t key_size, size_t value_size, uint32_t capacity);
-void recent_release(struct recent *recent);
+bool lru_init(struct lru *lru, size_t key_size, size_t value_size, uint32_t capacity);
+void lru_release(struct lru *lru);
 
 /* The key's value, or NULL. This is no use of the key. */
-void *recent_get(const struct recent *recent, const void *key);
+void *lru_get(const struct lru *lru, const void *key);
 
 /* The key's value, zeroed if it is new. That may push out the least recently used. */
-void *recent_use(struct recent *recent, const void *key);
-void recent_remove(struct recent *recent, const void *key);
+void *lru_use(struct lru *lru, const void *key);
+void lru_remove(struct lru *lru, const void *key);
 
 /*
  * The next value and its key, from the least recently used on, or NULL at the end. The set may
  * change between calls: only a key that is used meanwhile can be missed, or come twice.
  */
-const void *recent_walk(struct recent *recent, bool from_start, const void **key);
+const void *lru_walk(struct lru *lru, bool from_start, const void **key);

@@ -1,6 +1,6 @@
 #include "base/mailbox.h"
 
-struct letter {
+struct mailbox_request {
 	mailbox_fn *function;
 	void *argument;
 	bool done;
@@ -25,7 +25,7 @@ mailbox_close(struct mailbox *mailbox)
 bool
 mailbox_call(struct mailbox *mailbox, mailbox_fn *function, void *argument)
 {
-	struct letter letter = { function, argument, false };
+	struct mailbox_request letter = { function, argument, false };
 
 	pthread_mutex_lock(&mailbox->lock);
 	while (mailbox->letter != NULL)
@@ -43,7 +43,8 @@ mailbox_call(struct mailbox *mailbox, mailbox_fn *function, void *argument)
 void
 mailbox_serve(struct mailbox *mailbox)
 {
-	struct letter *letter = atomic_load_explicit(&mailbox->letter, memory_order_acquire);
+	struct mailbox_request *letter =
+		atomic_load_explicit(&mailbox->letter, memory_order_acquire);
 
 	if (letter == NULL)
 		return;

@@ -11,7 +11,7 @@ struct mailbox {
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
 	struct doorbell *doorbell; /* the owner's; NULL while the mailbox is closed */
-	_Atomic(struct letter *) letter;
+	_Atomic(struct mailbox_request *) letter;
 };
 
 #define MAILBOX_CLOSED                                                                 \

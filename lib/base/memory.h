@@ -6,7 +6,7 @@
 
 #include <stddef.h>
 
-#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#include <rte_common.h>
 
 _Noreturn void memory_exhausted(size_t size);
 

@@ -6,10 +6,10 @@
 
 #include "base/memory.h"
 
-#define QUEUE_SIZE 16383
+#define MSG_RING_SIZE 16383
 #define BATCH 256
 
-struct reclaimer {
+struct rcu_defer {
 	struct rte_rcu_qsbr *rcu;
 	struct rte_rcu_qsbr_dq *queue;
 };
@@ -28,45 +28,45 @@ release_retired(__rte_unused void *context, void *items, unsigned int count)
 		retired[i].release(retired[i].owner, retired[i].object);
 }
 
-struct reclaimer *
-reclaimer_create(const char *name, struct rte_rcu_qsbr *rcu)
+struct rcu_defer *
+rcu_defer_create(const char *name, struct rte_rcu_qsbr *rcu)
 {
 	struct rte_rcu_qsbr_dq_parameters parameters = {
 		.name = name,
 		.flags = RTE_RCU_QSBR_DQ_MT_UNSAFE,
-		.size = QUEUE_SIZE,
+		.size = MSG_RING_SIZE,
 		.esize = sizeof(struct retired),
 		.trigger_reclaim_limit = BATCH,
 		.max_reclaim_size = BATCH,
 		.free_fn = release_retired,
 		.v = rcu,
 	};
-	struct reclaimer reclaimer = { rcu, rte_rcu_qsbr_dq_create(&parameters) };
+	struct rcu_defer rcu_defer = { rcu, rte_rcu_qsbr_dq_create(&parameters) };
 
-	return reclaimer.queue != NULL ? memory_copy(&reclaimer, sizeof(reclaimer)) : NULL;
+	return rcu_defer.queue != NULL ? memory_copy(&rcu_defer, sizeof(rcu_defer)) : NULL;
 }
 
 void
-reclaimer_free(struct reclaimer *reclaimer)
+rcu_defer_destroy(struct rcu_defer *rcu_defer)
 {
-	if (reclaimer == NULL)
+	if (rcu_defer == NULL)
 		return;
-	rte_rcu_qsbr_synchronize(reclaimer->rcu, RTE_QSBR_THRID_INVALID);
-	rte_rcu_qsbr_dq_delete(reclaimer->queue);
-	free(reclaimer);
+	rte_rcu_qsbr_synchronize(rcu_defer->rcu, RTE_QSBR_THRID_INVALID);
+	rte_rcu_qsbr_dq_delete(rcu_defer->queue);
+	free(rcu_defer);
 }
 
 void
-reclaimer_defer(struct reclaimer *reclaimer, release_fn *release, void *owner, void *object)
+rcu_defer_release(struct rcu_defer *rcu_defer, release_fn *release, void *owner, void *object)
 {
 	struct retired retired = { release, owner, object };
 
-	if (reclaimer == NULL) {
+	if (rcu_defer == NULL) {
 		release(owner, object);
 		return;
 	}
-	while (rte_rcu_qsbr_dq_enqueue(reclaimer->queue, &retired) != 0)
-		rte_rcu_qsbr_synchronize(reclaimer->rcu, RTE_QSBR_THRID_INVALID);
+	while (rte_rcu_qsbr_dq_enqueue(rcu_defer->queue, &retired) != 0)
+		rte_rcu_qsbr_synchronize(rcu_defer->rcu, RTE_QSBR_THRID_INVALID);
 }
 
 static void
@@ -76,14 +76,14 @@ release_with_free(__rte_unused void *owner, void *object)
 }
 
 void
-reclaimer_defer_free(struct reclaimer *reclaimer, void *object)
+rcu_defer_free(struct rcu_defer *rcu_defer, void *object)
 {
 	if (object != NULL)
-		reclaimer_defer(reclaimer, release_with_free, NULL, object);
+		rcu_defer_release(rcu_defer, release_with_free, NULL, object);
 }
 
 void
-reclaimer_collect(struct reclaimer *reclaimer)
+rcu_defer_collect(struct rcu_defer *rcu_defer)
 {
-	rte_rcu_qsbr_dq_reclaim(reclaimer->queue, BATCH, NULL, NULL, NULL);
+	rte_rcu_qsbr_dq_reclaim(rcu_defer->queue, BATCH, NULL, NULL, NULL);
 }

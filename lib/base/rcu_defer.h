@@ -6,20 +6,20 @@
 #pragma once
 
 struct rte_rcu_qsbr;
-struct reclaimer;
+struct rcu_defer;
 
 typedef void release_fn(void *owner, void *object);
 
 /* Returns NULL if DPDK's heap lacks the room. */
-struct reclaimer *reclaimer_create(const char *name, struct rte_rcu_qsbr *rcu);
+struct rcu_defer *rcu_defer_create(const char *name, struct rte_rcu_qsbr *rcu);
 
 /* Waits for the readers, and releases all that is still held. */
-void reclaimer_free(struct reclaimer *reclaimer);
+void rcu_defer_destroy(struct rcu_defer *rcu_defer);
 
-void reclaimer_defer(struct reclaimer *reclaimer, release_fn *release, void *owner, void *object);
+void rcu_defer_release(struct rcu_defer *rcu_defer, release_fn *release, void *owner, void *object);
 
 /* Defers a free(). `object` may be NULL. */
-void reclaimer_defer_free(struct reclaimer *reclaimer, void *object);
+void rcu_defer_free(struct rcu_defer *rcu_defer, void *object);
 
 /* Releases some of what has become safe to release, without waiting. */
-void reclaimer_collect(struct reclaimer *reclaimer);
+void rcu_defer_collect(struct rcu_defer *rcu_defer);

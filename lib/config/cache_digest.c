@@ -40,7 +40,7 @@ describe(FILE *out, const struct resolver_config *resolver)
 }
 
 void
-resolver_config_digest_terms(struct resolver_config *resolver)
+resolver_config_compute_digest(struct resolver_config *resolver)
 {
 	size_t size = 0;
 	char *text = NULL;
@@ -51,6 +51,6 @@ resolver_config_digest_terms(struct resolver_config *resolver)
 	describe(out, resolver);
 	if (fclose(out) != 0)
 		memory_exhausted(size);
-	resolver->terms = fingerprint_of(text, size);
+	resolver->config_digest = fingerprint_of(text, size);
 	free(text);
 }

@@ -50,7 +50,7 @@ config_load(const char *path, struct error *error)
 		config_free(config);
 		return NULL;
 	}
-	resolver_config_digest_terms(&config->resolver);
+	resolver_config_compute_digest(&config->resolver);
 	if (config->dataplane.worker_count == 0)
 		config->dataplane.worker_cpus[config->dataplane.worker_count++] = ANY_CPU;
 	return config;

@@ -111,7 +111,7 @@ struct resolver_config {
 	uint32_t serve_stale_s;
 	bool cache_mappings;
 	struct validation_config validation;
-	struct fingerprint terms; /* of the settings that decide what is learned */
+	struct fingerprint config_digest; /* of the settings that decide what is learned */
 };
 
 struct interface_address {

@@ -25,7 +25,7 @@ struct signing_key {
 	bool revoked;
 };
 
-struct signers {
+struct signing_key_set {
 	unsigned int count;
 	const struct signing_key *keys[MAX_SIGNERS];
 };
@@ -78,7 +78,7 @@ struct lispsec_config {
 bool key_scope_covers(const struct key_scope *scope, const struct xeid *prefix);
 
 /* The keys that sign a record for this prefix, or NULL if it goes unsigned. */
-static inline const struct signers *
+static inline const struct signing_key_set *
 signing_keys_for(const struct signing_config *signing, const struct xeid *prefix)
 {
 	return signing->signers != NULL ? trie_cover(signing->signers, prefix, prefix->bits) : NULL;
@@ -86,7 +86,7 @@ signing_keys_for(const struct signing_config *signing, const struct xeid *prefix
 
 /* The revoked keys that have signed anything within an authoritative prefix. False if too many. */
 bool signing_revoked_in(const struct signing_config *signing, const struct xeid *authority,
-			struct signers *revoked);
+			struct signing_key_set *revoked);
 
 /* The next entry with keys that `rloc` has for `prefix`; the first if `after` is NULL. */
 const struct child *signing_next_child(const struct signing_config *signing,

@@ -21,9 +21,9 @@ static const struct algorithm {
 };
 
 struct authenticator {
-	EVP_MAC_CTX *contexts[ARRAY_SIZE(algorithms)];
+	EVP_MAC_CTX *contexts[RTE_DIM(algorithms)];
 	/* What each context is keyed with. */
-	char secrets[ARRAY_SIZE(algorithms)][AUTH_MAX_KEY + 1];
+	char secrets[RTE_DIM(algorithms)][AUTH_MAX_KEY + 1];
 	EVP_KDF_CTX *hkdf;
 };
 
@@ -50,7 +50,7 @@ auth_create(void)
 	EVP_KDF *hkdf = EVP_KDF_fetch(NULL, OSSL_KDF_NAME_HKDF, NULL);
 	bool complete = hkdf != NULL && (auth->hkdf = EVP_KDF_CTX_new(hkdf)) != NULL;
 
-	for (size_t i = ALGORITHM_HMAC_SHA1; i < ARRAY_SIZE(algorithms) && complete; i++)
+	for (size_t i = ALGORITHM_HMAC_SHA1; i < RTE_DIM(algorithms) && complete; i++)
 		complete = (auth->contexts[i] = create_context(hmac, algorithms[i].digest)) != NULL;
 	EVP_MAC_free(hmac);
 	EVP_KDF_free(hkdf);
@@ -65,7 +65,7 @@ auth_free(struct authenticator *auth)
 {
 	if (auth == NULL)
 		return;
-	for (size_t i = 0; i < ARRAY_SIZE(algorithms); i++)
+	for (size_t i = 0; i < RTE_DIM(algorithms); i++)
 		EVP_MAC_CTX_free(auth->contexts[i]);
 	EVP_KDF_CTX_free(auth->hkdf);
 	OPENSSL_cleanse(auth->secrets, sizeof(auth->secrets));
@@ -74,7 +74,7 @@ auth_free(struct authenticator *auth)
 
 /* Peers that have the older two send whole digests, and some refuse the RFCs' truncation. */
 unsigned int
-auth_usual_size(unsigned int algorithm)
+auth_default_size(unsigned int algorithm)
 {
 	return algorithm == ALGORITHM_HMAC_SHA256_HKDF ? algorithms[algorithm].truncated_size
 						       : algorithms[algorithm].size;
@@ -85,7 +85,7 @@ auth_supported(const struct authentication *authentication)
 {
 	const struct algorithm *algorithm;
 
-	if (authentication->algorithm >= ARRAY_SIZE(algorithms))
+	if (authentication->algorithm >= RTE_DIM(algorithms))
 		return false;
 	algorithm = &algorithms[authentication->algorithm];
 	return algorithm->size != 0 && (authentication->size == algorithm->size ||

@@ -21,7 +21,7 @@ struct authenticator *auth_create(void);
 void auth_free(struct authenticator *auth);
 
 /* How many bytes of authentication data peers expect with a known algorithm. */
-unsigned int auth_usual_size(unsigned int algorithm);
+unsigned int auth_default_size(unsigned int algorithm);
 
 /* True for a known algorithm, with either the whole digest or the RFCs' truncation of it. */
 bool auth_supported(const struct authentication *authentication);

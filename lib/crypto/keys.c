@@ -223,7 +223,7 @@ verifier_free(struct verifier *verifier)
 		return;
 	for (size_t i = 0; i < VERIFIER_SLOTS; i++)
 		EVP_PKEY_CTX_free(verifier->slots[i].context);
-	for (size_t i = 0; i < ARRAY_SIZE(verifier->digests); i++)
+	for (size_t i = 0; i < RTE_DIM(verifier->digests); i++)
 		EVP_MD_free(verifier->digests[i]);
 	free(verifier);
 }
@@ -269,7 +269,7 @@ verifier_check(struct verifier *verifier, const struct public_key *key,
 	EVP_PKEY_CTX *context;
 	unsigned int digest_size;
 
-	if (algorithm >= ARRAY_SIZE(verifier->digests) || verifier->digests[algorithm] == NULL)
+	if (algorithm >= RTE_DIM(verifier->digests) || verifier->digests[algorithm] == NULL)
 		return false;
 	context = context_for(verifier, key, algorithm);
 	if (context != NULL &&

@@ -15,7 +15,7 @@ nonce_next(struct nonces *nonces)
 			log_error("OpenSSL has no random numbers, and guessable nonces are unsafe");
 			abort();
 		}
-		nonces->left = ARRAY_SIZE(nonces->values);
+		nonces->left = RTE_DIM(nonces->values);
 	}
 	return nonces->values[--nonces->left];
 }

@@ -87,8 +87,8 @@ finish(const struct otk *key, const struct writer *writer)
 }
 
 bool
-otk_vouch(const struct otk *itr, const struct eid *prefixes, unsigned int count,
-	  bool etr_cannot_sign, struct writer *eid_ad, struct otk *etr)
+otk_authorize(const struct otk *itr, const struct eid *prefixes, unsigned int count,
+	      bool etr_cannot_sign, struct writer *eid_ad, struct otk *etr)
 {
 	eid_ad_write(eid_ad,
 		     &(struct eid_ad){ .kdf_id = supported(itr->kdf_id),
@@ -122,7 +122,7 @@ otk_protect_own(const struct otk *itr, bool etr_cannot_sign, struct writer *repl
 	while (answer_next(&answer, &record))
 		if (count == 0 || !xeid_covers(&prefixes[count - 1].prefix, &record.eid.prefix))
 			prefixes[count++] = record.eid;
-	return otk_vouch(itr, prefixes, count, etr_cannot_sign, &eid_ad, &etr) &&
+	return otk_authorize(itr, prefixes, count, etr_cannot_sign, &eid_ad, &etr) &&
 	       otk_protect(&etr, bytes, writer_size(&eid_ad), reply);
 }
 

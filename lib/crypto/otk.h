@@ -21,8 +21,8 @@ bool otk_wrap(const struct otk *otk, const char *secret, uint8_t key_id, uint64_
 bool otk_unwrap(const struct otk_data *data, const char *secret, uint64_t nonce, struct otk *otk);
 
 /* As a Map-Server: writes the EID-AD for these prefixes, and derives the ETR's key. */
-bool otk_vouch(const struct otk *itr, const struct eid *prefixes, unsigned int count,
-	       bool etr_cannot_sign, struct writer *eid_ad, struct otk *etr);
+bool otk_authorize(const struct otk *itr, const struct eid *prefixes, unsigned int count,
+		   bool etr_cannot_sign, struct writer *eid_ad, struct otk *etr);
 
 /* As an ETR: completes the Map-Reply that `reply` holds. */
 bool otk_protect(const struct otk *etr, const uint8_t *eid_ad, size_t size, struct writer *reply);

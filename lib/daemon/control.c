@@ -12,10 +12,10 @@
  * How long each lane may take in one lap, since one message can cost a thousand times another.
  * What finishes work, or comes from those who have a key, gets most.
  */
-static const usec_t turns[LANE_FIRST_SIGNER] = {
-	[LANE_ANSWERS] = MILLISECOND,	      [LANE_KNOWN_ETRS] = MILLISECOND,
-	[LANE_REGISTERS] = MILLISECOND / 4,   [LANE_REQUESTS] = MILLISECOND / 4,
-	[LANE_COMPLAINTS] = MILLISECOND / 10,
+static const usec_t turns[PUNT_FIRST_SIGNER] = {
+	[PUNT_ANSWERS] = MILLISECOND,	       [PUNT_KNOWN_ETRS] = MILLISECOND,
+	[PUNT_REGISTERS] = MILLISECOND / 4,    [PUNT_REQUESTS] = MILLISECOND / 4,
+	[PUNT_UNSOLICITED] = MILLISECOND / 10,
 };
 
 struct control {
@@ -46,8 +46,8 @@ install(void *argument)
 	daemon->generation++;
 	daemon->installing = true;
 	service_activate(daemon->service, daemon->context);
-	saver_install(daemon->saver, daemon->service, daemon->context);
-	thread_count_lap(&daemon->dataplane->threads[THREAD_CONTROL]);
+	state_writer_install(daemon->state_writer, daemon->service, daemon->context);
+	thread_count_iteration(&daemon->dataplane->threads[THREAD_CONTROL]);
 	daemon->installing = false;
 	atomic_store_explicit(&daemon->dataplane->service, daemon->service, memory_order_release);
 }
@@ -68,11 +68,12 @@ take_message(void *responder, const struct datagram *datagram)
 }
 
 static void
-take_turn(struct queue *queue, usec_t length, struct responder *responder)
+take_turn(struct msg_ring *queue, usec_t length, struct responder *responder)
 {
-	usec_t end = queue_length(queue) > 0 ? clock_now() + length : 0;
+	usec_t end = msg_ring_length(queue) > 0 ? clock_now() + length : 0;
 
-	for (int i = 0; i < QUEUE_BURST && queue_drain(queue, 1, take_message, responder) > 0; i++)
+	for (int i = 0; i < MSG_RING_BURST && msg_ring_drain(queue, 1, take_message, responder) > 0;
+	     i++)
 		if (clock_now() >= end)
 			return;
 }
@@ -85,20 +86,20 @@ work(struct control *control, struct daemon *daemon)
 	struct responder *responder = &control->responder;
 	usec_t next;
 
-	for (unsigned int lane = 0; lane < LANE_FIRST_SIGNER; lane++)
-		take_turn(&dataplane->lanes[lane], turns[lane], responder);
+	for (unsigned int punt_class = 0; punt_class < PUNT_FIRST_SIGNER; punt_class++)
+		take_turn(&dataplane->punt_rings[punt_class], turns[punt_class], responder);
 	next = service_run_timers(responder->service, &responder->context);
 	connections_serve(&daemon->connections, responder->service->server, &responder->context);
 	next = RTE_MIN(next, server_next_timer(responder->service->server));
 	egress_flush(&control->egress);
-	reclaimer_collect(dataplane->placement.reclaimer);
-	return RTE_MIN(next, saver_run(daemon->saver, responder->context.now));
+	rcu_defer_collect(dataplane->layout.rcu_defer);
+	return RTE_MIN(next, state_writer_run(daemon->state_writer, responder->context.now));
 }
 
 static bool
 lanes_empty(const struct dataplane *dataplane)
 {
-	return dataplane_lanes_empty(dataplane, LANE_ANSWERS, LANE_FIRST_SIGNER);
+	return punt_rings_empty(dataplane, PUNT_ANSWERS, PUNT_FIRST_SIGNER);
 }
 
 static void
@@ -131,7 +132,7 @@ control_main(void *argument)
 	while (dataplane_running(dataplane)) {
 		usec_t next = NEVER;
 
-		thread_count_lap(thread);
+		thread_count_iteration(thread);
 		context_read_clocks(&responder->context);
 		mailbox_serve(&daemon->control);
 		responder->service = daemon->service;
@@ -141,7 +142,7 @@ control_main(void *argument)
 		if (!daemon->control_spins)
 			rest(thread, daemon->connections.epoll, next);
 	}
-	saver_finish(daemon->saver);
+	state_writer_finish(daemon->state_writer);
 	connections_release(&daemon->connections);
 	log_watch_run(&control->log_watch, daemon, NEVER);
 	daemon->context = NULL;

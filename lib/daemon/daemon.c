@@ -20,8 +20,7 @@ static int
 go_live(struct daemon *daemon, struct config *config, struct error *error)
 {
 	struct dataplane *dataplane = daemon->dataplane;
-	struct service *service =
-		service_build(config, daemon->service, &dataplane->placement, error);
+	struct service *service = service_build(config, daemon->service, &dataplane->layout, error);
 	struct service *old = daemon->service;
 
 	if (service == NULL)
@@ -32,7 +31,7 @@ go_live(struct daemon *daemon, struct config *config, struct error *error)
 		service_free(service, old);
 		return -1;
 	}
-	signing_install(daemon, service);
+	signer_thread_install(daemon, service);
 	config_log_warnings(config);
 	rte_rcu_qsbr_synchronize(dataplane->rcu, RTE_QSBR_THRID_INVALID);
 	service_free(old, service);
@@ -45,16 +44,16 @@ daemon_reload(struct daemon *daemon, struct error *error)
 {
 	struct config *config;
 
-	supervisor_reloading();
+	systemd_reloading();
 	config = config_load(daemon->options.path, error);
 	daemon->reload_failed = config == NULL || go_live(daemon, config, error) < 0;
 	if (daemon->reload_failed) {
 		log_error("reload failed, and nothing has changed: %s", error->text);
-		supervisor_reloaded(daemon, error);
+		systemd_reloaded(daemon, error);
 		return -1;
 	}
 	log_info("reloaded %s", daemon->options.path);
-	supervisor_reloaded(daemon, NULL);
+	systemd_reloaded(daemon, NULL);
 	return 0;
 }
 
@@ -122,14 +121,14 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	int status;
 
 	if (config->state_dir != NULL &&
-	    (daemon->saver = saver_create(config->state_dir, error)) == NULL) {
+	    (daemon->state_writer = state_writer_create(config->state_dir, error)) == NULL) {
 		config_free(config);
 		return -1;
 	}
 	daemon->control_spins = dataplane->polling && control_has_own_cpu(&config->dataplane);
 	mailbox_open(&daemon->control, &dataplane->threads[THREAD_CONTROL].doorbell);
 	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
-	signing_start(daemon);
+	signer_thread_start(daemon);
 	status = go_live(daemon, config, error);
 	if (status == 0) {
 		dataplane_start(dataplane);
@@ -139,10 +138,10 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 		metrics_open(daemon);
 		telemetry_register(daemon);
 		announce(daemon);
-		supervisor_ready(daemon);
+		systemd_ready(daemon);
 		manage(daemon, daemon->options.signals);
 		log_info("stopping");
-		supervisor_stopping(daemon);
+		systemd_stopping(daemon);
 		drain(daemon);
 		health_stop(daemon);
 	}
@@ -153,7 +152,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	capture_close();
 	mailbox_close(&daemon->control);
 	mailbox_close(&daemon->signer);
-	saver_free(daemon->saver);
+	state_writer_free(daemon->state_writer);
 	return status;
 }
 

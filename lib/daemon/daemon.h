@@ -7,10 +7,10 @@
 
 #include "base/mailbox.h"
 #include "daemon/connections.h"
+#include "daemon/eal_start.h"
 #include "daemon/health.h"
 #include "daemon/state_writer.h"
 #include "daemon/systemd.h"
-#include "daemon/eal_start.h"
 
 struct daemon_options {
 	const char *path; /* of the configuration */
@@ -25,8 +25,8 @@ struct daemon {
 	usec_t started_at;
 	struct mailbox management, control, signer;
 	atomic_bool reload_failed;
-	struct signing *signing; /* the signer thread's own */
-	struct supervisor supervisor;
+	struct signer_thread *signing; /* the signer thread's own */
+	struct systemd systemd;
 	struct health health;
 
 	/* The control core's. The management core reads them, since only its calls change them. */
@@ -34,7 +34,7 @@ struct daemon {
 	uint64_t generation; /* how many configurations have been live */
 	struct context *context;
 	struct connections connections;
-	struct saver *saver; /* or NULL */
+	struct state_writer *state_writer; /* or NULL */
 	bool control_spins;
 	atomic_bool installing; /* while it moves its state over to a new configuration */
 };
@@ -52,7 +52,7 @@ int control_main(void *daemon);
 int control_install(struct daemon *daemon, struct service *service, struct error *error);
 
 /* Launches the signer thread, which ends with the dataplane's. */
-void signing_start(struct daemon *daemon);
+void signer_thread_start(struct daemon *daemon);
 
 /* On the management core: returns once no seal is left that `service` would not give. */
-void signing_install(struct daemon *daemon, const struct service *service);
+void signer_thread_install(struct daemon *daemon, const struct service *service);

@@ -19,7 +19,7 @@ static void
 assess(struct daemon *daemon)
 {
 	struct health *health = &daemon->health;
-	struct tap *beacon = &daemon->dataplane->beacon;
+	struct tap *anycast_iface = &daemon->dataplane->anycast_iface;
 	bool was_well = health->problem.text[0] == '\0', well;
 	struct error problem = { "" };
 
@@ -31,9 +31,9 @@ assess(struct daemon *daemon)
 	}
 	health->problem = problem;
 	well = problem.text[0] == '\0';
-	if (beacon->fd <= 0 || well == was_well)
+	if (anycast_iface->fd <= 0 || well == was_well)
 		return;
-	tap_set_carrier(beacon, well);
+	tap_set_carrier(anycast_iface, well);
 	if (well)
 		log_info("announcing the anycast addresses");
 	else

@@ -24,15 +24,16 @@ progress_check(struct progress *progress, struct daemon *daemon, usec_t now, use
 
 	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++) {
 		struct thread *thread = &dataplane->threads[id];
-		uint64_t laps = atomic_load_explicit(&thread->laps, memory_order_relaxed);
+		uint64_t iterations =
+			atomic_load_explicit(&thread->iterations, memory_order_relaxed);
 		usec_t span = now - progress->threads[id].woken_at;
 		bool excused = id == THREAD_CONTROL && installing && span < INSTALL_PATIENCE;
 
 		/* It counts none, or has no loop to run, as a worker without a queue. */
-		if (laps == 0)
+		if (iterations == 0)
 			continue;
-		if (laps != progress->threads[id].laps) {
-			progress->threads[id].laps = laps;
+		if (iterations != progress->threads[id].iterations) {
+			progress->threads[id].iterations = iterations;
 			progress->threads[id].woken_at = now;
 			doorbell_force(&thread->doorbell);
 		} else if (span >= patience && !excused && status == 0) {

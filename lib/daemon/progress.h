@@ -12,7 +12,7 @@ struct daemon;
 /* Starts zeroed. */
 struct progress {
 	struct {
-		uint64_t laps;
+		uint64_t iterations;
 		usec_t woken_at;
 	} threads[THREAD_MAX];
 };

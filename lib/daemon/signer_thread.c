@@ -13,19 +13,19 @@
 #define MAX_SLEEP (SECOND / 2)
 
 /* How many messages each lane gets in one turn. A denial is the least urgent, and never cheap. */
-static const unsigned int turns[LANE_COUNT] = {
-	[LANE_SECURED] = QUEUE_BURST,
-	[LANE_UNSIGNED] = 8,
-	[LANE_DENIALS] = 2,
+static const unsigned int turns[PUNT_CLASS_COUNT] = {
+	[PUNT_LISPSEC] = MSG_RING_BURST,
+	[PUNT_UNSIGNED] = 8,
+	[PUNT_UNSIGNED_NEGATIVE] = 2,
 };
 
-struct signing {
+struct signer_thread {
 	struct responder responder;
 	struct egress egress;
 };
 
 struct adoption {
-	struct signing *signing;
+	struct signer_thread *signing;
 	const struct service *service;
 };
 
@@ -41,14 +41,14 @@ adopt(void *argument)
 }
 
 void
-signing_install(struct daemon *daemon, const struct service *service)
+signer_thread_install(struct daemon *daemon, const struct service *service)
 {
 	mailbox_call(&daemon->signer, adopt, &(struct adoption){ daemon->signing, service });
 }
 
 /* Online as a reader only for the lookup, or each signature would hold up every grace period. */
 static bool
-try_to_answer(struct signing *signing, const struct datagram *datagram)
+try_to_answer(struct signer_thread *signing, const struct datagram *datagram)
 {
 	const struct thread *thread = signing->egress.thread;
 	bool answered;
@@ -62,7 +62,7 @@ try_to_answer(struct signing *signing, const struct datagram *datagram)
 static void
 take_message(void *argument, const struct datagram *datagram)
 {
-	struct signing *signing = argument;
+	struct signer_thread *signing = argument;
 	struct responder *responder = &signing->responder;
 
 	for (int attempts = 1; !try_to_answer(signing, datagram); attempts++) {
@@ -76,26 +76,27 @@ take_message(void *argument, const struct datagram *datagram)
 
 /* False if there was nothing to do. */
 static bool
-work(struct signing *signing, struct dataplane *dataplane)
+work(struct signer_thread *signing, struct dataplane *dataplane)
 {
 	struct responder *responder = &signing->responder;
 	bool busy = false;
 
-	for (unsigned int lane = LANE_FIRST_SIGNER; lane < LANE_COUNT; lane++) {
-		busy |= queue_drain(&dataplane->lanes[lane], turns[lane], take_message, signing) >
-			0;
+	for (unsigned int punt_class = PUNT_FIRST_SIGNER; punt_class < PUNT_CLASS_COUNT;
+	     punt_class++) {
+		busy |= msg_ring_drain(&dataplane->punt_rings[punt_class], turns[punt_class],
+				       take_message, signing) > 0;
 		egress_flush(&signing->egress);
 	}
 	busy |= signer_work(responder->service->signer, &responder->context);
-	reclaimer_collect(dataplane->placement.seal_reclaimer);
+	rcu_defer_collect(dataplane->layout.signer_rcu_defer);
 	return busy;
 }
 
 static int
-signing_main(void *argument)
+signer_thread_main(void *argument)
 {
 	struct daemon *daemon = argument;
-	struct signing *signing = daemon->signing;
+	struct signer_thread *signing = daemon->signing;
 	struct dataplane *dataplane = daemon->dataplane;
 	struct doorbell *doorbell = &signing->egress.thread->doorbell;
 
@@ -107,7 +108,7 @@ signing_main(void *argument)
 			continue;
 		doorbell_arm(doorbell);
 		doorbell_wait(doorbell, NULL, 0,
-			      dataplane_lanes_empty(dataplane, LANE_FIRST_SIGNER, LANE_COUNT)
+			      punt_rings_empty(dataplane, PUNT_FIRST_SIGNER, PUNT_CLASS_COUNT)
 				      ? MAX_SLEEP
 				      : 0);
 	}
@@ -116,14 +117,14 @@ signing_main(void *argument)
 }
 
 void
-signing_start(struct daemon *daemon)
+signer_thread_start(struct daemon *daemon)
 {
 	struct thread *thread = &daemon->dataplane->threads[THREAD_SIGNER];
-	struct signing *signing = daemon->signing = memory_new_aligned(sizeof(*signing));
+	struct signer_thread *signing = daemon->signing = memory_new_aligned(sizeof(*signing));
 
 	egress_init(&signing->egress, thread);
 	signing->responder.context = (struct context){ .outbox = &signing->egress.outbox,
 						       .counters = &thread->counters };
 	mailbox_open(&daemon->signer, &thread->doorbell);
-	rte_eal_remote_launch(signing_main, daemon, THREAD_SIGNER);
+	rte_eal_remote_launch(signer_thread_main, daemon, THREAD_SIGNER);
 }

@@ -17,10 +17,10 @@
 #define PATIENCE (30 * SECOND)	     /* for one write, at the start and the end */
 #define BATCH_SIZE ((size_t)4 << 20) /* worth writing at once; a copy pauses there */
 
-struct saver {
+struct state_writer {
 	const struct service *service;
 	struct service_saving saving;
-	struct saver_status status;
+	struct state_writer_status status;
 	uint8_t *buffers[2];
 	usec_t submitted_at;
 
@@ -35,182 +35,185 @@ struct saver {
 static void *
 write_batches(void *argument)
 {
-	struct saver *saver = argument;
+	struct state_writer *state_writer = argument;
 
 	pthread_setname_np(pthread_self(), "ddtd-saver");
 	for (;;) {
-		while (sem_wait(&saver->work) < 0)
+		while (sem_wait(&state_writer->work) < 0)
 			;
-		if (saver->stopping)
+		if (state_writer->stopping)
 			return NULL;
-		store_write(&saver->store, &saver->batch);
-		sem_post(&saver->done);
+		store_write(&state_writer->store, &state_writer->batch);
+		sem_post(&state_writer->done);
 	}
 }
 
 static void
-release(struct saver *saver)
+release(struct state_writer *state_writer)
 {
-	store_close(&saver->store);
-	free(saver->buffers[0]);
-	free(saver->buffers[1]);
-	free(saver);
+	store_close(&state_writer->store);
+	free(state_writer->buffers[0]);
+	free(state_writer->buffers[1]);
+	free(state_writer);
 }
 
-struct saver *
-saver_create(const char *folder, struct error *error)
+struct state_writer *
+state_writer_create(const char *folder, struct error *error)
 {
-	struct saver *saver = memory_new(sizeof(*saver));
+	struct state_writer *state_writer = memory_new(sizeof(*state_writer));
 	int status;
 
-	if (store_open(&saver->store, folder, error) < 0) {
-		free(saver);
+	if (store_open(&state_writer->store, folder, error) < 0) {
+		free(state_writer);
 		return NULL;
 	}
-	saver->buffers[0] = memory_new(JOURNAL_MAX);
-	saver->buffers[1] = memory_new(JOURNAL_MAX);
-	saver->saving.journal.writer = writer_on(saver->buffers[0], JOURNAL_MAX);
-	sem_init(&saver->work, 0, 0);
-	sem_init(&saver->done, 0, 0);
-	status = pthread_create(&saver->thread, NULL, write_batches, saver);
+	state_writer->buffers[0] = memory_new(JOURNAL_MAX);
+	state_writer->buffers[1] = memory_new(JOURNAL_MAX);
+	state_writer->saving.journal.writer = writer_on(state_writer->buffers[0], JOURNAL_MAX);
+	sem_init(&state_writer->work, 0, 0);
+	sem_init(&state_writer->done, 0, 0);
+	status = pthread_create(&state_writer->thread, NULL, write_batches, state_writer);
 	if (status == 0)
-		return saver;
+		return state_writer;
 	error_set(error, "cannot start the thread that saves the state: %s", strerror(status));
-	release(saver);
+	release(state_writer);
 	return NULL;
 }
 
 void
-saver_free(struct saver *saver)
+state_writer_free(struct state_writer *state_writer)
 {
 	/* A thread that is stuck on the disk ends with the process. */
-	if (saver == NULL || saver->writing)
+	if (state_writer == NULL || state_writer->writing)
 		return;
-	saver->stopping = true;
-	sem_post(&saver->work);
-	pthread_join(saver->thread, NULL);
-	release(saver);
+	state_writer->stopping = true;
+	sem_post(&state_writer->work);
+	pthread_join(state_writer->thread, NULL);
+	release(state_writer);
 }
 
 static void
-submit(struct saver *saver)
+submit(struct state_writer *state_writer)
 {
-	uint8_t *other = saver->buffers[saver->saving.journal.writer.start == saver->buffers[0]];
+	uint8_t *other = state_writer->buffers[state_writer->saving.journal.writer.start ==
+					       state_writer->buffers[0]];
 
-	saver->submitted_at = clock_now();
-	saver->batch = service_take_batch(&saver->saving, other, saver->submitted_at, clock_unix());
-	saver->writing = true;
-	sem_post(&saver->work);
+	state_writer->submitted_at = clock_now();
+	state_writer->batch = service_take_batch(&state_writer->saving, other,
+						 state_writer->submitted_at, clock_unix());
+	state_writer->writing = true;
+	sem_post(&state_writer->work);
 }
 
 static void
-note_if_slow(struct saver *saver)
+note_if_slow(struct state_writer *state_writer)
 {
-	if (saver->slow || clock_now() - saver->submitted_at < SLOW)
+	if (state_writer->slow || clock_now() - state_writer->submitted_at < SLOW)
 		return;
-	saver->slow = true;
-	error_set(&saver->status.problem, "the disk has not answered for %d s",
+	state_writer->slow = true;
+	error_set(&state_writer->status.problem, "the disk has not answered for %d s",
 		  (int)(SLOW / SECOND));
-	log_warning("the saved state is falling behind: %s", saver->status.problem.text);
+	log_warning("the saved state is falling behind: %s", state_writer->status.problem.text);
 }
 
 /* Takes the store back from the thread. False if that has not finished in time. */
 static bool
-collect(struct saver *saver, bool patiently)
+collect(struct state_writer *state_writer, bool patiently)
 {
-	struct timespec deadline = clock_timespec(saver->submitted_at + PATIENCE);
-	const struct store *store = &saver->store;
+	struct timespec deadline = clock_timespec(state_writer->submitted_at + PATIENCE);
+	const struct store *store = &state_writer->store;
 
-	if (!saver->writing)
+	if (!state_writer->writing)
 		return true;
-	if ((patiently ? sem_clockwait(&saver->done, CLOCK_MONOTONIC, &deadline)
-		       : sem_trywait(&saver->done)) < 0) {
-		note_if_slow(saver);
+	if ((patiently ? sem_clockwait(&state_writer->done, CLOCK_MONOTONIC, &deadline)
+		       : sem_trywait(&state_writer->done)) < 0) {
+		note_if_slow(state_writer);
 		return false;
 	}
-	saver->writing = saver->slow = false;
-	saver->status.problem = store->problem;
-	saver->status.file_size = store->current.fd >= 0 ? store->current.header.size : 0;
+	state_writer->writing = state_writer->slow = false;
+	state_writer->status.problem = store->problem;
+	state_writer->status.file_size = store->current.fd >= 0 ? store->current.header.size : 0;
 	if (store->current.fd >= 0)
-		saver->status.saved_at = store->current.header.saved_at;
+		state_writer->status.saved_at = store->current.header.saved_at;
 	return true;
 }
 
 static bool
-batch_is_full(const struct saver *saver)
+batch_is_full(const struct state_writer *state_writer)
 {
-	const struct writer *writer = &saver->saving.journal.writer;
+	const struct writer *writer = &state_writer->saving.journal.writer;
 
 	return writer_size(writer) >= BATCH_SIZE || writer->overflow ||
-	       saver->saving.batch.ends_copy;
+	       state_writer->saving.batch.ends_copy;
 }
 
 static usec_t
-next_due(const struct saver *saver)
+next_due(const struct state_writer *state_writer)
 {
-	bool has_changes = writer_size(&saver->saving.journal.writer) > 0;
+	bool has_changes = writer_size(&state_writer->saving.journal.writer) > 0;
 
-	return batch_is_full(saver) ? 0
-				    : saver->submitted_at + (has_changes ? INTERVAL : HEARTBEAT);
+	return batch_is_full(state_writer)
+		       ? 0
+		       : state_writer->submitted_at + (has_changes ? INTERVAL : HEARTBEAT);
 }
 
 /* The thread must be idle. */
 static void
-begin_any_copy(struct saver *saver, usec_t now)
+begin_any_copy(struct state_writer *state_writer, usec_t now)
 {
-	enum copy_kind kind = store_wants_copy(&saver->store, now);
+	enum copy_kind kind = store_wants_copy(&state_writer->store, now);
 
-	if (kind != COPY_NOTHING && !service_is_copying(&saver->saving) &&
-	    !saver->saving.batch.ends_copy)
-		service_begin_copy(saver->service, &saver->saving, kind);
+	if (kind != COPY_NOTHING && !service_is_copying(&state_writer->saving) &&
+	    !state_writer->saving.batch.ends_copy)
+		service_begin_copy(state_writer->service, &state_writer->saving, kind);
 }
 
 usec_t
-saver_run(struct saver *saver, usec_t now)
+state_writer_run(struct state_writer *state_writer, usec_t now)
 {
-	if (saver == NULL)
+	if (state_writer == NULL)
 		return NEVER;
-	if (collect(saver, false))
-		begin_any_copy(saver, now);
-	if (!batch_is_full(saver))
-		service_save_some(saver->service, &saver->saving);
-	if (!saver->writing && now >= next_due(saver))
-		submit(saver);
+	if (collect(state_writer, false))
+		begin_any_copy(state_writer, now);
+	if (!batch_is_full(state_writer))
+		service_save_some(state_writer->service, &state_writer->saving);
+	if (!state_writer->writing && now >= next_due(state_writer))
+		submit(state_writer);
 
-	if (service_is_copying(&saver->saving) && !batch_is_full(saver))
+	if (service_is_copying(&state_writer->saving) && !batch_is_full(state_writer))
 		return now;
-	return saver->writing ? now + POLL : next_due(saver);
+	return state_writer->writing ? now + POLL : next_due(state_writer);
 }
 
 /* Saves what has been noted, and makes a whole file if there is none. It tries once, and waits. */
 static void
-settle(struct saver *saver)
+settle(struct state_writer *state_writer)
 {
 	usec_t now = clock_now();
 
-	if (!collect(saver, true))
+	if (!collect(state_writer, true))
 		return;
-	service_save_some(saver->service, &saver->saving);
-	submit(saver);
-	if (!collect(saver, true) || saver->store.current.fd >= 0)
+	service_save_some(state_writer->service, &state_writer->saving);
+	submit(state_writer);
+	if (!collect(state_writer, true) || state_writer->store.current.fd >= 0)
 		return;
-	saver->store.retry_at = 0;
+	state_writer->store.retry_at = 0;
 	do {
-		begin_any_copy(saver, now);
-		if (!service_is_copying(&saver->saving))
+		begin_any_copy(state_writer, now);
+		if (!service_is_copying(&state_writer->saving))
 			return;
-		while (!batch_is_full(saver))
-			service_save_some(saver->service, &saver->saving);
-		submit(saver);
-	} while (collect(saver, true));
+		while (!batch_is_full(state_writer))
+			service_save_some(state_writer->service, &state_writer->saving);
+		submit(state_writer);
+	} while (collect(state_writer, true));
 }
 
 static void
-restore(struct saver *saver, const struct context *context)
+restore(struct state_writer *state_writer, const struct context *context)
 {
-	const struct service *service = saver->service;
-	struct saver_status *status = &saver->status;
-	struct saved_file file = store_open_saved(&saver->store);
+	const struct service *service = state_writer->service;
+	struct state_writer_status *status = &state_writer->status;
+	struct saved_file file = store_open_saved(&state_writer->store);
 	enum restore_outcome outcome;
 	struct error error;
 
@@ -219,9 +222,9 @@ restore(struct saver *saver, const struct context *context)
 	outcome = service_restore(service, &file, clock_unix(), context, &error);
 	if (outcome != RESTORED) {
 		log_warning("not restoring registrations or the cache from %s: %s",
-			    saver->store.path, error.text);
+			    state_writer->store.path, error.text);
 		if (outcome == RESTORE_UNREADABLE)
-			store_set_aside(&saver->store, file.name);
+			store_set_aside(&state_writer->store, file.name);
 	} else {
 		status->restored_registrations =
 			replicas_first(&service->server->registrations)->count;
@@ -229,43 +232,45 @@ restore(struct saver *saver, const struct context *context)
 			service->resolver != NULL ? service->resolver->cache.learned : 0;
 		log_info("restored %zu registrations and %zu cache entries from %s",
 			 status->restored_registrations, status->restored_cache_entries,
-			 saver->store.path);
+			 state_writer->store.path);
 	}
 	close(file.fd);
 }
 
 void
-saver_install(struct saver *saver, const struct service *service, const struct context *context)
+state_writer_install(struct state_writer *state_writer, const struct service *service,
+		     const struct context *context)
 {
-	bool first = saver != NULL && saver->service == NULL;
+	bool first = state_writer != NULL && state_writer->service == NULL;
 
-	if (saver == NULL)
+	if (state_writer == NULL)
 		return;
-	saver->service = service;
+	state_writer->service = service;
 	if (first)
-		restore(saver, context);
-	service_save_to(service, &saver->saving);
+		restore(state_writer, context);
+	service_save_to(service, &state_writer->saving);
 	if (!first)
 		return;
 
 	/* The old file is on another daemon's clock, so it can take no changes of ours. */
-	saver->status.saved_at = context->now;
-	settle(saver);
+	state_writer->status.saved_at = context->now;
+	settle(state_writer);
 }
 
 void
-saver_finish(struct saver *saver)
+state_writer_finish(struct state_writer *state_writer)
 {
-	if (saver == NULL || saver->service == NULL)
+	if (state_writer == NULL || state_writer->service == NULL)
 		return;
-	while (saver->service->resolver != NULL && cache_resume(&saver->service->resolver->cache))
+	while (state_writer->service->resolver != NULL &&
+	       cache_resume(&state_writer->service->resolver->cache))
 		;
-	settle(saver);
-	service_save_to(saver->service, NULL);
+	settle(state_writer);
+	service_save_to(state_writer->service, NULL);
 }
 
-const struct saver_status *
-saver_status(const struct saver *saver)
+const struct state_writer_status *
+state_writer_status(const struct state_writer *state_writer)
 {
-	return &saver->status;
+	return &state_writer->status;
 }

@@ -7,9 +7,9 @@
 
 #include "service/service.h"
 
-struct saver;
+struct state_writer;
 
-struct saver_status {
+struct state_writer_status {
 	usec_t saved_at; /* up to when the changes are on the disk; the start, if none are */
 	uint64_t file_size;
 	struct error problem; /* why nothing is being saved, or empty */
@@ -17,19 +17,19 @@ struct saver_status {
 };
 
 /* On the management core, whose CPU the thread then has. NULL if the folder will not do. */
-struct saver *saver_create(const char *folder, struct error *error);
-void saver_free(struct saver *saver);
+struct state_writer *state_writer_create(const char *folder, struct error *error);
+void state_writer_free(struct state_writer *state_writer);
 
 /* The rest is for the control core. Each does nothing if `saver` is NULL. */
 
 /* After each service_activate(). The first time, before any message, it restores the service. */
-void saver_install(struct saver *saver, const struct service *service,
-		   const struct context *context);
+void state_writer_install(struct state_writer *state_writer, const struct service *service,
+			  const struct context *context);
 
 /* Does a little, and returns when to call again. */
-usec_t saver_run(struct saver *saver, usec_t now);
+usec_t state_writer_run(struct state_writer *state_writer, usec_t now);
 
 /* Waits until the last changes are on the disk, and notes no more. */
-void saver_finish(struct saver *saver);
+void state_writer_finish(struct state_writer *state_writer);
 
-const struct saver_status *saver_status(const struct saver *saver);
+const struct state_writer_status *state_writer_status(const struct state_writer *state_writer);

@@ -22,18 +22,18 @@ notify(const char *state, const char *status, const char *detail)
 }
 
 static bool
-stopped_within(struct supervisor *supervisor, usec_t span)
+stopped_within(struct systemd *systemd, usec_t span)
 {
 	struct timespec deadline = clock_timespec(clock_now() + span);
 
-	return sem_clockwait(&supervisor->stop, CLOCK_MONOTONIC, &deadline) == 0;
+	return sem_clockwait(&systemd->stop, CLOCK_MONOTONIC, &deadline) == 0;
 }
 
 static void *
 feed_watchdog(void *argument)
 {
 	struct daemon *daemon = argument;
-	usec_t interval = daemon->supervisor.watchdog_timeout / CHECKS_PER_TIMEOUT;
+	usec_t interval = daemon->systemd.watchdog_timeout / CHECKS_PER_TIMEOUT;
 	struct progress progress = { 0 };
 	bool was_stuck = false;
 
@@ -51,7 +51,7 @@ feed_watchdog(void *argument)
 			notify("", "Answering again", "");
 		}
 		was_stuck = stuck;
-	} while (!stopped_within(&daemon->supervisor, interval));
+	} while (!stopped_within(&daemon->systemd, interval));
 	return NULL;
 }
 
@@ -64,30 +64,30 @@ notify_answering(const struct daemon *daemon)
 }
 
 void
-supervisor_ready(struct daemon *daemon)
+systemd_ready(struct daemon *daemon)
 {
-	struct supervisor *supervisor = &daemon->supervisor;
+	struct systemd *systemd = &daemon->systemd;
 	int status;
 
 	notify_answering(daemon);
-	if (sd_watchdog_enabled(0, &supervisor->watchdog_timeout) <= 0)
+	if (sd_watchdog_enabled(0, &systemd->watchdog_timeout) <= 0)
 		return;
-	sem_init(&supervisor->stop, 0, 0);
-	status = pthread_create(&supervisor->thread, NULL, feed_watchdog, daemon);
+	sem_init(&systemd->stop, 0, 0);
+	status = pthread_create(&systemd->thread, NULL, feed_watchdog, daemon);
 	if (status != 0) {
 		log_error("cannot start the thread that feeds the watchdog: %s", strerror(status));
-		supervisor->watchdog_timeout = 0;
+		systemd->watchdog_timeout = 0;
 	}
 }
 
 void
-supervisor_reloading(void)
+systemd_reloading(void)
 {
 	sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64 "\nSTATUS=Reloading", clock_now());
 }
 
 void
-supervisor_reloaded(const struct daemon *daemon, const struct error *failure)
+systemd_reloaded(const struct daemon *daemon, const struct error *failure)
 {
 	if (failure == NULL)
 		notify_answering(daemon);
@@ -97,14 +97,14 @@ supervisor_reloaded(const struct daemon *daemon, const struct error *failure)
 }
 
 void
-supervisor_stopping(struct daemon *daemon)
+systemd_stopping(struct daemon *daemon)
 {
-	struct supervisor *supervisor = &daemon->supervisor;
+	struct systemd *systemd = &daemon->systemd;
 
-	if (supervisor->watchdog_timeout != 0) {
-		sem_post(&supervisor->stop);
-		pthread_join(supervisor->thread, NULL);
-		sem_destroy(&supervisor->stop);
+	if (systemd->watchdog_timeout != 0) {
+		sem_post(&systemd->stop);
+		pthread_join(systemd->thread, NULL);
+		sem_destroy(&systemd->stop);
 	}
 	notify("STOPPING=1\n", "Stopping", "");
 }

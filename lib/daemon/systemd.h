@@ -15,19 +15,19 @@
 struct daemon;
 
 /* Starts zeroed. */
-struct supervisor {
+struct systemd {
 	usec_t watchdog_timeout; /* 0 unless the thread runs */
 	pthread_t thread;
 	sem_t stop;
 };
 
 /* Once the daemon answers. */
-void supervisor_ready(struct daemon *daemon);
+void systemd_ready(struct daemon *daemon);
 
-void supervisor_reloading(void);
+void systemd_reloading(void);
 
 /* `failure` is NULL if the new configuration is live. */
-void supervisor_reloaded(const struct daemon *daemon, const struct error *failure);
+void systemd_reloaded(const struct daemon *daemon, const struct error *failure);
 
 /* Before the dataplane stops. */
-void supervisor_stopping(struct daemon *daemon);
+void systemd_stopping(struct daemon *daemon);

@@ -71,9 +71,11 @@ dataplane_create(const struct config *config, struct error *error)
 
 /* A request that waited behind more denials than this would have been given up by its sender. */
 static unsigned int
-lane_size(enum lane lane)
+punt_ring_size(enum punt_class punt_class)
 {
-	return lane == LANE_DENIALS || lane == LANE_SECURED ? QUEUE_SIZE / 8 : QUEUE_SIZE;
+	return punt_class == PUNT_UNSIGNED_NEGATIVE || punt_class == PUNT_LISPSEC
+		       ? MSG_RING_SIZE / 8
+		       : MSG_RING_SIZE;
 }
 
 /* A request may be forwarded on any port, in the mbuf that it came in. */
@@ -91,7 +93,7 @@ mbufs_lent(const struct dataplane *dataplane, unsigned int port)
 size_t
 dataplane_memory(const struct dataplane *dataplane)
 {
-	size_t size = (LANE_COUNT + 2) * queue_memory(QUEUE_SIZE);
+	size_t size = (PUNT_CLASS_COUNT + 2) * msg_ring_memory(MSG_RING_SIZE);
 
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		size += port_memory(&dataplane->ports[i], dataplane->worker_count,
@@ -108,16 +110,16 @@ dataplane_queue_owner(const struct dataplane *dataplane, unsigned int port, unsi
 static void
 place_replicas(struct dataplane *dataplane, enum table_mode mode)
 {
-	struct placement *placement = &dataplane->placement;
+	struct replica_layout *layout = &dataplane->layout;
 
 	for (unsigned int id = THREAD_FIRST_WORKER; id < thread_count(dataplane); id++) {
 		int node = (int)rte_lcore_to_socket_id(id);
-		unsigned int replica = mode == TABLES_PER_SOCKET ? 0 : placement->count;
+		unsigned int replica = mode == TABLES_PER_SOCKET ? 0 : layout->count;
 
-		while (replica < placement->count && placement->numa_nodes[replica] != node)
+		while (replica < layout->count && layout->numa_nodes[replica] != node)
 			replica++;
-		if (replica == placement->count)
-			placement->numa_nodes[placement->count++] = node;
+		if (replica == layout->count)
+			layout->numa_nodes[layout->count++] = node;
 		dataplane->threads[id].replica = replica;
 	}
 }
@@ -125,34 +127,35 @@ place_replicas(struct dataplane *dataplane, enum table_mode mode)
 static int
 open_queues(struct dataplane *dataplane)
 {
-	dataplane->placement.reclaimer = reclaimer_create("tables", dataplane->rcu);
-	dataplane->placement.seal_reclaimer = reclaimer_create("seals", dataplane->rcu);
-	dataplane->nexthops.reclaimer = reclaimer_create("nexthops", dataplane->rcu);
-	if (dataplane->placement.reclaimer == NULL || dataplane->placement.seal_reclaimer == NULL ||
-	    dataplane->nexthops.reclaimer == NULL)
+	dataplane->layout.rcu_defer = rcu_defer_create("tables", dataplane->rcu);
+	dataplane->layout.signer_rcu_defer = rcu_defer_create("seals", dataplane->rcu);
+	dataplane->nexthops.rcu_defer = rcu_defer_create("nexthops", dataplane->rcu);
+	if (dataplane->layout.rcu_defer == NULL || dataplane->layout.signer_rcu_defer == NULL ||
+	    dataplane->nexthops.rcu_defer == NULL)
 		return -1;
-	for (unsigned int lane = 0; lane < LANE_COUNT; lane++) {
+	for (unsigned int punt_class = 0; punt_class < PUNT_CLASS_COUNT; punt_class++) {
 		char name[RTE_RING_NAMESIZE];
 
-		snprintf(name, sizeof(name), "lane%u", lane);
-		if (queue_init(&dataplane->lanes[lane], name, lane_size(lane)) < 0)
+		snprintf(name, sizeof(name), "lane%u", punt_class);
+		if (msg_ring_init(&dataplane->punt_rings[punt_class], name,
+				  punt_ring_size(punt_class)) < 0)
 			return -1;
 	}
 	return dataplane->port_count > 0
-		       ? queue_init(&dataplane->to_kernel, "to_kernel", 2 * QUEUE_SIZE)
+		       ? msg_ring_init(&dataplane->to_kernel, "to_kernel", 2 * MSG_RING_SIZE)
 		       : 0;
 }
 
 static int
 open_port(struct dataplane *dataplane, struct port *port, const struct port_config *config,
-	  struct dealer *dealer, struct error *error)
+	  struct rxq_map *rxq_map, struct error *error)
 {
 	unsigned int workers = dataplane->worker_count, near;
 
-	port->bridge = &dataplane->threads[THREAD_BRIDGE].doorbell;
+	port->kernel_thread = &dataplane->threads[THREAD_KERNEL].doorbell;
 	if (port_find(port, error) < 0)
 		return -1;
-	near = dealer_count_on(dealer, port->numa_node);
+	near = rxq_map_workers_on(rxq_map, port->numa_node);
 	if (near == 0 && port->numa_node != SOCKET_ID_ANY)
 		log_warning(
 			"%s is on NUMA node %d and no worker is, which is slower; 'lscpu' lists "
@@ -161,7 +164,7 @@ open_port(struct dataplane *dataplane, struct port *port, const struct port_conf
 	if (port_open(port, config, workers, near > 0 ? near : workers,
 		      mbufs_lent(dataplane, port->position), error) < 0)
 		return -1;
-	dealer_deal(dealer, port->numa_node, port->queue_count, port->workers);
+	rxq_assign(rxq_map, port->numa_node, port->queue_count, port->workers);
 	port->sender = &dataplane->threads[THREAD_FIRST_WORKER + port->workers[0]].doorbell;
 	dataplane->nexthops.ifindexes[dataplane->nexthops.port_count++] = port->tap.ifindex;
 	return 0;
@@ -171,17 +174,17 @@ static int
 open_ports(struct dataplane *dataplane, const struct dataplane_config *settings,
 	   struct error *error)
 {
-	struct dealer dealer = { .worker_count = dataplane->worker_count };
+	struct rxq_map rxq_map = { .worker_count = dataplane->worker_count };
 	unsigned int busy = 0;
 
-	for (unsigned int i = 0; i < dealer.worker_count; i++)
-		dealer.nodes[i] = (int)rte_lcore_to_socket_id(THREAD_FIRST_WORKER + i);
+	for (unsigned int i = 0; i < rxq_map.worker_count; i++)
+		rxq_map.nodes[i] = (int)rte_lcore_to_socket_id(THREAD_FIRST_WORKER + i);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
-		if (open_port(dataplane, &dataplane->ports[i], &settings->ports[i], &dealer,
+		if (open_port(dataplane, &dataplane->ports[i], &settings->ports[i], &rxq_map,
 			      error) < 0)
 			return -1;
-	for (unsigned int i = 0; i < dealer.worker_count; i++)
-		busy += dealer.loads[i] > 0;
+	for (unsigned int i = 0; i < rxq_map.worker_count; i++)
+		busy += rxq_map.loads[i] > 0;
 	if (busy < dataplane->worker_count)
 		log_warning("the ports have work for only %u of the %u workers", busy,
 			    dataplane->worker_count);
@@ -201,7 +204,7 @@ dataplane_open(struct dataplane *dataplane, const struct config *config, struct 
 	if (has_ports && open_ports(dataplane, &config->dataplane, error) < 0)
 		return -1;
 	if (config->anycast.addresses.count > 0 &&
-	    beacon_open(&dataplane->beacon, &config->anycast, error) < 0)
+	    anycast_iface_open(&dataplane->anycast_iface, &config->anycast, error) < 0)
 		return -1;
 	return sockets_open(dataplane->sockets, has_ports ? 1 : dataplane->worker_count,
 			    &dataplane->listen, error);
@@ -215,8 +218,8 @@ dataplane_start(struct dataplane *dataplane)
 	if (has_ports) {
 		/* Workers must know the broadcast addresses from their first frame on. */
 		nexthops_refresh(&dataplane->nexthops, clock_now());
-		rte_eal_remote_launch(bridge_main, &dataplane->threads[THREAD_BRIDGE],
-				      THREAD_BRIDGE);
+		rte_eal_remote_launch(kernel_thread_main, &dataplane->threads[THREAD_KERNEL],
+				      THREAD_KERNEL);
 	}
 	for (unsigned int id = THREAD_FIRST_WORKER; id < thread_count(dataplane); id++)
 		rte_eal_remote_launch(has_ports ? port_worker_main : socket_worker_main,
@@ -237,19 +240,19 @@ dataplane_close(struct dataplane *dataplane)
 {
 	for (unsigned int i = 0; i < dataplane->worker_count; i++)
 		sockets_close(&dataplane->sockets[i]);
-	tap_close(&dataplane->beacon);
-	reclaimer_free(dataplane->placement.reclaimer);
-	reclaimer_free(dataplane->placement.seal_reclaimer);
-	reclaimer_free(dataplane->nexthops.reclaimer);
+	tap_close(&dataplane->anycast_iface);
+	rcu_defer_destroy(dataplane->layout.rcu_defer);
+	rcu_defer_destroy(dataplane->layout.signer_rcu_defer);
+	rcu_defer_destroy(dataplane->nexthops.rcu_defer);
 	nexthops_release(&dataplane->nexthops);
 	/* A port may hold mbufs of another, so all stop before any pool goes. */
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		port_stop(&dataplane->ports[i]);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		port_close(&dataplane->ports[i]);
-	for (unsigned int lane = 0; lane < LANE_COUNT; lane++)
-		queue_release(&dataplane->lanes[lane]);
-	queue_release(&dataplane->to_kernel);
+	for (unsigned int punt_class = 0; punt_class < PUNT_CLASS_COUNT; punt_class++)
+		msg_ring_release(&dataplane->punt_rings[punt_class]);
+	msg_ring_release(&dataplane->to_kernel);
 }
 
 void

@@ -20,7 +20,7 @@
 enum thread_id {
 	THREAD_MANAGEMENT,
 	THREAD_CONTROL,
-	THREAD_BRIDGE,
+	THREAD_KERNEL,
 	THREAD_SIGNER,
 	THREAD_FIRST_WORKER,
 	THREAD_MAX = THREAD_FIRST_WORKER + CONFIG_MAX_WORKERS,
@@ -29,8 +29,8 @@ enum thread_id {
 /* What other threads may see of a thread. */
 struct thread {
 	struct doorbell doorbell;
-	_Alignas(64) struct counters counters;
-	_Atomic uint64_t laps; /* of its main loop */
+	_Alignas(RTE_CACHE_LINE_SIZE) struct counters counters;
+	_Atomic uint64_t iterations; /* of its main loop */
 	struct dataplane *dataplane;
 	unsigned int id;
 	unsigned int replica;
@@ -46,13 +46,13 @@ struct dataplane {
 	unsigned int port_count, worker_count;
 	struct port ports[CONFIG_MAX_PORTS];
 
-	struct queue lanes[LANE_COUNT];
-	struct queue to_kernel; /* from workers, for the bridge to send through a socket */
+	struct msg_ring punt_rings[PUNT_CLASS_COUNT];
+	struct msg_ring to_kernel; /* from workers, for the bridge to send through a socket */
 	struct sockets
 		sockets[CONFIG_MAX_WORKERS]; /* a set for each worker, or one for the bridge */
-	struct tap beacon;		     /* not open without anycast addresses */
+	struct tap anycast_iface;	     /* not open without anycast addresses */
 	struct nexthops nexthops;
-	struct placement placement;
+	struct replica_layout layout;
 	struct thread threads[THREAD_MAX];
 };
 
@@ -83,18 +83,18 @@ dataplane_running(const struct dataplane *dataplane)
 
 /* For the thread itself, to show that it is not stuck. */
 static inline void
-thread_count_lap(struct thread *thread)
+thread_count_iteration(struct thread *thread)
 {
-	uint64_t laps = atomic_load_explicit(&thread->laps, memory_order_relaxed);
+	uint64_t iterations = atomic_load_explicit(&thread->iterations, memory_order_relaxed);
 
-	atomic_store_explicit(&thread->laps, laps + 1, memory_order_relaxed);
+	atomic_store_explicit(&thread->iterations, iterations + 1, memory_order_relaxed);
 }
 
 static inline bool
-dataplane_lanes_empty(const struct dataplane *dataplane, enum lane first, enum lane end)
+punt_rings_empty(const struct dataplane *dataplane, enum punt_class first, enum punt_class end)
 {
-	for (unsigned int lane = first; lane < end; lane++)
-		if (queue_length(&dataplane->lanes[lane]) > 0)
+	for (unsigned int punt_class = first; punt_class < end; punt_class++)
+		if (msg_ring_length(&dataplane->punt_rings[punt_class]) > 0)
 			return false;
 	return true;
 }
@@ -106,4 +106,4 @@ unsigned int dataplane_queue_owner(const struct dataplane *dataplane, unsigned i
 /* The threads' main functions. Each takes its `struct thread`. */
 int port_worker_main(void *thread);
 int socket_worker_main(void *thread);
-int bridge_main(void *thread);
+int kernel_thread_main(void *thread);

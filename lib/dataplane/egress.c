@@ -7,7 +7,7 @@
 #define KERNEL_IDLE_LENGTH 32
 
 /* Leaves in the batch the frames that the device can take. */
-static APART void
+static __rte_noinline void
 prepare(struct egress_batch *batch, const struct port *port, struct counters *counters)
 {
 	unsigned int kept = 0;
@@ -27,7 +27,7 @@ prepare(struct egress_batch *batch, const struct port *port, struct counters *co
 	batch->count = kept;
 }
 
-APART void
+__rte_noinline void
 egress_flush_port(struct egress *egress, struct port *port)
 {
 	struct egress_batch *batch = &egress->batches[port->position];
@@ -65,20 +65,20 @@ egress_flush(struct egress *egress)
 			egress_flush_port(egress, &dataplane->ports[i]);
 	if (!egress->is_worker)
 		send_batch_flush(&egress->by_kernel);
-	if (egress->wake_bridge)
-		doorbell_ring(&dataplane->threads[THREAD_BRIDGE].doorbell);
-	egress->wake_bridge = false;
+	if (egress->wake_kernel_thread)
+		doorbell_ring(&dataplane->threads[THREAD_KERNEL].doorbell);
+	egress->wake_kernel_thread = false;
 }
 
-static APART void
+static __rte_noinline void
 send_by_kernel(struct egress *egress, const struct datagram *datagram)
 {
 	struct thread *thread = egress->thread;
 
 	if (!egress->is_worker)
 		send_batch_add(&egress->by_kernel, datagram);
-	else if (queue_put(&thread->dataplane->to_kernel, datagram))
-		egress->wake_bridge = true;
+	else if (msg_ring_put(&thread->dataplane->to_kernel, datagram))
+		egress->wake_kernel_thread = true;
 	else
 		counters_bump(&thread->counters, DROP_KERNEL_RING_FULL);
 }
@@ -86,12 +86,12 @@ send_by_kernel(struct egress *egress, const struct datagram *datagram)
 static bool
 needs_check(const struct dataplane *dataplane, struct neighbour *neighbour)
 {
-	return neighbour->stale && queue_length(&dataplane->to_kernel) < KERNEL_IDLE_LENGTH &&
+	return neighbour->stale && msg_ring_length(&dataplane->to_kernel) < KERNEL_IDLE_LENGTH &&
 	       neighbour_take_check(neighbour, clock_now());
 }
 
 /* The port to send on and the MAC to send to, or NULL. */
-static APART struct port *
+static __rte_noinline struct port *
 route(const struct egress *egress, const struct ip_addr *destination, struct rte_ether_addr *mac)
 {
 	struct dataplane *dataplane = egress->thread->dataplane;
@@ -112,7 +112,7 @@ route(const struct egress *egress, const struct ip_addr *destination, struct rte
 	return port;
 }
 
-static APART struct rte_mbuf *
+static __rte_noinline struct rte_mbuf *
 copy_to_new_frame(const struct port *port, const struct datagram *datagram, size_t headers)
 {
 	struct rte_mbuf *frame = rte_pktmbuf_alloc(port->pool);
@@ -163,7 +163,7 @@ is_for_sender(const struct egress *egress, const struct ip_addr *destination)
 	       !nexthops_is_broadcast(&egress->thread->dataplane->nexthops, destination);
 }
 
-static STAGE void
+static FLATTEN void
 send_datagram(struct outbox *outbox, const struct datagram *datagram)
 {
 	struct egress *egress = container_of(outbox, struct egress, outbox);

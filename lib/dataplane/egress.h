@@ -20,7 +20,7 @@ struct egress {
 	struct port *ingress;
 	const struct ip_addr *sender;
 
-	bool wake_bridge;
+	bool wake_kernel_thread;
 	struct egress_batch {
 		int queue; /* this thread's own on the port, or NO_QUEUE */
 		unsigned int count;

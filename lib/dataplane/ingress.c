@@ -3,11 +3,11 @@
 static inline bool
 checksums_ok(const struct rte_mbuf *frame, const struct udp_packet *packet)
 {
-	if (!ingress_ip_vouched(frame) && !udp_ip_checksum_ok(packet))
+	if (!ingress_ip_hw_cksum_ok(frame) && !udp_ip_checksum_ok(packet))
 		return false;
 	if (!packet->ipv4 && !udp_has_checksum(packet))
 		return false;
-	return ingress_udp_vouched(frame) || udp_checksum_ok(packet);
+	return ingress_udp_hw_cksum_ok(frame) || udp_checksum_ok(packet);
 }
 
 enum counter

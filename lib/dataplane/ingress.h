@@ -6,7 +6,7 @@
 
 /* "None" is a virtual NIC vouching for a frame whose checksum was never filled in. */
 static inline bool
-ingress_ip_vouched(const struct rte_mbuf *frame)
+ingress_ip_hw_cksum_ok(const struct rte_mbuf *frame)
 {
 	uint64_t flags = frame->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK;
 
@@ -14,7 +14,7 @@ ingress_ip_vouched(const struct rte_mbuf *frame)
 }
 
 static inline bool
-ingress_udp_vouched(const struct rte_mbuf *frame)
+ingress_udp_hw_cksum_ok(const struct rte_mbuf *frame)
 {
 	uint64_t flags = frame->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK;
 

@@ -9,31 +9,32 @@ union parcel {
 		uint32_t size;
 		uint8_t data[MESSAGE_MAX];
 	};
-	uint8_t slots[(MESSAGE_MAX + 2 * QUEUE_SLOT_SIZE) / QUEUE_SLOT_SIZE][QUEUE_SLOT_SIZE];
+	uint8_t slots[(MESSAGE_MAX + 2 * MSG_RING_SLOT_SIZE) / MSG_RING_SLOT_SIZE]
+		     [MSG_RING_SLOT_SIZE];
 };
 
 static unsigned int
 slots_for(size_t size)
 {
-	return (offsetof(union parcel, data) + size + QUEUE_SLOT_SIZE - 1) / QUEUE_SLOT_SIZE;
+	return (offsetof(union parcel, data) + size + MSG_RING_SLOT_SIZE - 1) / MSG_RING_SLOT_SIZE;
 }
 
 size_t
-queue_memory(unsigned int size)
+msg_ring_memory(unsigned int size)
 {
-	return rte_ring_get_memsize_elem(QUEUE_SLOT_SIZE, size);
+	return rte_ring_get_memsize_elem(MSG_RING_SLOT_SIZE, size);
 }
 
 int
-queue_init(struct queue *queue, const char *name, unsigned int size)
+msg_ring_init(struct msg_ring *queue, const char *name, unsigned int size)
 {
 	queue->ring =
-		rte_ring_create_elem(name, QUEUE_SLOT_SIZE, size, SOCKET_ID_ANY, RING_F_SC_DEQ);
+		rte_ring_create_elem(name, MSG_RING_SLOT_SIZE, size, SOCKET_ID_ANY, RING_F_SC_DEQ);
 	return queue->ring != NULL ? 0 : -1;
 }
 
 void
-queue_release(struct queue *queue)
+msg_ring_release(struct msg_ring *queue)
 {
 	rte_ring_free(queue->ring);
 }
@@ -50,51 +51,51 @@ pack(uint8_t *slots, const struct datagram *datagram)
 }
 
 bool
-queue_batch_add(struct queue_batch *batch, const struct datagram *datagram)
+msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram)
 {
 	unsigned int slots = slots_for(datagram->size);
 
 	if (slots > RTE_DIM(batch->slots) - batch->used)
 		return false;
-	pack((uint8_t *)batch->slots + (size_t)batch->used * QUEUE_SLOT_SIZE, datagram);
+	pack((uint8_t *)batch->slots + (size_t)batch->used * MSG_RING_SLOT_SIZE, datagram);
 	batch->used += slots;
 	batch->count++;
 	return true;
 }
 
 bool
-queue_put_batch(struct queue *queue, struct queue_batch *batch)
+msg_ring_put_batch(struct msg_ring *queue, struct msg_ring_batch *batch)
 {
 	unsigned int used = batch->used;
 
 	batch->count = batch->used = 0;
-	return rte_ring_mp_enqueue_bulk_elem(queue->ring, batch->slots, QUEUE_SLOT_SIZE, used,
+	return rte_ring_mp_enqueue_bulk_elem(queue->ring, batch->slots, MSG_RING_SLOT_SIZE, used,
 					     NULL) == used;
 }
 
 bool
-queue_put(struct queue *queue, const struct datagram *datagram)
+msg_ring_put(struct msg_ring *queue, const struct datagram *datagram)
 {
 	union parcel parcel;
 
 	if (datagram->size > MESSAGE_MAX)
 		return false;
 	pack((uint8_t *)&parcel, datagram);
-	return rte_ring_mp_enqueue_bulk_elem(queue->ring, parcel.slots, QUEUE_SLOT_SIZE,
+	return rte_ring_mp_enqueue_bulk_elem(queue->ring, parcel.slots, MSG_RING_SLOT_SIZE,
 					     slots_for(datagram->size), NULL) != 0;
 }
 
 unsigned int
-queue_drain(struct queue *queue, unsigned int most, queue_handler *handle, void *context)
+msg_ring_drain(struct msg_ring *queue, unsigned int most, msg_ring_handler *handle, void *context)
 {
 	unsigned int count = 0;
 	union parcel parcel;
 
 	/* A datagram's slots all appear at once, so the first is never there without the rest. */
 	for (; count < most &&
-	       rte_ring_sc_dequeue_elem(queue->ring, parcel.slots, QUEUE_SLOT_SIZE) == 0;
+	       rte_ring_sc_dequeue_elem(queue->ring, parcel.slots, MSG_RING_SLOT_SIZE) == 0;
 	     count++) {
-		rte_ring_sc_dequeue_bulk_elem(queue->ring, parcel.slots + 1, QUEUE_SLOT_SIZE,
+		rte_ring_sc_dequeue_bulk_elem(queue->ring, parcel.slots + 1, MSG_RING_SLOT_SIZE,
 					      slots_for(parcel.size) - 1, NULL);
 		handle(context,
 		       &(struct datagram){ parcel.from, parcel.to, parcel.data, parcel.size });

@@ -8,46 +8,46 @@
 
 #include "wire/message.h"
 
-#define QUEUE_BURST 32
-#define QUEUE_SLOT_SIZE 64U
-#define QUEUE_SIZE 16384U /* slots, as a rule; the usual request takes two */
+#define MSG_RING_BURST 32
+#define MSG_RING_SLOT_SIZE 64U
+#define MSG_RING_SIZE 16384U /* slots, as a rule; the usual request takes two */
 
-struct queue {
+struct msg_ring {
 	struct rte_ring *ring;
 };
 
-typedef void queue_handler(void *context, const struct datagram *datagram);
+typedef void msg_ring_handler(void *context, const struct datagram *datagram);
 
 /* How much of DPDK's memory a queue takes, in bytes. */
-size_t queue_memory(unsigned int size);
+size_t msg_ring_memory(unsigned int size);
 
 /* `size` is a power of two. Release it whether or not this succeeds. */
-int queue_init(struct queue *queue, const char *name, unsigned int size);
-void queue_release(struct queue *queue);
+int msg_ring_init(struct msg_ring *queue, const char *name, unsigned int size);
+void msg_ring_release(struct msg_ring *queue);
 
 /* False if the queue is full. */
-bool queue_put(struct queue *queue, const struct datagram *datagram);
+bool msg_ring_put(struct msg_ring *queue, const struct datagram *datagram);
 
 /* Datagrams that go in at once, since each access to a busy ring misses the cache. Starts zeroed.
  */
-struct queue_batch {
+struct msg_ring_batch {
 	unsigned int count, used;
-	uint8_t slots[64][QUEUE_SLOT_SIZE];
+	uint8_t slots[64][MSG_RING_SLOT_SIZE];
 };
 
 /* False if the batch has no room for it. */
-bool queue_batch_add(struct queue_batch *batch, const struct datagram *datagram);
+bool msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram);
 
 /* Empties the batch. False if the queue is too full for all of it, and so has taken none. */
-bool queue_put_batch(struct queue *queue, struct queue_batch *batch);
+bool msg_ring_put_batch(struct msg_ring *queue, struct msg_ring_batch *batch);
 
 /* Hands up to `most` datagrams to `handle`, and returns their number. */
-unsigned int queue_drain(struct queue *queue, unsigned int most, queue_handler *handle,
-			 void *context);
+unsigned int msg_ring_drain(struct msg_ring *queue, unsigned int most, msg_ring_handler *handle,
+			    void *context);
 
 /* In slots. */
 static inline unsigned int
-queue_length(const struct queue *queue)
+msg_ring_length(const struct msg_ring *queue)
 {
 	return rte_ring_count(queue->ring);
 }

@@ -33,30 +33,30 @@ struct port_worker {
 		struct port *port;
 		uint16_t queue;
 	} sources[CONFIG_MAX_PORTS * PORT_MAX_QUEUES];
-	struct shapes shapes;
-	struct desk desk;
+	struct request_templates templates;
+	struct punt_ctx punt;
 	usec_t held_since;
 	struct egress egress;
-	struct tap_shares tap_shares;
+	struct tap_quotas tap_quotas;
 };
 
-static APART void
+static __rte_noinline void
 divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, enum counter fate)
 {
-	const struct responder *responder = &worker->desk.responder;
+	const struct responder *responder = &worker->punt.responder;
 
 	if (fate == COUNT_TO_TAP)
-		fate = tap_lanes_put(port, &worker->tap_shares, responder->service, frame,
+		fate = tap_rings_put(port, &worker->tap_quotas, responder->service, frame,
 				     responder->context.now);
 	if (fate == COUNT_TO_TAP)
-		worker->egress.wake_bridge = true;
+		worker->egress.wake_kernel_thread = true;
 	else
 		rte_pktmbuf_free(frame);
 	counters_bump(&worker->thread->counters, fate);
 }
 
 /* Leaves in `frames` those that are LISP messages to us, with a job for each. */
-static STAGE unsigned int
+static FLATTEN unsigned int
 classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **frames,
 	     unsigned int received)
 {
@@ -65,7 +65,7 @@ classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **fr
 
 	for (unsigned int i = 0; i < received; i++) {
 		enum counter fate = ingress_classify(&dataplane->listen, port, frames[i],
-						     &worker->desk.jobs[count].datagram);
+						     &worker->punt.jobs[count].datagram);
 
 		if (likely(fate == ACCEPTED))
 			frames[count++] = frames[i];
@@ -80,22 +80,22 @@ static void
 serve_frames(struct port_worker *worker, struct rte_mbuf **frames, unsigned int count)
 {
 	struct egress *egress = &worker->egress;
-	struct job *jobs = worker->desk.jobs;
+	struct job *jobs = worker->punt.jobs;
 
 	count = classify_all(worker, egress->ingress, frames, count);
-	responder_prepare(&worker->desk.responder, jobs, count);
+	responder_prepare(&worker->punt.responder, jobs, count);
 	for (unsigned int i = 0; i < count; i++) {
 		egress_begin_answer(egress, frames[i], &jobs[i].datagram.from.ip,
 				    jobs[i].datagram.data);
-		desk_answer(&worker->desk, &jobs[i]);
+		answer_or_punt(&worker->punt, &jobs[i]);
 		egress_end_answer(egress);
 	}
 }
 
 static void
-take_miss(void *desk, const struct datagram *datagram)
+take_miss(void *punt, const struct datagram *datagram)
 {
-	desk_hand_over(desk, LANE_REQUESTS, datagram);
+	punt_message(punt, PUNT_REQUESTS, datagram);
 }
 
 static unsigned int
@@ -119,10 +119,10 @@ serve_queue(struct port_worker *worker, const struct source *source)
 	count = received;
 	if (source->port->vlan != 0)
 		count = vlan_receive(source->port, frames, count, &worker->thread->counters);
-	desk_begin(&worker->desk);
+	punt_begin_burst(&worker->punt);
 	worker->egress.ingress = source->port;
-	count = express_lane_serve(&worker->shapes, &worker->desk.responder, &worker->egress,
-				   frames, count, take_miss, &worker->desk);
+	count = fastpath_serve(&worker->templates, &worker->punt.responder, &worker->egress, frames,
+			       count, take_miss, &worker->punt);
 	if (count > 0)
 		serve_frames(worker, frames, count);
 	egress_flush(&worker->egress);
@@ -147,7 +147,7 @@ serve_ring(struct port_worker *worker, struct port *port)
 unsigned int
 port_worker_poll(struct port_worker *worker)
 {
-	const struct context *context = &worker->desk.responder.context;
+	const struct context *context = &worker->punt.responder.context;
 	unsigned int work = 0, received = 0;
 
 	for (unsigned int i = 0; i < worker->source_count; i++) {
@@ -156,7 +156,7 @@ port_worker_poll(struct port_worker *worker)
 			work += serve_ring(worker, worker->sources[i].port);
 	}
 	if (received < LOOKUP_BURST || context->now - worker->held_since >= HOLD_TIME) {
-		desk_finish(&worker->desk);
+		punt_flush(&worker->punt);
 		worker->held_since = context->now;
 	}
 	return work + received;
@@ -188,7 +188,7 @@ run(struct port_worker *worker)
 
 	rte_rcu_qsbr_thread_online(dataplane->rcu, thread->id);
 	while (dataplane_running(dataplane)) {
-		thread_count_lap(thread);
+		thread_count_iteration(thread);
 		if (port_worker_poll(worker) > 0) {
 			idle_since = NEVER;
 		} else if (!dataplane->polling) {
@@ -210,9 +210,9 @@ port_worker_create(struct thread *thread)
 	struct dataplane *dataplane = thread->dataplane;
 
 	worker->thread = thread;
-	shapes_init(&worker->shapes);
+	templates_init(&worker->templates);
 	egress_init(&worker->egress, thread);
-	desk_init(&worker->desk, thread, &worker->egress.outbox);
+	punt_init(&worker->punt, thread, &worker->egress.outbox);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		for (uint16_t queue = 0; queue < dataplane->ports[i].queue_count; queue++)
 			if (dataplane_queue_owner(dataplane, i, queue) == thread->id)

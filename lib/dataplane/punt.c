@@ -1,107 +1,112 @@
 #include "dataplane/punt.h"
 
-#define CROWDED_FOR MINUTE
+#define CONGESTED_FOR MINUTE
 
 void
-desk_init(struct desk *desk, struct thread *thread, struct outbox *outbox)
+punt_init(struct punt_ctx *punt, struct thread *thread, struct outbox *outbox)
 {
-	desk->thread = thread;
-	desk->responder.replica = thread->replica;
-	desk->responder.context =
+	punt->thread = thread;
+	punt->responder.replica = thread->replica;
+	punt->responder.context =
 		(struct context){ .outbox = outbox, .counters = &thread->counters };
 }
 
 void
-desk_begin(struct desk *desk)
+punt_begin_burst(struct punt_ctx *punt)
 {
-	desk->responder.service =
-		atomic_load_explicit(&desk->thread->dataplane->service, memory_order_acquire);
-	context_read_clocks(&desk->responder.context);
+	punt->responder.service =
+		atomic_load_explicit(&punt->thread->dataplane->service, memory_order_acquire);
+	context_read_clocks(&punt->responder.context);
 }
 
 static bool
-is_crowded(struct desk *desk, enum lane lane)
+is_congested(struct punt_ctx *punt, enum punt_class punt_class)
 {
-	unsigned int bit = 1U << lane;
+	unsigned int bit = 1U << punt_class;
 
-	if (!(desk->seen & bit) && shares_apply_to(desk->thread->dataplane->lanes[lane].ring))
-		desk->crowded |= bit;
-	desk->seen |= bit;
-	return desk->crowded & bit;
+	if (!(punt->seen & bit) &&
+	    ring_is_congested(punt->thread->dataplane->punt_rings[punt_class].ring))
+		punt->congested |= bit;
+	punt->seen |= bit;
+	return punt->congested & bit;
 }
 
 static void
-note_put(struct desk *desk, enum lane lane, unsigned int count, bool taken)
+note_put(struct punt_ctx *punt, enum punt_class punt_class, unsigned int count, bool taken)
 {
-	if (lane >= LANE_FIRST_SIGNER) {
-		desk->for_signer = true;
-		counters_add(&desk->thread->counters, taken ? COUNT_TO_SIGNER : DROP_SIGNER_BUSY,
+	if (punt_class >= PUNT_FIRST_SIGNER) {
+		punt->for_signer = true;
+		counters_add(&punt->thread->counters, taken ? COUNT_TO_SIGNER : DROP_SIGNER_BUSY,
 			     count);
 	} else {
-		desk->for_control = true;
-		counters_add(&desk->thread->counters,
+		punt->for_control = true;
+		counters_add(&punt->thread->counters,
 			     taken ? COUNT_TO_CONTROL : DROP_CONTROL_RING_FULL, count);
 	}
-	desk->seen &= ~(1U << lane);
+	punt->seen &= ~(1U << punt_class);
 }
 
 static void
-flush(struct desk *desk, enum lane lane)
+flush(struct punt_ctx *punt, enum punt_class punt_class)
 {
-	unsigned int count = desk->batches[lane].count;
+	unsigned int count = punt->batches[punt_class].count;
 
 	if (count > 0)
-		note_put(desk, lane, count,
-			 queue_put_batch(&desk->thread->dataplane->lanes[lane],
-					 &desk->batches[lane]));
+		note_put(punt, punt_class, count,
+			 msg_ring_put_batch(&punt->thread->dataplane->punt_rings[punt_class],
+					    &punt->batches[punt_class]));
 }
 
 void
-desk_hand_over(struct desk *desk, enum lane lane, const struct datagram *datagram)
+punt_message(struct punt_ctx *punt, enum punt_class punt_class, const struct datagram *datagram)
 {
-	if (is_crowded(desk, lane) && !shares_admit(&desk->shares[lane], &datagram->from.ip,
-						    datagram->size, desk->responder.context.now)) {
-		counters_bump(&desk->thread->counters,
-			      lane >= LANE_FIRST_SIGNER ? DROP_SIGNER_BUSY : DROP_CONTROL_SHARE);
-	} else if (!queue_batch_add(&desk->batches[lane], datagram)) {
-		flush(desk, lane);
-		note_put(desk, lane, 1, queue_put(&desk->thread->dataplane->lanes[lane], datagram));
+	if (is_congested(punt, punt_class) &&
+	    !source_quota_admit(&punt->quotas[punt_class], &datagram->from.ip, datagram->size,
+				punt->responder.context.now)) {
+		counters_bump(&punt->thread->counters, punt_class >= PUNT_FIRST_SIGNER
+							       ? DROP_SIGNER_BUSY
+							       : DROP_CONTROL_SHARE);
+	} else if (!msg_ring_batch_add(&punt->batches[punt_class], datagram)) {
+		flush(punt, punt_class);
+		note_put(punt, punt_class, 1,
+			 msg_ring_put(&punt->thread->dataplane->punt_rings[punt_class], datagram));
 	}
 }
 
 /* One lane is enough without a flood, and keeps an ETR's registers in order as it becomes known. */
-static enum lane
-lane_for_register(struct desk *desk, enum lane earned)
+static enum punt_class
+punt_class_for_register(struct punt_ctx *punt, enum punt_class earned)
 {
-	usec_t now = desk->responder.context.now;
+	usec_t now = punt->responder.context.now;
 
-	if (is_crowded(desk, LANE_REGISTERS))
-		desk->crowded_until = now + CROWDED_FOR;
-	return now < desk->crowded_until ? earned : LANE_REGISTERS;
+	if (is_congested(punt, PUNT_REGISTERS))
+		punt->congested_until = now + CONGESTED_FOR;
+	return now < punt->congested_until ? earned : PUNT_REGISTERS;
 }
 
 void
-desk_answer(struct desk *desk, const struct job *job)
+answer_or_punt(struct punt_ctx *punt, const struct job *job)
 {
-	enum lane lane = responder_answer(&desk->responder, job);
+	enum punt_class punt_class = responder_answer(&punt->responder, job);
 
-	if (lane == LANE_REGISTERS || lane == LANE_KNOWN_ETRS)
-		lane = lane_for_register(desk, lane);
-	if (lane != LANE_NONE)
-		desk_hand_over(desk, lane, &job->datagram);
+	if (punt_class == PUNT_REGISTERS || punt_class == PUNT_KNOWN_ETRS)
+		punt_class = punt_class_for_register(punt, punt_class);
+	if (punt_class != PUNT_NONE)
+		punt_message(punt, punt_class, &job->datagram);
 }
 
 void
-desk_finish(struct desk *desk)
+punt_flush(struct punt_ctx *punt)
 {
-	struct thread *threads = desk->thread->dataplane->threads;
+	struct thread *threads = punt->thread->dataplane->threads;
 
-	for (unsigned int lane = 0; desk->seen != 0 && lane < LANE_COUNT; lane++)
-		flush(desk, lane);
-	desk->seen = desk->crowded = 0;
-	if (desk->for_control)
+	for (unsigned int punt_class = 0; punt->seen != 0 && punt_class < PUNT_CLASS_COUNT;
+	     punt_class++)
+		flush(punt, punt_class);
+	punt->seen = punt->congested = 0;
+	if (punt->for_control)
 		doorbell_ring(&threads[THREAD_CONTROL].doorbell);
-	if (desk->for_signer)
+	if (punt->for_signer)
 		doorbell_ring(&threads[THREAD_SIGNER].doorbell);
-	desk->for_control = desk->for_signer = false;
+	punt->for_control = punt->for_signer = false;
 }

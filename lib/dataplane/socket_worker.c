@@ -15,7 +15,7 @@ struct socket_worker {
 	struct mmsghdr headers[LOOKUP_BURST];
 	struct iovec vectors[LOOKUP_BURST];
 	union socket_address sources[LOOKUP_BURST];
-	struct desk desk;
+	struct punt_ctx punt;
 	struct outbox outbox;
 	struct send_batch answers;
 };
@@ -30,7 +30,7 @@ unsigned int
 socket_worker_serve(struct socket_worker *worker, unsigned int position)
 {
 	struct thread *thread = worker->thread;
-	struct job *jobs = worker->desk.jobs;
+	struct job *jobs = worker->punt.jobs;
 	int count =
 		recvmmsg(worker->sockets->fds[position], worker->headers, LOOKUP_BURST, 0, NULL);
 
@@ -48,12 +48,12 @@ socket_worker_serve(struct socket_worker *worker, unsigned int position)
 	}
 
 	rte_rcu_qsbr_thread_online(thread->dataplane->rcu, thread->id);
-	desk_begin(&worker->desk);
-	responder_prepare(&worker->desk.responder, jobs, count);
+	punt_begin_burst(&worker->punt);
+	responder_prepare(&worker->punt.responder, jobs, count);
 	for (int i = 0; i < count; i++)
-		desk_answer(&worker->desk, &jobs[i]);
+		answer_or_punt(&worker->punt, &jobs[i]);
 	rte_rcu_qsbr_thread_offline(thread->dataplane->rcu, thread->id);
-	desk_finish(&worker->desk);
+	punt_flush(&worker->punt);
 	send_batch_flush(&worker->answers);
 	return count;
 }
@@ -69,7 +69,7 @@ socket_worker_create(struct thread *thread, const struct sockets *sockets)
 	worker->outbox.send = send_datagram;
 	worker->answers.sockets = sockets;
 	worker->answers.counters = &thread->counters;
-	desk_init(&worker->desk, thread, &worker->outbox);
+	punt_init(&worker->punt, thread, &worker->outbox);
 	for (unsigned int i = 0; i < LOOKUP_BURST; i++) {
 		worker->vectors[i] = (struct iovec){ worker->buffers[i], BUFFER_SIZE };
 		worker->headers[i].msg_hdr = (struct msghdr){
@@ -102,7 +102,7 @@ socket_worker_main(void *argument)
 	while (dataplane_running(dataplane)) {
 		unsigned int work = 0;
 
-		thread_count_lap(thread);
+		thread_count_iteration(thread);
 		for (unsigned int i = 0; i < count; i++)
 			work += socket_worker_serve(worker, i);
 		if (work == 0 && !dataplane->polling)

@@ -13,7 +13,7 @@
 
 struct reception {
 	struct etr *etr;
-	struct etr_peer *peer;
+	struct etr_map_server *peer;
 	usec_t now;
 };
 
@@ -37,7 +37,7 @@ etr_free(struct etr *etr)
 	if (etr == NULL)
 		return;
 	for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++)
-		machine_free(etr->peers[i]);
+		etr_fsm_free(etr->peers[i]);
 	log_limit_settle(&etr->log_limit, NEVER);
 	etr_config_free(etr->config);
 	auth_free(etr->auth);
@@ -45,7 +45,7 @@ etr_free(struct etr *etr)
 }
 
 static void
-note_progress(struct etr_peer *peer, usec_t now)
+note_progress(struct etr_map_server *peer, usec_t now)
 {
 	bool on_session = peer->link == LINK_UP;
 	bool settled =
@@ -69,7 +69,7 @@ etr_run(struct etr *etr, const struct context *context)
 	usec_t next = NEVER;
 
 	for (unsigned int i = 0; i < etr->config->server_count; i++) {
-		struct etr_peer *peer = etr->peers[i];
+		struct etr_map_server *peer = etr->peers[i];
 		usec_t due;
 
 		/* A server that asks for nothing would let all that UDP registered expire. */
@@ -85,23 +85,23 @@ etr_run(struct etr *etr, const struct context *context)
 }
 
 void
-etr_session_up(struct etr *etr, struct etr_peer *peer, usec_t now)
+etr_session_up(struct etr *etr, struct etr_map_server *peer, usec_t now)
 {
 	peer->link = LINK_UP;
 	peer->cut_short = peer->queue != NULL;
 	peer->registered = false;
 	peer->refresh_by = now + etr->config->session_timeout_s * SECOND;
-	machine_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_UP);
+	etr_fsm_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_UP);
 }
 
 void
-etr_session_down(struct etr *etr, struct etr_peer *peer, usec_t now)
+etr_session_down(struct etr *etr, struct etr_map_server *peer, usec_t now)
 {
 	usec_t period = jittered(etr->config->register_interval_s * SECOND);
 
 	peer->connect_at = now + jittered(CONNECT_INTERVAL);
 	if (peer->link >= LINK_UP) {
-		machine_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_DOWN);
+		etr_fsm_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_DOWN);
 		stream_release(&peer->stream);
 		peer->round_at = now + period;
 		peer->unconfirmed = 0;
@@ -128,29 +128,29 @@ note_mapping(struct etr *etr, const struct record *mapping, usec_t now)
 }
 
 static bool
-take_frame(void *argument, const struct frame *frame)
+take_frame(void *argument, const struct rt_message *frame)
 {
 	const struct reception *reception = argument;
 	enum etr_event refresh = frame->rejected_only ? EVENT_REFRESH_REJECTED : EVENT_REFRESH;
-	struct etr_peer *peer = reception->peer;
+	struct etr_map_server *peer = reception->peer;
 
 	switch (frame->type) {
-	case FRAME_ACK: /* matched by prefix, since some servers number their answers themselves */
-		machine_apply(peer, &frame->eid.prefix, EVENT_ACK);
+	case RT_ACK: /* matched by prefix, since some servers number their answers themselves */
+		etr_fsm_apply(peer, &frame->eid.prefix, EVENT_ACK);
 		return true;
-	case FRAME_REJECT:
-		machine_apply(peer, &frame->eid.prefix, EVENT_REJECT);
+	case RT_REJECT:
+		etr_fsm_apply(peer, &frame->eid.prefix, EVENT_REJECT);
 		if (log_limit_allows(&reception->etr->log_limit, reception->now))
 			log_warning("%s rejected %s: %s", ip_text(&peer->settings->address).text,
 				    xeid_text(&frame->eid.prefix).text,
 				    reject_reason_text(frame->code));
 		return true;
-	case FRAME_REFRESH:
+	case RT_REFRESH:
 		peer->refresh_by = NEVER;
-		(frame->code == SCOPE_EXACT ? machine_apply : machine_apply_within)(
+		(frame->code == SCOPE_EXACT ? etr_fsm_apply : etr_fsm_apply_within)(
 			peer, &frame->eid.prefix, refresh);
 		return true;
-	case FRAME_NOTIFICATION:
+	case RT_NOTIFICATION:
 		note_mapping(reception->etr, &frame->mapping, reception->now);
 		return true;
 	default:
@@ -159,7 +159,7 @@ take_frame(void *argument, const struct frame *frame)
 }
 
 void
-etr_session_receive(struct etr *etr, struct etr_peer *peer, const uint8_t *data, size_t size,
+etr_session_receive(struct etr *etr, struct etr_map_server *peer, const uint8_t *data, size_t size,
 		    usec_t now)
 {
 	int errors = stream_receive(&peer->stream, data, size, take_frame,
@@ -173,7 +173,7 @@ etr_session_receive(struct etr *etr, struct etr_peer *peer, const uint8_t *data,
 }
 
 static void
-acknowledge(struct etr *etr, const struct etr_peer *peer, struct map_register *message,
+acknowledge(struct etr *etr, const struct etr_map_server *peer, struct map_register *message,
 	    const struct datagram *datagram, const struct context *context)
 {
 	struct writer writer = outbox_writer(context->outbox);
@@ -194,7 +194,7 @@ acknowledge(struct etr *etr, const struct etr_peer *peer, struct map_register *m
 static void
 take_notify(struct etr *etr, const struct datagram *datagram, const struct context *context)
 {
-	struct etr_peer *peer = NULL;
+	struct etr_map_server *peer = NULL;
 	struct map_register message;
 
 	for (unsigned int i = 0; i < etr->config->server_count; i++)

@@ -35,7 +35,7 @@ struct etr_prefix {
 };
 
 /* All that concerns one Map-Server. */
-struct etr_peer {
+struct etr_map_server {
 	const struct etr_server *settings;
 	struct trie *prefixes;
 	size_t counts[ETR_STATE_COUNT];
@@ -66,7 +66,7 @@ struct etr_peer {
 
 struct etr {
 	struct etr_config *config;
-	struct etr_peer *peers[ETR_MAX_SERVERS]; /* as in the configuration */
+	struct etr_map_server *peers[ETR_MAX_SERVERS]; /* as in the configuration */
 	struct authenticator *auth;
 	uint64_t first_nonce, next_nonce;
 	struct log_limit log_limit;
@@ -82,10 +82,11 @@ void etr_free(struct etr *etr);
 
 /*
  * Takes over a configuration, and queues what differs from the last one. The peers of servers that
- * it lacks are freed, so the caller closes their connections first; etr_keeps_peer() says which.
+ * it lacks are freed, so the caller closes their connections first; etr_keeps_map_server() says
+ * which.
  */
 void etr_configure(struct etr *etr, struct etr_config *config, usec_t now);
-bool etr_keeps_peer(const struct etr_config *config, const struct etr_peer *peer);
+bool etr_keeps_map_server(const struct etr_config *config, const struct etr_map_server *peer);
 
 /* The name of a setting that differs and cannot change while the ETR runs, or NULL. */
 const char *etr_needs_restart(const struct etr_config *running, const struct etr_config *next);
@@ -95,9 +96,9 @@ void etr_handle(struct etr *etr, const struct datagram *datagram, const struct c
 /* Sends or queues what is due, and returns when to call again. Call it after each other event. */
 usec_t etr_run(struct etr *etr, const struct context *context);
 
-void etr_session_up(struct etr *etr, struct etr_peer *peer, usec_t now);
+void etr_session_up(struct etr *etr, struct etr_map_server *peer, usec_t now);
 
 /* Also for a connection that could not be made. */
-void etr_session_down(struct etr *etr, struct etr_peer *peer, usec_t now);
-void etr_session_receive(struct etr *etr, struct etr_peer *peer, const uint8_t *data, size_t size,
-			 usec_t now);
+void etr_session_down(struct etr *etr, struct etr_map_server *peer, usec_t now);
+void etr_session_receive(struct etr *etr, struct etr_map_server *peer, const uint8_t *data,
+			 size_t size, usec_t now);

@@ -56,7 +56,7 @@ static const struct transition {
 };
 
 static void
-free_if_done(struct etr_peer *peer, struct etr_prefix *entry)
+free_if_done(struct etr_map_server *peer, struct etr_prefix *entry)
 {
 	if (entry->state == ETR_NO_STATE && !entry->in_queue) {
 		peer->counts[ETR_NO_STATE]--;
@@ -77,7 +77,7 @@ transition_for(const struct etr_prefix *entry, enum etr_event event)
 }
 
 static void
-step(struct etr_peer *peer, struct etr_prefix *entry, enum etr_event event)
+step(struct etr_map_server *peer, struct etr_prefix *entry, enum etr_event event)
 {
 	const struct transition *transition = transition_for(entry, event);
 
@@ -101,7 +101,7 @@ step(struct etr_peer *peer, struct etr_prefix *entry, enum etr_event event)
 }
 
 void
-machine_apply(struct etr_peer *peer, const struct xeid *prefix, enum etr_event event)
+etr_fsm_apply(struct etr_map_server *peer, const struct xeid *prefix, enum etr_event event)
 {
 	struct etr_prefix *entry = trie_get(peer->prefixes, prefix);
 
@@ -115,12 +115,12 @@ machine_apply(struct etr_peer *peer, const struct xeid *prefix, enum etr_event e
 }
 
 void
-machine_apply_within(struct etr_peer *peer, const struct xeid *scope, enum etr_event event)
+etr_fsm_apply_within(struct etr_map_server *peer, const struct xeid *scope, enum etr_event event)
 {
 	struct xeid last = *scope;
 	struct etr_prefix *entry;
 
-	machine_apply(peer, scope, event);
+	etr_fsm_apply(peer, scope, event);
 	while ((entry = trie_next(peer->prefixes, &last)) != NULL &&
 	       xeid_covers(scope, &entry->prefix)) {
 		last = entry->prefix;
@@ -129,7 +129,7 @@ machine_apply_within(struct etr_peer *peer, const struct xeid *scope, enum etr_e
 }
 
 bool
-machine_take(struct etr_peer *peer, struct xeid *prefix)
+etr_fsm_take(struct etr_map_server *peer, struct xeid *prefix)
 {
 	bool found = false;
 
@@ -148,10 +148,10 @@ machine_take(struct etr_peer *peer, struct xeid *prefix)
 	return found;
 }
 
-struct etr_peer *
-machine_create(void)
+struct etr_map_server *
+etr_fsm_create(void)
 {
-	struct etr_peer *peer = memory_new(sizeof(*peer));
+	struct etr_map_server *peer = memory_new(sizeof(*peer));
 
 	peer->prefixes = trie_create(NUMA_ANY, NULL);
 	peer->queue_end = &peer->queue;
@@ -160,7 +160,7 @@ machine_create(void)
 }
 
 void
-machine_free(struct etr_peer *peer)
+etr_fsm_free(struct etr_map_server *peer)
 {
 	struct etr_prefix *entry, *next;
 

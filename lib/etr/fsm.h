@@ -18,19 +18,20 @@ enum etr_event {
 	EVENT_COUNT,
 };
 
-void machine_apply(struct etr_peer *peer, const struct xeid *prefix, enum etr_event event);
+void etr_fsm_apply(struct etr_map_server *peer, const struct xeid *prefix, enum etr_event event);
 
 /* The same for every prefix within `scope`. */
-void machine_apply_within(struct etr_peer *peer, const struct xeid *scope, enum etr_event event);
+void etr_fsm_apply_within(struct etr_map_server *peer, const struct xeid *scope,
+			  enum etr_event event);
 
 /* Takes the next prefix that is to be sent from the queue. False if there is none. */
-bool machine_take(struct etr_peer *peer, struct xeid *prefix);
+bool etr_fsm_take(struct etr_map_server *peer, struct xeid *prefix);
 
-struct etr_peer *machine_create(void);
-void machine_free(struct etr_peer *peer);
+struct etr_map_server *etr_fsm_create(void);
+void etr_fsm_free(struct etr_map_server *peer);
 
 /* sender.c: writes queued prefixes, as far as there is room, and returns when to call again. */
-usec_t sender_run(struct etr *etr, struct etr_peer *peer, const struct context *context);
+usec_t sender_run(struct etr *etr, struct etr_map_server *peer, const struct context *context);
 
 /* A little less than `period`, so that ETRs that started together drift apart. */
 usec_t jittered(usec_t period);

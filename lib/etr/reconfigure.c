@@ -3,7 +3,7 @@
 
 /* The position of the peer's server in a configuration, or -1. */
 static int
-position_of(const struct etr_config *config, const struct etr_peer *peer)
+position_of(const struct etr_config *config, const struct etr_map_server *peer)
 {
 	for (unsigned int i = 0; i < config->server_count; i++)
 		if (ip_equal(&config->servers[i].address, &peer->settings->address))
@@ -12,7 +12,7 @@ position_of(const struct etr_config *config, const struct etr_peer *peer)
 }
 
 bool
-etr_keeps_peer(const struct etr_config *config, const struct etr_peer *peer)
+etr_keeps_map_server(const struct etr_config *config, const struct etr_map_server *peer)
 {
 	return position_of(config, peer) >= 0;
 }
@@ -28,14 +28,14 @@ same_registers(const struct etr_server *a, const struct etr_server *b)
 
 /* `old` is NULL for a new peer. */
 static void
-apply_differences(struct etr_peer *peer, const struct trie *old, const struct trie *next,
+apply_differences(struct etr_map_server *peer, const struct trie *old, const struct trie *next,
 		  bool all_changed)
 {
 	const struct record *mapping = old != NULL ? trie_next(old, NULL) : NULL;
 
 	for (; mapping != NULL; mapping = trie_next(old, &mapping->eid.prefix))
 		if (trie_get(next, &mapping->eid.prefix) == NULL)
-			machine_apply(peer, &mapping->eid.prefix, EVENT_DELETED);
+			etr_fsm_apply(peer, &mapping->eid.prefix, EVENT_DELETED);
 
 	for (mapping = trie_next(next, NULL); mapping != NULL;
 	     mapping = trie_next(next, &mapping->eid.prefix)) {
@@ -43,17 +43,17 @@ apply_differences(struct etr_peer *peer, const struct trie *old, const struct tr
 			old != NULL ? trie_get(old, &mapping->eid.prefix) : NULL;
 
 		if (before == NULL)
-			machine_apply(peer, &mapping->eid.prefix,
+			etr_fsm_apply(peer, &mapping->eid.prefix,
 				      peer->link >= LINK_UP ? EVENT_CREATED_UP
 							    : EVENT_CREATED_DOWN);
 		else if (all_changed || !mappings_equal(before, mapping))
-			machine_apply(peer, &mapping->eid.prefix, EVENT_CHANGED);
+			etr_fsm_apply(peer, &mapping->eid.prefix, EVENT_CHANGED);
 	}
 }
 
 static void
-carry_over(struct etr_peer *peer, const struct etr_server *server, const struct etr_config *old,
-	   const struct etr_config *next, usec_t now)
+carry_over(struct etr_map_server *peer, const struct etr_server *server,
+	   const struct etr_config *old, const struct etr_config *next, usec_t now)
 {
 	usec_t period = next->register_interval_s * SECOND;
 
@@ -82,13 +82,13 @@ etr_needs_restart(const struct etr_config *running, const struct etr_config *nex
 void
 etr_configure(struct etr *etr, struct etr_config *config, usec_t now)
 {
-	struct etr_peer *peers[ETR_MAX_SERVERS] = { NULL };
+	struct etr_map_server *peers[ETR_MAX_SERVERS] = { NULL };
 
 	for (unsigned int i = 0; i < ETR_MAX_SERVERS && etr->peers[i] != NULL; i++) {
 		int position = position_of(config, etr->peers[i]);
 
 		if (position < 0) {
-			machine_free(etr->peers[i]);
+			etr_fsm_free(etr->peers[i]);
 			continue;
 		}
 		peers[position] = etr->peers[i];
@@ -97,7 +97,7 @@ etr_configure(struct etr *etr, struct etr_config *config, usec_t now)
 	for (unsigned int i = 0; i < config->server_count; i++) {
 		if (peers[i] != NULL)
 			continue;
-		peers[i] = machine_create();
+		peers[i] = etr_fsm_create();
 		peers[i]->settings = &config->servers[i];
 		peers[i]->round_at = now + jittered(config->register_interval_s * SECOND);
 		apply_differences(peers[i], NULL, config->database, false);

@@ -19,7 +19,7 @@ jittered(usec_t period)
 }
 
 static struct map_register
-message_for(struct etr *etr, const struct etr_peer *peer)
+message_for(struct etr *etr, const struct etr_map_server *peer)
 {
 	const struct etr_server *server = peer->settings;
 
@@ -32,7 +32,7 @@ message_for(struct etr *etr, const struct etr_peer *peer)
 		.wants_notify = true,
 		.authentication = { .key_id = server->key_id,
 				    .algorithm = server->algorithm,
-				    .size = auth_usual_size(server->algorithm) },
+				    .size = auth_default_size(server->algorithm) },
 		.trailer = etr->config->has_identity ? &etr->config->identity : NULL,
 	};
 }
@@ -48,36 +48,36 @@ record_for(const struct etr *etr, const struct xeid *prefix)
 }
 
 static void
-send_on_session(struct etr *etr, struct etr_peer *peer, struct outbox *outbox)
+send_on_session(struct etr *etr, struct etr_map_server *peer, struct outbox *outbox)
 {
 	struct xeid prefix;
 
 	while (byte_queue_size(&peer->stream.out) < STREAM_HIGH_WATER &&
-	       machine_take(peer, &prefix)) {
+	       etr_fsm_take(peer, &prefix)) {
 		struct map_register message = message_for(etr, peer);
 		struct record record = record_for(etr, &prefix);
 		struct writer writer = outbox_writer(outbox);
 
 		register_write(&writer, &message, &record);
 		if (auth_sign(etr->auth, peer->settings->key, &message, &writer))
-			stream_send(
-				&peer->stream,
-				(struct frame){ .type = FRAME_REGISTRATION,
-						.registration = { .data = writer.start,
-								  .size = writer_size(&writer) } });
+			stream_send(&peer->stream,
+				    (struct rt_message){
+					    .type = RT_REGISTRATION,
+					    .registration = { .data = writer.start,
+							      .size = writer_size(&writer) } });
 	}
 }
 
 /* False if there was nothing to send. */
 static bool
-send_by_udp(struct etr *etr, struct etr_peer *peer, struct outbox *outbox)
+send_by_udp(struct etr *etr, struct etr_map_server *peer, struct outbox *outbox)
 {
 	const struct ip_addr *server = &peer->settings->address;
 	struct writer writer = outbox_writer(outbox);
 	struct map_register message;
 	struct xeid prefix;
 
-	if (!machine_take(peer, &prefix))
+	if (!etr_fsm_take(peer, &prefix))
 		return false;
 	message = message_for(etr, peer);
 	register_begin(&writer, &message);
@@ -85,7 +85,7 @@ send_by_udp(struct etr *etr, struct etr_peer *peer, struct outbox *outbox)
 		struct record record = record_for(etr, &prefix);
 
 		register_add(&writer, &record);
-	} while (writer_size(&writer) < REGISTER_FULL && machine_take(peer, &prefix));
+	} while (writer_size(&writer) < REGISTER_FULL && etr_fsm_take(peer, &prefix));
 	register_end(&writer, &message);
 	if (auth_sign(etr->auth, peer->settings->key, &message, &writer))
 		outbox_send(outbox, &writer, rloc_set_source(&etr->config->listen, server, NULL),
@@ -96,7 +96,7 @@ send_by_udp(struct etr *etr, struct etr_peer *peer, struct outbox *outbox)
 
 /* Everything is sent again each period, and sooner if some register was not acknowledged. */
 static void
-start_round(struct etr *etr, struct etr_peer *peer, usec_t now)
+start_round(struct etr *etr, struct etr_map_server *peer, usec_t now)
 {
 	if (peer->unconfirmed > 0) {
 		peer->registered = false;
@@ -110,17 +110,17 @@ start_round(struct etr *etr, struct etr_peer *peer, usec_t now)
 	peer->round_nonce = etr->next_nonce;
 	peer->round_at = now + jittered(etr->config->register_interval_s * SECOND);
 	peer->retry_at = NEVER;
-	machine_apply_within(peer, &XEID_EVERYTHING, EVENT_TIMER);
+	etr_fsm_apply_within(peer, &XEID_EVERYTHING, EVENT_TIMER);
 }
 
 static usec_t
-next_round(const struct etr_peer *peer)
+next_round(const struct etr_map_server *peer)
 {
 	return peer->unconfirmed > 0 ? RTE_MIN(peer->retry_at, peer->round_at) : peer->round_at;
 }
 
 usec_t
-sender_run(struct etr *etr, struct etr_peer *peer, const struct context *context)
+sender_run(struct etr *etr, struct etr_map_server *peer, const struct context *context)
 {
 	usec_t now = context->now;
 	int sent = 0;

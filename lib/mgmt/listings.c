@@ -259,13 +259,13 @@ list_cache(struct call *call)
 static struct xeid
 prefix_of_peer(const void *value)
 {
-	return xeid_from_ip(&((const struct peer *)value)->key.rloc);
+	return xeid_from_ip(&((const struct infra_entry *)value)->key.rloc);
 }
 
 static json_t *
-peer_row(const struct call *call, const void *value)
+node_row(const struct call *call, const void *value)
 {
-	return row_of_peer(call, value);
+	return row_of_node(call, value);
 }
 
 json_t *
@@ -276,7 +276,7 @@ list_nodes(struct call *call)
 	if (resolver == NULL)
 		return list_parts(call, NULL, 0);
 	return list_parts(
-		call, &(struct part){ 'n', resolver->peers.nodes, prefix_of_peer, peer_row, false },
+		call, &(struct part){ 'n', resolver->infra.nodes, prefix_of_peer, node_row, false },
 		1);
 }
 

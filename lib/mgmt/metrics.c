@@ -37,9 +37,9 @@
 	X(signing_cached_records, progress->cached, "Signed MS-ACKs and denials that are kept.") \
 	X(signing_outdated_records, progress->outdated, "Records that wait to be signed again.") \
 	X(state_age_seconds, \
-	  saver != NULL ? clock_until(daemon->context->now, saver->saved_at) / SECOND : 0, \
+	  state_writer != NULL ? clock_until(daemon->context->now, state_writer->saved_at) / SECOND : 0, \
 	  "Since the state was last saved, or 0 without state_dir.") \
-	X(state_bytes, saver != NULL ? saver->file_size : 0, "The size of the state file.")
+	X(state_bytes, state_writer != NULL ? state_writer->file_size : 0, "The size of the state file.")
 /* clang-format on */
 
 /* What only the control core may read. */
@@ -73,8 +73,8 @@ take_snapshot(void *argument)
 	const struct server *server = daemon->service->server;
 	const struct resolver *resolver = daemon->service->resolver;
 	const struct signer_progress *progress = &daemon->service->signer->progress;
-	const struct saver_status *saver =
-		daemon->saver != NULL ? saver_status(daemon->saver) : NULL;
+	const struct state_writer_status *state_writer =
+		daemon->state_writer != NULL ? state_writer_status(daemon->state_writer) : NULL;
 
 #define X(name, value, help) snapshot->name = (value);
 	GAUGES(X)
@@ -205,7 +205,7 @@ write_nic_counters(struct exposition *text, const struct port *ports, unsigned i
 
 	for (unsigned int i = 0; i < count; i++)
 		known[i] = nic_statistics(&ports[i], &stats[i]);
-	for (size_t field = 0; field < ARRAY_SIZE(fields); field++) {
+	for (size_t field = 0; field < RTE_DIM(fields); field++) {
 		begin(text, fields[field].family, fields[field].help);
 		for (unsigned int i = 0; i < count; i++)
 			if (known[i])

@@ -30,12 +30,12 @@ describe_port(const struct port *port)
 	json_t *row;
 
 	rte_ether_format_addr(mac, sizeof(mac), &port->mac);
-	row = json_pack("{s:s, s:s, s:s, s:s, s:i, s:i, s:i, s:i, s:i, s:i, s:i}", "name",
-			port->tap.name, "device", port->device.name, "mac", mac, "link",
-			port->link_up ? "up" : "down", "mtu", port->mtu, "queues",
-			port->queue_count, "rss", port->rss, "spreads_one_peer",
-			port->spreads_one_peer, "rx_checksums", port->rx_checksums, "tx_checksums",
-			port->tx_checksums, "free_mbufs", rte_mempool_avail_count(port->pool));
+	row = json_pack(
+		"{s:s, s:s, s:s, s:s, s:i, s:i, s:i, s:i, s:i, s:i, s:i}", "name", port->tap.name,
+		"device", port->device.name, "mac", mac, "link", port->link_up ? "up" : "down",
+		"mtu", port->mtu, "queues", port->queue_count, "rss", port->rss, "spreads_one_peer",
+		port->spreads_one_sender, "rx_checksums", port->rx_checksums, "tx_checksums",
+		port->tx_checksums, "free_mbufs", rte_mempool_avail_count(port->pool));
 	set_number(row, "rx_descriptors", port->rx_descriptors);
 	set_number(row, "tx_descriptors", port->tx_descriptors);
 	if (port->vlan != 0)
@@ -88,13 +88,14 @@ describe_validation(const struct validator *validator)
 }
 
 static json_t *
-describe_state(const struct saver_status *saver, usec_t now)
+describe_state(const struct state_writer_status *state_writer, usec_t now)
 {
 	return json_pack("{s:I, s:I, s:s, s:I, s:I}", "age_s",
-			 (json_int_t)(clock_until(now, saver->saved_at) / SECOND), "bytes",
-			 (json_int_t)saver->file_size, "problem", saver->problem.text,
-			 "restored_registrations", (json_int_t)saver->restored_registrations,
-			 "restored_cache_entries", (json_int_t)saver->restored_cache_entries);
+			 (json_int_t)(clock_until(now, state_writer->saved_at) / SECOND), "bytes",
+			 (json_int_t)state_writer->file_size, "problem", state_writer->problem.text,
+			 "restored_registrations", (json_int_t)state_writer->restored_registrations,
+			 "restored_cache_entries",
+			 (json_int_t)state_writer->restored_cache_entries);
 }
 
 json_t *
@@ -115,7 +116,7 @@ report_status(struct call *call)
 	set_number(status, "generation", daemon->generation);
 	set_number(status, "reload_failed", daemon->reload_failed);
 	set_number(status, "workers", dataplane->worker_count);
-	set_number(status, "replicas", dataplane->placement.count);
+	set_number(status, "replicas", dataplane->layout.count);
 	set_number(status, "authoritative", config->rule_counts[RULE_AUTHORITY]);
 	set_number(status, "delegations", config->rule_counts[RULE_DELEGATION]);
 	set_number(status, "hints", config->rule_counts[RULE_HINT]);
@@ -131,9 +132,10 @@ report_status(struct call *call)
 	if (resolver != NULL && validator_is_on(&resolver->validator))
 		json_object_set_new(status, "validation",
 				    describe_validation(&resolver->validator));
-	if (daemon->saver != NULL)
-		json_object_set_new(status, "state",
-				    describe_state(saver_status(daemon->saver), call->now));
+	if (daemon->state_writer != NULL)
+		json_object_set_new(
+			status, "state",
+			describe_state(state_writer_status(daemon->state_writer), call->now));
 	if (call->service->server->last_refusal.reason != ACCEPTED)
 		json_object_set_new(status, "last_refusal",
 				    row_of_refusal(call, &call->service->server->last_refusal));

@@ -87,8 +87,8 @@ row_of_walk(const struct call *call, const struct walk *walk)
 	static const char *const purposes[] = {
 		[WALK_FOR_CLIENT] = "client",
 		[WALK_TO_REFRESH] = "refresh",
-		[WALK_TO_AUDIT] = "audit",
-		[WALK_TO_PROBE] = "probe",
+		[WALK_TO_REVALIDATE] = "audit",
+		[WALK_TO_CHECK_LIVENESS] = "probe",
 	};
 	const struct walk *asker = walk->leader != NULL ? walk->leader : walk;
 	bool has_client = walk->key.purpose == WALK_FOR_CLIENT;
@@ -103,9 +103,9 @@ row_of_walk(const struct call *call, const struct walk *walk)
 }
 
 json_t *
-row_of_peer(const struct call *call, const struct peer *peer)
+row_of_node(const struct call *call, const struct infra_entry *peer)
 {
-	usec_t timeout = peer_timeout(&call->service->resolver->peers, peer);
+	usec_t timeout = infra_timeout(&call->service->resolver->infra, peer);
 	const char *state = peer->answers > 0 ? "up" : "unknown";
 
 	return json_pack(

@@ -243,6 +243,6 @@ void
 telemetry_register(struct daemon *daemon)
 {
 	the_daemon = daemon;
-	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+	for (size_t i = 0; i < RTE_DIM(commands); i++)
 		rte_telemetry_register_cmd(commands[i].name, handle, commands[i].help);
 }

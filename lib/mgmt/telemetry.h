@@ -45,7 +45,7 @@ json_t *row_of_delegation(const struct rule *rule);
 json_t *json_of_locators(const struct locators *locators);
 json_t *row_of_entry(const struct call *call, const struct cache_entry *entry);
 json_t *row_of_walk(const struct call *call, const struct walk *walk);
-json_t *row_of_peer(const struct call *call, const struct peer *peer);
+json_t *row_of_node(const struct call *call, const struct infra_entry *peer);
 json_t *row_of_step(const struct call *call, uint64_t number);
 
 /* Telemetry has no arrays of objects, so those are keyed by position. */

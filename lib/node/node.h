@@ -51,7 +51,7 @@ node_hole(const struct xeid *prefix)
 }
 
 /* The shortest prefix around the EID that is inside the authority and overlaps nothing. */
-static IN_REGISTERS struct record
+static __rte_always_inline struct record
 node_hole_at(const struct match *match, const struct xeid *eid)
 {
 	struct xeid prefix = xeid_resize(eid, match->span);

@@ -87,7 +87,7 @@ check_contents(DIR *folder, const char *path, struct error *error)
 }
 
 int
-private_folder_claim(const char *path, struct error *error)
+private_dir_claim(const char *path, struct error *error)
 {
 	struct stat status;
 	DIR *folder;

@@ -8,4 +8,4 @@
  * Makes the folder, for our user alone, or takes over one of ours and closes it to all but our
  * group. Fails if another user controls the way to it, or has left something in it.
  */
-int private_folder_claim(const char *path, struct error *error);
+int private_dir_claim(const char *path, struct error *error);

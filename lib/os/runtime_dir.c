@@ -75,7 +75,7 @@ instance_lock(const char *name, struct error *error)
 	umask((umask(0) & S_IRWXG) | S_IRWXO);
 	/* If this fails for any reason that matters, so does the next step. */
 	mkdir(runtime_path("", "").text, S_IRWXU);
-	if (private_folder_claim(runtime_path(name, "").text, error) < 0) {
+	if (private_dir_claim(runtime_path(name, "").text, error) < 0) {
 		text_append(error->text, sizeof(error->text),
 			    "; set RUNTIME_DIRECTORY to a folder of yours");
 		return -1;

@@ -227,7 +227,7 @@ nic_start(struct port *port)
 	if (status != 0)
 		return status < 0 ? status : -EIO;
 	multicast_start(&port->multicast, port->id, has_trait(&info, UNTRUSTED));
-	port->spreads_one_peer = spread_one_peer(port, &info);
+	port->spreads_one_sender = spread_one_peer(port, &info);
 	return 0;
 }
 

@@ -45,7 +45,7 @@ pool_size(const struct port *port, unsigned int queues, unsigned int workers, un
 
 	if (port->device.is_virtual)
 		each = RTE_MAX(each, 2U * AF_XDP_RING);
-	return queues * each + lent + (TAP_LANE_COUNT + 1) * RING_SIZE + threads * 2 * POOL_CACHE;
+	return queues * each + lent + (TAP_RING_COUNT + 1) * RING_SIZE + threads * 2 * POOL_CACHE;
 }
 
 size_t
@@ -101,10 +101,10 @@ create_ring(const struct port *port, const char *purpose, unsigned int flags)
 static bool
 create_rings(struct port *port)
 {
-	static const char *const names[TAP_LANE_COUNT] = { "tap_known", "tap_link", "tap_other" };
+	static const char *const names[TAP_RING_COUNT] = { "tap_known", "tap_link", "tap_other" };
 
-	for (unsigned int lane = 0; lane < TAP_LANE_COUNT; lane++)
-		if ((port->to_tap[lane] = create_ring(port, names[lane], 0)) == NULL)
+	for (unsigned int punt_class = 0; punt_class < TAP_RING_COUNT; punt_class++)
+		if ((port->to_tap[punt_class] = create_ring(port, names[punt_class], 0)) == NULL)
 			return false;
 	/* Its producers share a CPU, and must not spin on one that was preempted. */
 	port->to_wire = create_ring(port, "to_wire", RING_F_MP_RTS_ENQ);
@@ -145,7 +145,7 @@ note_reset(__rte_unused uint16_t id, __rte_unused enum rte_eth_event_type event,
 	struct port *port = argument;
 
 	port->reset_wanted = true;
-	doorbell_force(port->bridge);
+	doorbell_force(port->kernel_thread);
 	return 0;
 }
 
@@ -181,7 +181,7 @@ port_stop(struct port *port)
 	while (rte_eth_dev_callback_unregister(port->id, RTE_ETH_EVENT_INTR_RESET, note_reset,
 					       port) == -EAGAIN)
 		rte_pause();
-	if (port->spreads_one_peer)
+	if (port->spreads_one_sender)
 		rte_flow_flush(port->id, &(struct rte_flow_error){ 0 });
 	rte_eth_dev_stop(port->id);
 	rte_eth_dev_close(port->id);
@@ -191,8 +191,8 @@ void
 port_close(struct port *port)
 {
 	tap_close(&port->tap);
-	for (unsigned int lane = 0; lane < TAP_LANE_COUNT; lane++)
-		rte_ring_free(port->to_tap[lane]);
+	for (unsigned int punt_class = 0; punt_class < TAP_RING_COUNT; punt_class++)
+		rte_ring_free(port->to_tap[punt_class]);
 	rte_ring_free(port->to_wire);
 	/* The pool goes with the EAL. Freeing it would zero, and so touch, all its pages. */
 }

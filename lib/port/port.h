@@ -11,11 +11,11 @@
 #define PORT_MAX_QUEUES CONFIG_MAX_WORKERS
 
 /* Each has its own ring to the twin. */
-enum tap_lane {
-	TAP_LANE_KNOWN, /* from a gateway, an ETR that has authenticated, or a node that we ask */
-	TAP_LANE_LINK,	/* others' ARP, ICMPv6, multicast, and whatever is not IP */
-	TAP_LANE_OTHER,
-	TAP_LANE_COUNT,
+enum tap_ring {
+	TAP_RING_KNOWN, /* from a gateway, an ETR that has authenticated, or a node that we ask */
+	TAP_RING_LINK,	/* others' ARP, ICMPv6, multicast, and whatever is not IP */
+	TAP_RING_OTHER,
+	TAP_RING_COUNT,
 };
 
 struct port {
@@ -32,20 +32,21 @@ struct port {
 	/* One grace period after this is set, no worker touches the queues. */
 	atomic_bool parked;
 	struct rte_mempool *pool;
-	struct rte_ring *to_tap[TAP_LANE_COUNT];
+	struct rte_ring *to_tap[TAP_RING_COUNT];
 	/* Frames from threads with no queue on this port. The worker with queue 0 sends them. */
 	struct rte_ring *to_wire;
 	struct doorbell *sender;
 
 	struct {
-		_Alignas(64) _Atomic uint64_t frames; /* written by its worker alone */
+		_Alignas(RTE_CACHE_LINE_SIZE) _Atomic uint64_t
+			frames; /* written by its worker alone */
 	} received[PORT_MAX_QUEUES];
 
 	/* Kept by the bridge, for any thread to read. False during a reset too. */
 	atomic_bool link_up;
-	atomic_bool spreads_one_peer; /* RSS takes in the UDP checksum */
-	atomic_bool reset_wanted;     /* set on DPDK's interrupt thread */
-	struct doorbell *bridge;
+	atomic_bool spreads_one_sender; /* RSS takes in the UDP checksum */
+	atomic_bool reset_wanted;	/* set on DPDK's interrupt thread */
+	struct doorbell *kernel_thread;
 
 	bool opened, has_mac;
 	int numa_node;			  /* or SOCKET_ID_ANY */

@@ -17,7 +17,7 @@ untag(const struct port *port, struct rte_mbuf *frame)
 	return (frame->vlan_tci & VLAN_ID_MASK) == port->vlan ? ACCEPTED : DROP_OTHER_VLAN;
 }
 
-APART unsigned int
+__rte_noinline unsigned int
 vlan_receive(const struct port *port, struct rte_mbuf **frames, unsigned int count,
 	     struct counters *counters)
 {

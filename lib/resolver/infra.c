@@ -17,19 +17,19 @@
 #define REMEASURE_AFTER (15 * MINUTE)
 
 bool
-peers_init(struct peers *peers, const struct placement *placement)
+infra_init(struct infra_cache *peers, const struct replica_layout *layout)
 {
-	replicas_init(&peers->silent, placement);
+	replicas_init(&peers->silent, layout);
 	peers->nodes = trie_create(NUMA_ANY, NULL);
 	TAILQ_INIT(&peers->by_use);
-	peers->by_key = map_create(sizeof(struct peer_key), PEERS_MAX);
+	peers->by_key = map_create(sizeof(struct infra_key), INFRA_MAX);
 	return peers->by_key != NULL;
 }
 
 void
-peers_release(struct peers *peers)
+infra_release(struct infra_cache *peers)
 {
-	struct peer *peer = TAILQ_FIRST(&peers->by_use), *next;
+	struct infra_entry *peer = TAILQ_FIRST(&peers->by_use), *next;
 
 	for (; peer != NULL; peer = next) {
 		next = TAILQ_NEXT(peer, by_use);
@@ -41,23 +41,23 @@ peers_release(struct peers *peers)
 }
 
 /* `zone` is NULL for the node itself. */
-static struct peer_key
+static struct infra_key
 key_of(const struct ip_addr *rloc, const struct xeid *zone)
 {
-	return (struct peer_key){ *rloc, zone != NULL ? *zone : XEID_EVERYTHING, zone != NULL };
+	return (struct infra_key){ *rloc, zone != NULL ? *zone : XEID_EVERYTHING, zone != NULL };
 }
 
-static struct peer *
-find(const struct peers *peers, const struct ip_addr *rloc, const struct xeid *zone)
+static struct infra_entry *
+find(const struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone)
 {
-	struct peer_key key = key_of(rloc, zone);
+	struct infra_key key = key_of(rloc, zone);
 
 	return map_get(peers->by_key, &key);
 }
 
 /* Takes a record out of the table, and returns it. */
-static struct peer *
-take_out(struct peers *peers, struct peer *peer)
+static struct infra_entry *
+take_out(struct infra_cache *peers, struct infra_entry *peer)
 {
 	struct xeid address = xeid_from_ip(&peer->key.rloc);
 
@@ -71,18 +71,18 @@ take_out(struct peers *peers, struct peer *peer)
 	return peer;
 }
 
-static struct peer *
-find_or_add(struct peers *peers, const struct ip_addr *rloc, const struct xeid *zone)
+static struct infra_entry *
+find_or_add(struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone)
 {
-	struct peer *peer = find(peers, rloc, zone);
+	struct infra_entry *peer = find(peers, rloc, zone);
 	struct xeid address = xeid_from_ip(rloc);
 
 	if (peer != NULL) {
 		TAILQ_REMOVE(&peers->by_use, peer, by_use);
 	} else {
-		peer = peers->count < PEERS_MAX ? memory_new(sizeof(*peer))
+		peer = peers->count < INFRA_MAX ? memory_new(sizeof(*peer))
 						: take_out(peers, TAILQ_FIRST(&peers->by_use));
-		*peer = (struct peer){ .key = key_of(rloc, zone) };
+		*peer = (struct infra_entry){ .key = key_of(rloc, zone) };
 		map_put(peers->by_key, &peer->key, peer);
 		if (zone == NULL)
 			trie_insert(peers->nodes, &address, peer);
@@ -92,15 +92,15 @@ find_or_add(struct peers *peers, const struct ip_addr *rloc, const struct xeid *
 	return peer;
 }
 
-struct standing
-peers_standing(const struct peers *peers, const struct ip_addr *rloc, const struct xeid *zone)
+struct node_health
+infra_health(const struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone)
 {
-	const struct peer *peer = find(peers, rloc, NULL);
+	const struct infra_entry *peer = find(peers, rloc, NULL);
 
 	/* A node not yet measured looks fastest, which is how it comes to be measured. */
 	if (peer == NULL)
-		return (struct standing){ 0 };
-	return (struct standing){
+		return (struct node_health){ 0 };
+	return (struct node_health){
 		.suspect = peer->failures > 0 ||
 			   (peer->bad_answers > 0 && find(peers, rloc, zone) != NULL),
 		.dead = peer->failures >= DEAD_AFTER,
@@ -110,7 +110,7 @@ peers_standing(const struct peers *peers, const struct ip_addr *rloc, const stru
 }
 
 usec_t
-peer_timeout(const struct peers *peers, const struct peer *peer)
+infra_timeout(const struct infra_cache *peers, const struct infra_entry *peer)
 {
 	usec_t least = RTE_MIN(LEAST_TIMEOUT, peers->first_timeout), base = peers->first_timeout;
 
@@ -120,7 +120,7 @@ peer_timeout(const struct peers *peers, const struct peer *peer)
 }
 
 static void
-schedule_probe(struct peer *peer, usec_t now)
+schedule_probe(struct infra_entry *peer, usec_t now)
 {
 	if (peer->failures == 0)
 		peer->probe_at = now + REMEASURE_AFTER;
@@ -130,17 +130,17 @@ schedule_probe(struct peer *peer, usec_t now)
 }
 
 usec_t
-peers_asked(struct peers *peers, const struct ip_addr *rloc, usec_t now)
+infra_asked(struct infra_cache *peers, const struct ip_addr *rloc, usec_t now)
 {
-	struct peer *peer = find_or_add(peers, rloc, NULL);
+	struct infra_entry *peer = find_or_add(peers, rloc, NULL);
 
 	peer->queries++;
 	schedule_probe(peer, now);
-	return peer_timeout(peers, peer);
+	return infra_timeout(peers, peer);
 }
 
 static void
-measure(struct peer *peer, usec_t rtt)
+measure(struct infra_entry *peer, usec_t rtt)
 {
 	usec_t difference = rtt > peer->rtt ? rtt - peer->rtt : peer->rtt - rtt;
 
@@ -150,9 +150,9 @@ measure(struct peer *peer, usec_t rtt)
 }
 
 void
-peers_answered(struct peers *peers, const struct ip_addr *rloc, usec_t rtt, usec_t now)
+infra_answered(struct infra_cache *peers, const struct ip_addr *rloc, usec_t rtt, usec_t now)
 {
-	struct peer *peer = find_or_add(peers, rloc, NULL);
+	struct infra_entry *peer = find_or_add(peers, rloc, NULL);
 	struct xeid address = xeid_from_ip(rloc);
 
 	if (peer->failures > 0)
@@ -166,9 +166,9 @@ peers_answered(struct peers *peers, const struct ip_addr *rloc, usec_t rtt, usec
 }
 
 void
-peers_timed_out(struct peers *peers, const struct ip_addr *rloc, usec_t sent_at, usec_t now)
+infra_timed_out(struct infra_cache *peers, const struct ip_addr *rloc, usec_t sent_at, usec_t now)
 {
-	struct peer *peer = find_or_add(peers, rloc, NULL);
+	struct infra_entry *peer = find_or_add(peers, rloc, NULL);
 	struct xeid address = xeid_from_ip(rloc);
 
 	peer->timeouts++;
@@ -183,10 +183,10 @@ peers_timed_out(struct peers *peers, const struct ip_addr *rloc, usec_t sent_at,
 }
 
 void
-peers_judged(struct peers *peers, const struct ip_addr *rloc, const struct xeid *zone, bool lame,
-	     usec_t now)
+infra_set_lame(struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone,
+	       bool lame, usec_t now)
 {
-	struct peer *node = find_or_add(peers, rloc, NULL), *note;
+	struct infra_entry *node = find_or_add(peers, rloc, NULL), *note;
 
 	if (lame) {
 		node->bad_answers++;
@@ -199,10 +199,10 @@ peers_judged(struct peers *peers, const struct ip_addr *rloc, const struct xeid 
 }
 
 bool
-peers_take_probe(struct peers *peers, const struct ip_addr *rloc, const struct xeid *zone,
-		 usec_t now)
+infra_liveness_query_due(struct infra_cache *peers, const struct ip_addr *rloc,
+			 const struct xeid *zone, usec_t now)
 {
-	struct peer *peer = find(peers, rloc, NULL), *note = NULL;
+	struct infra_entry *peer = find(peers, rloc, NULL), *note = NULL;
 
 	if (peer != NULL && peer->failures == 0 && peer->bad_answers > 0)
 		note = find(peers, rloc, zone);

@@ -7,11 +7,11 @@
 
 /* From the signer's key up to the trust anchor's. */
 static unsigned int
-list_chain(const struct trust *trust, struct warrant **chain)
+list_chain(const struct trust *trust, struct chain_link **chain)
 {
 	unsigned int length = 0;
 
-	for (struct warrant *each = trust->warrant; each != NULL && length < MAX_CHAIN;
+	for (struct chain_link *each = trust->chain; each != NULL && length < MAX_CHAIN;
 	     each = each->parent)
 		chain[length++] = each;
 	return length;
@@ -20,7 +20,7 @@ list_chain(const struct trust *trust, struct warrant **chain)
 static void
 write_trust(struct writer *writer, const struct trust *trust)
 {
-	struct warrant *chain[MAX_CHAIN];
+	struct chain_link *chain[MAX_CHAIN];
 	unsigned int length = list_chain(trust, chain);
 
 	write_u8(writer, length);
@@ -72,14 +72,15 @@ cache_save_removal(const struct cache *cache, const struct cache_entry *entry)
 }
 
 void
-resolver_save_terms(const struct resolver *resolver)
+resolver_save_digest(const struct resolver *resolver)
 {
 	struct journal *journal = resolver->cache.journal;
-	const struct fingerprint *terms = &resolver->config->resolver.terms;
+	const struct fingerprint *config_digest = &resolver->config->resolver.config_digest;
 
 	if (journal == NULL)
 		return;
-	write_bytes(journal_begin(journal, JOURNAL_CACHE_TERMS), terms, sizeof(*terms));
+	write_bytes(journal_begin(journal, JOURNAL_CONFIG_DIGEST), config_digest,
+		    sizeof(*config_digest));
 	journal_end(journal);
 }
 
@@ -121,19 +122,19 @@ resolver_restoration_end(struct resolver_restoration *restoration)
 }
 
 bool
-resolver_terms_hold(const struct resolver_restoration *restoration)
+resolver_digest_matches(const struct resolver_restoration *restoration)
 {
-	return restoration->has_terms &&
-	       fingerprint_equal(&restoration->terms,
-				 &restoration->resolver->config->resolver.terms);
+	return restoration->has_digest &&
+	       fingerprint_equal(&restoration->config_digest,
+				 &restoration->resolver->config->resolver.config_digest);
 }
 
 bool
-resolver_restore_terms(struct resolver_restoration *restoration, struct reader *body)
+resolver_restore_digest(struct resolver_restoration *restoration, struct reader *body)
 {
-	read_bytes(body, &restoration->terms, sizeof(restoration->terms));
-	restoration->has_terms = journal_body_is_sound(body);
-	return restoration->has_terms;
+	read_bytes(body, &restoration->config_digest, sizeof(restoration->config_digest));
+	restoration->has_digest = journal_body_is_sound(body);
+	return restoration->has_digest;
 }
 
 bool
@@ -154,7 +155,7 @@ resolver_restore_revocation(struct resolver_restoration *restoration, struct rea
 static struct trust
 read_chain(struct resolver_restoration *restoration, struct reader *reader)
 {
-	struct warrant *before[MAX_CHAIN];
+	struct chain_link *before[MAX_CHAIN];
 	unsigned int shared = list_chain(&restoration->last, before), length = read_u8(reader);
 	struct trust trust = { 0 };
 
@@ -164,7 +165,7 @@ read_chain(struct resolver_restoration *restoration, struct reader *reader)
 
 		read_bytes(reader, &key, sizeof(key));
 		if (shared > 0 && fingerprint_equal(&key, &before[--shared]->key)) {
-			longer = trust_share(&(struct trust){ .warrant = before[shared] });
+			longer = trust_ref(&(struct trust){ .chain = before[shared] });
 		} else {
 			longer = trust_extend(&trust, &key, restoration->resolver->validator.epoch);
 			shared = 0;
@@ -211,19 +212,19 @@ read_trust(struct resolver_restoration *restoration, struct reader *reader)
 
 /* Whether a walk could have learned it. */
 static bool
-is_possible(const struct config *config, const struct lesson *lesson)
+is_possible(const struct config *config, const struct cache_insert_args *args)
 {
-	const struct record *record = lesson->record;
-	const struct rloc_set *rlocs = lesson->rlocs;
-	bool has_rlocs = lesson->kind == ENTRY_ZONE || lesson->kind == ENTRY_FORWARD;
+	const struct record *record = args->record;
+	const struct rloc_set *rlocs = args->rlocs;
+	bool has_rlocs = args->kind == ENTRY_ZONE || args->kind == ENTRY_FORWARD;
 
 	for (uint32_t i = 0; i < rlocs->count; i++)
 		if (rloc_set_source(&config->listen, &rlocs->rlocs[i], NULL) == NULL)
 			return false;
-	return lesson->kind <= ENTRY_MAPPING && has_rlocs == (rlocs->count > 0) &&
-	       lesson->parent_bits <= record->eid.prefix.bits &&
-	       (lesson->kind == ENTRY_ZONE ? record->action <= MS_REFERRAL
-					   : !xeid_is_range(&record->eid.prefix));
+	return args->kind <= ENTRY_MAPPING && has_rlocs == (rlocs->count > 0) &&
+	       args->parent_bits <= record->eid.prefix.bits &&
+	       (args->kind == ENTRY_ZONE ? record->action <= MS_REFERRAL
+					 : !xeid_is_range(&record->eid.prefix));
 }
 
 static void
@@ -240,13 +241,14 @@ resolver_restore_entry(struct resolver_restoration *restoration, struct reader *
 	struct resolver *resolver = restoration->resolver;
 	struct rloc_set rlocs = { 0 };
 	struct record record;
-	struct lesson lesson = { read_u8(body), &record, &rlocs, .trust = &restoration->last };
+	struct cache_insert_args args = { read_u8(body), &record, &rlocs,
+					  .trust = &restoration->last };
 	usec_t left;
 
 	journal_read_record(body, &record);
 	left = saved_time_left(restoration->clock, read_u64(body));
-	lesson.expires = restoration->context->now + RTE_MIN(left, MAX_LIFETIME);
-	lesson.parent_bits = read_u8(body);
+	args.expires = restoration->context->now + RTE_MIN(left, MAX_LIFETIME);
+	args.parent_bits = read_u8(body);
 	for (unsigned int count = read_u8(body); count > 0; count--) {
 		struct ip_addr rloc = journal_read_ip(body);
 
@@ -256,10 +258,10 @@ resolver_restore_entry(struct resolver_restoration *restoration, struct reader *
 	if (!journal_body_is_sound(body))
 		return false;
 
-	forget(&resolver->cache, lesson.kind, &record.eid.prefix);
-	if (is_possible(resolver->config, &lesson) &&
-	    !validator_distrusts(&resolver->validator, lesson.trust))
-		cache_insert(&resolver->cache, &lesson, restoration->context->now);
+	forget(&resolver->cache, args.kind, &record.eid.prefix);
+	if (is_possible(resolver->config, &args) &&
+	    !validator_distrusts(&resolver->validator, args.trust))
+		cache_insert(&resolver->cache, &args, restoration->context->now);
 	return true;
 }
 

@@ -38,7 +38,7 @@ pending_init(struct pending *pending, uint32_t capacity)
 	TAILQ_INIT(&pending->by_age);
 	pending->by_key = map_create(sizeof(struct walk_key), capacity);
 	pending->by_nonce = map_create(sizeof(uint64_t), capacity);
-	pending->leaders = map_create(sizeof(struct share_key), capacity);
+	pending->leaders = map_create(sizeof(struct coalesce_key), capacity);
 	pending->clients = map_create(sizeof(struct client_key), capacity);
 	return pending->by_key != NULL && pending->by_nonce != NULL && pending->leaders != NULL &&
 	       pending->clients != NULL;
@@ -187,7 +187,7 @@ void
 pending_stop_leading(struct pending *pending, struct walk *walk)
 {
 	if (walk->leading)
-		map_remove(pending->leaders, &walk->share_key);
+		map_remove(pending->leaders, &walk->coalesce_key);
 	walk->leading = false;
 }
 
@@ -201,9 +201,9 @@ can_follow(const struct walk *walk, const struct walk *leader)
 }
 
 bool
-pending_share(struct pending *pending, struct walk *walk)
+pending_coalesce(struct pending *pending, struct walk *walk)
 {
-	struct walk *leader = map_get(pending->leaders, &walk->share_key);
+	struct walk *leader = map_get(pending->leaders, &walk->coalesce_key);
 
 	if (leader != NULL && can_follow(walk, leader)) {
 		walk->leader = leader;
@@ -213,7 +213,7 @@ pending_share(struct pending *pending, struct walk *walk)
 	}
 	if (leader != NULL)
 		pending_stop_leading(pending, leader);
-	map_put(pending->leaders, &walk->share_key, walk);
+	map_put(pending->leaders, &walk->coalesce_key, walk);
 	walk->leading = true;
 	return false;
 }

@@ -15,9 +15,9 @@
 
 enum walk_purpose {
 	WALK_FOR_CLIENT,
-	WALK_TO_REFRESH, /* a popular entry is about to expire */
-	WALK_TO_AUDIT,	 /* a cached MS-ACK is in doubt */
-	WALK_TO_PROBE,	 /* one query, to see how a node is doing */
+	WALK_TO_REFRESH,	/* a popular entry is about to expire */
+	WALK_TO_REVALIDATE,	/* a cached MS-ACK is in doubt */
+	WALK_TO_CHECK_LIVENESS, /* one query, to see how a node is doing */
 };
 
 /* A retransmission has the same key as the request that it replaces. Has no padding. */
@@ -31,7 +31,7 @@ struct walk_key {
 };
 
 /* Walks with the same key expect the same answer, so only one of them asks. Has no padding. */
-struct share_key {
+struct coalesce_key {
 	struct xeid around;
 	uint64_t zone_bits;
 };
@@ -58,14 +58,14 @@ struct client_request {
 };
 
 /* How the asking of one zone has gone so far. The masks are by position in the zone's RLOCs. */
-struct round {
+struct referral_set_state {
 	uint8_t sends[RLOC_SET_MAX];
 	uint32_t asked, answered;
 	unsigned int current;
 	usec_t sent_at;
 	bool revealed; /* the queries are the ITR's own request */
 	bool refused, looped;
-	bool flawed, forbidden; /* an answer did not validate; one led to an unsigned subtree */
+	bool bogus, forbidden; /* an answer did not validate; one led to an unsigned subtree */
 	bool not_registered, acknowledged;
 	bool awaits_etr;       /* the latest query has had its MS-ACK, and not yet its Map-Reply */
 	struct record outcome; /* the narrowest MS-NOT-REGISTERED, or the MS-ACK; no locators */
@@ -73,13 +73,13 @@ struct round {
 
 struct walk {
 	struct walk_key key;
-	bool wrapped; /* the form of the client's EID */
+	bool in_lcaf; /* the form of the client's EID */
 	struct client_request request;
 	usec_t started_at;
 	unsigned int queries;
 
 	struct zone zone;
-	struct round round;
+	struct referral_set_state round;
 	struct trust grounds; /* of the zone's latest valid answer */
 	bool used_cache, restarted;
 	bool wary; /* an answer has not validated, so the ITR's request waits for one that does */
@@ -93,9 +93,9 @@ struct walk {
 	struct walk *leader; /* whose answer this walk is waiting for */
 	TAILQ_HEAD(, walk) followers;
 	TAILQ_ENTRY(walk) among_followers;
-	struct share_key share_key;
+	struct coalesce_key coalesce_key;
 	bool leading; /* others can find it by its share key */
-	unsigned int follower_count, share_bits, waits;
+	unsigned int follower_count, coalesce_bits, waits;
 
 	/* The list's own. */
 	uint64_t serial, nonce;
@@ -110,7 +110,7 @@ struct pending {
 	uint64_t hash_multiplier;
 	unsigned int hash_shift;
 
-	_Alignas(64) uint32_t capacity;
+	_Alignas(RTE_CACHE_LINE_SIZE) uint32_t capacity;
 	uint32_t count, background; /* all the walks, and those that no client waits for */
 	uint64_t next_serial;
 	struct rte_hash *by_key, *by_nonce, *leaders, *clients;
@@ -157,7 +157,7 @@ bool pending_await(struct pending *pending, struct walk *walk, uint64_t nonce);
 void pending_stop_waiting(struct pending *pending, struct walk *walk);
 
 /* Makes the walk follow the leader for its share key and returns true, or else makes it lead. */
-bool pending_share(struct pending *pending, struct walk *walk);
+bool pending_coalesce(struct pending *pending, struct walk *walk);
 
 /* The walk gains no more followers, but keeps those that it has. */
 void pending_stop_leading(struct pending *pending, struct walk *walk);

@@ -9,48 +9,48 @@
 #define PRESUMED_DEAD MINUTE
 
 static const struct ip_addr *
-source_for(const struct turn *turn, const struct ip_addr *destination)
+source_for(const struct resolver_ctx *ctx, const struct ip_addr *destination)
 {
-	return rloc_set_source(&turn->resolver->config->listen, destination, NULL);
+	return rloc_set_source(&ctx->resolver->config->listen, destination, NULL);
 }
 
-static struct standing
-standing_of(const struct turn *turn, const struct walk *walk, unsigned int position)
+static struct node_health
+standing_of(const struct resolver_ctx *ctx, const struct walk *walk, unsigned int position)
 {
-	return peers_standing(&turn->resolver->peers, &walk->zone.rlocs.rlocs[position],
-			      &walk->zone.prefix);
+	return infra_health(&ctx->resolver->infra, &walk->zone.rlocs.rlocs[position],
+			    &walk->zone.prefix);
 }
 
 /* Lower is better: every RLOC once before any twice, then the healthy, then the fastest. */
 static uint64_t
-rank(const struct walk *walk, unsigned int position, const struct standing *standing)
+rank(const struct walk *walk, unsigned int position, const struct node_health *health)
 {
 	bool suspect =
 		walk->has_suspect && ip_equal(&walk->zone.rlocs.rlocs[position], &walk->suspect);
 
 	return (uint64_t)walk->round.sends[position] << 50 | (uint64_t)!suspect << 49 |
-	       (uint64_t)standing->suspect << 48 | standing->rtt;
+	       (uint64_t)health->suspect << 48 | health->rtt;
 }
 
 int
-query_choose(const struct turn *turn, const struct walk *walk)
+query_choose(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	const struct round *round = &walk->round;
+	const struct referral_set_state *round = &walk->round;
 	uint64_t best_rank = UINT64_MAX;
 	int best = -1;
 
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
-		struct standing standing;
+		struct node_health health;
 
-		if ((round->answered & 1U << i) || round->sends[i] > turn->settings->retries)
+		if ((round->answered & 1U << i) || round->sends[i] > ctx->settings->retries)
 			continue;
-		standing = standing_of(turn, walk, i);
+		health = standing_of(ctx, walk, i);
 		/* A dead server must not hold up every negative answer that its sibling gives. */
-		if (round->not_registered && standing.dead &&
-		    turn->now < standing.failed_at + PRESUMED_DEAD)
+		if (round->not_registered && health.dead &&
+		    ctx->now < health.failed_at + PRESUMED_DEAD)
 			continue;
-		if (rank(walk, i, &standing) < best_rank) {
-			best_rank = rank(walk, i, &standing);
+		if (rank(walk, i, &health) < best_rank) {
+			best_rank = rank(walk, i, &health);
 			best = (int)i;
 		}
 	}
@@ -58,12 +58,12 @@ query_choose(const struct turn *turn, const struct walk *walk)
 }
 
 bool
-query_hopeless(const struct turn *turn, const struct walk *walk, bool merely_suspect)
+query_hopeless(const struct resolver_ctx *ctx, const struct walk *walk, bool merely_suspect)
 {
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
-		struct standing standing = standing_of(turn, walk, i);
+		struct node_health health = standing_of(ctx, walk, i);
 
-		if (!(merely_suspect ? standing.suspect : standing.dead))
+		if (!(merely_suspect ? health.suspect : health.dead))
 			return false;
 	}
 	return true;
@@ -71,10 +71,10 @@ query_hopeless(const struct turn *turn, const struct walk *walk, bool merely_sus
 
 /* With a secret that is shared with the server if there is one, and otherwise in the clear. */
 static bool
-wrap_for(const struct turn *turn, const struct client_request *request,
+wrap_for(const struct resolver_ctx *ctx, const struct client_request *request,
 	 const struct ip_addr *server, struct otk_data *data)
 {
-	const struct otk_secrets *secrets = &turn->resolver->config->lispsec.map_servers;
+	const struct otk_secrets *secrets = &ctx->resolver->config->lispsec.map_servers;
 
 	for (size_t i = 0; i < secrets->count; i++)
 		if (otk_secret_is_for(&secrets->items[i], server))
@@ -84,21 +84,21 @@ wrap_for(const struct turn *turn, const struct client_request *request,
 }
 
 static void
-send_request(const struct turn *turn, const struct client_request *request,
+send_request(const struct resolver_ctx *ctx, const struct client_request *request,
 	     const struct ip_addr *server)
 {
-	struct writer writer = outbox_writer(turn->context->outbox);
+	struct writer writer = outbox_writer(ctx->context->outbox);
 	struct otk_data data = request->data;
 
-	if (request->security == OTK_UNWRAPPED && !wrap_for(turn, request, server, &data)) {
-		context_count(turn->context, DROP_ONE_TIME_KEY);
+	if (request->security == OTK_UNWRAPPED && !wrap_for(ctx, request, server, &data)) {
+		context_count(ctx->context, DROP_ONE_TIME_KEY);
 		return;
 	}
 	if (request->security == OTK_ABSENT)
 		write_bytes(&writer, request->ecm, request->size);
 	else
 		ecm_write_secured(&writer, request->ecm, request->size, &data, NULL);
-	outbox_send(turn->context->outbox, &writer, source_for(turn, server),
+	outbox_send(ctx->context->outbox, &writer, source_for(ctx, server),
 		    &(struct endpoint){ *server, LISP_PORT });
 }
 
@@ -112,15 +112,15 @@ hops_of(const struct walk *walk)
 }
 
 static void
-send_private(const struct turn *turn, const struct walk *walk, const struct ip_addr *node)
+send_private(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *node)
 {
-	struct endpoint self = { *source_for(turn, node), LISP_PORT };
-	struct writer writer = outbox_writer(turn->context->outbox);
+	struct endpoint self = { *source_for(ctx, node), LISP_PORT };
+	struct writer writer = outbox_writer(ctx->context->outbox);
 
-	request_write(&writer, &(struct eid){ walk->key.eid, walk->wrapped }, walk->nonce, &self,
+	request_write(&writer, &(struct eid){ walk->key.eid, walk->in_lcaf }, walk->nonce, &self,
 		      true);
 	hops_write(writer.start + ECM_HEADER_SIZE, hops_of(walk));
-	outbox_send(turn->context->outbox, &writer, &self.ip,
+	outbox_send(ctx->context->outbox, &writer, &self.ip,
 		    &(struct endpoint){ *node, LISP_PORT });
 }
 
@@ -133,11 +133,11 @@ is_map_server(const struct walk *walk, const struct ip_addr *rloc)
 }
 
 void
-query_send(const struct turn *turn, struct walk *walk, unsigned int position)
+query_send(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position)
 {
-	struct resolver *resolver = turn->resolver;
+	struct resolver *resolver = ctx->resolver;
 	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
-	struct round *round = &walk->round;
+	struct referral_set_state *round = &walk->round;
 
 	if (round->revealed && walk->key.secured && !is_map_server(walk, rloc)) {
 		pending_stop_waiting(&resolver->pending, walk);
@@ -152,20 +152,20 @@ query_send(const struct turn *turn, struct walk *walk, unsigned int position)
 		pending_await(&resolver->pending, walk, nonce_next(&resolver->nonces));
 	round->current = position;
 	round->awaits_etr = false;
-	round->sent_at = turn->now;
+	round->sent_at = ctx->now;
 	round->asked |= 1U << position;
 	round->sends[position]++;
 	walk->queries++;
-	roster_note(resolver->asked, rloc, turn->now);
+	source_set_add(resolver->asked, rloc, ctx->now);
 	timers_set(&resolver->pending.timers, &walk->timer,
-		   turn->now + peers_asked(&resolver->peers, rloc, turn->now));
+		   ctx->now + infra_asked(&resolver->infra, rloc, ctx->now));
 
 	if (round->revealed)
-		send_request(turn, &walk->request, rloc);
+		send_request(ctx, &walk->request, rloc);
 	else
-		send_private(turn, walk, rloc);
-	context_count(turn->context, COUNT_QUERIES);
-	query_note(turn, walk,
+		send_private(ctx, walk, rloc);
+	context_count(ctx->context, COUNT_QUERIES);
+	query_note(ctx, walk,
 		   (struct step){ .kind = STEP_QUERY,
 				  .rloc = *rloc,
 				  .prefix = walk->zone.prefix,
@@ -173,70 +173,70 @@ query_send(const struct turn *turn, struct walk *walk, unsigned int position)
 }
 
 void
-query_probe(const struct turn *turn, const struct walk *walk, const struct ip_addr *node)
+query_probe(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *node)
 {
-	struct walk *probe = walk_add_background(turn, WALK_TO_PROBE, &walk->key.eid, node);
+	struct walk *probe = walk_add_background(ctx, WALK_TO_CHECK_LIVENESS, &walk->key.eid, node);
 
 	if (probe != NULL) {
 		probe->zone = walk->zone;
-		probe->zone.trust = trust_share(&walk->zone.trust);
+		probe->zone.trust = trust_ref(&walk->zone.trust);
 		probe->zone.rlocs = (struct rloc_set){ 1, { *node } };
-		probe->wrapped = walk->wrapped;
-		query_send(turn, probe, 0);
+		probe->in_lcaf = walk->in_lcaf;
+		query_send(ctx, probe, 0);
 	}
 }
 
 void
-query_probe_others(const struct turn *turn, const struct walk *walk, unsigned int chosen)
+query_probe_others(const struct resolver_ctx *ctx, const struct walk *walk, unsigned int chosen)
 {
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
 		const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[i];
 
-		if (i != chosen &&
-		    peers_take_probe(&turn->resolver->peers, rloc, &walk->zone.prefix, turn->now))
-			query_probe(turn, walk, rloc);
+		if (i != chosen && infra_liveness_query_due(&ctx->resolver->infra, rloc,
+							    &walk->zone.prefix, ctx->now))
+			query_probe(ctx, walk, rloc);
 	}
 }
 
 void
-query_forward(const struct turn *turn, const struct client_request *request,
+query_forward(const struct resolver_ctx *ctx, const struct client_request *request,
 	      const struct ip_addr *server)
 {
-	send_request(turn, request, server);
-	context_count(turn->context, COUNT_FORWARDED_TO_MS);
+	send_request(ctx, request, server);
+	context_count(ctx->context, COUNT_FORWARDED_TO_MS);
 }
 
 void
-query_reply(const struct turn *turn, const struct client_request *request, const struct eid *eid,
-	    struct record record)
+query_reply(const struct resolver_ctx *ctx, const struct client_request *request,
+	    const struct eid *eid, struct record record)
 {
 	struct match known =
-		trie_lookup(replicas_first(&turn->resolver->cache.answers), &eid->prefix);
-	struct writer writer = outbox_writer(turn->context->outbox);
+		trie_lookup(replicas_first(&ctx->resolver->cache.answers), &eid->prefix);
+	struct writer writer = outbox_writer(ctx->context->outbox);
 
 	if (!request->can_reply) {
-		context_count(turn->context, DROP_NO_ITR_RLOC);
+		context_count(ctx->context, DROP_NO_ITR_RLOC);
 		return;
 	}
 	record.eid.prefix = xeid_narrow(&record.eid.prefix, &eid->prefix,
 					RTE_MAX(request->least_bits, known.span));
-	record.eid.wrapped = eid->wrapped;
+	record.eid.in_lcaf = eid->in_lcaf;
 	answer_write(&writer, MAP_REPLY, request->nonce, &record);
 	if (request->security == OTK_UNWRAPPED && otk_protect_own(&request->otk, false, &writer))
-		context_count(turn->context, COUNT_PROTECTED_REPLIES);
+		context_count(ctx->context, COUNT_PROTECTED_REPLIES);
 	/* The first unit was charged when the request came. */
-	if (writer_size(&writer) <= GATE_UNIT ||
-	    outbox_admits(turn->context->outbox, &request->path.to.ip,
-			  writer_size(&writer) - GATE_UNIT))
-		outbox_send(turn->context->outbox, &writer, &request->path.source,
+	if (writer_size(&writer) <= RRL_RESPONSE_SIZE ||
+	    outbox_admits(ctx->context->outbox, &request->path.to.ip,
+			  writer_size(&writer) - RRL_RESPONSE_SIZE))
+		outbox_send(ctx->context->outbox, &writer, &request->path.source,
 			    &request->path.to);
-	context_count(turn->context, reply_counter(&record));
+	context_count(ctx->context, reply_counter(&record));
 }
 
 void
-query_note(const struct turn *turn, const struct walk *walk, struct step step)
+query_note(const struct resolver_ctx *ctx, const struct walk *walk, struct step step)
 {
-	step.time = turn->now;
+	step.time = ctx->now;
 	step.eid = walk->key.eid;
-	history_add(&turn->resolver->history, &step);
+	history_add(&ctx->resolver->history, &step);
 }

@@ -20,9 +20,9 @@
 #define RESOLVER_MAX_REQUEST 2048
 
 struct resolver {
-	struct roster *asked; /* the nodes that walks have asked */
+	struct source_set *asked; /* the nodes that walks have asked */
 	struct cache cache;
-	struct peers peers;
+	struct infra_cache infra;
 	struct pending pending;
 	const struct config *config;
 	uint64_t first_serial; /* of the walks that have set out under that configuration */
@@ -32,7 +32,7 @@ struct resolver {
 };
 
 /* Returns NULL if DPDK's heap lacks the room for that many pending requests. */
-struct resolver *resolver_create(const struct placement *placement, uint32_t max_pending);
+struct resolver *resolver_create(const struct replica_layout *layout, uint32_t max_pending);
 
 /* The reclaimer must be empty. */
 void resolver_free(struct resolver *resolver);

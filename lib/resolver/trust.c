@@ -8,10 +8,10 @@
 #include "base/memory.h"
 
 struct trust
-trust_share(const struct trust *trust)
+trust_ref(const struct trust *trust)
 {
-	if (trust->warrant != NULL)
-		trust->warrant->references++;
+	if (trust->chain != NULL)
+		trust->chain->references++;
 	if (trust->keyring != NULL)
 		trust->keyring->references++;
 	return *trust;
@@ -20,11 +20,11 @@ trust_share(const struct trust *trust)
 void
 trust_release(struct trust *trust)
 {
-	struct warrant *warrant = trust->warrant, *parent;
+	struct chain_link *chain = trust->chain, *parent;
 
-	for (; warrant != NULL && --warrant->references == 0; warrant = parent) {
-		parent = warrant->parent;
-		free(warrant);
+	for (; chain != NULL && --chain->references == 0; chain = parent) {
+		parent = chain->parent;
+		free(chain);
 	}
 	if (trust->keyring != NULL && --trust->keyring->references == 0)
 		free(trust->keyring);
@@ -34,7 +34,7 @@ trust_release(struct trust *trust)
 void
 trust_assign(struct trust *to, const struct trust *from)
 {
-	struct trust shared = trust_share(from);
+	struct trust shared = trust_ref(from);
 
 	trust_release(to);
 	*to = shared;
@@ -43,11 +43,11 @@ trust_assign(struct trust *to, const struct trust *from)
 struct trust
 trust_extend(const struct trust *zone, const struct fingerprint *key, uint32_t epoch)
 {
-	struct warrant warrant = { zone->warrant, 1, epoch, *key };
+	struct chain_link chain = { zone->chain, 1, epoch, *key };
 
-	if (warrant.parent != NULL)
-		warrant.parent->references++;
-	return (struct trust){ memory_copy(&warrant, sizeof(warrant)), NULL, true };
+	if (chain.parent != NULL)
+		chain.parent->references++;
+	return (struct trust){ memory_copy(&chain, sizeof(chain)), NULL, true };
 }
 
 struct keyring *

@@ -7,8 +7,8 @@
 #include "config/security.h"
 
 /* One link of a chain: the key that signed a record, and what made that key trusted. */
-struct warrant {
-	struct warrant *parent; /* NULL for a trust anchor */
+struct chain_link {
+	struct chain_link *parent; /* NULL for a trust anchor */
 	uint32_t references;
 	uint32_t epoch; /* the validator's, when the chain began */
 	struct fingerprint key;
@@ -27,13 +27,13 @@ struct keyring {
 
 /* Zeroed where nothing is validated. A zone with a warrant and no keys is an unsigned subtree. */
 struct trust {
-	struct warrant *warrant;
+	struct chain_link *chain;
 	struct keyring *keyring;
 	bool validated; /* false within an unsigned subtree, where the warrant is the subtree's */
 };
 
 /* Another reference to the same. */
-struct trust trust_share(const struct trust *trust);
+struct trust trust_ref(const struct trust *trust);
 void trust_release(struct trust *trust);
 
 /* Replaces one reference with another. */

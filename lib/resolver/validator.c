@@ -22,7 +22,7 @@ struct candidates {
 
 struct hearing {
 	struct validator *validator;
-	const struct testimony *testimony;
+	const struct val_input *input;
 	unsigned int checks_left, keys_left;
 };
 
@@ -48,14 +48,14 @@ validator_release(struct validator *validator)
 bool
 validator_distrusts(const struct validator *validator, const struct trust *trust)
 {
-	const struct warrant *warrant = trust->warrant;
+	const struct chain_link *chain = trust->chain;
 
 	if (!validator_is_on(validator))
 		return false;
-	if (warrant == NULL || warrant->epoch != validator->epoch)
+	if (chain == NULL || chain->epoch != validator->epoch)
 		return true;
-	for (; warrant != NULL && validator->revocations.count > 0; warrant = warrant->parent)
-		if (revocations_have(&validator->revocations, &warrant->key))
+	for (; chain != NULL && validator->revocations.count > 0; chain = chain->parent)
+		if (revocations_have(&validator->revocations, &chain->key))
 			return true;
 	return false;
 }
@@ -65,7 +65,7 @@ static void
 gather(const struct hearing *hearing, const struct xeid *prefix, struct candidates *candidates)
 {
 	const struct validation_config *config = hearing->validator->config;
-	const struct zone *zone = hearing->testimony->zone;
+	const struct zone *zone = hearing->input->zone;
 
 	candidates->count = 0;
 	for (size_t i = 0; i < config->anchor_count && zone->configured; i++)
@@ -75,35 +75,35 @@ gather(const struct hearing *hearing, const struct xeid *prefix, struct candidat
 	for (unsigned int i = 0; i < trust_key_count(&zone->trust); i++) {
 		const struct node_key *known = &zone->trust.keyring->keys[i];
 
-		if (ip_equal(&known->rloc, hearing->testimony->node))
+		if (ip_equal(&known->rloc, hearing->input->node))
 			candidates->items[candidates->count++] =
 				(struct candidate){ &known->key, known->algorithm };
 	}
 }
 
-static enum flaw
-check(struct hearing *hearing, const struct signed_record *record,
-      const struct signature *signature, const struct candidate *candidate)
+static enum val_error
+check(struct hearing *hearing, const struct record_bytes *record, const struct signature *signature,
+      const struct candidate *candidate)
 {
 	struct validator *validator = hearing->validator;
-	uint32_t now = hearing->testimony->unix_time;
+	uint32_t now = hearing->input->unix_time;
 
 	if ((candidate->algorithm != ANY_ALGORITHM &&
 	     candidate->algorithm != signature->algorithm) ||
 	    (signature->algorithm != SIGNATURE_RSA_SHA256 &&
 	     (signature->algorithm != SIGNATURE_RSA_SHA1 || !validator->config->allow_sha1)))
-		return FLAW_ALGORITHM;
+		return VAL_ALGORITHM;
 	if (revocations_have(&validator->revocations, &candidate->key->fingerprint))
-		return FLAW_REVOKED_KEY;
+		return VAL_REVOKED_KEY;
 	if (now < signature->inception || now > signature->expiration)
-		return now < signature->inception ? FLAW_NOT_YET_VALID : FLAW_EXPIRED;
+		return now < signature->inception ? VAL_NOT_YET_VALID : VAL_EXPIRED;
 	if (hearing->checks_left == 0)
-		return FLAW_WRONG_SIGNATURE;
+		return VAL_WRONG_SIGNATURE;
 	hearing->checks_left--;
 	return verifier_check(validator->verifier, candidate->key, signature, validator->covered,
 			      signature_covered(record, signature, validator->covered))
-		       ? FLAW_NONE
-		       : FLAW_WRONG_SIGNATURE;
+		       ? VAL_OK
+		       : VAL_WRONG_SIGNATURE;
 }
 
 struct proof {
@@ -112,40 +112,41 @@ struct proof {
 };
 
 /* Tries each signature with each key that has its tag, or with every key. */
-static enum flaw
-search(struct hearing *hearing, const struct signed_record *record,
+static enum val_error
+search(struct hearing *hearing, const struct record_bytes *record,
        const struct candidates *candidates, bool by_tag, struct proof *proof)
 {
 	struct reader signatures = signatures_reader(record);
-	enum flaw flaw = FLAW_UNKNOWN_KEY;
+	enum val_error val_error = VAL_UNKNOWN_KEY;
 
 	while (signature_read(&signatures, &proof->signature)) {
 		for (unsigned int i = 0; i < candidates->count; i++) {
 			proof->key = candidates->items[i].key;
 			if (by_tag && proof->key->tag != proof->signature.key_tag)
 				continue;
-			flaw = check(hearing, record, &proof->signature, &candidates->items[i]);
-			if (flaw == FLAW_NONE)
-				return FLAW_NONE;
+			val_error =
+				check(hearing, record, &proof->signature, &candidates->items[i]);
+			if (val_error == VAL_OK)
+				return VAL_OK;
 		}
 	}
-	return flaw;
+	return val_error;
 }
 
-static enum flaw
-prove(struct hearing *hearing, const struct signed_record *record,
+static enum val_error
+prove(struct hearing *hearing, const struct record_bytes *record,
       const struct candidates *candidates, struct proof *proof)
 {
-	enum flaw flaw;
+	enum val_error val_error;
 
 	if (record->signatures == record->end)
-		return FLAW_UNSIGNED;
-	flaw = search(hearing, record, candidates, true, proof);
+		return VAL_UNSIGNED;
+	val_error = search(hearing, record, candidates, true, proof);
 	/* No text says how a tag is computed, so the signer may have another way. */
-	if (flaw == FLAW_UNKNOWN_KEY &&
-	    search(hearing, record, candidates, false, proof) == FLAW_NONE)
-		return FLAW_NONE;
-	return flaw;
+	if (val_error == VAL_UNKNOWN_KEY &&
+	    search(hearing, record, candidates, false, proof) == VAL_OK)
+		return VAL_OK;
+	return val_error;
 }
 
 static bool
@@ -160,7 +161,7 @@ is_among(const struct candidates *candidates, const struct public_key *key)
 /* A key can revoke itself and no other, so each is tried against the record's signatures. */
 static void
 take_revocation(struct hearing *hearing, const struct record *record,
-		const struct signed_record *bytes, const struct candidates *known, bool of_known)
+		const struct record_bytes *bytes, const struct candidates *known, bool of_known)
 {
 	struct revocations *revocations = &hearing->validator->revocations;
 	struct reader reader = locators_reader(&record->locators);
@@ -176,7 +177,7 @@ take_revocation(struct hearing *hearing, const struct record *record,
 		itself.items[0] = (struct candidate){ &key, list.algorithm };
 		for (; hearing->keys_left > 0 && key_list_next(&list, &given); hearing->keys_left--)
 			if (public_key_from(&key, &given) && is_among(known, &key) == of_known &&
-			    prove(hearing, bytes, &itself, &proof) == FLAW_NONE)
+			    prove(hearing, bytes, &itself, &proof) == VAL_OK)
 				revocations_add(revocations, &key.fingerprint);
 	}
 }
@@ -184,8 +185,8 @@ take_revocation(struct hearing *hearing, const struct record *record,
 static void
 take_revocations(struct hearing hearing, bool of_known)
 {
-	struct answer answer = *hearing.testimony->answer;
-	struct signed_record bytes;
+	struct answer answer = *hearing.input->answer;
+	struct record_bytes bytes;
 	struct candidates known;
 	struct record record;
 
@@ -195,65 +196,66 @@ take_revocations(struct hearing hearing, bool of_known)
 			take_revocation(&hearing, &record, &bytes, &known, of_known);
 }
 
-static enum flaw
-validate(struct hearing *hearing, struct judgement *judgement)
+static enum val_error
+validate(struct hearing *hearing, struct scrub_result *scrubbed)
 {
-	const struct testimony *testimony = hearing->testimony;
-	struct record *record = &judgement->record;
+	const struct val_input *input = hearing->input;
+	struct record *record = &scrubbed->record;
 	struct candidates candidates;
 	struct proof proof;
-	enum flaw flaw;
+	enum val_error val_error;
 
-	gather(hearing, &judgement->claimed, &candidates);
-	if (judgement->ruling == RULING_OUTSIDE || candidates.count == 0)
-		return FLAW_OUTSIDE_KEY;
-	flaw = prove(hearing, &judgement->bytes, &candidates, &proof);
-	if (flaw != FLAW_NONE)
-		return flaw;
+	gather(hearing, &scrubbed->claimed, &candidates);
+	if (scrubbed->status == REFERRAL_OUTSIDE || candidates.count == 0)
+		return VAL_OUTSIDE_KEY;
+	val_error = prove(hearing, &scrubbed->bytes, &candidates, &proof);
+	if (val_error != VAL_OK)
+		return val_error;
 	/* The TTL on the wire is not signed. */
 	record->ttl = RTE_MIN(record->ttl, proof.signature.original_ttl);
-	record->ttl = RTE_MIN(record->ttl, (proof.signature.expiration - testimony->unix_time) /
-						   SECONDS_PER_MINUTE);
-	judgement->key_tag = proof.key->tag;
-	judgement->trust = trust_extend(&testimony->zone->trust, &proof.key->fingerprint,
-					hearing->validator->epoch);
-	if (judgement->ruling != RULING_VALID || record->action > MS_REFERRAL)
-		return FLAW_NONE;
-	trust_learn_keys(&judgement->trust, &record->locators, &judgement->rlocs);
-	if (judgement->rlocs.count == 0)
-		judgement->ruling = RULING_UNUSABLE;
-	return judgement->trust.keyring != NULL || hearing->validator->config->allow_unsigned
-		       ? FLAW_NONE
-		       : FLAW_UNSIGNED_SUBTREE;
+	record->ttl = RTE_MIN(record->ttl,
+			      (proof.signature.expiration - input->unix_time) / SECONDS_PER_MINUTE);
+	scrubbed->key_tag = proof.key->tag;
+	scrubbed->trust = trust_extend(&input->zone->trust, &proof.key->fingerprint,
+				       hearing->validator->epoch);
+	if (scrubbed->status != REFERRAL_VALID || record->action > MS_REFERRAL)
+		return VAL_OK;
+	trust_learn_keys(&scrubbed->trust, &record->locators, &scrubbed->rlocs);
+	if (scrubbed->rlocs.count == 0)
+		scrubbed->status = REFERRAL_UNUSABLE;
+	return scrubbed->trust.keyring != NULL || hearing->validator->config->allow_unsigned
+		       ? VAL_OK
+		       : VAL_UNSIGNED_SUBTREE;
 }
 
 unsigned int
-validator_judge(struct validator *validator, const struct testimony *testimony,
-		struct judgement *judgement)
+validator_check(struct validator *validator, const struct val_input *input,
+		struct scrub_result *scrubbed)
 {
-	struct hearing hearing = { validator, testimony, MAX_CHECKS, MAX_REVOKED_KEYS };
-	const struct zone *zone = testimony->zone;
+	struct hearing hearing = { validator, input, MAX_CHECKS, MAX_REVOKED_KEYS };
+	const struct zone *zone = input->zone;
 	uint64_t before = validator->revocations.count;
-	bool has_revocations = judgement->has_revocations;
+	bool has_revocations = scrubbed->has_revocations;
 
 	if (!validator_is_on(validator))
 		return 0;
 	if (!zone->configured && zone->trust.keyring == NULL) {
-		judgement->trust = trust_share(&(struct trust){ .warrant = zone->trust.warrant });
+		scrubbed->trust = trust_ref(&(struct trust){ .chain = zone->trust.chain });
 		return 0;
 	}
 	if (has_revocations)
 		take_revocations(hearing, true);
 	/* Nothing is taken from those two but a reason to ask elsewhere. */
-	if (judgement->ruling != RULING_NOT_AUTHORITATIVE && judgement->ruling != RULING_OFF_TOPIC)
-		judgement->flaw = validate(&hearing, judgement);
-	if (judgement->flaw != FLAW_NONE)
-		judgement->ruling = RULING_FLAWED;
+	if (scrubbed->status != REFERRAL_NOT_AUTHORITATIVE &&
+	    scrubbed->status != REFERRAL_OFF_TOPIC)
+		scrubbed->val_error = validate(&hearing, scrubbed);
+	if (scrubbed->val_error != VAL_OK)
+		scrubbed->status = REFERRAL_BOGUS;
 	/*
 	 * A key that the parent no longer lists may still have entries in the cache. Anyone can
 	 * make a key and revoke it, so news of such a one is taken only from the node itself.
 	 */
-	if (has_revocations && testimony->private && judgement->trust.validated)
+	if (has_revocations && input->private && scrubbed->trust.validated)
 		take_revocations(hearing, false);
 	return validator->revocations.count - before;
 }

@@ -16,7 +16,7 @@ struct validator {
 };
 
 /* An answer, and how it was come by. */
-struct testimony {
+struct val_input {
 	const struct answer *answer;
 	const struct zone *zone;
 	const struct ip_addr *node;
@@ -38,8 +38,8 @@ validator_is_on(const struct validator *validator)
 bool validator_distrusts(const struct validator *validator, const struct trust *trust);
 
 /*
- * Takes in the answer's revocations, and completes what judge_referral() began. The caller releases
+ * Takes in the answer's revocations, and completes what scrub_referral() began. The caller releases
  * the judgement's trust. Returns how many keys have newly been found revoked.
  */
-unsigned int validator_judge(struct validator *validator, const struct testimony *testimony,
-			     struct judgement *judgement);
+unsigned int validator_check(struct validator *validator, const struct val_input *input,
+			     struct scrub_result *scrubbed);

@@ -50,18 +50,18 @@ plan_forward(const struct config *config, const struct site_query *query,
 {
 	const struct xeid *prefix = &registration->mapping.eid.prefix;
 	const struct rule *rule = trie_cover(config->server.site_rules, prefix, prefix->bits);
-	struct secured_plan *plan = query->plan;
+	struct lispsec_forwards *plan = query->plan;
 	const struct key *key = NULL;
 	struct record negative;
 	struct secure_etr etr;
 	struct xeid narrowed;
 
 	if (rule != NULL && registration_secure_etr(registration, &etr))
-		key = policy_key(rule->site, etr.key_tag,
+		key = policy_key(rule->site, etr.secret_tag,
 				 &(struct authentication){ .key_id = etr.key_id });
 	if (key != NULL) {
 		plan->forwards[plan->count++] =
-			(struct secured_forward){ { *prefix, query->eid->wrapped },
+			(struct lispsec_forward){ { *prefix, query->eid->in_lcaf },
 						  etr.address,
 						  key,
 						  etr.key_id,

@@ -8,7 +8,7 @@
 #define MAX_KEYS_TRIED (2 * SITE_MAX_KEYS) /* a bound on the HMACs that one message can cost */
 
 /* A Map-Register being dealt with, from UDP or from a session. */
-struct attempt {
+struct register_ctx {
 	struct server *server;
 	const struct context *context;
 	const struct datagram *datagram;
@@ -30,7 +30,7 @@ struct attempt {
 /* Replay protection: the last nonce for each xTR-ID and key. The key has no padding. */
 struct nonce_key {
 	uint8_t xtr_id[XTR_ID_SIZE];
-	uint32_t key_tag;
+	uint32_t secret_tag;
 };
 
 struct last_nonce {
@@ -48,7 +48,7 @@ const struct rule *policy_find_site(const struct config *config, const struct xe
 enum counter policy_check(const struct rule *rule, const struct record *mapping);
 
 /* Whether the message was made with one of the site's keys, and is not a replay. */
-enum counter policy_authenticate(struct attempt *attempt, const struct site *site);
+enum counter policy_authenticate(struct register_ctx *ctx, const struct site *site);
 
 /* The site's key with this tag, if it may be used in this way. Otherwise NULL. */
 const struct key *policy_key(const struct site *site, uint32_t tag,
@@ -57,7 +57,7 @@ const struct key *policy_key(const struct site *site, uint32_t tag,
 /* register.c */
 
 /* Checks one record and acts on it. `changed` is set if workers now answer differently. */
-enum counter register_take_record(struct attempt *attempt, const struct record *record,
+enum counter register_take_record(struct register_ctx *ctx, const struct record *record,
 				  bool *changed);
 
 /* registry.c */
@@ -69,8 +69,8 @@ registry_get(const struct server *server, const struct xeid *prefix)
 }
 
 /* The claim on `prefix` by whoever sent the message, or NULL. */
-struct registrant *registry_find(const struct attempt *attempt, const struct xeid *prefix);
-enum counter registry_store(const struct attempt *attempt, const struct record *mapping,
+struct registrant *registry_find(const struct register_ctx *ctx, const struct xeid *prefix);
+enum counter registry_store(const struct register_ctx *ctx, const struct record *mapping,
 			    const struct site *site, bool *changed);
 
 /* A copy that has its own locators, and as yet no lifetime. */
@@ -83,7 +83,7 @@ void registry_replace(struct server *server, const struct xeid *prefix,
 		      const struct context *context);
 
 /* Removes the sender's claim, if it has one. True if workers now answer differently. */
-bool registry_withdraw(const struct attempt *attempt, const struct xeid *prefix);
+bool registry_withdraw(const struct register_ctx *ctx, const struct xeid *prefix);
 
 /* Frees the registrant. True if workers now answer differently. */
 bool registry_remove(struct server *server, struct registrant *registrant,
@@ -112,8 +112,7 @@ registrants_agree(const struct registrant *a, const struct registrant *b)
 }
 
 /* What workers are to see for these registrants. To be released with free(). */
-struct registration *combine_registrants(const struct config *config,
-					 struct registrant *registrants);
+struct registration *merge_registrants(const struct config *config, struct registrant *registrants);
 
 /* Whether workers would answer the same from either. */
 bool registrations_equal(const struct registration *a, const struct registration *b);
@@ -121,22 +120,22 @@ bool registrations_equal(const struct registration *a, const struct registration
 /* notice.c */
 
 /* Tells the sessions that asked to know of `prefix`, or of one around it, what it now maps to. */
-void notice_change(struct server *server, const struct eid *eid, const struct context *context);
+void notify_change(struct server *server, const struct eid *eid, const struct context *context);
 
 /* The same in a reload, which can change a million at once: only for sessions that have room. */
-void notice_reload_change(struct server *server, const struct eid *eid,
+void notify_reload_change(struct server *server, const struct eid *eid,
 			  const struct context *context);
-void notice_session(struct server *server, struct session *session, const struct eid *eid,
+void notify_session(struct server *server, struct session *session, const struct eid *eid,
 		    const struct context *context);
 
 /* Tells an ETR that its host has registered elsewhere. */
-void notice_move(struct server *server, const struct registrant *old, const struct registrant *new,
+void notify_move(struct server *server, const struct registrant *old, const struct registrant *new,
 		 const struct context *context);
-void notice_take_ack(struct server *server, const struct datagram *datagram,
+void notify_take_ack(struct server *server, const struct datagram *datagram,
 		     const struct context *context);
-void notice_run_timers(struct server *server, const struct context *context);
-bool notice_init(struct server *server);
-void notice_release(struct server *server);
+void notify_run_timers(struct server *server, const struct context *context);
+bool notify_init(struct server *server);
+void notify_release(struct server *server);
 
 /* session.c */
 
@@ -144,7 +143,7 @@ void notice_release(struct server *server);
 void session_admit(struct server *server, const struct ip_addr *address, usec_t now);
 
 /* Queues a frame that answers none. A session with far too much unsent is closed instead. */
-void session_send(struct server *server, struct session *session, const struct frame *frame,
+void session_send(struct server *server, struct session *session, const struct rt_message *frame,
 		  const struct context *context);
 void session_run_timers(struct server *server, const struct context *context);
 void session_release_all(struct server *server);

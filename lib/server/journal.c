@@ -39,7 +39,7 @@ write_registrant(struct writer *writer, const struct server *server,
 	write_u8(writer, registrant->authentication.key_id);
 	write_u8(writer, registrant->authentication.algorithm);
 	write_u16(writer, registrant->authentication.size);
-	write_u32(writer, registrant->key_tag);
+	write_u32(writer, registrant->secret_tag);
 	write_u64(writer, registrant->registered_at);
 	write_u64(writer, registrant->refreshed_at);
 	if (is_connected(session))
@@ -88,7 +88,7 @@ server_save_nonce(const struct server *server, const struct nonce_key *key,
 		return;
 	writer = journal_begin(server->journal, JOURNAL_NONCE);
 	write_bytes(writer, key->xtr_id, sizeof(key->xtr_id));
-	write_u32(writer, key->key_tag);
+	write_u32(writer, key->secret_tag);
 	write_u64(writer, last->nonce);
 	write_bytes(writer, last->mac, sizeof(last->mac));
 	journal_end(server->journal);
@@ -98,7 +98,7 @@ bool
 server_copy_nonce(struct server *server, struct table_cursor *cursor)
 {
 	const void *key;
-	const struct last_nonce *last = recent_walk(&server->last_nonces, !cursor->begun, &key);
+	const struct last_nonce *last = lru_walk(&server->last_nonces, !cursor->begun, &key);
 
 	cursor->begun = true;
 	if (last != NULL)
@@ -156,12 +156,12 @@ server_restore_nonce(struct server_restoration *restoration, struct reader *body
 	struct nonce_key key;
 
 	read_bytes(body, key.xtr_id, sizeof(key.xtr_id));
-	key.key_tag = read_u32(body);
+	key.secret_tag = read_u32(body);
 	last.nonce = read_u64(body);
 	read_bytes(body, last.mac, sizeof(last.mac));
 	if (!journal_body_is_sound(body))
 		return false;
-	*(struct last_nonce *)recent_use(&restoration->server->last_nonces, &key) = last;
+	*(struct last_nonce *)lru_use(&restoration->server->last_nonces, &key) = last;
 	return true;
 }
 
@@ -223,7 +223,7 @@ read_registrant(const struct server_restoration *restoration, struct reader *rea
 	authentication->key_id = read_u8(reader);
 	authentication->algorithm = read_u8(reader);
 	authentication->size = read_u16(reader);
-	registrant->key_tag = read_u32(reader);
+	registrant->secret_tag = read_u32(reader);
 	registrant->registered_at = saved_time_past(clock, read_u64(reader), now);
 	registrant->refreshed_at = saved_time_past(clock, read_u64(reader), now);
 	deadline = read_u64(reader);
@@ -239,7 +239,7 @@ is_allowed(const struct rule *rule, const struct registrant *registrant)
 	return rule != NULL && registrant->mapping.ttl != 0 &&
 	       policy_check(rule, &registrant->mapping) == ACCEPTED &&
 	       auth_supported(&registrant->authentication) &&
-	       policy_key(rule->site, registrant->key_tag, &registrant->authentication) != NULL;
+	       policy_key(rule->site, registrant->secret_tag, &registrant->authentication) != NULL;
 }
 
 bool

@@ -73,7 +73,7 @@ choose_secure_etr(const struct config *config, const struct registration *regist
 	if (chosen == NULL)
 		return false;
 	etr->address = etr->another_cannot_sign ? chosen->source : registration->etr;
-	etr->key_tag = chosen->key_tag;
+	etr->secret_tag = chosen->secret_tag;
 	etr->key_id = chosen->authentication.key_id;
 	return can_forward_to(config, &etr->address);
 }
@@ -90,7 +90,7 @@ registrations_equal(const struct registration *a, const struct registration *b)
 }
 
 struct registration *
-combine_registrants(const struct config *config, struct registrant *registrants)
+merge_registrants(const struct config *config, struct registrant *registrants)
 {
 	uint8_t bytes[MAX_MERGED_SIZE];
 	struct writer merged = writer_on(bytes, sizeof(bytes));

@@ -8,17 +8,17 @@
 #include "server/internal.h"
 
 #define MAX_NOTICES 4096
-#define MAX_NOTICE_SIZE 1232
+#define MAX_NOTIFY_SIZE 1232
 
 /* Three more times at 3 s, and then three with a doubling gap (RFC 9301 section 5.7). */
 static const usec_t gaps[] = { 3 * SECOND,  3 * SECOND,	 3 * SECOND, 6 * SECOND,
 			       12 * SECOND, 24 * SECOND, 3 * SECOND };
 
 /* An unsolicited Map-Notify that awaits its Ack. */
-struct notice {
+struct pending_notify {
 	uint64_t nonce;
 	struct xeid prefix;
-	uint32_t key_tag;
+	uint32_t secret_tag;
 	struct ip_addr etr;
 	struct authentication authentication;
 	unsigned int sends;
@@ -27,11 +27,11 @@ struct notice {
 	uint8_t bytes[];
 };
 
-static struct frame
+static struct rt_message
 notification(const struct server *server, const struct eid *eid)
 {
 	const struct registration *registration = registry_get(server, &eid->prefix);
-	struct frame frame = { .type = FRAME_NOTIFICATION };
+	struct rt_message frame = { .type = RT_NOTIFICATION };
 
 	/* A prefix that has gone has TTL 0 and no locators. */
 	if (registration != NULL) {
@@ -43,10 +43,10 @@ notification(const struct server *server, const struct eid *eid)
 }
 
 void
-notice_session(struct server *server, struct session *session, const struct eid *eid,
+notify_session(struct server *server, struct session *session, const struct eid *eid,
 	       const struct context *context)
 {
-	struct frame frame = notification(server, eid);
+	struct rt_message frame = notification(server, eid);
 
 	session_send(server, session, &frame, context);
 	context_count(context, COUNT_MAPPING_NOTIFICATIONS);
@@ -71,9 +71,9 @@ tell_sessions(struct server *server, const struct eid *eid, bool only_with_room,
 			    (!only_with_room || session_can_receive(each->session)) &&
 			    each->session->told_of != server->change_serial) {
 				each->session->told_of = server->change_serial;
-				notice_session(
+				notify_session(
 					server, each->session,
-					&(struct eid){ eid->prefix, each->mapping.eid.wrapped },
+					&(struct eid){ eid->prefix, each->mapping.eid.in_lcaf },
 					context);
 			}
 		}
@@ -81,13 +81,13 @@ tell_sessions(struct server *server, const struct eid *eid, bool only_with_room,
 }
 
 void
-notice_change(struct server *server, const struct eid *eid, const struct context *context)
+notify_change(struct server *server, const struct eid *eid, const struct context *context)
 {
 	tell_sessions(server, eid, false, context);
 }
 
 void
-notice_reload_change(struct server *server, const struct eid *eid, const struct context *context)
+notify_reload_change(struct server *server, const struct eid *eid, const struct context *context)
 {
 	tell_sessions(server, eid, true, context);
 }
@@ -103,15 +103,16 @@ key_of(const struct server *server, const struct xeid *prefix, uint32_t tag,
 }
 
 static void
-forget(struct server *server, struct notice *notice)
+forget(struct server *server, struct pending_notify *notice)
 {
-	map_remove(server->notices, &notice->nonce);
-	timers_stop(&server->notice_timers, &notice->timer);
+	map_remove(server->pending_notifies, &notice->nonce);
+	timers_stop(&server->notify_timers, &notice->timer);
 	free(notice);
 }
 
 static void
-send_notice(struct server *server, struct notice *notice, const struct context *context)
+send_notify_message(struct server *server, struct pending_notify *notice,
+		    const struct context *context)
 {
 	struct writer writer = outbox_writer(context->outbox);
 
@@ -120,7 +121,7 @@ send_notice(struct server *server, struct notice *notice, const struct context *
 		    rloc_set_source(&server->config->listen, &notice->etr, NULL),
 		    &(struct endpoint){ notice->etr, LISP_PORT });
 	context_count(context, COUNT_NOTIFIES);
-	timers_set(&server->notice_timers, &notice->timer, context->now + gaps[notice->sends++]);
+	timers_set(&server->notify_timers, &notice->timer, context->now + gaps[notice->sends++]);
 }
 
 static void
@@ -128,8 +129,8 @@ notify_by_udp(struct server *server, const struct registrant *old, const struct 
 	      const struct context *context)
 {
 	const struct key *key =
-		key_of(server, &mapping->eid.prefix, old->key_tag, &old->authentication);
-	uint8_t bytes[MAX_NOTICE_SIZE];
+		key_of(server, &mapping->eid.prefix, old->secret_tag, &old->authentication);
+	uint8_t bytes[MAX_NOTIFY_SIZE];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct map_register message = {
 		.type = MAP_NOTIFY,
@@ -137,52 +138,53 @@ notify_by_udp(struct server *server, const struct registrant *old, const struct 
 		.authentication = old->authentication,
 		.trailer = old->has_identity ? &old->identity : NULL,
 	};
-	struct notice *notice;
+	struct pending_notify *notice;
 
 	register_write(&writer, &message, mapping);
-	if (key == NULL || server->notice_timers.count == MAX_NOTICES ||
+	if (key == NULL || server->notify_timers.count == MAX_NOTICES ||
 	    rloc_set_source(&server->config->listen, &old->source, NULL) == NULL ||
 	    !auth_sign(server->auth, key->secret, &message, &writer)) {
 		context_count(context, DROP_NOTICE_UNSENT);
 		return;
 	}
 	notice = memory_new(sizeof(*notice) + writer_size(&writer));
-	*notice = (struct notice){ .nonce = message.nonce,
-				   .prefix = mapping->eid.prefix,
-				   .key_tag = old->key_tag,
-				   .etr = old->source,
-				   .authentication = old->authentication,
-				   .size = writer_size(&writer) };
+	*notice = (struct pending_notify){ .nonce = message.nonce,
+					   .prefix = mapping->eid.prefix,
+					   .secret_tag = old->secret_tag,
+					   .etr = old->source,
+					   .authentication = old->authentication,
+					   .size = writer_size(&writer) };
 	memcpy(notice->bytes, bytes, notice->size);
-	map_put(server->notices, &notice->nonce, notice);
-	send_notice(server, notice, context);
+	map_put(server->pending_notifies, &notice->nonce, notice);
+	send_notify_message(server, notice, context);
 }
 
 void
-notice_move(struct server *server, const struct registrant *old, const struct registrant *new,
+notify_move(struct server *server, const struct registrant *old, const struct registrant *new,
 	    const struct context *context)
 {
-	struct frame frame = { .type = FRAME_NOTIFICATION,
-			       .identity = new->identity,
-			       .mapping = new->mapping };
+	struct rt_message frame = { .type = RT_NOTIFICATION,
+				    .identity = new->identity,
+				    .mapping = new->mapping };
 
-	frame.mapping.eid.wrapped = old->mapping.eid.wrapped;
+	frame.mapping.eid.in_lcaf = old->mapping.eid.in_lcaf;
 	if (!session_is_open(old->session)) {
 		notify_by_udp(server, old, &frame.mapping, context);
-	} else if (!old->wants_notify) { /* else notice_change() is about to tell it */
+	} else if (!old->wants_notify) { /* else notify_change() is about to tell it */
 		session_send(server, old->session, &frame, context);
 		context_count(context, COUNT_MAPPING_NOTIFICATIONS);
 	}
 }
 
 void
-notice_take_ack(struct server *server, const struct datagram *datagram,
+notify_take_ack(struct server *server, const struct datagram *datagram,
 		const struct context *context)
 {
 	struct map_register message;
 	enum counter error = register_parse(datagram, &message);
-	struct notice *notice = error == ACCEPTED ? map_get(server->notices, &message.nonce) : NULL;
-	const struct key *key = notice != NULL ? key_of(server, &notice->prefix, notice->key_tag,
+	struct pending_notify *notice =
+		error == ACCEPTED ? map_get(server->pending_notifies, &message.nonce) : NULL;
+	const struct key *key = notice != NULL ? key_of(server, &notice->prefix, notice->secret_tag,
 							&notice->authentication)
 					       : NULL;
 
@@ -199,7 +201,7 @@ notice_take_ack(struct server *server, const struct datagram *datagram,
 
 /* Once the host has come back, the news that it left would make its ETR give it up. */
 static bool
-is_outdated(const struct server *server, const struct notice *notice)
+is_outdated(const struct server *server, const struct pending_notify *notice)
 {
 	const struct registration *registration = registry_get(server, &notice->prefix);
 
@@ -214,36 +216,36 @@ is_outdated(const struct server *server, const struct notice *notice)
 }
 
 void
-notice_run_timers(struct server *server, const struct context *context)
+notify_run_timers(struct server *server, const struct context *context)
 {
 	struct timer *timer;
 
 	for (int i = 0;
-	     i < TIMER_BATCH && (timer = timers_take_due(&server->notice_timers, context->now));
+	     i < TIMER_BATCH && (timer = timers_take_due(&server->notify_timers, context->now));
 	     i++) {
-		struct notice *notice = container_of(timer, struct notice, timer);
+		struct pending_notify *notice = container_of(timer, struct pending_notify, timer);
 
-		if (notice->sends < ARRAY_SIZE(gaps) && !is_outdated(server, notice))
-			send_notice(server, notice, context);
+		if (notice->sends < RTE_DIM(gaps) && !is_outdated(server, notice))
+			send_notify_message(server, notice, context);
 		else
 			forget(server, notice);
 	}
 }
 
 bool
-notice_init(struct server *server)
+notify_init(struct server *server)
 {
-	server->notices = map_create(sizeof(uint64_t), MAX_NOTICES);
-	return server->notices != NULL;
+	server->pending_notifies = map_create(sizeof(uint64_t), MAX_NOTICES);
+	return server->pending_notifies != NULL;
 }
 
 void
-notice_release(struct server *server)
+notify_release(struct server *server)
 {
 	struct timer *timer;
 
-	while ((timer = timers_take_due(&server->notice_timers, NEVER)) != NULL)
-		forget(server, container_of(timer, struct notice, timer));
-	timers_release(&server->notice_timers);
-	map_free(server->notices);
+	while ((timer = timers_take_due(&server->notify_timers, NEVER)) != NULL)
+		forget(server, container_of(timer, struct pending_notify, timer));
+	timers_release(&server->notify_timers);
+	map_free(server->pending_notifies);
 }

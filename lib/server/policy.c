@@ -72,83 +72,82 @@ policy_key(const struct site *site, uint32_t tag, const struct authentication *a
 }
 
 static bool
-verify(struct attempt *attempt, const struct site *site, const struct key *key)
+verify(struct register_ctx *ctx, const struct site *site, const struct key *key)
 {
-	struct map_register *message = &attempt->message;
-	struct authenticator *auth = attempt->server->auth;
+	struct map_register *message = &ctx->message;
+	struct authenticator *auth = ctx->server->auth;
 
 	message->authentication.omits_trailer = false;
-	if (auth_verify(auth, key->secret, message, attempt->datagram))
+	if (auth_verify(auth, key->secret, message, ctx->datagram))
 		return true;
 	message->authentication.omits_trailer = true;
 	return site->unsigned_trailer && message->trailer != NULL &&
-	       auth_verify(auth, key->secret, message, attempt->datagram);
+	       auth_verify(auth, key->secret, message, ctx->datagram);
 }
 
 /* Sites may share a key, so one register can hold records of several. */
 static bool
-made_with(struct attempt *attempt, const struct site *site, const struct key *key)
+made_with(struct register_ctx *ctx, const struct site *site, const struct key *key)
 {
-	const struct authentication *authentication = &attempt->message.authentication;
+	const struct authentication *authentication = &ctx->message.authentication;
 
 	if (!has_id(key, authentication))
 		return false;
-	if (attempt->key != NULL)
-		return strcmp(attempt->key->secret, key->secret) == 0 &&
+	if (ctx->key != NULL)
+		return strcmp(ctx->key->secret, key->secret) == 0 &&
 		       (site->unsigned_trailer || !authentication->omits_trailer);
-	for (unsigned int i = 0; i < attempt->tried_count; i++)
-		if (attempt->tried[i] == key)
+	for (unsigned int i = 0; i < ctx->tried_count; i++)
+		if (ctx->tried[i] == key)
 			return false;
-	if (attempt->tried_count == MAX_KEYS_TRIED)
+	if (ctx->tried_count == MAX_KEYS_TRIED)
 		return false;
-	attempt->tried[attempt->tried_count++] = key;
-	if (verify(attempt, site, key))
-		attempt->key = key;
-	return attempt->key != NULL;
+	ctx->tried[ctx->tried_count++] = key;
+	if (verify(ctx, site, key))
+		ctx->key = key;
+	return ctx->key != NULL;
 }
 
 /* The source address is not signed, so ETRs that give no xTR-ID have to count as one. */
 static void
-check_nonce(struct attempt *attempt)
+check_nonce(struct register_ctx *ctx)
 {
-	const struct map_register *message = &attempt->message;
-	const uint8_t *mac = attempt->datagram->data + REGISTER_AUTHENTICATION_OFFSET;
-	struct nonce_key key = { .key_tag = attempt->key->tag };
+	const struct map_register *message = &ctx->message;
+	const uint8_t *mac = ctx->datagram->data + REGISTER_AUTHENTICATION_OFFSET;
+	struct nonce_key key = { .secret_tag = ctx->key->tag };
 	struct last_nonce *last;
 
 	if (message->trailer != NULL && !message->authentication.omits_trailer)
 		memcpy(key.xtr_id, message->trailer->xtr_id, XTR_ID_SIZE);
-	last = recent_get(&attempt->server->last_nonces, &key);
+	last = lru_get(&ctx->server->last_nonces, &key);
 	if (last != NULL && message->nonce <= last->nonce) {
 		bool same = message->nonce == last->nonce &&
 			    memcmp(mac, last->mac, sizeof(last->mac)) == 0;
 
-		attempt->nonce = same ? NONCE_REPEATED : NONCE_OLD;
+		ctx->nonce = same ? NONCE_REPEATED : NONCE_OLD;
 		return;
 	}
-	last = recent_use(&attempt->server->last_nonces, &key);
+	last = lru_use(&ctx->server->last_nonces, &key);
 	last->nonce = message->nonce;
 	memcpy(last->mac, mac, sizeof(last->mac));
-	server_save_nonce(attempt->server, &key, last);
-	attempt->nonce = NONCE_NEW;
+	server_save_nonce(ctx->server, &key, last);
+	ctx->nonce = NONCE_NEW;
 }
 
 enum counter
-policy_authenticate(struct attempt *attempt, const struct site *site)
+policy_authenticate(struct register_ctx *ctx, const struct site *site)
 {
 	bool authentic = false;
 
-	if (!auth_supported(&attempt->message.authentication))
+	if (!auth_supported(&ctx->message.authentication))
 		return DROP_REGISTER_ALGORITHM;
 	for (size_t i = 0; i < site->key_count && !authentic; i++)
-		authentic = made_with(attempt, site, &site->keys[i]);
+		authentic = made_with(ctx, site, &site->keys[i]);
 	if (!authentic)
 		return DROP_REGISTER_AUTHENTICATION;
 	/* Within a session the transport keeps order, and Cisco's ETRs repeat their UDP nonce. */
-	if (site->replay_protection && attempt->session == NULL &&
-	    attempt->nonce == NONCE_UNCHECKED)
-		check_nonce(attempt);
-	return attempt->nonce == NONCE_OLD ? DROP_REGISTER_REPLAY : ACCEPTED;
+	if (site->replay_protection && ctx->session == NULL && ctx->nonce == NONCE_UNCHECKED)
+		check_nonce(ctx);
+	return ctx->nonce == NONCE_OLD ? DROP_REGISTER_REPLAY : ACCEPTED;
 }
 
 const char *

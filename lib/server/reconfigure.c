@@ -32,10 +32,10 @@ carry_over_sites(const struct server *server, const struct server_config *next)
 }
 
 /* The narrowest scope that holds all that a site prefix allowed. */
-static struct frame
-refresh_for(const struct rule *rule, bool wrapped)
+static struct rt_message
+refresh_for(const struct rule *rule, bool in_lcaf)
 {
-	struct frame frame = { .type = FRAME_REFRESH, .eid = { rule->prefix, wrapped } };
+	struct rt_message frame = { .type = RT_REFRESH, .eid = { rule->prefix, in_lcaf } };
 
 	if (rule->prefix.bits < XEID_IID_BITS)
 		frame.code = SCOPE_EVERYTHING;
@@ -54,7 +54,7 @@ ask_again(const struct review *review, struct session *session, const struct eid
 {
 	const struct rule *rule =
 		trie_cover(review->old->server.site_rules, &eid->prefix, eid->prefix.bits);
-	struct frame frame = refresh_for(rule, eid->wrapped);
+	struct rt_message frame = refresh_for(rule, eid->in_lcaf);
 
 	if (session->refreshed == rule || session->refreshed_all)
 		return;
@@ -77,15 +77,15 @@ review_registrant(const struct review *review, struct registrant *registrant,
 		refusal = policy_check(rule, &registrant->mapping);
 	if (rule == NULL || refusal != ACCEPTED) {
 		if (registry_remove(server, registrant, review->context))
-			notice_reload_change(server, &eid, review->context);
+			notify_reload_change(server, &eid, review->context);
 		/* Beyond what there is room for, the Refresh gets each its Reject in good time. */
 		if (session != NULL && session_can_receive(session))
 			session_send(server, session,
-				     &(struct frame){ .type = FRAME_REJECT,
-						      .code = reject_reason_for(refusal),
-						      .eid = eid },
+				     &(struct rt_message){ .type = RT_REJECT,
+							   .code = reject_reason_for(refusal),
+							   .eid = eid },
 				     review->context);
-	} else if (session != NULL && policy_key(rule->site, registrant->key_tag,
+	} else if (session != NULL && policy_key(rule->site, registrant->secret_tag,
 						 &registrant->authentication) == NULL) {
 		/* Unless it comes again with a good key, it now runs out like one by UDP. */
 		registry_set_lifetime(server, registrant, registry_timeout(server),
@@ -132,7 +132,7 @@ review_sessions(const struct review *review, bool sites_changed)
 		else if (sites_changed && !session->refreshed_all)
 			session_send(
 				server, session,
-				&(struct frame){ .type = FRAME_REFRESH, .rejected_only = true },
+				&(struct rt_message){ .type = RT_REFRESH, .rejected_only = true },
 				review->context);
 		session->refreshed = NULL;
 		session->refreshed_all = false;

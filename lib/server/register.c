@@ -2,65 +2,66 @@
 #include "server/internal.h"
 
 static void
-refuse(const struct attempt *attempt, const struct record *record, const struct rule *rule,
+refuse(const struct register_ctx *ctx, const struct record *record, const struct rule *rule,
        enum counter reason)
 {
-	struct server *server = attempt->server;
-	const struct context *context = attempt->context;
+	struct server *server = ctx->server;
+	const struct context *context = ctx->context;
 
-	server->last_refusal = (struct refusal){ reason, context->now, attempt->datagram->from.ip,
+	server->last_refusal = (struct refusal){ reason, context->now, ctx->datagram->from.ip,
 						 record->eid.prefix };
 	if (rule != NULL)
 		server->sites[rule->site->index].last_refusal = server->last_refusal;
 	context_count(context, reason);
 	if (log_limit_allows(&server->log_limit, context->now))
 		log_warning("refused %s from %s: %s", xeid_text(&record->eid.prefix).text,
-			    ip_text(&attempt->datagram->from.ip).text, refusal_text(reason));
+			    ip_text(&ctx->datagram->from.ip).text, refusal_text(reason));
 }
 
 static enum counter
-act_on(struct attempt *attempt, const struct record *record, const struct rule *rule, bool *changed)
+act_on(struct register_ctx *ctx, const struct record *record, const struct rule *rule,
+       bool *changed)
 {
-	enum counter refusal = policy_authenticate(attempt, rule->site);
+	enum counter refusal = policy_authenticate(ctx, rule->site);
 
 	if (refusal == ACCEPTED)
 		refusal = policy_check(rule, record);
 	if (refusal != ACCEPTED)
 		return refusal;
-	attempt->notify_source_port |= rule->site->notify_source_port;
+	ctx->notify_source_port |= rule->site->notify_source_port;
 	/* A retransmission is acknowledged again, but anyone could have sent it. */
-	if (attempt->nonce == NONCE_REPEATED)
+	if (ctx->nonce == NONCE_REPEATED)
 		return ACCEPTED;
 	if (record->ttl != 0)
-		return registry_store(attempt, record, rule->site, changed);
-	*changed = registry_withdraw(attempt, &record->eid.prefix);
+		return registry_store(ctx, record, rule->site, changed);
+	*changed = registry_withdraw(ctx, &record->eid.prefix);
 	return ACCEPTED;
 }
 
 enum counter
-register_take_record(struct attempt *attempt, const struct record *record, bool *changed)
+register_take_record(struct register_ctx *ctx, const struct record *record, bool *changed)
 {
 	enum counter refusal = ACCEPTED;
 	const struct rule *rule =
-		policy_find_site(attempt->server->config, &record->eid.prefix, &refusal);
+		policy_find_site(ctx->server->config, &record->eid.prefix, &refusal);
 
 	if (rule != NULL)
-		refusal = act_on(attempt, record, rule, changed);
+		refusal = act_on(ctx, record, rule, changed);
 	if (refusal != ACCEPTED)
-		refuse(attempt, record, rule, refusal);
+		refuse(ctx, record, rule, refusal);
 	return refusal;
 }
 
 /* It goes to port 4342, whichever port the register came from (ms-16 section 4.2). */
 static void
-send_notify(const struct attempt *attempt, const struct record *records, unsigned int count)
+send_notify(const struct register_ctx *ctx, const struct record *records, unsigned int count)
 {
-	const struct server_config *settings = &attempt->server->config->server;
-	const struct datagram *datagram = attempt->datagram;
+	const struct server_config *settings = &ctx->server->config->server;
+	const struct datagram *datagram = ctx->datagram;
 	struct endpoint to = { datagram->from.ip,
-			       attempt->notify_source_port ? datagram->from.port : LISP_PORT };
-	struct writer writer = outbox_writer(attempt->context->outbox);
-	struct map_register notify = attempt->message;
+			       ctx->notify_source_port ? datagram->from.port : LISP_PORT };
+	struct writer writer = outbox_writer(ctx->context->outbox);
+	struct map_register notify = ctx->message;
 
 	notify.type = MAP_NOTIFY;
 	notify.reliable &= settings->echo_reliable_bit && (settings->tcp || settings->sctp);
@@ -68,36 +69,36 @@ send_notify(const struct attempt *attempt, const struct record *records, unsigne
 	for (unsigned int i = 0; i < count; i++)
 		register_add(&writer, &records[i]);
 	register_end(&writer, &notify);
-	if (auth_sign(attempt->server->auth, attempt->key->secret, &notify, &writer)) {
-		outbox_send(attempt->context->outbox, &writer, &datagram->to.ip, &to);
-		context_count(attempt->context, COUNT_NOTIFIES);
+	if (auth_sign(ctx->server->auth, ctx->key->secret, &notify, &writer)) {
+		outbox_send(ctx->context->outbox, &writer, &datagram->to.ip, &to);
+		context_count(ctx->context, COUNT_NOTIFIES);
 	}
 }
 
 static void
 take_register(struct server *server, const struct datagram *datagram, const struct context *context)
 {
-	struct attempt attempt = { .server = server, .datagram = datagram, .context = context };
-	enum counter error = register_parse(datagram, &attempt.message);
+	struct register_ctx ctx = { .server = server, .datagram = datagram, .context = context };
+	enum counter error = register_parse(datagram, &ctx.message);
 	struct record accepted[MESSAGE_MAX_RECORDS], record;
 	unsigned int count = 0;
 
 	context_count(context, error == ACCEPTED ? COUNT_REGISTERS : error);
-	while (error == ACCEPTED && register_next(&attempt.message.records, &record)) {
+	while (error == ACCEPTED && register_next(&ctx.message.records, &record)) {
 		bool changed = false;
 
-		if (register_take_record(&attempt, &record, &changed) == ACCEPTED)
+		if (register_take_record(&ctx, &record, &changed) == ACCEPTED)
 			accepted[count++] = record;
 		if (changed)
-			notice_change(server, &record.eid, context);
+			notify_change(server, &record.eid, context);
 	}
-	if (attempt.key == NULL)
+	if (ctx.key == NULL)
 		return;
 	/* The key is what admits an ETR, even if its site has no room for what it sent. */
-	if (attempt.nonce < NONCE_REPEATED)
+	if (ctx.nonce < NONCE_REPEATED)
 		session_admit(server, &datagram->from.ip, context->now);
-	if (count > 0 && attempt.message.wants_notify)
-		send_notify(&attempt, accepted, count);
+	if (count > 0 && ctx.message.wants_notify)
+		send_notify(&ctx, accepted, count);
 }
 
 void
@@ -106,5 +107,5 @@ server_handle(struct server *server, const struct datagram *datagram, const stru
 	if (message_type(datagram) == MAP_REGISTER)
 		take_register(server, datagram, context);
 	else
-		notice_take_ack(server, datagram, context);
+		notify_take_ack(server, datagram, context);
 }

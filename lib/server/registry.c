@@ -9,31 +9,31 @@
 
 /* An ETR is known by its xTR-ID, or without one by its address. */
 static bool
-sent_by(const struct registrant *registrant, const struct attempt *attempt)
+sent_by(const struct registrant *registrant, const struct register_ctx *ctx)
 {
-	const struct xtr_identity *identity = attempt->message.trailer;
+	const struct xtr_identity *identity = ctx->message.trailer;
 
 	if (identity == NULL)
 		return !registrant->has_identity &&
-		       ip_equal(&registrant->source, &attempt->datagram->from.ip);
+		       ip_equal(&registrant->source, &ctx->datagram->from.ip);
 	return registrant->has_identity &&
 	       memcmp(registrant->identity.xtr_id, identity->xtr_id, XTR_ID_SIZE) == 0;
 }
 
 static struct registrant *
-find_among(const struct registration *registration, const struct attempt *attempt)
+find_among(const struct registration *registration, const struct register_ctx *ctx)
 {
 	struct registrant *registrant = registration != NULL ? registration->registrants : NULL;
 
-	while (registrant != NULL && !sent_by(registrant, attempt))
+	while (registrant != NULL && !sent_by(registrant, ctx))
 		registrant = registrant->next;
 	return registrant;
 }
 
 struct registrant *
-registry_find(const struct attempt *attempt, const struct xeid *prefix)
+registry_find(const struct register_ctx *ctx, const struct xeid *prefix)
 {
-	return find_among(registry_get(attempt->server, prefix), attempt);
+	return find_among(registry_get(ctx->server, prefix), ctx);
 }
 
 /* Ends whatever keeps the registrant alive. */
@@ -76,7 +76,7 @@ publish(struct server *server, struct registration *old, struct registrant *regi
 	uint32_t site, const struct context *context)
 {
 	struct registration *next =
-		registrants != NULL ? combine_registrants(server->config, registrants) : NULL;
+		registrants != NULL ? merge_registrants(server->config, registrants) : NULL;
 
 	server_save_registrants(server, &(next != NULL ? next : old)->mapping.eid.prefix,
 				registrants);
@@ -92,7 +92,7 @@ publish(struct server *server, struct registration *old, struct registrant *regi
 		replicas_remove(&server->registrations, &old->mapping.eid.prefix);
 	}
 	server->sites[site].registrations += (next != NULL) - (old != NULL);
-	reclaimer_defer_free(server->reclaimer, old);
+	rcu_defer_free(server->rcu_defer, old);
 	context_count(context, COUNT_REGISTRATIONS_CHANGED);
 	return true;
 }
@@ -113,7 +113,7 @@ registry_expire(struct server *server, struct registrant *registrant, const stru
 
 	context_count(context, COUNT_REGISTRATIONS_EXPIRED);
 	if (registry_remove(server, registrant, context))
-		notice_change(server, &eid, context);
+		notify_change(server, &eid, context);
 }
 
 struct registrant *
@@ -129,21 +129,21 @@ registrant_create(const struct registrant *model)
 }
 
 static struct registrant *
-registrant_for(const struct attempt *attempt, const struct record *mapping)
+registrant_for(const struct register_ctx *ctx, const struct record *mapping)
 {
-	const struct map_register *message = &attempt->message;
+	const struct map_register *message = &ctx->message;
 	struct registrant model = {
 		.mapping = *mapping,
-		.source = attempt->datagram->from.ip,
+		.source = ctx->datagram->from.ip,
 		.authentication = message->authentication,
 		.has_identity = message->trailer != NULL,
 		.proxy = message->proxy,
 		.lisp_sec = message->lisp_sec,
 		.merge = message->merge,
 		.wants_notify = message->wants_notify,
-		.key_tag = attempt->key->tag,
-		.registered_at = attempt->context->now,
-		.refreshed_at = attempt->context->now,
+		.secret_tag = ctx->key->tag,
+		.registered_at = ctx->context->now,
+		.refreshed_at = ctx->context->now,
 	};
 
 	if (message->trailer != NULL)
@@ -153,11 +153,11 @@ registrant_for(const struct attempt *attempt, const struct record *mapping)
 
 /* A UDP register does not take a prefix out of its ETR's open session. */
 static void
-keep_alive(const struct attempt *attempt, struct registrant *registrant,
+keep_alive(const struct register_ctx *ctx, struct registrant *registrant,
 	   const struct registrant *old)
 {
-	struct session *session = attempt->session;
-	usec_t lifetime = registry_timeout(attempt->server);
+	struct session *session = ctx->session;
+	usec_t lifetime = registry_timeout(ctx->server);
 
 	if (session == NULL && old != NULL && session_is_open(old->session) &&
 	    ip_equal(&old->source, &registrant->source))
@@ -168,9 +168,9 @@ keep_alive(const struct attempt *attempt, struct registrant *registrant,
 		session->registrant_count++;
 		return;
 	}
-	if (attempt->message.expire_by_ttl && registrant->mapping.ttl != UINT32_MAX)
+	if (ctx->message.expire_by_ttl && registrant->mapping.ttl != UINT32_MAX)
 		lifetime = RTE_MIN(registrant->mapping.ttl * MINUTE, MAX_TTL_LIFETIME);
-	registry_set_lifetime(attempt->server, registrant, lifetime, attempt->context->now);
+	registry_set_lifetime(ctx->server, registrant, lifetime, ctx->context->now);
 }
 
 static bool
@@ -198,16 +198,16 @@ same_claim(const struct registrant *a, const struct registrant *b)
 
 /* A host is in one place at a time. Each ETR that was being served for it hears of the new one. */
 static void
-tell_of_move(const struct attempt *attempt, const struct registrant *first,
+tell_of_move(const struct register_ctx *ctx, const struct registrant *first,
 	     const struct registrant *old, const struct registrant *new)
 {
 	if (first == old || !xeid_is_host(&new->mapping.eid.prefix) ||
 	    registrants_agree(first, new))
 		return;
-	context_count(attempt->context, COUNT_HOST_MOVES);
+	context_count(ctx->context, COUNT_HOST_MOVES);
 	for (const struct registrant *each = first; each != NULL; each = each->next)
 		if (each != old && registrants_agree(each, first) && !registrants_agree(each, new))
-			notice_move(attempt->server, each, new, attempt->context);
+			notify_move(ctx->server, each, new, ctx->context);
 }
 
 /*
@@ -215,57 +215,57 @@ tell_of_move(const struct attempt *attempt, const struct registrant *first,
  * correct that unasked.
  */
 static void
-ask_session_again(const struct attempt *attempt, const struct registrant *overruled)
+ask_session_again(const struct register_ctx *ctx, const struct registrant *overruled)
 {
-	if (attempt->session == NULL && session_is_open(overruled->session))
-		session_send(attempt->server, overruled->session,
-			     &(struct frame){ .type = FRAME_REFRESH,
-					      .code = SCOPE_EXACT,
-					      .eid = overruled->mapping.eid },
-			     attempt->context);
+	if (ctx->session == NULL && session_is_open(overruled->session))
+		session_send(ctx->server, overruled->session,
+			     &(struct rt_message){ .type = RT_REFRESH,
+						   .code = SCOPE_EXACT,
+						   .eid = overruled->mapping.eid },
+			     ctx->context);
 }
 
 bool
-registry_withdraw(const struct attempt *attempt, const struct xeid *prefix)
+registry_withdraw(const struct register_ctx *ctx, const struct xeid *prefix)
 {
-	struct registrant *registrant = registry_find(attempt, prefix);
+	struct registrant *registrant = registry_find(ctx, prefix);
 
 	if (registrant == NULL)
 		return false;
-	ask_session_again(attempt, registrant);
-	return registry_remove(attempt->server, registrant, attempt->context);
+	ask_session_again(ctx, registrant);
+	return registry_remove(ctx->server, registrant, ctx->context);
 }
 
 enum counter
-registry_store(const struct attempt *attempt, const struct record *mapping, const struct site *site,
-	       bool *changed)
+registry_store(const struct register_ctx *ctx, const struct record *mapping,
+	       const struct site *site, bool *changed)
 {
-	struct server *server = attempt->server;
+	struct server *server = ctx->server;
 	struct registration *registration = registry_get(server, &mapping->eid.prefix);
 	struct registrant *list = registration != NULL ? registration->registrants : NULL;
-	struct registrant *old = find_among(registration, attempt), *registrant, **place = &list;
+	struct registrant *old = find_among(registration, ctx), *registrant, **place = &list;
 	bool repeated;
 
 	if (old == NULL && !has_room(server, registration, site))
 		return DROP_REGISTER_LIMIT;
-	registrant = registrant_for(attempt, mapping);
-	keep_alive(attempt, registrant, old);
+	registrant = registrant_for(ctx, mapping);
+	keep_alive(ctx, registrant, old);
 	repeated = old != NULL && same_claim(old, registrant);
 
 	/* ETRs that agree keep their order as they refresh, or the answer would swing with it. */
 	if (repeated && registrants_agree(list, old))
 		place = &old->next;
 	else if (list != NULL)
-		tell_of_move(attempt, list, old, registrant);
+		tell_of_move(ctx, list, old, registrant);
 	registrant->next = *place;
 	*place = registrant;
 	if (old != NULL) {
 		if (!repeated || registrant->session != old->session)
-			ask_session_again(attempt, old);
+			ask_session_again(ctx, old);
 		registrant->registered_at = old->registered_at;
 		list = discard(server, list, old);
 	}
-	*changed = publish(server, registration, list, site->index, attempt->context);
+	*changed = publish(server, registration, list, site->index, ctx->context);
 	return ACCEPTED;
 }
 
@@ -281,7 +281,7 @@ registry_replace(struct server *server, const struct xeid *prefix, struct regist
 		registrants = NULL;
 	}
 	for (const struct registrant *each = registrants; each != NULL; each = each->next)
-		roster_note(server->etrs, &each->source, context->now);
+		source_set_add(server->etrs, &each->source, context->now);
 	while (unwanted != NULL)
 		unwanted = discard(server, unwanted, unwanted);
 	if (old != NULL || registrants != NULL)

@@ -8,22 +8,22 @@
 #define MAX_REMEMBERED_ETRS 65536
 
 struct server *
-server_create(const struct placement *placement)
+server_create(const struct replica_layout *layout)
 {
 	struct server *server = memory_new_aligned(sizeof(*server));
 
-	server->reclaimer = placement->reclaimer;
-	server->etrs = roster_create();
+	server->rcu_defer = layout->rcu_defer;
+	server->etrs = source_set_create();
 	server->sessions = trie_create(NUMA_ANY, NULL);
 	TAILQ_INIT(&server->sessions_to_serve);
-	replicas_init(&server->registrations, placement);
+	replicas_init(&server->registrations, layout);
 	server->log_limit.subject = "about registers and sessions";
 	server->auth = auth_create();
-	if (server->auth != NULL && notice_init(server) &&
-	    recent_init(&server->admitted, sizeof(struct ip_addr), sizeof(usec_t),
-			MAX_REMEMBERED_ETRS) &&
-	    recent_init(&server->last_nonces, sizeof(struct nonce_key), sizeof(struct last_nonce),
-			MAX_REMEMBERED_ETRS))
+	if (server->auth != NULL && notify_init(server) &&
+	    lru_init(&server->admitted, sizeof(struct ip_addr), sizeof(usec_t),
+		     MAX_REMEMBERED_ETRS) &&
+	    lru_init(&server->last_nonces, sizeof(struct nonce_key), sizeof(struct last_nonce),
+		     MAX_REMEMBERED_ETRS))
 		return server;
 	server_free(server);
 	return NULL;
@@ -55,9 +55,9 @@ server_free(struct server *server)
 	replicas_release(&server->registrations);
 	timers_release(&server->expiries);
 	session_release_all(server);
-	notice_release(server);
-	recent_release(&server->admitted);
-	recent_release(&server->last_nonces);
+	notify_release(server);
+	lru_release(&server->admitted);
+	lru_release(&server->last_nonces);
 	auth_free(server->auth);
 	free(server->etrs);
 	free(server->sites);
@@ -68,7 +68,7 @@ usec_t
 server_next_timer(const struct server *server)
 {
 	usec_t next =
-		RTE_MIN(timers_next(&server->notice_timers), timers_next(&server->session_timers));
+		RTE_MIN(timers_next(&server->notify_timers), timers_next(&server->session_timers));
 
 	return RTE_MIN(next, timers_next(&server->expiries));
 }
@@ -81,7 +81,7 @@ server_run_timers(struct server *server, const struct context *context)
 	for (int i = 0;
 	     i < TIMER_BATCH && (timer = timers_take_due(&server->expiries, context->now)); i++)
 		registry_expire(server, container_of(timer, struct registrant, expiry), context);
-	notice_run_timers(server, context);
+	notify_run_timers(server, context);
 	session_run_timers(server, context);
 	return server_next_timer(server);
 }

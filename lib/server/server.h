@@ -29,7 +29,7 @@ struct registrant {
 	struct xtr_identity identity;
 	struct authentication authentication;
 	bool has_identity : 1, proxy : 1, merge : 1, wants_notify : 1, lisp_sec : 1;
-	uint32_t key_tag;
+	uint32_t secret_tag;
 	usec_t registered_at, refreshed_at;
 
 	/* It lasts as long as its session does, or else until its timer. */
@@ -43,7 +43,7 @@ struct registrant {
 /* The ETR that gets requests with LISP-SEC data, and the key that it registered with. */
 struct secure_etr {
 	struct ip_addr address;
-	uint32_t key_tag;
+	uint32_t secret_tag;
 	uint8_t key_id;
 	bool another_cannot_sign;
 };
@@ -85,33 +85,33 @@ struct site_state {
 
 struct server {
 	struct replicas registrations;
-	struct roster *etrs; /* the sources of authentic registers */
+	struct source_set *etrs; /* the sources of authentic registers */
 
-	_Alignas(64) const struct config *config;
-	struct reclaimer *reclaimer;
+	_Alignas(RTE_CACHE_LINE_SIZE) const struct config *config;
+	struct rcu_defer *rcu_defer;
 	struct journal *journal; /* or NULL */
 	struct authenticator *auth;
 	struct site_state *sites; /* by index */
 	struct timers expiries;
 	struct refusal last_refusal;
 	struct log_limit log_limit;
-	struct recent last_nonces; /* for sites with replay protection */
+	struct lru last_nonces; /* for sites with replay protection */
 
 	/* Unsolicited Map-Notifies that await their Ack. */
-	struct rte_hash *notices;
-	struct timers notice_timers;
+	struct rte_hash *pending_notifies;
+	struct timers notify_timers;
 	struct nonces nonces;
 	uint64_t change_serial; /* so that a session hears of each change once */
 
-	struct recent admitted; /* addresses that may open a session, and since when */
-	struct trie *sessions;	/* the open ones, by address */
+	struct lru admitted;   /* addresses that may open a session, and since when */
+	struct trie *sessions; /* the open ones, by address */
 	uint64_t session_serial;
 	struct timers session_timers;
 	TAILQ_HEAD(, session) sessions_to_serve;
 };
 
 /* Returns NULL if OpenSSL has no HMAC, or DPDK's heap no room. */
-struct server *server_create(const struct placement *placement);
+struct server *server_create(const struct replica_layout *layout);
 void server_free(struct server *server);
 
 /*
@@ -132,10 +132,10 @@ usec_t server_next_timer(const struct server *server);
 const char *refusal_text(enum counter reason);
 
 /* What a request with LISP-SEC data calls for, beyond its response. */
-struct secured_plan {
+struct lispsec_forwards {
 	bool none_can_sign; /* some reply says so */
 	unsigned int count;
-	struct secured_forward {
+	struct lispsec_forward {
 		struct eid eid; /* the registered prefix */
 		struct ip_addr etr;
 		const struct key *key;
@@ -145,7 +145,7 @@ struct secured_plan {
 };
 
 static inline bool
-secured_forwards_alike(const struct secured_forward *a, const struct secured_forward *b)
+lispsec_forwards_alike(const struct lispsec_forward *a, const struct lispsec_forward *b)
 {
 	return ip_equal(&a->etr, &b->etr) && a->key->tag == b->key->tag;
 }
@@ -172,7 +172,7 @@ struct site_query {
 	struct match registered;	  /* the EID's match in it */
 	unsigned int site_span;		  /* its span among sites and delegations */
 	unsigned int authority_bits;
-	struct secured_plan *plan; /* NULL unless the answer is to be protected */
+	struct lispsec_forwards *plan; /* NULL unless the answer is to be protected */
 };
 
 /* The mapping, if a proxy reply of just that one record answers an EID with this match. */

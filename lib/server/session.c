@@ -23,8 +23,8 @@ struct reception {
 void
 session_admit(struct server *server, const struct ip_addr *address, usec_t now)
 {
-	*(usec_t *)recent_use(&server->admitted, address) = now;
-	roster_note(server->etrs, address, now);
+	*(usec_t *)lru_use(&server->admitted, address) = now;
+	source_set_add(server->etrs, address, now);
 }
 
 static void
@@ -63,7 +63,7 @@ session_end(struct server *server, struct session *session, const char *why,
 	    const struct context *context)
 {
 	struct xeid key = xeid_from_ip(&session->peer);
-	const usec_t *admitted = recent_get(&server->admitted, &session->peer);
+	const usec_t *admitted = lru_get(&server->admitted, &session->peer);
 
 	if (!session_is_open(session))
 		return;
@@ -71,7 +71,7 @@ session_end(struct server *server, struct session *session, const char *why,
 	trie_remove(server->sessions, &key);
 	timers_stop(&server->session_timers, &session->timer);
 	if (admitted != NULL && context->now - *admitted > OVERTAKING)
-		recent_remove(&server->admitted, &session->peer);
+		lru_remove(&server->admitted, &session->peer);
 	ask_to_serve(server, session);
 	context_count(context, COUNT_SESSIONS_CLOSED);
 	if (log_limit_allows(&server->log_limit, context->now))
@@ -94,7 +94,7 @@ session_closed(struct server *server, struct session *session, usec_t now)
 }
 
 void
-session_send(struct server *server, struct session *session, const struct frame *frame,
+session_send(struct server *server, struct session *session, const struct rt_message *frame,
 	     const struct context *context)
 {
 	if (byte_queue_size(&session->stream.out) > MAX_UNSENT)
@@ -118,7 +118,7 @@ struct session *
 session_open(struct server *server, const struct ip_addr *peer, bool sctp,
 	     const struct context *context)
 {
-	const usec_t *admitted = recent_get(&server->admitted, peer);
+	const usec_t *admitted = lru_get(&server->admitted, peer);
 	struct xeid key = xeid_from_ip(peer);
 	struct session *session = trie_get(server->sessions, &key);
 
@@ -130,7 +130,7 @@ session_open(struct server *server, const struct ip_addr *peer, bool sctp,
 		context_count(context, DROP_SESSION_LIMIT);
 		return NULL;
 	}
-	recent_remove(&server->admitted, peer);
+	lru_remove(&server->admitted, peer);
 	if (session != NULL)
 		session_end(server, session, "it has connected again", context);
 
@@ -142,7 +142,7 @@ session_open(struct server *server, const struct ip_addr *peer, bool sctp,
 	trie_insert(server->sessions, &key, session);
 	context_count(context, COUNT_SESSIONS_OPENED);
 	session_send(server, session,
-		     &(struct frame){ .type = FRAME_REFRESH, .code = SCOPE_EVERYTHING }, context);
+		     &(struct rt_message){ .type = RT_REFRESH, .code = SCOPE_EVERYTHING }, context);
 	return session;
 }
 
@@ -164,66 +164,66 @@ reject_reason_for(enum counter refusal)
 
 /* To the ETR a Reject means that the prefix is not registered, so we make it so. */
 static bool
-withdraw_rejected(const struct attempt *attempt, const struct xeid *prefix)
+withdraw_rejected(const struct register_ctx *ctx, const struct xeid *prefix)
 {
-	struct registrant *registrant = registry_find(attempt, prefix);
+	struct registrant *registrant = registry_find(ctx, prefix);
 
-	return registrant != NULL && registrant->session == attempt->session &&
-	       registry_remove(attempt->server, registrant, attempt->context);
+	return registrant != NULL && registrant->session == ctx->session &&
+	       registry_remove(ctx->server, registrant, ctx->context);
 }
 
 static void
-take_registration(struct attempt *attempt, uint32_t id)
+take_registration(struct register_ctx *ctx, uint32_t id)
 {
-	struct session *session = attempt->session;
-	struct frame answer = { .type = FRAME_ACK };
+	struct session *session = ctx->session;
+	struct rt_message answer = { .type = RT_ACK };
 	bool changed = false;
 	struct record record;
 	enum counter refusal;
 
-	register_next(&attempt->message.records, &record);
-	refusal = register_take_record(attempt, &record, &changed);
+	register_next(&ctx->message.records, &record);
+	refusal = register_take_record(ctx, &record, &changed);
 	if (refusal == ACCEPTED) {
 		session->accepted++;
 	} else {
 		session->rejected++;
-		session->last_refusal = attempt->server->last_refusal;
-		answer = (struct frame){ .type = FRAME_REJECT, .code = reject_reason_for(refusal) };
-		changed = withdraw_rejected(attempt, &record.eid.prefix);
+		session->last_refusal = ctx->server->last_refusal;
+		answer = (struct rt_message){ .type = RT_REJECT,
+					      .code = reject_reason_for(refusal) };
+		changed = withdraw_rejected(ctx, &record.eid.prefix);
 	}
 	answer.eid = record.eid;
 	stream_answer(&session->stream, answer, id);
 
 	if (changed)
-		notice_change(attempt->server, &record.eid, attempt->context);
-	else if (refusal == ACCEPTED && record.ttl != 0 && attempt->message.wants_notify)
-		notice_session(attempt->server, session, &record.eid, attempt->context);
+		notify_change(ctx->server, &record.eid, ctx->context);
+	else if (refusal == ACCEPTED && record.ttl != 0 && ctx->message.wants_notify)
+		notify_session(ctx->server, session, &record.eid, ctx->context);
 }
 
 static bool
-take_frame(void *argument, const struct frame *frame)
+take_frame(void *argument, const struct rt_message *frame)
 {
 	const struct reception *reception = argument;
 	struct session *session = reception->session;
 	struct datagram datagram = frame->registration;
-	struct attempt attempt = { .server = reception->server,
-				   .context = reception->context,
-				   .datagram = &datagram,
-				   .session = session };
+	struct register_ctx ctx = { .server = reception->server,
+				    .context = reception->context,
+				    .datagram = &datagram,
+				    .session = session };
 
-	if (frame->type != FRAME_REGISTRATION)
+	if (frame->type != RT_REGISTRATION)
 		return false;
 	if (!session_is_open(session))
 		return true;
 	datagram.from.ip = session->peer;
 	if (message_type(&datagram) == MAP_REGISTER &&
-	    register_parse(&datagram, &attempt.message) == ACCEPTED &&
-	    attempt.message.record_count == 1) {
-		context_count(attempt.context, COUNT_RELIABLE_REGISTRATIONS);
-		take_registration(&attempt, frame->id);
+	    register_parse(&datagram, &ctx.message) == ACCEPTED && ctx.message.record_count == 1) {
+		context_count(ctx.context, COUNT_RELIABLE_REGISTRATIONS);
+		take_registration(&ctx, frame->id);
 	} else {
-		context_count(attempt.context, DROP_SESSION_BAD_FRAME);
-		stream_send(&session->stream, frame_error_for(frame, FRAME_BAD_FORMAT));
+		context_count(ctx.context, DROP_SESSION_BAD_FRAME);
+		stream_send(&session->stream, rt_error_for(frame, RT_BAD_FORMAT));
 	}
 	return true;
 }

@@ -16,7 +16,7 @@ service_save_to(const struct service *service, struct service_saving *saving)
 	service->server->journal = journal;
 	if (service->resolver != NULL) {
 		service->resolver->cache.journal = journal;
-		resolver_save_terms(service->resolver);
+		resolver_save_digest(service->resolver);
 	}
 }
 
@@ -27,7 +27,7 @@ service_begin_copy(const struct service *service, struct service_saving *saving,
 	saving->batch.begins_copy = kind;
 	saving->revocations = 0;
 	saving->part = PART_NONCES;
-	saving->last_part = kind == COPY_FACTS ? PART_NONCES : PART_ANSWERS;
+	saving->last_part = kind == COPY_DURABLE ? PART_NONCES : PART_ANSWERS;
 	saving->cursor = (struct table_cursor){ 0 };
 	service_save_to(service, saving);
 }
@@ -68,7 +68,7 @@ service_save_some(const struct service *service, struct service_saving *saving)
 		if (copy_one(service, saving))
 			continue;
 		if (saving->part == PART_NONCES)
-			saving->batch.facts_size = writer_size(writer);
+			saving->batch.durable_size = writer_size(writer);
 		saving->cursor = (struct table_cursor){ 0 };
 		saving->batch.ends_copy = saving->part == saving->last_part;
 		saving->part = saving->batch.ends_copy ? PART_NONE : saving->part + 1;
@@ -117,9 +117,9 @@ take_fact(struct restoration *restoration, struct journal_entry *entry)
 	case JOURNAL_REVOCATION:
 		return !has_resolver ||
 		       resolver_restore_revocation(&restoration->resolver, &entry->body);
-	case JOURNAL_CACHE_TERMS:
+	case JOURNAL_CONFIG_DIGEST:
 		return !has_resolver ||
-		       resolver_restore_terms(&restoration->resolver, &entry->body);
+		       resolver_restore_digest(&restoration->resolver, &entry->body);
 	default:
 		return entry->type == JOURNAL_REGISTRATION || entry->type == JOURNAL_CACHE_ENTRY ||
 		       entry->type == JOURNAL_CACHE_REMOVAL;
@@ -182,8 +182,9 @@ restore(struct restoration *restoration, const struct saved_file *file,
 		return RESTORE_OUTDATED;
 	}
 
-	restoration->wants_cache = resolver != NULL && resolver_terms_hold(&restoration->resolver);
-	if (restoration->resolver.has_terms && !restoration->wants_cache)
+	restoration->wants_cache =
+		resolver != NULL && resolver_digest_matches(&restoration->resolver);
+	if (restoration->resolver.has_digest && !restoration->wants_cache)
 		log_info("not restoring the cache, since the resolver's roots, starts, mappings or "
 			 "trust have changed");
 	if (run_pass(restoration, take_mapping, file->fd, header, error) == 0)

@@ -20,7 +20,7 @@ unwrap_with(const struct otk_secrets *secrets, const struct otk_data *data, uint
 }
 
 enum counter
-secured_unwrap(const struct lispsec_config *lispsec, const struct request *request,
+lispsec_unwrap(const struct lispsec_config *lispsec, const struct request *request,
 	       const struct ip_addr *sender, struct otk *otk)
 {
 	struct otk_data data;
@@ -37,10 +37,10 @@ secured_unwrap(const struct lispsec_config *lispsec, const struct request *reque
 
 /* One ECM for all the plan's prefixes that lead where its item at `first` does. */
 static bool
-write_forward(struct writer *writer, const struct secured_plan *plan, unsigned int first,
+write_forward(struct writer *writer, const struct lispsec_forwards *plan, unsigned int first,
 	      const struct otk *otk, const struct request *request)
 {
-	const struct secured_forward *lead = &plan->forwards[first];
+	const struct lispsec_forward *lead = &plan->forwards[first];
 	uint8_t vouched[EID_AD_MAX], plain[MESSAGE_MAX];
 	struct writer eid_ad = writer_on(vouched, sizeof(vouched));
 	struct writer ecm = writer_on(plain, sizeof(plain));
@@ -51,13 +51,13 @@ write_forward(struct writer *writer, const struct secured_plan *plan, unsigned i
 	struct otk etr;
 
 	for (unsigned int i = first; i < plan->count; i++) {
-		if (secured_forwards_alike(&plan->forwards[i], lead)) {
+		if (lispsec_forwards_alike(&plan->forwards[i], lead)) {
 			prefixes[count++] = plan->forwards[i].eid;
 			cannot_sign |= plan->forwards[i].another_cannot_sign;
 		}
 	}
 	request_forward(&ecm, request, false);
-	if (ecm.overflow || !otk_vouch(otk, prefixes, count, cannot_sign, &eid_ad, &etr) ||
+	if (ecm.overflow || !otk_authorize(otk, prefixes, count, cannot_sign, &eid_ad, &etr) ||
 	    !otk_wrap(&etr, lead->key->secret, lead->key_id, request->nonce, &data))
 		return false;
 	ecm_write_secured(writer, plain, writer_size(&ecm), &data, &eid_ad);
@@ -65,16 +65,16 @@ write_forward(struct writer *writer, const struct secured_plan *plan, unsigned i
 }
 
 static bool
-is_first_alike(const struct secured_plan *plan, unsigned int position)
+is_first_alike(const struct lispsec_forwards *plan, unsigned int position)
 {
 	for (unsigned int i = 0; i < position; i++)
-		if (secured_forwards_alike(&plan->forwards[i], &plan->forwards[position]))
+		if (lispsec_forwards_alike(&plan->forwards[i], &plan->forwards[position]))
 			return false;
 	return true;
 }
 
 static enum counter
-forward(const struct secured_plan *plan, unsigned int position, const struct otk *otk,
+forward(const struct lispsec_forwards *plan, unsigned int position, const struct otk *otk,
 	const struct request *request, const struct ip_addr *source, struct outbox *outbox)
 {
 	struct writer writer = outbox_writer(outbox);
@@ -89,7 +89,7 @@ forward(const struct secured_plan *plan, unsigned int position, const struct otk
 }
 
 void
-secured_send(struct response *response, const struct secured_plan *plan, const struct otk *otk,
+lispsec_send(struct response *response, const struct lispsec_forwards *plan, const struct otk *otk,
 	     const struct request *request, const struct datagram *datagram,
 	     const struct rloc_set *own, const struct context *context)
 {

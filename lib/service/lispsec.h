@@ -5,10 +5,11 @@
 #include "server/server.h"
 
 /* Takes the one-time key out of a request, with a secret that is shared with its sender. */
-enum counter secured_unwrap(const struct lispsec_config *lispsec, const struct request *request,
+enum counter lispsec_unwrap(const struct lispsec_config *lispsec, const struct request *request,
 			    const struct ip_addr *sender, struct otk *otk);
 
 /* Sends the response's replies and the plan's forwards, protected, and leaves it the referrals. */
-void secured_send(struct response *response, const struct secured_plan *plan, const struct otk *otk,
-		  const struct request *request, const struct datagram *datagram,
-		  const struct rloc_set *own, const struct context *context);
+void lispsec_send(struct response *response, const struct lispsec_forwards *plan,
+		  const struct otk *otk, const struct request *request,
+		  const struct datagram *datagram, const struct rloc_set *own,
+		  const struct context *context);

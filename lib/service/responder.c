@@ -9,18 +9,18 @@
 struct tally {
 	unsigned int hits, missed;
 	enum counter dropped;
-	struct secured_plan *plan; /* NULL unless the one-time key has been unwrapped */
+	struct lispsec_forwards *plan; /* NULL unless the one-time key has been unwrapped */
 	struct {
 		struct eid eid;
 		unsigned int span;
 	} misses[MESSAGE_MAX_RECORDS];
 };
 
-static inline struct front
-front_of(struct responder *responder, bool on_control)
+static inline struct cache_reader
+cache_reader_of(struct responder *responder, bool on_control)
 {
-	return (struct front){ responder->service->resolver, responder->replica,
-			       on_control ? NULL : &responder->sampler };
+	return (struct cache_reader){ responder->service->resolver, responder->replica,
+				      on_control ? NULL : &responder->sampler };
 }
 
 /* The changing table of a role that has one. */
@@ -100,7 +100,7 @@ parse(struct responder *responder, struct job *job)
 	return true;
 }
 
-static STAGE void
+static FLATTEN void
 parse_all(struct responder *responder, struct job *jobs, unsigned int count, struct batch *requests)
 {
 	for (unsigned int i = 0; i < count; i++)
@@ -154,14 +154,16 @@ negative_for(const struct match *local, const struct eid *eid)
 }
 
 static inline void
-consult_resolver(struct responder *responder, const struct front *front, const struct job *job,
-		 const struct eid *eid, const struct lookup *lookup, struct tally *tally)
+consult_resolver(struct responder *responder, const struct cache_reader *cache_reader,
+		 const struct job *job, const struct eid *eid, const struct lookup *lookup,
+		 struct tally *tally)
 {
-	if (!front_allows(&responder->service->config->resolver, &job->datagram.from.ip)) {
+	if (!cache_reader_allows(&responder->service->config->resolver, &job->datagram.from.ip)) {
 		tally->dropped = DROP_NOT_ALLOWED;
 	} else if (job->request.security == NULL &&
-		   front_answer(front, &job->request, eid, &lookup->dynamic, lookup->local.span,
-				&responder->response, responder->context.now)) {
+		   cache_reader_answer(cache_reader, &job->request, eid, &lookup->dynamic,
+				       lookup->local.span, &responder->response,
+				       responder->context.now)) {
 		tally->hits++;
 	} else {
 		tally->misses[tally->missed].eid = *eid;
@@ -170,8 +172,9 @@ consult_resolver(struct responder *responder, const struct front *front, const s
 }
 
 static inline void
-answer_record(struct responder *responder, const struct front *front, const struct job *job,
-	      const struct eid *eid, const struct lookup *lookup, struct tally *tally)
+answer_record(struct responder *responder, const struct cache_reader *cache_reader,
+	      const struct job *job, const struct eid *eid, const struct lookup *lookup,
+	      struct tally *tally)
 {
 	const struct config *config = responder->service->config;
 	const struct node_entry *entry = lookup->local.value;
@@ -192,7 +195,7 @@ answer_record(struct responder *responder, const struct front *front, const stru
 			      response, &responder->context);
 		break;
 	case ROLE_RESOLVER:
-		consult_resolver(responder, front, job, eid, lookup, tally);
+		consult_resolver(responder, cache_reader, job, eid, lookup, tally);
 		break;
 	case ROLE_NEGATIVE:
 		record = negative_for(&lookup->local, eid);
@@ -205,7 +208,7 @@ answer_record(struct responder *responder, const struct front *front, const stru
 }
 
 static void
-answer_further_records(struct responder *responder, const struct front *front,
+answer_further_records(struct responder *responder, const struct cache_reader *cache_reader,
 		       const struct job *job, struct tally *tally)
 {
 	struct eid eids[MESSAGE_MAX_RECORDS];
@@ -214,23 +217,23 @@ answer_further_records(struct responder *responder, const struct front *front,
 	for (unsigned int i = 1; i < job->request.record_count; i++) {
 		struct lookup lookup = look_up(responder, &job->request, &eids[i]);
 
-		answer_record(responder, front, job, &eids[i], &lookup, tally);
+		answer_record(responder, cache_reader, job, &eids[i], &lookup, tally);
 	}
 }
 
 static bool
-gate_admits(struct gate *gate, const struct ip_addr *ip, size_t size)
+rrl_hook_admits(struct rrl_hook *rrl_hook, const struct ip_addr *ip, size_t size)
 {
-	return responder_admits(container_of(gate, struct responder, gate), ip, size);
+	return responder_admits(container_of(rrl_hook, struct responder, rrl_hook), ip, size);
 }
 
 /* It stays so until the next request, for the answers that walks send meanwhile. */
 static inline void
-set_gate(struct responder *responder)
+set_rrl_hook(struct responder *responder)
 {
-	responder->gate.admits = gate_admits;
-	responder->context.outbox->gate =
-		responder->service->config->rate_limit.enabled ? &responder->gate : NULL;
+	responder->rrl_hook.admits = rrl_hook_admits;
+	responder->context.outbox->rrl_hook =
+		responder->service->config->rate_limit.enabled ? &responder->rrl_hook : NULL;
 }
 
 /* Takes out a forward to an ETR that has sent us this very request too often. */
@@ -242,8 +245,8 @@ stop_bouncing(struct responder *responder, const struct job *job)
 
 	for (unsigned int i = 0; i < response->forward_count && !response->to_map_server; i++)
 		if (ip_equal(&response->forwards[i], sender) &&
-		    !limiter_admits_return(&responder->limiter, &responder->service->limiter_secret,
-					   &job->request, sender, &responder->context))
+		    !rrl_admits_return(&responder->rrl, &responder->service->rrl_secret,
+				       &job->request, sender, &responder->context))
 			response->forwards[i] = response->forwards[--response->forward_count];
 }
 
@@ -251,7 +254,7 @@ stop_bouncing(struct responder *responder, const struct job *job)
  * Nothing is sent for a request of which any record needs another thread: the lane to that is
  * returned instead. `otk` is the request's one-time key if that has been unwrapped.
  */
-static enum lane
+static enum punt_class
 answer_request(struct responder *responder, const struct job *job, bool on_control,
 	       const struct otk *otk)
 {
@@ -259,7 +262,7 @@ answer_request(struct responder *responder, const struct job *job, bool on_contr
 	const struct config *config = service->config;
 	const struct context *context = &responder->context;
 	struct response *response = &responder->response;
-	struct front front = front_of(responder, on_control);
+	struct cache_reader cache_reader = cache_reader_of(responder, on_control);
 	struct tally tally;
 
 	tally.hits = tally.missed = 0;
@@ -267,29 +270,29 @@ answer_request(struct responder *responder, const struct job *job, bool on_contr
 	tally.plan = otk != NULL ? &responder->plan : NULL;
 	responder->plan.count = responder->plan.none_can_sign = 0;
 	response_reset(response);
-	answer_record(responder, &front, job, &job->request.eid, &job->lookup, &tally);
+	answer_record(responder, &cache_reader, job, &job->request.eid, &job->lookup, &tally);
 	if (job->request.record_count > 1)
-		answer_further_records(responder, &front, job, &tally);
+		answer_further_records(responder, &cache_reader, job, &tally);
 	if (tally.missed > 0 && !on_control)
-		return LANE_REQUESTS;
+		return PUNT_REQUESTS;
 	if (config->signing.key_count > 0 &&
-	    !seals_apply(&service->signer->seals, &config->signing, &response->referrals,
-			 context->unix_time, &responder->wanted))
-		return responder->wanted.negative ? LANE_DENIALS : LANE_UNSIGNED;
+	    !sig_cache_apply(&service->signer->sig_cache, &config->signing, &response->referrals,
+			     context->unix_time, &responder->wanted))
+		return responder->wanted.negative ? PUNT_UNSIGNED_NEGATIVE : PUNT_UNSIGNED;
 	if (tally.dropped != ACCEPTED)
 		context_count(context, tally.dropped);
 	counters_add(context->counters, COUNT_CACHE_HITS, tally.hits);
-	set_gate(responder);
+	set_rrl_hook(responder);
 	stop_bouncing(responder, job);
 	if (otk != NULL)
-		secured_send(response, tally.plan, otk, &job->request, &job->datagram,
+		lispsec_send(response, tally.plan, otk, &job->request, &job->datagram,
 			     &config->listen, context);
 	response_send(response, &job->request, &job->datagram, &config->listen, context);
 	/* Last, since it can free the cache entries that the response pointed to. */
 	for (unsigned int i = 0; i < tally.missed; i++)
 		resolver_handle_request(service->resolver, &job->datagram, &job->request,
 					&tally.misses[i].eid, tally.misses[i].span, otk, context);
-	return LANE_NONE;
+	return PUNT_NONE;
 }
 
 /* Whether the request's one-time key is ours to unwrap. A node has no use for it. */
@@ -304,7 +307,7 @@ takes_otk(const struct config *config, const struct job *job)
 }
 
 /* For a request that has come by a lane. */
-static enum lane
+static enum punt_class
 answer_again(struct responder *responder, const struct datagram *datagram, bool on_control)
 {
 	const struct config *config = responder->service->config;
@@ -313,15 +316,15 @@ answer_again(struct responder *responder, const struct datagram *datagram, bool 
 	struct otk otk;
 
 	if (request_parse(datagram, &job.request) != ACCEPTED)
-		return LANE_NONE;
+		return PUNT_NONE;
 	job.lookup = look_up(responder, &job.request, &job.request.eid);
 	if (!takes_otk(config, &job))
 		return answer_request(responder, &job, on_control, NULL);
-	error = secured_unwrap(&config->lispsec, &job.request, &datagram->from.ip, &otk);
+	error = lispsec_unwrap(&config->lispsec, &job.request, &datagram->from.ip, &otk);
 	if (error == ACCEPTED)
 		return answer_request(responder, &job, on_control, &otk);
 	context_count(&responder->context, error);
-	return LANE_NONE;
+	return PUNT_NONE;
 }
 
 static bool
@@ -343,33 +346,33 @@ has_role_for(const struct responder *responder, enum message_type type)
 	return false;
 }
 
-static enum lane
+static enum punt_class
 triage(struct responder *responder, const struct job *job)
 {
-	static const enum lane lanes[] = {
-		[TRIAGE_DONE] = LANE_NONE,
-		[TRIAGE_AWAITED] = LANE_ANSWERS,
-		[TRIAGE_COMPLAINT] = LANE_COMPLAINTS,
+	static const enum punt_class punt_rings[] = {
+		[TRIAGE_DONE] = PUNT_NONE,
+		[TRIAGE_AWAITED] = PUNT_ANSWERS,
+		[TRIAGE_UNSOLICITED] = PUNT_UNSOLICITED,
 	};
-	struct front front = front_of(responder, false);
+	struct cache_reader cache_reader = cache_reader_of(responder, false);
 
 	if (job->type == MESSAGE_NONE || !has_role_for(responder, job->type))
-		return LANE_NONE;
+		return PUNT_NONE;
 	if (is_for_server(job->type))
-		return roster_has(responder->service->server->etrs, &job->datagram.from.ip)
-			       ? LANE_KNOWN_ETRS
-			       : LANE_REGISTERS;
-	return lanes[front_triage(&front, &responder->service->config->resolver, &job->datagram,
-				  &responder->context)];
+		return source_set_has(responder->service->server->etrs, &job->datagram.from.ip)
+			       ? PUNT_KNOWN_ETRS
+			       : PUNT_REGISTERS;
+	return punt_rings[cache_reader_triage(&cache_reader, &responder->service->config->resolver,
+					      &job->datagram, &responder->context)];
 }
 
-enum lane
+enum punt_class
 responder_answer(struct responder *responder, const struct job *job)
 {
 	if (!message_is_request(job->type))
 		return triage(responder, job);
 	if (takes_otk(responder->service->config, job))
-		return job->request.ddt ? LANE_SECURED : LANE_REQUESTS;
+		return job->request.ddt ? PUNT_LISPSEC : PUNT_REQUESTS;
 	return answer_request(responder, job, false, NULL);
 }
 
@@ -392,5 +395,5 @@ responder_control(struct responder *responder, const struct datagram *datagram)
 bool
 responder_signed(struct responder *responder, const struct datagram *datagram)
 {
-	return answer_again(responder, datagram, false) == LANE_NONE;
+	return answer_again(responder, datagram, false) == PUNT_NONE;
 }

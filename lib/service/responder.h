@@ -9,19 +9,19 @@
 #include "service/service.h"
 
 /* Each has its own ring, so that a flood of one kind leaves the others alone. */
-enum lane {
-	LANE_ANSWERS,	 /* what walks are waiting for */
-	LANE_KNOWN_ETRS, /* registers from addresses that have authenticated before */
-	LANE_REGISTERS,
-	LANE_REQUESTS,
-	LANE_COMPLAINTS, /* referrals that nobody is known to have asked for */
+enum punt_class {
+	PUNT_ANSWERS,	 /* what walks are waiting for */
+	PUNT_KNOWN_ETRS, /* registers from addresses that have authenticated before */
+	PUNT_REGISTERS,
+	PUNT_REQUESTS,
+	PUNT_UNSOLICITED, /* referrals that nobody is known to have asked for */
 	/* The rest lead to the signer. */
-	LANE_SECURED,  /* DDT requests with LISP-SEC data */
-	LANE_UNSIGNED, /* those for a referral that is not signed yet */
-	LANE_DENIALS,  /* the same, for a hole or an unregistered prefix */
-	LANE_COUNT,
-	LANE_FIRST_SIGNER = LANE_SECURED,
-	LANE_NONE = LANE_COUNT,
+	PUNT_LISPSEC,		/* DDT requests with LISP-SEC data */
+	PUNT_UNSIGNED,		/* those for a referral that is not signed yet */
+	PUNT_UNSIGNED_NEGATIVE, /* the same, for a hole or an unregistered prefix */
+	PUNT_CLASS_COUNT,
+	PUNT_FIRST_SIGNER = PUNT_LISPSEC,
+	PUNT_NONE = PUNT_CLASS_COUNT,
 };
 
 enum role {
@@ -53,10 +53,10 @@ struct responder {
 	struct context context;
 	struct response response;
 	struct sampler sampler;
-	struct seals_wanted wanted;
-	struct secured_plan plan;
-	struct gate gate; /* the outbox's way to the limiter */
-	struct limiter limiter;
+	struct missing_records wanted;
+	struct lispsec_forwards plan;
+	struct rrl_hook rrl_hook; /* the outbox's way to the limiter */
+	struct rrl rrl;
 };
 
 /*
@@ -70,8 +70,8 @@ responder_admits(struct responder *responder, const struct ip_addr *ip, size_t s
 	const struct config *config = service->config;
 
 	return !config->rate_limit.enabled || rloc_set_has(&config->listen, ip) ||
-	       limiter_admits(&responder->limiter, &service->limiter_secret, &config->rate_limit,
-			      ip, size, &responder->context);
+	       rrl_admits(&responder->rrl, &service->rrl_secret, &config->rate_limit, ip, size,
+			  &responder->context);
 }
 
 /* An EID's matches in the configured table, and in the changing one that the first leads to. */
@@ -91,7 +91,7 @@ struct job {
 void responder_prepare(struct responder *responder, struct job *jobs, unsigned int count);
 
 /* On a worker: deals with a prepared message, or says which lane it is to take. */
-enum lane responder_answer(struct responder *responder, const struct job *job);
+enum punt_class responder_answer(struct responder *responder, const struct job *job);
 
 /* On the control core: deals with a message that has come by a lane. */
 void responder_control(struct responder *responder, const struct datagram *datagram);

@@ -11,11 +11,11 @@
 #define RETURN_INTERVAL_NS (SECOND * NS_PER_USEC)
 #define RETURN_BURST 8
 
-struct limiter_secret
-limiter_new_secret(void)
+struct rrl_secret
+rrl_new_secret(void)
 {
 	struct nonces nonces = { 0 };
-	struct limiter_secret secret;
+	struct rrl_secret secret;
 
 	for (size_t i = 0; i < RTE_DIM(secret.words); i++)
 		secret.words[i] = nonce_next(&nonces);
@@ -31,30 +31,30 @@ fold_product(uint64_t a, uint64_t b)
 }
 
 static inline uint64_t
-mix(const struct limiter_secret *secret, uint64_t a, uint64_t b)
+mix(const struct rrl_secret *secret, uint64_t a, uint64_t b)
 {
 	return fold_product(fold_product(a ^ secret->words[0], b ^ secret->words[1]),
 			    secret->words[2]);
 }
 
-static inline struct account *
-account_for(struct account_set *set, uint64_t tag)
+static inline struct rrl_bucket *
+account_for(struct rrl_bucket_set *set, uint64_t tag)
 {
-	struct account *least = &set->ways[0];
+	struct rrl_bucket *least = &set->ways[0];
 
-	for (struct account *each = set->ways; each < set->ways + LIMITER_WAYS; each++) {
+	for (struct rrl_bucket *each = set->ways; each < set->ways + RRL_WAYS; each++) {
 		if (each->tag == tag)
 			return each;
 		if (each->spent_until < least->spent_until)
 			least = each;
 	}
-	*least = (struct account){ tag, 0 };
+	*least = (struct rrl_bucket){ tag, 0 };
 	return least;
 }
 
 /* Any credit will do for any cost, or the largest answers could never be sent. The debt stays. */
 static inline bool
-spend(struct account *account, uint64_t cost, uint64_t burst, usec_t now)
+spend(struct rrl_bucket *account, uint64_t cost, uint64_t burst, usec_t now)
 {
 	uint64_t now_ns = now * NS_PER_USEC;
 
@@ -73,27 +73,26 @@ is_exempt(const struct trie *exempt, const struct ip_addr *ip)
 }
 
 bool
-limiter_admits(struct limiter *limiter, const struct limiter_secret *secret,
-	       const struct rate_limit_config *settings, const struct ip_addr *ip, size_t size,
-	       const struct context *context)
+rrl_admits(struct rrl *rrl, const struct rrl_secret *secret,
+	   const struct rate_limit_config *settings, const struct ip_addr *ip, size_t size,
+	   const struct context *context)
 {
 	const struct ip_addr *mask = ip_is_v4(ip) ? &settings->ipv4_mask : &settings->ipv6_mask;
 	uint64_t tag =
 		mix(secret, ip->halves[0] & mask->halves[0], ip->halves[1] & mask->halves[1]);
-	uint64_t cost = (size + GATE_UNIT - 1) / GATE_UNIT * settings->interval_ns;
+	uint64_t cost = (size + RRL_RESPONSE_SIZE - 1) / RRL_RESPONSE_SIZE * settings->interval_ns;
 
 	if ((settings->exempt != NULL && is_exempt(settings->exempt, ip)) ||
-	    spend(account_for(&limiter->prefixes[tag % LIMITER_PREFIX_SETS], tag), cost, BURST_NS,
+	    spend(account_for(&rrl->prefixes[tag % RRL_PREFIX_SETS], tag), cost, BURST_NS,
 		  context->now))
 		return true;
 	context_count(context, settings->count_only ? COUNT_WOULD_BE_LIMITED : DROP_RATE_LIMITED);
 	return settings->count_only;
 }
 
-APART bool
-limiter_admits_return(struct limiter *limiter, const struct limiter_secret *secret,
-		      const struct request *request, const struct ip_addr *etr,
-		      const struct context *context)
+__rte_noinline bool
+rrl_admits_return(struct rrl *rrl, const struct rrl_secret *secret, const struct request *request,
+		  const struct ip_addr *etr, const struct context *context)
 {
 	const struct xeid *eid = &request->eid.prefix;
 	uint64_t tag = mix(secret, mix(secret, eid->high, eid->low), eid->iid);
@@ -104,8 +103,8 @@ limiter_admits_return(struct limiter *limiter, const struct limiter_secret *secr
 	for (uint32_t i = 0; i < ends.count; i++)
 		tag = mix(secret, tag,
 			  mix(secret, ends.rlocs[i].halves[0], ends.rlocs[i].halves[1]));
-	if (spend(account_for(&limiter->returns[tag % LIMITER_RETURN_SETS], tag),
-		  RETURN_INTERVAL_NS, RETURN_BURST * RETURN_INTERVAL_NS, context->now))
+	if (spend(account_for(&rrl->returns[tag % RRL_RETURN_SETS], tag), RETURN_INTERVAL_NS,
+		  RETURN_BURST * RETURN_INTERVAL_NS, context->now))
 		return true;
 	context_count(context, DROP_BOUNCING);
 	return false;

@@ -13,39 +13,39 @@
 #include "wire/outbox.h"
 #include "wire/request.h"
 
-#define LIMITER_WAYS 4
-#define LIMITER_PREFIX_SETS 4096
-#define LIMITER_RETURN_SETS 256
+#define RRL_WAYS 4
+#define RRL_PREFIX_SETS 4096
+#define RRL_RETURN_SETS 256
 
 /* Random, so that senders cannot tell which keys share a set. */
-struct limiter_secret {
+struct rrl_secret {
 	uint64_t words[3];
 };
 
-struct account_set {
-	_Alignas(64) struct account {
+struct rrl_bucket_set {
+	_Alignas(RTE_CACHE_LINE_SIZE) struct rrl_bucket {
 		uint64_t tag;
 		uint64_t spent_until; /* in nanoseconds */
-	} ways[LIMITER_WAYS];
+	} ways[RRL_WAYS];
 };
 
-struct limiter {
-	struct account_set prefixes[LIMITER_PREFIX_SETS];
-	struct account_set returns[LIMITER_RETURN_SETS];
+struct rrl {
+	struct rrl_bucket_set prefixes[RRL_PREFIX_SETS];
+	struct rrl_bucket_set returns[RRL_RETURN_SETS];
 };
 
-struct limiter_secret limiter_new_secret(void);
+struct rrl_secret rrl_new_secret(void);
 
 /* Charges a message of `size` bytes to the prefix of `ip`. False, and counted, if it must not go.
  */
-bool limiter_admits(struct limiter *limiter, const struct limiter_secret *secret,
-		    const struct rate_limit_config *settings, const struct ip_addr *ip, size_t size,
-		    const struct context *context);
+bool rrl_admits(struct rrl *rrl, const struct rrl_secret *secret,
+		const struct rate_limit_config *settings, const struct ip_addr *ip, size_t size,
+		const struct context *context);
 
 /*
  * The same for forwarding a request to the ETR that it has just come from. An xTR may look itself
  * up, but a relay that writes the request anew, hop limit and all, would keep it bouncing.
  */
-bool limiter_admits_return(struct limiter *limiter, const struct limiter_secret *secret,
-			   const struct request *request, const struct ip_addr *etr,
-			   const struct context *context);
+bool rrl_admits_return(struct rrl *rrl, const struct rrl_secret *secret,
+		       const struct request *request, const struct ip_addr *etr,
+		       const struct context *context);

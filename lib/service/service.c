@@ -20,7 +20,7 @@ check_compatible(const struct service *running, const struct config *next, struc
 }
 
 static int
-build(struct service *service, const struct service *running, const struct placement *placement,
+build(struct service *service, const struct service *running, const struct replica_layout *layout,
       struct error *error)
 {
 	const struct config *config = service->config;
@@ -31,24 +31,24 @@ build(struct service *service, const struct service *running, const struct place
 		service->server = running->server;
 		service->signer = running->signer;
 		service->resolver = running->resolver;
-	} else if ((service->server = server_create(placement)) == NULL) {
+	} else if ((service->server = server_create(layout)) == NULL) {
 		return error_set(error, AUTH_UNAVAILABLE ", or DPDK has too little memory; %s",
 				 memory_dpdk_advice());
 	}
-	service->limiter_secret = running != NULL ? running->limiter_secret : limiter_new_secret();
+	service->rrl_secret = running != NULL ? running->rrl_secret : rrl_new_secret();
 	if (service->signer == NULL)
-		service->signer = signer_create(placement->seal_reclaimer);
+		service->signer = signer_create(layout->signer_rcu_defer);
 	if (config->resolver.enabled && service->resolver == NULL) {
-		service->resolver = resolver_create(placement, config->resolver.max_pending);
+		service->resolver = resolver_create(layout, config->resolver.max_pending);
 		if (service->resolver == NULL)
 			return error_set(error,
 					 "DPDK's memory has no room for %u pending requests; lower "
 					 "resolver.max_pending, or %s",
 					 config->resolver.max_pending, memory_dpdk_advice());
 	}
-	for (unsigned int i = 0; i < placement->count; i++) {
+	for (unsigned int i = 0; i < layout->count; i++) {
 		service->tables[i] =
-			node_compile(config, placement->numa_nodes[i], TABLE_DIRECT_THRESHOLD);
+			node_compile(config, layout->numa_nodes[i], TABLE_DIRECT_THRESHOLD);
 		if (service->tables[i] == NULL)
 			return error_set(error,
 					 "the referrals take more than 4 GiB; list fewer RLOCs");
@@ -58,12 +58,12 @@ build(struct service *service, const struct service *running, const struct place
 
 struct service *
 service_build(struct config *config, const struct service *running,
-	      const struct placement *placement, struct error *error)
+	      const struct replica_layout *layout, struct error *error)
 {
 	struct service *service = memory_new_aligned(sizeof(*service));
 
 	service->config = config;
-	if (build(service, running, placement, error) == 0)
+	if (build(service, running, layout, error) == 0)
 		return service;
 	service_free(service, running);
 	return NULL;

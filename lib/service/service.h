@@ -18,7 +18,7 @@ struct service {
 	struct server *server;
 	struct signer *signer;
 	struct resolver *resolver; /* NULL until some configuration has had one */
-	struct limiter_secret limiter_secret;
+	struct rrl_secret rrl_secret;
 };
 
 /*
@@ -26,7 +26,7 @@ struct service {
  * it is to replace, or NULL. Nothing that is live is touched.
  */
 struct service *service_build(struct config *config, const struct service *running,
-			      const struct placement *placement, struct error *error);
+			      const struct replica_layout *layout, struct error *error);
 
 /* On the control core: moves the Map-Server and the resolver over to this service. */
 void service_activate(struct service *service, const struct context *context);

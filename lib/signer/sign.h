@@ -3,9 +3,9 @@
 
 #include "signer/sig_cache.h"
 
-struct draft {
-	struct seal_name name;
-	struct signers signers;
+struct sign_request {
+	struct record_id name;
+	struct signing_key_set signers;
 	uint32_t ttl, validity_s;
 	struct writer record; /* on `bytes` */
 	uint8_t bytes[MESSAGE_MAX];
@@ -13,15 +13,17 @@ struct draft {
 };
 
 /* False if the configuration has no such record, or does not sign it. */
-bool draft_prepare(struct draft *draft, const struct config *config, const struct seal_name *name);
+bool sign_request_prepare(struct sign_request *sign_request, const struct config *config,
+			  const struct record_id *name);
 
-enum seal_standing {
-	SEAL_WRONG,    /* it says something else, or none of its keys is still in use */
-	SEAL_OUTDATED, /* it will do until it has been signed again */
-	SEAL_CURRENT,
+enum signed_status {
+	SIGNED_WRONG,	 /* it says something else, or none of its keys is still in use */
+	SIGNED_OUTDATED, /* it will do until it has been signed again */
+	SIGNED_CURRENT,
 };
 
-enum seal_standing draft_compare(const struct draft *draft, const struct seal *seal);
+enum signed_status sign_request_compare(const struct sign_request *sign_request,
+					const struct signed_record *signed_record);
 
 /* Uses up the draft. Returns a seal to be released with free(), or NULL if OpenSSL fails. */
-struct seal *draft_sign(struct draft *draft, uint32_t unix_time);
+struct signed_record *sign_request_sign(struct sign_request *sign_request, uint32_t unix_time);

@@ -11,15 +11,15 @@
 #define SECOND_CHANCES 64 /* given in one eviction */
 
 struct signer *
-signer_create(struct reclaimer *reclaimer)
+signer_create(struct rcu_defer *rcu_defer)
 {
 	struct signer *signer = memory_new_aligned(sizeof(*signer));
 
-	signer->reclaimer = reclaimer;
+	signer->rcu_defer = rcu_defer;
 	TAILQ_INIT(&signer->acks.by_age);
 	TAILQ_INIT(&signer->negatives.by_age);
-	for (unsigned int shelf = 0; shelf < SHELF_COUNT; shelf++)
-		signer->seals.shelves[shelf] = trie_create(NUMA_ANY, reclaimer);
+	for (unsigned int table = 0; table < SIG_TABLE_COUNT; table++)
+		signer->sig_cache.tables[table] = trie_create(NUMA_ANY, rcu_defer);
 	return signer;
 }
 
@@ -31,31 +31,31 @@ signer_free(struct signer *signer)
 	if (signer == NULL)
 		return;
 	while ((timer = timers_take_due(&signer->expiries, NEVER)) != NULL)
-		free(container_of(timer, struct seal, expiry));
-	for (unsigned int shelf = 0; shelf < SHELF_COUNT; shelf++)
-		trie_free(signer->seals.shelves[shelf]);
+		free(container_of(timer, struct signed_record, expiry));
+	for (unsigned int table = 0; table < SIG_TABLE_COUNT; table++)
+		trie_free(signer->sig_cache.tables[table]);
 	timers_release(&signer->renewals);
 	timers_release(&signer->expiries);
 	free(signer);
 }
 
 /* NULL for those of which the configuration bounds the number. */
-static struct seal_cache *
-cache_of(struct signer *signer, const struct seal *seal)
+static struct sig_lru *
+cache_of(struct signer *signer, const struct signed_record *signed_record)
 {
-	if (seal->name.action < MS_ACK)
+	if (signed_record->name.action < MS_ACK)
 		return NULL;
-	return seal->name.action == MS_ACK ? &signer->acks : &signer->negatives;
+	return signed_record->name.action == MS_ACK ? &signer->acks : &signer->negatives;
 }
 
 static void
-mark_outdated(struct signer *signer, struct seal *seal)
+mark_outdated(struct signer *signer, struct signed_record *signed_record)
 {
-	if (seal->outdated)
+	if (signed_record->outdated)
 		return;
-	seal->outdated = true;
+	signed_record->outdated = true;
 	signer->progress.outdated++;
-	signer->progress.referrals_done -= seal->name.shelf == SHELF_REFERRALS;
+	signer->progress.referrals_done -= signed_record->name.table == SIG_TABLE_REFERRALS;
 }
 
 static void
@@ -68,41 +68,42 @@ publish_progress(struct signer *signer)
 
 /* For a seal that is on no shelf any more. */
 static void
-retire(struct signer *signer, struct seal *seal)
+retire(struct signer *signer, struct signed_record *signed_record)
 {
-	struct seal_cache *cache = cache_of(signer, seal);
+	struct sig_lru *cache = cache_of(signer, signed_record);
 
 	if (cache != NULL) {
-		TAILQ_REMOVE(&cache->by_age, seal, by_age);
+		TAILQ_REMOVE(&cache->by_age, signed_record, by_age);
 		cache->count--;
 	}
-	if (seal->outdated)
+	if (signed_record->outdated)
 		signer->progress.outdated--;
 	else
-		signer->progress.referrals_done -= seal->name.shelf == SHELF_REFERRALS;
-	timers_stop(&signer->renewals, &seal->renewal);
-	timers_stop(&signer->expiries, &seal->expiry);
-	reclaimer_defer_free(signer->reclaimer, seal);
+		signer->progress.referrals_done -= signed_record->name.table == SIG_TABLE_REFERRALS;
+	timers_stop(&signer->renewals, &signed_record->renewal);
+	timers_stop(&signer->expiries, &signed_record->expiry);
+	rcu_defer_free(signer->rcu_defer, signed_record);
 }
 
 static void
-discard(struct signer *signer, struct seal *seal)
+discard(struct signer *signer, struct signed_record *signed_record)
 {
-	trie_remove(signer->seals.shelves[seal->name.shelf], &seal->name.prefix);
-	retire(signer, seal);
+	trie_remove(signer->sig_cache.tables[signed_record->name.table],
+		    &signed_record->name.prefix);
+	retire(signer, signed_record);
 }
 
 static bool
-take_use(struct seal *seal)
+take_use(struct signed_record *signed_record)
 {
-	return atomic_exchange_explicit(&seal->used, false, memory_order_relaxed);
+	return atomic_exchange_explicit(&signed_record->used, false, memory_order_relaxed);
 }
 
 /* The oldest goes, unless it has been used since it last came round. */
 static void
-evict(struct signer *signer, struct seal_cache *cache, const struct context *context)
+evict(struct signer *signer, struct sig_lru *cache, const struct context *context)
 {
-	struct seal *oldest = TAILQ_FIRST(&cache->by_age);
+	struct signed_record *oldest = TAILQ_FIRST(&cache->by_age);
 
 	for (int i = 0; i < SECOND_CHANCES && take_use(oldest); i++) {
 		TAILQ_REMOVE(&cache->by_age, oldest, by_age);
@@ -115,51 +116,52 @@ evict(struct signer *signer, struct seal_cache *cache, const struct context *con
 
 /* Renewal is at random in the validity's second quarter, so that seals drift apart. */
 static void
-shelve(struct signer *signer, struct seal *seal, const struct context *context)
+shelve(struct signer *signer, struct signed_record *signed_record, const struct context *context)
 {
-	struct seal *old =
-		trie_insert(signer->seals.shelves[seal->name.shelf], &seal->name.prefix, seal);
-	struct seal_cache *cache = cache_of(signer, seal);
-	uint32_t quarter = (seal->expiration - context->unix_time) / 4;
+	struct signed_record *old = trie_insert(signer->sig_cache.tables[signed_record->name.table],
+						&signed_record->name.prefix, signed_record);
+	struct sig_lru *cache = cache_of(signer, signed_record);
+	uint32_t quarter = (signed_record->expiration - context->unix_time) / 4;
 
 	if (old != NULL)
 		retire(signer, old);
-	signer->progress.referrals_done += seal->name.shelf == SHELF_REFERRALS;
-	timers_set(&signer->renewals, &seal->renewal,
+	signer->progress.referrals_done += signed_record->name.table == SIG_TABLE_REFERRALS;
+	timers_set(&signer->renewals, &signed_record->renewal,
 		   (usec_t)context->unix_time + quarter + rte_rand_max(quarter + 1));
-	timers_set(&signer->expiries, &seal->expiry, seal->expiration);
+	timers_set(&signer->expiries, &signed_record->expiry, signed_record->expiration);
 	if (cache == NULL)
 		return;
 	if (cache->count >= signer->config->signing.cache_size)
 		evict(signer, cache, context);
-	TAILQ_INSERT_TAIL(&cache->by_age, seal, by_age);
+	TAILQ_INSERT_TAIL(&cache->by_age, signed_record, by_age);
 	cache->count++;
 }
 
 /* False if there is no such record to sign, or OpenSSL fails. */
 static bool
-sign(struct signer *signer, const struct seal_name *name, const struct context *context)
+sign(struct signer *signer, const struct record_id *name, const struct context *context)
 {
-	struct seal *seal = draft_prepare(&signer->draft, signer->config, name)
-				    ? draft_sign(&signer->draft, context->unix_time)
-				    : NULL;
+	struct signed_record *signed_record =
+		sign_request_prepare(&signer->sign_request, signer->config, name)
+			? sign_request_sign(&signer->sign_request, context->unix_time)
+			: NULL;
 
-	if (seal == NULL)
+	if (signed_record == NULL)
 		return false;
-	shelve(signer, seal, context);
+	shelve(signer, signed_record, context);
 	context_count(context, COUNT_RECORDS_SIGNED);
 	return true;
 }
 
 static bool
-sign_if_missing(struct signer *signer, const struct seal_name *name, const struct context *context)
+sign_if_missing(struct signer *signer, const struct record_id *name, const struct context *context)
 {
-	return seals_find(&signer->seals, name, context->unix_time) == NULL &&
+	return sig_cache_find(&signer->sig_cache, name, context->unix_time) == NULL &&
 	       sign(signer, name, context);
 }
 
 void
-signer_supply(struct signer *signer, const struct seals_wanted *wanted,
+signer_supply(struct signer *signer, const struct missing_records *wanted,
 	      const struct context *context)
 {
 	for (unsigned int i = 0; i < wanted->count; i++)
@@ -188,26 +190,27 @@ sign_next_rule(struct signer *signer, const struct context *context)
 		const struct rule *rule = &rules->items[signer->next_rule];
 
 		if (is_signed_ahead(signer->config, signer->next_rule++) &&
-		    sign_if_missing(
-			    signer,
-			    &(struct seal_name){ rule->prefix, SHELF_REFERRALS, rule_action(rule) },
-			    context))
+		    sign_if_missing(signer,
+				    &(struct record_id){ rule->prefix, SIG_TABLE_REFERRALS,
+							 rule_action(rule) },
+				    context))
 			return;
 	}
 }
 
 /* What was signed on first use is kept up only while it is used. */
 static void
-renew(struct signer *signer, struct seal *seal, const struct context *context)
+renew(struct signer *signer, struct signed_record *signed_record, const struct context *context)
 {
-	struct seal_name name = seal->name;
-	bool wanted =
-		name.shelf == SHELF_REFERRALS || name.shelf >= SHELF_REVOCATIONS || take_use(seal);
+	struct record_id name = signed_record->name;
+	bool wanted = name.table == SIG_TABLE_REFERRALS || name.table >= SIG_TABLE_REVOCATIONS ||
+		      take_use(signed_record);
 
 	if (!wanted)
-		discard(signer, seal);
+		discard(signer, signed_record);
 	else if (!sign(signer, &name, context))
-		timers_set(&signer->renewals, &seal->renewal, (usec_t)context->unix_time + 1);
+		timers_set(&signer->renewals, &signed_record->renewal,
+			   (usec_t)context->unix_time + 1);
 }
 
 bool
@@ -217,7 +220,7 @@ signer_work(struct signer *signer, const struct context *context)
 	bool behind = signer->next_rule < signer->config->rules.count;
 
 	if (due != NULL)
-		renew(signer, container_of(due, struct seal, renewal), context);
+		renew(signer, container_of(due, struct signed_record, renewal), context);
 	if (behind)
 		sign_next_rule(signer, context);
 	publish_progress(signer);
@@ -225,22 +228,23 @@ signer_work(struct signer *signer, const struct context *context)
 }
 
 static void
-review_shelf(struct signer *signer, const struct trie *shelf)
+review_table(struct signer *signer, const struct trie *table)
 {
-	struct seal *seal = trie_next(shelf, NULL), *next;
+	struct signed_record *signed_record = trie_next(table, NULL), *next;
 
-	for (; seal != NULL; seal = next) {
-		enum seal_standing standing =
-			draft_prepare(&signer->draft, signer->config, &seal->name)
-				? draft_compare(&signer->draft, seal)
-				: SEAL_WRONG;
+	for (; signed_record != NULL; signed_record = next) {
+		enum signed_status health =
+			sign_request_prepare(&signer->sign_request, signer->config,
+					     &signed_record->name)
+				? sign_request_compare(&signer->sign_request, signed_record)
+				: SIGNED_WRONG;
 
-		next = trie_next(shelf, &seal->name.prefix);
-		if (standing == SEAL_WRONG) {
-			discard(signer, seal);
-		} else if (standing == SEAL_OUTDATED) {
-			mark_outdated(signer, seal);
-			timers_set(&signer->renewals, &seal->renewal, 0);
+		next = trie_next(table, &signed_record->name.prefix);
+		if (health == SIGNED_WRONG) {
+			discard(signer, signed_record);
+		} else if (health == SIGNED_OUTDATED) {
+			mark_outdated(signer, signed_record);
+			timers_set(&signer->renewals, &signed_record->renewal, 0);
 		}
 	}
 }
@@ -248,8 +252,8 @@ review_shelf(struct signer *signer, const struct trie *shelf)
 static void
 sign_revocations(struct signer *signer, const struct xeid *authority, const struct context *context)
 {
-	for (unsigned int shelf = SHELF_REVOCATIONS; shelf < SHELF_COUNT; shelf++)
-		sign_if_missing(signer, &(struct seal_name){ *authority, shelf, NODE_REFERRAL },
+	for (unsigned int table = SIG_TABLE_REVOCATIONS; table < SIG_TABLE_COUNT; table++)
+		sign_if_missing(signer, &(struct record_id){ *authority, table, NODE_REFERRAL },
 				context);
 }
 
@@ -260,8 +264,8 @@ signer_configure(struct signer *signer, const struct config *config, const struc
 
 	signer->config = config;
 	signer->next_rule = config->rules.count - count;
-	for (unsigned int shelf = 0; shelf < SHELF_COUNT; shelf++)
-		review_shelf(signer, signer->seals.shelves[shelf]);
+	for (unsigned int table = 0; table < SIG_TABLE_COUNT; table++)
+		review_table(signer, signer->sig_cache.tables[table]);
 	while (signer->acks.count > config->signing.cache_size)
 		evict(signer, &signer->acks, context);
 	while (signer->negatives.count > config->signing.cache_size)
@@ -271,7 +275,8 @@ signer_configure(struct signer *signer, const struct config *config, const struc
 		if (config->rules.items[i].kind == RULE_AUTHORITY)
 			sign_revocations(signer, &config->rules.items[i].prefix, context);
 	}
-	signer->seals.has_revocations = signer->seals.shelves[SHELF_REVOCATIONS]->count > 0;
+	signer->sig_cache.has_revocations =
+		signer->sig_cache.tables[SIG_TABLE_REVOCATIONS]->count > 0;
 	signer->progress.referrals = referrals;
 	publish_progress(signer);
 }

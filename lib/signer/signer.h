@@ -21,22 +21,22 @@ struct signer_progress {
 };
 
 struct signer {
-	struct seals seals;
+	struct sig_cache sig_cache;
 
-	_Alignas(64) struct signer_progress progress;
+	_Alignas(RTE_CACHE_LINE_SIZE) struct signer_progress progress;
 	const struct config *config;
-	struct reclaimer *reclaimer;
+	struct rcu_defer *rcu_defer;
 	struct timers renewals, expiries; /* in Unix time, as signatures are */
-	struct seal_cache {
-		TAILQ_HEAD(, seal) by_age;
+	struct sig_lru {
+		TAILQ_HEAD(, signed_record) by_age;
 		size_t count;
 	} acks, negatives;
 	size_t next_rule; /* all before it have been signed */
-	struct draft draft;
+	struct sign_request sign_request;
 };
 
 /* `reclaimer` is the thread's own. */
-struct signer *signer_create(struct reclaimer *reclaimer);
+struct signer *signer_create(struct rcu_defer *rcu_defer);
 
 /* The reclaimer must be empty. */
 void signer_free(struct signer *signer);
@@ -46,7 +46,7 @@ void signer_configure(struct signer *signer, const struct config *config,
 		      const struct context *context);
 
 /* Signs those that are still missing. */
-void signer_supply(struct signer *signer, const struct seals_wanted *wanted,
+void signer_supply(struct signer *signer, const struct missing_records *wanted,
 		   const struct context *context);
 
 /* Makes a signature or two of those that nobody is waiting for. False if none was due. */

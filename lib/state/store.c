@@ -182,7 +182,7 @@ give_up(struct store *store, const char *reason, usec_t now)
 			    retired ? "until that is mended, a restart loses what has been learned"
 				    : "the file there is falling behind, so remove it before a "
 				      "restart");
-	store->retry = COPY_FACTS;
+	store->retry = COPY_DURABLE;
 	store->retry_gap = RTE_MIN(RTE_MAX(2 * store->retry_gap, FIRST_RETRY), LAST_RETRY);
 	store->retry_at = now + store->retry_gap;
 }
@@ -246,10 +246,10 @@ append(struct store *store, struct store_file *file, const struct store_batch *b
 	}
 	file->header.saved_at = batch->time;
 	file->header.saved_at_unix = batch->unix_time;
-	if (state_block_append(file->fd, &file->header, batch->entries, batch->facts_size) < 0)
+	if (state_block_append(file->fd, &file->header, batch->entries, batch->durable_size) < 0)
 		return -1;
-	return state_block_append(file->fd, &file->header, batch->entries + batch->facts_size,
-				  batch->size - batch->facts_size);
+	return state_block_append(file->fd, &file->header, batch->entries + batch->durable_size,
+				  batch->size - batch->durable_size);
 }
 
 static int

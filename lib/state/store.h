@@ -15,7 +15,8 @@
 
 enum copy_kind {
 	COPY_NOTHING,
-	COPY_FACTS, /* after a failure: a small file, which frees the room that the old one takes */
+	COPY_DURABLE, /* after a failure: a small file, which frees the room that the old one takes
+		       */
 	COPY_EVERYTHING,
 };
 
@@ -23,7 +24,8 @@ enum copy_kind {
 struct store_batch {
 	const uint8_t *entries;
 	size_t size;
-	size_t facts_size; /* those first bytes get a block of their own, apart from other damage */
+	size_t durable_size; /* those first bytes get a block of their own, apart from other damage
+			      */
 	usec_t time, unix_time; /* up to which it has every change */
 	bool follows_gap;	/* changes have been lost since the last batch */
 	enum copy_kind begins_copy;

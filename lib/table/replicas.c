@@ -1,11 +1,11 @@
 #include "table/replicas.h"
 
 void
-replicas_init(struct replicas *replicas, const struct placement *placement)
+replicas_init(struct replicas *replicas, const struct replica_layout *layout)
 {
-	replicas->count = placement->count;
+	replicas->count = layout->count;
 	for (unsigned int i = 0; i < replicas->count; i++)
-		replicas->tries[i] = trie_create(placement->numa_nodes[i], placement->reclaimer);
+		replicas->tries[i] = trie_create(layout->numa_nodes[i], layout->rcu_defer);
 }
 
 void

@@ -9,22 +9,22 @@
 #define MAX_REPLICAS 64
 
 /* How many replicas each table has, where they live, and how their memory is reclaimed. */
-struct placement {
+struct replica_layout {
 	unsigned int count;
 	int numa_nodes[MAX_REPLICAS];
-	struct reclaimer *reclaimer;	  /* the control core's */
-	struct reclaimer *seal_reclaimer; /* the signer's */
+	struct rcu_defer *rcu_defer;	    /* the control core's */
+	struct rcu_defer *signer_rcu_defer; /* the signer's */
 };
 
 /* For a program with a single thread. */
-#define PLACEMENT_SINGLE ((struct placement){ .count = 1, .numa_nodes = { NUMA_ANY } })
+#define REPLICA_LAYOUT_SINGLE ((struct replica_layout){ .count = 1, .numa_nodes = { NUMA_ANY } })
 
 struct replicas {
 	unsigned int count;
 	struct trie *tries[MAX_REPLICAS];
 };
 
-void replicas_init(struct replicas *replicas, const struct placement *placement);
+void replicas_init(struct replicas *replicas, const struct replica_layout *layout);
 void replicas_release(struct replicas *replicas);
 
 /* As trie_insert() and trie_remove(). */

@@ -9,9 +9,9 @@
 
 #define WAYS 16U
 #define SIEVE_BITS 32768U
-#define BUCKETS (ROSTER_PLACES / WAYS)
+#define BUCKETS (SOURCE_SET_CAPACITY / WAYS)
 
-struct roster {
+struct source_set {
 	/* A bit for each value of a short hash. It is small enough to stay in a worker's cache, and
 	 * so turns away most strangers at little cost while the roster is short. */
 	_Atomic uint64_t sieve[SIEVE_BITS / 64];
@@ -25,27 +25,27 @@ struct place {
 };
 
 static struct place
-place_of(const struct roster *roster, const struct ip_addr *address)
+place_of(const struct source_set *roster, const struct ip_addr *address)
 {
 	uint32_t first = roster->seeds[0], second = roster->seeds[1];
 
-	rte_jhash_32b_2hashes(address->words, ARRAY_SIZE(address->words), &first, &second);
+	rte_jhash_32b_2hashes(address->words, RTE_DIM(address->words), &first, &second);
 	return (struct place){ first % BUCKETS, second | 1, first / BUCKETS % SIEVE_BITS };
 }
 
-struct roster *
-roster_create(void)
+struct source_set *
+source_set_create(void)
 {
-	struct roster *roster = memory_new(sizeof(*roster));
+	struct source_set *roster = memory_new(sizeof(*roster));
 
-	for (size_t i = 0; i < ARRAY_SIZE(roster->seeds); i++)
+	for (size_t i = 0; i < RTE_DIM(roster->seeds); i++)
 		roster->seeds[i] = rte_rand();
 	return roster;
 }
 
 /* The way that has the mark, or else the first free one, or else WAYS. Places are never freed. */
 static unsigned int
-find(const struct roster *roster, struct place place, bool *found)
+find(const struct source_set *roster, struct place place, bool *found)
 {
 	for (unsigned int way = 0; way < WAYS; way++) {
 		uint32_t mark = atomic_load_explicit(&roster->marks[place.bucket][way],
@@ -59,7 +59,7 @@ find(const struct roster *roster, struct place place, bool *found)
 }
 
 void
-roster_note(struct roster *roster, const struct ip_addr *address, usec_t now)
+source_set_add(struct source_set *roster, const struct ip_addr *address, usec_t now)
 {
 	struct place place = place_of(roster, address);
 	uint32_t *noted_s = roster->noted_s[place.bucket], now_s = now / SECOND;
@@ -71,7 +71,7 @@ roster_note(struct roster *roster, const struct ip_addr *address, usec_t now)
 		for (unsigned int i = 1; i < WAYS; i++)
 			if (noted_s[i] < noted_s[way])
 				way = i;
-		if (now_s - noted_s[way] < ROSTER_TENURE / SECOND)
+		if (now_s - noted_s[way] < SOURCE_SET_MIN_AGE / SECOND)
 			return;
 	}
 	noted_s[way] = now_s;
@@ -83,7 +83,7 @@ roster_note(struct roster *roster, const struct ip_addr *address, usec_t now)
 }
 
 bool
-roster_has(const struct roster *roster, const struct ip_addr *address)
+source_set_has(const struct source_set *roster, const struct ip_addr *address)
 {
 	struct place place = place_of(roster, address);
 	bool found = false;

@@ -8,14 +8,14 @@
 #include "base/clock.h"
 #include "xeid/ip.h"
 
-#define ROSTER_PLACES 131072U
+#define SOURCE_SET_CAPACITY 131072U
 /* An address noted this lately is not pushed out, so newcomers cannot displace the regulars. */
-#define ROSTER_TENURE (60 * MINUTE)
+#define SOURCE_SET_MIN_AGE (60 * MINUTE)
 
-struct roster;
+struct source_set;
 
 /* Release it with free(). */
-struct roster *roster_create(void);
+struct source_set *source_set_create(void);
 
-void roster_note(struct roster *roster, const struct ip_addr *address, usec_t now);
-bool roster_has(const struct roster *roster, const struct ip_addr *address);
+void source_set_add(struct source_set *roster, const struct ip_addr *address, usec_t now);
+bool source_set_has(const struct source_set *roster, const struct ip_addr *address);

@@ -114,7 +114,7 @@ add_to_batch(struct direct_batch *batch, const struct dir24 *dir, const struct x
  * purpose: a prefetch that misses the TLB holds up what follows it, unless that is more of the
  * same.
  */
-STAGE void
+FLATTEN void
 table_lookup_burst(const struct table *table, const struct xeid *const *eids, unsigned int count,
 		   struct match *matches)
 {

@@ -10,11 +10,11 @@
 #define CHILD 0 /* in place of a length: the change is to the chunk's child */
 
 struct trie *
-trie_create(int numa_node, struct reclaimer *reclaimer)
+trie_create(int numa_node, struct rcu_defer *rcu_defer)
 {
 	struct trie *trie = memory_new_aligned(sizeof(*trie));
 
-	trie->reclaimer = reclaimer;
+	trie->rcu_defer = rcu_defer;
 	arena_init(&trie->arena, numa_node);
 	return trie;
 }
@@ -139,7 +139,7 @@ publish(_Atomic(void *) *link, void *item)
 static void
 replace_node(struct trie *trie, _Atomic(void *) *link, void *node)
 {
-	reclaimer_defer(trie->reclaimer, recycle, trie, publish(link, node));
+	rcu_defer_release(trie->rcu_defer, recycle, trie, publish(link, node));
 }
 
 /* The depth of the node that holds a prefix. */
@@ -245,7 +245,7 @@ remove_present(struct trie *trie, const struct xeid *prefix)
 		replace_node(trie, link, NULL);
 	} else {
 		remove_slot(trie, parent_link, prefix, CHILD);
-		reclaimer_defer(trie->reclaimer, recycle, trie, node);
+		rcu_defer_release(trie->rcu_defer, recycle, trie, node);
 	}
 }
 

@@ -10,6 +10,8 @@
 
 #include <stdatomic.h>
 
+#include <rte_common.h>
+
 #include "base/arena.h"
 #include "base/rcu_defer.h"
 #include "xeid/xeid.h"
@@ -31,14 +33,14 @@ struct trie {
 	_Atomic(void *) everything; /* the value of the prefix of no bits */
 
 	/* The writer's own, on another cache line. */
-	_Alignas(64) size_t count;
-	struct reclaimer *reclaimer;
+	_Alignas(RTE_CACHE_LINE_SIZE) size_t count;
+	struct rcu_defer *rcu_defer;
 	struct arena arena;
 	void *spare[TRIE_SIZE_CLASSES];
 };
 
 /* `reclaimer` may be NULL if no other thread reads while the trie changes. */
-struct trie *trie_create(int numa_node, struct reclaimer *reclaimer);
+struct trie *trie_create(int numa_node, struct rcu_defer *rcu_defer);
 
 /* The reclaimer must hold none of its nodes any more. Values are the caller's to free. */
 void trie_free(struct trie *trie);

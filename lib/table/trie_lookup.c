@@ -126,7 +126,7 @@ plunge(const struct trie_node **nodes, const struct xeid *const *eids, unsigned 
 	}
 }
 
-STAGE void
+FLATTEN void
 trie_lookup_burst(const struct trie *trie, const struct xeid *const *eids, unsigned int count,
 		  struct match *matches)
 {

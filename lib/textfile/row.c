@@ -1,10 +1,13 @@
 /* Splitting a row into cells and words. Quotes are those of RFC 4180. */
 #include "textfile/row.h"
 
+#include <string.h>
+
 #include <rte_common.h>
 
 #include "base/memory.h"
 #include "textfile/text_file.h"
+#include "xeid/ip.h"
 
 #define DELIMITERS ",;\t|"
 #define CAPITALS "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -43,7 +46,7 @@ is_formula_error(const char *text, bool in_any_language)
 	bool found = in_any_language && exclaims && size > 2;
 
 	size += exclaims;
-	for (size_t i = 0; i < ARRAY_SIZE(known); i++)
+	for (size_t i = 0; i < RTE_DIM(known); i++)
 		found |= size == strlen(known[i]) && memcmp(text, known[i], size) == 0;
 	return found && strchr(DELIMITERS "\"", text[size]) != NULL;
 }

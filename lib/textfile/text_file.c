@@ -2,7 +2,9 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -49,10 +51,10 @@ detect_encoding(const char *bytes, size_t size)
 {
 	if (memchr(bytes, '\0', size) == NULL)
 		return NULL;
-	for (const struct encoding *at = encodings; at < encodings + ARRAY_SIZE(encodings); at++)
+	for (const struct encoding *at = encodings; at < encodings + RTE_DIM(encodings); at++)
 		if (size >= at->unit && memcmp(bytes, at->mark, at->unit) == 0)
 			return at->name;
-	for (const struct encoding *at = encodings; at < encodings + ARRAY_SIZE(encodings); at++)
+	for (const struct encoding *at = encodings; at < encodings + RTE_DIM(encodings); at++)
 		if (is_mostly_ascii_in(at, bytes, size))
 			return at->name;
 	return NULL;
@@ -289,7 +291,7 @@ text_blank_size(const char *text)
 		return 0;
 	if (*text == ' ' || (*text >= '\t' && *text <= '\r'))
 		return 1;
-	for (size_t i = 0; i < ARRAY_SIZE(unseen); i++)
+	for (size_t i = 0; i < RTE_DIM(unseen); i++)
 		if (strncmp(text, unseen[i], strlen(unseen[i])) == 0)
 			return strlen(unseen[i]);
 	return 0;

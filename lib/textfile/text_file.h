@@ -6,6 +6,7 @@
 #pragma once
 
 #include <iconv.h>
+#include <stdbool.h>
 
 #include "base/error.h"
 #include "textfile/location.h"

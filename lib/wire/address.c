@@ -13,7 +13,7 @@ static const struct lcaf_shape {
 	bool known;
 	uint8_t head, before_each, addresses;
 	bool or_more;
-} shapes[] = {
+} templates[] = {
 	[0] = { true, 0, 0, 0, false },	 /* null */
 	[1] = { true, 0, 0, 0, true },	 /* AFI list */
 	[2] = { true, 4, 0, 1, false },	 /* instance ID */
@@ -79,7 +79,7 @@ read_instance(struct reader *reader, unsigned int mask_length, struct eid *eid)
 	if (reader_left(&lcaf.payload) != 0)
 		reader_fail(reader, DROP_MALFORMED);
 	reader_join(reader, &lcaf.payload);
-	eid->wrapped = instance.iid == 0;
+	eid->in_lcaf = instance.iid == 0;
 }
 
 void
@@ -113,7 +113,7 @@ eid_write(struct writer *writer, const struct eid *eid)
 	bool range = xeid_is_range(prefix);
 	size_t size = afi_size(prefix->family);
 
-	if (eid->wrapped || prefix->iid != 0 || range) {
+	if (eid->in_lcaf || prefix->iid != 0 || range) {
 		write_u16(writer, AFI_LCAF);
 		write_u16(writer, 0);
 		write_u8(writer, LCAF_INSTANCE);
@@ -168,7 +168,8 @@ static bool
 read_lcaf_locator(struct reader *reader, struct ip_addr *ip, unsigned int depth)
 {
 	struct lcaf lcaf = read_lcaf(reader);
-	const struct lcaf_shape *shape = lcaf.type < ARRAY_SIZE(shapes) ? &shapes[lcaf.type] : NULL;
+	const struct lcaf_shape *shape =
+		lcaf.type < RTE_DIM(templates) ? &templates[lcaf.type] : NULL;
 	unsigned int count = 0;
 	bool found = false;
 
@@ -189,7 +190,7 @@ read_lcaf_locator(struct reader *reader, struct ip_addr *ip, unsigned int depth)
 	return found && lcaf.type == LCAF_SECURITY_KEY;
 }
 
-static APART bool
+static __rte_noinline bool
 read_other(struct reader *reader, uint16_t family, struct ip_addr *ip, unsigned int depth)
 {
 	switch (family) {

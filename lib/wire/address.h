@@ -16,7 +16,7 @@ enum lcaf_type {
 struct eid {
 	struct xeid prefix;
 	/* Instance 0 came in an LCAF rather than bare. An answer uses the form of its request. */
-	bool wrapped;
+	bool in_lcaf;
 };
 
 /* Reads an EID, clearing any bits beyond `mask_length`. */

@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "base/hot.h"
+#include "wire/cursor.h"
 
 static inline uint64_t
 checksum_add(uint64_t sum, uint64_t more)
@@ -17,41 +18,25 @@ checksum_add(uint64_t sum, uint64_t more)
 	return sum + (sum < more);
 }
 
-/* The next `size` bytes, up to eight, as a word to add. */
-static IN_REGISTERS uint64_t
-checksum_word(const uint8_t *data, size_t size)
-{
-	uint64_t word = 0;
-	uint32_t half;
-
-	if (size == sizeof(half)) {
-		memcpy(&half, data, sizeof(half));
-		return half;
-	}
-
-	memcpy(&word, data, size);
-	return word;
-}
-
-static IN_REGISTERS uint64_t
+static __rte_always_inline uint64_t
 checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 {
 	const uint8_t *end = data + size;
 	uint64_t carries = 0;
 
 	if (size < sizeof(sum))
-		return checksum_add(sum, checksum_word(data, size));
+		return checksum_add(sum, load_word(data, size));
 	for (; end - data > 16; data += 16) {
-		carries += __builtin_add_overflow(sum, checksum_word(data, 8), &sum);
-		carries += __builtin_add_overflow(sum, checksum_word(data + 8, 8), &sum);
+		carries += __builtin_add_overflow(sum, load_word(data, 8), &sum);
+		carries += __builtin_add_overflow(sum, load_word(data + 8, 8), &sum);
 	}
 	if (end - data > 8) {
-		carries += __builtin_add_overflow(sum, checksum_word(data, 8), &sum);
+		carries += __builtin_add_overflow(sum, load_word(data, 8), &sum);
 		data += 8;
 	}
 	/* The last 1 to 8 bytes are the top of a little-endian word that ends with them. */
-	carries += __builtin_add_overflow(sum, checksum_word(end - 8, 8) >> 8 * (8 - (end - data)),
-					  &sum);
+	carries +=
+		__builtin_add_overflow(sum, load_word(end - 8, 8) >> 8 * (8 - (end - data)), &sum);
 	return checksum_add(sum, carries);
 }
 

@@ -11,6 +11,7 @@
 #include <string.h>
 
 #include "base/counters.h"
+#include "base/hot.h"
 
 struct reader {
 	const uint8_t *at, *end;
@@ -21,6 +22,22 @@ struct writer {
 	uint8_t *start, *at, *end;
 	bool overflow;
 };
+
+/* Loads up to eight bytes as they lie in memory, without changing their order. */
+static __rte_always_inline uint64_t
+load_word(const uint8_t *data, size_t size)
+{
+	uint64_t word = 0;
+	uint32_t half;
+
+	if (size == sizeof(half)) {
+		memcpy(&half, data, sizeof(half));
+		return half;
+	}
+
+	memcpy(&word, data, size);
+	return word;
+}
 
 static inline uint16_t
 load_u16(const void *at)

@@ -4,16 +4,17 @@
 #include "base/clock.h"
 #include "wire/message.h"
 
-#define GATE_UNIT 512 /* a message costs one response for each so many bytes, or part of them */
+#define RRL_RESPONSE_SIZE \
+	512 /* a message costs one response for each so many bytes, or part of them */
 
 /* Rations what unauthenticated requests can have sent to the addresses that they name. */
-struct gate {
+struct rrl_hook {
 	/* Charges `size` bytes to `ip`. False, and counted, if they are not to be sent. */
-	bool (*admits)(struct gate *gate, const struct ip_addr *ip, size_t size);
+	bool (*admits)(struct rrl_hook *rrl_hook, const struct ip_addr *ip, size_t size);
 };
 
 struct outbox {
-	struct gate *gate; /* NULL lets everything through */
+	struct rrl_hook *rrl_hook; /* NULL lets everything through */
 
 	/* Takes the message before it returns: the bytes may then be overwritten. */
 	void (*send)(struct outbox *outbox, const struct datagram *datagram);
@@ -56,7 +57,7 @@ outbox_send(struct outbox *outbox, const struct writer *writer, const struct ip_
 static inline bool
 outbox_admits(const struct outbox *outbox, const struct ip_addr *ip, size_t size)
 {
-	return outbox->gate == NULL || outbox->gate->admits(outbox->gate, ip, size);
+	return outbox->rrl_hook == NULL || outbox->rrl_hook->admits(outbox->rrl_hook, ip, size);
 }
 
 /* As outbox_send(), for the answer to a request. */

@@ -118,7 +118,7 @@ referral_action_name(unsigned int action)
 		"MS-NOT-REGISTERED", "DELEGATION-HOLE", "NOT-AUTHORITATIVE",
 	};
 
-	return action < ARRAY_SIZE(names) ? names[action] : "UNASSIGNED";
+	return action < RTE_DIM(names) ? names[action] : "UNASSIGNED";
 }
 
 const char *
@@ -129,5 +129,5 @@ reply_action_name(unsigned int action)
 		"DROP",	     "DROP-POLICY",	 "DROP-AUTHENTICATION",
 	};
 
-	return action < ARRAY_SIZE(names) ? names[action] : "UNASSIGNED";
+	return action < RTE_DIM(names) ? names[action] : "UNASSIGNED";
 }

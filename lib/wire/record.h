@@ -26,6 +26,20 @@ enum referral_action {
 	NOT_AUTHORITATIVE,
 };
 
+/* Returns whether the action sends the asker on to other nodes or Map-Servers. */
+static inline bool
+action_is_referral(unsigned int action)
+{
+	return action == NODE_REFERRAL || action == MS_REFERRAL;
+}
+
+/* Returns whether the action says that the EID has no mapping. */
+static inline bool
+action_is_negative(unsigned int action)
+{
+	return action == MS_NOT_REGISTERED || action == DELEGATION_HOLE;
+}
+
 enum reply_action {
 	REPLY_NO_ACTION,
 	REPLY_NATIVELY_FORWARD,

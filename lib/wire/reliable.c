@@ -13,7 +13,7 @@ read_prefix(struct reader *reader, struct eid *eid)
 }
 
 static void
-read_refresh(struct reader *reader, struct frame *frame)
+read_refresh(struct reader *reader, struct rt_message *frame)
 {
 	struct xeid *prefix = &frame->eid.prefix;
 
@@ -38,31 +38,31 @@ read_refresh(struct reader *reader, struct frame *frame)
 }
 
 static void
-read_body(struct reader *reader, struct frame *frame)
+read_body(struct reader *reader, struct rt_message *frame)
 {
 	switch (frame->type) {
-	case FRAME_ERROR:
+	case RT_ERROR:
 		frame->code = read_u32(reader) >> 24;
 		frame->offending_type = read_u16(reader);
 		frame->offending_length = read_u16(reader);
 		frame->offending_id = read_u32(reader);
 		break;
-	case FRAME_REGISTRATION:
+	case RT_REGISTRATION:
 		frame->registration =
 			(struct datagram){ .data = reader->at, .size = reader_left(reader) };
 		break;
-	case FRAME_REJECT:
+	case RT_REJECT:
 		frame->code = read_u8(reader);
 		read_skip(reader, sizeof(uint16_t));
 		read_prefix(reader, &frame->eid);
 		break;
-	case FRAME_ACK:
+	case RT_ACK:
 		read_prefix(reader, &frame->eid);
 		break;
-	case FRAME_REFRESH:
+	case RT_REFRESH:
 		read_refresh(reader, frame);
 		break;
-	case FRAME_NOTIFICATION:
+	case RT_NOTIFICATION:
 		read_bytes(reader, &frame->identity, sizeof(frame->identity));
 		record_read(reader, MAP_NOTIFY, &frame->mapping);
 		break;
@@ -71,29 +71,29 @@ read_body(struct reader *reader, struct frame *frame)
 	}
 }
 
-enum frame_status
-frame_parse(const uint8_t *data, size_t size, struct frame *frame)
+enum rt_status
+rt_parse(const uint8_t *data, size_t size, struct rt_message *frame)
 {
 	struct reader reader = reader_on(data, size), marker;
 
-	*frame = (struct frame){ .type = read_u16(&reader) };
+	*frame = (struct rt_message){ .type = read_u16(&reader) };
 	frame->length = read_u16(&reader);
 	if (reader.error != ACCEPTED)
-		return FRAME_INCOMPLETE;
+		return RT_INCOMPLETE;
 	if (frame->length < OVERHEAD && frame->length != EMPTY_SIZE)
-		return FRAME_BROKEN;
+		return RT_BROKEN;
 	if (size < frame->length)
-		return FRAME_INCOMPLETE;
+		return RT_INCOMPLETE;
 
 	reader.end = data + frame->length - sizeof(uint32_t);
 	marker = reader_on(reader.end, sizeof(uint32_t));
 	if (read_u32(&marker) != END_MARKER)
-		return FRAME_BROKEN;
+		return RT_BROKEN;
 	if (frame->length == EMPTY_SIZE)
-		return FRAME_EMPTY;
+		return RT_EMPTY;
 	frame->id = read_u32(&reader);
 	read_body(&reader, frame);
-	return reader.error == ACCEPTED ? FRAME_READ : FRAME_MALFORMED;
+	return reader.error == ACCEPTED ? RT_READ : RT_MALFORMED;
 }
 
 static void
@@ -104,32 +104,32 @@ write_prefix(struct writer *writer, const struct eid *eid)
 }
 
 static void
-write_body(struct writer *writer, const struct frame *frame)
+write_body(struct writer *writer, const struct rt_message *frame)
 {
 	switch (frame->type) {
-	case FRAME_ERROR:
+	case RT_ERROR:
 		write_u32(writer, (uint32_t)frame->code << 24);
 		write_u16(writer, frame->offending_type);
 		write_u16(writer, frame->offending_length);
 		write_u32(writer, frame->offending_id);
 		break;
-	case FRAME_REGISTRATION:
+	case RT_REGISTRATION:
 		write_bytes(writer, frame->registration.data, frame->registration.size);
 		break;
-	case FRAME_REJECT:
+	case RT_REJECT:
 		write_u8(writer, frame->code);
 		write_u16(writer, 0);
 		write_prefix(writer, &frame->eid);
 		break;
-	case FRAME_ACK:
+	case RT_ACK:
 		write_prefix(writer, &frame->eid);
 		break;
-	case FRAME_REFRESH:
+	case RT_REFRESH:
 		write_u8(writer, frame->code);
 		write_u16(writer, frame->rejected_only ? REFRESH_REJECTED : 0);
 		if (frame->code != SCOPE_EVERYTHING)
 			write_prefix(writer, &(struct eid){ frame->eid.prefix,
-							    frame->eid.wrapped ||
+							    frame->eid.in_lcaf ||
 								    frame->code == SCOPE_FAMILY });
 		break;
 	default:
@@ -139,7 +139,7 @@ write_body(struct writer *writer, const struct frame *frame)
 }
 
 void
-frame_write(struct writer *writer, const struct frame *frame)
+rt_write(struct writer *writer, const struct rt_message *frame)
 {
 	uint8_t *start = writer->at;
 
@@ -151,11 +151,11 @@ frame_write(struct writer *writer, const struct frame *frame)
 		store_u16(start + LENGTH_OFFSET, writer->at - start);
 }
 
-struct frame
-frame_error_for(const struct frame *offender, enum frame_error code)
+struct rt_message
+rt_error_for(const struct rt_message *offender, enum rt_error code)
 {
-	return (struct frame){
-		.type = FRAME_ERROR,
+	return (struct rt_message){
+		.type = RT_ERROR,
 		.code = code,
 		.offending_type = offender->type,
 		.offending_length = offender->length,

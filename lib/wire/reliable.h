@@ -3,21 +3,21 @@
 
 #include "wire/register.h"
 
-#define FRAME_MAX UINT16_MAX
+#define RT_MESSAGE_MAX UINT16_MAX
 
-enum frame_type {
-	FRAME_ERROR = 16,
-	FRAME_REGISTRATION = 17,
-	FRAME_ACK = 18,
-	FRAME_REJECT = 19,
-	FRAME_REFRESH = 20,
-	FRAME_NOTIFICATION = 21,
+enum rt_type {
+	RT_ERROR = 16,
+	RT_REGISTRATION = 17,
+	RT_ACK = 18,
+	RT_REJECT = 19,
+	RT_REFRESH = 20,
+	RT_NOTIFICATION = 21,
 };
 
 /* The draft names these in this order, and numbers neither. */
-enum frame_error {
-	FRAME_UNKNOWN_TYPE = 1,
-	FRAME_BAD_FORMAT = 2,
+enum rt_error {
+	RT_UNKNOWN_TYPE = 1,
+	RT_BAD_FORMAT = 2,
 };
 
 enum reject_reason {
@@ -36,7 +36,7 @@ enum refresh_scope {
 };
 
 /* Which fields count depends on the type. Parsed ones point into the stream. */
-struct frame {
+struct rt_message {
 	uint16_t type;
 	uint32_t id;
 	uint8_t code;		      /* an Error's code, a Reject's reason or a Refresh's scope */
@@ -52,19 +52,19 @@ struct frame {
 	uint32_t offending_id;
 };
 
-enum frame_status {
-	FRAME_READ,
-	FRAME_INCOMPLETE,
-	FRAME_EMPTY,	 /* too short for an ID, but well-formed: to be skipped */
-	FRAME_MALFORMED, /* only its header can be used */
-	FRAME_BROKEN,	 /* a wrong length or marker: the stream cannot be followed */
+enum rt_status {
+	RT_READ,
+	RT_INCOMPLETE,
+	RT_EMPTY,     /* too short for an ID, but well-formed: to be skipped */
+	RT_MALFORMED, /* only its header can be used */
+	RT_BROKEN,    /* a wrong length or marker: the stream cannot be followed */
 };
 
 /* Parses the frame at the start of `data`. Unless it is incomplete or broken, `length` is set. */
-enum frame_status frame_parse(const uint8_t *data, size_t size, struct frame *frame);
-void frame_write(struct writer *writer, const struct frame *frame);
+enum rt_status rt_parse(const uint8_t *data, size_t size, struct rt_message *frame);
+void rt_write(struct writer *writer, const struct rt_message *frame);
 
 /* The Error that answers a frame. */
-struct frame frame_error_for(const struct frame *offender, enum frame_error code);
+struct rt_message rt_error_for(const struct rt_message *offender, enum rt_error code);
 
 const char *reject_reason_text(unsigned int reason);

@@ -90,11 +90,11 @@ response_may_forward(const struct request *request, const struct context *contex
 		context_count(context, DROP_HOP_LIMIT);
 		return false;
 	}
-	if (context->outbox->gate == NULL)
+	if (context->outbox->rrl_hook == NULL)
 		return true;
 	request_itr_rlocs(request, &rlocs);
 	for (uint32_t i = 0; i < rlocs.count; i++)
-		if (!outbox_admits(context->outbox, &rlocs.rlocs[i], GATE_UNIT))
+		if (!outbox_admits(context->outbox, &rlocs.rlocs[i], RRL_RESPONSE_SIZE))
 			return false;
 	return true;
 }

@@ -45,7 +45,7 @@ record_list_add(struct record_list *list, const struct record *record, const str
 {
 	list->records[list->count] = *record;
 	list->ready[list->count].bytes = NULL;
-	list->records[list->count++].eid.wrapped = asked->wrapped;
+	list->records[list->count++].eid.in_lcaf = asked->in_lcaf;
 	list->size += record_max_size(record);
 }
 

@@ -6,14 +6,14 @@
 #define KEY_REVOKED 0x01
 
 bool
-answer_next_signed(struct answer *answer, struct record *record, struct signed_record *bytes)
+answer_next_signed(struct answer *answer, struct record *record, struct record_bytes *bytes)
 {
 	const uint8_t *start = answer->records.at;
 
 	if (!answer_next(answer, record))
 		return false;
-	*bytes = (struct signed_record){ start, record->locators.data + record->locators.size,
-					 answer->records.at };
+	*bytes = (struct record_bytes){ start, record->locators.data + record->locators.size,
+					answer->records.at };
 	return true;
 }
 
@@ -50,8 +50,7 @@ signature_add(struct writer *writer, uint8_t *record, const struct signature *si
 }
 
 size_t
-signature_covered(const struct signed_record *record, const struct signature *signature,
-		  uint8_t *to)
+signature_covered(const struct record_bytes *record, const struct signature *signature, uint8_t *to)
 {
 	struct reader reader = signatures_reader(record);
 	size_t size = record->end - record->start;

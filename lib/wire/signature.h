@@ -19,15 +19,15 @@ struct signature {
 };
 
 /* A referral record as it lies in a message that has been checked. */
-struct signed_record {
+struct record_bytes {
 	const uint8_t *start, *signatures, *end;
 };
 
 /* answer_next() that also says where the record lies. */
-bool answer_next_signed(struct answer *answer, struct record *record, struct signed_record *bytes);
+bool answer_next_signed(struct answer *answer, struct record *record, struct record_bytes *bytes);
 
 static inline struct reader
-signatures_reader(const struct signed_record *record)
+signatures_reader(const struct record_bytes *record)
 {
 	return reader_on(record->signatures, record->end - record->signatures);
 }
@@ -39,7 +39,7 @@ bool signature_read(struct reader *reader, struct signature *signature);
 uint8_t *signature_add(struct writer *writer, uint8_t *record, const struct signature *signature);
 
 /* Copies what a signature covers: the record with that one's TTL, and every signature zeroed. */
-size_t signature_covered(const struct signed_record *record, const struct signature *signature,
+size_t signature_covered(const struct record_bytes *record, const struct signature *signature,
 			 uint8_t *to);
 
 const char *signature_algorithm_name(unsigned int algorithm);

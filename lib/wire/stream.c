@@ -38,25 +38,25 @@ byte_queue_consume(struct byte_queue *queue, size_t size)
 }
 
 void
-stream_answer(struct stream *stream, struct frame frame, uint32_t id)
+stream_answer(struct stream *stream, struct rt_message frame, uint32_t id)
 {
-	uint8_t bytes[FRAME_MAX];
+	uint8_t bytes[RT_MESSAGE_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
 	frame.id = id;
-	frame_write(&writer, &frame);
+	rt_write(&writer, &frame);
 	if (!writer.overflow)
 		append(&stream->out, bytes, writer_size(&writer));
 }
 
 void
-stream_send(struct stream *stream, struct frame frame)
+stream_send(struct stream *stream, struct rt_message frame)
 {
 	stream_answer(stream, frame, ++stream->last_id);
 }
 
 int
-stream_receive(struct stream *stream, const uint8_t *data, size_t size, frame_handler *handle,
+stream_receive(struct stream *stream, const uint8_t *data, size_t size, rt_handler *handle,
 	       void *context)
 {
 	struct byte_queue *in = &stream->in;
@@ -64,21 +64,21 @@ stream_receive(struct stream *stream, const uint8_t *data, size_t size, frame_ha
 
 	append(in, data, size);
 	while (byte_queue_size(in) > 0) {
-		struct frame frame;
-		enum frame_status status =
-			frame_parse(in->bytes + in->start, byte_queue_size(in), &frame);
+		struct rt_message frame;
+		enum rt_status status =
+			rt_parse(in->bytes + in->start, byte_queue_size(in), &frame);
 
-		if (status == FRAME_INCOMPLETE)
+		if (status == RT_INCOMPLETE)
 			break;
-		if (status == FRAME_BROKEN)
+		if (status == RT_BROKEN)
 			return -1;
-		if (status != FRAME_EMPTY && frame.type == FRAME_ERROR) {
+		if (status != RT_EMPTY && frame.type == RT_ERROR) {
 			errors++; /* and never an Error in return (section 5) */
-		} else if (status == FRAME_MALFORMED ||
-			   (status == FRAME_READ && !handle(context, &frame))) {
-			stream_send(stream, frame_error_for(&frame, status == FRAME_MALFORMED
-									    ? FRAME_BAD_FORMAT
-									    : FRAME_UNKNOWN_TYPE));
+		} else if (status == RT_MALFORMED ||
+			   (status == RT_READ && !handle(context, &frame))) {
+			stream_send(stream,
+				    rt_error_for(&frame, status == RT_MALFORMED ? RT_BAD_FORMAT
+										: RT_UNKNOWN_TYPE));
 			errors++;
 		}
 		byte_queue_consume(in, frame.length);

@@ -21,20 +21,20 @@ struct stream {
 };
 
 /* Returns false for a type that this end does not take. */
-typedef bool frame_handler(void *context, const struct frame *frame);
+typedef bool rt_handler(void *context, const struct rt_message *frame);
 
 /*
  * Takes bytes that have arrived, and passes each whole frame but an Error to `handle`. Returns the
  * number of frames that were refused or that were Errors, or -1 if the stream cannot be followed.
  */
-int stream_receive(struct stream *stream, const uint8_t *data, size_t size, frame_handler *handle,
+int stream_receive(struct stream *stream, const uint8_t *data, size_t size, rt_handler *handle,
 		   void *context);
 
 /* Queues a frame under the next ID. */
-void stream_send(struct stream *stream, struct frame frame);
+void stream_send(struct stream *stream, struct rt_message frame);
 
 /* Queues a frame under the ID of the one that it answers. */
-void stream_answer(struct stream *stream, struct frame frame, uint32_t id);
+void stream_answer(struct stream *stream, struct rt_message frame, uint32_t id);
 
 static inline size_t
 byte_queue_size(const struct byte_queue *queue)

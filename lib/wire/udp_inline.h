@@ -42,7 +42,7 @@ struct udp_headers {
  * The IPv4 ID and flags. A small packet is sent whole and so needs no ID (RFC 6864 section 4.1). A
  * large one may meet a smaller MTU, and takes its ID from its first bytes, which hold a nonce.
  */
-static IN_REGISTERS uint32_t
+static __rte_always_inline uint32_t
 ipv4_fragment_fields(const struct udp_headers *headers)
 {
 	if (__builtin_expect(IPV4_HEADER_SIZE + UDP_HEADER_SIZE + headers->size <= IPV4_SAFE_SIZE,
@@ -55,11 +55,11 @@ ipv4_fragment_fields(const struct udp_headers *headers)
  * These two return the sum of the addresses. Headers are put together and summed in registers,
  * since reading back what has just been stored field by field stalls the processor.
  */
-static IN_REGISTERS uint64_t
+static __rte_always_inline uint64_t
 ipv4_write(uint8_t *to, const struct udp_headers *headers, size_t udp_length, bool offload)
 {
-	uint32_t source = checksum_word(headers->source, IPV4_SIZE);
-	uint32_t destination = checksum_word(headers->destination, IPV4_SIZE);
+	uint32_t source = load_word(headers->source, IPV4_SIZE);
+	uint32_t destination = load_word(headers->destination, IPV4_SIZE);
 	uint64_t first = htobe64((uint64_t)(0x45U << 24 | (IPV4_HEADER_SIZE + udp_length)) << 32 |
 				 ipv4_fragment_fields(headers));
 	uint16_t middle[2] = { htobe16(HOP_LIMIT << 8 | IPPROTO_UDP), 0 };
@@ -75,7 +75,7 @@ ipv4_write(uint8_t *to, const struct udp_headers *headers, size_t udp_length, bo
 	return addresses;
 }
 
-static IN_REGISTERS uint64_t
+static __rte_always_inline uint64_t
 ipv6_write(uint8_t *to, const struct udp_headers *headers, size_t udp_length)
 {
 	struct ip_addr source = ip_from_v6(headers->source),
@@ -90,7 +90,7 @@ ipv6_write(uint8_t *to, const struct udp_headers *headers, size_t udp_length)
 }
 
 /* As udp_write_headers(). */
-static IN_REGISTERS void
+static __rte_always_inline void
 udp_headers_write(uint8_t *to, const struct udp_headers *headers, bool offload)
 {
 	uint8_t *udp = to + (headers->ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);

@@ -60,7 +60,7 @@ write_register(const struct workload *workload, struct writer *writer, const str
 		.wants_notify = true,
 		.authentication = { .key_id = key->id != ANY_KEY_ID ? key->id : 0,
 				    .algorithm = ALGORITHM_HMAC_SHA1,
-				    .size = auth_usual_size(ALGORITHM_HMAC_SHA1) },
+				    .size = auth_default_size(ALGORITHM_HMAC_SHA1) },
 	};
 	uint8_t bytes[LOCATOR_IP_MAX];
 	struct writer locators = writer_on(bytes, sizeof(bytes));
@@ -103,7 +103,7 @@ hosts_build(struct workload *workload, struct error *error)
 	for (size_t nonce = 0; nonce < workload->count; nonce++) {
 		struct eid eid = { .prefix = host_at(workload, nonce) };
 		struct endpoint source = workload_source(workload, nonce);
-		uint8_t bytes[MAX_PROBE];
+		uint8_t bytes[MAX_LOAD_REQUEST];
 		struct writer writer = writer_on(bytes, sizeof(bytes));
 
 		if (workload->kind == WORKLOAD_REGISTERS)

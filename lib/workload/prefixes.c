@@ -89,9 +89,9 @@ hash_answer(const struct workload *workload, enum message_type type, uint64_t no
 
 static bool
 is_signed_right(const struct workload *workload, const struct record *record,
-		const struct signed_record *bytes, uint64_t nonce)
+		const struct record_bytes *bytes, uint64_t nonce)
 {
-	const struct signers *signers =
+	const struct signing_key_set *signers =
 		signing_keys_for(&workload->config->signing, &record->eid.prefix);
 	struct reader reader = signatures_reader(bytes);
 	struct signature signature;
@@ -111,8 +111,8 @@ is_signed_right(const struct workload *workload, const struct record *record,
 bool
 prefixes_check(const struct workload *workload, const struct datagram *datagram, uint64_t nonce)
 {
-	uint32_t expected = workload_probe(workload, nonce)->answer_hash;
-	struct signed_record bytes;
+	uint32_t expected = workload_request(workload, nonce)->answer_hash;
+	struct record_bytes bytes;
 	struct answer answer;
 	struct record record;
 
@@ -133,25 +133,25 @@ comes_back(const struct workload *workload)
 	return workload->kind == WORKLOAD_REFLECTIONS || workload->kind == WORKLOAD_ECHOES;
 }
 
-static struct probe *
+static struct load_request *
 store_request(struct workload *workload, const struct eid *eid, uint64_t nonce, bool ddt)
 {
 	struct endpoint source = workload_source(workload, nonce);
-	uint8_t bytes[MAX_PROBE];
+	uint8_t bytes[MAX_LOAD_REQUEST];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
-	struct probe *probe;
+	struct load_request *load_request;
 
 	request_write(&writer, eid, nonce, &source, ddt);
 	while (workload_headers_size(workload) + writer_size(&writer) < workload->padded_size)
 		write_u8(&writer, 0);
-	probe = workload_store(workload, nonce, &writer);
+	load_request = workload_store(workload, nonce, &writer);
 	/* Where a request comes back at all, it is as one with the D bit. */
 	writer = writer_on(bytes, writer_size(&writer));
 	request_write(&writer, eid, nonce, &source, true);
 	if (workload->kind == WORKLOAD_FORWARDS && hops_are_due(ddt, source.port, source.port))
 		hops_write(bytes + ECM_HEADER_SIZE, hops_less_one(HOP_LIMIT, 1));
-	probe->answer_hash = hash_bytes(bytes, writer.end - bytes);
-	return probe;
+	load_request->answer_hash = hash_bytes(bytes, writer.end - bytes);
+	return load_request;
 }
 
 static bool
@@ -162,22 +162,23 @@ store_for_delegation(const struct builder *builder, uint64_t nonce)
 	struct writer locators = writer_on(bytes, sizeof(bytes));
 	struct record record = { .ttl = workload->config->delegation_ttl };
 	const struct rule *delegation = draw(builder, &record.eid);
-	struct probe *probe;
+	struct load_request *load_request;
 
 	if (delegation == NULL)
 		return false;
-	probe = store_request(workload, &record.eid, nonce, workload->kind < WORKLOAD_MAPPINGS);
+	load_request =
+		store_request(workload, &record.eid, nonce, workload->kind < WORKLOAD_MAPPINGS);
 	record.eid.prefix = delegation->prefix;
 	record.locators =
 		locators_write_rlocs(&locators, delegation->rlocs, delegation->rloc_count);
 	if (workload->kind == WORKLOAD_REFERRALS) {
 		record.action = rule_action(delegation);
 		record.authoritative = true;
-		probe->answer_hash = hash_answer(workload, MAP_REFERRAL, nonce, &record);
+		load_request->answer_hash = hash_answer(workload, MAP_REFERRAL, nonce, &record);
 	} else if (workload->kind == WORKLOAD_MAPPINGS) {
-		probe->answer_hash = hash_answer(workload, MAP_REPLY, nonce, &record);
+		load_request->answer_hash = hash_answer(workload, MAP_REPLY, nonce, &record);
 	} else if (workload->kind == WORKLOAD_FORWARDS) {
-		probe->answer_hash += ip_hash(&delegation->rlocs[0], 0);
+		load_request->answer_hash += ip_hash(&delegation->rlocs[0], 0);
 	}
 	return true;
 }
@@ -204,13 +205,13 @@ longest_request(const struct workload *workload)
 {
 	const struct rules *rules = &workload->config->rules;
 	struct eid longest = { .prefix = { .family = AFI_IPV4, .bits = XEID_ADDRESS_START } };
-	uint8_t bytes[MAX_PROBE];
+	uint8_t bytes[MAX_LOAD_REQUEST];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
 	for (size_t i = 0; i < rules->count; i++) {
 		const struct xeid *prefix = &rules->items[i].prefix;
 
-		longest.wrapped |= prefix->iid != 0 || xeid_is_range(prefix);
+		longest.in_lcaf |= prefix->iid != 0 || xeid_is_range(prefix);
 		if (afi_size(prefix->family) > afi_size(longest.prefix.family))
 			longest.prefix.family = prefix->family;
 	}

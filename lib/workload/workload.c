@@ -27,18 +27,18 @@ workload_source(const struct workload *workload, uint64_t nonce)
 void
 workload_allocate(struct workload *workload, size_t message_size)
 {
-	workload->stride = RTE_ALIGN_CEIL(sizeof(struct probe) + workload_headers_size(workload) +
-						  message_size,
+	workload->stride = RTE_ALIGN_CEIL(sizeof(struct load_request) +
+						  workload_headers_size(workload) + message_size,
 					  sizeof(uint64_t));
-	workload->probes = arena_alloc(&workload->arena, workload->count * workload->stride,
-				       RTE_CACHE_LINE_SIZE);
+	workload->requests = arena_alloc(&workload->arena, workload->count * workload->stride,
+					 RTE_CACHE_LINE_SIZE);
 }
 
-struct probe *
+struct load_request *
 workload_store(struct workload *workload, uint64_t nonce, const struct writer *message)
 {
 	const struct ends *ends = &workload->ends;
-	struct probe *probe = workload_probe(workload, nonce);
+	struct load_request *load_request = workload_request(workload, nonce);
 	struct rte_ether_hdr ethernet = { ends->server_mac, ends->own_mac,
 					  htobe16(ip_is_v4(&ends->server) ? RTE_ETHER_TYPE_IPV4
 									  : RTE_ETHER_TYPE_IPV6) };
@@ -47,11 +47,11 @@ workload_store(struct workload *workload, uint64_t nonce, const struct writer *m
 				     message->start,
 				     writer_size(message) };
 
-	memcpy(probe->frame, &ethernet, sizeof(ethernet));
-	udp_write_headers(probe->frame + sizeof(ethernet), &datagram, false);
-	memcpy(probe->frame + workload_headers_size(workload), datagram.data, datagram.size);
-	probe->size = workload_headers_size(workload) + datagram.size;
-	return probe;
+	memcpy(load_request->frame, &ethernet, sizeof(ethernet));
+	udp_write_headers(load_request->frame + sizeof(ethernet), &datagram, false);
+	memcpy(load_request->frame + workload_headers_size(workload), datagram.data, datagram.size);
+	load_request->size = workload_headers_size(workload) + datagram.size;
+	return load_request;
 }
 
 int
@@ -96,10 +96,10 @@ is_addressed_right(const struct workload *workload, const struct datagram *datag
 
 enum verdict
 workload_check(struct workload *workload, const struct datagram *datagram,
-	       const struct probe **answered)
+	       const struct load_request **answered)
 {
 	struct reader reader = reader_on(datagram->data, datagram->size);
-	struct probe *probe;
+	struct load_request *load_request;
 	uint64_t nonce;
 
 	if ((workload->kind == WORKLOAD_REFLECTIONS ? datagram->to : datagram->from).port !=
@@ -109,18 +109,18 @@ workload_check(struct workload *workload, const struct datagram *datagram,
 	nonce = read_u64(&reader);
 	if (nonce >= workload->count)
 		return VERDICT_WRONG;
-	*answered = probe = workload_probe(workload, nonce);
-	if (!probe->outstanding || !is_addressed_right(workload, datagram, nonce) ||
+	*answered = load_request = workload_request(workload, nonce);
+	if (!load_request->outstanding || !is_addressed_right(workload, datagram, nonce) ||
 	    !(workload->kind >= WORKLOAD_REGISTERS ? hosts_check : prefixes_check)(workload,
 										   datagram, nonce))
 		return VERDICT_WRONG;
-	probe->outstanding = false;
+	load_request->outstanding = false;
 	return VERDICT_RIGHT;
 }
 
 enum verdict
 workload_check_frame(struct workload *workload, const uint8_t *frame, size_t size,
-		     const struct probe **answered)
+		     const struct load_request **answered)
 {
 	struct udp_packet packet;
 

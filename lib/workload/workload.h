@@ -9,7 +9,7 @@
 #include "base/clock.h"
 #include "config/config.h"
 
-#define MAX_PROBE 1472 /* its message */
+#define MAX_LOAD_REQUEST 1472 /* its message */
 
 /* Who is at each end of the link. */
 struct ends {
@@ -19,7 +19,7 @@ struct ends {
 };
 
 /* A request ready to send. Its nonce is its position in the workload. */
-struct probe {
+struct load_request {
 	uint32_t answer_hash; /* of the UDP payload, or if `loose` of what its record says */
 	uint32_t sent_at;     /* the generator's */
 	uint16_t size;
@@ -52,7 +52,7 @@ struct workload {
 	bool distinct;	    /* whether `count` is to be cut to the number of holes */
 
 	size_t stride;
-	uint8_t *probes;
+	uint8_t *requests;
 	struct arena arena;
 	const struct config *config;
 	struct verifier *verifier; /* if the answers are signed */
@@ -74,10 +74,10 @@ enum verdict {
 int workload_build(struct workload *workload, const struct config *config, struct error *error);
 void workload_release(struct workload *workload);
 
-static inline struct probe *
-workload_probe(const struct workload *workload, size_t position)
+static inline struct load_request *
+workload_request(const struct workload *workload, size_t position)
 {
-	return (struct probe *)(workload->probes + position * workload->stride);
+	return (struct load_request *)(workload->requests + position * workload->stride);
 }
 
 /* Where a probe's message starts in its frame. */
@@ -89,14 +89,14 @@ struct endpoint workload_source(const struct workload *workload, uint64_t nonce)
 void workload_allocate(struct workload *workload, size_t message_size);
 
 /* Puts the message in the probe for this nonce. */
-struct probe *workload_store(struct workload *workload, uint64_t nonce,
-			     const struct writer *message);
+struct load_request *workload_store(struct workload *workload, uint64_t nonce,
+				    const struct writer *message);
 
 /* For a right answer, these also give the probe that it answers. */
 enum verdict workload_check(struct workload *workload, const struct datagram *datagram,
-			    const struct probe **answered);
+			    const struct load_request **answered);
 enum verdict workload_check_frame(struct workload *workload, const uint8_t *frame, size_t size,
-				  const struct probe **answered);
+				  const struct load_request **answered);
 
 /* prefixes.c: requests for EIDs in the delegations, or in the holes between them */
 

@@ -95,7 +95,7 @@ top_bits(int count)
 }
 
 /* The prefix of `bits` bits around the first address of `xeid`. */
-static IN_REGISTERS struct xeid
+static __rte_always_inline struct xeid
 xeid_resize(const struct xeid *xeid, unsigned int bits)
 {
 	int length = (int)bits - (int)XEID_ADDRESS_START;
@@ -161,7 +161,7 @@ xeid_equal(const struct xeid *a, const struct xeid *b)
 int xeid_compare(const struct xeid *a, const struct xeid *b);
 
 /* Sets an address prefix from its bytes in network order, clearing any bits beyond `bits`. */
-static IN_REGISTERS void
+static __rte_always_inline void
 xeid_load(struct xeid *xeid, uint32_t iid, enum afi family, const uint8_t *bytes, unsigned int bits)
 {
 	int length = (int)(bits - XEID_ADDRESS_START);
@@ -190,7 +190,7 @@ xeid_load(struct xeid *xeid, uint32_t iid, enum afi family, const uint8_t *bytes
 }
 
 /* A single address. */
-static IN_REGISTERS struct xeid
+static __rte_always_inline struct xeid
 xeid_from_bytes(uint32_t iid, enum afi family, const uint8_t *bytes)
 {
 	struct xeid xeid;

@@ -10,7 +10,8 @@ else
 # The SLP vectorizer joins fields that were just stored apart into one load, which stalls the CPU.
 CFLAGS ?= -O2 -g -flto=auto -fno-tree-slp-vectorize -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 endif
-PROJECT_CFLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -Ilib $(PACKAGE_CFLAGS) \
+PROJECT_CFLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -Ilib -I$(BUILD)/include \
+	$(PACKAGE_CFLAGS) \
 	-Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
 
 # The C files anywhere below some directories, and the objects made from them.
@@ -19,11 +20,12 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
 
 PROGRAMS := $(patsubst app/%/main.c,%,$(wildcard app/*/main.c))
 SOURCES := $(call sources,lib app tests)
+SUITES := $(patsubst test_%.c,%,$(filter test_%,$(notdir $(SOURCES))))
 LIBRARY := $(BUILD)/libddt.a
 
 QUICK_CHECKS := check-layers check-docs shellcheck flake8 mypy
 
-.PHONY: programs unit-tests bench lint tidy $(QUICK_CHECKS)
+.PHONY: FORCE programs unit-tests bench lint tidy $(QUICK_CHECKS)
 .SECONDEXPANSION:
 .SECONDARY:
 
@@ -46,6 +48,13 @@ flake8:
 	$(PYTHON) -m flake8
 mypy:
 	$(PYTHON) -m mypy
+
+# Usage: $(call update,TEXT). Writes the target only if TEXT differs from what the target holds.
+update = mkdir -p $(@D); echo '$(1)' | cmp -s - $@ || echo '$(1)' >$@
+
+$(BUILD)/include/suites.h: FORCE
+	@$(call update,#define SUITES(X) $(foreach suite,$(SUITES),X($(suite))))
+$(BUILD)/obj/tests/unit/main.o: $(BUILD)/include/suites.h
 
 $(BUILD)/obj/tests/%: INCLUDES := -Itests -Iapp
 

@@ -76,9 +76,10 @@ bare_poll(const struct bare *bare, uint16_t port)
 }
 
 bool
-bare_check(const struct probe *probe, const uint8_t *frame)
+bare_check(const struct load_request *load_request, const uint8_t *frame)
 {
-	struct xeid eid = xeid_from_bytes(0, AFI_IPV4, probe->frame + probe->size - IPV4_SIZE),
+	struct xeid eid = xeid_from_bytes(0, AFI_IPV4,
+					  load_request->frame + load_request->size - IPV4_SIZE),
 		    found;
 
 	memcpy(&found, frame + RECORD_OFFSET, sizeof(found));

@@ -9,23 +9,23 @@ _Noreturn void bench_die(const char *format, ...) __attribute__((format(printf, 
 
 /* A file of the working folder. */
 struct config *bench_config(const char *name);
-struct service *bench_service(const char *name, const struct placement *placement);
+struct service *bench_service(const char *name, const struct replica_layout *layout);
 
 /* stand.c */
 
 /* Starts the EAL and opens the ports. No thread is launched. */
-struct dataplane *stand_open(const struct config *config);
+struct dataplane *bench_open(const struct config *config);
 
 /* Requests to the first port, about the prefixes of `source`. */
-void stand_workload(const struct dataplane *dataplane, struct workload *workload,
+void bench_workload(const struct dataplane *dataplane, struct workload *workload,
 		    enum workload_kind kind, const struct config *source, size_t count);
 
 static inline void
-stand_load(struct rte_mbuf *frame, const struct probe *probe)
+bench_load(struct rte_mbuf *frame, const struct load_request *load_request)
 {
 	frame->data_off = RTE_PKTMBUF_HEADROOM;
-	frame->pkt_len = frame->data_len = probe->size;
-	rte_memcpy(rte_pktmbuf_mtod(frame, void *), probe->frame, probe->size);
+	frame->pkt_len = frame->data_len = load_request->size;
+	rte_memcpy(rte_pktmbuf_mtod(frame, void *), load_request->frame, load_request->size);
 }
 
 /* floods.c: the frames of the flood with that name, for the daemon at the far end of `ends`. */
@@ -47,7 +47,7 @@ struct bare *bare_create(const struct config *config);
 void bare_poll(const struct bare *bare, uint16_t port);
 
 /* Whether the loop has put the record of the EID's delegation into a frame. */
-bool bare_check(const struct probe *probe, const uint8_t *frame);
+bool bare_check(const struct load_request *load_request, const uint8_t *frame);
 
 /* The programs. */
 

@@ -4,7 +4,7 @@
 void
 run_echo(const char *address)
 {
-	static uint8_t buffers[LOOKUP_BURST][MAX_PROBE];
+	static uint8_t buffers[LOOKUP_BURST][MAX_LOAD_REQUEST];
 	union socket_address sources[LOOKUP_BURST];
 	struct mmsghdr messages[LOOKUP_BURST];
 	struct iovec vectors[LOOKUP_BURST];
@@ -17,7 +17,7 @@ run_echo(const char *address)
 	fputs("ready\n", stderr);
 	for (int count = LOOKUP_BURST;;) {
 		for (int i = 0; i < count; i++) {
-			vectors[i] = (struct iovec){ buffers[i], MAX_PROBE };
+			vectors[i] = (struct iovec){ buffers[i], MAX_LOAD_REQUEST };
 			messages[i].msg_hdr = (struct msghdr){ .msg_name = &sources[i],
 							       .msg_namelen = sizeof(sources[i]),
 							       .msg_iov = &vectors[i],

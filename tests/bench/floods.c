@@ -69,7 +69,7 @@ make_register(struct maker *maker, size_t number)
 		.type = MAP_REGISTER,
 		.nonce = number,
 		.authentication = { .algorithm = ALGORITHM_HMAC_SHA256,
-				    .size = auth_usual_size(ALGORITHM_HMAC_SHA256) },
+				    .size = auth_default_size(ALGORITHM_HMAC_SHA256) },
 	};
 	struct record record = record_negative(&maker->site, TTL_REFERRAL);
 
@@ -91,11 +91,11 @@ make_referral(struct maker *maker, size_t number)
 static void *
 store_frame(struct maker *maker, size_t number, uint16_t type, size_t size)
 {
-	struct probe *probe = workload_store(maker->flood, number, &maker->message);
-	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)probe->frame;
+	struct load_request *load_request = workload_store(maker->flood, number, &maker->message);
+	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)load_request->frame;
 
 	ethernet->ether_type = htobe16(type);
-	probe->size = sizeof(*ethernet) + size;
+	load_request->size = sizeof(*ethernet) + size;
 	return ethernet + 1;
 }
 
@@ -175,7 +175,7 @@ flood_build(struct workload *flood, const char *name, const struct ends *ends,
 	const struct kind *kind = kinds;
 
 	while (strcmp(kind->name, name) != 0)
-		if (++kind == kinds + ARRAY_SIZE(kinds))
+		if (++kind == kinds + RTE_DIM(kinds))
 			bench_die("there is no flood '%s'", name);
 	*flood = (struct workload){ .ends = *ends, .count = FRAMES };
 	flood->ends.own_mac.addr_bytes[RTE_ETHER_ADDR_LEN - 1]++;
@@ -185,7 +185,7 @@ flood_build(struct workload *flood, const char *name, const struct ends *ends,
 	for (size_t number = 0; number < FRAMES; number++) {
 		uint8_t bytes[LONGEST_MESSAGE];
 
-		flood->ends.own = host_in(subnets[number / HOSTS % ARRAY_SIZE(subnets)], number);
+		flood->ends.own = host_in(subnets[number / HOSTS % RTE_DIM(subnets)], number);
 		maker.message = writer_on(bytes, sizeof(bytes));
 		kind->make(&maker, number);
 	}

@@ -28,10 +28,10 @@ bench_config(const char *name)
 }
 
 struct service *
-bench_service(const char *name, const struct placement *placement)
+bench_service(const char *name, const struct replica_layout *layout)
 {
 	struct error error;
-	struct service *service = service_build(bench_config(name), NULL, placement, &error);
+	struct service *service = service_build(bench_config(name), NULL, layout, &error);
 	struct counters uncounted = { 0 };
 	struct context context = { .counters = &uncounted };
 

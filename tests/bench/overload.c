@@ -46,9 +46,9 @@ load(struct rte_mbuf **frames, unsigned int count, const struct workload *worklo
 	if (*next + count > workload->count)
 		*next = 0;
 	for (unsigned int i = 0; i < count; i++)
-		stand_load(frames[i], workload_probe(workload, (*next)++));
+		bench_load(frames[i], workload_request(workload, (*next)++));
 	for (size_t at = 0; at < count * workload->stride; at += RTE_CACHE_LINE_SIZE)
-		rte_prefetch0((const char *)workload_probe(workload, *next) + at);
+		rte_prefetch0((const char *)workload_request(workload, *next) + at);
 }
 
 /* Every honest request of the last burst must have its answer among the frames. */
@@ -56,10 +56,10 @@ static void
 check(struct siege *siege, struct rte_mbuf **frames, unsigned int count)
 {
 	unsigned int asked = LOOKUP_BURST - siege->mix, right = 0;
-	const struct probe *unused;
+	const struct load_request *unused;
 
 	for (unsigned int i = 1; i <= asked; i++)
-		workload_probe(&siege->honest, siege->next_honest - i)->outstanding = true;
+		workload_request(&siege->honest, siege->next_honest - i)->outstanding = true;
 	for (unsigned int i = 0; i < count; i++)
 		right +=
 			workload_check_frame(&siege->honest, rte_pktmbuf_mtod(frames[i], uint8_t *),
@@ -89,7 +89,7 @@ drive_until(struct siege *siege, usec_t end)
 			rte_eth_tx_burst(siege->port->id, 0, frames, LOOKUP_BURST);
 			port_worker_poll(siege->worker);
 			rte_rcu_qsbr_quiescent(siege->daemon.dataplane->rcu, siege->thread->id);
-			count = rte_eth_rx_burst(siege->port->id, 0, frames, ARRAY_SIZE(frames));
+			count = rte_eth_rx_burst(siege->port->id, 0, frames, RTE_DIM(frames));
 		}
 		check(siege, frames, count);
 	}
@@ -146,13 +146,13 @@ connect_until(const struct siege *siege, usec_t end)
 	int fds[IDLE_CONNECTIONS];
 
 	while (clock_now() < end) {
-		for (size_t i = 0; i < ARRAY_SIZE(fds); i++) {
+		for (size_t i = 0; i < RTE_DIM(fds); i++) {
 			fds[i] = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0);
 			if (fds[i] < 0 ||
 			    (connect(fds[i], &address.any, size) < 0 && errno != EINPROGRESS))
 				bench_die("cannot connect: %s", strerror(errno));
 		}
-		for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
+		for (size_t i = 0; i < RTE_DIM(fds); i++)
 			close(fds[i]);
 	}
 }
@@ -180,7 +180,7 @@ run_slice(struct siege *siege, unsigned int mix, usec_t length)
 	/* rte_eal_wait_lcore() would spin, on the CPU of the slow path. */
 	while (rte_eal_get_lcore_state(siege->thread->id) == RUNNING)
 		usleep(10 * MILLISECOND);
-	while (!dataplane_lanes_empty(siege->daemon.dataplane, LANE_ANSWERS, LANE_COUNT))
+	while (!punt_rings_empty(siege->daemon.dataplane, PUNT_ANSWERS, PUNT_CLASS_COUNT))
 		usleep(MILLISECOND);
 	mailbox_call(&siege->daemon.control, end_walks, &siege->daemon);
 }
@@ -191,15 +191,16 @@ start_threads(struct daemon *daemon, struct config *config)
 {
 	struct dataplane *dataplane = daemon->dataplane;
 	struct error error;
-	struct service *service = service_build(config, NULL, &dataplane->placement, &error);
+	struct service *service = service_build(config, NULL, &dataplane->layout, &error);
 
 	mailbox_open(&daemon->control, &dataplane->threads[THREAD_CONTROL].doorbell);
 	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
-	signing_start(daemon);
+	signer_thread_start(daemon);
 	if (service == NULL || control_install(daemon, service, &error) < 0)
 		bench_die("%s", error.text);
-	signing_install(daemon, service);
-	rte_eal_remote_launch(bridge_main, &dataplane->threads[THREAD_BRIDGE], THREAD_BRIDGE);
+	signer_thread_install(daemon, service);
+	rte_eal_remote_launch(kernel_thread_main, &dataplane->threads[THREAD_KERNEL],
+			      THREAD_KERNEL);
 	while (service->signer->progress.referrals_done < service->signer->progress.referrals)
 		usleep(MILLISECOND);
 }
@@ -229,7 +230,7 @@ run_overload(const char *flood, unsigned int rounds)
 	static struct siege siege = { .daemon = { .control = MAILBOX_CLOSED,
 						  .signer = MAILBOX_CLOSED } };
 	struct config *config = bench_config("overload.conf");
-	struct dataplane *dataplane = siege.daemon.dataplane = stand_open(config);
+	struct dataplane *dataplane = siege.daemon.dataplane = bench_open(config);
 	long at_rest;
 
 	log_set_level(LOG_LEVEL_ERROR);
@@ -237,7 +238,7 @@ run_overload(const char *flood, unsigned int rounds)
 	siege.thread = &dataplane->threads[THREAD_FIRST_WORKER];
 	siege.worker = port_worker_create(siege.thread);
 	siege.connects = strcmp(flood, "connections") == 0;
-	stand_workload(dataplane, &siege.honest, WORKLOAD_REFERRALS, bench_config("ipv4.conf"),
+	bench_workload(dataplane, &siege.honest, WORKLOAD_REFERRALS, bench_config("ipv4.conf"),
 		       REQUESTS);
 	flood_build(&siege.flood, flood, &siege.honest.ends, config);
 	start_threads(&siege.daemon, config);
@@ -247,14 +248,14 @@ run_overload(const char *flood, unsigned int rounds)
 	at_rest = take_peak_memory();
 
 	for (unsigned int round = 0; round < rounds; round++) {
-		for (size_t i = 0; i < ARRAY_SIZE(mixes); i++) {
+		for (size_t i = 0; i < RTE_DIM(mixes); i++) {
 			run_slice(&siege, mixes[i], SLICE);
 			printf("{\"mix\": %u, \"answers\": %.0f, \"flooded\": %.0f, \"shed\": "
 			       "%.0f}\n",
 			       mixes[i], siege.answers, siege.flooded, siege.shed);
 		}
 	}
-	run_slice(&siege, mixes[ARRAY_SIZE(mixes) - 1], LAST_FLOOD);
+	run_slice(&siege, mixes[RTE_DIM(mixes) - 1], LAST_FLOOD);
 	printf("{\"growth\": %ld}\n", take_peak_memory() - at_rest);
 	dataplane_stop(dataplane);
 }

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "bench.h"
-#include "port/eal.h"
+#include "daemon/eal_start.h"
 
 #define CLIENT "198.51.100.1"
 
@@ -26,7 +26,7 @@ add_gateway(struct dataplane *dataplane, const struct port_config *port)
 }
 
 struct dataplane *
-stand_open(const struct config *config)
+bench_open(const struct config *config)
 {
 	struct eal_options extra = { 2, (char *[]){ "-m1024", "--no-telemetry" } };
 	struct error error;
@@ -40,7 +40,7 @@ stand_open(const struct config *config)
 }
 
 void
-stand_workload(const struct dataplane *dataplane, struct workload *workload,
+bench_workload(const struct dataplane *dataplane, struct workload *workload,
 	       enum workload_kind kind, const struct config *source, size_t count)
 {
 	struct error error;

@@ -19,12 +19,12 @@ tables_register(struct service *service, const struct config *source)
 		.type = MAP_REGISTER,
 		.proxy = true,
 		.authentication = { .algorithm = ALGORITHM_HMAC_SHA1,
-				    .size = auth_usual_size(ALGORITHM_HMAC_SHA1) },
+				    .size = auth_default_size(ALGORITHM_HMAC_SHA1) },
 	};
 
 	for (size_t i = 0; i < source->rules.count; i++) {
 		const struct rule *rule = &source->rules.items[i];
-		uint8_t bytes[MAX_PROBE], locator_bytes[MAX_PROBE];
+		uint8_t bytes[MAX_LOAD_REQUEST], locator_bytes[MAX_LOAD_REQUEST];
 		struct writer writer = writer_on(bytes, sizeof(bytes));
 		struct writer locators = writer_on(locator_bytes, sizeof(locator_bytes));
 
@@ -51,10 +51,10 @@ teach(struct service *service, enum entry_kind kind, const struct record *record
       const struct rloc_set *rlocs, const struct context *context)
 {
 	cache_learn(&service->resolver->cache,
-		    &(struct lesson){ .kind = kind,
-				      .record = record,
-				      .rlocs = rlocs,
-				      .expires = context->now + TTL_REFERRAL * MINUTE },
+		    &(struct cache_insert_args){ .kind = kind,
+						 .record = record,
+						 .rlocs = rlocs,
+						 .expires = context->now + TTL_REFERRAL * MINUTE },
 		    context);
 }
 

@@ -24,7 +24,7 @@ struct tree {
 	uint64_t sent, delivered, replies;
 	struct {
 		struct datagram datagram;
-		uint8_t bytes[MAX_PROBE];
+		uint8_t bytes[MAX_LOAD_REQUEST];
 	} wire[MAX_IN_FLIGHT];
 };
 
@@ -34,7 +34,7 @@ put_on_wire(struct outbox *outbox, const struct datagram *datagram)
 	struct tree *tree = container_of(outbox, struct tree, outbox);
 	size_t place = tree->sent++ % MAX_IN_FLIGHT;
 
-	if (tree->sent - tree->delivered > MAX_IN_FLIGHT || datagram->size > MAX_PROBE)
+	if (tree->sent - tree->delivered > MAX_IN_FLIGHT || datagram->size > MAX_LOAD_REQUEST)
 		bench_die("the tree says too much");
 	tree->wire[place].datagram = *datagram;
 	tree->wire[place].datagram.data =
@@ -102,7 +102,7 @@ run_validation(usec_t duration)
 	for (int host = 0; host < HOSTS; host++) {
 		struct responder *responder = &tree->responders[host];
 
-		responder->service = bench_service(files[host], &PLACEMENT_SINGLE);
+		responder->service = bench_service(files[host], &REPLICA_LAYOUT_SINGLE);
 		responder->context =
 			(struct context){ .outbox = &tree->outbox, .counters = &tree->counters };
 		context_read_clocks(&responder->context);

@@ -36,7 +36,7 @@ static const struct row {
 
 /* What one worker's thread does in a slice. */
 struct driver {
-	_Alignas(64) const struct port *port;
+	_Alignas(RTE_CACHE_LINE_SIZE) const struct port *port;
 	struct thread *thread;
 	struct port_worker *workers[2]; /* by replica */
 	struct port_worker *worker;	/* or NULL for the bare loop */
@@ -50,8 +50,8 @@ struct stand {
 	struct dataplane *dataplane;
 	const struct config *ipv4;
 	struct driver drivers[2];
-	struct service *services[ARRAY_SIZE(rows)];
-	struct workload workloads[ARRAY_SIZE(rows)];
+	struct service *services[RTE_DIM(rows)];
+	struct workload workloads[RTE_DIM(rows)];
 };
 
 static void
@@ -62,27 +62,27 @@ supply(struct driver *driver, struct rte_mbuf **frames)
 	if (driver->next + LOOKUP_BURST > workload->count)
 		driver->next = 0;
 	for (unsigned int i = 0; i < LOOKUP_BURST; i++)
-		stand_load(frames[i], workload_probe(workload, driver->next++));
+		bench_load(frames[i], workload_request(workload, driver->next++));
 	rte_eth_tx_burst(driver->port->id, 0, frames, LOOKUP_BURST);
 	for (size_t at = 0; at < LOOKUP_BURST * workload->stride; at += RTE_CACHE_LINE_SIZE)
-		rte_prefetch0((const char *)workload_probe(workload, driver->next) + at);
+		rte_prefetch0((const char *)workload_request(workload, driver->next) + at);
 }
 
 static void
 check(const struct driver *driver, struct rte_mbuf **frames, unsigned int count)
 {
 	size_t first = driver->next - LOOKUP_BURST;
-	const struct probe *unused;
+	const struct load_request *unused;
 
 	for (unsigned int i = 0; i < LOOKUP_BURST; i++)
-		workload_probe(driver->workload, first + i)->outstanding = true;
+		workload_request(driver->workload, first + i)->outstanding = true;
 	for (unsigned int i = 0; i < count; i++) {
 		const uint8_t *frame = rte_pktmbuf_mtod(frames[i], const uint8_t *);
 
 		if (driver->worker != NULL
 			    ? workload_check_frame(driver->workload, frame, frames[i]->data_len,
 						   &unused) != VERDICT_RIGHT
-			    : !bare_check(workload_probe(driver->workload, first + i), frame))
+			    : !bare_check(workload_request(driver->workload, first + i), frame))
 			bench_die("an answer is wrong");
 	}
 }
@@ -152,7 +152,8 @@ run_slice(struct stand *stand, size_t position)
 	rte_eal_mp_wait_lcore();
 	for (unsigned int i = 0; i < row->workers; i++)
 		rate += stand->drivers[i].rate;
-	while (queue_drain(&stand->dataplane->lanes[LANE_REQUESTS], QUEUE_BURST, ignore, NULL) > 0)
+	while (msg_ring_drain(&stand->dataplane->punt_rings[PUNT_REQUESTS], MSG_RING_BURST, ignore,
+			      NULL) > 0)
 		;
 	return rate;
 }
@@ -160,9 +161,9 @@ run_slice(struct stand *stand, size_t position)
 static void
 open_stand(struct stand *stand)
 {
-	stand->dataplane = stand_open(bench_config("stand.conf"));
+	stand->dataplane = bench_open(bench_config("stand.conf"));
 	stand->ipv4 = bench_config("ipv4.conf");
-	for (unsigned int i = 0; i < ARRAY_SIZE(stand->drivers); i++) {
+	for (unsigned int i = 0; i < RTE_DIM(stand->drivers); i++) {
 		struct driver *driver = &stand->drivers[i];
 
 		driver->port = &stand->dataplane->ports[i];
@@ -180,19 +181,19 @@ static void
 prepare_row(struct stand *stand, size_t position)
 {
 	const struct row *row = &rows[position];
-	struct placement placement = { .count = row->replicas,
-				       .numa_nodes = { NUMA_ANY, NUMA_ANY } };
+	struct replica_layout layout = { .count = row->replicas,
+					 .numa_nodes = { NUMA_ANY, NUMA_ANY } };
 	const struct config *source = stand->ipv4;
 
 	if (row->file == NULL)
 		stand->drivers[0].bare = bare_create(source);
 	else
-		stand->services[position] = bench_service(row->file, &placement);
+		stand->services[position] = bench_service(row->file, &layout);
 	if (row->fill != NULL)
 		row->fill(stand->services[position], source);
 	else if (row->file != NULL)
 		source = stand->services[position]->config;
-	stand_workload(stand->dataplane, &stand->workloads[position], row->kind, source,
+	bench_workload(stand->dataplane, &stand->workloads[position], row->kind, source,
 		       2 * source->rules.count);
 }
 
@@ -208,11 +209,11 @@ run_workers(unsigned int rounds, const char *only)
 	static struct stand stand;
 
 	open_stand(&stand);
-	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
+	for (size_t i = 0; i < RTE_DIM(rows); i++)
 		if (is_wanted(i, only))
 			prepare_row(&stand, i);
 	for (unsigned int round = 0; round < rounds; round++)
-		for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
+		for (size_t i = 0; i < RTE_DIM(rows); i++)
 			if (is_wanted(i, only))
 				printf("{\"row\": \"%s\", \"rate\": %.0f}\n", rows[i].name,
 				       run_slice(&stand, i));

@@ -6,7 +6,7 @@
 
 /* seeds.py follows these. */
 #define NODE_SETTINGS                                                                       \
-	"listen = [ \"" WORLD_SERVER "\", \"2001:db8::1\" ];"                               \
+	"listen = [ \"" FUZZ_SERVER "\", \"2001:db8::1\" ];"                                \
 	"authoritative = [ \"10.0.0.0/12\", \"2001:db8::/44\", \"[7]\" ];"                  \
 	"delegations = ( { prefix = \"10.1.0.0/16\"; nodes = [ \"192.0.2.11\" ]; },"        \
 	"  { prefix = \"2001:db8:1::/48\"; map_servers = [ \"2001:db8:ffff::101\" ]; },"    \
@@ -52,13 +52,14 @@ static const char etr_settings[] =
 											    10) " )"
 												";";
 
-struct world world;
+struct fuzz_fixture fuzz_fixture;
 
 static void
 await(const struct datagram *datagram, uint64_t nonce)
 {
-	memmove(world.awaited + 1, world.awaited, sizeof(world.awaited) - sizeof(*world.awaited));
-	world.awaited[0] = (struct awaited){ datagram->to.ip, nonce };
+	memmove(fuzz_fixture.awaited + 1, fuzz_fixture.awaited,
+		sizeof(fuzz_fixture.awaited) - sizeof(*fuzz_fixture.awaited));
+	fuzz_fixture.awaited[0] = (struct awaited){ datagram->to.ip, nonce };
 }
 
 static void
@@ -71,9 +72,9 @@ inspect(__rte_unused struct outbox *outbox, const struct datagram *datagram)
 	REQUIRE(datagram->size <= MESSAGE_MAX && codec_check_message(datagram));
 	REQUIRE(ip_is_unicast(&datagram->to.ip) && datagram->to.port != 0);
 	REQUIRE(ip_is_v4(&datagram->to.ip) == ip_is_v4(&datagram->from.ip));
-	REQUIRE(rloc_set_has(&world.rig->service->config->listen, &datagram->from.ip) ||
-		(world.etr != NULL &&
-		 rloc_set_has(&world.etr->config->listen, &datagram->from.ip)));
+	REQUIRE(rloc_set_has(&fuzz_fixture.fixture->service->config->listen, &datagram->from.ip) ||
+		(fuzz_fixture.etr != NULL &&
+		 rloc_set_has(&fuzz_fixture.etr->config->listen, &datagram->from.ip)));
 	if (type == ENCAPSULATED && request_parse(datagram, &request) == ACCEPTED)
 		await(datagram, request.nonce);
 	else if (type == MAP_REGISTER || type == MAP_NOTIFY)
@@ -105,96 +106,99 @@ retire(struct service *service, const struct service *next)
 static void
 begin(void)
 {
-	static struct rig *rig;
+	static struct daemon_fixture *fixture;
 
-	if (rig == NULL) {
-		rig = rig_create("");
-		service_free(rig->service, NULL);
-		rig->service = NULL;
-		rig->outbox.send = inspect;
+	if (fixture == NULL) {
+		fixture = fixture_create("");
+		service_free(fixture->service, NULL);
+		fixture->service = NULL;
+		fixture->outbox.send = inspect;
 		fuzz_rewind_randomness();
 	}
-	rig->counters = (struct counters){ 0 };
-	rig->responder.sampler = (struct sampler){ 0 };
-	memset(&rig->responder.limiter, 0, sizeof(rig->responder.limiter));
-	rig->responder.context.now = SECOND;
-	rig->responder.context.unix_time = UNIT_EPOCH;
-	world.rig = rig;
+	fixture->counters = (struct counters){ 0 };
+	fixture->responder.sampler = (struct sampler){ 0 };
+	memset(&fixture->responder.rrl, 0, sizeof(fixture->responder.rrl));
+	fixture->responder.context.now = SECOND;
+	fixture->responder.context.unix_time = UNIT_EPOCH;
+	fuzz_fixture.fixture = fixture;
 }
 
 void
-world_configure(unsigned int variant)
+fuzz_fixture_configure(unsigned int variant)
 {
 	struct service *service;
 	struct error error;
 
-	if (world.rig == NULL)
+	if (fuzz_fixture.fixture == NULL)
 		begin();
-	service = service_build(config_for(variant % VARIANT_COUNT), world.rig->service,
-				&PLACEMENT_SINGLE, &error);
+	service = service_build(config_for(variant % VARIANT_COUNT), fuzz_fixture.fixture->service,
+				&REPLICA_LAYOUT_SINGLE, &error);
 	REQUIRE(service != NULL);
-	service_activate(service, &world.rig->responder.context);
-	signer_configure(service->signer, service->config, &world.rig->responder.context);
-	retire(world.rig->service, service);
-	world.rig->responder.service = world.rig->service = service;
+	service_activate(service, &fuzz_fixture.fixture->responder.context);
+	signer_configure(service->signer, service->config,
+			 &fuzz_fixture.fixture->responder.context);
+	retire(fuzz_fixture.fixture->service, service);
+	fuzz_fixture.fixture->responder.service = fuzz_fixture.fixture->service = service;
 }
 
 void
-world_populate(void)
+fuzz_fixture_populate(void)
 {
 	static const char *const registered[] = { "10.4.0.0/16", "10.5.0.0/16", "10.5.128.0/17",
 						  "2001:db8:4::/48", "[7]10.4.0.0/16" };
-	struct rig *rig = world.rig;
+	struct daemon_fixture *fixture = fuzz_fixture.fixture;
 
-	if (!rig->service->config->resolver.enabled)
+	if (!fixture->service->config->resolver.enabled)
 		return;
-	for (size_t i = 0; i < ARRAY_SIZE(registered); i++)
-		ENROL(rig, registered[i], .proxy = true, .nonce = i + 1);
-	ENROL(rig, "10.6.0.0/16", .nonce = 9);
-	rig_learn(rig, "10.17.0.0/16", ENTRY_NEGATIVE, ETR);
-	rig_learn(rig, "10.18.0.0/16", ENTRY_MAPPING, ETR);
-	rig_learn(rig, "10.19.0.0/16", ENTRY_FORWARD, "192.0.2.101");
-	rig_learn(rig, "2001:db8:19::/48", ENTRY_FORWARD, "2001:db8:ffff::101");
+	for (size_t i = 0; i < RTE_DIM(registered); i++)
+		UDP_REGISTER(fixture, registered[i], .proxy = true, .nonce = i + 1);
+	UDP_REGISTER(fixture, "10.6.0.0/16", .nonce = 9);
+	fixture_learn(fixture, "10.17.0.0/16", ENTRY_NEGATIVE, ETR);
+	fixture_learn(fixture, "10.18.0.0/16", ENTRY_MAPPING, ETR);
+	fixture_learn(fixture, "10.19.0.0/16", ENTRY_FORWARD, "192.0.2.101");
+	fixture_learn(fixture, "2001:db8:19::/48", ENTRY_FORWARD, "2001:db8:ffff::101");
 }
 
 struct etr *
-world_etr(void)
+fuzz_fixture_etr(void)
 {
 	static char path[PATH_MAX];
 	struct error error;
 
-	if (world.etr != NULL)
-		return world.etr;
+	if (fuzz_fixture.etr != NULL)
+		return fuzz_fixture.etr;
 	if (path[0] == '\0')
 		snprintf(path, sizeof(path), "%s", scratch_file("ddtetr.conf", etr_settings));
-	world.etr = etr_create(1000);
-	etr_configure(world.etr, etr_config_load(path, &error), world.rig->responder.context.now);
-	etr_run(world.etr, &world.rig->responder.context);
-	return world.etr;
+	fuzz_fixture.etr = etr_create(1000);
+	etr_configure(fuzz_fixture.etr, etr_config_load(path, &error),
+		      fuzz_fixture.fixture->responder.context.now);
+	etr_run(fuzz_fixture.etr, &fuzz_fixture.fixture->responder.context);
+	return fuzz_fixture.etr;
 }
 
 void
-world_wait(uint8_t number)
+fuzz_fixture_wait(uint8_t number)
 {
-	rig_advance(world.rig, MILLISECOND << number % 28);
-	signer_work(world.rig->service->signer, &world.rig->responder.context);
-	if (world.etr != NULL)
-		etr_run(world.etr, &world.rig->responder.context);
+	fixture_advance(fuzz_fixture.fixture, MILLISECOND << number % 28);
+	signer_work(fuzz_fixture.fixture->service->signer,
+		    &fuzz_fixture.fixture->responder.context);
+	if (fuzz_fixture.etr != NULL)
+		etr_run(fuzz_fixture.etr, &fuzz_fixture.fixture->responder.context);
 }
 
 void
-world_end(void)
+fuzz_fixture_end(void)
 {
 	static struct fake_host host;
-	struct resolver *resolver = world.rig->service->resolver;
+	struct resolver *resolver = fuzz_fixture.fixture->service->resolver;
 
-	host.service = world.rig->service;
+	host.service = fuzz_fixture.fixture->service;
 	for (int i = 0; i < 200 && resolver != NULL && !TAILQ_EMPTY(&resolver->pending.by_age); i++)
-		rig_advance(world.rig, MINUTE);
+		fixture_advance(fuzz_fixture.fixture, MINUTE);
 	REQUIRE(resolver == NULL || fake_host_leaked_walks(&host) == NULL);
-	retire(world.rig->service, NULL);
-	world.rig->service = NULL;
-	if (world.etr != NULL)
-		etr_free(world.etr);
-	world = (struct world){ 0 };
+	retire(fuzz_fixture.fixture->service, NULL);
+	fuzz_fixture.fixture->service = NULL;
+	if (fuzz_fixture.etr != NULL)
+		etr_free(fuzz_fixture.etr);
+	fuzz_fixture = (struct fuzz_fixture){ 0 };
 }

@@ -7,8 +7,8 @@
 #include "fuzz.h"
 #include "support/etr_fixture.h"
 
-#define WORLD_SERVER "192.0.2.1"
-#define WORLD_AWAITED 4
+#define FUZZ_SERVER "192.0.2.1"
+#define FUZZ_AWAITED 4
 
 /* Each has all the roles, but for the last. */
 enum variant {
@@ -19,30 +19,30 @@ enum variant {
 	VARIANT_COUNT,
 };
 
-struct world {
-	struct rig *rig; /* its clock and its outbox serve the ETR too */
-	struct etr *etr; /* NULL until world_etr() */
+struct fuzz_fixture {
+	struct daemon_fixture *fixture; /* its clock and its outbox serve the ETR too */
+	struct etr *etr;		/* NULL until fuzz_fixture_etr() */
 
 	/* The latest messages that may be answered, the last one first. */
 	struct awaited {
 		struct ip_addr peer;
 		uint64_t nonce;
-	} awaited[WORLD_AWAITED];
+	} awaited[FUZZ_AWAITED];
 };
 
-extern struct world world;
+extern struct fuzz_fixture fuzz_fixture;
 
 /* Starts ddtd, or reloads it. Any number stands for some variant. */
-void world_configure(unsigned int variant);
+void fuzz_fixture_configure(unsigned int variant);
 
 /* Gives ddtd registrations and cache entries of each kind. */
-void world_populate(void);
+void fuzz_fixture_populate(void);
 
 /* The ETR, which has sent its first registers. */
-struct etr *world_etr(void);
+struct etr *fuzz_fixture_etr(void);
 
 /* Moves the clock on, by more for a higher number: from a millisecond to two days. */
-void world_wait(uint8_t number);
+void fuzz_fixture_wait(uint8_t number);
 
 /* Requires that no lookup is pending for ever, and frees both. */
-void world_end(void);
+void fuzz_fixture_end(void);

@@ -27,7 +27,7 @@ put_checksum(uint8_t *at, uint32_t sum)
 }
 
 void
-mend_packet(uint8_t *ip, size_t size, bool lengths)
+fixup_packet(uint8_t *ip, size_t size, bool lengths)
 {
 	bool ipv4 = size > 0 && ip[0] >> 4 == 4;
 	size_t header = ipv4 ? (ip[0] & 15) * 4 : IPV6_HEADER_SIZE, udp_size;
@@ -41,7 +41,7 @@ mend_packet(uint8_t *ip, size_t size, bool lengths)
 		put16(udp + 4, size - header);
 	}
 	udp_size = RTE_MAX(RTE_MIN((size_t)load_u16(udp + 4), size - header), 8U);
-	mend_message(udp + UDP_HEADER_SIZE, udp_size - UDP_HEADER_SIZE, lengths);
+	fixup_message(udp + UDP_HEADER_SIZE, udp_size - UDP_HEADER_SIZE, lengths);
 	if (ipv4) {
 		put16(ip + 10, 0);
 		put_checksum(ip + 10, sum_of(ip, header));
@@ -55,7 +55,7 @@ mend_packet(uint8_t *ip, size_t size, bool lengths)
 }
 
 static void
-mend_ecm(uint8_t *ecm, size_t size, bool lengths)
+fixup_ecm(uint8_t *ecm, size_t size, bool lengths)
 {
 	size_t inner = ECM_HEADER_SIZE;
 
@@ -66,11 +66,11 @@ mend_ecm(uint8_t *ecm, size_t size, bool lengths)
 		inner += load_u16(ecm + inner);
 	}
 	if (inner < size)
-		mend_packet(ecm + inner, size - inner, lengths);
+		fixup_packet(ecm + inner, size - inner, lengths);
 }
 
 static void
-mend_hmac(uint8_t *bytes, size_t size)
+fixup_hmac(uint8_t *bytes, size_t size)
 {
 	static struct authenticator *auth;
 	struct map_register message;
@@ -87,12 +87,12 @@ mend_hmac(uint8_t *bytes, size_t size)
 }
 
 void
-mend_message(uint8_t *message, size_t size, bool lengths)
+fixup_message(uint8_t *message, size_t size, bool lengths)
 {
 	enum message_type type = message_type(&(struct datagram){ .data = message, .size = size });
 
 	if (type == ENCAPSULATED)
-		mend_ecm(message, size, lengths);
+		fixup_ecm(message, size, lengths);
 	else if (type >= MAP_REGISTER && type <= MAP_NOTIFY_ACK)
-		mend_hmac(message, size);
+		fixup_hmac(message, size);
 }

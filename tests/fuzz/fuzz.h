@@ -52,10 +52,10 @@ void fuzz_check_file_error(const struct error *error);
 /* mend.c: these make right what no mutation would, as far as the bytes allow. */
 
 /* The checksums of an IP packet and of any that it encapsulates, and if asked their lengths. */
-void mend_packet(uint8_t *ip, size_t size, bool lengths);
+void fixup_packet(uint8_t *ip, size_t size, bool lengths);
 
 /* The same for an ECM's inner packet; or the HMAC, with the key "secret". */
-void mend_message(uint8_t *message, size_t size, bool lengths);
+void fixup_message(uint8_t *message, size_t size, bool lengths);
 
 /* codec.c */
 

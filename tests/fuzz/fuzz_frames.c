@@ -113,7 +113,7 @@ fuzz_one(struct reader input)
 	struct counters counters = { 0 };
 
 	if (!(flags & UNMENDED) && size > ip)
-		mend_packet(bytes + ip, size - ip, !(flags & OWN_LENGTHS));
+		fixup_packet(bytes + ip, size - ip, !(flags & OWN_LENGTHS));
 	if (flags & VOUCHED)
 		frame->ol_flags |= RTE_MBUF_F_RX_IP_CKSUM_GOOD | RTE_MBUF_F_RX_L4_CKSUM_GOOD;
 	if (flags & TAG_STRIPPED)

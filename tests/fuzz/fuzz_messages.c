@@ -27,42 +27,42 @@ static struct ip_addr
 sender_for(uint8_t argument)
 {
 	static const char *const senders[] = {
-		RIG_CLIENT,    ETR,	      OTHER_ETR,   "192.0.2.200",
-		"192.0.2.101", "2001:db8::7", "224.0.0.1", WORLD_SERVER,
+		FIXTURE_CLIENT, ETR,	       OTHER_ETR,   "192.0.2.200",
+		"192.0.2.101",	"2001:db8::7", "224.0.0.1", FUZZ_SERVER,
 	};
 
-	return ip_of(senders[argument % ARRAY_SIZE(senders)]);
+	return ip_of(senders[argument % RTE_DIM(senders)]);
 }
 
 static void
 give_to_ddtd(const struct datagram *datagram, bool in_place)
 {
-	struct rig *rig = world.rig;
+	struct daemon_fixture *fixture = fuzz_fixture.fixture;
 	struct job job = { .datagram = *datagram };
 	uint8_t *frame = NULL;
-	enum lane lane;
+	enum punt_class punt_class;
 
 	if (in_place && datagram->size <= FRAME_ROOM) {
 		frame = memcpy(memory_new(FRAME_ROOM), datagram->data, datagram->size);
-		job.datagram.data = rig->outbox.in_place = frame;
-		rig->outbox.in_place_room = FRAME_ROOM;
+		job.datagram.data = fixture->outbox.in_place = frame;
+		fixture->outbox.in_place_room = FRAME_ROOM;
 	}
-	responder_prepare(&rig->responder, &job, 1);
-	lane = responder_answer(&rig->responder, &job);
-	rig->outbox.in_place = rig->received;
-	rig->outbox.in_place_room = 0;
-	if (lane != LANE_NONE) {
+	responder_prepare(&fixture->responder, &job, 1);
+	punt_class = responder_answer(&fixture->responder, &job);
+	fixture->outbox.in_place = fixture->received;
+	fixture->outbox.in_place_room = 0;
+	if (punt_class != PUNT_NONE) {
 		REQUIRE(memcmp(job.datagram.data, datagram->data, datagram->size) == 0);
-		take_lane(&rig->responder, lane, datagram);
+		handle_punted(&fixture->responder, punt_class, datagram);
 	}
-	rig_advance(rig, 0);
+	fixture_advance(fixture, 0);
 	free(frame);
 }
 
 static void
 deliver(uint8_t flags, uint8_t argument, struct reader step)
 {
-	const struct awaited *awaited = &world.awaited[argument % WORLD_AWAITED];
+	const struct awaited *awaited = &fuzz_fixture.awaited[argument % FUZZ_AWAITED];
 	enum action action = flags & ACTION_MASK;
 	uint8_t *bytes = fuzz_copy(step);
 	struct datagram datagram = { .from = { sender_for(argument), LISP_PORT },
@@ -75,17 +75,17 @@ deliver(uint8_t flags, uint8_t argument, struct reader step)
 		write_u64(&nonce, awaited->nonce);
 		datagram.from.ip = awaited->peer;
 	}
-	datagram.to = (struct endpoint){
-		ip_of(ip_is_v4(&datagram.from.ip) ? WORLD_SERVER : "2001:db8::1"), LISP_PORT
-	};
+	datagram.to =
+		(struct endpoint){ ip_of(ip_is_v4(&datagram.from.ip) ? FUZZ_SERVER : "2001:db8::1"),
+				   LISP_PORT };
 	if (!(flags & UNMENDED))
-		mend_message(bytes, datagram.size, !(flags & OWN_LENGTHS));
+		fixup_message(bytes, datagram.size, !(flags & OWN_LENGTHS));
 	codec_check_message(&datagram);
 	if (action == TO_ETR) {
-		datagram.from.ip = ip_of(WORLD_SERVER);
+		datagram.from.ip = ip_of(FUZZ_SERVER);
 		datagram.to.ip = ip_of(ETR);
-		etr_handle(world_etr(), &datagram, &world.rig->responder.context);
-		etr_run(world.etr, &world.rig->responder.context);
+		etr_handle(fuzz_fixture_etr(), &datagram, &fuzz_fixture.fixture->responder.context);
+		etr_run(fuzz_fixture.etr, &fuzz_fixture.fixture->responder.context);
 	} else {
 		give_to_ddtd(&datagram, flags & IN_PLACE);
 	}
@@ -97,18 +97,18 @@ fuzz_one(struct reader input)
 {
 	struct reader step;
 
-	world_configure(read_u8(&input));
+	fuzz_fixture_configure(read_u8(&input));
 	for (int i = 0; i < MAX_STEPS && fuzz_next_part(&input, &step); i++) {
 		uint8_t flags = read_u8(&step), argument = read_u8(&step);
 
 		if ((flags & ACTION_MASK) == WAIT)
-			world_wait(argument);
+			fuzz_fixture_wait(argument);
 		else if ((flags & ACTION_MASK) == RELOAD)
-			world_configure(argument);
+			fuzz_fixture_configure(argument);
 		else if ((flags & ACTION_MASK) == POPULATE)
-			world_populate();
+			fuzz_fixture_populate();
 		else
 			deliver(flags, argument, step);
 	}
-	world_end();
+	fuzz_fixture_end();
 }

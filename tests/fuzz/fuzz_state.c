@@ -33,8 +33,8 @@ write_entries(struct reader input)
 	usec_t saved_at = read_u64(&input);
 	struct reader part;
 
-	service_save_to(world.rig->service, &saving);
-	service_save_to(world.rig->service, NULL);
+	service_save_to(fuzz_fixture.fixture->service, &saving);
+	service_save_to(fuzz_fixture.fixture->service, NULL);
 	while (fuzz_next_part(&input, &part)) {
 		struct writer *writer = journal_begin(&saving.journal, read_u8(&part));
 
@@ -49,16 +49,17 @@ restore(void)
 {
 	struct error error;
 
-	return service_restore(world.rig->service, &(struct saved_file){ .fd = file },
-			       SAVED_AT_UNIX, &world.rig->responder.context, &error);
+	return service_restore(fuzz_fixture.fixture->service, &(struct saved_file){ .fd = file },
+			       SAVED_AT_UNIX, &fuzz_fixture.fixture->responder.context, &error);
 }
 
 static size_t
 count_held(void)
 {
-	const struct resolver *resolver = world.rig->service->resolver;
+	const struct resolver *resolver = fuzz_fixture.fixture->service->resolver;
 
-	return registration_count(world.rig) + (resolver != NULL ? resolver->cache.learned : 0);
+	return registration_count(fuzz_fixture.fixture) +
+	       (resolver != NULL ? resolver->cache.learned : 0);
 }
 
 static void
@@ -66,11 +67,11 @@ save(void)
 {
 	struct service_saving saving = { .journal.writer = writer_on(buffer, sizeof(buffer)) };
 
-	service_begin_copy(world.rig->service, &saving, COPY_EVERYTHING);
+	service_begin_copy(fuzz_fixture.fixture->service, &saving, COPY_EVERYTHING);
 	while (service_is_copying(&saving))
-		service_save_some(world.rig->service, &saving);
-	service_save_to(world.rig->service, NULL);
-	write_file(&saving.journal, world.rig->responder.context.now);
+		service_save_some(fuzz_fixture.fixture->service, &saving);
+	service_save_to(fuzz_fixture.fixture->service, NULL);
+	write_file(&saving.journal, fuzz_fixture.fixture->responder.context.now);
 }
 
 /* Registrations and cache entries both start with their record. */
@@ -83,7 +84,8 @@ ask_about_each(const struct trie *table)
 		struct xeid prefix = record->eid.prefix;
 
 		for (int ddt = 0; ddt < 2 && !xeid_is_range(&prefix); ddt++)
-			rig_ask(world.rig, &(struct eid){ .prefix = xeid_host(&prefix) }, ddt);
+			fixture_ask(fuzz_fixture.fixture,
+				    &(struct eid){ .prefix = xeid_host(&prefix) }, ddt);
 		record = trie_next(table, &prefix);
 	}
 }
@@ -91,14 +93,14 @@ ask_about_each(const struct trie *table)
 static void
 use(void)
 {
-	const struct service *service = world.rig->service;
+	const struct service *service = fuzz_fixture.fixture->service;
 
 	ask_about_each(replicas_first(&service->server->registrations));
 	if (service->resolver != NULL) {
 		ask_about_each(replicas_first(&service->resolver->cache.answers));
 		ask_about_each(service->resolver->cache.zones);
 	}
-	rig_advance(world.rig, MINUTE * 60 * 24 * 8);
+	fixture_advance(fuzz_fixture.fixture, MINUTE * 60 * 24 * 8);
 }
 
 void
@@ -114,7 +116,7 @@ fuzz_one(struct reader input)
 	uint8_t variant = read_u8(&input);
 	size_t size = reader_left(&input), held;
 
-	world_configure(variant);
+	fuzz_fixture_configure(variant);
 	if (variant & WHOLE_FILE)
 		REQUIRE(ftruncate(file, 0) == 0 &&
 			pwrite(file, input.at, size, 0) == (ssize_t)size);
@@ -126,5 +128,5 @@ fuzz_one(struct reader input)
 	use();
 	REQUIRE(count_held() == 0);
 	REQUIRE(restore() == RESTORED && count_held() == held);
-	world_end();
+	fuzz_fixture_end();
 }

@@ -34,12 +34,11 @@ struct play {
 static void
 read_out(struct play *play, const struct byte_queue *out)
 {
-	struct frame frame;
+	struct rt_message frame;
 
 	for (size_t at = out->start; at < out->end; at += frame.length) {
-		REQUIRE(frame_parse(out->bytes + at, out->end - at, &frame) == FRAME_READ);
-		REQUIRE(frame.type != FRAME_REGISTRATION ||
-			codec_check_message(&frame.registration));
+		REQUIRE(rt_parse(out->bytes + at, out->end - at, &frame) == RT_READ);
+		REQUIRE(frame.type != RT_REGISTRATION || codec_check_message(&frame.registration));
 		for (size_t i = 0; i < frame.length; i++)
 			play->digest = rte_jhash_1word(out->bytes[at + i], play->digest);
 	}
@@ -49,12 +48,12 @@ read_out(struct play *play, const struct byte_queue *out)
 static void
 serve(struct play *play, bool reading)
 {
-	struct server *server = world.rig->service->server;
-	usec_t now = world.rig->responder.context.now;
+	struct server *server = fuzz_fixture.fixture->service->server;
+	usec_t now = fuzz_fixture.fixture->responder.context.now;
 
 	while (session_next_to_serve(server) != NULL)
 		;
-	for (size_t i = 0; i < ARRAY_SIZE(play->sessions); i++) {
+	for (size_t i = 0; i < RTE_DIM(play->sessions); i++) {
 		struct session *session = play->sessions[i];
 
 		if (session != NULL && reading) {
@@ -71,11 +70,12 @@ serve(struct play *play, bool reading)
 static void
 serve_etr(struct play *play, bool reading)
 {
-	struct etr_peer *peer = world.etr->peers[0];
+	struct etr_map_server *peer = fuzz_fixture.etr->peers[0];
 
 	if (peer->link == LINK_ENDING)
-		etr_session_down(world.etr, peer, world.rig->responder.context.now);
-	etr_run(world.etr, &world.rig->responder.context);
+		etr_session_down(fuzz_fixture.etr, peer,
+				 fuzz_fixture.fixture->responder.context.now);
+	etr_run(fuzz_fixture.etr, &fuzz_fixture.fixture->responder.context);
 	if (reading) {
 		read_out(play, &peer->stream.out);
 		byte_queue_consume(&peer->stream.out, byte_queue_size(&peer->stream.out));
@@ -89,41 +89,42 @@ connect_to_server(struct play *play, unsigned int which)
 
 	if (play->sessions[which] != NULL)
 		return;
-	ENROL(world.rig, "10.4.255.0/24", .source = source, .withdraw = true,
-	      .nonce = world.rig->responder.context.now + which);
-	play->sessions[which] = dial(world.rig, source);
+	UDP_REGISTER(fuzz_fixture.fixture, "10.4.255.0/24", .source = source, .withdraw = true,
+		     .nonce = fuzz_fixture.fixture->responder.context.now + which);
+	play->sessions[which] = session_connect(fuzz_fixture.fixture, source);
 }
 
 static void
 give(struct play *play, bool to_etr, uint8_t argument, const uint8_t *bytes, size_t size)
 {
-	usec_t now = world.rig->responder.context.now;
-	struct etr_peer *peer = to_etr ? world_etr()->peers[0] : NULL;
+	usec_t now = fuzz_fixture.fixture->responder.context.now;
+	struct etr_map_server *peer = to_etr ? fuzz_fixture_etr()->peers[0] : NULL;
 	uint64_t random = argument;
 
 	if (!to_etr)
 		connect_to_server(play, argument % 2);
 	else if (peer->link != LINK_UP)
-		etr_session_up(world.etr, peer, now);
+		etr_session_up(fuzz_fixture.etr, peer, now);
 	for (size_t at = 0, piece; at < size; at += piece) {
 		piece = play->in_pieces ? 1 + random_below(&random, 1 + argument / 2) : size;
 		piece = RTE_MIN(piece, size - at);
 		if (to_etr && peer->link == LINK_UP)
-			etr_session_receive(world.etr, peer, bytes + at, piece, now);
+			etr_session_receive(fuzz_fixture.etr, peer, bytes + at, piece, now);
 		else if (!to_etr && play->sessions[argument % 2] != NULL)
-			feed(world.rig, play->sessions[argument % 2], bytes + at, piece);
+			session_input(fuzz_fixture.fixture, play->sessions[argument % 2],
+				      bytes + at, piece);
 	}
 }
 
 /* Makes the bytes one frame, with the right length and HMAC. */
 static void
-mend_frame(uint8_t *bytes, size_t size)
+fixup_frame(uint8_t *bytes, size_t size)
 {
 	if (size < FRAME_HEADER_SIZE + MARKER_SIZE)
 		return;
 	bytes[2] = size >> 8;
 	bytes[3] = size;
-	mend_message(bytes + FRAME_HEADER_SIZE, size - FRAME_HEADER_SIZE - MARKER_SIZE, false);
+	fixup_message(bytes + FRAME_HEADER_SIZE, size - FRAME_HEADER_SIZE - MARKER_SIZE, false);
 }
 
 static void
@@ -133,18 +134,18 @@ take_step(struct play *play, struct reader step)
 	enum action action = flags & ACTION_MASK;
 
 	if (!(flags & UNMENDED))
-		mend_frame(bytes, reader_left(&step));
+		fixup_frame(bytes, reader_left(&step));
 	if (action == WAIT)
-		world_wait(argument);
+		fuzz_fixture_wait(argument);
 	else if (action == RELOAD)
-		world_configure(argument);
+		fuzz_fixture_configure(argument);
 	else if (action != HANG_UP)
 		give(play, action == TO_ETR, argument, bytes, reader_left(&step));
 	else if (play->sessions[argument % 2] != NULL)
-		session_end(world.rig->service->server, play->sessions[argument % 2], "it hung up",
-			    &world.rig->responder.context);
+		session_end(fuzz_fixture.fixture->service->server, play->sessions[argument % 2],
+			    "it hung up", &fuzz_fixture.fixture->responder.context);
 	serve(play, !(flags & UNREAD));
-	if (world.etr != NULL)
+	if (fuzz_fixture.etr != NULL)
 		serve_etr(play, !(flags & UNREAD));
 	free(bytes);
 }
@@ -156,12 +157,12 @@ play_through(struct reader input, bool in_pieces)
 	struct reader step;
 
 	fuzz_rewind_randomness();
-	world_configure(read_u8(&input));
+	fuzz_fixture_configure(read_u8(&input));
 	for (int i = 0; i < MAX_STEPS && fuzz_next_part(&input, &step); i++)
 		take_step(&play, step);
 	serve(&play, true);
-	play.digest += registration_count(world.rig);
-	world_end();
+	play.digest += registration_count(fuzz_fixture.fixture);
+	fuzz_fixture_end();
 	return play.digest;
 }
 

@@ -118,21 +118,21 @@ follow_pages(size_t command)
 static void
 fill_tables(void)
 {
-	world_configure(VARIANT_SECURE);
-	world.rig->responder.context.now = clock_now();
-	world_populate();
+	fuzz_fixture_configure(VARIANT_SECURE);
+	fuzz_fixture.fixture->responder.context.now = clock_now();
+	fuzz_fixture_populate();
 	for (int i = 0; i < MANY; i++) {
 		char prefix[32];
 
 		snprintf(prefix, sizeof(prefix), "10.4.%d.0/24", i);
-		ENROL(world.rig, prefix, .xtr_id = i);
+		UDP_REGISTER(fuzz_fixture.fixture, prefix, .xtr_id = i);
 	}
-	ENROL(world.rig, "10.7.0.0/16", .key = "wrong");
-	dial(world.rig, ETR);
-	rig_itr(world.rig, "10.200.0.1");
-	rig_itr(world.rig, "[9]2001:db8::1");
-	ddtd.service = world.rig->service;
-	ddtd.context = &world.rig->responder.context;
+	UDP_REGISTER(fuzz_fixture.fixture, "10.7.0.0/16", .key = "wrong");
+	session_connect(fuzz_fixture.fixture, ETR);
+	fixture_itr(fuzz_fixture.fixture, "10.200.0.1");
+	fixture_itr(fuzz_fixture.fixture, "[9]2001:db8::1");
+	ddtd.service = fuzz_fixture.fixture->service;
+	ddtd.context = &fuzz_fixture.fixture->responder.context;
 }
 
 void
@@ -166,5 +166,5 @@ fuzz_one(struct reader input)
 		}
 	}
 	if (ddtd.service->resolver->cache.learned != cached)
-		world_populate();
+		fuzz_fixture_populate();
 }

@@ -34,19 +34,19 @@ fuzz_start(void)
 	static const char *const sealed[] = { "10.1.0.1", "10.3.0.1", "10.4.0.1", "2001:db8:1::1" };
 
 	for (unsigned int variant = 0; variant < VARIANT_COUNT; variant++) {
-		world_configure(variant);
-		world_populate();
-		for (size_t i = 0; i < ARRAY_SIZE(sealed); i++)
-			rig_ddt(world.rig, sealed[i]);
+		fuzz_fixture_configure(variant);
+		fuzz_fixture_populate();
+		for (size_t i = 0; i < RTE_DIM(sealed); i++)
+			fixture_ddt(fuzz_fixture.fixture, sealed[i]);
 		/* The paths take a burst in different orders, so a limit would fall on other
 		 * frames. */
-		world.rig->service->config->rate_limit.interval_ns = 0;
-		services[variant] = world.rig->service;
-		world.rig->service = NULL;
+		fuzz_fixture.fixture->service->config->rate_limit.interval_ns = 0;
+		services[variant] = fuzz_fixture.fixture->service;
+		fuzz_fixture.fixture->service = NULL;
 	}
 	paths = two_paths_create();
 	REQUIRE(paths != NULL);
-	for (size_t i = 0; i < ARRAY_SIZE(neighbours); i++) {
+	for (size_t i = 0; i < RTE_DIM(neighbours); i++) {
 		struct ip_addr neighbour = ip_of(neighbours[i]);
 
 		two_paths_add_neighbour(paths, &neighbour);
@@ -82,8 +82,8 @@ fuzz_one(struct reader input)
 		size_t size = reader_left(&part);
 
 		if (!(flags & UNMENDED) && size > RTE_ETHER_HDR_LEN)
-			mend_packet(bytes + RTE_ETHER_HDR_LEN, size - RTE_ETHER_HDR_LEN,
-				    !(flags & OWN_LENGTHS));
+			fixup_packet(bytes + RTE_ETHER_HDR_LEN, size - RTE_ETHER_HDR_LEN,
+				     !(flags & OWN_LENGTHS));
 		frames[count++] = (struct frame_bytes){ bytes, size };
 	}
 	difference = two_paths_run(paths, services[conditions & VARIANT_MASK], frames, count);

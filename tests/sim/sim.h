@@ -94,7 +94,7 @@ void sim_grow(struct sim *sim);
 void sim_change(struct sim *sim);
 
 /* Brings back the tree's dead hosts. Retired ones stay dead, or learn that they are retired. */
-void sim_mend(struct sim *sim);
+void sim_recover(struct sim *sim);
 struct xeid sim_random_eid(struct sim *sim);
 struct ip_addr sim_locator(const struct sim *sim, const struct sim_site *site, unsigned int which);
 

@@ -68,27 +68,29 @@ expect_one_reply_each(struct run *run, const char *phase)
 
 /* Whatever has happened to the cache, a restart must bring back just what it now holds. */
 static void
-try_a_restart(struct run *run, struct disk *disk)
+try_a_restart(struct run *run, struct state_fixture *state_fixture)
 {
 	struct sim *sim = &run->sim;
 	struct fake_host *twin = fake_host_create(&sim->net);
 	struct context context = fake_host_context(twin);
 
-	disk_save(disk, sim->resolver->service, context.now);
+	state_fixture_save(state_fixture, sim->resolver->service, context.now);
 	fake_host_configure(twin, sim->resolver_config);
-	CU_ASSERT_EQUAL(disk_restore(disk, twin->service, context.now, &context), RESTORED);
-	run->restored +=
-		disk_compare(sim->resolver->service, context.now, twin->service, context.now);
+	CU_ASSERT_EQUAL(state_fixture_restore(state_fixture, twin->service, context.now, &context),
+			RESTORED);
+	run->restored += state_fixture_compare(sim->resolver->service, context.now, twin->service,
+					       context.now);
 	fake_host_free(twin);
-	if (disk->copies < 3)
-		disk_copy_some(disk, sim->resolver->service);
+	if (state_fixture->copies < 3)
+		state_fixture_copy_some(state_fixture, sim->resolver->service);
 }
 
 static void
 suffer(struct run *run)
 {
 	struct sim *sim = &run->sim;
-	struct disk *disk = disk_open(sim->resolver->service, sim->net.now);
+	struct state_fixture *state_fixture =
+		state_fixture_open(sim->resolver->service, sim->net.now);
 
 	sim->faulty = true;
 	for (unsigned int round = 0; round < FAULTY_ROUNDS && !sim->failed; round++) {
@@ -111,13 +113,13 @@ suffer(struct run *run)
 		}
 		sim_run(sim, sim_below(sim, sim_below(sim, 2) ? 2000 : 90000) * MILLISECOND);
 		if (round % 25 == 0)
-			try_a_restart(run, disk);
+			try_a_restart(run, state_fixture);
 	}
 	service_save_to(sim->resolver->service, NULL);
-	disk_close(disk);
+	state_fixture_close(state_fixture);
 	sim_observe(sim);
 	sim->faulty = false;
-	sim_mend(sim);
+	sim_recover(sim);
 	sim_run(sim, MINUTE);
 }
 
@@ -216,7 +218,7 @@ random_trees_give_right_answers_and_recover(void)
 	CU_ASSERT_EQUAL(done, runs);
 	/* The default run must not pass by never getting into trouble. */
 	CU_ASSERT(totals.restored > 0 || done < DEFAULT_RUNS);
-	for (size_t i = 0; i < ARRAY_SIZE(exercised) && first == 1 && done >= DEFAULT_RUNS; i++)
+	for (size_t i = 0; i < RTE_DIM(exercised) && first == 1 && done >= DEFAULT_RUNS; i++)
 		CHECK(totals.counters.values[exercised[i]] > 0, "nothing led to %s",
 		      counter_name(exercised[i]));
 }

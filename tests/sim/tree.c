@@ -115,7 +115,7 @@ sim_grow(struct sim *sim)
 					    "[4000000000]10.0.0.0/8" };
 
 	add_zone(sim, NULL, XEID_EVERYTHING);
-	for (size_t i = 0; i < ARRAY_SIZE(tops); i++)
+	for (size_t i = 0; i < RTE_DIM(tops); i++)
 		add_zone(sim, &sim->zones[0], xeid_of(tops[i]));
 	for (unsigned int i = 1; i < sim->zone_count; i++)
 		fill_zone(sim, &sim->zones[i]);
@@ -194,7 +194,7 @@ sim_change(struct sim *sim)
 }
 
 void
-sim_mend(struct sim *sim)
+sim_recover(struct sim *sim)
 {
 	for (unsigned int i = 0; i < sim->host_count; i++) {
 		if (sim->hosts[i].retired)

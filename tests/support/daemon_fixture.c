@@ -12,82 +12,83 @@
 static void
 keep(struct outbox *outbox, const struct datagram *datagram)
 {
-	struct rig *rig = container_of(outbox, struct rig, outbox);
+	struct daemon_fixture *fixture = container_of(outbox, struct daemon_fixture, outbox);
 
-	if (rig->sent_count == RIG_MAX_SENT)
-		unit_die("one message led to more than %d", RIG_MAX_SENT);
-	rig->sent[rig->sent_count] = *datagram;
-	rig->sent[rig->sent_count].data =
-		memcpy(rig->sent_bytes[rig->sent_count], datagram->data, datagram->size);
-	rig->sent_count++;
+	if (fixture->sent_count == FIXTURE_MAX_SENT)
+		unit_die("one message led to more than %d", FIXTURE_MAX_SENT);
+	fixture->sent[fixture->sent_count] = *datagram;
+	fixture->sent[fixture->sent_count].data =
+		memcpy(fixture->sent_bytes[fixture->sent_count], datagram->data, datagram->size);
+	fixture->sent_count++;
 }
 
 void
-rig_reload(struct rig *rig, const char *config)
+fixture_reload(struct daemon_fixture *fixture, const char *config)
 {
 	char *text;
 
 	if (asprintf(&text, "listen = [ \"192.0.2.1\", \"2001:db8::1\" ];\n%s", config) < 0)
 		unit_die("out of memory");
-	rig->service = service_of(text, rig->service, &rig->responder.context);
-	rig->responder.service = rig->service;
+	fixture->service = service_of(text, fixture->service, &fixture->responder.context);
+	fixture->responder.service = fixture->service;
 	free(text);
 }
 
-struct rig *
-rig_create(const char *config)
+struct daemon_fixture *
+fixture_create(const char *config)
 {
-	struct rig *rig = memory_new_aligned(sizeof(*rig));
+	struct daemon_fixture *fixture = memory_new_aligned(sizeof(*fixture));
 
-	rig->outbox.send = keep;
-	rig->outbox.in_place = rig->received;
-	rig->responder.context =
-		(struct context){ SECOND, &rig->outbox, &rig->counters, UNIT_EPOCH };
-	rig_reload(rig, config);
-	return rig;
+	fixture->outbox.send = keep;
+	fixture->outbox.in_place = fixture->received;
+	fixture->responder.context =
+		(struct context){ SECOND, &fixture->outbox, &fixture->counters, UNIT_EPOCH };
+	fixture_reload(fixture, config);
+	return fixture;
 }
 
 void
-rig_free(struct rig *rig)
+fixture_free(struct daemon_fixture *fixture)
 {
-	service_free(rig->service, NULL);
-	free(rig);
+	service_free(fixture->service, NULL);
+	free(fixture);
 }
 
 void
-rig_deliver(struct rig *rig, const char *source, const struct writer *message)
+fixture_deliver(struct daemon_fixture *fixture, const char *source, const struct writer *message)
 {
 	struct job job = { .datagram = {
-				   { ip_of(source), RIG_CLIENT_PORT },
+				   { ip_of(source), FIXTURE_CLIENT_PORT },
 				   { ip_of(strchr(source, ':') ? "2001:db8::1" : "192.0.2.1"),
 				     LISP_PORT },
-				   memcpy(rig->received, message->start, writer_size(message)),
+				   memcpy(fixture->received, message->start, writer_size(message)),
 				   writer_size(message) } };
 
-	rig->sent_count = 0;
-	rig->outbox.in_place_room = 2048;
-	responder_prepare(&rig->responder, &job, 1);
-	rig->lane = responder_answer(&rig->responder, &job);
-	rig->outbox.in_place_room = 0;
-	if (rig->lane != LANE_NONE)
-		take_lane(&rig->responder, rig->lane, &job.datagram);
+	fixture->sent_count = 0;
+	fixture->outbox.in_place_room = 2048;
+	responder_prepare(&fixture->responder, &job, 1);
+	fixture->punt_class = responder_answer(&fixture->responder, &job);
+	fixture->outbox.in_place_room = 0;
+	if (fixture->punt_class != PUNT_NONE)
+		handle_punted(&fixture->responder, fixture->punt_class, &job.datagram);
 }
 
 void
-rig_advance(struct rig *rig, usec_t time)
+fixture_advance(struct daemon_fixture *fixture, usec_t time)
 {
-	struct context *context = &rig->responder.context;
+	struct context *context = &fixture->responder.context;
 
 	context->now += time;
 	context->unix_time += time / SECOND;
-	while (service_run_timers(rig->service, context) <= context->now)
+	while (service_run_timers(fixture->service, context) <= context->now)
 		;
 }
 
 void
-rig_learn(struct rig *rig, const char *prefix, enum entry_kind kind, const char *rloc)
+fixture_learn(struct daemon_fixture *fixture, const char *prefix, enum entry_kind kind,
+	      const char *rloc)
 {
-	const struct context *context = &rig->responder.context;
+	const struct context *context = &fixture->responder.context;
 	struct rloc_set rlocs = { 1, { ip_of(rloc) } };
 	uint8_t bytes[LOCATOR_IP_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
@@ -95,21 +96,22 @@ rig_learn(struct rig *rig, const char *prefix, enum entry_kind kind, const char 
 				 .ttl = 10,
 				 .locators = locators_write_rlocs(&writer, rlocs.rlocs, 1) };
 
-	cache_learn(&rig->service->resolver->cache,
-		    &(struct lesson){ kind, &record, kind == ENTRY_FORWARD ? &rlocs : NULL,
-				      context->now + 10 * MINUTE, 0, NULL },
+	cache_learn(&fixture->service->resolver->cache,
+		    &(struct cache_insert_args){ kind, &record,
+						 kind == ENTRY_FORWARD ? &rlocs : NULL,
+						 context->now + 10 * MINUTE, 0, NULL },
 		    context);
 }
 
 void
-rig_ask(struct rig *rig, const struct eid *eid, bool ddt)
+fixture_ask(struct daemon_fixture *fixture, const struct eid *eid, bool ddt)
 {
 	uint8_t bytes[256];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
-	request_write(&writer, eid, 7, &(struct endpoint){ ip_of(RIG_CLIENT), RIG_CLIENT_PORT },
-		      ddt);
-	rig_deliver(rig, RIG_CLIENT, &writer);
+	request_write(&writer, eid, 7,
+		      &(struct endpoint){ ip_of(FIXTURE_CLIENT), FIXTURE_CLIENT_PORT }, ddt);
+	fixture_deliver(fixture, FIXTURE_CLIENT, &writer);
 }
 
 static void
@@ -134,13 +136,13 @@ describe_records(char *text, struct reader records, enum message_type type)
 }
 
 const char *
-rig_sent(const struct rig *rig)
+fixture_sent(const struct daemon_fixture *fixture)
 {
 	static char text[TEXT_SIZE];
 
 	text[0] = '\0';
-	for (unsigned int i = 0; i < rig->sent_count; i++) {
-		const struct datagram *datagram = &rig->sent[i];
+	for (unsigned int i = 0; i < fixture->sent_count; i++) {
+		const struct datagram *datagram = &fixture->sent[i];
 		enum message_type type = message_type(datagram);
 		struct map_register notify;
 		struct answer answer;
@@ -159,15 +161,15 @@ rig_sent(const struct rig *rig)
 }
 
 const char *
-rig_ddt(struct rig *rig, const char *eid)
+fixture_ddt(struct daemon_fixture *fixture, const char *eid)
 {
-	rig_ask(rig, &(struct eid){ .prefix = xeid_of(eid) }, true);
-	return rig_sent(rig);
+	fixture_ask(fixture, &(struct eid){ .prefix = xeid_of(eid) }, true);
+	return fixture_sent(fixture);
 }
 
 const char *
-rig_itr(struct rig *rig, const char *eid)
+fixture_itr(struct daemon_fixture *fixture, const char *eid)
 {
-	rig_ask(rig, &(struct eid){ .prefix = xeid_of(eid) }, false);
-	return rig_sent(rig);
+	fixture_ask(fixture, &(struct eid){ .prefix = xeid_of(eid) }, false);
+	return fixture_sent(fixture);
 }

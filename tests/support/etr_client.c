@@ -3,113 +3,118 @@
 #define REGISTER_ROOM 256
 
 static void
-write_register(struct rig *rig, struct writer *writer, const char *prefix, struct how how)
+write_register(struct daemon_fixture *fixture, struct writer *writer, const char *prefix,
+	       struct register_options options)
 {
-	struct xtr_identity identity = { .xtr_id = { how.xtr_id } };
+	struct xtr_identity identity = { .xtr_id = { options.xtr_id } };
 	struct map_register message = {
 		.type = MAP_REGISTER,
-		.nonce = how.nonce,
-		.proxy = how.proxy,
-		.merge = how.merge,
-		.expire_by_ttl = how.by_ttl,
-		.wants_notify = !how.quiet,
-		.authentication = { .key_id = how.key_id,
-				    .algorithm = how.algorithm != 0 ? how.algorithm
-								    : ALGORITHM_HMAC_SHA256,
-				    .size = how.mac_size != 0 ? how.mac_size : 16 },
-		.trailer = how.xtr_id != 0 ? &identity : NULL,
+		.nonce = options.nonce,
+		.proxy = options.proxy,
+		.merge = options.merge,
+		.expire_by_ttl = options.by_ttl,
+		.wants_notify = !options.quiet,
+		.authentication = { .key_id = options.key_id,
+				    .algorithm = options.algorithm != 0 ? options.algorithm
+									: ALGORITHM_HMAC_SHA256,
+				    .size = options.mac_size != 0 ? options.mac_size : 16 },
+		.trailer = options.xtr_id != 0 ? &identity : NULL,
 	};
-	const char *source = how.source != NULL ? how.source : ETR;
-	struct ip_addr rloc = ip_of(how.locator != NULL ? how.locator : source);
+	const char *source = options.source != NULL ? options.source : ETR;
+	struct ip_addr rloc = ip_of(options.locator != NULL ? options.locator : source);
 	uint8_t locator_bytes[LOCATOR_IP_MAX];
 	struct writer locators = writer_on(locator_bytes, sizeof(locator_bytes));
 
 	register_write(writer, &message,
 		       &(struct record){ .eid.prefix = xeid_of(prefix),
-					 .ttl = how.withdraw ? 0 : 10,
-					 .version = how.version,
+					 .ttl = options.withdraw ? 0 : 10,
+					 .version = options.version,
 					 .locators = locators_write_rlocs(&locators, &rloc, 1) });
-	auth_sign(rig->service->server->auth, how.key != NULL ? how.key : "secret", &message,
-		  writer);
+	auth_sign(fixture->service->server->auth, options.key != NULL ? options.key : "secret",
+		  &message, writer);
 }
 
 const char *
-enrol(struct rig *rig, const char *prefix, struct how how)
+udp_register(struct daemon_fixture *fixture, const char *prefix, struct register_options options)
 {
 	uint8_t bytes[REGISTER_ROOM];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
-	write_register(rig, &writer, prefix, how);
-	rig_deliver(rig, how.source != NULL ? how.source : ETR, &writer);
-	return rig_sent(rig);
+	write_register(fixture, &writer, prefix, options);
+	fixture_deliver(fixture, options.source != NULL ? options.source : ETR, &writer);
+	return fixture_sent(fixture);
 }
 
 void
-write_registration(struct rig *rig, struct writer *writer, const char *prefix, struct how how)
+write_registration(struct daemon_fixture *fixture, struct writer *writer, const char *prefix,
+		   struct register_options options)
 {
 	uint8_t bytes[REGISTER_ROOM];
 	struct writer inner = writer_on(bytes, sizeof(bytes));
 
-	write_register(rig, &inner, prefix, how);
-	frame_write(writer, &(struct frame){ .type = FRAME_REGISTRATION,
-					     .id = how.nonce,
-					     .registration = { .data = bytes,
-							       .size = writer_size(&inner) } });
+	write_register(fixture, &inner, prefix, options);
+	rt_write(writer, &(struct rt_message){
+				 .type = RT_REGISTRATION,
+				 .id = options.nonce,
+				 .registration = { .data = bytes, .size = writer_size(&inner) } });
 }
 
 struct session *
-dial(struct rig *rig, const char *source)
+session_connect(struct daemon_fixture *fixture, const char *source)
 {
 	struct ip_addr peer = ip_of(source);
 
-	return session_open(rig->service->server, &peer, false, &rig->responder.context);
+	return session_open(fixture->service->server, &peer, false, &fixture->responder.context);
 }
 
 struct session *
-join(struct rig *rig, const char *source, const char *prefix)
+session_establish(struct daemon_fixture *fixture, const char *source, const char *prefix)
 {
 	struct session *session;
 
-	ENROL(rig, prefix, .source = source, .xtr_id = UINT8_MAX, .withdraw = true);
-	session = dial(rig, source);
+	UDP_REGISTER(fixture, prefix, .source = source, .xtr_id = UINT8_MAX, .withdraw = true);
+	session = session_connect(fixture, source);
 	if (session == NULL)
 		unit_die("%s was not admitted", source);
-	CHECK_TEXT(heard(rig, session), "refresh 0");
+	CHECK_TEXT(session_output(fixture, session), "refresh 0");
 	return session;
 }
 
 void
-hang_up(struct rig *rig, struct session *session)
+session_disconnect(struct daemon_fixture *fixture, struct session *session)
 {
-	session_end(rig->service->server, session, "the test is done", &rig->responder.context);
-	session_closed(rig->service->server, session, rig->responder.context.now);
+	session_end(fixture->service->server, session, "the test is done",
+		    &fixture->responder.context);
+	session_closed(fixture->service->server, session, fixture->responder.context.now);
 }
 
 void
-feed(struct rig *rig, struct session *session, const void *data, size_t size)
+session_input(struct daemon_fixture *fixture, struct session *session, const void *data,
+	      size_t size)
 {
-	session_receive(rig->service->server, session, data, size, &rig->responder.context);
+	session_receive(fixture->service->server, session, data, size, &fixture->responder.context);
 }
 
 const char *
-heard(struct rig *rig, struct session *session)
+session_output(struct daemon_fixture *fixture, struct session *session)
 {
-	const char *text = frames_text(&session->stream.out);
+	const char *text = rt_messages_text(&session->stream.out);
 
-	session_sent(rig->service->server, session, byte_queue_size(&session->stream.out),
-		     rig->responder.context.now);
+	session_sent(fixture->service->server, session, byte_queue_size(&session->stream.out),
+		     fixture->responder.context.now);
 	return text;
 }
 
 const char *
-tell(struct rig *rig, struct session *session, const char *prefix, struct how how)
+session_register(struct daemon_fixture *fixture, struct session *session, const char *prefix,
+		 struct register_options options)
 {
 	uint8_t bytes[REGISTER_ROOM];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
-	write_registration(rig, &writer, prefix, how);
-	feed(rig, session, bytes, writer_size(&writer));
-	return heard(rig, session);
+	write_registration(fixture, &writer, prefix, options);
+	session_input(fixture, session, bytes, writer_size(&writer));
+	return session_output(fixture, session);
 }
 
 static const char *
@@ -127,48 +132,48 @@ describe_register(char *text, const char *verb, const struct datagram *datagram)
 	if (register_parse(datagram, &message) != ACCEPTED)
 		unit_die("a register does not parse");
 	while (register_next(&message.records, &record))
-		text_append(text, TALK_TEXT_SIZE, "%s%s %s %u", separator(text), verb,
+		text_append(text, ETR_TEXT_SIZE, "%s%s %s %u", separator(text), verb,
 			    xeid_text(&record.eid.prefix).text, record.ttl);
 }
 
 static void
-describe_frame(char *text, const struct frame *frame)
+describe_frame(char *text, const struct rt_message *frame)
 {
 	struct reader locators = locators_reader(&frame->mapping.locators);
 	struct xeid_text prefix = xeid_text(&frame->eid.prefix);
 	const char *gap = separator(text);
 	struct locator locator;
 
-	if (frame->type == FRAME_REGISTRATION)
+	if (frame->type == RT_REGISTRATION)
 		describe_register(text, "session", &frame->registration);
-	else if (frame->type == FRAME_ERROR)
-		text_append(text, TALK_TEXT_SIZE, "%serror %u for %u", gap, frame->code,
+	else if (frame->type == RT_ERROR)
+		text_append(text, ETR_TEXT_SIZE, "%serror %u for %u", gap, frame->code,
 			    frame->offending_type);
-	else if (frame->type == FRAME_ACK)
-		text_append(text, TALK_TEXT_SIZE, "%sack %s", gap, prefix.text);
-	else if (frame->type == FRAME_REJECT)
-		text_append(text, TALK_TEXT_SIZE, "%sreject %u %s", gap, frame->code, prefix.text);
-	else if (frame->type == FRAME_REFRESH && frame->code == SCOPE_EVERYTHING)
-		text_append(text, TALK_TEXT_SIZE, "%srefresh %s", gap,
+	else if (frame->type == RT_ACK)
+		text_append(text, ETR_TEXT_SIZE, "%sack %s", gap, prefix.text);
+	else if (frame->type == RT_REJECT)
+		text_append(text, ETR_TEXT_SIZE, "%sreject %u %s", gap, frame->code, prefix.text);
+	else if (frame->type == RT_REFRESH && frame->code == SCOPE_EVERYTHING)
+		text_append(text, ETR_TEXT_SIZE, "%srefresh %s", gap,
 			    frame->rejected_only ? "R" : "0");
-	else if (frame->type == FRAME_REFRESH)
-		text_append(text, TALK_TEXT_SIZE, "%srefresh %u %s", gap, frame->code, prefix.text);
+	else if (frame->type == RT_REFRESH)
+		text_append(text, ETR_TEXT_SIZE, "%srefresh %u %s", gap, frame->code, prefix.text);
 	else
-		text_append(text, TALK_TEXT_SIZE, "%smapping %s %u", gap,
+		text_append(text, ETR_TEXT_SIZE, "%smapping %s %u", gap,
 			    xeid_text(&frame->mapping.eid.prefix).text, frame->mapping.ttl);
 	while (locator_read(&locators, &locator))
-		text_append(text, TALK_TEXT_SIZE, " %s", ip_text(&locator.ip).text);
+		text_append(text, ETR_TEXT_SIZE, " %s", ip_text(&locator.ip).text);
 }
 
 const char *
-frames_text(const struct byte_queue *queue)
+rt_messages_text(const struct byte_queue *queue)
 {
-	static char text[TALK_TEXT_SIZE];
-	struct frame frame;
+	static char text[ETR_TEXT_SIZE];
+	struct rt_message frame;
 
 	text[0] = '\0';
 	for (size_t at = queue->start; at < queue->end; at += frame.length) {
-		if (frame_parse(queue->bytes + at, queue->end - at, &frame) != FRAME_READ)
+		if (rt_parse(queue->bytes + at, queue->end - at, &frame) != RT_READ)
 			unit_die("a frame does not parse");
 		describe_frame(text, &frame);
 	}
@@ -176,7 +181,7 @@ frames_text(const struct byte_queue *queue)
 }
 
 size_t
-registration_count(const struct rig *rig)
+registration_count(const struct daemon_fixture *fixture)
 {
-	return replicas_first(&rig->service->server->registrations)->count;
+	return replicas_first(&fixture->service->server->registrations)->count;
 }

@@ -9,7 +9,7 @@
 #define ETR "203.0.113.1"
 #define OTHER_ETR "203.0.113.2"
 #define THIRD_ETR "203.0.113.3"
-#define TALK_TEXT_SIZE 4096
+#define ETR_TEXT_SIZE 4096
 
 /* A configuration with one site. `more` is further settings of it. */
 #define SITE_WITH(prefixes, more) "sites = ({ name = \"a\"; prefixes = [" prefixes "]; " more " });"
@@ -17,7 +17,7 @@
 #define TEN "\"10.0.0.0/8\""
 
 /* How a register differs from one by ETR, for itself, with the right key and the M bit. */
-struct how {
+struct register_options {
 	bool proxy, withdraw, merge, by_ttl, quiet;
 	const char *key, *source, *locator;
 	uint8_t xtr_id, key_id, algorithm, mac_size;
@@ -26,32 +26,38 @@ struct how {
 	bool unused; /* lets HOW() be given nothing */
 };
 
-#define HOW(...) ((struct how){ .unused = false, __VA_ARGS__ })
-#define ENROL(rig, prefix, ...) enrol(rig, prefix, HOW(__VA_ARGS__))
-#define TELL(rig, session, prefix, ...) tell(rig, session, prefix, HOW(__VA_ARGS__))
+#define REG_OPTS(...) ((struct register_options){ .unused = false, __VA_ARGS__ })
+#define UDP_REGISTER(fixture, prefix, ...) udp_register(fixture, prefix, REG_OPTS(__VA_ARGS__))
+#define SESSION_REGISTER(fixture, session, prefix, ...) \
+	session_register(fixture, session, prefix, REG_OPTS(__VA_ARGS__))
 
-/* Registers over UDP, and returns rig_sent(). */
-const char *enrol(struct rig *rig, const char *prefix, struct how how);
-void write_registration(struct rig *rig, struct writer *writer, const char *prefix, struct how how);
+/* Registers over UDP, and returns fixture_sent(). */
+const char *udp_register(struct daemon_fixture *fixture, const char *prefix,
+			 struct register_options options);
+void write_registration(struct daemon_fixture *fixture, struct writer *writer, const char *prefix,
+			struct register_options options);
 
 /* Tries to connect, with no register first. */
-struct session *dial(struct rig *rig, const char *source);
+struct session *session_connect(struct daemon_fixture *fixture, const char *source);
 
 /* Gets admitted by withdrawing `prefix`, connects, and takes the opening Refresh. */
-struct session *join(struct rig *rig, const char *source, const char *prefix);
-void hang_up(struct rig *rig, struct session *session);
-void feed(struct rig *rig, struct session *session, const void *data, size_t size);
+struct session *session_establish(struct daemon_fixture *fixture, const char *source,
+				  const char *prefix);
+void session_disconnect(struct daemon_fixture *fixture, struct session *session);
+void session_input(struct daemon_fixture *fixture, struct session *session, const void *data,
+		   size_t size);
 
-/* Takes all that the server has queued for the session, as frames_text(). */
-const char *heard(struct rig *rig, struct session *session);
+/* Takes all that the server has queued for the session, as rt_messages_text(). */
+const char *session_output(struct daemon_fixture *fixture, struct session *session);
 
 /* Registers on a session, and returns heard(). */
-const char *tell(struct rig *rig, struct session *session, const char *prefix, struct how how);
+const char *session_register(struct daemon_fixture *fixture, struct session *session,
+			     const char *prefix, struct register_options options);
 
 /* Such as "ack 10.1.0.0/16; mapping 10.1.0.0/16 10 203.0.113.1". Long ones are cut. */
-const char *frames_text(const struct byte_queue *queue);
+const char *rt_messages_text(const struct byte_queue *queue);
 
 /* Appends each record's prefix and TTL, as "VERB 10.1.0.0/16 10". */
 void describe_register(char *text, const char *verb, const struct datagram *datagram);
 
-size_t registration_count(const struct rig *rig);
+size_t registration_count(const struct daemon_fixture *fixture);

@@ -8,13 +8,13 @@
 static void
 keep(struct outbox *outbox, const struct datagram *datagram)
 {
-	struct etr_rig *rig = container_of(outbox, struct etr_rig, outbox);
+	struct etr_fixture *fixture = container_of(outbox, struct etr_fixture, outbox);
 
-	rig->last = *datagram;
-	rig->last.data = memcpy(rig->last_bytes, datagram->data, datagram->size);
-	rig->packets++;
-	rig->records += datagram->data[MESSAGE_COUNT_OFFSET];
-	describe_register(rig->text, "udp", datagram);
+	fixture->last = *datagram;
+	fixture->last.data = memcpy(fixture->last_bytes, datagram->data, datagram->size);
+	fixture->packets++;
+	fixture->records += datagram->data[MESSAGE_COUNT_OFFSET];
+	describe_register(fixture->text, "udp", datagram);
 }
 
 struct etr_config *
@@ -29,92 +29,96 @@ etr_config_of(const char *text)
 }
 
 void
-etr_rig_reload(struct etr_rig *rig, const char *servers, const char *database, const char *more)
+etr_fixture_reload(struct etr_fixture *fixture, const char *servers, const char *database,
+		   const char *more)
 {
-	char text[TALK_TEXT_SIZE];
+	char text[ETR_TEXT_SIZE];
 
 	snprintf(text, sizeof(text),
 		 "listen = [\"" ETR "\"]; map_servers = (%s); database = (%s); %s", servers,
 		 database, more);
-	etr_configure(rig->etr, etr_config_of(text), rig->context.now);
-	rig->peer = rig->etr->peers[0];
+	etr_configure(fixture->etr, etr_config_of(text), fixture->context.now);
+	fixture->peer = fixture->etr->peers[0];
 }
 
-struct etr_rig *
-etr_rig_create(const char *servers, const char *database, const char *more)
+struct etr_fixture *
+etr_fixture_create(const char *servers, const char *database, const char *more)
 {
-	struct etr_rig *rig = memory_new_aligned(sizeof(*rig));
+	struct etr_fixture *fixture = memory_new_aligned(sizeof(*fixture));
 
-	rig->outbox.send = keep;
-	rig->context = (struct context){ SECOND, &rig->outbox, &rig->counters, UNIT_EPOCH };
-	rig->etr = etr_create(1000);
-	etr_rig_reload(rig, servers, database, more);
-	return rig;
+	fixture->outbox.send = keep;
+	fixture->context =
+		(struct context){ SECOND, &fixture->outbox, &fixture->counters, UNIT_EPOCH };
+	fixture->etr = etr_create(1000);
+	etr_fixture_reload(fixture, servers, database, more);
+	return fixture;
 }
 
 void
-etr_rig_free(struct etr_rig *rig)
+etr_fixture_free(struct etr_fixture *fixture)
 {
-	etr_free(rig->etr);
-	free(rig);
+	etr_free(fixture->etr);
+	free(fixture);
 }
 
 const char *
-etr_rig_run(struct etr_rig *rig)
+etr_fixture_run(struct etr_fixture *fixture)
 {
-	struct byte_queue *out = &rig->peer->stream.out;
+	struct byte_queue *out = &fixture->peer->stream.out;
 
-	rig->text[0] = '\0';
-	rig->next = etr_run(rig->etr, &rig->context);
-	text_append(rig->text, sizeof(rig->text), "%s", frames_text(out));
+	fixture->text[0] = '\0';
+	fixture->next = etr_run(fixture->etr, &fixture->context);
+	text_append(fixture->text, sizeof(fixture->text), "%s", rt_messages_text(out));
 	byte_queue_consume(out, byte_queue_size(out));
-	return rig->text;
+	return fixture->text;
 }
 
 usec_t
-etr_rig_wait(struct etr_rig *rig)
+etr_fixture_wait(struct etr_fixture *fixture)
 {
-	usec_t span = clock_until(rig->next, rig->context.now);
+	usec_t span = clock_until(fixture->next, fixture->context.now);
 
-	rig->context.now += span;
+	fixture->context.now += span;
 	return span;
 }
 
 void
-etr_rig_notify(struct etr_rig *rig, const char *key)
+etr_fixture_notify(struct etr_fixture *fixture, const char *key)
 {
 	uint8_t bytes[2048];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct map_register message;
 	struct record record;
 
-	register_parse(&rig->last, &message);
+	register_parse(&fixture->last, &message);
 	register_next(&message.records, &record);
 	message.type = MAP_NOTIFY;
 	register_write(&writer, &message, &record);
-	auth_sign(rig->etr->auth, key, &message, &writer);
-	etr_handle(rig->etr,
-		   &(struct datagram){ rig->last.to, rig->last.from, bytes, writer_size(&writer) },
-		   &rig->context);
+	auth_sign(fixture->etr->auth, key, &message, &writer);
+	etr_handle(fixture->etr,
+		   &(struct datagram){ fixture->last.to, fixture->last.from, bytes,
+				       writer_size(&writer) },
+		   &fixture->context);
 }
 
 void
-etr_rig_connect(struct etr_rig *rig)
+etr_fixture_connect(struct etr_fixture *fixture)
 {
-	etr_rig_run(rig);
-	etr_rig_notify(rig, "secret");
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_WANTED);
-	etr_session_up(rig->etr, rig->peer, rig->context.now);
+	etr_fixture_run(fixture);
+	etr_fixture_notify(fixture, "secret");
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_WANTED);
+	etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
 }
 
 void
-etr_rig_frame(struct etr_rig *rig, struct frame frame, const char *prefix)
+etr_fixture_message(struct etr_fixture *fixture, struct rt_message frame, const char *prefix)
 {
 	uint8_t bytes[256];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
 	if (prefix != NULL)
 		frame.eid.prefix = xeid_of(prefix);
-	frame_write(&writer, &frame);
-	etr_session_receive(rig->etr, rig->peer, bytes, writer_size(&writer), rig->context.now);
+	rt_write(&writer, &frame);
+	etr_session_receive(fixture->etr, fixture->peer, bytes, writer_size(&writer),
+			    fixture->context.now);
 }

@@ -8,9 +8,9 @@
 #define PLAIN_SERVER SERVER_WITH("key = \"secret\";")
 #define ENTRY(prefix, ttl) "{ prefix = \"" prefix "\"; ttl = " #ttl "; locators = [\"" ETR "\"]; }"
 
-struct etr_rig {
+struct etr_fixture {
 	struct etr *etr;
-	struct etr_peer *peer; /* the first */
+	struct etr_map_server *peer; /* the first */
 	struct counters counters;
 	struct context context;
 	struct outbox outbox;
@@ -19,28 +19,28 @@ struct etr_rig {
 	size_t packets, records; /* by UDP, in all */
 	struct datagram last;
 	uint8_t last_bytes[MESSAGE_MAX];
-	char text[TALK_TEXT_SIZE];
+	char text[ETR_TEXT_SIZE];
 };
 
 struct etr_config *etr_config_of(const char *text);
 
 /* `servers` and `database` are the insides of those lists, and `more` is further settings. */
-struct etr_rig *etr_rig_create(const char *servers, const char *database, const char *more);
-void etr_rig_reload(struct etr_rig *rig, const char *servers, const char *database,
-		    const char *more);
-void etr_rig_free(struct etr_rig *rig);
+struct etr_fixture *etr_fixture_create(const char *servers, const char *database, const char *more);
+void etr_fixture_reload(struct etr_fixture *fixture, const char *servers, const char *database,
+			const char *more);
+void etr_fixture_free(struct etr_fixture *fixture);
 
 /* Runs the ETR once, and takes what it sends: "udp PREFIX TTL" or "session PREFIX TTL". */
-const char *etr_rig_run(struct etr_rig *rig);
+const char *etr_fixture_run(struct etr_fixture *fixture);
 
 /* Moves the clock to the ETR's next timer, and returns how far that was. */
-usec_t etr_rig_wait(struct etr_rig *rig);
+usec_t etr_fixture_wait(struct etr_fixture *fixture);
 
 /* Answers the last UDP register. */
-void etr_rig_notify(struct etr_rig *rig, const char *key);
+void etr_fixture_notify(struct etr_fixture *fixture, const char *key);
 
 /* Registers over UDP, and brings the session up. */
-void etr_rig_connect(struct etr_rig *rig);
+void etr_fixture_connect(struct etr_fixture *fixture);
 
 /* `prefix` may be NULL. */
-void etr_rig_frame(struct etr_rig *rig, struct frame frame, const char *prefix);
+void etr_fixture_message(struct etr_fixture *fixture, struct rt_message frame, const char *prefix);

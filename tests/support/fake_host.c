@@ -109,14 +109,14 @@ fake_host_receive(struct fake_host *host, unsigned int worker, const struct data
 {
 	struct responder *responder = ready(host, &host->workers[worker]);
 	struct job job = { .datagram = *datagram };
-	enum lane lane;
+	enum punt_class punt_class;
 
 	responder_prepare(responder, &job, 1);
-	lane = responder_answer(responder, &job);
-	if (lane == LANE_NONE)
+	punt_class = responder_answer(responder, &job);
+	if (punt_class == PUNT_NONE)
 		return;
 	counters_bump(&host->counters, COUNT_TO_CONTROL);
-	take_lane(ready(host, &host->control), lane, datagram);
+	handle_punted(ready(host, &host->control), punt_class, datagram);
 	fake_host_run_timers(host);
 }
 

@@ -9,14 +9,14 @@ universe_of(uint64_t seed)
 	struct universe universe = { .random = seed };
 	uint64_t *random = &universe.random;
 
-	universe.count = 1 + random_below(random, ARRAY_SIZE(universe.anchors));
+	universe.count = 1 + random_below(random, RTE_DIM(universe.anchors));
 	for (unsigned int i = 0; i < universe.count; i++) {
 		uint64_t edge = random_below(random, 2) != 0 ? 0 : UINT64_MAX;
 		bool at_edge = random_below(random, 6) == 0;
 		struct xeid anchor = {
 			.high = at_edge ? edge : random_next(random),
 			.low = at_edge ? edge : random_next(random),
-			.iid = instances[random_below(random, ARRAY_SIZE(instances))],
+			.iid = instances[random_below(random, RTE_DIM(instances))],
 			.family = random_below(random, 2) != 0 ? AFI_IPV4 : AFI_IPV6,
 		};
 

@@ -27,9 +27,9 @@ save(size_t number, bool private)
 }
 
 const struct public_key *
-forge_key(char name)
+test_key(char name)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(keys) && keys[i].private == NULL; i++) {
+	for (size_t i = 0; i < RTE_DIM(keys) && keys[i].private == NULL; i++) {
 		keys[i].private = key_generate(KEY_LEAST_BITS, &keys[i].public);
 		if (keys[i].private == NULL)
 			unit_die("cannot make a key");
@@ -48,7 +48,7 @@ write_locator(struct writer *writer, const char *rloc, const char *names, struct
 	for (unsigned int i = 0; i < list.count; i++)
 		bytes[i] = (struct key_bytes){ (const uint8_t *)"", 0 };
 	for (; names != NULL && *names != '\0'; names++)
-		bytes[list.count++] = public_key_bytes(forge_key(*names));
+		bytes[list.count++] = public_key_bytes(test_key(*names));
 	if (list.count > 0)
 		locator_write_keyed(writer, &ip, &list, bytes);
 	else
@@ -56,58 +56,60 @@ write_locator(struct writer *writer, const char *rloc, const char *names, struct
 }
 
 static void
-write_record(struct writer *writer, const struct claim *claim, uint32_t ttl)
+write_record(struct writer *writer, const struct record_spec *record_spec, uint32_t ttl)
 {
 	uint8_t bytes[4096];
 	struct writer locators = writer_on(bytes, sizeof(bytes));
-	struct key_list list = { .algorithm = SIGNATURE_RSA_SHA256, .revoked = claim->revoked };
+	struct key_list list = { .algorithm = SIGNATURE_RSA_SHA256,
+				 .revoked = record_spec->revoked };
 	unsigned int count = 0;
 
-	for (; count < ARRAY_SIZE(claim->to) && claim->to[count].rloc != NULL; count++) {
-		list.count = claim->empty_keys;
-		write_locator(&locators, claim->to[count].rloc, claim->to[count].keys, list);
+	for (; count < RTE_DIM(record_spec->to) && record_spec->to[count].rloc != NULL; count++) {
+		list.count = record_spec->empty_keys;
+		write_locator(&locators, record_spec->to[count].rloc, record_spec->to[count].keys,
+			      list);
 	}
-	record_write(writer, &(struct record){ .eid.prefix = xeid_of(claim->prefix),
+	record_write(writer, &(struct record){ .eid.prefix = xeid_of(record_spec->prefix),
 					       .locators = { bytes, writer_size(&locators), count },
 					       .ttl = ttl,
-					       .action = claim->action,
+					       .action = record_spec->action,
 					       .authoritative = true });
 }
 
 static void
-write_claim(struct writer *writer, const struct claim *claim, uint32_t now)
+write_claim(struct writer *writer, const struct record_spec *record_spec, uint32_t now)
 {
 	static uint8_t covered[MESSAGE_MAX];
 	struct signature signature = {
-		.original_ttl = claim->ttl != 0 ? claim->ttl : TTL_REFERRAL,
-		.inception = now + claim->from_s,
-		.expiration = now + (claim->until_s != 0 ? claim->until_s : WEEK_S),
+		.original_ttl = record_spec->ttl != 0 ? record_spec->ttl : TTL_REFERRAL,
+		.inception = now + record_spec->from_s,
+		.expiration = now + (record_spec->until_s != 0 ? record_spec->until_s : WEEK_S),
 		.size = KEY_LEAST_BITS / 8,
-		.algorithm = claim->sha1 ? SIGNATURE_RSA_SHA1 : SIGNATURE_RSA_SHA256,
+		.algorithm = record_spec->sha1 ? SIGNATURE_RSA_SHA1 : SIGNATURE_RSA_SHA256,
 	};
-	size_t count = claim->signers != NULL ? strlen(claim->signers) : 0;
+	size_t count = record_spec->signers != NULL ? strlen(record_spec->signers) : 0;
 	uint8_t *start = writer->at, *fields[SIGNATURE_MAX_COUNT];
 
-	write_record(writer, claim, signature.original_ttl);
+	write_record(writer, record_spec, signature.original_ttl);
 	for (size_t i = 0; i < count; i++) {
-		signature.key_tag = forge_key(claim->signers[i])->tag + claim->wrong_tag;
+		signature.key_tag = test_key(record_spec->signers[i])->tag + record_spec->wrong_tag;
 		fields[i] = signature_add(writer, start, &signature);
 	}
 	memcpy(covered, start, writer->at - start);
 	for (size_t i = 0; i < count; i++)
-		if (!key_sign(keys[claim->signers[i] - 'a'].private, signature.algorithm, covered,
-			      writer->at - start, fields[i]))
+		if (!key_sign(keys[record_spec->signers[i] - 'a'].private, signature.algorithm,
+			      covered, writer->at - start, fields[i]))
 			unit_die("cannot sign");
 }
 
 struct writer
-forge_referral(uint64_t nonce, uint32_t unix_time, const struct claim *claims)
+build_referral(uint64_t nonce, uint32_t unix_time, const struct record_spec *records)
 {
 	static uint8_t bytes[MESSAGE_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
 	header_write(&writer, &(struct header){ .type = MAP_REFERRAL, .nonce = nonce });
-	for (; claims->prefix != NULL; claims++, bytes[MESSAGE_COUNT_OFFSET]++)
-		write_claim(&writer, claims, unix_time);
+	for (; records->prefix != NULL; records++, bytes[MESSAGE_COUNT_OFFSET]++)
+		write_claim(&writer, records, unix_time);
 	return writer;
 }

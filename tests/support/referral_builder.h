@@ -4,10 +4,10 @@
 #include "support/unit.h"
 
 /* Keys are named 'a' to 'c'. The first call also writes a.pem, a.pub and so on as scratch files. */
-const struct public_key *forge_key(char name);
+const struct public_key *test_key(char name);
 
 /* One record. All but the prefix may be left out. */
-struct claim {
+struct record_spec {
 	enum referral_action action;
 	const char *prefix;
 	struct {
@@ -28,7 +28,7 @@ struct claim {
 	}
 
 /* For a list of claims that ends with an empty one. */
-#define CLAIMS(...) ((const struct claim[]){ __VA_ARGS__, { 0 } })
+#define RECORDS(...) ((const struct record_spec[]){ __VA_ARGS__, { 0 } })
 
 /* The message is good until the next call. */
-struct writer forge_referral(uint64_t nonce, uint32_t unix_time, const struct claim *claims);
+struct writer build_referral(uint64_t nonce, uint32_t unix_time, const struct record_spec *records);

@@ -56,7 +56,7 @@ sent(void)
 }
 
 void
-stage_reload(const char *settings, const char *others)
+resolver_fixture_reload(const char *settings, const char *others)
 {
 	char text[1024];
 
@@ -68,20 +68,20 @@ stage_reload(const char *settings, const char *others)
 }
 
 struct fake_host *
-stage_open(const char *settings, const char *others)
+resolver_fixture_open(const char *settings, const char *others)
 {
-	forge_key('a');
+	test_key('a');
 	fake_net_init(&net);
 	host = fake_host_create(&net);
-	stage_reload(settings, others);
+	resolver_fixture_reload(settings, others);
 	return host;
 }
 
 void
-stage_close(void)
+resolver_fixture_close(void)
 {
 	for (int i = 0; i < 20; i++)
-		stage_wait(MINUTE);
+		resolver_fixture_wait(MINUTE);
 	CU_ASSERT_PTR_NULL(fake_host_leaked_walks(host));
 	fake_host_free(host);
 	fake_net_release(&net);
@@ -110,7 +110,7 @@ write_request(const char *eid)
 }
 
 const char *
-stage_request(const char *eid)
+resolver_fixture_request(const char *eid)
 {
 	struct writer request = write_request(eid);
 
@@ -118,7 +118,7 @@ stage_request(const char *eid)
 }
 
 const char *
-stage_secured_request(const char *eid)
+resolver_fixture_secured_request(const char *eid)
 {
 	uint8_t bytes[256];
 	struct writer plain = write_request(eid), secured = writer_on(bytes, sizeof(bytes));
@@ -131,17 +131,17 @@ stage_secured_request(const char *eid)
 }
 
 const char *
-stage_refer(const char *node, const struct claim *claims)
+resolver_fixture_refer(const char *node, const struct record_spec *records)
 {
 	struct ip_addr ip = ip_of(node);
 	struct writer message =
-		forge_referral(*nonce_at(&ip), fake_host_context(host).unix_time, claims);
+		build_referral(*nonce_at(&ip), fake_host_context(host).unix_time, records);
 
 	return deliver(node, &message);
 }
 
 const char *
-stage_reply(const char *node, const char *prefix)
+resolver_fixture_reply(const char *node, const char *prefix)
 {
 	uint8_t bytes[256], locator[LOCATOR_IP_MAX];
 	struct writer message = writer_on(bytes, sizeof(bytes));
@@ -156,7 +156,7 @@ stage_reply(const char *node, const char *prefix)
 }
 
 const char *
-stage_wait(usec_t span)
+resolver_fixture_wait(usec_t span)
 {
 	net.now += span;
 	do
@@ -166,7 +166,7 @@ stage_wait(usec_t span)
 }
 
 const char *
-stage_time_out(void)
+resolver_fixture_time_out(void)
 {
-	return stage_wait(clock_until(host->next_timer, net.now));
+	return resolver_fixture_wait(clock_until(host->next_timer, net.now));
 }

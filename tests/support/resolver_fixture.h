@@ -15,20 +15,20 @@
 #define ITR_SECRET "itr"
 
 /* `settings` go in the resolver's section, which has ROOT and no retries; `others` beside it. */
-struct fake_host *stage_open(const char *settings, const char *others);
-void stage_reload(const char *settings, const char *others);
+struct fake_host *resolver_fixture_open(const char *settings, const char *others);
+void resolver_fixture_reload(const char *settings, const char *others);
 
 /* Lets the walks time out, and checks that they leave nothing. */
-void stage_close(void);
+void resolver_fixture_close(void);
 
-const char *stage_request(const char *eid);
-const char *stage_secured_request(const char *eid);
+const char *resolver_fixture_request(const char *eid);
+const char *resolver_fixture_secured_request(const char *eid);
 
 /* These answer the latest query to that node. */
-const char *stage_refer(const char *node, const struct claim *claims);
-const char *stage_reply(const char *node, const char *prefix);
+const char *resolver_fixture_refer(const char *node, const struct record_spec *records);
+const char *resolver_fixture_reply(const char *node, const char *prefix);
 
-const char *stage_wait(usec_t span);
+const char *resolver_fixture_wait(usec_t span);
 
 /* Waits until the resolver has something to do. */
-const char *stage_time_out(void);
+const char *resolver_fixture_time_out(void);

@@ -9,60 +9,61 @@
 #include "base/memory.h"
 #include "server/session.h"
 
-struct disk *
-disk_open(const struct service *service, usec_t now)
+struct state_fixture *
+state_fixture_open(const struct service *service, usec_t now)
 {
-	struct disk *disk = memory_new(sizeof(*disk));
+	struct state_fixture *state_fixture = memory_new(sizeof(*state_fixture));
 	char folder[PATH_MAX];
 	struct error error;
 
-	snprintf(disk->file, sizeof(disk->file), "%s", scratch_file("state", ""));
-	if (store_open(&disk->store, dirname(memcpy(folder, disk->file, sizeof(folder))), &error) <
-	    0)
+	snprintf(state_fixture->file, sizeof(state_fixture->file), "%s", scratch_file("state", ""));
+	if (store_open(&state_fixture->store,
+		       dirname(memcpy(folder, state_fixture->file, sizeof(folder))), &error) < 0)
 		unit_die("%s", error.text);
-	disk->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
-	while (!disk->saving.batch.ends_copy)
-		disk_copy_some(disk, service);
-	disk_save(disk, service, now);
-	return disk;
+	state_fixture->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
+	while (!state_fixture->saving.batch.ends_copy)
+		state_fixture_copy_some(state_fixture, service);
+	state_fixture_save(state_fixture, service, now);
+	return state_fixture;
 }
 
 void
-disk_close(struct disk *disk)
+state_fixture_close(struct state_fixture *state_fixture)
 {
-	store_close(&disk->store);
-	free(disk->saving.journal.writer.start);
-	free(disk);
+	store_close(&state_fixture->store);
+	free(state_fixture->saving.journal.writer.start);
+	free(state_fixture);
 }
 
 void
-disk_copy_some(struct disk *disk, const struct service *service)
+state_fixture_copy_some(struct state_fixture *state_fixture, const struct service *service)
 {
-	enum copy_kind kind = store_wants_copy(&disk->store, NEVER);
+	enum copy_kind kind = store_wants_copy(&state_fixture->store, NEVER);
 
-	if (!service_is_copying(&disk->saving) && !disk->saving.batch.ends_copy)
-		service_begin_copy(service, &disk->saving,
+	if (!service_is_copying(&state_fixture->saving) && !state_fixture->saving.batch.ends_copy)
+		service_begin_copy(service, &state_fixture->saving,
 				   kind != COPY_NOTHING ? kind : COPY_EVERYTHING);
-	service_save_some(service, &disk->saving);
+	service_save_some(service, &state_fixture->saving);
 }
 
 void
-disk_save(struct disk *disk, const struct service *service, usec_t now)
+state_fixture_save(struct state_fixture *state_fixture, const struct service *service, usec_t now)
 {
 	struct store_batch batch;
 
-	service_save_some(service, &disk->saving);
-	batch = service_take_batch(&disk->saving, disk->saving.journal.writer.start, now,
+	service_save_some(service, &state_fixture->saving);
+	batch = service_take_batch(&state_fixture->saving,
+				   state_fixture->saving.journal.writer.start, now,
 				   UNIT_EPOCH * SECOND + now);
-	store_write(&disk->store, &batch);
-	disk->copies += batch.ends_copy;
+	store_write(&state_fixture->store, &batch);
+	state_fixture->copies += batch.ends_copy;
 }
 
 enum restore_outcome
-disk_restore(const struct disk *disk, const struct service *service, usec_t then,
-	     const struct context *context)
+state_fixture_restore(const struct state_fixture *state_fixture, const struct service *service,
+		      usec_t then, const struct context *context)
 {
-	struct saved_file file = store_open_saved(&disk->store);
+	struct saved_file file = store_open_saved(&state_fixture->store);
 	enum restore_outcome outcome;
 	struct error error;
 
@@ -85,7 +86,7 @@ static void
 print_record(FILE *out, const struct record *record)
 {
 	fprintf(out, "%s %d ttl %u action %u version %u", xeid_text(&record->eid.prefix).text,
-		record->eid.wrapped, record->ttl, record->action, record->version);
+		record->eid.in_lcaf, record->ttl, record->action, record->version);
 	print_hex(out, record->locators.data, record->locators.size);
 }
 
@@ -112,7 +113,7 @@ print_registration(FILE *out, const struct server *server, const struct registra
 			"; from %s flags %d%d%d%d%d key %u age %" PRIu64 " %" PRIu64
 			" left %" PRIu64 " ",
 			ip_text(&each->source).text, each->has_identity, each->proxy, each->merge,
-			each->wants_notify, each->lisp_sec, each->key_tag,
+			each->wants_notify, each->lisp_sec, each->secret_tag,
 			now - each->registered_at, now - each->refreshed_at,
 			deadline_of(server, each, now) - now);
 		print_record(out, &each->mapping);
@@ -134,7 +135,7 @@ print_entries(FILE *out, const struct trie *table, usec_t now)
 		fprintf(out, " kind %u parent %u left %" PRIu64 " validated %d", entry->kind,
 			entry->parent_bits, entry->expires - now, entry->trust.validated);
 		print_hex(out, entry->rlocs, entry->rloc_count * sizeof(*entry->rlocs));
-		for (const struct warrant *each = entry->trust.warrant; each != NULL;
+		for (const struct chain_link *each = entry->trust.chain; each != NULL;
 		     each = each->parent)
 			print_hex(out, &each->key, sizeof(each->key));
 		for (unsigned int i = 0; i < trust_key_count(&entry->trust); i++)
@@ -164,7 +165,8 @@ describe(const struct service *service, usec_t now)
 }
 
 size_t
-disk_compare(const struct service *saved, usec_t then, const struct service *restored, usec_t now)
+state_fixture_compare(const struct service *saved, usec_t then, const struct service *restored,
+		      usec_t now)
 {
 	char *expected = describe(saved, then), *actual = describe(restored, now);
 	size_t lines = 0, line = 0, at = 0;

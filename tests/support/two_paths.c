@@ -34,7 +34,7 @@ struct side {
 
 struct bench {
 	struct dataplane dataplane;
-	struct shapes shapes;
+	struct request_templates templates;
 	struct side express, general;
 	struct rte_mbuf_ext_shared_info buffers[LOOKUP_BURST];
 	unsigned int buffers_out, neighbour_count;
@@ -76,11 +76,12 @@ two_paths_create(void)
 	port->mac = (struct rte_ether_addr){ { TWO_PATHS_MAC } };
 	port->pool = rte_pktmbuf_pool_create("two_paths", POOL_SIZE, 0, 0,
 					     RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
-	if (port->pool == NULL || queue_init(&dataplane->to_kernel, "two_paths", QUEUE_SIZE) < 0) {
+	if (port->pool == NULL ||
+	    msg_ring_init(&dataplane->to_kernel, "two_paths", MSG_RING_SIZE) < 0) {
 		two_paths_free(paths);
 		return NULL;
 	}
-	shapes_init(&bench->shapes);
+	templates_init(&bench->templates);
 	init_side(&bench->express, dataplane);
 	init_side(&bench->general, dataplane);
 	return paths;
@@ -91,7 +92,7 @@ two_paths_free(struct two_paths *paths)
 {
 	struct dataplane *dataplane = &paths->bench->dataplane;
 
-	queue_release(&dataplane->to_kernel);
+	msg_ring_release(&dataplane->to_kernel);
 	rte_mempool_free(dataplane->ports[0].pool);
 	trie_free(dataplane->nexthops.neighbours);
 	trie_free(paths->bench->routes);
@@ -152,12 +153,13 @@ keep(struct side *side, struct output output, const uint8_t *bytes)
 }
 
 static void
-keep_datagram(struct side *side, enum way way, enum lane lane, const struct datagram *datagram)
+keep_datagram(struct side *side, enum way way, enum punt_class punt_class,
+	      const struct datagram *datagram)
 {
 	const struct endpoint *from = &datagram->from, *to = &datagram->to;
 
 	keep(side,
-	     (struct output){ { way, lane, from->ip.halves[0], from->ip.halves[1], from->port,
+	     (struct output){ { way, punt_class, from->ip.halves[0], from->ip.halves[1], from->port,
 				to->ip.halves[0], to->ip.halves[1], to->port },
 			      NULL,
 			      datagram->size },
@@ -167,13 +169,13 @@ keep_datagram(struct side *side, enum way way, enum lane lane, const struct data
 static void
 keep_for_kernel(void *side, const struct datagram *datagram)
 {
-	keep_datagram(side, BY_KERNEL, LANE_NONE, datagram);
+	keep_datagram(side, BY_KERNEL, PUNT_NONE, datagram);
 }
 
 static void
 keep_miss(void *side, const struct datagram *datagram)
 {
-	keep_datagram(side, BY_LANE, LANE_REQUESTS, datagram);
+	keep_datagram(side, BY_LANE, PUNT_REQUESTS, datagram);
 }
 
 /* Frees the frame. Whether an answer is in its request's buffer is not for the wire to see. */
@@ -213,13 +215,13 @@ serve_generally(struct side *side, struct rte_mbuf **frames, unsigned int receiv
 	}
 	responder_prepare(&side->responder, jobs, count);
 	for (unsigned int i = 0; i < count; i++) {
-		enum lane lane;
+		enum punt_class punt_class;
 
 		egress_begin_answer(egress, frames[i], &jobs[i].datagram.from.ip,
 				    jobs[i].datagram.data);
-		lane = responder_answer(&side->responder, &jobs[i]);
-		if (lane != LANE_NONE)
-			keep_datagram(side, BY_LANE, lane, &jobs[i].datagram);
+		punt_class = responder_answer(&side->responder, &jobs[i]);
+		if (punt_class != PUNT_NONE)
+			keep_datagram(side, BY_LANE, punt_class, &jobs[i].datagram);
 		egress_end_answer(egress);
 		/* A full batch would be sent, and there is no device. */
 		while (egress->batches[0].count > 0)
@@ -257,8 +259,8 @@ serve(struct two_paths *paths, struct side *side, const struct frame_bytes *byte
 	for (unsigned int i = 0; i < count; i++)
 		frames[i] = receive(paths, &bytes[i], i);
 	if (side == &bench->express) {
-		left = express_lane_serve(&bench->shapes, &side->responder, &side->egress, frames,
-					  count, keep_miss, side);
+		left = fastpath_serve(&bench->templates, &side->responder, &side->egress, frames,
+				      count, keep_miss, side);
 		if (left > count)
 			abort();
 		paths->taken = count - left;
@@ -268,7 +270,7 @@ serve(struct two_paths *paths, struct side *side, const struct frame_bytes *byte
 	while (batch->count > 0)
 		keep_frame(side, BY_PORT, batch->frames[--batch->count]);
 	serve_generally(side, frames, left);
-	queue_drain(&bench->dataplane.to_kernel, MAX_OUTPUTS, keep_for_kernel, side);
+	msg_ring_drain(&bench->dataplane.to_kernel, MAX_OUTPUTS, keep_for_kernel, side);
 	return untouched;
 }
 

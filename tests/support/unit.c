@@ -53,7 +53,7 @@ unit_start_eal(char *program)
 	/* The EAL would keep this thread to one CPU, and with it every thread that a test starts.
 	 */
 	if (sched_getaffinity(0, sizeof(cpus), &cpus) < 0 ||
-	    rte_eal_init(ARRAY_SIZE(options), options) < 0 ||
+	    rte_eal_init(RTE_DIM(options), options) < 0 ||
 	    sched_setaffinity(0, sizeof(cpus), &cpus) < 0)
 		unit_die("cannot start the EAL");
 }
@@ -139,7 +139,8 @@ service_of(const char *text, struct service *running, const struct context *cont
 	struct error error;
 	struct config *config = config_of(text, &error);
 	struct service *service =
-		config != NULL ? service_build(config, running, &PLACEMENT_SINGLE, &error) : NULL;
+		config != NULL ? service_build(config, running, &REPLICA_LAYOUT_SINGLE, &error)
+			       : NULL;
 
 	if (service == NULL)
 		unit_die("%s\nin this configuration:\n%s", error.text, text);
@@ -150,9 +151,10 @@ service_of(const char *text, struct service *running, const struct context *cont
 }
 
 void
-take_lane(struct responder *responder, enum lane lane, const struct datagram *datagram)
+handle_punted(struct responder *responder, enum punt_class punt_class,
+	      const struct datagram *datagram)
 {
-	if (lane < LANE_FIRST_SIGNER) {
+	if (punt_class < PUNT_FIRST_SIGNER) {
 		responder_control(responder, datagram);
 	} else if (!responder_signed(responder, datagram)) {
 		signer_supply(responder->service->signer, &responder->wanted, &responder->context);

@@ -1,4 +1,4 @@
-/* What the CUnit suites share. Each test file defines one suite, and main.c lists them. */
+/* What the CUnit suites share. Each file test_NAME.c defines one suite, `NAME_suite`. */
 #pragma once
 
 #include <stdint.h>
@@ -51,4 +51,5 @@ struct service *service_of(const char *text, struct service *running,
 			   const struct context *context);
 
 /* Does with a message what the thread at the end of its lane would. */
-void take_lane(struct responder *responder, enum lane lane, const struct datagram *datagram);
+void handle_punted(struct responder *responder, enum punt_class punt_class,
+		   const struct datagram *datagram);

@@ -7,17 +7,8 @@
 #include "base/memory.h"
 #include "support/unit.h"
 
-/* clang-format off */
-#define SUITES(X) \
-	X(base) X(xeid) X(wire) X(table) X(config) X(node) X(server) \
-	X(registrants) X(sessions) X(session_reloads) X(frames) \
-	X(rate_limit) X(hops) \
-	X(etr_table) X(etr) X(convergence) \
-	X(scenarios) X(resolver_bounds) X(simulation) X(state) \
-	X(symmetric) X(signer) X(validator) X(chains) X(one_time_keys) X(races) \
-	X(text_files) X(rows) \
-	X(checksum) X(queue) X(express) X(dealer) X(progress) X(roster)
-/* clang-format on */
+/* The build defines SUITES(X) as X(NAME) for each file test_NAME.c. */
+#include "suites.h"
 
 #define X(name) extern const struct suite name##_suite;
 SUITES(X)
@@ -43,7 +34,7 @@ main(__attribute__((unused)) int argc, char **argv)
 	if (CU_initialize_registry() != CUE_SUCCESS)
 		unit_die("cannot start");
 	log_set_level(LOG_LEVEL_ERROR);
-	for (size_t i = 0; i < ARRAY_SIZE(suites); i++) {
+	for (size_t i = 0; i < RTE_DIM(suites); i++) {
 		CU_pSuite suite = wanted(suites[i]->name, argv + 1)
 					  ? CU_add_suite(suites[i]->name, NULL, NULL)
 					  : NULL;

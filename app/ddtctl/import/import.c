@@ -11,6 +11,7 @@
 
 #include "base/log.h"
 #include "base/program.h"
+#include "config/config.h"
 #include "textfile/text_file.h"
 
 #define MAX_SIZE ((size_t)128 << 20)

@@ -81,7 +81,7 @@ read_flag(struct plan *plan, const struct oor_item *section, const char *name, b
 
 	if (item == NULL)
 		return fallback;
-	for (size_t i = 0; i < ARRAY_SIZE(words); i++)
+	for (size_t i = 0; i < RTE_DIM(words); i++)
 		if (strcasecmp(item->value, words[i]) == 0)
 			return i % 2 == 1;
 	plan_note(plan, item->line, "left out: %s must be true or false", name);

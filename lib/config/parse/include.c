@@ -18,7 +18,7 @@ struct source_reader {
 	struct source *source;
 	struct arena *arena;
 	struct error *error;
-	struct screen screen;
+	struct lexcheck lexcheck;
 	size_t capacity, bytes; /* of the text, and of the files as saved */
 	unsigned int files;
 };
@@ -65,9 +65,9 @@ add_line(struct source_reader *reader, const char *line, const struct text_file 
 	}
 	memcpy(source->text + start, line, length);
 	source->text[start + length] = '\n';
-	if (screen_line(&reader->screen, source->text, start, reader->error) < 0)
+	if (lexcheck_line(&reader->lexcheck, source->text, start, reader->error) < 0)
 		return -1;
-	if (reader->screen.state != IN_STRING)
+	if (reader->lexcheck.state != IN_STRING)
 		return 0;
 	if (file->ending == ENDS_IN_CRLF)
 		return error_set(reader->error, "the line ends inside a string; close it, or write "
@@ -111,7 +111,7 @@ static int
 take_line(struct source_reader *reader, char *line, const struct text_file *file,
 	  unsigned int depth)
 {
-	const char *path = reader->screen.state == IN_CODE ? included_path(line) : NULL;
+	const char *path = reader->lexcheck.state == IN_CODE ? included_path(line) : NULL;
 
 	if (path == NULL)
 		return add_line(reader, line, file);
@@ -132,15 +132,15 @@ read_lines(struct source_reader *reader, struct text_file *file, unsigned int de
 	while ((status = text_file_next(file, &line, reader->error)) > 0) {
 		if (take_line(reader, line, file, depth) < 0)
 			return -1;
-		if (reader->screen.state == IN_CODE)
+		if (reader->lexcheck.state == IN_CODE)
 			whole_lines = file->location.line;
 	}
-	if (status < 0 || reader->screen.state == IN_CODE)
+	if (status < 0 || reader->lexcheck.state == IN_CODE)
 		return status;
 	/* libconfig would take either as the end of the file, and lose what came after. */
 	file->location.line = whole_lines + 1;
 	return error_set(reader->error, "the file ends inside a %s, which is open from here on",
-			 reader->screen.state == IN_STRING ? "string" : "comment");
+			 reader->lexcheck.state == IN_STRING ? "string" : "comment");
 }
 
 static int

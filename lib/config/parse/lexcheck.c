@@ -1,7 +1,10 @@
 #include "config/parse/lexcheck.h"
 
 #include <ctype.h>
+#include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
+#include <strings.h>
 
 #include "textfile/text_file.h"
 
@@ -15,9 +18,9 @@ starts_with(const char *text, const char *start)
 }
 
 static int
-count_value(struct screen *screen, struct error *error)
+count_value(struct lexcheck *lexcheck, struct error *error)
 {
-	if (++screen->values > MAX_VALUES)
+	if (++lexcheck->values > MAX_VALUES)
 		return error_set(error, "a configuration is limited to %d values; use %s",
 				 MAX_VALUES, "delegation_files or database_files");
 	return 0;
@@ -25,7 +28,7 @@ count_value(struct screen *screen, struct error *error)
 
 /* Steps over a name or a number. */
 static int
-scan_word(struct screen *screen, char **at, struct error *error)
+scan_word(struct lexcheck *lexcheck, char **at, struct error *error)
 {
 	char *word = *at;
 	bool hexadecimal = tolower((unsigned char)word[1]) == 'x';
@@ -33,64 +36,65 @@ scan_word(struct screen *screen, char **at, struct error *error)
 	while (isalnum((unsigned char)**at) || **at == '_')
 		++*at;
 	if (**at == '.' || !isdigit((unsigned char)*word))
-		return screen->levels[screen->depth].is_list ? count_value(screen, error) : 0;
+		return lexcheck->levels[lexcheck->depth].is_list ? count_value(lexcheck, error) : 0;
 	/* libconfig would wrap it. */
 	if (strtoull(word, NULL, hexadecimal ? 16 : 10) > INT32_MAX)
 		return error_set(error, "a number here is above the limit of %d", INT32_MAX);
 	/* libconfig 1.5 reads 010 as ten, and 1.7 as eight. */
-	if (screen->previous != '.' && screen->previous != '-') {
-		if (screen->previous == '+' && word[-1] == '+')
+	if (lexcheck->previous != '.' && lexcheck->previous != '-') {
+		if (lexcheck->previous == '+' && word[-1] == '+')
 			word[-1] = ' ';
 		while (word[0] == '0' && isdigit((unsigned char)word[1]))
 			*word++ = ' ';
 	}
-	return count_value(screen, error);
+	return count_value(lexcheck, error);
 }
 
 static int
-open_string(struct screen *screen, struct error *error)
+open_string(struct lexcheck *lexcheck, struct error *error)
 {
-	bool in_list = screen->levels[screen->depth].is_list;
+	bool in_list = lexcheck->levels[lexcheck->depth].is_list;
 
-	screen->state = IN_STRING;
+	lexcheck->state = IN_STRING;
 	/* libconfig would join the two. */
-	if (screen->previous == '"' && in_list)
+	if (lexcheck->previous == '"' && in_list)
 		return error_set(error, "a comma is missing between two strings");
 	/* It never frees a string that it did not expect. */
-	if (screen->previous == '\0' || strchr(in_list ? "([," : "=:\"", screen->previous) == NULL)
+	if (lexcheck->previous == '\0' ||
+	    strchr(in_list ? "([," : "=:\"", lexcheck->previous) == NULL)
 		return error_set(error, "syntax error: a string is out of place");
-	return count_value(screen, error);
+	return count_value(lexcheck, error);
 }
 
 static int
-scan_punctuation(struct screen *screen, char *text, const char *at, struct error *error)
+scan_punctuation(struct lexcheck *lexcheck, char *text, const char *at, struct error *error)
 {
 	switch (*at) {
 	case '"':
-		return open_string(screen, error);
+		return open_string(lexcheck, error);
 	case '{':
 	case '(':
 	case '[':
-		if (screen->depth == SCREEN_MAX_NESTING)
+		if (lexcheck->depth == LEXCHECK_MAX_NESTING)
 			return error_set(error, "brackets are limited to %d levels",
-					 SCREEN_MAX_NESTING);
-		screen->levels[++screen->depth].is_list = *at != '{';
-		screen->levels[screen->depth].settings = 0;
-		return count_value(screen, error);
+					 LEXCHECK_MAX_NESTING);
+		lexcheck->levels[++lexcheck->depth].is_list = *at != '{';
+		lexcheck->levels[lexcheck->depth].settings = 0;
+		return count_value(lexcheck, error);
 	case '}':
 	case ')':
 	case ']':
-		if (screen->previous == ',' && *at != '}')
-			text[screen->comma] = ' ';
-		screen->depth -= screen->depth > 0;
+		if (lexcheck->previous == ',' && *at != '}')
+			text[lexcheck->comma] = ' ';
+		lexcheck->depth -= lexcheck->depth > 0;
 		return 0;
 	case '=':
 	case ':':
-		if (++screen->levels[screen->depth].settings > MAX_SETTINGS)
+		if (++lexcheck->levels[lexcheck->depth].settings > MAX_SETTINGS)
 			return error_set(error, "a group is limited to %d settings", MAX_SETTINGS);
 		return 0;
 	case ',':
-		screen->comma = at - text;
+		lexcheck->comma = at - text;
 		return 0;
 	case '@':
 		return error_set(error, "write @include \"FILE\" on a line of its own");
@@ -105,7 +109,7 @@ scan_punctuation(struct screen *screen, char *text, const char *at, struct error
 
 /* Scans one token of code, and moves past it. */
 static int
-scan_code(struct screen *screen, char *text, char **at, struct error *error)
+scan_code(struct lexcheck *lexcheck, char *text, char **at, struct error *error)
 {
 	size_t blank = text_blank_size(*at);
 	char first = **at;
@@ -122,18 +126,18 @@ scan_code(struct screen *screen, char *text, char **at, struct error *error)
 		return 0;
 	}
 	if (starts_with(*at, "/*")) {
-		screen->state = IN_COMMENT;
+		lexcheck->state = IN_COMMENT;
 		*at += 2;
 		return 0;
 	}
-	status = isalnum((unsigned char)first) ? scan_word(screen, at, error)
-					       : scan_punctuation(screen, text, (*at)++, error);
-	screen->previous = first;
+	status = isalnum((unsigned char)first) ? scan_word(lexcheck, at, error)
+					       : scan_punctuation(lexcheck, text, (*at)++, error);
+	lexcheck->previous = first;
 	return status;
 }
 
 static int
-scan_string(struct screen *screen, char **at, struct error *error)
+scan_string(struct lexcheck *lexcheck, char **at, struct error *error)
 {
 	*at += strcspn(*at, "\"\\");
 	if (**at == '\\') {
@@ -142,7 +146,7 @@ scan_string(struct screen *screen, char **at, struct error *error)
 			return error_set(error, "a string cannot hold a NUL byte");
 		*at += 2; /* every line ends in a newline */
 	} else if (**at == '"') {
-		screen->state = IN_CODE;
+		lexcheck->state = IN_CODE;
 		/* The rest of a key would be taken for a name, and shown as unknown. */
 		if (isalpha((unsigned char)*++*at))
 			return error_set(error,
@@ -153,17 +157,17 @@ scan_string(struct screen *screen, char **at, struct error *error)
 }
 
 int
-screen_line(struct screen *screen, char *text, size_t start, struct error *error)
+lexcheck_line(struct lexcheck *lexcheck, char *text, size_t start, struct error *error)
 {
 	int status = 0;
 
 	for (char *at = text + start; *at != '\0' && status == 0;) {
-		if (screen->state == IN_CODE) {
-			status = scan_code(screen, text, &at, error);
-		} else if (screen->state == IN_STRING) {
-			status = scan_string(screen, &at, error);
+		if (lexcheck->state == IN_CODE) {
+			status = scan_code(lexcheck, text, &at, error);
+		} else if (lexcheck->state == IN_STRING) {
+			status = scan_string(lexcheck, &at, error);
 		} else if (starts_with(at++, "*/")) {
-			screen->state = IN_CODE;
+			lexcheck->state = IN_CODE;
 			at++;
 		}
 	}

@@ -10,10 +10,10 @@
 
 #include "base/error.h"
 
-#define SCREEN_MAX_NESTING 16
+#define LEXCHECK_MAX_NESTING 16
 
 /* It starts as zeros. */
-struct screen {
+struct lexcheck {
 	enum {
 		IN_CODE,
 		IN_STRING,
@@ -26,8 +26,8 @@ struct screen {
 	struct {
 		bool is_list;
 		unsigned int settings;
-	} levels[SCREEN_MAX_NESTING + 1];
+	} levels[LEXCHECK_MAX_NESTING + 1];
 };
 
 /* Screens the line at `start` in `text`. It ends in a newline, and nothing follows it yet. */
-int screen_line(struct screen *screen, char *text, size_t start, struct error *error);
+int lexcheck_line(struct lexcheck *lexcheck, char *text, size_t start, struct error *error);

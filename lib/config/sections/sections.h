@@ -22,7 +22,7 @@ int server_config_finish(struct config *config, struct error *error);
 extern const struct setting resolver_settings[];
 setting_reader read_resolver;
 /* Sets `terms`, once the rules are sorted. */
-void resolver_config_digest_terms(struct resolver_config *resolver);
+void resolver_config_compute_digest(struct resolver_config *resolver);
 setting_reader read_rloc_prefixes; /* struct trie *, which the config must free */
 
 extern const struct setting rate_limit_settings[];

@@ -95,7 +95,7 @@ static int
 index_signers(struct loader *loader, const config_setting_t *value, struct signing_config *signing,
 	      const struct xeid *prefix)
 {
-	struct signers signers = { 0 };
+	struct signing_key_set signers = { 0 };
 
 	for (size_t i = 0; i < signing->key_count; i++) {
 		if (signing->keys[i].revoked || !key_scope_covers(&signing->keys[i].scope, prefix))
@@ -143,7 +143,7 @@ scope_overlaps(const struct key_scope *scope, const struct xeid *prefix)
 
 bool
 signing_revoked_in(const struct signing_config *signing, const struct xeid *authority,
-		   struct signers *revoked)
+		   struct signing_key_set *revoked)
 {
 	revoked->count = 0;
 	for (size_t i = 0; i < signing->key_count; i++) {
@@ -196,7 +196,7 @@ check_referral(struct config *config, const struct rule *rule, struct error *err
 static int
 check_authority(struct config *config, const struct rule *rule, struct error *error)
 {
-	struct signers revoked;
+	struct signing_key_set revoked;
 
 	if (!signing_revoked_in(&config->signing, &rule->prefix, &revoked))
 		return rule_describe(error, config, rule, "has too many revoked keys", NULL,

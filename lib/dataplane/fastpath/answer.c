@@ -5,7 +5,7 @@
 
 #include "wire/hops.h"
 
-#define SEAL_PREFETCH 1024 /* bytes; a seal is many cache lines */
+#define SIGNED_PREFETCH 1024 /* bytes; a seal is many cache lines */
 
 /* Jobs whose EIDs are to be looked up in one of the changing tables. */
 struct second_lookup {
@@ -18,20 +18,20 @@ struct second_lookup {
 struct burst {
 	struct responder *responder;
 	const struct config *config;
-	struct express_job *jobs;
+	struct fastpath_job *jobs;
 	struct match local[LOOKUP_BURST];
-	struct second_lookup seals, sites, cached;
+	struct second_lookup sig_cache, sites, cached;
 };
 
-static IN_REGISTERS void
-put_off(struct second_lookup *lookup, const struct express_job *job, unsigned int index)
+static __rte_always_inline void
+put_off(struct second_lookup *lookup, const struct fastpath_job *job, unsigned int index)
 {
 	lookup->indexes[lookup->count] = index;
 	lookup->eids[lookup->count++] = &job->request.eid;
 }
 
-static IN_REGISTERS void
-settle(const struct burst *burst, struct express_job *job, enum express_outcome outcome,
+static __rte_always_inline void
+settle(const struct burst *burst, struct fastpath_job *job, enum fastpath_outcome outcome,
        enum counter counter)
 {
 	const struct context *context = &burst->responder->context;
@@ -42,8 +42,8 @@ settle(const struct burst *burst, struct express_job *job, enum express_outcome 
 }
 
 /* `sum` is the record's share of the checksum. */
-static IN_REGISTERS void
-refer(const struct burst *burst, struct express_job *job, const uint8_t *record, size_t size,
+static __rte_always_inline void
+refer(const struct burst *burst, struct fastpath_job *job, const uint8_t *record, size_t size,
       uint16_t sum, enum referral_action action)
 {
 	struct header header = { .type = MAP_REFERRAL,
@@ -58,11 +58,11 @@ refer(const struct burst *burst, struct express_job *job, const uint8_t *record,
 	job->size = MESSAGE_HEADER_SIZE + size;
 	job->sum = checksum_add(htobe64(header.nonce),
 				(uint64_t)htobe32(header_first_word(&header)) + sum);
-	settle(burst, job, EXPRESS_ANSWERED, referral_counter(action));
+	settle(burst, job, FASTPATH_ANSWERED, referral_counter(action));
 }
 
-static IN_REGISTERS void
-answer(const struct burst *burst, struct express_job *job, enum message_type type,
+static __rte_always_inline void
+answer(const struct burst *burst, struct fastpath_job *job, enum message_type type,
        const struct record *record)
 {
 	struct writer writer = writer_on(job->message, job->room);
@@ -72,11 +72,11 @@ answer(const struct burst *burst, struct express_job *job, enum message_type typ
 	answer_write(&writer, type, job->request.nonce, record);
 	job->size = writer_size(&writer);
 	job->sum = 0;
-	settle(burst, job, EXPRESS_ANSWERED,
+	settle(burst, job, FASTPATH_ANSWERED,
 	       type == MAP_REPLY ? reply_counter(record) : referral_counter(record->action));
 }
 
-static STAGE void
+static FLATTEN void
 answer_as_node(struct burst *burst, unsigned int count)
 {
 	bool signs = burst->config->signing.key_count > 0;
@@ -84,16 +84,16 @@ answer_as_node(struct burst *burst, unsigned int count)
 	for (unsigned int i = 0; i < count; i++) {
 		const struct node_entry *entry = burst->local[i].value;
 		enum node_verdict verdict = node_verdict(&burst->local[i]);
-		struct express_job *job = &burst->jobs[i];
+		struct fastpath_job *job = &burst->jobs[i];
 
-		job->outcome = EXPRESS_DECLINED;
+		job->outcome = FASTPATH_DECLINED;
 		if (!job->request.ddt) {
 			enum role role = role_for(burst->config, false, &burst->local[i]);
 
 			if (role == ROLE_SITE || role == ROLE_RESOLVER)
 				put_off(role == ROLE_SITE ? &burst->sites : &burst->cached, job, i);
 		} else if (verdict == NODE_REFER && signs) {
-			put_off(&burst->seals, job, i);
+			put_off(&burst->sig_cache, job, i);
 		} else if (verdict == NODE_REFER) {
 			refer(burst, job, entry->record, entry->record_size, entry->record_sum,
 			      entry->action);
@@ -108,29 +108,30 @@ answer_as_node(struct burst *burst, unsigned int count)
 static void
 answer_signed(struct burst *burst, struct second_lookup *lookup)
 {
-	const struct seals *seals = &burst->responder->service->signer->seals;
+	const struct sig_cache *sig_cache = &burst->responder->service->signer->sig_cache;
 
-	if (atomic_load_explicit(&seals->has_revocations, memory_order_relaxed))
+	if (atomic_load_explicit(&sig_cache->has_revocations, memory_order_relaxed))
 		return;
-	trie_lookup_burst(seals->shelves[SHELF_REFERRALS], lookup->eids, lookup->count,
+	trie_lookup_burst(sig_cache->tables[SIG_TABLE_REFERRALS], lookup->eids, lookup->count,
 			  lookup->matches);
 	for (unsigned int n = 0; n < lookup->count; n++) {
 		const struct node_entry *entry = burst->local[lookup->indexes[n]].value;
-		const struct seal *seal = lookup->matches[n].value;
+		const struct signed_record *signed_record = lookup->matches[n].value;
 
-		for (size_t at = 0; at < SEAL_PREFETCH && n + 1 < lookup->count;
+		for (size_t at = 0; at < SIGNED_PREFETCH && n + 1 < lookup->count;
 		     at += RTE_CACHE_LINE_SIZE)
 			rte_prefetch0((const void *)((uintptr_t)lookup->matches[n + 1].value + at));
-		if (seal != NULL && seal->name.prefix.bits == entry->record_bits &&
-		    seal->name.action == entry->action &&
-		    seal_is_valid(seal, burst->responder->context.unix_time))
-			refer(burst, &burst->jobs[lookup->indexes[n]], seal->bytes, seal->size,
-			      seal->sum, entry->action);
+		if (signed_record != NULL &&
+		    signed_record->name.prefix.bits == entry->record_bits &&
+		    signed_record->name.action == entry->action &&
+		    signed_record_is_valid(signed_record, burst->responder->context.unix_time))
+			refer(burst, &burst->jobs[lookup->indexes[n]], signed_record->bytes,
+			      signed_record->size, signed_record->sum, entry->action);
 	}
 }
 
 /* The trie has asked for each value's first cache line. These are longer, with a locator or two. */
-static IN_REGISTERS void
+static __rte_always_inline void
 look_up_values(const struct trie *trie, size_t size, struct second_lookup *lookup)
 {
 	trie_lookup_burst(trie, lookup->eids, lookup->count, lookup->matches);
@@ -141,7 +142,7 @@ look_up_values(const struct trie *trie, size_t size, struct second_lookup *looku
 						     RTE_MIN(at, size - 1)));
 }
 
-static STAGE void
+static FLATTEN void
 answer_by_proxy(struct burst *burst, struct second_lookup *lookup)
 {
 	const struct responder *responder = burst->responder;
@@ -155,18 +156,18 @@ answer_by_proxy(struct burst *burst, struct second_lookup *lookup)
 		if (mapping == NULL)
 			continue;
 		reply = *mapping;
-		reply.eid.wrapped = false;
+		reply.eid.in_lcaf = false;
 		answer(burst, &burst->jobs[lookup->indexes[n]], MAP_REPLY, &reply);
 	}
 }
 
-static IN_REGISTERS void
-forward(const struct burst *burst, struct express_job *job)
+static __rte_always_inline void
+forward(const struct burst *burst, struct fastpath_job *job)
 {
 	struct writer header = writer_on(job->message, ECM_HEADER_SIZE);
 	uint8_t *inner = job->message + ECM_HEADER_SIZE;
 
-	if (hops_are_due(false, express_sender_port(job), job->request.reply_port)) {
+	if (hops_are_due(false, fastpath_sender_port(job), job->request.reply_port)) {
 		uint8_t hops = hops_less_one(hops_read(inner), 1);
 
 		if (hops == 0)
@@ -174,61 +175,62 @@ forward(const struct burst *burst, struct express_job *job)
 		hops_write(inner, hops);
 	}
 	ecm_write_header(&header, true);
-	if (responder_admits(burst->responder, &job->sender, GATE_UNIT)) {
-		settle(burst, job, EXPRESS_FORWARDED, COUNT_FORWARDED_TO_MS);
+	if (responder_admits(burst->responder, &job->sender, RRL_RESPONSE_SIZE)) {
+		settle(burst, job, FASTPATH_FORWARDED, COUNT_FORWARDED_TO_MS);
 	} else {
-		job->outcome = EXPRESS_LIMITED;
+		job->outcome = FASTPATH_LIMITED;
 		context_count(&burst->responder->context, COUNT_ITR_REQUESTS);
 	}
 }
 
-static STAGE void
+static FLATTEN void
 answer_from_cache(struct burst *burst, struct second_lookup *lookup)
 {
 	struct responder *responder = burst->responder;
 	const struct resolver *resolver = responder->service->resolver;
-	struct front front = { resolver, responder->replica, &responder->sampler };
+	struct cache_reader cache_reader = { resolver, responder->replica, &responder->sampler };
 	usec_t now = responder->context.now;
 
 	look_up_values(resolver->cache.answers.tries[responder->replica],
 		       sizeof(struct cache_entry) + sizeof(struct ip_addr), lookup);
 	for (unsigned int n = 0; n < lookup->count; n++) {
-		struct express_job *job = &burst->jobs[lookup->indexes[n]];
+		struct fastpath_job *job = &burst->jobs[lookup->indexes[n]];
 		const struct cache_entry *entry = lookup->matches[n].value;
 		struct record reply;
 
-		if (!front_allows(&burst->config->resolver, &job->sender))
+		if (!cache_reader_allows(&burst->config->resolver, &job->sender))
 			continue;
-		if (!front_can_use(entry, now)) {
-			job->outcome = EXPRESS_MISSED;
+		if (!cache_reader_can_use(entry, now)) {
+			job->outcome = FASTPATH_MISSED;
 			context_count(&responder->context, COUNT_ITR_REQUESTS);
 			continue;
 		}
 		if (entry->kind != ENTRY_FORWARD) {
-			reply = front_reply(&lookup->matches[n], &job->request.eid,
-					    burst->local[lookup->indexes[n]].span, now);
-			reply.eid.wrapped = false;
+			reply = cache_reader_reply(&lookup->matches[n], &job->request.eid,
+						   burst->local[lookup->indexes[n]].span, now);
+			reply.eid.in_lcaf = false;
 			answer(burst, job, MAP_REPLY, &reply);
-		} else if ((job->server = front_unsampled_server(&front, entry, now)) != NULL &&
+		} else if ((job->server = cache_reader_unsampled_server(&cache_reader, entry,
+									now)) != NULL &&
 			   rloc_set_source(&burst->config->listen, job->server, NULL) != NULL) {
 			forward(burst, job);
 		}
-		if (job->outcome != EXPRESS_DECLINED)
+		if (job->outcome != FASTPATH_DECLINED)
 			context_count(&responder->context, COUNT_CACHE_HITS);
 	}
 }
 
-static STAGE void
-limit_rate(struct responder *responder, struct express_job *jobs, unsigned int count)
+static FLATTEN void
+limit_rate(struct responder *responder, struct fastpath_job *jobs, unsigned int count)
 {
-	for (struct express_job *job = jobs; job < jobs + count; job++)
-		if (job->outcome == EXPRESS_ANSWERED &&
+	for (struct fastpath_job *job = jobs; job < jobs + count; job++)
+		if (job->outcome == FASTPATH_ANSWERED &&
 		    !responder_admits(responder, &job->sender, job->size))
-			job->outcome = EXPRESS_LIMITED;
+			job->outcome = FASTPATH_LIMITED;
 }
 
 void
-express_answer(struct responder *responder, struct express_job *jobs, unsigned int count)
+fastpath_answer(struct responder *responder, struct fastpath_job *jobs, unsigned int count)
 {
 	const struct service *service = responder->service;
 	const struct xeid *eids[LOOKUP_BURST];
@@ -239,13 +241,13 @@ express_answer(struct responder *responder, struct express_job *jobs, unsigned i
 	burst.responder = responder;
 	burst.config = service->config;
 	burst.jobs = jobs;
-	burst.seals.count = burst.sites.count = burst.cached.count = 0;
+	burst.sig_cache.count = burst.sites.count = burst.cached.count = 0;
 	for (unsigned int i = 0; i < count; i++)
 		eids[i] = &jobs[i].request.eid;
 	table_lookup_burst(service->tables[responder->replica], eids, count, burst.local);
 	answer_as_node(&burst, count);
-	if (burst.seals.count > 0)
-		answer_signed(&burst, &burst.seals);
+	if (burst.sig_cache.count > 0)
+		answer_signed(&burst, &burst.sig_cache);
 	if (burst.sites.count > 0)
 		answer_by_proxy(&burst, &burst.sites);
 	if (burst.cached.count > 0)

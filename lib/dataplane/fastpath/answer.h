@@ -8,17 +8,17 @@
 #include "dataplane/fastpath/template.h"
 #include "service/responder.h"
 
-enum express_outcome {
-	EXPRESS_DECLINED,
-	EXPRESS_ANSWERED,  /* `message` is now the answer, for the sender */
-	EXPRESS_FORWARDED, /* it is now the request as `server` is to get it */
-	EXPRESS_MISSED,	   /* it is unchanged, and needs the resolver on the control core */
-	EXPRESS_LIMITED,   /* there is nothing to send, because of the rate limit */
+enum fastpath_outcome {
+	FASTPATH_DECLINED,
+	FASTPATH_ANSWERED,  /* `message` is now the answer, for the sender */
+	FASTPATH_FORWARDED, /* it is now the request as `server` is to get it */
+	FASTPATH_MISSED,    /* it is unchanged, and needs the resolver on the control core */
+	FASTPATH_LIMITED,   /* there is nothing to send, because of the rate limit */
 };
 
 /* A DDT request, or one from the ITR that it names. */
-struct express_job {
-	struct usual_request request;
+struct fastpath_job {
+	struct fast_request request;
 	struct ip_addr sender;
 	uint8_t *message; /* with its UDP header before it */
 	uint16_t size, room;
@@ -29,10 +29,10 @@ struct express_job {
 };
 
 static inline uint16_t
-express_sender_port(const struct express_job *job)
+fastpath_sender_port(const struct fastpath_job *job)
 {
 	return load_u16(job->message - UDP_HEADER_SIZE);
 }
 
 /* Looks up to LOOKUP_BURST requests up together, and writes each answer over its request. */
-void express_answer(struct responder *responder, struct express_job *jobs, unsigned int count);
+void fastpath_answer(struct responder *responder, struct fastpath_job *jobs, unsigned int count);

@@ -8,6 +8,6 @@
  * Answers what it can of a burst from the egress's `ingress` port. Returns how many frames are
  * left, untouched, at the front of `frames`. Cache misses go to `missed`.
  */
-unsigned int express_lane_serve(const struct shapes *shapes, struct responder *responder,
-				struct egress *egress, struct rte_mbuf **frames, unsigned int count,
-				queue_handler *missed, void *context);
+unsigned int fastpath_serve(const struct request_templates *templates, struct responder *responder,
+			    struct egress *egress, struct rte_mbuf **frames, unsigned int count,
+			    msg_ring_handler *missed, void *context);

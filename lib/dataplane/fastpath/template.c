@@ -12,8 +12,8 @@ enum {
 /* A shape being laid out, field by field. */
 struct layout {
 	size_t size;
-	uint8_t mask[SHAPE_MAX_SIZE], value[SHAPE_MAX_SIZE];
-	int16_t weights[SUM_COUNT][SHAPE_MAX_SIZE / 2];
+	uint8_t mask[TEMPLATE_MAX_SIZE], value[TEMPLATE_MAX_SIZE];
+	int16_t weights[SUM_COUNT][TEMPLATE_MAX_SIZE / 2];
 	uint32_t bias[SUM_COUNT + 1];
 };
 
@@ -92,67 +92,67 @@ lay_address(struct layout *layout, bool ipv4, bool instance)
 }
 
 static void
-lay_out(struct layout *layout, struct shape *shape, bool source_eid)
+lay_out(struct layout *layout, struct request_template *template, bool source_eid)
 {
-	bool eid_ipv4 = shape->host.family == AFI_IPV4;
-	size_t eid_size = address_size(eid_ipv4, shape->instance);
-	size_t end = (shape->ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE +
+	bool eid_ipv4 = template->host.family == AFI_IPV4;
+	size_t eid_size = address_size(eid_ipv4, template->instance);
+	size_t end = (template->ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE +
 		     ECM_HEADER_SIZE + (eid_ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) +
 		     UDP_HEADER_SIZE + MESSAGE_HEADER_SIZE + (source_eid ? eid_size : 2) +
-		     address_size(shape->itr_ipv4, false) + 2 + eid_size;
+		     address_size(template->itr_ipv4, false) + 2 + eid_size;
 
-	if (shape->ipv4)
+	if (template->ipv4)
 		add_to_sum(layout, SUM_IP, 0, IPV4_HEADER_SIZE);
 	else
 		layout->bias[SUM_IP] = UINT16_MAX;
-	lay_headers(layout, shape->ipv4, end, SUM_OUTER);
+	lay_headers(layout, template->ipv4, end, SUM_OUTER);
 	masked(layout, 4, 0xf0000000 | ECM_SECURED, (uint32_t)ENCAPSULATED << 28);
-	shape->inner_udp = lay_headers(layout, eid_ipv4, end, SUM_INNER);
+	template->inner_udp = lay_headers(layout, eid_ipv4, end, SUM_INNER);
 	fixed(layout, 4, (uint32_t)MAP_REQUEST << 28 | 1);
 	any(layout, sizeof(uint64_t));
 	if (source_eid)
-		lay_address(layout, eid_ipv4, shape->instance);
+		lay_address(layout, eid_ipv4, template->instance);
 	else
 		fixed(layout, 2, AFI_NONE);
-	shape->itr_rloc = lay_address(layout, shape->itr_ipv4, false);
-	masked(layout, 2, UINT8_MAX, xeid_mask_length(&shape->host));
-	shape->address = lay_address(layout, eid_ipv4, shape->instance);
-	shape->iid = shape->address - 2 - sizeof(uint32_t);
+	template->itr_rloc = lay_address(layout, template->itr_ipv4, false);
+	masked(layout, 2, UINT8_MAX, xeid_mask_length(&template->host));
+	template->address = lay_address(layout, eid_ipv4, template->instance);
+	template->iid = template->address - 2 - sizeof(uint32_t);
 }
 
 /* Each bit of `number` makes one choice. The higher ones choose what is less usual. */
 static void
-add_shape(struct shapes *shapes, unsigned int number)
+add_template(struct request_templates *templates, unsigned int number)
 {
 	static const uint8_t ones[IPV6_SIZE] = { [0 ... IPV6_SIZE - 1] = UINT8_MAX };
-	struct shape *shape = &shapes->all[number];
+	struct request_template *template = &templates->all[number];
 	struct layout layout = { 0 };
 
-	shape->instance = number & 2;
-	shape->host = xeid_from_bytes(shape->instance ? UINT32_MAX : 0,
-				      number & 1 ? AFI_IPV6 : AFI_IPV4, ones);
-	shape->ipv4 = !(number & 8);
-	shape->itr_ipv4 = number & 16 ? !shape->ipv4 : shape->ipv4;
-	lay_out(&layout, shape, number & 4);
-	shape->chunk_count = (layout.size + SHAPE_CHUNK - 1) / SHAPE_CHUNK;
-	memcpy(&shape->bias, layout.bias, sizeof(shape->bias));
-	for (size_t i = 0; i < shape->chunk_count; i++) {
-		struct shape_chunk *chunk = &shape->chunks[i];
+	template->instance = number & 2;
+	template->host = xeid_from_bytes(template->instance ? UINT32_MAX : 0,
+					 number & 1 ? AFI_IPV6 : AFI_IPV4, ones);
+	template->ipv4 = !(number & 8);
+	template->itr_ipv4 = number & 16 ? !template->ipv4 : template->ipv4;
+	lay_out(&layout, template, number & 4);
+	template->chunk_count = (layout.size + TEMPLATE_CHUNK - 1) / TEMPLATE_CHUNK;
+	memcpy(&template->bias, layout.bias, sizeof(template->bias));
+	for (size_t i = 0; i < template->chunk_count; i++) {
+		struct template_chunk *chunk = &template->chunks[i];
 
-		memcpy(&chunk->mask, layout.mask + i * SHAPE_CHUNK, SHAPE_CHUNK);
-		memcpy(&chunk->value, layout.value + i * SHAPE_CHUNK, SHAPE_CHUNK);
+		memcpy(&chunk->mask, layout.mask + i * TEMPLATE_CHUNK, TEMPLATE_CHUNK);
+		memcpy(&chunk->value, layout.value + i * TEMPLATE_CHUNK, TEMPLATE_CHUNK);
 		for (unsigned int sum = 0; sum < SUM_COUNT; sum++)
-			memcpy(&chunk->weights[sum], layout.weights[sum] + i * SHAPE_CHUNK / 2,
-			       SHAPE_CHUNK);
+			memcpy(&chunk->weights[sum], layout.weights[sum] + i * TEMPLATE_CHUNK / 2,
+			       TEMPLATE_CHUNK);
 	}
-	shape->next = shapes->by_size[layout.size];
-	shapes->by_size[layout.size] = shape;
+	template->next = templates->by_size[layout.size];
+	templates->by_size[layout.size] = template;
 }
 
 void
-shapes_init(struct shapes *shapes)
+templates_init(struct request_templates *templates)
 {
-	memset(shapes, 0, sizeof(*shapes));
-	for (unsigned int number = SHAPE_COUNT; number-- > 0;)
-		add_shape(shapes, number);
+	memset(templates, 0, sizeof(*templates));
+	for (unsigned int number = TEMPLATE_COUNT; number-- > 0;)
+		add_template(templates, number);
 }

@@ -11,20 +11,20 @@
 #include "wire/checksum.h"
 #include "wire/request.h"
 
-#define SHAPE_MAX_SIZE 192 /* this much may be read of any packet */
-#define SHAPE_COUNT 32
-#define SHAPE_CHUNK sizeof(__m128i)
+#define TEMPLATE_MAX_SIZE 192 /* this much may be read of any packet */
+#define TEMPLATE_COUNT 32
+#define TEMPLATE_CHUNK sizeof(__m128i)
 
-/* Bits in what shape_match() returns. */
-enum shape_fault {
-	SHAPE_IP_CHECKSUM = 1,
-	SHAPE_OUTER_CHECKSUM = 2,
-	SHAPE_INNER_CHECKSUM = 4,
-	SHAPE_DIFFERENT = 8,
+/* Bits in what template_match() returns. */
+enum template_fault {
+	TEMPLATE_IP_CHECKSUM = 1,
+	TEMPLATE_OUTER_CHECKSUM = 2,
+	TEMPLATE_INNER_CHECKSUM = 4,
+	TEMPLATE_DIFFERENT = 8,
 };
 
-struct shape {
-	const struct shape *next; /* of the same size */
+struct request_template {
+	const struct request_template *next; /* of the same size */
 	bool ipv4, itr_ipv4, instance;
 	uint8_t chunk_count;
 
@@ -33,28 +33,28 @@ struct shape {
 
 	struct xeid host; /* has ones where the packet gives the EID's bits */
 	__m128i bias;	  /* what each checksum needs added to its weighted words */
-	struct shape_chunk {
+	struct template_chunk {
 		__m128i mask, value;
 		__m128i weights[3]; /* 1 for each word that a checksum takes in */
-	} chunks[SHAPE_MAX_SIZE / SHAPE_CHUNK];
+	} chunks[TEMPLATE_MAX_SIZE / TEMPLATE_CHUNK];
 };
 
-struct shapes {
-	const struct shape *by_size[SHAPE_MAX_SIZE + 1];
-	struct shape all[SHAPE_COUNT];
+struct request_templates {
+	const struct request_template *by_size[TEMPLATE_MAX_SIZE + 1];
+	struct request_template all[TEMPLATE_COUNT];
 };
 
-void shapes_init(struct shapes *shapes);
+void templates_init(struct request_templates *templates);
 
 /* Returns 0 for a faultless packet of this shape. A checksum that was left out counts as wrong. */
-static IN_REGISTERS unsigned int
-shape_match(const struct shape *shape, const uint8_t *packet)
+static __rte_always_inline unsigned int
+template_match(const struct request_template *template, const uint8_t *packet)
 {
 	__m128i differences = { 0 }, ip = { 0 }, outer = { 0 }, inner = { 0 }, sums;
 	__m128i low_half = _mm_set1_epi32(UINT16_MAX);
 
-	for (unsigned int i = 0; i < shape->chunk_count; i++) {
-		const struct shape_chunk *chunk = &shape->chunks[i];
+	for (unsigned int i = 0; i < template->chunk_count; i++) {
+		const struct template_chunk *chunk = &template->chunks[i];
 		__m128i bytes = _mm_loadu_si128((const __m128i *)packet + i);
 		/* The multiply-and-add is signed, so each word is taken as 32,768 less. */
 		__m128i words = bytes ^ _mm_set1_epi16(INT16_MIN);
@@ -65,16 +65,16 @@ shape_match(const struct shape *shape, const uint8_t *packet)
 		inner = _mm_add_epi32(inner, _mm_madd_epi16(words, chunk->weights[2]));
 	}
 	if (!_mm_testz_si128(differences, differences))
-		return SHAPE_DIFFERENT;
+		return TEMPLATE_DIFFERENT;
 	sums = _mm_hadd_epi32(_mm_hadd_epi32(ip, outer), _mm_hadd_epi32(inner, differences));
-	sums = _mm_add_epi32(sums, shape->bias);
+	sums = _mm_add_epi32(sums, template->bias);
 	/* No sum here is so large that one fold could leave twice 0xffff. */
 	sums = _mm_add_epi32(sums & low_half, _mm_srli_epi32(sums, 16));
-	return ~_mm_movemask_ps((__m128)_mm_cmpeq_epi32(sums, low_half)) & (SHAPE_DIFFERENT - 1);
+	return ~_mm_movemask_ps((__m128)_mm_cmpeq_epi32(sums, low_half)) & (TEMPLATE_DIFFERENT - 1);
 }
 
 /* What a packet of some shape asks. */
-struct usual_request {
+struct fast_request {
 	struct xeid eid;
 	uint64_t nonce;
 	uint16_t reply_port;
@@ -82,22 +82,22 @@ struct usual_request {
 };
 
 /* `message` is the packet's ECM. False for values that make it no usual request after all. */
-static IN_REGISTERS bool
-shape_read(const struct shape *shape, const uint8_t *packet, const uint8_t *message,
-	   struct usual_request *request)
+static __rte_always_inline bool
+template_read(const struct request_template *template, const uint8_t *packet,
+	      const uint8_t *message, struct fast_request *request)
 {
-	const uint8_t *udp = packet + shape->inner_udp, *address = packet + shape->address;
-	uint32_t iid = be32toh(checksum_word(packet + shape->iid, sizeof(iid))) & shape->host.iid;
+	const uint8_t *udp = packet + template->inner_udp, *address = packet + template->address;
+	uint32_t iid = be32toh(load_word(packet + template->iid, sizeof(iid))) & template->host.iid;
 	uint16_t port = load_u16(udp);
 
-	request->eid.high = be64toh(checksum_word(address, 8)) & shape->host.high;
-	request->eid.low = be64toh(checksum_word(address + 8, 8)) & shape->host.low;
+	request->eid.high = be64toh(load_word(address, 8)) & template->host.high;
+	request->eid.low = be64toh(load_word(address + 8, 8)) & template->host.low;
 	request->eid.iid = iid;
-	request->eid.family = shape->host.family;
-	request->eid.bits = shape->host.bits;
-	request->nonce = be64toh(checksum_word(udp + UDP_HEADER_SIZE + MESSAGE_NONCE_OFFSET, 8));
+	request->eid.family = template->host.family;
+	request->eid.bits = template->host.bits;
+	request->nonce = be64toh(load_word(udp + UDP_HEADER_SIZE + MESSAGE_NONCE_OFFSET, 8));
 	request->reply_port = port;
 	request->ddt = message[0] & ECM_DDT >> 24;
 	/* Instance 0 in an LCAF wants its answer in that form. */
-	return port != LISP_DATA_PORT && (iid != 0) == shape->instance;
+	return port != LISP_DATA_PORT && (iid != 0) == template->instance;
 }

@@ -8,4 +8,5 @@
 #include "os/tap.h"
 
 /* It starts without carrier. Close it with tap_close(), whether or not this succeeds. */
-int beacon_open(struct tap *beacon, const struct anycast_config *config, struct error *error);
+int anycast_iface_open(struct tap *anycast_iface, const struct anycast_config *config,
+		       struct error *error);

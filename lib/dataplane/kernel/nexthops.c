@@ -39,7 +39,7 @@ route_to(const struct nexthops *nexthops, const struct xeid *destination)
 	return routes != NULL ? trie_lookup(routes->trie, destination).value : NULL;
 }
 
-APART bool
+__rte_noinline bool
 nexthops_has_broadcast_route(const struct nexthops *nexthops, const struct ip_addr *ip)
 {
 	struct xeid key = xeid_from_ip(ip);
@@ -150,8 +150,8 @@ dump_routes(struct nexthops *nexthops)
 	} else {
 		nexthops->broadcast_bits = routes->broadcast_bits;
 	}
-	reclaimer_defer(nexthops->reclaimer, free_routes, NULL,
-			atomic_exchange(&nexthops->routes, routes));
+	rcu_defer_release(nexthops->rcu_defer, free_routes, NULL,
+			  atomic_exchange(&nexthops->routes, routes));
 	return routes != NULL;
 }
 
@@ -181,7 +181,7 @@ take_neighbour(struct nexthops *nexthops, const struct nlmsghdr *message)
 	} else {
 		old = trie_remove(nexthops->neighbours, &neighbour.key);
 	}
-	reclaimer_defer_free(nexthops->reclaimer, old);
+	rcu_defer_free(nexthops->rcu_defer, old);
 }
 
 static int
@@ -217,8 +217,8 @@ dump_neighbours(struct nexthops *nexthops)
 	if (!discard_events(nexthops))
 		return false;
 	while ((neighbour = trie_next(nexthops->neighbours, NULL)) != NULL)
-		reclaimer_defer_free(nexthops->reclaimer,
-				     trie_remove(nexthops->neighbours, &neighbour->key));
+		rcu_defer_free(nexthops->rcu_defer,
+			       trie_remove(nexthops->neighbours, &neighbour->key));
 	return netlink_dump(RTM_GETNEIGH, sizeof(struct ndmsg), take_event, nexthops) == 0;
 }
 
@@ -260,7 +260,7 @@ nexthops_init(struct nexthops *nexthops, struct error *error)
 	unsigned int groups = RTMGRP_LINK | RTMGRP_NEIGH | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
 			      RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE;
 
-	nexthops->neighbours = trie_create(NUMA_ANY, nexthops->reclaimer);
+	nexthops->neighbours = trie_create(NUMA_ANY, nexthops->rcu_defer);
 	nexthops->events_lost = true;
 	nexthops->events = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
 	if (nexthops->events == NULL ||

@@ -22,8 +22,8 @@ struct nexthops {
 	struct trie *neighbours;
 	_Atomic uint32_t broadcast_bits; /* those that every broadcast address has set */
 
-	_Alignas(64) struct mnl_socket *events;
-	struct reclaimer *reclaimer;
+	_Alignas(RTE_CACHE_LINE_SIZE) struct mnl_socket *events;
+	struct rcu_defer *rcu_defer;
 	unsigned int ifindexes[CONFIG_MAX_PORTS]; /* of the TAP twins */
 	unsigned int port_count;
 	bool routes_changed, events_lost;

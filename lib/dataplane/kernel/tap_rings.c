@@ -7,7 +7,7 @@
 #define ARP_SENDER (offsetof(struct rte_arp_hdr, arp_data.arp_sip))
 
 /* The lane that a frame takes if its sender is a stranger. With no address, `sender` is left. */
-static enum tap_lane
+static enum tap_ring
 read_sender(const struct rte_mbuf *frame, struct ip_addr *sender)
 {
 	const struct rte_ether_hdr *ethernet = rte_pktmbuf_mtod(frame, struct rte_ether_hdr *);
@@ -26,29 +26,29 @@ read_sender(const struct rte_mbuf *frame, struct ip_addr *sender)
 			*sender = ip_from_v4(packet + ARP_SENDER);
 		for_link = true;
 	}
-	return for_link ? TAP_LANE_LINK : TAP_LANE_OTHER;
+	return for_link ? TAP_RING_LINK : TAP_RING_OTHER;
 }
 
 static bool
 is_known(const struct port *port, const struct service *service, const struct ip_addr *sender)
 {
 	return rloc_set_has(&service->config->dataplane.ports[port->position].gateways, sender) ||
-	       roster_has(service->server->etrs, sender) ||
-	       (service->resolver != NULL && roster_has(service->resolver->asked, sender));
+	       source_set_has(service->server->etrs, sender) ||
+	       (service->resolver != NULL && source_set_has(service->resolver->asked, sender));
 }
 
 enum counter
-tap_lanes_put(const struct port *port, struct tap_shares *shares, const struct service *service,
+tap_rings_put(const struct port *port, struct tap_quotas *quotas, const struct service *service,
 	      struct rte_mbuf *frame, usec_t now)
 {
 	struct ip_addr sender = { 0 };
-	enum tap_lane lane = read_sender(frame, &sender);
+	enum tap_ring punt_class = read_sender(frame, &sender);
 
 	if (is_known(port, service, &sender))
-		lane = TAP_LANE_KNOWN;
-	if (shares_apply_to(port->to_tap[lane]) &&
-	    !shares_admit(&shares->lanes[lane], &sender, frame->pkt_len, now))
+		punt_class = TAP_RING_KNOWN;
+	if (ring_is_congested(port->to_tap[punt_class]) &&
+	    !source_quota_admit(&quotas->punt_rings[punt_class], &sender, frame->pkt_len, now))
 		return DROP_KERNEL_SHARE;
-	return rte_ring_enqueue(port->to_tap[lane], frame) == 0 ? COUNT_TO_TAP
-								: DROP_KERNEL_RING_FULL;
+	return rte_ring_enqueue(port->to_tap[punt_class], frame) == 0 ? COUNT_TO_TAP
+								      : DROP_KERNEL_RING_FULL;
 }

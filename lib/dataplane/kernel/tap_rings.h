@@ -9,10 +9,10 @@
 #include "service/service.h"
 
 /* One worker's own; starts zeroed. */
-struct tap_shares {
-	struct shares lanes[TAP_LANE_COUNT];
+struct tap_quotas {
+	struct source_quota punt_rings[TAP_RING_COUNT];
 };
 
 /* Returns COUNT_TO_TAP if a lane has taken over the frame, or else the reason to drop it. */
-enum counter tap_lanes_put(const struct port *port, struct tap_shares *shares,
+enum counter tap_rings_put(const struct port *port, struct tap_quotas *quotas,
 			   const struct service *service, struct rte_mbuf *frame, usec_t now);

@@ -25,36 +25,36 @@ entry_reply(const struct cache_entry *entry, const struct xeid *eid, unsigned in
 }
 
 void
-cache_init(struct cache *cache, const struct placement *placement)
+cache_init(struct cache *cache, const struct replica_layout *layout)
 {
-	replicas_init(&cache->answers, placement);
+	replicas_init(&cache->answers, layout);
 	cache->zones = trie_create(NUMA_ANY, NULL);
-	cache->reclaimer = placement->reclaimer;
+	cache->rcu_defer = layout->rcu_defer;
 	TAILQ_INIT(&cache->by_use);
 }
 
 struct cache_entry *
-entry_create(const struct lesson *lesson)
+entry_create(const struct cache_insert_args *args)
 {
-	const struct locators *locators = &lesson->record->locators;
-	size_t rloc_count = lesson->rlocs != NULL ? lesson->rlocs->count : 0;
-	size_t size = lesson->kind == ENTRY_MAPPING ? locators->size
-						    : rloc_count * sizeof(struct ip_addr);
+	const struct locators *locators = &args->record->locators;
+	size_t rloc_count = args->rlocs != NULL ? args->rlocs->count : 0;
+	size_t size =
+		args->kind == ENTRY_MAPPING ? locators->size : rloc_count * sizeof(struct ip_addr);
 	struct cache_entry *entry = memory_new(sizeof(*entry) + size);
 
-	entry->record = *lesson->record;
+	entry->record = *args->record;
 	entry->record.authoritative = false;
 	entry->record.locators = (struct locators){ 0 };
-	entry->kind = lesson->kind;
+	entry->kind = args->kind;
 	entry->rloc_count = rloc_count;
-	entry->parent_bits = lesson->parent_bits;
-	entry->expires = entry->refresh_at = entry->discard_at = lesson->expires;
-	if (lesson->trust != NULL)
-		entry->trust = trust_share(lesson->trust);
-	if (lesson->kind == ENTRY_MAPPING)
+	entry->parent_bits = args->parent_bits;
+	entry->expires = entry->refresh_at = entry->discard_at = args->expires;
+	if (args->trust != NULL)
+		entry->trust = trust_ref(args->trust);
+	if (args->kind == ENTRY_MAPPING)
 		entry->record.locators = locators_copy_for_proxy((uint8_t *)entry->rlocs, locators);
 	else if (rloc_count > 0)
-		memcpy(entry->rlocs, lesson->rlocs->rlocs, size);
+		memcpy(entry->rlocs, args->rlocs->rlocs, size);
 	return entry;
 }
 
@@ -83,7 +83,7 @@ cache_retire(struct cache *cache, struct cache_entry *entry)
 		cache->bulk -= bulk_of(entry);
 	}
 	trust_release(&entry->trust);
-	reclaimer_defer_free(cache->reclaimer, entry);
+	rcu_defer_free(cache->rcu_defer, entry);
 }
 
 void
@@ -126,25 +126,25 @@ cache_trim(struct cache *cache)
 }
 
 void
-cache_insert(struct cache *cache, const struct lesson *lesson, usec_t now)
+cache_insert(struct cache *cache, const struct cache_insert_args *args, usec_t now)
 {
-	const struct xeid *prefix = &lesson->record->eid.prefix;
-	bool zone = lesson->kind == ENTRY_ZONE;
+	const struct xeid *prefix = &args->record->eid.prefix;
+	bool zone = args->kind == ENTRY_ZONE;
 	struct cache_entry *old =
 		trie_get(zone ? cache->zones : replicas_first(&cache->answers), prefix);
 	struct cache_entry *entry;
 
 	if (!zone && is_start(old))
 		old = NULL;
-	if (lesson->expires <= now || (old != NULL && old->pinned))
+	if (args->expires <= now || (old != NULL && old->pinned))
 		return;
 
-	entry = entry_create(lesson);
+	entry = entry_create(args);
 	entry->serial = ++cache->serial;
-	entry->refresh_at -= (lesson->expires - now) / REFRESH_FRACTION;
+	entry->refresh_at -= (args->expires - now) / REFRESH_FRACTION;
 	if (zone) {
 		/* A key is good for its TTL and no longer, so nothing validated is served stale. */
-		if (entry->trust.warrant == NULL)
+		if (entry->trust.chain == NULL)
 			entry->discard_at += cache->config->serve_stale_s * SECOND;
 		trie_insert(cache->zones, prefix, entry);
 	} else {
@@ -161,9 +161,10 @@ cache_insert(struct cache *cache, const struct lesson *lesson, usec_t now)
 }
 
 void
-cache_learn(struct cache *cache, const struct lesson *lesson, const struct context *context)
+cache_learn(struct cache *cache, const struct cache_insert_args *args,
+	    const struct context *context)
 {
-	cache_insert(cache, lesson, context->now);
+	cache_insert(cache, args, context->now);
 	counters_add(context->counters, COUNT_CACHE_EVICTIONS, cache_trim(cache));
 }
 

@@ -68,8 +68,8 @@ struct purge {
 struct cache {
 	struct replicas answers;
 
-	_Alignas(64) struct trie *zones;
-	struct reclaimer *reclaimer;
+	_Alignas(RTE_CACHE_LINE_SIZE) struct trie *zones;
+	struct rcu_defer *rcu_defer;
 	const struct resolver_config *config;
 	struct journal *journal; /* or NULL */
 	struct timers timers;
@@ -83,7 +83,7 @@ struct cache {
 };
 
 /* Something that a walk has found out. */
-struct lesson {
+struct cache_insert_args {
 	enum entry_kind kind;
 	const struct record *record;
 	const struct rloc_set *rlocs; /* or NULL */
@@ -109,7 +109,7 @@ entry_wants_refresh(const struct cache_entry *entry, usec_t now)
 struct record entry_reply(const struct cache_entry *entry, const struct xeid *eid,
 			  unsigned int bits, usec_t now);
 
-void cache_init(struct cache *cache, const struct placement *placement);
+void cache_init(struct cache *cache, const struct replica_layout *layout);
 
 /* The reclaimer must be empty. */
 void cache_release(struct cache *cache);
@@ -118,7 +118,8 @@ void cache_release(struct cache *cache);
 void cache_configure(struct cache *cache, const struct resolver_config *config);
 
 /* Does nothing if the lesson has already expired, or a pinned entry is in its place. */
-void cache_learn(struct cache *cache, const struct lesson *lesson, const struct context *context);
+void cache_learn(struct cache *cache, const struct cache_insert_args *args,
+		 const struct context *context);
 void cache_touch(struct cache *cache, struct cache_entry *entry);
 
 /* Removes a learned entry. Does nothing to NULL or a pinned one. */
@@ -168,12 +169,12 @@ void cache_revive_zone(struct cache_entry *zone, usec_t now);
 usec_t cache_run_timers(struct cache *cache, usec_t now);
 
 /* For the cache's own files: making an entry, removing any entry, and freeing one in no table. */
-struct cache_entry *entry_create(const struct lesson *lesson);
+struct cache_entry *entry_create(const struct cache_insert_args *args);
 void cache_remove(struct cache *cache, struct cache_entry *entry);
 void cache_retire(struct cache *cache, struct cache_entry *entry);
 
 /* cache_learn() with no regard to the size limit. */
-void cache_insert(struct cache *cache, const struct lesson *lesson, usec_t now);
+void cache_insert(struct cache *cache, const struct cache_insert_args *args, usec_t now);
 
 /* Does one more batch of an unfinished sweep and purge. True if there is more to do. */
 bool cache_resume(struct cache *cache);

@@ -4,16 +4,16 @@
 #include "resolver/walk.h"
 
 static usec_t
-expiry_of(const struct turn *turn, const struct record *record)
+expiry_of(const struct resolver_ctx *ctx, const struct record *record)
 {
-	return turn->now + (record->incomplete ? 0 : RTE_MIN(record->ttl, MAX_CACHED_TTL) * MINUTE);
+	return ctx->now + (record->incomplete ? 0 : RTE_MIN(record->ttl, MAX_CACHED_TTL) * MINUTE);
 }
 
 /* Nodes that have lost a delegation must not keep it by referring ever deeper into it. */
 usec_t
-learn_expiry(const struct turn *turn, const struct walk *walk, const struct record *record)
+learn_expiry(const struct resolver_ctx *ctx, const struct walk *walk, const struct record *record)
 {
-	return RTE_MIN(expiry_of(turn, record), walk->zone.expires);
+	return RTE_MIN(expiry_of(ctx, record), walk->zone.expires);
 }
 
 /*
@@ -21,10 +21,10 @@ learn_expiry(const struct turn *turn, const struct walk *walk, const struct reco
  * a referral, what was learned further down may still hold.
  */
 static void
-forget_earlier_referrals(const struct turn *turn, const struct walk *walk,
+forget_earlier_referrals(const struct resolver_ctx *ctx, const struct walk *walk,
 			 const struct record *record)
 {
-	struct cache *cache = &turn->resolver->cache;
+	struct cache *cache = &ctx->resolver->cache;
 	struct cache_entry *zone = trie_lookup(cache->zones, &walk->key.eid).value, *outer;
 	unsigned int own_bits = walk->zone.prefix.bits;
 
@@ -40,9 +40,9 @@ forget_earlier_referrals(const struct turn *turn, const struct walk *walk,
 
 /* Drops the answers for this EID that would hide one of `bits` bits, and any that deny it. */
 static void
-forget_earlier_answers(const struct turn *turn, const struct walk *walk, unsigned int bits)
+forget_earlier_answers(const struct resolver_ctx *ctx, const struct walk *walk, unsigned int bits)
 {
-	struct cache *cache = &turn->resolver->cache;
+	struct cache *cache = &ctx->resolver->cache;
 	const struct trie *answers = replicas_first(&cache->answers);
 	const struct cache_entry *root = cache_find_root(cache, &walk->key.eid);
 	unsigned int root_bits = root != NULL ? entry_prefix(root)->bits : 0;
@@ -57,34 +57,36 @@ forget_earlier_answers(const struct turn *turn, const struct walk *walk, unsigne
 }
 
 static void
-learn(const struct turn *turn, const struct walk *walk, enum entry_kind kind,
+learn(const struct resolver_ctx *ctx, const struct walk *walk, enum entry_kind kind,
       const struct record *record, const struct rloc_set *rlocs, usec_t expires)
 {
-	struct lesson lesson = { kind,		record, rlocs, expires, walk->zone.prefix.bits,
-				 &walk->grounds };
+	struct cache_insert_args args = {
+		kind, record, rlocs, expires, walk->zone.prefix.bits, &walk->grounds
+	};
 
 	/* The zone's keys are good only for as long as the zone is. */
 	if (walk->zone.trust.keyring != NULL)
-		lesson.expires = RTE_MIN(expires, walk->zone.expires);
-	if (!walk_is_outdated(turn, walk) &&
-	    !validator_distrusts(&turn->resolver->validator, &walk->grounds))
-		cache_learn(&turn->resolver->cache, &lesson, turn->context);
+		args.expires = RTE_MIN(expires, walk->zone.expires);
+	if (!walk_is_outdated(ctx, walk) &&
+	    !validator_distrusts(&ctx->resolver->validator, &walk->grounds))
+		cache_learn(&ctx->resolver->cache, &args, ctx->context);
 }
 
 void
-learn_referral(const struct turn *turn, const struct walk *walk, const struct judgement *judgement)
+learn_referral(const struct resolver_ctx *ctx, const struct walk *walk,
+	       const struct scrub_result *scrubbed)
 {
-	const struct record *record = &judgement->record;
+	const struct record *record = &scrubbed->record;
 
-	forget_earlier_referrals(turn, walk, record);
-	learn(turn, walk, ENTRY_ZONE, record, &judgement->rlocs, learn_expiry(turn, walk, record));
+	forget_earlier_referrals(ctx, walk, record);
+	learn(ctx, walk, ENTRY_ZONE, record, &scrubbed->rlocs, learn_expiry(ctx, walk, record));
 }
 
 /* An MS-ACK may hide no zone that is known, and a forgeable one may widen no answer. */
 static unsigned int
-least_ack_bits(const struct turn *turn, const struct walk *walk)
+least_ack_bits(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	const struct cache *cache = &turn->resolver->cache;
+	const struct cache *cache = &ctx->resolver->cache;
 	const struct cache_entry *known =
 		trie_lookup(replicas_first(&cache->answers), &walk->key.eid).value;
 	unsigned int bits = trie_lookup(cache->zones, &walk->key.eid).span;
@@ -98,58 +100,59 @@ least_ack_bits(const struct turn *turn, const struct walk *walk)
  * gave, cannot outlive the parent's referral, and takes nothing from the zones.
  */
 void
-learn_ack(const struct turn *turn, const struct walk *walk, const struct judgement *judgement,
-	  const struct ip_addr *server)
+learn_ack(const struct resolver_ctx *ctx, const struct walk *walk,
+	  const struct scrub_result *scrubbed, const struct ip_addr *server)
 {
-	struct record record = judgement->record;
-	usec_t expires = learn_expiry(turn, walk, &record);
-	bool keep = record.locators.count > 0 && expires > turn->now;
+	struct record record = scrubbed->record;
+	usec_t expires = learn_expiry(ctx, walk, &record);
+	bool keep = record.locators.count > 0 && expires > ctx->now;
 	struct rloc_set rlocs = { 1, { *server } };
 
 	if (!walk->round.revealed)
-		forget_earlier_referrals(turn, walk, &record);
-	if (turn->settings->cache_mappings)
+		forget_earlier_referrals(ctx, walk, &record);
+	if (ctx->settings->cache_mappings)
 		return;
-	for (uint32_t i = 0; i < judgement->rlocs.count; i++)
-		if (rloc_set_has(&walk->zone.rlocs, &judgement->rlocs.rlocs[i]))
-			rloc_set_add(&rlocs, &judgement->rlocs.rlocs[i]);
+	for (uint32_t i = 0; i < scrubbed->rlocs.count; i++)
+		if (rloc_set_has(&walk->zone.rlocs, &scrubbed->rlocs.rlocs[i]))
+			rloc_set_add(&rlocs, &scrubbed->rlocs.rlocs[i]);
 	record.eid.prefix =
-		xeid_narrow(&record.eid.prefix, &walk->key.eid, least_ack_bits(turn, walk));
+		xeid_narrow(&record.eid.prefix, &walk->key.eid, least_ack_bits(ctx, walk));
 	/* An entry for the same prefix is replaced in one step, so that workers never miss it. */
-	forget_earlier_answers(turn, walk, record.eid.prefix.bits + keep);
+	forget_earlier_answers(ctx, walk, record.eid.prefix.bits + keep);
 	if (keep)
-		learn(turn, walk, ENTRY_FORWARD, &record, &rlocs, expires);
+		learn(ctx, walk, ENTRY_FORWARD, &record, &rlocs, expires);
 }
 
 void
-learn_negative(const struct turn *turn, const struct walk *walk, const struct record *record)
+learn_negative(const struct resolver_ctx *ctx, const struct walk *walk, const struct record *record)
 {
-	struct cache *cache = &turn->resolver->cache;
+	struct cache *cache = &ctx->resolver->cache;
 
-	forget_earlier_referrals(turn, walk, record);
-	forget_earlier_answers(turn, walk, 0);
+	forget_earlier_referrals(ctx, walk, record);
+	forget_earlier_answers(ctx, walk, 0);
 	if (record->incomplete)
 		return;
 	/* Zones in a hole would come back into use when it expired. */
 	if (record->action == DELEGATION_HOLE)
 		cache_sweep(cache, cache->zones, &record->eid.prefix);
 	cache_sweep(cache, replicas_first(&cache->answers), &record->eid.prefix);
-	learn(turn, walk, ENTRY_NEGATIVE, record, NULL, expiry_of(turn, record));
+	learn(ctx, walk, ENTRY_NEGATIVE, record, NULL, expiry_of(ctx, record));
 }
 
 void
-learn_mapping(const struct turn *turn, const struct walk *walk, const struct record *record)
+learn_mapping(const struct resolver_ctx *ctx, const struct walk *walk, const struct record *record)
 {
-	forget_earlier_answers(turn, walk, record->eid.prefix.bits);
-	learn(turn, walk, ENTRY_MAPPING, record, NULL, expiry_of(turn, record));
+	forget_earlier_answers(ctx, walk, record->eid.prefix.bits);
+	learn(ctx, walk, ENTRY_MAPPING, record, NULL, expiry_of(ctx, record));
 }
 
 void
-learn_suspect_failed(const struct turn *turn, const struct walk *walk, const struct xeid *scope)
+learn_suspect_failed(const struct resolver_ctx *ctx, const struct walk *walk,
+		     const struct xeid *scope)
 {
-	struct cache *cache = &turn->resolver->cache;
+	struct cache *cache = &ctx->resolver->cache;
 
-	forget_earlier_answers(turn, walk, 0);
+	forget_earlier_answers(ctx, walk, 0);
 	if (scope != NULL)
 		cache_sweep(cache, replicas_first(&cache->answers), scope);
 }

@@ -12,25 +12,24 @@ pinned_entry(const struct cache *cache, const struct xeid *prefix)
 }
 
 static bool
-same_zone(const struct cache_entry *entry, const struct lesson *lesson)
+same_zone(const struct cache_entry *entry, const struct cache_insert_args *args)
 {
 	struct rloc_set rlocs;
 
-	if (entry == NULL || entry->kind != ENTRY_ZONE || lesson->kind != ENTRY_ZONE)
+	if (entry == NULL || entry->kind != ENTRY_ZONE || args->kind != ENTRY_ZONE)
 		return false;
 	rloc_set_fill(&rlocs, entry->rlocs, entry->rloc_count);
-	return entry->record.action == lesson->record->action &&
-	       rloc_set_equal(&rlocs, lesson->rlocs);
+	return entry->record.action == args->record->action && rloc_set_equal(&rlocs, args->rlocs);
 }
 
 /* Takes the place of any pinned entry, with no moment at which workers would find neither. */
 static void
-pin(struct cache *cache, const struct lesson *lesson)
+pin(struct cache *cache, const struct cache_insert_args *args)
 {
-	const struct xeid *prefix = &lesson->record->eid.prefix;
+	const struct xeid *prefix = &args->record->eid.prefix;
 	struct cache_entry *old = pinned_entry(cache, prefix), *entry;
 
-	if (same_zone(old, lesson))
+	if (same_zone(old, args))
 		return;
 	/* New roots are taken to serve the same tree. Anything else overrides what was learned. */
 	if (prefix->bits > 0)
@@ -38,7 +37,7 @@ pin(struct cache *cache, const struct lesson *lesson)
 	else
 		cache_forget(cache, trie_get(cache->zones, prefix));
 
-	entry = entry_create(lesson);
+	entry = entry_create(args);
 	entry->pinned = true;
 	if (entry->kind == ENTRY_ZONE)
 		trie_insert(cache->zones, prefix, entry);
@@ -56,7 +55,7 @@ pin_zone(struct cache *cache, const struct xeid *prefix, enum referral_action ac
 {
 	struct record record = { .eid.prefix = *prefix, .action = action };
 
-	pin(cache, &(struct lesson){ ENTRY_ZONE, &record, rlocs, NEVER, 0, NULL });
+	pin(cache, &(struct cache_insert_args){ ENTRY_ZONE, &record, rlocs, NEVER, 0, NULL });
 }
 
 /* Removes the pinned entries of the present configuration that `next` does not have. */
@@ -97,8 +96,8 @@ cache_configure(struct cache *cache, const struct resolver_config *config)
 		struct rloc_set rlocs;
 
 		if (rule->kind == RULE_MAPPING) {
-			pin(cache,
-			    &(struct lesson){ ENTRY_MAPPING, rule->mapping, NULL, NEVER, 0, NULL });
+			pin(cache, &(struct cache_insert_args){ ENTRY_MAPPING, rule->mapping, NULL,
+								NEVER, 0, NULL });
 		} else {
 			rloc_set_fill(&rlocs, rule->rlocs, rule->rloc_count);
 			pin_zone(cache, &rule->prefix, rule_action(rule), &rlocs);

@@ -3,7 +3,7 @@
 #define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
 
 const struct ip_addr *
-front_choose_server(const struct cache_entry *entry, const struct trie *silent)
+cache_reader_choose_server(const struct cache_entry *entry, const struct trie *silent)
 {
 	for (unsigned int i = 0; i < entry->rloc_count; i++) {
 		struct xeid address = xeid_from_ip(&entry->rlocs[i]);
@@ -42,39 +42,41 @@ take_sample(struct sampler *sampler, const struct ip_addr *server, usec_t now)
 }
 
 const struct ip_addr *
-front_unsampled_server(const struct front *front, const struct cache_entry *entry, usec_t now)
+cache_reader_unsampled_server(const struct cache_reader *cache_reader,
+			      const struct cache_entry *entry, usec_t now)
 {
-	const struct ip_addr *server =
-		front_choose_server(entry, front->resolver->peers.silent.tries[front->replica]);
+	const struct ip_addr *server = cache_reader_choose_server(
+		entry, cache_reader->resolver->infra.silent.tries[cache_reader->replica]);
 
-	return server != NULL && *last_sampled(front->sampler, server, period_of(now)) ==
+	return server != NULL && *last_sampled(cache_reader->sampler, server, period_of(now)) ==
 					 period_of(now)
 		       ? server
 		       : NULL;
 }
 
 bool
-front_answer(const struct front *front, const struct request *request, const struct eid *eid,
-	     const struct match *cached, unsigned int least_bits, struct response *response,
-	     usec_t now)
+cache_reader_answer(const struct cache_reader *cache_reader, const struct request *request,
+		    const struct eid *eid, const struct match *cached, unsigned int least_bits,
+		    struct response *response, usec_t now)
 {
 	const struct cache_entry *entry = cached->value;
 	const struct ip_addr *server;
 
-	if (!front_can_use(entry, now))
+	if (!cache_reader_can_use(entry, now))
 		return false;
 	if (entry->kind != ENTRY_FORWARD) {
-		struct record reply = front_reply(cached, &eid->prefix, least_bits, now);
+		struct record reply = cache_reader_reply(cached, &eid->prefix, least_bits, now);
 
 		record_list_add(&response->replies, &reply, eid);
 		return true;
 	}
 
 	/* A request of several records has to be taken apart first. */
-	if (request->record_count > 1 || request->out_of_hops || front->sampler == NULL)
+	if (request->record_count > 1 || request->out_of_hops || cache_reader->sampler == NULL)
 		return false;
-	server = front_choose_server(entry, front->resolver->peers.silent.tries[front->replica]);
-	if (server == NULL || take_sample(front->sampler, server, now))
+	server = cache_reader_choose_server(
+		entry, cache_reader->resolver->infra.silent.tries[cache_reader->replica]);
+	if (server == NULL || take_sample(cache_reader->sampler, server, now))
 		return false;
 	response->to_map_server = true;
 	response_forward(response, server);
@@ -86,29 +88,30 @@ static enum triage
 triage_referral(const struct resolver *resolver, const struct ip_addr *source,
 		struct answer *answer)
 {
-	bool asked = roster_has(resolver->asked, source);
+	bool asked = source_set_has(resolver->asked, source);
 	struct record record;
 	bool complains = answer_next(answer, &record) && record.action != MS_ACK;
 
 	if ((asked || !complains) && pending_may_await(&resolver->pending, answer->header.nonce))
-		return asked ? TRIAGE_AWAITED : TRIAGE_COMPLAINT;
-	return complains ? TRIAGE_COMPLAINT : TRIAGE_DONE;
+		return asked ? TRIAGE_AWAITED : TRIAGE_UNSOLICITED;
+	return complains ? TRIAGE_UNSOLICITED : TRIAGE_DONE;
 }
 
 enum triage
-front_triage(const struct front *front, const struct resolver_config *config,
-	     const struct datagram *datagram, const struct context *context)
+cache_reader_triage(const struct cache_reader *cache_reader, const struct resolver_config *config,
+		    const struct datagram *datagram, const struct context *context)
 {
 	struct answer answer;
 	enum counter fate = answer_parse(datagram, &answer);
 
 	if (fate == ACCEPTED && answer.header.type == MAP_REPLY) {
 		if (config->cache_mappings &&
-		    pending_may_await(&front->resolver->pending, answer.header.nonce))
+		    pending_may_await(&cache_reader->resolver->pending, answer.header.nonce))
 			return TRIAGE_AWAITED;
 		fate = COUNT_PROBE_REPLIES;
 	} else if (fate == ACCEPTED) {
-		enum triage triage = triage_referral(front->resolver, &datagram->from.ip, &answer);
+		enum triage triage =
+			triage_referral(cache_reader->resolver, &datagram->from.ip, &answer);
 
 		if (triage != TRIAGE_DONE)
 			return triage;

@@ -17,14 +17,14 @@ struct sampler {
 };
 
 /* One worker's view. */
-struct front {
+struct cache_reader {
 	const struct resolver *resolver;
 	unsigned int replica;
 	struct sampler *sampler; /* NULL on the control core, where every request is a sample */
 };
 
 static inline bool
-front_allows(const struct resolver_config *config, const struct ip_addr *client)
+cache_reader_allows(const struct resolver_config *config, const struct ip_addr *client)
 {
 	struct xeid address = xeid_from_ip(client);
 
@@ -32,43 +32,45 @@ front_allows(const struct resolver_config *config, const struct ip_addr *client)
 }
 
 /* The first of an MS-ACK's servers that is not silent, or NULL. */
-const struct ip_addr *front_choose_server(const struct cache_entry *entry,
-					  const struct trie *silent);
+const struct ip_addr *cache_reader_choose_server(const struct cache_entry *entry,
+						 const struct trie *silent);
 
 /* Whether a match among the answers, which may be NULL, settles a request by itself. */
 static inline bool
-front_can_use(const struct cache_entry *entry, usec_t now)
+cache_reader_can_use(const struct cache_entry *entry, usec_t now)
 {
 	return entry != NULL && entry->kind != ENTRY_ZONE && now < entry->expires &&
 	       !entry_wants_refresh(entry, now);
 }
 
 /* The reply from such a one that is no MS-ACK. It is no wider than `least_bits`. */
-static IN_REGISTERS struct record
-front_reply(const struct match *cached, const struct xeid *eid, unsigned int least_bits, usec_t now)
+static __rte_always_inline struct record
+cache_reader_reply(const struct match *cached, const struct xeid *eid, unsigned int least_bits,
+		   usec_t now)
 {
 	return entry_reply(cached->value, eid,
 			   least_bits > cached->span ? least_bits : cached->span, now);
 }
 
 /* The server for an MS-ACK, or NULL if it has none or is due to be sampled. Changes nothing. */
-const struct ip_addr *front_unsampled_server(const struct front *front,
-					     const struct cache_entry *entry, usec_t now);
+const struct ip_addr *cache_reader_unsampled_server(const struct cache_reader *cache_reader,
+						    const struct cache_entry *entry, usec_t now);
 
 /*
  * Adds to the response what the cache says of an EID, given its match among the answers. False if
  * the control core must see the request. No reply is wider than `least_bits`.
  */
-bool front_answer(const struct front *front, const struct request *request, const struct eid *eid,
-		  const struct match *cached, unsigned int least_bits, struct response *response,
-		  usec_t now);
+bool cache_reader_answer(const struct cache_reader *cache_reader, const struct request *request,
+			 const struct eid *eid, const struct match *cached, unsigned int least_bits,
+			 struct response *response, usec_t now);
 
 enum triage {
 	TRIAGE_DONE,
-	TRIAGE_AWAITED,	  /* a walk may be waiting for it */
-	TRIAGE_COMPLAINT, /* a server may have turned down a request that a worker forwarded */
+	TRIAGE_AWAITED,	    /* a walk may be waiting for it */
+	TRIAGE_UNSOLICITED, /* a server may have turned down a request that a worker forwarded */
 };
 
 /* Decides whether the control core must see a Map-Referral or Map-Reply, and counts it if not. */
-enum triage front_triage(const struct front *front, const struct resolver_config *config,
-			 const struct datagram *datagram, const struct context *context);
+enum triage cache_reader_triage(const struct cache_reader *cache_reader,
+				const struct resolver_config *config,
+				const struct datagram *datagram, const struct context *context);

@@ -17,20 +17,20 @@ static const struct {
 };
 
 struct ip_addr
-cast_address(const char *name)
+scenario_host_address(const char *name)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(cast); i++)
+	for (size_t i = 0; i < RTE_DIM(cast); i++)
 		if (strcmp(cast[i].name, name) == 0)
 			return ip_of(cast[i].address);
 	return ip_of(name);
 }
 
 struct ip_text
-cast_name(const struct ip_addr *ip)
+scenario_host_name(const struct ip_addr *ip)
 {
 	struct ip_text name = ip_text(ip);
 
-	for (size_t i = 0; i < ARRAY_SIZE(cast); i++)
+	for (size_t i = 0; i < RTE_DIM(cast); i++)
 		if (strcmp(cast[i].address, name.text) == 0)
 			snprintf(name.text, sizeof(name.text), "%s", cast[i].name);
 	return name;

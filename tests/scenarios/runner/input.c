@@ -81,19 +81,19 @@ read_detail(struct message *message, struct composition *record, const char *wor
 	} else if ((value = option_value(word, "source-eid-size")) != NULL) {
 		message->source_eid_size = strtoul(value, NULL, 10);
 	} else if ((value = option_value(word, "itr-rloc")) != NULL) {
-		message->itr_rloc = cast_address(value);
+		message->itr_rloc = scenario_host_address(value);
 	} else if ((value = option_value(word, "nonce-of")) != NULL) {
-		message->asked = cast_address(value);
+		message->asked = scenario_host_address(value);
 	} else if ((value = option_value(word, "for")) != NULL) {
 		message->asked_for = value;
 	} else if (strcmp(word, "incomplete") == 0) {
 		record->incomplete = true;
 	} else if (strcmp(word, "lcaf") == 0) {
-		record->eid.wrapped = true;
+		record->eid.in_lcaf = true;
 	} else if (strcmp(word, "truncated") == 0) {
 		message->truncated = true;
 	} else {
-		struct ip_addr rloc = cast_address(word);
+		struct ip_addr rloc = scenario_host_address(word);
 
 		rloc_set_add(&record->rlocs, &rloc);
 	}
@@ -123,19 +123,19 @@ write_answer(struct writer *writer, const struct message *message)
 {
 	header_write(writer, &(struct header){ message->type, 0, message->count, message->nonce });
 	for (unsigned int i = 0; i < message->count; i++) {
-		const struct composition *draft = &message->records[i];
+		const struct composition *sign_request = &message->records[i];
 		uint8_t bytes[RLOC_SET_MAX * LOCATOR_IP_MAX];
 		struct writer locators = writer_on(bytes, sizeof(bytes));
 
-		record_write(writer,
-			     &(struct record){
-				     .eid = draft->eid,
-				     .locators = locators_write_rlocs(&locators, draft->rlocs.rlocs,
-								      draft->rlocs.count),
-				     .ttl = draft->ttl,
-				     .action = draft->action,
-				     .incomplete = draft->incomplete,
-			     });
+		record_write(writer, &(struct record){
+					     .eid = sign_request->eid,
+					     .locators = locators_write_rlocs(
+						     &locators, sign_request->rlocs.rlocs,
+						     sign_request->rlocs.count),
+					     .ttl = sign_request->ttl,
+					     .action = sign_request->action,
+					     .incomplete = sign_request->incomplete,
+				     });
 	}
 }
 
@@ -179,7 +179,7 @@ write_request(struct writer *writer, const struct message *message)
 int
 scenario_send(struct scenario *scenario, const struct words *words)
 {
-	struct message message = { .from = cast_address(words->at[1]) };
+	struct message message = { .from = scenario_host_address(words->at[1]) };
 	uint8_t bytes[MAX_PACKET];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
@@ -200,13 +200,14 @@ scenario_send(struct scenario *scenario, const struct words *words)
 		write_request(&writer, &message);
 	else
 		write_answer(&writer, &message);
-	fake_host_receive(scenario->host, message.worker,
-			  &(struct datagram){
-				  .from = { message.from, LISP_PORT },
-				  .to = { cast_address(ip_is_v4(&message.from) ? "self" : "self6"),
-					  LISP_PORT },
-				  .data = bytes,
-				  .size = writer_size(&writer) - message.truncated,
-			  });
+	fake_host_receive(
+		scenario->host, message.worker,
+		&(struct datagram){
+			.from = { message.from, LISP_PORT },
+			.to = { scenario_host_address(ip_is_v4(&message.from) ? "self" : "self6"),
+				LISP_PORT },
+			.data = bytes,
+			.size = writer_size(&writer) - message.truncated,
+		});
 	return 0;
 }

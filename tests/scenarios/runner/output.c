@@ -21,7 +21,8 @@ static void
 describe_request(struct scenario *scenario, const struct datagram *datagram,
 		 const struct request *request, char *text)
 {
-	struct rloc_set own = { 2, { cast_address("self"), cast_address("self6") } };
+	struct rloc_set own = { 2,
+				{ scenario_host_address("self"), scenario_host_address("self6") } };
 	struct reply_path path = { 0 };
 	bool names_us =
 		request_reply_path(request, &own, NULL, &path) && rloc_set_has(&own, &path.to.ip);
@@ -29,7 +30,7 @@ describe_request(struct scenario *scenario, const struct datagram *datagram,
 	bool is_private = names_us && request->nonce > UINT16_MAX;
 
 	SAY(" %s %s%s", is_private ? "query" : "request", eid_text(&request->eid.prefix).text,
-	    request->eid.wrapped ? " lcaf" : "");
+	    request->eid.in_lcaf ? " lcaf" : "");
 	if (!is_private)
 		SAY(" #%" PRIu64, request->nonce);
 	if (!is_private && (names_us || request->reply_port != ITR_PORT))
@@ -48,9 +49,9 @@ describe_record(const struct record *record, char *text)
 	struct locator locator;
 
 	SAY(" %s %s%s", negative ? "negative" : "mapping", xeid_text(&record->eid.prefix).text,
-	    record->eid.wrapped ? " lcaf" : "");
+	    record->eid.in_lcaf ? " lcaf" : "");
 	while (locator_read(&reader, &locator))
-		SAY(" %s", cast_name(&locator.ip).text);
+		SAY(" %s", scenario_host_name(&locator.ip).text);
 	SAY(" ttl=%u%s", record->ttl, record->authoritative ? " authoritative" : "");
 }
 
@@ -63,7 +64,7 @@ scenario_describe(struct scenario *scenario, const struct datagram *datagram, ch
 	struct record record;
 
 	text[0] = '\0';
-	SAY("%s", cast_name(&datagram->to.ip).text);
+	SAY("%s", scenario_host_name(&datagram->to.ip).text);
 	if (type == ENCAPSULATED && request_parse(datagram, &request) == ACCEPTED) {
 		describe_request(scenario, datagram, &request, text);
 	} else if (type == MAP_REPLY && answer_parse(datagram, &answer) == ACCEPTED) {

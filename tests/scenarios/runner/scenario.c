@@ -28,7 +28,7 @@ join(char *text, const struct words *words, unsigned int first)
 		if (text[0] != '\0')
 			text_append(text, SCENARIO_TEXT, " ");
 		if (sscanf(word, "$%15[a-z0-9]%n", name, &length) == 1) {
-			struct ip_addr ip = cast_address(name);
+			struct ip_addr ip = scenario_host_address(name);
 
 			text_append(text, SCENARIO_TEXT, "\"%s\"", ip_text(&ip).text);
 		}
@@ -145,7 +145,8 @@ list_learned(const struct trie *table, char *text)
 				    : referral_action_name(entry->record.action),
 			    xeid_text(entry_prefix(entry)).text);
 		for (unsigned int i = 0; i < entry->rloc_count; i++)
-			text_append(text, SCENARIO_TEXT, " %s", cast_name(&entry->rlocs[i]).text);
+			text_append(text, SCENARIO_TEXT, " %s",
+				    scenario_host_name(&entry->rlocs[i]).text);
 	}
 }
 
@@ -181,7 +182,7 @@ step_flush(struct scenario *scenario, const struct words *words)
 static int
 step_register(struct scenario *scenario, const struct words *words)
 {
-	struct ip_addr etr = cast_address(words->at[words->count - 1]);
+	struct ip_addr etr = scenario_host_address(words->at[words->count - 1]);
 	uint8_t bytes[LOCATOR_IP_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct record mapping = { .eid.prefix = xeid_of(words->at[1]),
@@ -198,7 +199,7 @@ step_include(struct scenario *scenario, const struct words *words)
 {
 	char path[PATH_MAX];
 
-	snprintf(path, sizeof(path), SCENARIO_FOLDER "/%s", words->at[1]);
+	snprintf(path, sizeof(path), SCENARIO_DIRECTORY "/%s", words->at[1]);
 	return run_file(scenario, path);
 }
 
@@ -244,7 +245,7 @@ run_step(struct scenario *scenario, const struct words *words)
 		{ "register", step_register, true },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(steps) && words->count > 1; i++) {
+	for (size_t i = 0; i < RTE_DIM(steps) && words->count > 1; i++) {
 		if (strcmp(steps[i].verb, words->at[0]) != 0)
 			continue;
 		if (steps[i].needs_host)

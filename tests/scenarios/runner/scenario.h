@@ -7,7 +7,7 @@
 
 #include "support/fake_host.h"
 
-#define SCENARIO_FOLDER "tests/scenarios"
+#define SCENARIO_DIRECTORY "tests/scenarios"
 #define SCENARIO_TEXT 2048
 #define SCENARIO_WORDS 48
 #define SCENARIO_MEMORY 64
@@ -39,8 +39,8 @@ struct words {
 int scenario_run(const char *path, struct error *error);
 
 /* Scenarios call addresses by name. Any other stands for itself. */
-struct ip_addr cast_address(const char *name);
-struct ip_text cast_name(const struct ip_addr *ip);
+struct ip_addr scenario_host_address(const char *name);
+struct ip_text scenario_host_name(const struct ip_addr *ip);
 
 /* The value of NAME=VALUE if `word` has that form, or else NULL. */
 const char *option_value(const char *word, const char *name);

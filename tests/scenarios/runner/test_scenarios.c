@@ -13,7 +13,7 @@ every_scenario_passes(void)
 	char pattern[256];
 	glob_t files;
 
-	snprintf(pattern, sizeof(pattern), SCENARIO_FOLDER "/%s.txt", wanted ? wanted : "*");
+	snprintf(pattern, sizeof(pattern), SCENARIO_DIRECTORY "/%s.txt", wanted ? wanted : "*");
 	if (!CHECK(glob(pattern, 0, NULL, &files) == 0, "nothing matches %s", pattern))
 		return;
 	for (size_t i = 0; i < files.gl_pathc; i++) {
@@ -40,7 +40,7 @@ a_wrong_scenario_fails_at_its_line(void)
 		{ "expect nothing", ":3: this is not a step" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
 		char text[256], *path;
 		struct error error;
 

@@ -74,7 +74,7 @@ errors_give_file_line_and_cause(void)
 		  "'key' is required" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
 		CHECK_SAYS(cases[i][0], cases[i][1]);
 		CU_ASSERT_PTR_NULL(strstr(verdict(cases[i][0]), "hush"));
 	}
@@ -133,7 +133,7 @@ delegation_files_are_read_line_by_line(void)
 	struct config *config;
 	struct error error;
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
 		scratch_file("list.txt", cases[i][0]);
 		CHECK_SAYS(text, cases[i][1]);
 	}

@@ -70,7 +70,7 @@ exports_give_what_the_plain_file_does(void)
 		HEADER P ",node," A " " B "\nRLOC\tPrefix\tType\n" A "\t" Q "\tmap-server\n",
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(exports); i++)
+	for (size_t i = 0; i < RTE_DIM(exports); i++)
 		CHECK_TEXT(delegations_of(exports[i]), CLEAN);
 	CHECK_TEXT(delegations_of("Title\n" HEADER ",,\n"), "");
 }
@@ -100,7 +100,7 @@ a_damaged_row_is_no_title(void)
 		"Prefix,RLOC," P,
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(rows); i++) {
+	for (size_t i = 0; i < RTE_DIM(rows); i++) {
 		char text[256] = "";
 
 		text_append(text, sizeof(text), "%s\n" GOOD, rows[i]);
@@ -139,7 +139,7 @@ what_is_ambiguous_is_refused_with_its_line_and_cause(void)
 		{ "Name," HEADER "#1," GOOD, "2: is this a comment, or a note" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+	for (size_t i = 0; i < RTE_DIM(cases); i++)
 		CHECK(strstr(delegations_of(cases[i][0]), cases[i][1]) != NULL, "%s gave %s",
 		      cases[i][0], delegations_of(cases[i][0]));
 }

@@ -46,7 +46,7 @@ short_files_are_read_or_refused_with_their_line(void)
 		{ BYTES("\xff\xfek\0\n\0\0\xd8k\0"), "text:2: this is not valid UTF-16LE" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
 		char *text = loaded(cases[i].bytes, cases[i].size);
 
 		CHECK(strncmp(text, cases[i].start, strlen(cases[i].start) + !strchr(text, ':')) ==
@@ -65,12 +65,12 @@ write_random_text(FILE *saved, FILE *clean, uint64_t *state)
 	for (unsigned int line = 0; line < 8000; line++) {
 		for (uint32_t left = line == 4000 ? 40000 : random_below(state, 4) + 1; left > 0;
 		     left--) {
-			const char *piece = pieces[random_below(state, ARRAY_SIZE(pieces))];
+			const char *piece = pieces[random_below(state, RTE_DIM(pieces))];
 
 			fputs(piece, saved);
 			fputs(piece, clean);
 		}
-		fputs(endings[random_below(state, ARRAY_SIZE(endings))], saved);
+		fputs(endings[random_below(state, RTE_DIM(endings))], saved);
 		fputc('\n', clean);
 	}
 }
@@ -82,8 +82,8 @@ long_files_read_the_same_in_every_encoding(void)
 						 "UTF-32", "UTF-32LE", "UTF-32BE" };
 	uint64_t state = 1;
 
-	for (size_t round = 0; round < 8 * ARRAY_SIZE(encodings); round++) {
-		const char *encoding = encodings[round % ARRAY_SIZE(encodings)];
+	for (size_t round = 0; round < 8 * RTE_DIM(encodings); round++) {
+		const char *encoding = encodings[round % RTE_DIM(encodings)];
 		iconv_t converter = iconv_open(encoding, "UTF-8");
 		char *saved, *clean, *bytes = memory_new(MAX_SIZE), *text;
 		size_t saved_size, clean_size, room = MAX_SIZE;

@@ -63,7 +63,7 @@ hkdf_gives_the_vectors_of_rfc_5869(void)
 		/* clang-format on */
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(vectors); i++) {
+	for (size_t i = 0; i < RTE_DIM(vectors); i++) {
 		uint8_t input[MOST], salt[MOST], info[MOST], output[MOST] = { 0 };
 		size_t size = strlen(vectors[i].output) / 2;
 

@@ -17,15 +17,15 @@ only_the_control_core_may_pause_in_a_reload_and_not_for_ever(void)
 
 	dataplane->worker_count = 2; /* the second has no queue, and so never runs */
 	control->doorbell.fd = worker->doorbell.fd = -1;
-	thread_count_lap(control);
+	thread_count_iteration(control);
 	for (usec_t now = 0; now <= 5 * MINUTE; now += MINUTE) {
-		thread_count_lap(worker);
+		thread_count_iteration(worker);
 		CU_ASSERT_EQUAL(progress_check(&progress, &daemon, now, SECOND, &error), 0);
 	}
 	CU_ASSERT_EQUAL(progress_check(&progress, &daemon, 6 * MINUTE, SECOND, &error), -1);
 	CHECK_TEXT(error.text, "worker 0: has made no progress for 60.0 s");
 
-	thread_count_lap(worker);
+	thread_count_iteration(worker);
 	CU_ASSERT_EQUAL(progress_check(&progress, &daemon, 10 * MINUTE, SECOND, &error), -1);
 	CHECK_TEXT(error.text, "control core: has made no progress for 600.0 s");
 	free(dataplane);

@@ -50,7 +50,7 @@ struct probe {
 };
 
 static const char *const servers[] = { "192.0.2.101", "2001:db8:ffff::101" };
-static struct rig *rig;
+static struct daemon_fixture *fixture;
 static struct two_paths *paths;
 
 static const char *
@@ -110,28 +110,28 @@ config_with(const char *more)
 static void
 start(const char *more)
 {
-	rig = rig_create(config_with(more));
+	fixture = fixture_create(config_with(more));
 	if ((paths = two_paths_create()) == NULL)
 		unit_die("no memory for mbufs");
-	paths->now = rig->responder.context.now;
-	paths->unix_time = rig->responder.context.unix_time;
-	for (size_t i = 0; i < ARRAY_SIZE(servers); i++) {
+	paths->now = fixture->responder.context.now;
+	paths->unix_time = fixture->responder.context.unix_time;
+	for (size_t i = 0; i < RTE_DIM(servers); i++) {
 		struct ip_addr server = ip_of(servers[i]);
 
 		two_paths_add_neighbour(paths, &server);
 	}
 	for (unsigned int space = 0; space < SPACES; space++) {
-		ENROL(rig, prefix_of(space, PROXIED), .proxy = true);
-		ENROL(rig, prefix_of(space, PROXIED_AROUND_MORE), .proxy = true);
-		ENROL(rig, text_in(space, PROXIED_AROUND_MORE, "128.0/17", "8000::/49"),
-		      .proxy = true);
-		ENROL(rig, prefix_of(space, AT_ETR));
-		if (rig->service->resolver == NULL)
+		UDP_REGISTER(fixture, prefix_of(space, PROXIED), .proxy = true);
+		UDP_REGISTER(fixture, prefix_of(space, PROXIED_AROUND_MORE), .proxy = true);
+		UDP_REGISTER(fixture, text_in(space, PROXIED_AROUND_MORE, "128.0/17", "8000::/49"),
+			     .proxy = true);
+		UDP_REGISTER(fixture, prefix_of(space, AT_ETR));
+		if (fixture->service->resolver == NULL)
 			continue;
-		rig_learn(rig, prefix_of(space, NEGATIVE), ENTRY_NEGATIVE, ETR);
-		rig_learn(rig, prefix_of(space, MAPPED), ENTRY_MAPPING, ETR);
-		rig_learn(rig, prefix_of(space, AT_SERVER_V4), ENTRY_FORWARD, servers[0]);
-		rig_learn(rig, prefix_of(space, AT_SERVER_V6), ENTRY_FORWARD, servers[1]);
+		fixture_learn(fixture, prefix_of(space, NEGATIVE), ENTRY_NEGATIVE, ETR);
+		fixture_learn(fixture, prefix_of(space, MAPPED), ENTRY_MAPPING, ETR);
+		fixture_learn(fixture, prefix_of(space, AT_SERVER_V4), ENTRY_FORWARD, servers[0]);
+		fixture_learn(fixture, prefix_of(space, AT_SERVER_V6), ENTRY_FORWARD, servers[1]);
 	}
 }
 
@@ -139,7 +139,7 @@ static void
 stop(void)
 {
 	two_paths_free(paths);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 static void
@@ -257,7 +257,8 @@ probe_from(const char *sender, unsigned int form, enum area area, enum asker ask
 static struct probe
 probe_of(unsigned int form, enum area area, enum asker asker)
 {
-	return probe_from(form & OUTER_V6 ? "2001:db8:ffff::77" : RIG_CLIENT, form, area, asker);
+	return probe_from(form & OUTER_V6 ? "2001:db8:ffff::77" : FIXTURE_CLIENT, form, area,
+			  asker);
 }
 
 /* Checks that the paths agree, and returns whether the express lane took the frame. */
@@ -265,7 +266,7 @@ static bool
 run(const struct probe *probe, const char *what, size_t number)
 {
 	const char *difference = two_paths_run(
-		paths, rig->service, &(struct frame_bytes){ probe->bytes, probe->size }, 1);
+		paths, fixture->service, &(struct frame_bytes){ probe->bytes, probe->size }, 1);
 
 	if (difference != NULL)
 		CHECK(false, "form %u, %s %zu: %s", probe->form, what, number, difference);
@@ -378,7 +379,7 @@ every_flipped_bit_and_every_cut_has_the_same_fate(void)
 		struct probe probe = probe_of(form, DELEGATED, DDT);
 
 		damage(&probe);
-		probe = probe_of(form, areas[form % ARRAY_SIZE(areas)], ITR);
+		probe = probe_of(form, areas[form % RTE_DIM(areas)], ITR);
 		if (!(form & OTHER_ITR))
 			damage(&probe);
 	}
@@ -449,7 +450,7 @@ odd_senders_have_the_same_fate(void)
 
 	start(RESOLVER(""));
 	take_samples();
-	for (size_t i = 0; i < ARRAY_SIZE(senders); i++) {
+	for (size_t i = 0; i < RTE_DIM(senders); i++) {
 		for (unsigned int n = 0; n < 2 * AREA_END; n++) {
 			struct probe probe = probe_from(
 				senders[i], strchr(senders[i], ':') ? OUTER_V6 : 0, n / 2, n % 2);
@@ -478,7 +479,7 @@ an_answer_stays_within_the_mtu_and_the_buffer(void)
 	paths->mtu = RTE_ETHER_MTU;
 	paths->data_room = 0;
 	EXPECT(OUTSIDE, DDT, false, COUNT_NOT_AUTHORITATIVE);
-	paths->data_room = RTE_ETHER_HDR_LEN + SHAPE_MAX_SIZE;
+	paths->data_room = RTE_ETHER_HDR_LEN + TEMPLATE_MAX_SIZE;
 	EXPECT(HOLE, DDT, true, COUNT_DELEGATION_HOLES);
 	stop();
 }
@@ -496,14 +497,14 @@ a_forward_with_longer_headers_needs_no_headroom(void)
 static void
 sign_all(void)
 {
-	while (signer_work(rig->service->signer, &rig->responder.context))
+	while (signer_work(fixture->service->signer, &fixture->responder.context))
 		;
 }
 
 static void
 only_a_valid_seal_without_revocations_is_taken(void)
 {
-	forge_key('a');
+	test_key('a');
 	start(SIGNING(KEY_A));
 	EXPECT(DELEGATED, DDT, false, COUNT_DDT_REQUESTS);
 	sign_all();
@@ -517,7 +518,8 @@ only_a_valid_seal_without_revocations_is_taken(void)
 	EXPECT(DELEGATED, DDT, false, COUNT_DDT_REQUESTS);
 
 	paths->unix_time = UNIT_EPOCH;
-	rig_reload(rig, config_with(SIGNING(KEY_A ", { file = \"b.pem\"; revoked = true; }")));
+	fixture_reload(fixture,
+		       config_with(SIGNING(KEY_A ", { file = \"b.pem\"; revoked = true; }")));
 	sign_all();
 	EXPECT(DELEGATED, DDT, false, COUNT_NODE_REFERRALS);
 	stop();
@@ -533,11 +535,11 @@ the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed(void)
 		take_samples();
 		EXPECT(AT_SERVER_V4, ITR, true, COUNT_CACHE_HITS);
 	}
-	rig_reload(rig, config_with(RESOLVER("allow = [ \"203.0.113.0/24\" ];")));
+	fixture_reload(fixture, config_with(RESOLVER("allow = [ \"203.0.113.0/24\" ];")));
 	EXPECT(MAPPED, ITR, false, DROP_NOT_ALLOWED);
-	rig_reload(rig,
-		   config_with(RESOLVER("allow = [ \"198.51.100.0/24\", \"2001:db8::/32\" ];")));
-	paths->now = rig->responder.context.now + 9 * MINUTE - 1;
+	fixture_reload(fixture, config_with(RESOLVER(
+					"allow = [ \"198.51.100.0/24\", \"2001:db8::/32\" ];")));
+	paths->now = fixture->responder.context.now + 9 * MINUTE - 1;
 	EXPECT(MAPPED, ITR, true, COUNT_CACHE_HITS);
 	paths->now++;
 	EXPECT(MAPPED, ITR, true, COUNT_ITR_REQUESTS);
@@ -554,7 +556,7 @@ mixed_bursts_have_the_same_fate(void)
 	unsigned int taken = 0, total = 0;
 	uint64_t random = 4342;
 
-	forge_key('a');
+	test_key('a');
 	for (int signs = 0; signs < 2; signs++) {
 		start(signs ? RESOLVER("") SIGNING(KEY_A) : RESOLVER(""));
 		sign_all();
@@ -577,7 +579,7 @@ mixed_bursts_have_the_same_fate(void)
 			/* Which request of a burst is sampled depends on their order, which may
 			 * change. */
 			take_samples();
-			difference = two_paths_run(paths, rig->service, frames, count);
+			difference = two_paths_run(paths, fixture->service, frames, count);
 			CHECK(difference == NULL, "round %d: %s", round, difference ?: "");
 			taken += paths->taken;
 			total += count;
@@ -599,7 +601,7 @@ the_rate_limit_is_applied_alike(void)
 
 		start(count_only ? RESOLVER("") ONE_A_SECOND("count_only = true;")
 				 : RESOLVER("") ONE_A_SECOND(""));
-		for (unsigned int n = 0; n < OTHER_ITR * ARRAY_SIZE(areas); n++) {
+		for (unsigned int n = 0; n < OTHER_ITR * RTE_DIM(areas); n++) {
 			enum area area = areas[n / OTHER_ITR];
 			struct probe probe =
 				probe_of(n % OTHER_ITR, area, area <= HOLE ? DDT : ITR);
@@ -635,8 +637,8 @@ every_hop_limit_has_the_same_fate(void)
 	stop();
 }
 
-const struct suite express_suite = {
-	"express",
+const struct suite fastpath_suite = {
+	"fastpath",
 	(const CU_TestInfo[]){
 		TEST(every_form_is_taken_with_or_without_offload_and_routes),
 		TEST(what_one_plain_message_does_not_settle_is_declined),

@@ -15,7 +15,7 @@ struct reception {
 };
 
 struct producer {
-	struct queue *queue;
+	struct msg_ring *queue;
 	unsigned int id;
 	pthread_t thread;
 };
@@ -38,11 +38,11 @@ datagram_of(unsigned int sender, unsigned int number, size_t size)
 }
 
 static bool
-put(struct queue *queue, unsigned int sender, unsigned int number, size_t size)
+put(struct msg_ring *queue, unsigned int sender, unsigned int number, size_t size)
 {
 	struct datagram datagram = datagram_of(sender, number, size);
 
-	return queue_put(queue, &datagram);
+	return msg_ring_put(queue, &datagram);
 }
 
 static void
@@ -59,15 +59,15 @@ receive(void *context, const struct datagram *got)
 			    memcmp(got->data, sent.data, sent.size) != 0;
 }
 
-static struct queue
+static struct msg_ring
 queue_of(unsigned int size)
 {
-	struct queue queue;
+	struct msg_ring queue;
 	uint64_t random = 1;
 
 	for (size_t i = 0; i < sizeof(pattern); i++)
 		pattern[i] = random_next(&random);
-	if (queue_init(&queue, "test", size) < 0)
+	if (msg_ring_init(&queue, "test", size) < 0)
 		unit_die("no memory for a queue");
 	return queue;
 }
@@ -76,39 +76,39 @@ queue_of(unsigned int size)
 static void
 every_size_around_the_edges_comes_out_whole(void)
 {
-	struct queue queue = queue_of(2048);
+	struct msg_ring queue = queue_of(2048);
 	struct reception reception = { 0 };
 
 	for (size_t size = 0; size <= MESSAGE_MAX;
 	     size = size == 300 ? MESSAGE_MAX - 130 : size + 1) {
 		reception.size = size;
 		CHECK(put(&queue, 0, reception.next[0], size) &&
-			      queue_drain(&queue, 2, receive, &reception) == 1 &&
-			      reception.wrong == 0 && queue_length(&queue) == 0,
+			      msg_ring_drain(&queue, 2, receive, &reception) == 1 &&
+			      reception.wrong == 0 && msg_ring_length(&queue) == 0,
 		      "size %zu", size);
 	}
 	CU_ASSERT_FALSE(put(&queue, 0, 0, MESSAGE_MAX + 1));
-	CU_ASSERT_EQUAL(queue_length(&queue), 0);
-	queue_release(&queue);
+	CU_ASSERT_EQUAL(msg_ring_length(&queue), 0);
+	msg_ring_release(&queue);
 }
 
 static void
 a_full_ring_refuses_all_of_a_datagram(void)
 {
-	struct queue queue = queue_of(16);
+	struct msg_ring queue = queue_of(16);
 	struct reception reception = { .size = 64 }; /* two slots, of fifteen */
 	unsigned int number = 0;
 
 	for (int round = 0; round < 20; round++) {
 		while (number < 100 && put(&queue, 0, number, reception.size))
 			number++;
-		CU_ASSERT_EQUAL(queue_length(&queue), 14);
-		CU_ASSERT_EQUAL(queue_drain(&queue, 3, receive, &reception), 3);
+		CU_ASSERT_EQUAL(msg_ring_length(&queue), 14);
+		CU_ASSERT_EQUAL(msg_ring_drain(&queue, 3, receive, &reception), 3);
 	}
-	CU_ASSERT_EQUAL(queue_drain(&queue, QUEUE_BURST, receive, &reception), 4);
+	CU_ASSERT_EQUAL(msg_ring_drain(&queue, MSG_RING_BURST, receive, &reception), 4);
 	CU_ASSERT_EQUAL(reception.next[0], number);
 	CU_ASSERT_EQUAL(reception.wrong, 0);
-	queue_release(&queue);
+	msg_ring_release(&queue);
 }
 
 static void *
@@ -125,7 +125,7 @@ produce(void *argument)
 static void
 producers_do_not_mix_their_slots(void)
 {
-	struct queue queue = queue_of(1024);
+	struct msg_ring queue = queue_of(1024);
 	struct reception reception = { .size = SIZE_MAX };
 	struct producer producers[PRODUCERS];
 	pthread_attr_t attributes;
@@ -142,7 +142,7 @@ producers_do_not_mix_their_slots(void)
 	}
 	pthread_attr_destroy(&attributes);
 	for (usec_t end = clock_now() + MINUTE, count = 0; count < PRODUCERS * EACH;) {
-		count += queue_drain(&queue, QUEUE_SIZE, receive, &reception);
+		count += msg_ring_drain(&queue, MSG_RING_SIZE, receive, &reception);
 		if (clock_now() > end)
 			unit_die("datagrams were lost");
 		sched_yield();
@@ -152,32 +152,32 @@ producers_do_not_mix_their_slots(void)
 		CU_ASSERT_EQUAL(reception.next[i], EACH);
 	}
 	CU_ASSERT_EQUAL(reception.wrong, 0);
-	queue_release(&queue);
+	msg_ring_release(&queue);
 }
 
 static void
 a_batch_goes_in_whole_or_not_at_all(void)
 {
 	struct reception reception = { .size = SIZE_MAX };
-	struct queue_batch batch = { 0 };
+	struct msg_ring_batch batch = { 0 };
 	unsigned int number = 0, taken = 0;
-	struct queue queue = queue_of(256);
+	struct msg_ring queue = queue_of(256);
 	do {
 		for (taken = number;; number++) {
 			struct datagram datagram = datagram_of(0, number, size_of(number));
 
-			if (!queue_batch_add(&batch, &datagram))
+			if (!msg_ring_batch_add(&batch, &datagram))
 				break;
 		}
-	} while (queue_put_batch(&queue, &batch));
+	} while (msg_ring_put_batch(&queue, &batch));
 	CU_ASSERT(taken > 50 && batch.count == 0);
-	CU_ASSERT_EQUAL(queue_drain(&queue, QUEUE_SIZE, receive, &reception), taken);
+	CU_ASSERT_EQUAL(msg_ring_drain(&queue, MSG_RING_SIZE, receive, &reception), taken);
 	CU_ASSERT_EQUAL(reception.wrong, 0);
-	queue_release(&queue);
+	msg_ring_release(&queue);
 }
 
-const struct suite queue_suite = {
-	"queue",
+const struct suite msg_ring_suite = {
+	"msg_ring",
 	(const CU_TestInfo[]){
 		TEST(every_size_around_the_edges_comes_out_whole),
 		TEST(a_full_ring_refuses_all_of_a_datagram),

@@ -4,12 +4,12 @@
 
 /* The workers as digits, good until the next call. */
 static const char *
-deal(struct dealer *dealer, int node, unsigned int queues)
+deal(struct rxq_map *rxq_map, int node, unsigned int queues)
 {
 	static char text[CONFIG_MAX_WORKERS + 1];
 	uint8_t workers[CONFIG_MAX_WORKERS];
 
-	dealer_deal(dealer, node, queues, workers);
+	rxq_assign(rxq_map, node, queues, workers);
 	for (unsigned int i = 0; i < queues; i++)
 		text[i] = (char)('0' + workers[i]);
 	text[queues] = '\0';
@@ -19,27 +19,27 @@ deal(struct dealer *dealer, int node, unsigned int queues)
 static void
 queues_go_in_turn_from_port_to_port(void)
 {
-	struct dealer dealer = { .worker_count = 3 };
+	struct rxq_map rxq_map = { .worker_count = 3 };
 
-	CHECK_TEXT(deal(&dealer, 0, 1), "0");
-	CHECK_TEXT(deal(&dealer, -1, 4), "1201");
-	CHECK_TEXT(deal(&dealer, 0, 2), "20");
+	CHECK_TEXT(deal(&rxq_map, 0, 1), "0");
+	CHECK_TEXT(deal(&rxq_map, -1, 4), "1201");
+	CHECK_TEXT(deal(&rxq_map, 0, 2), "20");
 }
 
 static void
 queues_stay_on_their_node_if_it_has_workers(void)
 {
-	struct dealer dealer = { .worker_count = 5, .nodes = { 0, 1, 0, 1, -1 } };
+	struct rxq_map rxq_map = { .worker_count = 5, .nodes = { 0, 1, 0, 1, -1 } };
 
-	CU_ASSERT(dealer_count_on(&dealer, 1) == 2);
-	CU_ASSERT(dealer_count_on(&dealer, 2) == 0 && dealer_count_on(&dealer, -1) == 0);
-	CHECK_TEXT(deal(&dealer, 1, 3), "131");
-	CHECK_TEXT(deal(&dealer, 0, 2), "02");
-	CHECK_TEXT(deal(&dealer, 2, 5), "40231");
+	CU_ASSERT(rxq_map_workers_on(&rxq_map, 1) == 2);
+	CU_ASSERT(rxq_map_workers_on(&rxq_map, 2) == 0 && rxq_map_workers_on(&rxq_map, -1) == 0);
+	CHECK_TEXT(deal(&rxq_map, 1, 3), "131");
+	CHECK_TEXT(deal(&rxq_map, 0, 2), "02");
+	CHECK_TEXT(deal(&rxq_map, 2, 5), "40231");
 }
 
-const struct suite dealer_suite = {
-	"dealer",
+const struct suite rxq_map_suite = {
+	"rxq_map",
 	(const CU_TestInfo[]){
 		TEST(queues_go_in_turn_from_port_to_port),
 		TEST(queues_stay_on_their_node_if_it_has_workers),

@@ -8,7 +8,7 @@
 #define TWO ONE "," ENTRY("10.2.0.0/16", 10)
 #define SECOND_SERVER "{ address = \"192.0.2.2\"; key = \"other\"; }"
 #define MANY 10000
-#define REFRESH_ALL ((struct frame){ .type = FRAME_REFRESH })
+#define REFRESH_ALL ((struct rt_message){ .type = RT_REFRESH })
 
 static bool
 is_jittered(usec_t span, usec_t period)
@@ -16,8 +16,8 @@ is_jittered(usec_t span, usec_t period)
 	return CHECK(span <= period && span >= period - period / 4, "%lu for %lu", span, period);
 }
 
-static struct etr_rig *
-large_rig(void)
+static struct etr_fixture *
+large_fixture(void)
 {
 	char *lines = memory_new((size_t)MANY * 32), *at = lines, more[256];
 
@@ -25,95 +25,97 @@ large_rig(void)
 		at += sprintf(at, "10.0.%d.%d " ETR "\n", i / 256, i % 256);
 	snprintf(more, sizeof(more), "database_files = [\"%s\"];", scratch_file("hosts", lines));
 	free(lines);
-	return etr_rig_create(PLAIN_SERVER, "", more);
+	return etr_fixture_create(PLAIN_SERVER, "", more);
 }
 
 static void
 retries_double_and_then_periods_are_jittered(void)
 {
-	struct etr_rig *rig =
-		etr_rig_create(SERVER_WITH("key = \"secret\"; transport = \"udp\";"), ONE, "");
+	struct etr_fixture *fixture =
+		etr_fixture_create(SERVER_WITH("key = \"secret\"; transport = \"udp\";"), ONE, "");
 	usec_t last = 0;
 	int different = 0;
 
 	for (usec_t delay = SECOND; delay < 4 * MINUTE; delay *= 2) {
-		CHECK_TEXT(etr_rig_run(rig), "udp 10.1.0.0/16 10");
-		etr_rig_notify(rig, "wrong");
-		is_jittered(etr_rig_wait(rig), delay < MINUTE ? delay : MINUTE);
+		CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 10");
+		etr_fixture_notify(fixture, "wrong");
+		is_jittered(etr_fixture_wait(fixture), delay < MINUTE ? delay : MINUTE);
 	}
 	for (int i = 0; i < 10; i++) {
 		usec_t span;
 
-		CHECK_TEXT(etr_rig_run(rig), "udp 10.1.0.0/16 10");
-		etr_rig_notify(rig, "secret");
-		CHECK_TEXT(etr_rig_run(rig), "");
-		span = etr_rig_wait(rig);
+		CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 10");
+		etr_fixture_notify(fixture, "secret");
+		CHECK_TEXT(etr_fixture_run(fixture), "");
+		span = etr_fixture_wait(fixture);
 		different += is_jittered(span, MINUTE) && span != last;
 		last = span;
 	}
 	CU_ASSERT(different > 5);
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_DOWN);
-	etr_rig_free(rig);
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	etr_fixture_free(fixture);
 }
 
 static void
 a_shorter_interval_applies_at_once(void)
 {
-	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ONE, "register_interval_s = 3600;");
+	struct etr_fixture *fixture =
+		etr_fixture_create(PLAIN_SERVER, ONE, "register_interval_s = 3600;");
 
-	etr_rig_run(rig);
-	etr_rig_notify(rig, "secret");
-	etr_rig_reload(rig, PLAIN_SERVER, ONE, "");
-	CHECK_TEXT(etr_rig_run(rig), "");
-	is_jittered(etr_rig_wait(rig), MINUTE);
-	etr_rig_free(rig);
+	etr_fixture_run(fixture);
+	etr_fixture_notify(fixture, "secret");
+	etr_fixture_reload(fixture, PLAIN_SERVER, ONE, "");
+	CHECK_TEXT(etr_fixture_run(fixture), "");
+	is_jittered(etr_fixture_wait(fixture), MINUTE);
+	etr_fixture_free(fixture);
 }
 
 static void
 a_large_database_is_paced_and_buffered_within_bounds(void)
 {
-	struct etr_rig *rig = large_rig();
-	struct byte_queue *out = &rig->peer->stream.out;
+	struct etr_fixture *fixture = large_fixture();
+	struct byte_queue *out = &fixture->peer->stream.out;
 
-	while (rig->records < MANY) {
-		size_t before = rig->packets;
+	while (fixture->records < MANY) {
+		size_t before = fixture->packets;
 
-		etr_rig_run(rig);
-		etr_rig_run(rig);
-		CU_ASSERT_FATAL(rig->packets > before && rig->packets <= before + 16);
-		CU_ASSERT(rig->last.size <= 1232 && etr_rig_wait(rig) >= 10 * MILLISECOND);
+		etr_fixture_run(fixture);
+		etr_fixture_run(fixture);
+		CU_ASSERT_FATAL(fixture->packets > before && fixture->packets <= before + 16);
+		CU_ASSERT(fixture->last.size <= 1232 &&
+			  etr_fixture_wait(fixture) >= 10 * MILLISECOND);
 	}
-	CU_ASSERT_EQUAL(rig->records, MANY);
-	etr_session_up(rig->etr, rig->peer, rig->context.now);
-	etr_rig_frame(rig, REFRESH_ALL, NULL);
-	for (int i = 0; i < 1000 && rig->peer->queue != NULL; i++) {
-		etr_run(rig->etr, &rig->context);
-		etr_run(rig->etr, &rig->context);
+	CU_ASSERT_EQUAL(fixture->records, MANY);
+	etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
+	etr_fixture_message(fixture, REFRESH_ALL, NULL);
+	for (int i = 0; i < 1000 && fixture->peer->queue != NULL; i++) {
+		etr_run(fixture->etr, &fixture->context);
+		etr_run(fixture->etr, &fixture->context);
 		CU_ASSERT(byte_queue_size(out) < STREAM_HIGH_WATER + 256);
 		byte_queue_consume(out, byte_queue_size(out));
 	}
-	CU_ASSERT_EQUAL(rig->peer->stream.last_id, MANY);
-	etr_rig_free(rig);
+	CU_ASSERT_EQUAL(fixture->peer->stream.last_id, MANY);
+	etr_fixture_free(fixture);
 }
 
 static void
 a_server_that_turns_sessions_away_still_gets_everything(void)
 {
-	struct etr_rig *rig = large_rig();
+	struct etr_fixture *fixture = large_fixture();
 
-	while (rig->context.now < 10 * SECOND && rig->records < MANY) {
-		etr_rig_run(rig);
-		etr_rig_notify(rig, "secret");
-		if (rig->peer->link == LINK_WANTED) {
-			etr_session_up(rig->etr, rig->peer, rig->context.now);
-			etr_rig_run(rig);
-			etr_session_down(rig->etr, rig->peer, rig->context.now);
-			rig->records = 0;
+	while (fixture->context.now < 10 * SECOND && fixture->records < MANY) {
+		etr_fixture_run(fixture);
+		etr_fixture_notify(fixture, "secret");
+		if (fixture->peer->link == LINK_WANTED) {
+			etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
+			etr_fixture_run(fixture);
+			etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
+			fixture->records = 0;
 		}
-		rig->context.now += 10 * MILLISECOND;
+		fixture->context.now += 10 * MILLISECOND;
 	}
-	CU_ASSERT_EQUAL(rig->records, MANY);
-	etr_rig_free(rig);
+	CU_ASSERT_EQUAL(fixture->records, MANY);
+	etr_fixture_free(fixture);
 }
 
 static void
@@ -134,113 +136,115 @@ each_scope_refreshes_what_it_covers(void)
 		{ SCOPE_EXACT, "[7]10.1.0.0/16", "session [7]10.1.0.0/16 2" },
 		{ SCOPE_EXACT, "[7]10.0.0.0/8", "" },
 	};
-	struct etr_rig *rig =
-		etr_rig_create(PLAIN_SERVER,
-			       ENTRY("10.1.0.0/16", 1) "," ENTRY("[7]10.1.0.0/16", 2) "," ENTRY(
-				       "[7]10.1.1.0/24",
-				       3) "," ENTRY("[7]11.0.0.0/8", 4) "," ENTRY("[7]fd00::/8", 5),
-			       "");
+	struct etr_fixture *fixture = etr_fixture_create(
+		PLAIN_SERVER,
+		ENTRY("10.1.0.0/16", 1) "," ENTRY("[7]10.1.0.0/16", 2) "," ENTRY(
+			"[7]10.1.1.0/24", 3) "," ENTRY("[7]11.0.0.0/8", 4) "," ENTRY("[7]fd00::/8",
+										     5),
+		"");
 
-	etr_rig_connect(rig);
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		etr_rig_frame(rig, (struct frame){ .type = FRAME_REFRESH, .code = cases[i].scope },
-			      cases[i].prefix);
-		CHECK_TEXT(etr_rig_run(rig), cases[i].sent);
+	etr_fixture_connect(fixture);
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
+		etr_fixture_message(
+			fixture, (struct rt_message){ .type = RT_REFRESH, .code = cases[i].scope },
+			cases[i].prefix);
+		CHECK_TEXT(etr_fixture_run(fixture), cases[i].sent);
 	}
-	etr_rig_free(rig);
+	etr_fixture_free(fixture);
 }
 
 static void
 it_falls_back_to_udp_and_returns(void)
 {
-	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ONE, "");
+	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, ONE, "");
 
 	/* A server that never asks for anything is given up. */
-	etr_rig_connect(rig);
-	etr_rig_run(rig);
-	CU_ASSERT_EQUAL(etr_rig_wait(rig), MINUTE);
-	etr_rig_run(rig);
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_ENDING);
-	etr_session_down(rig->etr, rig->peer, rig->context.now);
-	CHECK_TEXT(etr_rig_run(rig), "");
-	is_jittered(etr_rig_wait(rig), MINUTE);
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_DOWN);
-	etr_rig_connect(rig);
-	etr_rig_frame(rig, REFRESH_ALL, NULL);
-	CHECK_TEXT(etr_rig_run(rig), "session 10.1.0.0/16 10");
-	CU_ASSERT_EQUAL(rig->next, NEVER);
-	etr_session_receive(rig->etr, rig->peer, (const uint8_t *)"\0\x12\0\x09", 4,
-			    rig->context.now);
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_ENDING);
-	etr_rig_free(rig);
+	etr_fixture_connect(fixture);
+	etr_fixture_run(fixture);
+	CU_ASSERT_EQUAL(etr_fixture_wait(fixture), MINUTE);
+	etr_fixture_run(fixture);
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_ENDING);
+	etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
+	CHECK_TEXT(etr_fixture_run(fixture), "");
+	is_jittered(etr_fixture_wait(fixture), MINUTE);
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	etr_fixture_connect(fixture);
+	etr_fixture_message(fixture, REFRESH_ALL, NULL);
+	CHECK_TEXT(etr_fixture_run(fixture), "session 10.1.0.0/16 10");
+	CU_ASSERT_EQUAL(fixture->next, NEVER);
+	etr_session_receive(fixture->etr, fixture->peer, (const uint8_t *)"\0\x12\0\x09", 4,
+			    fixture->context.now);
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_ENDING);
+	etr_fixture_free(fixture);
 }
 
 static void
 a_reload_sends_only_differences_and_a_new_key_sends_all(void)
 {
-	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, TWO, "");
+	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, TWO, "");
 
-	etr_rig_connect(rig);
-	etr_rig_reload(rig, PLAIN_SERVER, TWO, "");
-	CHECK_TEXT(etr_rig_run(rig), "");
-	etr_rig_reload(rig, PLAIN_SERVER, ONE "," ENTRY("10.3.0.0/16", 10), "");
-	CHECK_TEXT(etr_rig_run(rig), "session 10.2.0.0/16 0; session 10.3.0.0/16 10");
-	etr_rig_reload(rig, SERVER_WITH("key = \"new\";"), ONE "," ENTRY("10.3.0.0/16", 10), "");
-	CHECK_TEXT(etr_rig_run(rig), "session 10.1.0.0/16 10; session 10.3.0.0/16 10");
-	etr_rig_free(rig);
+	etr_fixture_connect(fixture);
+	etr_fixture_reload(fixture, PLAIN_SERVER, TWO, "");
+	CHECK_TEXT(etr_fixture_run(fixture), "");
+	etr_fixture_reload(fixture, PLAIN_SERVER, ONE "," ENTRY("10.3.0.0/16", 10), "");
+	CHECK_TEXT(etr_fixture_run(fixture), "session 10.2.0.0/16 0; session 10.3.0.0/16 10");
+	etr_fixture_reload(fixture, SERVER_WITH("key = \"new\";"), ONE "," ENTRY("10.3.0.0/16", 10),
+			   "");
+	CHECK_TEXT(etr_fixture_run(fixture), "session 10.1.0.0/16 10; session 10.3.0.0/16 10");
+	etr_fixture_free(fixture);
 }
 
 static void
 a_new_transport_ends_the_link_and_loses_no_change(void)
 {
 	static const char udp[] = SERVER_WITH("key = \"secret\"; transport = \"udp\";");
-	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ONE, "");
+	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, ONE, "");
 
-	etr_rig_run(rig);
-	etr_rig_notify(rig, "secret");
-	etr_rig_reload(rig, udp, ONE, "");
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_DOWN);
-	etr_rig_reload(rig, PLAIN_SERVER, ONE, "");
-	etr_rig_connect(rig);
-	etr_rig_reload(rig, udp, ENTRY("10.2.0.0/16", 10), "");
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_ENDING);
-	CHECK_TEXT(etr_rig_run(rig), "");
-	etr_session_down(rig->etr, rig->peer, rig->context.now);
-	CHECK_TEXT(etr_rig_run(rig), "udp 10.1.0.0/16 0; udp 10.2.0.0/16 10");
-	etr_rig_free(rig);
+	etr_fixture_run(fixture);
+	etr_fixture_notify(fixture, "secret");
+	etr_fixture_reload(fixture, udp, ONE, "");
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	etr_fixture_reload(fixture, PLAIN_SERVER, ONE, "");
+	etr_fixture_connect(fixture);
+	etr_fixture_reload(fixture, udp, ENTRY("10.2.0.0/16", 10), "");
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_ENDING);
+	CHECK_TEXT(etr_fixture_run(fixture), "");
+	etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
+	CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 0; udp 10.2.0.0/16 10");
+	etr_fixture_free(fixture);
 }
 
 static void
 each_server_has_its_own_state(void)
 {
-	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ONE, "");
+	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, ONE, "");
 
-	etr_rig_connect(rig);
-	etr_rig_reload(rig, SECOND_SERVER "," PLAIN_SERVER, ONE, "");
-	CHECK_TEXT(etr_rig_run(rig), "udp 10.1.0.0/16 10");
-	CHECK_TEXT(ip_text(&rig->last.to.ip).text, "192.0.2.2");
-	etr_rig_notify(rig, "secret");
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_DOWN);
-	etr_rig_notify(rig, "other");
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_WANTED);
-	etr_rig_reload(rig, PLAIN_SERVER, TWO, "");
-	CHECK_TEXT(etr_rig_run(rig), "session 10.2.0.0/16 10");
-	etr_rig_free(rig);
+	etr_fixture_connect(fixture);
+	etr_fixture_reload(fixture, SECOND_SERVER "," PLAIN_SERVER, ONE, "");
+	CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 10");
+	CHECK_TEXT(ip_text(&fixture->last.to.ip).text, "192.0.2.2");
+	etr_fixture_notify(fixture, "secret");
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	etr_fixture_notify(fixture, "other");
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_WANTED);
+	etr_fixture_reload(fixture, PLAIN_SERVER, TWO, "");
+	CHECK_TEXT(etr_fixture_run(fixture), "session 10.2.0.0/16 10");
+	etr_fixture_free(fixture);
 }
 
 static void
 a_notify_that_answers_nothing_is_acknowledged_and_opens_no_session(void)
 {
-	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ONE, "");
+	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, ONE, "");
 
-	etr_rig_run(rig);
-	rig->last_bytes[MESSAGE_NONCE_OFFSET] ^= 1;
-	etr_rig_notify(rig, "wrong");
-	CU_ASSERT_EQUAL(rig->packets, 1);
-	etr_rig_notify(rig, "secret");
-	CU_ASSERT_EQUAL(message_type(&rig->last), MAP_NOTIFY_ACK);
-	CU_ASSERT_EQUAL(rig->peer->link, LINK_DOWN);
-	etr_rig_free(rig);
+	etr_fixture_run(fixture);
+	fixture->last_bytes[MESSAGE_NONCE_OFFSET] ^= 1;
+	etr_fixture_notify(fixture, "wrong");
+	CU_ASSERT_EQUAL(fixture->packets, 1);
+	etr_fixture_notify(fixture, "secret");
+	CU_ASSERT_EQUAL(message_type(&fixture->last), MAP_NOTIFY_ACK);
+	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	etr_fixture_free(fixture);
 }
 
 const struct suite etr_suite = {

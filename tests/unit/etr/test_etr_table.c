@@ -72,101 +72,101 @@ static const struct cell {
 
 /* Returns what the ETR then sends. */
 static const char *
-cause(struct etr_rig *rig, enum event event)
+cause(struct etr_fixture *fixture, enum event event)
 {
 	static const char *const databases[] = {
 		[CREATE] = ENTRY(PREFIX, 10), [DELETE] = "", [CHANGE] = ENTRY(PREFIX, 20)
 	};
 
 	if (event <= CHANGE)
-		etr_rig_reload(rig, PLAIN_SERVER, databases[event], "");
+		etr_fixture_reload(fixture, PLAIN_SERVER, databases[event], "");
 	else if (event == UP)
-		etr_session_up(rig->etr, rig->peer, rig->context.now);
+		etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
 	else if (event == DOWN)
-		etr_session_down(rig->etr, rig->peer, rig->context.now);
+		etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
 	else if (event == REFRESH || event == REFRESH_R)
-		etr_rig_frame(rig,
-			      (struct frame){ .type = FRAME_REFRESH,
-					      .rejected_only = event == REFRESH_R },
-			      NULL);
+		etr_fixture_message(fixture,
+				    (struct rt_message){ .type = RT_REFRESH,
+							 .rejected_only = event == REFRESH_R },
+				    NULL);
 	else if (event == TIMER)
-		rig->context.now += MINUTE;
+		fixture->context.now += MINUTE;
 	else
-		etr_rig_frame(rig,
-			      (struct frame){ .type = event == ACK ? FRAME_ACK : FRAME_REJECT },
-			      PREFIX);
-	return etr_rig_run(rig);
+		etr_fixture_message(
+			fixture, (struct rt_message){ .type = event == ACK ? RT_ACK : RT_REJECT },
+			PREFIX);
+	return etr_fixture_run(fixture);
 }
 
 static enum etr_state
-state_of(const struct etr_rig *rig)
+state_of(const struct etr_fixture *fixture)
 {
 	struct xeid prefix = xeid_of(PREFIX);
-	const struct etr_prefix *entry = trie_get(rig->peer->prefixes, &prefix);
+	const struct etr_prefix *entry = trie_get(fixture->peer->prefixes, &prefix);
 
 	return entry != NULL ? entry->state : ETR_NO_STATE;
 }
 
-static struct etr_rig *
-rig_in(enum etr_state state, bool session)
+static struct etr_fixture *
+fixture_in(enum etr_state state, bool session)
 {
-	struct etr_rig *rig = etr_rig_create(PLAIN_SERVER, ENTRY(PREFIX, 10), "");
+	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, ENTRY(PREFIX, 10), "");
 
-	etr_rig_run(rig);
-	etr_rig_notify(rig, "secret");
+	etr_fixture_run(fixture);
+	etr_fixture_notify(fixture, "secret");
 	if (session) {
-		cause(rig, UP);
-		cause(rig, REFRESH);
+		cause(fixture, UP);
+		cause(fixture, REFRESH);
 	}
 	if (state == ETR_NO_STATE)
-		cause(rig, DELETE);
+		cause(fixture, DELETE);
 	else if (state == ETR_STABLE || state == ETR_REJECTED)
-		cause(rig, state == ETR_STABLE ? ACK : REJECT);
-	CU_ASSERT_EQUAL(state_of(rig), state);
-	return rig;
+		cause(fixture, state == ETR_STABLE ? ACK : REJECT);
+	CU_ASSERT_EQUAL(state_of(fixture), state);
+	return fixture;
 }
 
 static void
 each_cell_gives_its_state_and_its_message(void)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(cells); i++) {
+	for (size_t i = 0; i < RTE_DIM(cells); i++) {
 		const struct cell *cell = &cells[i];
-		struct etr_rig *rig = rig_in(cell->state, cell->session);
-		const char *sent = cause(rig, cell->event);
+		struct etr_fixture *fixture = fixture_in(cell->state, cell->session);
+		const char *sent = cause(fixture, cell->event);
 
-		CHECK(strcmp(sent, cell->sent) == 0 && state_of(rig) == cell->next,
-		      "cell %zu: state %d, sent \"%s\"", i, state_of(rig), sent);
+		CHECK(strcmp(sent, cell->sent) == 0 && state_of(fixture) == cell->next,
+		      "cell %zu: state %d, sent \"%s\"", i, state_of(fixture), sent);
 		/* The periodic timer runs in Periodic, and only there (A1, A4, A5 and A7). */
-		rig->context.now += MINUTE;
-		sent = etr_rig_run(rig);
+		fixture->context.now += MINUTE;
+		sent = etr_fixture_run(fixture);
 		CHECK(cell->next == ETR_PERIODIC ? strstr(sent, BY_UDP) == sent : sent[0] == '\0',
 		      "cell %zu: a period later, sent \"%s\"", i, sent);
-		etr_rig_free(rig);
+		etr_fixture_free(fixture);
 	}
 }
 
 static void
 a_deletion_between_a_reject_and_a_later_ack_is_sent(void)
 {
-	struct etr_rig *rig = rig_in(ETR_ACK_WAIT, true);
+	struct etr_fixture *fixture = fixture_in(ETR_ACK_WAIT, true);
 
-	cause(rig, CHANGE);
-	cause(rig, REJECT);
-	CHECK_TEXT(cause(rig, DELETE), ON_SESSION "0");
-	CHECK_TEXT(cause(rig, ACK), "");
-	CU_ASSERT_EQUAL(rig->peer->prefixes->count, 0);
-	etr_rig_free(rig);
+	cause(fixture, CHANGE);
+	cause(fixture, REJECT);
+	CHECK_TEXT(cause(fixture, DELETE), ON_SESSION "0");
+	CHECK_TEXT(cause(fixture, ACK), "");
+	CU_ASSERT_EQUAL(fixture->peer->prefixes->count, 0);
+	etr_fixture_free(fixture);
 }
 
 static void
 an_answer_does_not_cancel_a_change_that_is_still_queued(void)
 {
 	for (enum event answer = ACK; answer <= REJECT; answer++) {
-		struct etr_rig *rig = rig_in(ETR_ACK_WAIT, true);
+		struct etr_fixture *fixture = fixture_in(ETR_ACK_WAIT, true);
 
-		etr_rig_reload(rig, PLAIN_SERVER, ENTRY(PREFIX, 20), "");
-		CHECK_TEXT(cause(rig, answer), ON_SESSION "20");
-		etr_rig_free(rig);
+		etr_fixture_reload(fixture, PLAIN_SERVER, ENTRY(PREFIX, 20), "");
+		CHECK_TEXT(cause(fixture, answer), ON_SESSION "20");
+		etr_fixture_free(fixture);
 	}
 }
 

@@ -11,54 +11,55 @@
 static void
 a_hole_is_the_widest_free_prefix_and_follows_reloads(void)
 {
-	struct rig *rig = rig_create(TEN);
+	struct daemon_fixture *fixture = fixture_create(TEN);
 
-	CHECK_TEXT(rig_ddt(rig, "10.200.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
-	rig_reload(rig,
-		   TEN "delegations = (" DELEGATE("10.0.0.0/12") "," DELEGATE("10.16.0.0/12") ");");
-	CHECK_TEXT(rig_ddt(rig, "10.200.0.1"), "DELEGATION-HOLE 10.128.0.0/9 15");
-	CHECK_TEXT(rig_ddt(rig, "10.32.0.1"), "DELEGATION-HOLE 10.32.0.0/11 15");
-	CHECK_TEXT(rig_ddt(rig, "10.17.0.0/16"), "NODE-REFERRAL 10.16.0.0/12 1440 192.0.2.11");
-	CHECK_TEXT(rig_ddt(rig, "11.0.0.0/8"), "NOT-AUTHORITATIVE 11.0.0.0/8 0 I");
-	rig_reload(rig, TEN);
-	CHECK_TEXT(rig_ddt(rig, "10.200.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
-	rig_free(rig);
+	CHECK_TEXT(fixture_ddt(fixture, "10.200.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
+	fixture_reload(fixture, TEN
+		       "delegations = (" DELEGATE("10.0.0.0/12") "," DELEGATE("10.16.0.0/12") ");");
+	CHECK_TEXT(fixture_ddt(fixture, "10.200.0.1"), "DELEGATION-HOLE 10.128.0.0/9 15");
+	CHECK_TEXT(fixture_ddt(fixture, "10.32.0.1"), "DELEGATION-HOLE 10.32.0.0/11 15");
+	CHECK_TEXT(fixture_ddt(fixture, "10.17.0.0/16"),
+		   "NODE-REFERRAL 10.16.0.0/12 1440 192.0.2.11");
+	CHECK_TEXT(fixture_ddt(fixture, "11.0.0.0/8"), "NOT-AUTHORITATIVE 11.0.0.0/8 0 I");
+	fixture_reload(fixture, TEN);
+	CHECK_TEXT(fixture_ddt(fixture, "10.200.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
+	fixture_free(fixture);
 }
 
 static void
 hints_apply_only_outside_the_authority(void)
 {
-	struct rig *rig = rig_create(TEN "hints = (" DELEGATE("*") "," DELEGATE(
+	struct daemon_fixture *fixture = fixture_create(TEN "hints = (" DELEGATE("*") "," DELEGATE(
 		"10.1.0.0/16") ","
 			       "{ prefix = \"[7]\"; map_servers = [ \"2001:db8::7\" ]; });");
 
-	CHECK_TEXT(rig_ddt(rig, "10.1.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
-	CHECK_TEXT(rig_ddt(rig, "11.0.0.1"), "NODE-REFERRAL * 1440 192.0.2.11");
-	CHECK_TEXT(rig_ddt(rig, "[7]10.1.0.1"), "MS-REFERRAL [7] 1440 2001:db8::7");
-	rig_free(rig);
+	CHECK_TEXT(fixture_ddt(fixture, "10.1.0.1"), "DELEGATION-HOLE 10.0.0.0/8 15");
+	CHECK_TEXT(fixture_ddt(fixture, "11.0.0.1"), "NODE-REFERRAL * 1440 192.0.2.11");
+	CHECK_TEXT(fixture_ddt(fixture, "[7]10.1.0.1"), "MS-REFERRAL [7] 1440 2001:db8::7");
+	fixture_free(fixture);
 }
 
 static void
 part_of_a_delegation_can_be_delegated_back(void)
 {
-	struct rig *rig =
-		rig_create("authoritative = [ \"10.0.0.0/8\", \"10.1.1.0/24\", \"10.2.0.0/16\" ];"
-			   "delegations = (" DELEGATE("10.1.0.0/16") ");");
+	struct daemon_fixture *fixture = fixture_create(
+		"authoritative = [ \"10.0.0.0/8\", \"10.1.1.0/24\", \"10.2.0.0/16\" ];"
+		"delegations = (" DELEGATE("10.1.0.0/16") ");");
 
-	CHECK_TEXT(rig_ddt(rig, "10.1.2.1"), "NODE-REFERRAL 10.1.0.0/16 1440 192.0.2.11");
-	CHECK_TEXT(rig_ddt(rig, "10.1.1.1"), "DELEGATION-HOLE 10.1.1.0/24 15");
-	CHECK_TEXT(rig_ddt(rig, "10.2.0.1"), "DELEGATION-HOLE 10.2.0.0/15 15");
-	rig_free(rig);
+	CHECK_TEXT(fixture_ddt(fixture, "10.1.2.1"), "NODE-REFERRAL 10.1.0.0/16 1440 192.0.2.11");
+	CHECK_TEXT(fixture_ddt(fixture, "10.1.1.1"), "DELEGATION-HOLE 10.1.1.0/24 15");
+	CHECK_TEXT(fixture_ddt(fixture, "10.2.0.1"), "DELEGATION-HOLE 10.2.0.0/15 15");
+	fixture_free(fixture);
 }
 
 static void
 a_plain_node_takes_no_itr_requests(void)
 {
-	struct rig *rig = rig_create(TEN);
+	struct daemon_fixture *fixture = fixture_create(TEN);
 
-	CHECK_TEXT(rig_itr(rig, "10.1.1.1"), "");
-	CU_ASSERT_EQUAL(rig->counters.values[DROP_NO_ROLE], 1);
-	rig_free(rig);
+	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "");
+	CU_ASSERT_EQUAL(fixture->counters.values[DROP_NO_ROLE], 1);
+	fixture_free(fixture);
 }
 
 /* Authorities that are disjoint, delegations inside them, and hints anywhere. */
@@ -143,24 +144,24 @@ expected_answer(const struct tree *tree, const struct xeid *eid)
 
 /* Whether what was sent has the form of its request, to the byte. */
 static bool
-is_in_the_form_asked(const struct rig *rig, const struct eid *eid)
+is_in_the_form_asked(const struct daemon_fixture *fixture, const struct eid *eid)
 {
-	struct match match = table_lookup(rig->service->tables[0], &eid->prefix);
+	struct match match = table_lookup(fixture->service->tables[0], &eid->prefix);
 	uint8_t bytes[256];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct record referral;
 
 	node_referral(&match, eid, &referral);
-	referral.eid.wrapped = eid->wrapped;
+	referral.eid.in_lcaf = eid->in_lcaf;
 	answer_write(&writer, MAP_REFERRAL, 7, &referral);
-	return rig->sent[0].size == writer_size(&writer) &&
-	       memcmp(rig->sent[0].data, bytes, rig->sent[0].size) == 0;
+	return fixture->sent[0].size == writer_size(&writer) &&
+	       memcmp(fixture->sent[0].data, bytes, fixture->sent[0].size) == 0;
 }
 
 static void
 random_trees_agree_with_a_linear_scan(void)
 {
-	struct rig *rig = rig_create("");
+	struct daemon_fixture *fixture = fixture_create("");
 
 	for (uint64_t seed = 1; seed <= 200; seed++) {
 		struct universe universe = universe_of(seed);
@@ -168,26 +169,28 @@ random_trees_agree_with_a_linear_scan(void)
 		bool right = true;
 
 		grow_tree(&tree, &universe);
-		rig_reload(rig, tree.text);
+		fixture_reload(fixture, tree.text);
 		if (seed % 10 == 0) { /* with DIR-24-8 for even a small instance */
-			table_free(rig->service->tables[0]);
-			rig->service->tables[0] = node_compile(rig->service->config, NUMA_ANY, 4);
+			table_free(fixture->service->tables[0]);
+			fixture->service->tables[0] =
+				node_compile(fixture->service->config, NUMA_ANY, 4);
 		}
 		for (int i = 0; i < 200 && right; i++) {
 			struct eid eid = { random_eid(&universe), i % 4 == 0 };
 
-			eid.wrapped &= eid.prefix.iid == 0;
-			rig_ask(rig, &eid, true);
-			right = CHECK_TEXT(rig_sent(rig), expected_answer(&tree, &eid.prefix)) &&
-				CHECK(is_in_the_form_asked(rig, &eid), "seed %lu: %s", seed,
+			eid.in_lcaf &= eid.prefix.iid == 0;
+			fixture_ask(fixture, &eid, true);
+			right = CHECK_TEXT(fixture_sent(fixture),
+					   expected_answer(&tree, &eid.prefix)) &&
+				CHECK(is_in_the_form_asked(fixture, &eid), "seed %lu: %s", seed,
 				      xeid_text(&eid.prefix).text);
 		}
 	}
 	/* The trees were varied enough to mean something. */
-	CU_ASSERT(rig->counters.values[COUNT_NODE_REFERRALS] > 4000);
-	CU_ASSERT(rig->counters.values[COUNT_DELEGATION_HOLES] > 4000);
-	CU_ASSERT(rig->counters.values[COUNT_NOT_AUTHORITATIVE] > 4000);
-	rig_free(rig);
+	CU_ASSERT(fixture->counters.values[COUNT_NODE_REFERRALS] > 4000);
+	CU_ASSERT(fixture->counters.values[COUNT_DELEGATION_HOLES] > 4000);
+	CU_ASSERT(fixture->counters.values[COUNT_NOT_AUTHORITATIVE] > 4000);
+	fixture_free(fixture);
 }
 
 const struct suite node_suite = {

@@ -14,111 +14,112 @@
 static void
 walk_to_server(void)
 {
-	CHECK_TEXT(stage_request("10.1.1.1"), "ask " ROOT);
-	CHECK_TEXT(stage_refer(ROOT, CLAIMS({ TO_NODE })), "ask " NODE);
+	CHECK_TEXT(resolver_fixture_request("10.1.1.1"), "ask " ROOT);
+	CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ TO_NODE })), "ask " NODE);
 	CU_ASSERT_PTR_NOT_NULL(
-		strstr(stage_refer(NODE, CLAIMS({ TO_SERVERS, .signers = "b" })), "pass " SERVER));
+		strstr(resolver_fixture_refer(NODE, RECORDS({ TO_SERVERS, .signers = "b" })),
+		       "pass " SERVER));
 }
 
 static void
 revoke_the_nodes_key(void)
 {
-	CHECK_TEXT(stage_request("10.9.1.1"), "ask " NODE);
-	CHECK_TEXT(stage_refer(NODE, CLAIMS({ HOLE("10.9.0.0/16"), .signers = "b" },
-					    REVOCATION("b", "b"))),
+	CHECK_TEXT(resolver_fixture_request("10.9.1.1"), "ask " NODE);
+	CHECK_TEXT(resolver_fixture_refer(NODE, RECORDS({ HOLE("10.9.0.0/16"), .signers = "b" },
+							REVOCATION("b", "b"))),
 		   "ask " ROOT);
-	CHECK_TEXT(stage_refer(ROOT, CLAIMS({ HOLE("10.9.0.0/16"), .signers = "a" })),
+	CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ HOLE("10.9.0.0/16"), .signers = "a" })),
 		   "reply 10.9.0.0/16 15");
 }
 
 static void
 a_key_and_all_that_it_signed_end_with_its_referral(void)
 {
-	stage_open(ANCHOR("a") "serve_stale_s = 3600;", "");
-	stage_request("10.1.1.1");
-	stage_refer(ROOT, CLAIMS({ TO_NODE, .ttl = 2 }));
-	stage_refer(NODE, CLAIMS({ HOLE("10.1.0.0/16"), .signers = "b" }));
-	stage_wait(MINUTE);
-	CHECK_TEXT(stage_request("10.1.1.1"), "reply 10.1.0.0/16 1");
-	stage_wait(MINUTE);
-	CHECK_TEXT(stage_request("10.1.1.1"), "ask " ROOT);
-	CHECK_TEXT(stage_time_out(), "");
-	stage_close();
+	resolver_fixture_open(ANCHOR("a") "serve_stale_s = 3600;", "");
+	resolver_fixture_request("10.1.1.1");
+	resolver_fixture_refer(ROOT, RECORDS({ TO_NODE, .ttl = 2 }));
+	resolver_fixture_refer(NODE, RECORDS({ HOLE("10.1.0.0/16"), .signers = "b" }));
+	resolver_fixture_wait(MINUTE);
+	CHECK_TEXT(resolver_fixture_request("10.1.1.1"), "reply 10.1.0.0/16 1");
+	resolver_fixture_wait(MINUTE);
+	CHECK_TEXT(resolver_fixture_request("10.1.1.1"), "ask " ROOT);
+	CHECK_TEXT(resolver_fixture_time_out(), "");
+	resolver_fixture_close();
 }
 
 static void
 a_zone_that_was_ended_early_is_not_served_stale(void)
 {
-	struct fake_host *host = stage_open(ANCHOR("a") "serve_stale_s = 3600;", "");
+	struct fake_host *host = resolver_fixture_open(ANCHOR("a") "serve_stale_s = 3600;", "");
 	struct cache *cache = &host->service->resolver->cache;
 	struct xeid zone = xeid_of("10.0.0.0/8");
 
-	stage_request("10.1.1.1");
-	stage_refer(ROOT, CLAIMS({ TO_NODE }));
-	stage_refer(NODE, CLAIMS({ HOLE("10.1.0.0/16"), .signers = "b" }));
+	resolver_fixture_request("10.1.1.1");
+	resolver_fixture_refer(ROOT, RECORDS({ TO_NODE }));
+	resolver_fixture_refer(NODE, RECORDS({ HOLE("10.1.0.0/16"), .signers = "b" }));
 	cache_expire_zone(cache, trie_get(cache->zones, &zone), host->net->now);
-	CHECK_TEXT(stage_request("10.2.1.1"), "ask " ROOT);
-	CHECK_TEXT(stage_time_out(), "");
-	stage_close();
+	CHECK_TEXT(resolver_fixture_request("10.2.1.1"), "ask " ROOT);
+	CHECK_TEXT(resolver_fixture_time_out(), "");
+	resolver_fixture_close();
 }
 
 static void
 flawed_answers_lead_to_the_parent_twice_and_then_to_silence(void)
 {
-	struct fake_host *host = stage_open(ANCHOR("a"), "");
-	const char *next = stage_request("10.1.1.1");
+	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
+	const char *next = resolver_fixture_request("10.1.1.1");
 
 	for (int i = 0; i < 3; i++) {
 		CHECK_TEXT(next, "ask " ROOT);
-		CHECK_TEXT(stage_refer(ROOT, CLAIMS({ TO_NODE })), "ask " NODE);
-		next = stage_refer(NODE, CLAIMS({ HOLE("10.1.0.0/16") }));
+		CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ TO_NODE })), "ask " NODE);
+		next = resolver_fixture_refer(NODE, RECORDS({ HOLE("10.1.0.0/16") }));
 	}
 	CHECK_TEXT(next, "");
 	CU_ASSERT_EQUAL(host->counters.values[DROP_SIGNATURE_MISSING], 3);
 	CU_ASSERT_EQUAL(host->counters.values[DROP_LOOKUP_FAILED], 1);
-	stage_close();
+	resolver_fixture_close();
 }
 
 static void
 a_revocation_takes_down_all_that_hung_on_the_key(void)
 {
-	struct fake_host *host = stage_open(ANCHOR("a"), "");
+	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
 	const struct cache *cache = &host->service->resolver->cache;
 	struct xeid servers = xeid_of("10.1.0.0/16"), ack = xeid_of("10.1.1.0/24");
 
-	stage_request("11.0.0.1");
-	stage_refer(ROOT, CLAIMS({ HOLE("11.0.0.0/8"), .signers = "a" }));
+	resolver_fixture_request("11.0.0.1");
+	resolver_fixture_refer(ROOT, RECORDS({ HOLE("11.0.0.0/8"), .signers = "a" }));
 	walk_to_server();
-	stage_refer(SERVER, CLAIMS({ ACK, .signers = "c" }));
+	resolver_fixture_refer(SERVER, RECORDS({ ACK, .signers = "c" }));
 	CU_ASSERT_PTR_NOT_NULL(trie_get(cache->zones, &servers));
 	CU_ASSERT_PTR_NOT_NULL(trie_get(replicas_first(&cache->answers), &ack));
 
 	revoke_the_nodes_key();
 	CU_ASSERT_PTR_NULL(trie_get(cache->zones, &servers));
 	CU_ASSERT_PTR_NULL(trie_get(replicas_first(&cache->answers), &ack));
-	CHECK_TEXT(stage_request("11.0.0.1"), "reply 11.0.0.0/8 15");
+	CHECK_TEXT(resolver_fixture_request("11.0.0.1"), "reply 11.0.0.0/8 15");
 	CU_ASSERT_EQUAL(cache->bulk, 0);
-	stage_close();
+	resolver_fixture_close();
 }
 
 static void
 a_walk_under_a_revoked_key_believes_no_answer(void)
 {
-	stage_open(ANCHOR("a"), "");
+	resolver_fixture_open(ANCHOR("a"), "");
 	walk_to_server();
 	revoke_the_nodes_key();
-	CHECK_TEXT(stage_refer(SERVER, CLAIMS({ ACK, .signers = "c" })), "ask " ROOT);
-	stage_close();
+	CHECK_TEXT(resolver_fixture_refer(SERVER, RECORDS({ ACK, .signers = "c" })), "ask " ROOT);
+	resolver_fixture_close();
 }
 
 static void
 a_walk_under_a_revoked_key_passes_the_request_no_further(void)
 {
-	stage_open(ANCHOR("a"), "");
+	resolver_fixture_open(ANCHOR("a"), "");
 	walk_to_server();
 	revoke_the_nodes_key();
-	CHECK_TEXT(stage_wait(10 * SECOND), "ask " ROOT);
-	stage_close();
+	CHECK_TEXT(resolver_fixture_wait(10 * SECOND), "ask " ROOT);
+	resolver_fixture_close();
 }
 
 static void
@@ -139,31 +140,32 @@ a_reload_that_tightens_trust_restarts_the_walks(void)
 		{ ANCHOR("a"), "", false },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		struct fake_host *host = stage_open(cases[i].before, "");
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
+		struct fake_host *host = resolver_fixture_open(cases[i].before, "");
 
-		stage_request("10.1.1.1");
-		stage_refer(ROOT, CLAIMS({ TO_NODE }));
-		CHECK_TEXT(stage_request("10.1.1.2"), ""); /* it follows the first */
-		stage_reload(cases[i].after, "");
+		resolver_fixture_request("10.1.1.1");
+		resolver_fixture_refer(ROOT, RECORDS({ TO_NODE }));
+		CHECK_TEXT(resolver_fixture_request("10.1.1.2"), ""); /* it follows the first */
+		resolver_fixture_reload(cases[i].after, "");
 		CU_ASSERT_EQUAL(host->service->resolver->cache.learned, !cases[i].tightens);
-		CHECK_TEXT(stage_refer(NODE, CLAIMS({ HOLE("10.1.0.0/16"), .signers = "b" })),
+		CHECK_TEXT(resolver_fixture_refer(NODE,
+						  RECORDS({ HOLE("10.1.0.0/16"), .signers = "b" })),
 			   cases[i].tightens ? "ask " ROOT
 					     : "reply 10.1.0.0/16 15; reply 10.1.0.0/16 15");
-		stage_close();
+		resolver_fixture_close();
 	}
 }
 
 static void
 a_mapping_is_not_taken_once_its_chain_is_distrusted(void)
 {
-	stage_open("cache_mappings = true;", "");
-	stage_request("10.1.1.1");
-	stage_refer(ROOT, CLAIMS({ TO_NODE }));
-	stage_refer(NODE, CLAIMS({ ACK }));
-	stage_reload("cache_mappings = true;" ANCHOR("a"), "");
-	CHECK_TEXT(stage_reply(NODE, "10.1.1.0/24"), "ask " ROOT);
-	stage_close();
+	resolver_fixture_open("cache_mappings = true;", "");
+	resolver_fixture_request("10.1.1.1");
+	resolver_fixture_refer(ROOT, RECORDS({ TO_NODE }));
+	resolver_fixture_refer(NODE, RECORDS({ ACK }));
+	resolver_fixture_reload("cache_mappings = true;" ANCHOR("a"), "");
+	CHECK_TEXT(resolver_fixture_reply(NODE, "10.1.1.0/24"), "ask " ROOT);
+	resolver_fixture_close();
 }
 
 static const CU_TestInfo tests[] = {

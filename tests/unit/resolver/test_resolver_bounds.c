@@ -38,7 +38,8 @@ learn_negative(struct fake_host *host, struct xeid prefix)
 	struct record record = record_negative(&prefix, TTL_HOLE);
 
 	cache_learn(&host->service->resolver->cache,
-		    &(struct lesson){ ENTRY_NEGATIVE, &record, NULL, net.now + MINUTE, 0, NULL },
+		    &(struct cache_insert_args){ ENTRY_NEGATIVE, &record, NULL, net.now + MINUTE, 0,
+						 NULL },
 		    &context);
 }
 
@@ -82,10 +83,10 @@ long_mappings_count_as_many_entries(void)
 	for (uint32_t i = 0; i < 100; i++) {
 		struct record record = { .eid.prefix = nth_eid(i), .locators = locators };
 
-		cache_learn(
-			cache,
-			&(struct lesson){ ENTRY_MAPPING, &record, NULL, net.now + MINUTE, 0, NULL },
-			&context);
+		cache_learn(cache,
+			    &(struct cache_insert_args){ ENTRY_MAPPING, &record, NULL,
+							 net.now + MINUTE, 0, NULL },
+			    &context);
 	}
 	CU_ASSERT_EQUAL(cache->learned, 10);
 	stop(host);
@@ -120,18 +121,18 @@ static void
 the_oldest_node_is_forgotten(void)
 {
 	struct fake_host *host = start();
-	struct peers *peers = &host->service->resolver->peers;
+	struct infra_cache *peers = &host->service->resolver->infra;
 	struct ip_addr first = ip_of("192.0.2.1"), other = ip_of("2001:db8::");
 
-	peers_timed_out(peers, &first, net.now, net.now);
-	for (uint32_t i = 0; i < PEERS_MAX; i++) {
-		if (i == PEERS_MAX - 1)
-			CU_ASSERT(peers_standing(peers, &first, &XEID_EVERYTHING).suspect);
+	infra_timed_out(peers, &first, net.now, net.now);
+	for (uint32_t i = 0; i < INFRA_MAX; i++) {
+		if (i == INFRA_MAX - 1)
+			CU_ASSERT(infra_health(peers, &first, &XEID_EVERYTHING).suspect);
 		other.words[3] = i;
-		peers_asked(peers, &other, net.now);
+		infra_asked(peers, &other, net.now);
 	}
-	CU_ASSERT_FALSE(peers_standing(peers, &first, &XEID_EVERYTHING).suspect);
-	CU_ASSERT_EQUAL(peers->nodes->count, PEERS_MAX);
+	CU_ASSERT_FALSE(infra_health(peers, &first, &XEID_EVERYTHING).suspect);
+	CU_ASSERT_EQUAL(peers->nodes->count, INFRA_MAX);
 	CU_ASSERT_EQUAL(replicas_first(&peers->silent)->count, 0);
 	stop(host);
 }

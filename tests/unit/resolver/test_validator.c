@@ -13,13 +13,13 @@
 static struct anchor anchors[2];
 static struct validation_config config;
 static struct validator validator;
-static struct judgement judgement;
+static struct scrub_result scrubbed;
 static struct zone zone;
 
 static void
 stop(void)
 {
-	trust_release(&judgement.trust);
+	trust_release(&scrubbed.trust);
 	trust_release(&zone.trust);
 	validator_release(&validator);
 	memset(&validator, 0, sizeof(validator));
@@ -28,7 +28,7 @@ stop(void)
 static void
 start_at_root(void)
 {
-	anchors[0] = (struct anchor){ .key = *forge_key('a') };
+	anchors[0] = (struct anchor){ .key = *test_key('a') };
 	config = (struct validation_config){ anchors, 1, true, false };
 	validator_configure(&validator, &config);
 	zone = (struct zone){ .configured = true };
@@ -42,36 +42,36 @@ judge_message(const char *node, const struct writer *message)
 	struct ip_addr from = ip_of(node);
 	struct answer answer;
 
-	trust_release(&judgement.trust);
+	trust_release(&scrubbed.trust);
 	if (answer_parse(&datagram, &answer) != ACCEPTED)
 		return "malformed";
-	judge_referral(answer, &eid, &zone, NULL, &judgement);
-	validator_judge(&validator, &(struct testimony){ &answer, &zone, &from, true, UNIT_EPOCH },
-			&judgement);
-	return judgement.ruling == RULING_VALID ? VALID : judgement_problem(&judgement);
+	scrub_referral(answer, &eid, &zone, NULL, &scrubbed);
+	validator_check(&validator, &(struct val_input){ &answer, &zone, &from, true, UNIT_EPOCH },
+			&scrubbed);
+	return scrubbed.status == REFERRAL_VALID ? VALID : scrub_problem(&scrubbed);
 }
 
 static const char *
-judge(const char *node, const struct claim *claims)
+judge(const char *node, const struct record_spec *records)
 {
-	struct writer message = forge_referral(1, UNIT_EPOCH, claims);
+	struct writer message = build_referral(1, UNIT_EPOCH, records);
 
 	return judge_message(node, &message);
 }
 
 static void
-descend(const struct claim *referral)
+descend(const struct record_spec *referral)
 {
 	CHECK_TEXT(judge(ROOT, referral), VALID);
-	zone = (struct zone){ .prefix = judgement.record.eid.prefix,
-			      .trust = trust_share(&judgement.trust) };
+	zone = (struct zone){ .prefix = scrubbed.record.eid.prefix,
+			      .trust = trust_ref(&scrubbed.trust) };
 }
 
 static void
 start_at_node(void)
 {
 	start_at_root();
-	descend(CLAIMS({ DELEGATION, .signers = "a" }));
+	descend(RECORDS({ DELEGATION, .signers = "a" }));
 }
 
 static void
@@ -80,9 +80,9 @@ no_bit_of_a_record_may_change_but_in_its_ttl(void)
 	struct writer message;
 
 	start_at_root();
-	message = forge_referral(
+	message = build_referral(
 		1, UNIT_EPOCH,
-		CLAIMS({ .prefix = "10.0.0.0/8", .to = { { NODE, "b" } }, .signers = "a" }));
+		RECORDS({ .prefix = "10.0.0.0/8", .to = { { NODE, "b" } }, .signers = "a" }));
 	for (size_t bit = 0; bit < 8 * (writer_size(&message) - MESSAGE_HEADER_SIZE); bit++) {
 		uint8_t *byte = message.start + MESSAGE_HEADER_SIZE + bit / 8;
 		bool valid;
@@ -90,7 +90,7 @@ no_bit_of_a_record_may_change_but_in_its_ttl(void)
 		*byte ^= 1 << bit % 8;
 		valid = strcmp(judge_message(ROOT, &message), VALID) == 0;
 		CHECK(valid == (bit < 32), "bit %zu", bit);
-		CHECK(!valid || judgement.record.ttl <= TTL_REFERRAL, "bit %zu adds time", bit);
+		CHECK(!valid || scrubbed.record.ttl <= TTL_REFERRAL, "bit %zu adds time", bit);
 		*byte ^= 1 << bit % 8;
 	}
 	stop();
@@ -100,31 +100,31 @@ static void
 each_flaw_is_named(void)
 {
 	static const struct {
-		struct claim claims[2];
-		enum flaw flaw;
+		struct record_spec records[2];
+		enum val_error val_error;
 	} cases[] = {
-		{ { { HOLE, .signers = "b" } }, FLAW_NONE },
-		{ { { HOLE, .signers = "cb" } }, FLAW_NONE },
-		{ { { HOLE, .signers = "b", .wrong_tag = true } }, FLAW_NONE },
-		{ { { HOLE } }, FLAW_UNSIGNED },
-		{ { { HOLE, .signers = "a" } }, FLAW_UNKNOWN_KEY },
-		{ { { HOLE, .signers = "c" } }, FLAW_UNKNOWN_KEY },
-		{ { { HOLE, .signers = "b", .from_s = 1 } }, FLAW_NOT_YET_VALID },
-		{ { { HOLE, .signers = "b", .from_s = -9, .until_s = -1 } }, FLAW_EXPIRED },
-		{ { { HOLE, .signers = "b", .sha1 = true } }, FLAW_ALGORITHM },
-		{ { { DELEGATION_HOLE, "10.0.0.0/7", .signers = "b" } }, FLAW_OUTSIDE_KEY },
+		{ { { HOLE, .signers = "b" } }, VAL_OK },
+		{ { { HOLE, .signers = "cb" } }, VAL_OK },
+		{ { { HOLE, .signers = "b", .wrong_tag = true } }, VAL_OK },
+		{ { { HOLE } }, VAL_UNSIGNED },
+		{ { { HOLE, .signers = "a" } }, VAL_UNKNOWN_KEY },
+		{ { { HOLE, .signers = "c" } }, VAL_UNKNOWN_KEY },
+		{ { { HOLE, .signers = "b", .from_s = 1 } }, VAL_NOT_YET_VALID },
+		{ { { HOLE, .signers = "b", .from_s = -9, .until_s = -1 } }, VAL_EXPIRED },
+		{ { { HOLE, .signers = "b", .sha1 = true } }, VAL_ALGORITHM },
+		{ { { DELEGATION_HOLE, "10.0.0.0/7", .signers = "b" } }, VAL_OUTSIDE_KEY },
 	};
 
 	start_at_node();
 	config.allow_sha1 = true; /* but the parent gave the key for SHA-256 */
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		const char *verdict = judge(NODE, cases[i].claims);
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
+		const char *verdict = judge(NODE, cases[i].records);
 
-		CHECK(judgement.flaw == cases[i].flaw &&
-			      (judgement.ruling == RULING_VALID) == (cases[i].flaw == FLAW_NONE),
+		CHECK(scrubbed.val_error == cases[i].val_error &&
+			      (scrubbed.status == REFERRAL_VALID) == (cases[i].val_error == VAL_OK),
 		      "case %zu: %s", i, verdict);
 	}
-	CHECK_TEXT(judge(SIBLING, CLAIMS({ HOLE, .signers = "c" })), VALID);
+	CHECK_TEXT(judge(SIBLING, RECORDS({ HOLE, .signers = "c" })), VALID);
 	stop();
 }
 
@@ -132,8 +132,8 @@ static void
 a_signed_record_does_not_carry_an_unsigned_one(void)
 {
 	start_at_node();
-	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE, .signers = "b" },
-				      { .action = DELEGATION_HOLE, .prefix = "10.1.1.0/24" })),
+	CHECK_TEXT(judge(NODE, RECORDS({ HOLE, .signers = "b" },
+				       { .action = DELEGATION_HOLE, .prefix = "10.1.1.0/24" })),
 		   "it is not signed");
 	stop();
 }
@@ -142,17 +142,17 @@ static void
 sha1_is_taken_only_if_allowed(void)
 {
 	start_at_root();
-	judge(ROOT, CLAIMS({ HOLE, .signers = "a", .sha1 = true }));
-	CU_ASSERT_EQUAL(judgement.flaw, FLAW_ALGORITHM);
+	judge(ROOT, RECORDS({ HOLE, .signers = "a", .sha1 = true }));
+	CU_ASSERT_EQUAL(scrubbed.val_error, VAL_ALGORITHM);
 	config.allow_sha1 = true;
-	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a", .sha1 = true })), VALID);
+	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a", .sha1 = true })), VALID);
 	stop();
 }
 
 static void
 every_key_with_the_tag_is_tried(void)
 {
-	struct public_key twin = *forge_key('a');
+	struct public_key twin = *test_key('a');
 	uint8_t *modulus = twin.der + 100;
 	size_t other = 2;
 
@@ -160,15 +160,15 @@ every_key_with_the_tag_is_tried(void)
 	while (modulus[other] == modulus[0])
 		other += 2;
 	modulus[0] = modulus[other];
-	modulus[other] = forge_key('a')->der[100];
+	modulus[other] = test_key('a')->der[100];
 	start_at_root();
 	anchors[1] = anchors[0];
 	public_key_from(&anchors[0].key, &(struct key_bytes){ twin.der, twin.size });
 	CU_ASSERT_EQUAL(anchors[0].key.tag, anchors[1].key.tag);
 
-	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a" })), "its signature is wrong");
+	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a" })), "its signature is wrong");
 	config.anchor_count = 2;
-	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a" })), VALID);
+	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a" })), VALID);
 	stop();
 }
 
@@ -179,9 +179,9 @@ an_anchor_is_good_only_within_its_prefixes(void)
 
 	start_at_root();
 	anchors[0].scope = (struct key_scope){ &scope, 1 };
-	CHECK_TEXT(judge(ROOT, CLAIMS({ HOLE, .signers = "a" })), VALID);
-	judge(ROOT, CLAIMS({ DELEGATION, .signers = "a" }));
-	CU_ASSERT_EQUAL(judgement.flaw, FLAW_OUTSIDE_KEY);
+	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a" })), VALID);
+	judge(ROOT, RECORDS({ DELEGATION, .signers = "a" }));
+	CU_ASSERT_EQUAL(scrubbed.val_error, VAL_OUTSIDE_KEY);
 	stop();
 }
 
@@ -189,30 +189,30 @@ static void
 the_ttl_ends_with_the_signature(void)
 {
 	start_at_root();
-	CHECK_TEXT(judge(ROOT, CLAIMS({ DELEGATION, .signers = "a", .until_s = 179 })), VALID);
-	CU_ASSERT_EQUAL(judgement.record.ttl, 2);
+	CHECK_TEXT(judge(ROOT, RECORDS({ DELEGATION, .signers = "a", .until_s = 179 })), VALID);
+	CU_ASSERT_EQUAL(scrubbed.record.ttl, 2);
 	stop();
 }
 
 static void
 only_a_delegation_with_no_key_at_all_is_unsigned(void)
 {
-	const struct claim *keyless =
-		CLAIMS({ .prefix = "10.0.0.0/8", .to = { { NODE, "" } }, .signers = "a" });
+	const struct record_spec *keyless =
+		RECORDS({ .prefix = "10.0.0.0/8", .to = { { NODE, "" } }, .signers = "a" });
 	struct ip_addr sibling = ip_of(SIBLING);
 
 	start_at_root();
-	judge(ROOT, CLAIMS({ .prefix = "10.0.0.0/8",
-			     .to = { { NODE, "" }, { SIBLING, "c" } },
-			     .signers = "a" }));
-	CU_ASSERT(judgement.rlocs.count == 1 && rloc_set_has(&judgement.rlocs, &sibling));
+	judge(ROOT, RECORDS({ .prefix = "10.0.0.0/8",
+			      .to = { { NODE, "" }, { SIBLING, "c" } },
+			      .signers = "a" }));
+	CU_ASSERT(scrubbed.rlocs.count == 1 && rloc_set_has(&scrubbed.rlocs, &sibling));
 
 	config.allow_unsigned = false;
 	CHECK_TEXT(judge(ROOT, keyless), "it leads to an unsigned subtree");
 	config.allow_unsigned = true;
 	descend(keyless);
-	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE })), VALID);
-	CU_ASSERT_FALSE(judgement.trust.validated);
+	CHECK_TEXT(judge(NODE, RECORDS({ HOLE })), VALID);
+	CU_ASSERT_FALSE(scrubbed.trust.validated);
 	stop();
 }
 
@@ -221,15 +221,15 @@ a_key_revokes_itself_and_no_other(void)
 {
 	start_at_node();
 	CHECK_TEXT(judge(NODE,
-			 CLAIMS({ HOLE, .signers = "b" }, REVOCATION("b", "c"),
-				REVOCATION("a", "b"), REVOCATION("c", "b"), REVOCATION("b", ""))),
+			 RECORDS({ HOLE, .signers = "b" }, REVOCATION("b", "c"),
+				 REVOCATION("a", "b"), REVOCATION("c", "b"), REVOCATION("b", ""))),
 		   VALID);
 	CU_ASSERT_EQUAL(validator.revocations.count, 0);
 
-	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE, .signers = "b" }, REVOCATION("bc", "b"))),
+	CHECK_TEXT(judge(NODE, RECORDS({ HOLE, .signers = "b" }, REVOCATION("bc", "b"))),
 		   "its key has been revoked");
-	CHECK_TEXT(judge(NODE, CLAIMS({ HOLE, .signers = "b" })), "its key has been revoked");
-	CHECK_TEXT(judge(SIBLING, CLAIMS({ HOLE, .signers = "c" })), VALID);
+	CHECK_TEXT(judge(NODE, RECORDS({ HOLE, .signers = "b" })), "its key has been revoked");
+	CHECK_TEXT(judge(SIBLING, RECORDS({ HOLE, .signers = "c" })), VALID);
 	stop();
 }
 
@@ -237,24 +237,24 @@ static void
 a_strange_key_is_revoked_only_beside_a_valid_answer(void)
 {
 	start_at_node();
-	judge(NODE, CLAIMS({ HOLE }, REVOCATION("c", "c")));
+	judge(NODE, RECORDS({ HOLE }, REVOCATION("c", "c")));
 	CU_ASSERT_EQUAL(validator.revocations.count, 0);
-	judge(NODE, CLAIMS({ HOLE, .signers = "b" }, REVOCATION("c", "c")));
-	CU_ASSERT(revocations_have(&validator.revocations, &forge_key('c')->fingerprint));
+	judge(NODE, RECORDS({ HOLE, .signers = "b" }, REVOCATION("c", "c")));
+	CU_ASSERT(revocations_have(&validator.revocations, &test_key('c')->fingerprint));
 	stop();
 }
 
 static void
 the_keys_read_from_revocations_are_bounded(void)
 {
-	struct claim claims[] = { REVOCATION("b", "b"), { 0 } };
+	struct record_spec records[] = { REVOCATION("b", "b"), { 0 } };
 
 	start_at_node();
-	claims->empty_keys = MAX_SIGNERS * RLOC_SET_MAX;
-	judge(NODE, claims);
+	records->empty_keys = MAX_SIGNERS * RLOC_SET_MAX;
+	judge(NODE, records);
 	CU_ASSERT_EQUAL(validator.revocations.count, 0);
-	claims->empty_keys--;
-	judge(NODE, claims);
+	records->empty_keys--;
+	judge(NODE, records);
 	CU_ASSERT_EQUAL(validator.revocations.count, 1);
 	stop();
 }

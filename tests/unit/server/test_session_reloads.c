@@ -19,23 +19,23 @@ a_removed_prefix_is_rejected_and_refreshed_in_its_scope(void)
 		{ SITE_WITH("\"" NET "\"", "key = \"secret\";"), "refresh 4 " NET "; refresh R" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		struct rig *rig = rig_create(cases[i][0]);
-		struct session *session = join(rig, ETR, NET);
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
+		struct daemon_fixture *fixture = fixture_create(cases[i][0]);
+		struct session *session = session_establish(fixture, ETR, NET);
 		char expected[128];
 
-		TELL(rig, session, NET);
-		rig_reload(rig, cases[i][0]);
-		CHECK_TEXT(heard(rig, session), "");
-		rig_reload(rig, ELSEWHERE);
+		SESSION_REGISTER(fixture, session, NET);
+		fixture_reload(fixture, cases[i][0]);
+		CHECK_TEXT(session_output(fixture, session), "");
+		fixture_reload(fixture, ELSEWHERE);
 		snprintf(expected, sizeof(expected), "reject 1 " NET "; %s", cases[i][1]);
-		CHECK_TEXT(heard(rig, session), expected);
-		CU_ASSERT_EQUAL(registration_count(rig), 0);
-		rig_reload(rig, cases[i][0]);
-		CHECK_TEXT(heard(rig, session), "refresh R");
-		rig_reload(rig, "map_server = { tcp = false; };");
+		CHECK_TEXT(session_output(fixture, session), expected);
+		CU_ASSERT_EQUAL(registration_count(fixture), 0);
+		fixture_reload(fixture, cases[i][0]);
+		CHECK_TEXT(session_output(fixture, session), "refresh R");
+		fixture_reload(fixture, "map_server = { tcp = false; };");
 		CU_ASSERT_FALSE(session_is_open(session));
-		rig_free(rig);
+		fixture_free(fixture);
 	}
 }
 
@@ -49,62 +49,63 @@ a_registration_whose_key_has_gone_must_come_again(void)
 			"more_specifics = true; keys = ({ key = \"secret\"; id = 5; }, \"new\");"),
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(configs); i++) {
-		struct rig *rig = rig_create(SITE_WITH(SEVEN, OPEN));
-		struct session *session = join(rig, ETR, NET);
+	for (size_t i = 0; i < RTE_DIM(configs); i++) {
+		struct daemon_fixture *fixture = fixture_create(SITE_WITH(SEVEN, OPEN));
+		struct session *session = session_establish(fixture, ETR, NET);
 
-		TELL(rig, session, NET);
-		TELL(rig, session, "[7]10.2.0.0/16");
-		rig_reload(rig, configs[i]);
-		CHECK_TEXT(heard(rig, session), "refresh 3 [7]10.0.0.0/8; refresh R");
-		CHECK_TEXT(TELL(rig, session, NET, .key = "new", .quiet = true), "ack " NET);
-		CU_ASSERT_EQUAL(registration_count(rig), 2);
-		rig_advance(rig, 3 * MINUTE);
-		CU_ASSERT_EQUAL(registration_count(rig), 1);
-		rig_free(rig);
+		SESSION_REGISTER(fixture, session, NET);
+		SESSION_REGISTER(fixture, session, "[7]10.2.0.0/16");
+		fixture_reload(fixture, configs[i]);
+		CHECK_TEXT(session_output(fixture, session), "refresh 3 [7]10.0.0.0/8; refresh R");
+		CHECK_TEXT(SESSION_REGISTER(fixture, session, NET, .key = "new", .quiet = true),
+			   "ack " NET);
+		CU_ASSERT_EQUAL(registration_count(fixture), 2);
+		fixture_advance(fixture, 3 * MINUTE);
+		CU_ASSERT_EQUAL(registration_count(fixture), 1);
+		fixture_free(fixture);
 	}
 }
 
 static void
 what_a_reload_withdraws_is_notified(void)
 {
-	struct rig *rig = rig_create(SITE_WITH(TEN, OPEN));
-	struct session *session = join(rig, ETR, "10.0.0.0/8");
+	struct daemon_fixture *fixture = fixture_create(SITE_WITH(TEN, OPEN));
+	struct session *session = session_establish(fixture, ETR, "10.0.0.0/8");
 
-	ENROL(rig, "10.1.0.0/16", .source = OTHER_ETR);
-	TELL(rig, session, "10.0.0.0/8");
-	rig_reload(rig, SITE_WITH(TEN, "key = \"secret\";"));
-	CHECK_TEXT(heard(rig, session), "mapping 10.1.0.0/16 0; refresh R");
-	rig_free(rig);
+	UDP_REGISTER(fixture, "10.1.0.0/16", .source = OTHER_ETR);
+	SESSION_REGISTER(fixture, session, "10.0.0.0/8");
+	fixture_reload(fixture, SITE_WITH(TEN, "key = \"secret\";"));
+	CHECK_TEXT(session_output(fixture, session), "mapping 10.1.0.0/16 0; refresh R");
+	fixture_free(fixture);
 }
 
 static void
 a_session_survives_the_withdrawal_of_very_many(void)
 {
-	struct rig *rig = rig_create(SITE_WITH(TEN ", \"11.0.0.0/8\"", OPEN));
-	struct session *session = join(rig, ETR, "10.0.0.0/8");
+	struct daemon_fixture *fixture = fixture_create(SITE_WITH(TEN ", \"11.0.0.0/8\"", OPEN));
+	struct session *session = session_establish(fixture, ETR, "10.0.0.0/8");
 	const struct byte_queue *out = &session->stream.out;
 	const size_t refresh_size = 15;
-	struct frame last;
+	struct rt_message last;
 
-	TELL(rig, session, "10.0.0.0/8");
+	SESSION_REGISTER(fixture, session, "10.0.0.0/8");
 	for (int i = 0; i < MANY; i++) {
 		char host[32];
 
 		snprintf(host, sizeof(host), "10.0.%d.%d", i / 256, i % 256);
-		TELL(rig, session, host);
+		SESSION_REGISTER(fixture, session, host);
 	}
 	CU_ASSERT_EQUAL(session->registrant_count, MANY + 1);
-	TELL(rig, session, "11.0.0.1");
-	rig_reload(rig, SITE_WITH(TEN ", \"11.0.0.0/8\"", "key = \"secret\";"));
-	CU_ASSERT_EQUAL(rig->service->server->sites[0].registrations, 1);
+	SESSION_REGISTER(fixture, session, "11.0.0.1");
+	fixture_reload(fixture, SITE_WITH(TEN ", \"11.0.0.0/8\"", "key = \"secret\";"));
+	CU_ASSERT_EQUAL(fixture->service->server->sites[0].registrations, 1);
 	CU_ASSERT_FATAL(session_is_open(session));
 	CU_ASSERT(byte_queue_size(out) < STREAM_HIGH_WATER + 256);
-	CU_ASSERT_EQUAL(frame_parse(out->bytes + out->end - refresh_size, refresh_size, &last),
-			FRAME_READ);
-	CU_ASSERT(last.type == FRAME_REFRESH && last.code == SCOPE_EVERYTHING);
+	CU_ASSERT_EQUAL(rt_parse(out->bytes + out->end - refresh_size, refresh_size, &last),
+			RT_READ);
+	CU_ASSERT(last.type == RT_REFRESH && last.code == SCOPE_EVERYTHING);
 	CU_ASSERT_FALSE(last.rejected_only);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 const struct suite session_reloads_suite = {

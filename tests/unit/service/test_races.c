@@ -43,14 +43,14 @@ struct worker {
 	struct verifier *verifier;
 	struct counters counters;
 	struct errand errands[AREAS];
-	atomic_ulong laps;
+	atomic_ulong iterations;
 	unsigned long wrong[AREAS], right[AREAS], held[AREAS];
 };
 
 static struct race {
-	struct rig *rig; /* the writer's */
+	struct daemon_fixture *fixture; /* the writer's */
 	struct rte_rcu_qsbr *rcu;
-	struct placement placement;
+	struct replica_layout layout;
 	_Atomic(const struct service *) service;
 	atomic_bool done, stall, stalled;
 } race;
@@ -83,14 +83,14 @@ keep(struct outbox *outbox, const struct datagram *datagram)
 }
 
 static bool
-is_signed(struct worker *worker, const struct signed_record *bytes)
+is_signed(struct worker *worker, const struct record_bytes *bytes)
 {
 	struct reader signatures = signatures_reader(bytes);
 	uint8_t covered[ANSWER_ROOM];
 	struct signature signature;
 
 	return signature_read(&signatures, &signature) &&
-	       verifier_check(worker->verifier, forge_key('a'), &signature, covered,
+	       verifier_check(worker->verifier, test_key('a'), &signature, covered,
 			      signature_covered(bytes, &signature, covered));
 }
 
@@ -99,7 +99,7 @@ is_right(struct worker *worker, enum area area, unsigned int number)
 {
 	const struct errand *errand = &worker->errands[area];
 	struct xeid prefix = xeid_of(prefix_in(area, number).text);
-	struct signed_record bytes;
+	struct record_bytes bytes;
 	struct locator locator;
 	struct reader locators;
 	struct answer answer;
@@ -131,7 +131,7 @@ ask(struct worker *worker, enum area area, unsigned int number)
 	struct errand *errand = &worker->errands[area];
 	struct writer writer = writer_on(errand->request, sizeof(errand->request));
 	struct xeid prefix = xeid_of(prefix_in(area, number).text);
-	struct endpoint client = { ip_of(RIG_CLIENT), RIG_CLIENT_PORT };
+	struct endpoint client = { ip_of(FIXTURE_CLIENT), FIXTURE_CLIENT_PORT };
 
 	request_write(&writer, &(struct eid){ xeid_host(&prefix), false }, 7, &client,
 		      area <= SEALED);
@@ -141,7 +141,7 @@ ask(struct worker *worker, enum area area, unsigned int number)
 	errand->answer_size = 0;
 	errand->responder.service = race.service;
 	responder_prepare(&errand->responder, &errand->job, 1);
-	if (responder_answer(&errand->responder, &errand->job) != LANE_NONE) {
+	if (responder_answer(&errand->responder, &errand->job) != PUNT_NONE) {
 		worker->wrong[area] += area == DELEGATED || area == REGISTERED;
 		return false;
 	}
@@ -179,11 +179,12 @@ work(void *argument)
 	struct worker *worker = argument;
 
 	rte_rcu_qsbr_thread_online(race.rcu, worker->id);
-	for (; !race.done; worker->laps++) {
+	for (; !race.done; worker->iterations++) {
 		bool stalls = worker->id == 0 && race.stall, answered[AREAS];
 
 		for (enum area area = 0; area < AREAS; area++)
-			answered[area] = ask(worker, area, stalls ? 0 : worker->laps % PREFIXES);
+			answered[area] =
+				ask(worker, area, stalls ? 0 : worker->iterations % PREFIXES);
 		if (stalls)
 			stall(worker, answered);
 		rte_rcu_qsbr_quiescent(race.rcu, worker->id);
@@ -196,7 +197,7 @@ work(void *argument)
 static struct service *
 reload(unsigned int version)
 {
-	struct service *old = race.rig->service, *next = NULL;
+	struct service *old = race.fixture->service, *next = NULL;
 	char text[4096] = "";
 	struct config *config;
 	struct error error;
@@ -214,13 +215,13 @@ reload(unsigned int version)
 			    prefix_in(i % 2, i / 2).text, locator_in(i % 2, i / 2, version).text);
 	text_append(text, sizeof(text), ");");
 	if ((config = config_of(text, &error)) == NULL ||
-	    (next = service_build(config, old, &race.placement, &error)) == NULL)
+	    (next = service_build(config, old, &race.layout, &error)) == NULL)
 		unit_die("%s", error.text);
-	service_activate(next, &race.rig->responder.context);
-	race.service = race.rig->responder.service = race.rig->service = next;
-	signer_configure(next->signer, config, &race.rig->responder.context);
-	while (signer_work(next->signer, &race.rig->responder.context))
-		reclaimer_collect(race.placement.seal_reclaimer);
+	service_activate(next, &race.fixture->responder.context);
+	race.service = race.fixture->responder.service = race.fixture->service = next;
+	signer_configure(next->signer, config, &race.fixture->responder.context);
+	while (signer_work(next->signer, &race.fixture->responder.context))
+		rcu_defer_collect(race.layout.signer_rcu_defer);
 	return old;
 }
 
@@ -229,14 +230,15 @@ change(unsigned int number, unsigned int version, bool remove)
 {
 	struct xeid cached = xeid_of(prefix_in(CACHED, number).text);
 
-	ENROL(race.rig, prefix_in(REGISTERED, number).text, .proxy = true, .withdraw = remove,
-	      .version = version, .locator = locator_in(REGISTERED, number, version).text);
+	UDP_REGISTER(race.fixture, prefix_in(REGISTERED, number).text, .proxy = true,
+		     .withdraw = remove, .version = version,
+		     .locator = locator_in(REGISTERED, number, version).text);
 	if (remove)
-		cache_flush(&race.rig->service->resolver->cache, &cached);
+		cache_flush(&race.fixture->service->resolver->cache, &cached);
 	else
-		rig_learn(race.rig, prefix_in(CACHED, number).text, ENTRY_MAPPING,
-			  locator_in(CACHED, number, version).text);
-	reclaimer_collect(race.placement.reclaimer);
+		fixture_learn(race.fixture, prefix_in(CACHED, number).text, ENTRY_MAPPING,
+			      locator_in(CACHED, number, version).text);
+	rcu_defer_collect(race.layout.rcu_defer);
 }
 
 static void
@@ -249,16 +251,16 @@ run_round(unsigned int round, const struct worker *other, uint64_t *random)
 		usleep(100);
 	for (unsigned int i = 1; i <= CHANGES; i++) {
 		unsigned int number = random_below(random, PREFIXES);
-		unsigned long laps = other->laps;
+		unsigned long iterations = other->iterations;
 
 		change(number, i, number >= PREFIXES / 2 && random_below(random, 2) == 0);
-		while (i % 100 == 0 && other->laps == laps)
+		while (i % 100 == 0 && other->iterations == iterations)
 			usleep(100);
 	}
 	old = reload(round + 2);
 	race.stall = false;
 	rte_rcu_qsbr_synchronize(race.rcu, RTE_QSBR_THRID_INVALID);
-	service_free(old, race.rig->service);
+	service_free(old, race.fixture->service);
 }
 
 static struct worker *
@@ -271,7 +273,7 @@ start_worker(unsigned int id)
 	for (struct errand *each = worker->errands; each < worker->errands + AREAS; each++) {
 		each->outbox.send = keep;
 		each->responder.replica = id;
-		each->responder.context = race.rig->responder.context;
+		each->responder.context = race.fixture->responder.context;
 		each->responder.context.outbox = &each->outbox;
 		each->responder.context.counters = &worker->counters;
 	}
@@ -300,16 +302,16 @@ workers_never_see_a_torn_or_freed_entry(void)
 	struct worker *workers[WORKERS];
 	uint64_t random = 4342;
 
-	forge_key('a');
+	test_key('a');
 	race.rcu = memory_new_aligned(rte_rcu_qsbr_get_memsize(WORKERS));
 	rte_rcu_qsbr_init(race.rcu, WORKERS);
-	race.placement = (struct placement){ WORKERS,
-					     { NUMA_ANY, NUMA_ANY },
-					     reclaimer_create("race_tables", race.rcu),
-					     reclaimer_create("race_seals", race.rcu) };
-	race.rig = rig_create("");
-	service_free(race.rig->service, NULL);
-	race.rig->service = NULL;
+	race.layout = (struct replica_layout){ WORKERS,
+					       { NUMA_ANY, NUMA_ANY },
+					       rcu_defer_create("race_tables", race.rcu),
+					       rcu_defer_create("race_seals", race.rcu) };
+	race.fixture = fixture_create("");
+	service_free(race.fixture->service, NULL);
+	race.fixture->service = NULL;
 	reload(1);
 	for (unsigned int number = 0; number < PREFIXES; number++)
 		change(number, 1, false);
@@ -322,9 +324,9 @@ workers_never_see_a_torn_or_freed_entry(void)
 	for (unsigned int id = 0; id < WORKERS; id++)
 		finish_worker(workers[id]);
 
-	reclaimer_free(race.placement.reclaimer);
-	reclaimer_free(race.placement.seal_reclaimer);
-	rig_free(race.rig);
+	rcu_defer_destroy(race.layout.rcu_defer);
+	rcu_defer_destroy(race.layout.signer_rcu_defer);
+	fixture_free(race.fixture);
 	free(race.rcu);
 }
 

@@ -6,7 +6,7 @@
 #define RATE 100
 #define VICTIM "198.51.100.7"
 
-static struct rig *rig;
+static struct daemon_fixture *fixture;
 
 /* How many of `count` messages go, all at one instant. */
 static unsigned int
@@ -16,7 +16,7 @@ admitted(const char *address, unsigned int count, size_t size)
 	unsigned int total = 0;
 
 	while (count-- > 0)
-		total += responder_admits(&rig->responder, &ip, size);
+		total += responder_admits(&fixture->responder, &ip, size);
 	return total;
 }
 
@@ -25,31 +25,31 @@ a_second_may_be_spent_at_once_and_comes_back_evenly(void)
 {
 	unsigned int total = 0;
 
-	rig = rig_create(LIMIT(""));
+	fixture = fixture_create(LIMIT(""));
 	CU_ASSERT_EQUAL(admitted(VICTIM, 3 * RATE, 1), RATE);
-	CU_ASSERT_EQUAL(rig->counters.values[DROP_RATE_LIMITED], 2 * RATE);
+	CU_ASSERT_EQUAL(fixture->counters.values[DROP_RATE_LIMITED], 2 * RATE);
 	for (int i = 0; i < 10000; i++) {
-		rig_advance(rig, MILLISECOND);
+		fixture_advance(fixture, MILLISECOND);
 		total += admitted(VICTIM, 2, 1);
 	}
 	CU_ASSERT_EQUAL(total, 10 * RATE);
-	rig_advance(rig, 60 * MINUTE);
+	fixture_advance(fixture, 60 * MINUTE);
 	CU_ASSERT_EQUAL(admitted(VICTIM, 3 * RATE, 1), RATE);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 static void
 a_large_answer_costs_more_and_may_leave_a_debt(void)
 {
-	rig = rig_create(LIMIT(""));
+	fixture = fixture_create(LIMIT(""));
 	CU_ASSERT_EQUAL(admitted("10.0.1.1", RATE, 512), RATE);
 	CU_ASSERT_EQUAL(admitted("10.0.2.1", RATE, 513), RATE / 2);
 	CU_ASSERT_EQUAL(admitted("10.0.3.1", RATE, MESSAGE_MAX), 1);
-	rig_advance(rig, 280 * MILLISECOND);
+	fixture_advance(fixture, 280 * MILLISECOND);
 	CU_ASSERT_EQUAL(admitted("10.0.3.1", 1, 1), 0);
-	rig_advance(rig, 1);
+	fixture_advance(fixture, 1);
 	CU_ASSERT_EQUAL(admitted("10.0.3.1", 1, 1), 1);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 static void
@@ -65,42 +65,42 @@ an_allowance_is_for_a_whole_prefix(void)
 		{ LIMIT("ipv6_prefix_length = 1;"), "2001:db8::4", "3fff::1", "10.0.0.1" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-		rig = rig_create(cases[i][0]);
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
+		fixture = fixture_create(cases[i][0]);
 		CHECK(admitted(cases[i][1], RATE, 1) == RATE && admitted(cases[i][2], 1, 1) == 0 &&
 			      admitted(cases[i][3], RATE, 1) == RATE,
 		      "case %zu", i);
-		rig_free(rig);
+		fixture_free(fixture);
 	}
 }
 
 static void
 the_exempt_and_we_ourselves_spend_nothing(void)
 {
-	rig = rig_create(LIMIT("exempt = [ \"198.51.100.0/29\", \"2001:db8:7::1\" ];"));
+	fixture = fixture_create(LIMIT("exempt = [ \"198.51.100.0/29\", \"2001:db8:7::1\" ];"));
 	CU_ASSERT_EQUAL(admitted(VICTIM, 3 * RATE, 1), 3 * RATE);
 	CU_ASSERT_EQUAL(admitted("198.51.100.8", 3 * RATE, 1), RATE);
 	CU_ASSERT_EQUAL(admitted(VICTIM, 1, 1), 1);
 	CU_ASSERT_EQUAL(admitted("2001:db8:7::1", 3 * RATE, 1), 3 * RATE);
 	CU_ASSERT_EQUAL(admitted("192.0.2.1", 3 * RATE, 1), 3 * RATE);
 	CU_ASSERT_EQUAL(admitted("192.0.2.2", 3 * RATE, 1), RATE);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 static void
 a_reload_changes_the_mode_and_keeps_the_accounts(void)
 {
-	rig = rig_create("");
+	fixture = fixture_create("");
 	CU_ASSERT_EQUAL(admitted(VICTIM, 3 * RATE, 1), 3 * RATE);
-	rig_reload(rig, LIMIT("count_only = true;"));
+	fixture_reload(fixture, LIMIT("count_only = true;"));
 	CU_ASSERT_EQUAL(admitted(VICTIM, 3 * RATE, 1), 3 * RATE);
-	CU_ASSERT_EQUAL(rig->counters.values[COUNT_WOULD_BE_LIMITED], 2 * RATE);
-	CU_ASSERT_EQUAL(rig->counters.values[DROP_RATE_LIMITED], 0);
-	rig_reload(rig, LIMIT(""));
+	CU_ASSERT_EQUAL(fixture->counters.values[COUNT_WOULD_BE_LIMITED], 2 * RATE);
+	CU_ASSERT_EQUAL(fixture->counters.values[DROP_RATE_LIMITED], 0);
+	fixture_reload(fixture, LIMIT(""));
 	CU_ASSERT_EQUAL(admitted(VICTIM, 1, 1), 0);
-	rig_reload(rig, "");
+	fixture_reload(fixture, "");
 	CU_ASSERT_EQUAL(admitted(VICTIM, 1, 1), 1);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 /* A million prefixes in a second are sixty times what the table holds. */
@@ -109,19 +109,19 @@ a_spray_neither_frees_a_victim_nor_starves_anyone(void)
 {
 	unsigned int others = 0, victim = 0;
 
-	rig = rig_create(LIMIT(""));
+	fixture = fixture_create(LIMIT(""));
 	admitted(VICTIM, RATE, 1);
 	for (uint32_t i = 0; i < 1000000; i++) {
 		struct ip_addr ip = ip_from_v4(&(uint32_t){ htobe32((10U << 24) + (i << 8)) });
 
-		rig->responder.context.now++;
-		others += responder_admits(&rig->responder, &ip, 1);
+		fixture->responder.context.now++;
+		others += responder_admits(&fixture->responder, &ip, 1);
 		if (i % 100 == 0)
 			victim += admitted(VICTIM, 1, 1);
 	}
 	CU_ASSERT_EQUAL(others, 1000000);
 	CU_ASSERT_EQUAL(victim, RATE);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 /* Returns how many messages `count` requests for the EID led to. */
@@ -130,38 +130,38 @@ sent_for(const char *eid, unsigned int count)
 {
 	unsigned int total = 0;
 
-	for (; count > 0; count--, total += rig->sent_count)
-		rig_itr(rig, eid);
+	for (; count > 0; count--, total += fixture->sent_count)
+		fixture_itr(fixture, eid);
 	return total;
 }
 
 static void
 a_forward_is_charged_to_the_itr_and_a_notify_to_nobody(void)
 {
-	rig = rig_create(LIMIT("") SITE_WITH(TEN, OPEN));
+	fixture = fixture_create(LIMIT("") SITE_WITH(TEN, OPEN));
 	for (int i = 0; i < 2 * RATE; i++) {
-		ENROL(rig, "10.1.0.0/16");
-		CU_ASSERT_EQUAL(rig->sent_count, 1);
+		UDP_REGISTER(fixture, "10.1.0.0/16");
+		CU_ASSERT_EQUAL(fixture->sent_count, 1);
 	}
 	CU_ASSERT_EQUAL(sent_for("10.1.1.1", 2 * RATE), RATE);
-	CU_ASSERT_EQUAL(admitted(RIG_CLIENT, 1, 1), 0);
+	CU_ASSERT_EQUAL(admitted(FIXTURE_CLIENT, 1, 1), 0);
 	CU_ASSERT_EQUAL(admitted(ETR, RATE, 1), RATE);
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 static void
 a_walk_is_paid_for_once_and_its_queries_never(void)
 {
-	rig = rig_create(LIMIT("") RESOLVER);
+	fixture = fixture_create(LIMIT("") RESOLVER);
 	admitted("192.0.2.200", RATE, 1);
-	admitted(RIG_CLIENT, RATE - 1, 1);
-	CHECK_TEXT(rig_itr(rig, "10.1.1.1"), "forward 192.0.2.200");
-	CHECK_TEXT(rig_itr(rig, "2001:db8::9"), "");
-	CU_ASSERT_EQUAL(rig->counters.values[DROP_RATE_LIMITED], 1);
-	CU_ASSERT_EQUAL(rig->service->resolver->pending.count, 1);
-	rig_advance(rig, 600 * MILLISECOND);
-	CHECK_TEXT(rig_sent(rig), "forward 192.0.2.200");
-	rig_free(rig);
+	admitted(FIXTURE_CLIENT, RATE - 1, 1);
+	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "forward 192.0.2.200");
+	CHECK_TEXT(fixture_itr(fixture, "2001:db8::9"), "");
+	CU_ASSERT_EQUAL(fixture->counters.values[DROP_RATE_LIMITED], 1);
+	CU_ASSERT_EQUAL(fixture->service->resolver->pending.count, 1);
+	fixture_advance(fixture, 600 * MILLISECOND);
+	CHECK_TEXT(fixture_sent(fixture), "forward 192.0.2.200");
+	fixture_free(fixture);
 }
 
 /* The first request for a server in each period is what shows whether it is alive. */
@@ -171,15 +171,16 @@ a_sample_that_is_over_the_limit_still_has_its_server_checked(void)
 	struct rloc_set servers = { 1, { ip_of("192.0.2.200") } };
 	struct record ack = { .eid.prefix = xeid_of("10.1.0.0/16"), .ttl = 10 };
 
-	rig = rig_create(LIMIT("") RESOLVER);
-	cache_learn(&rig->service->resolver->cache,
-		    &(struct lesson){ ENTRY_FORWARD, &ack, &servers, 10 * MINUTE, 0, NULL },
-		    &rig->responder.context);
-	admitted(RIG_CLIENT, RATE, 1);
+	fixture = fixture_create(LIMIT("") RESOLVER);
+	cache_learn(
+		&fixture->service->resolver->cache,
+		&(struct cache_insert_args){ ENTRY_FORWARD, &ack, &servers, 10 * MINUTE, 0, NULL },
+		&fixture->responder.context);
+	admitted(FIXTURE_CLIENT, RATE, 1);
 	CU_ASSERT_EQUAL(sent_for("10.1.1.1", RATE), 1);
-	CU_ASSERT_EQUAL(rig->counters.values[COUNT_QUERIES], 1);
-	CU_ASSERT_EQUAL(rig->counters.values[DROP_RATE_LIMITED], RATE);
-	rig_free(rig);
+	CU_ASSERT_EQUAL(fixture->counters.values[COUNT_QUERIES], 1);
+	CU_ASSERT_EQUAL(fixture->counters.values[DROP_RATE_LIMITED], RATE);
+	fixture_free(fixture);
 }
 
 static void
@@ -193,7 +194,7 @@ bad_settings_are_refused(void)
 	struct error error;
 	char text[256];
 
-	for (size_t i = 0; i < ARRAY_SIZE(settings); i++) {
+	for (size_t i = 0; i < RTE_DIM(settings); i++) {
 		snprintf(text, sizeof(text), "listen = [ \"192.0.2.1\" ];\nrate_limit = { %s };",
 			 settings[i]);
 		CHECK(config_of(text, &error) == NULL && strstr(error.text, ":2: ") != NULL, "%s",

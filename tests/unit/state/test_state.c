@@ -17,55 +17,56 @@
 #define HOLE(where) .action = DELEGATION_HOLE, .prefix = where, .ttl = TTL_HOLE
 
 static usec_t
-now_of(const struct rig *rig)
+now_of(const struct daemon_fixture *fixture)
 {
-	return rig->responder.context.now;
+	return fixture->responder.context.now;
 }
 
 /* A new daemon, `down` after the other's present time. Its clock starts afresh, as after a boot. */
-static struct rig *
-restart(const struct disk *disk, const struct rig *old, usec_t down, const char *config,
-	enum restore_outcome expected)
+static struct daemon_fixture *
+restart(const struct state_fixture *state_fixture, const struct daemon_fixture *old, usec_t down,
+	const char *config, enum restore_outcome expected)
 {
-	struct rig *rig = rig_create(config);
+	struct daemon_fixture *fixture = fixture_create(config);
 
-	CU_ASSERT_EQUAL(
-		disk_restore(disk, rig->service, now_of(old) + down, &rig->responder.context),
-		expected);
-	return rig;
+	CU_ASSERT_EQUAL(state_fixture_restore(state_fixture, fixture->service, now_of(old) + down,
+					      &fixture->responder.context),
+			expected);
+	return fixture;
 }
 
 static size_t
-count_after(const struct disk *disk, const struct rig *old, usec_t down, const char *config)
+count_after(const struct state_fixture *state_fixture, const struct daemon_fixture *old,
+	    usec_t down, const char *config)
 {
-	struct rig *rig = restart(disk, old, down, config, RESTORED);
-	size_t count = registration_count(rig);
+	struct daemon_fixture *fixture = restart(state_fixture, old, down, config, RESTORED);
+	size_t count = registration_count(fixture);
 
-	rig_free(rig);
+	fixture_free(fixture);
 	return count;
 }
 
 static void
-register_at_random(struct rig *rig, struct session **sessions, uint64_t *random)
+register_at_random(struct daemon_fixture *fixture, struct session **sessions, uint64_t *random)
 {
 	static const char *const sources[] = { ETR, OTHER_ETR, "2001:db8::e" };
 	unsigned int who = random_below(random, 3), number = random_below(random, 1500);
-	struct how how =
-		HOW(.source = sources[who], .xtr_id = who, .proxy = random_below(random, 2),
-		    .withdraw = random_below(random, 8) == 0, .merge = random_below(random, 2),
-		    .by_ttl = random_below(random, 4) == 0, .quiet = random_below(random, 2),
-		    .key_id = random_below(random, 3), .version = random_below(random, 2));
+	struct register_options options =
+		REG_OPTS(.source = sources[who], .xtr_id = who, .proxy = random_below(random, 2),
+			 .withdraw = random_below(random, 8) == 0, .merge = random_below(random, 2),
+			 .by_ttl = random_below(random, 4) == 0, .quiet = random_below(random, 2),
+			 .key_id = random_below(random, 3), .version = random_below(random, 2));
 	char prefix[32];
 
 	snprintf(prefix, sizeof(prefix), "10.%u.%u.0/24", number >> 8, number & 0xff);
 	if (sessions[who] == NULL && random_below(random, 50) == 0)
-		sessions[who] = join(rig, sources[who], "10.255.0.0/16");
+		sessions[who] = session_establish(fixture, sources[who], "10.255.0.0/16");
 	if (sessions[who] == NULL) {
-		enrol(rig, prefix, how);
+		udp_register(fixture, prefix, options);
 	} else if (random_below(random, 100) > 0) {
-		tell(rig, sessions[who], prefix, how);
+		session_register(fixture, sessions[who], prefix, options);
 	} else {
-		hang_up(rig, sessions[who]);
+		session_disconnect(fixture, sessions[who]);
 		sessions[who] = NULL;
 	}
 }
@@ -73,64 +74,66 @@ register_at_random(struct rig *rig, struct session **sessions, uint64_t *random)
 static void
 registrations_come_back_as_they_were_even_in_the_middle_of_a_copy(void)
 {
-	struct rig *rig = rig_create(SITE);
-	struct disk *disk = disk_open(rig->service, now_of(rig));
+	struct daemon_fixture *fixture = fixture_create(SITE);
+	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
 	struct session *sessions[3] = { 0 };
 	uint64_t random = 1;
 	size_t compared = 0, during_copy = 0;
 
 	for (int round = 0; round < 30; round++) {
-		struct rig *next;
+		struct daemon_fixture *next;
 
 		for (int i = 0; i < 400; i++)
-			register_at_random(rig, sessions, &random);
-		rig_advance(rig, random_below(&random, 40) * SECOND);
-		disk_copy_some(disk, rig->service);
-		disk_save(disk, rig->service, now_of(rig));
-		during_copy += service_is_copying(&disk->saving);
-		next = restart(disk, rig, 0, SITE, RESTORED);
-		compared += disk_compare(rig->service, now_of(rig), next->service, now_of(next));
-		rig_free(next);
+			register_at_random(fixture, sessions, &random);
+		fixture_advance(fixture, random_below(&random, 40) * SECOND);
+		state_fixture_copy_some(state_fixture, fixture->service);
+		state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+		during_copy += service_is_copying(&state_fixture->saving);
+		next = restart(state_fixture, fixture, 0, SITE, RESTORED);
+		compared += state_fixture_compare(fixture->service, now_of(fixture), next->service,
+						  now_of(next));
+		fixture_free(next);
 	}
-	CU_ASSERT(compared > 20000 && during_copy > 5 && disk->copies > 5);
-	rig_free(rig);
-	disk_close(disk);
+	CU_ASSERT(compared > 20000 && during_copy > 5 && state_fixture->copies > 5);
+	fixture_free(fixture);
+	state_fixture_close(state_fixture);
 }
 
 static void
 lifetimes_count_down_while_the_daemon_is_away(void)
 {
-	struct rig *rig = rig_create(SITE), *next;
-	struct disk *disk = disk_open(rig->service, now_of(rig));
-	struct session *open = join(rig, ETR, NET), *closed = join(rig, OTHER_ETR, NET);
+	struct daemon_fixture *fixture = fixture_create(SITE), *next;
+	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	struct session *open = session_establish(fixture, ETR, NET),
+		       *closed = session_establish(fixture, OTHER_ETR, NET);
 
-	TELL(rig, open, "10.1.0.0/16");
-	TELL(rig, closed, "10.2.0.0/16", .source = OTHER_ETR);
-	rig_advance(rig, 60 * MINUTE);
-	ENROL(rig, "10.3.0.0/16", .source = THIRD_ETR, .proxy = true);
-	rig_advance(rig, 10 * SECOND);
-	hang_up(rig, closed);
-	rig_advance(rig, 10 * SECOND);
-	disk_save(disk, rig->service, now_of(rig));
+	SESSION_REGISTER(fixture, open, "10.1.0.0/16");
+	SESSION_REGISTER(fixture, closed, "10.2.0.0/16", .source = OTHER_ETR);
+	fixture_advance(fixture, 60 * MINUTE);
+	UDP_REGISTER(fixture, "10.3.0.0/16", .source = THIRD_ETR, .proxy = true);
+	fixture_advance(fixture, 10 * SECOND);
+	session_disconnect(fixture, closed);
+	fixture_advance(fixture, 10 * SECOND);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
 
 	for (size_t gone = 0; gone < 3; gone++) {
 		usec_t end = TIMEOUT - 20 * SECOND + gone * 10 * SECOND;
 
-		CU_ASSERT_EQUAL(count_after(disk, rig, end - 1, SITE), 3 - gone);
-		CU_ASSERT_EQUAL(count_after(disk, rig, end, SITE), 2 - gone);
+		CU_ASSERT_EQUAL(count_after(state_fixture, fixture, end - 1, SITE), 3 - gone);
+		CU_ASSERT_EQUAL(count_after(state_fixture, fixture, end, SITE), 2 - gone);
 	}
-	next = restart(disk, rig, 100 * SECOND, SITE, RESTORED);
-	rig_advance(next, 59 * SECOND);
-	CHECK_TEXT(rig_itr(next, "10.3.1.1"), "reply 10.3.0.0/16 10 " THIRD_ETR);
-	rig_advance(next, SECOND);
+	next = restart(state_fixture, fixture, 100 * SECOND, SITE, RESTORED);
+	fixture_advance(next, 59 * SECOND);
+	CHECK_TEXT(fixture_itr(next, "10.3.1.1"), "reply 10.3.0.0/16 10 " THIRD_ETR);
+	fixture_advance(next, SECOND);
 	CU_ASSERT_EQUAL(registration_count(next), 2);
-	rig_free(next);
+	fixture_free(next);
 
-	next = restart(disk, rig, -MINUTE, SITE, RESTORE_OUTDATED);
+	next = restart(state_fixture, fixture, -MINUTE, SITE, RESTORE_OUTDATED);
 	CU_ASSERT_EQUAL(registration_count(next), 0);
-	rig_free(next);
-	rig_free(rig);
-	disk_close(disk);
+	fixture_free(next);
+	fixture_free(fixture);
+	state_fixture_close(state_fixture);
 }
 
 static void
@@ -151,59 +154,60 @@ only_what_the_configuration_allows_today_comes_back(void)
 		{ SITE_WITH(TEN, OPEN "max_registrations = 2;"), 2 },
 		{ SITE "map_server = { max_registrations = 1; };", 1 },
 	};
-	struct rig *rig = rig_create(SITE);
-	struct disk *disk = disk_open(rig->service, now_of(rig));
+	struct daemon_fixture *fixture = fixture_create(SITE);
+	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
 
-	ENROL(rig, "10.0.0.0/8");
-	ENROL(rig, NET, .key_id = 5);
-	ENROL(rig, "10.2.0.0/16", .source = OTHER_ETR);
-	disk_save(disk, rig->service, now_of(rig));
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
-		CHECK(count_after(disk, rig, 0, cases[i].config) == cases[i].count, "%s",
-		      cases[i].config);
+	UDP_REGISTER(fixture, "10.0.0.0/8");
+	UDP_REGISTER(fixture, NET, .key_id = 5);
+	UDP_REGISTER(fixture, "10.2.0.0/16", .source = OTHER_ETR);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	for (size_t i = 0; i < RTE_DIM(cases); i++)
+		CHECK(count_after(state_fixture, fixture, 0, cases[i].config) == cases[i].count,
+		      "%s", cases[i].config);
 
 	/* What a reload has withdrawn stays so, even if it is allowed again. */
-	rig_reload(rig, cases[2].config);
-	disk_save(disk, rig->service, now_of(rig));
-	CU_ASSERT_EQUAL(count_after(disk, rig, 0, SITE), 1);
-	rig_free(rig);
-	disk_close(disk);
+	fixture_reload(fixture, cases[2].config);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	CU_ASSERT_EQUAL(count_after(state_fixture, fixture, 0, SITE), 1);
+	fixture_free(fixture);
+	state_fixture_close(state_fixture);
 }
 
 static void
 nonces_outlast_copies_and_lost_changes(void)
 {
-	struct rig *rig = rig_create(GUARDED), *next;
-	struct disk *disk;
+	struct daemon_fixture *fixture = fixture_create(GUARDED), *next;
+	struct state_fixture *state_fixture;
 
-	ENROL(rig, NET, .xtr_id = 1, .nonce = 50);
-	disk = disk_open(rig->service, now_of(rig));
-	ENROL(rig, NET, .xtr_id = 2, .nonce = 70);
-	disk_save(disk, rig->service, now_of(rig));
-	ENROL(rig, NET, .xtr_id = 2, .nonce = 71, .withdraw = true);
-	write_reserve(&disk->saving.journal.writer, JOURNAL_MAX);
-	disk_save(disk, rig->service, now_of(rig));
+	UDP_REGISTER(fixture, NET, .xtr_id = 1, .nonce = 50);
+	state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 70);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 71, .withdraw = true);
+	write_reserve(&state_fixture->saving.journal.writer, JOURNAL_MAX);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
 
-	next = restart(disk, rig, 0, GUARDED, RESTORE_OUTDATED);
-	CHECK_TEXT(ENROL(next, NET, .xtr_id = 1, .nonce = 49), "");
-	CHECK_TEXT(ENROL(next, NET, .xtr_id = 2, .nonce = 69), "");
+	next = restart(state_fixture, fixture, 0, GUARDED, RESTORE_OUTDATED);
+	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 1, .nonce = 49), "");
+	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 2, .nonce = 69), "");
 	CU_ASSERT_EQUAL(registration_count(next), 0);
-	CHECK_TEXT(ENROL(next, NET, .xtr_id = 1, .nonce = 51), "notify " NET " 10 " ETR);
-	rig_free(next);
+	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 1, .nonce = 51), "notify " NET " 10 " ETR);
+	fixture_free(next);
 
 	/* The retry saves the facts first, in the room of the old file. */
-	CU_ASSERT_EQUAL(store_wants_copy(&disk->store, now_of(rig)), COPY_NOTHING);
-	CU_ASSERT_EQUAL(store_wants_copy(&disk->store, now_of(rig) + SECOND), COPY_FACTS);
-	disk_copy_some(disk, rig->service);
-	disk_save(disk, rig->service, now_of(rig));
-	next = restart(disk, rig, 0, GUARDED, RESTORE_OUTDATED);
-	CHECK_TEXT(ENROL(next, NET, .xtr_id = 2, .nonce = 71), "");
-	rig_free(next);
-	disk_copy_some(disk, rig->service);
-	disk_save(disk, rig->service, now_of(rig));
-	CU_ASSERT_EQUAL(count_after(disk, rig, 0, GUARDED), 1);
-	rig_free(rig);
-	disk_close(disk);
+	CU_ASSERT_EQUAL(store_wants_copy(&state_fixture->store, now_of(fixture)), COPY_NOTHING);
+	CU_ASSERT_EQUAL(store_wants_copy(&state_fixture->store, now_of(fixture) + SECOND),
+			COPY_DURABLE);
+	state_fixture_copy_some(state_fixture, fixture->service);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	next = restart(state_fixture, fixture, 0, GUARDED, RESTORE_OUTDATED);
+	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 2, .nonce = 71), "");
+	fixture_free(next);
+	state_fixture_copy_some(state_fixture, fixture->service);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	CU_ASSERT_EQUAL(count_after(state_fixture, fixture, 0, GUARDED), 1);
+	fixture_free(fixture);
+	state_fixture_close(state_fixture);
 }
 
 static void
@@ -220,131 +224,137 @@ flip_bit(int fd, off_t at)
 static void
 no_registration_comes_from_a_damaged_file(void)
 {
-	struct rig *rig = rig_create(SITE), *next = rig_create(SITE);
-	struct disk *disk = disk_open(rig->service, now_of(rig));
+	struct daemon_fixture *fixture = fixture_create(SITE), *next = fixture_create(SITE);
+	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
 	const struct context *context = &next->responder.context;
-	int fd = open(disk->file, O_RDWR);
+	int fd = open(state_fixture->file, O_RDWR);
 	off_t size;
 
-	ENROL(rig, NET);
-	ENROL(rig, "10.2.0.0/16");
-	disk_save(disk, rig->service, now_of(rig));
-	ENROL(rig, NET, .withdraw = true);
-	disk_save(disk, rig->service, now_of(rig));
+	UDP_REGISTER(fixture, NET);
+	UDP_REGISTER(fixture, "10.2.0.0/16");
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	UDP_REGISTER(fixture, NET, .withdraw = true);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
 	size = lseek(fd, 0, SEEK_END);
 
 	/* What a crash leaves after the end is no damage. */
 	CU_ASSERT_EQUAL(write(fd, "half a block", 12), 12);
-	CU_ASSERT_EQUAL(count_after(disk, rig, 0, SITE), 1);
+	CU_ASSERT_EQUAL(count_after(state_fixture, fixture, 0, SITE), 1);
 	for (off_t at = size - 1; at >= 0; at--) {
 		flip_bit(fd, at);
-		CHECK(disk_restore(disk, next->service, now_of(rig), context) == RESTORE_UNREADABLE,
+		CHECK(state_fixture_restore(state_fixture, next->service, now_of(fixture),
+					    context) == RESTORE_UNREADABLE,
 		      "byte %ld changed", at);
 		flip_bit(fd, at);
 	}
 	while (size-- > 0)
-		CHECK(ftruncate(fd, size) == 0 && disk_restore(disk, next->service, now_of(rig),
-							       context) == RESTORE_UNREADABLE,
+		CHECK(ftruncate(fd, size) == 0 &&
+			      state_fixture_restore(state_fixture, next->service, now_of(fixture),
+						    context) == RESTORE_UNREADABLE,
 		      "cut to %ld bytes", size);
 	CU_ASSERT_EQUAL(registration_count(next), 0);
 	close(fd);
-	rig_free(next);
-	rig_free(rig);
-	disk_close(disk);
+	fixture_free(next);
+	fixture_free(fixture);
+	state_fixture_close(state_fixture);
 }
 
 static void
 nonces_outlast_damage_before_and_after_them(void)
 {
-	struct rig *rig = rig_create(GUARDED), *next;
-	struct disk *disk;
+	struct daemon_fixture *fixture = fixture_create(GUARDED), *next;
+	struct state_fixture *state_fixture;
 	int fd;
 
-	ENROL(rig, NET, .xtr_id = 1, .nonce = 50);
-	disk = disk_open(rig->service, now_of(rig));
-	fd = open(disk->file, O_RDWR);
+	UDP_REGISTER(fixture, NET, .xtr_id = 1, .nonce = 50);
+	state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	fd = open(state_fixture->file, O_RDWR);
 	flip_bit(fd, lseek(fd, 0, SEEK_END) - 1);
 	close(fd);
-	ENROL(rig, NET, .xtr_id = 2, .nonce = 70);
-	disk_save(disk, rig->service, now_of(rig));
+	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 70);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
 
-	next = restart(disk, rig, 0, GUARDED, RESTORE_UNREADABLE);
-	CHECK_TEXT(ENROL(next, NET, .xtr_id = 1, .nonce = 49), "");
-	CHECK_TEXT(ENROL(next, NET, .xtr_id = 2, .nonce = 69), "");
-	rig_free(next);
-	rig_free(rig);
-	disk_close(disk);
+	next = restart(state_fixture, fixture, 0, GUARDED, RESTORE_UNREADABLE);
+	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 1, .nonce = 49), "");
+	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 2, .nonce = 69), "");
+	fixture_free(next);
+	fixture_free(fixture);
+	state_fixture_close(state_fixture);
 }
 
 static void
 ages_from_before_the_boot_outlast_two_restarts(void)
 {
-	struct rig *rig = rig_create(SITE);
+	struct daemon_fixture *fixture = fixture_create(SITE);
 
-	ENROL(rig, NET);
-	rig_advance(rig, MINUTE);
+	UDP_REGISTER(fixture, NET);
+	fixture_advance(fixture, MINUTE);
 	for (int i = 0; i < 2; i++) {
-		struct disk *disk = disk_open(rig->service, now_of(rig));
-		struct rig *next = restart(disk, rig, 0, SITE, RESTORED);
+		struct state_fixture *state_fixture =
+			state_fixture_open(fixture->service, now_of(fixture));
+		struct daemon_fixture *next = restart(state_fixture, fixture, 0, SITE, RESTORED);
 
-		CU_ASSERT_EQUAL(
-			disk_compare(rig->service, now_of(rig), next->service, now_of(next)), 1);
-		rig_free(rig);
-		disk_close(disk);
-		rig = next;
+		CU_ASSERT_EQUAL(state_fixture_compare(fixture->service, now_of(fixture),
+						      next->service, now_of(next)),
+				1);
+		fixture_free(fixture);
+		state_fixture_close(state_fixture);
+		fixture = next;
 	}
-	rig_free(rig);
+	fixture_free(fixture);
 }
 
 static void
 a_malformed_entry_undoes_the_rest(void)
 {
-	struct rig *rig = rig_create(SITE), *next;
-	struct disk *disk = disk_open(rig->service, now_of(rig));
+	struct daemon_fixture *fixture = fixture_create(SITE), *next;
+	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
 
-	ENROL(rig, NET);
-	write_u8(journal_begin(&disk->saving.journal, JOURNAL_REGISTRATION), 0);
-	journal_end(&disk->saving.journal);
-	disk_save(disk, rig->service, now_of(rig));
-	next = restart(disk, rig, 0, SITE, RESTORE_UNREADABLE);
+	UDP_REGISTER(fixture, NET);
+	write_u8(journal_begin(&state_fixture->saving.journal, JOURNAL_REGISTRATION), 0);
+	journal_end(&state_fixture->saving.journal);
+	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	next = restart(state_fixture, fixture, 0, SITE, RESTORE_UNREADABLE);
 	CU_ASSERT_EQUAL(registration_count(next), 0);
-	rig_free(next);
-	rig_free(rig);
-	disk_close(disk);
+	fixture_free(next);
+	fixture_free(fixture);
+	state_fixture_close(state_fixture);
 }
 
 /* Leaves NODE's zone, signed by key a, and a hole in it, signed by key b. */
-static struct disk *
+static struct state_fixture *
 learn_from_the_node(struct fake_host *host)
 {
-	struct disk *disk = disk_open(host->service, host->net->now);
+	struct state_fixture *state_fixture = state_fixture_open(host->service, host->net->now);
 
-	stage_request("10.1.1.1");
-	stage_refer(ROOT,
-		    CLAIMS({ .prefix = "10.0.0.0/8", .to = { { NODE, "b" } }, .signers = "a" }));
-	stage_refer(NODE, CLAIMS({ HOLE(NET), .signers = "b" }));
-	disk_save(disk, host->service, host->net->now);
-	return disk;
+	resolver_fixture_request("10.1.1.1");
+	resolver_fixture_refer(
+		ROOT, RECORDS({ .prefix = "10.0.0.0/8", .to = { { NODE, "b" } }, .signers = "a" }));
+	resolver_fixture_refer(NODE, RECORDS({ HOLE(NET), .signers = "b" }));
+	state_fixture_save(state_fixture, host->service, host->net->now);
+	return state_fixture;
 }
 
 static struct fake_host *
-restart_resolver(struct fake_host *host, const struct disk *disk, usec_t down, const char *settings)
+restart_resolver(struct fake_host *host, const struct state_fixture *state_fixture, usec_t down,
+		 const char *settings)
 {
 	usec_t then = host->net->now + down;
 	struct context context;
 
 	service_save_to(host->service, NULL);
-	stage_close();
-	host = stage_open(settings, "");
+	resolver_fixture_close();
+	host = resolver_fixture_open(settings, "");
 	context = fake_host_context(host);
-	CU_ASSERT_EQUAL(disk_restore(disk, host->service, then, &context), RESTORED);
+	CU_ASSERT_EQUAL(state_fixture_restore(state_fixture, host->service, then, &context),
+			RESTORED);
 	return host;
 }
 
 static void
 the_cache_comes_back_with_its_keys_only_on_the_same_terms(void)
 {
-	static const char *const other_terms[] = {
+	static const char *const other_digest[] = {
 		"",
 		ANCHOR("c"),
 		"trust_anchors = ({ file = \"a.pub\"; prefixes = [ \"11.0.0.0/8\" ]; });",
@@ -352,42 +362,44 @@ the_cache_comes_back_with_its_keys_only_on_the_same_terms(void)
 		ANCHOR("a") "starts = ({ prefix = \"10.1.1.0/24\"; nodes = [ \"" SIBLING
 			    "\" ]; });",
 	};
-	struct fake_host *host = stage_open(ANCHOR("a"), "");
-	struct disk *disk = learn_from_the_node(host);
+	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
+	struct state_fixture *state_fixture = learn_from_the_node(host);
 
-	for (size_t i = 0; i < ARRAY_SIZE(other_terms); i++) {
-		host = restart_resolver(host, disk, 0, other_terms[i]);
-		CHECK(host->service->resolver->cache.learned == 0, "%s", other_terms[i]);
+	for (size_t i = 0; i < RTE_DIM(other_digest); i++) {
+		host = restart_resolver(host, state_fixture, 0, other_digest[i]);
+		CHECK(host->service->resolver->cache.learned == 0, "%s", other_digest[i]);
 	}
-	host = restart_resolver(host, disk, 15 * MINUTE, ANCHOR("a"));
+	host = restart_resolver(host, state_fixture, 15 * MINUTE, ANCHOR("a"));
 	CU_ASSERT_EQUAL(host->service->resolver->cache.learned, 1);
 
-	restart_resolver(host, disk, 5 * MINUTE, ANCHOR("a") "timeout_ms = 77;");
-	CHECK_TEXT(stage_request("10.1.1.1"), "reply " NET " 10");
-	CHECK_TEXT(stage_request("10.2.1.1"), "ask " NODE);
-	CHECK_TEXT(stage_refer(NODE, CLAIMS({ HOLE("10.2.0.0/16"), .signers = "b" })),
+	restart_resolver(host, state_fixture, 5 * MINUTE, ANCHOR("a") "timeout_ms = 77;");
+	CHECK_TEXT(resolver_fixture_request("10.1.1.1"), "reply " NET " 10");
+	CHECK_TEXT(resolver_fixture_request("10.2.1.1"), "ask " NODE);
+	CHECK_TEXT(resolver_fixture_refer(NODE, RECORDS({ HOLE("10.2.0.0/16"), .signers = "b" })),
 		   "reply 10.2.0.0/16 15");
-	CHECK_TEXT(stage_request("10.3.1.1"), "ask " NODE);
-	CHECK_TEXT(stage_refer(NODE, CLAIMS({ HOLE("10.3.0.0/16"), .signers = "c" })), "ask " ROOT);
-	stage_close();
-	disk_close(disk);
+	CHECK_TEXT(resolver_fixture_request("10.3.1.1"), "ask " NODE);
+	CHECK_TEXT(resolver_fixture_refer(NODE, RECORDS({ HOLE("10.3.0.0/16"), .signers = "c" })),
+		   "ask " ROOT);
+	resolver_fixture_close();
+	state_fixture_close(state_fixture);
 }
 
 /* The daemon died before it had purged its cache. */
 static void
 nothing_comes_back_that_rests_on_a_revoked_key(void)
 {
-	struct fake_host *host = stage_open(ANCHOR("a"), "");
-	struct disk *disk = learn_from_the_node(host);
+	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
+	struct state_fixture *state_fixture = learn_from_the_node(host);
 
 	revocations_add(&host->service->resolver->validator.revocations,
-			&forge_key('b')->fingerprint);
-	disk_save(disk, host->service, host->net->now);
-	restart_resolver(host, disk, 0, ANCHOR("a"));
-	CHECK_TEXT(stage_request("10.1.1.1"), "ask " NODE);
-	CHECK_TEXT(stage_refer(NODE, CLAIMS({ HOLE(NET), .signers = "b" })), "ask " ROOT);
-	stage_close();
-	disk_close(disk);
+			&test_key('b')->fingerprint);
+	state_fixture_save(state_fixture, host->service, host->net->now);
+	restart_resolver(host, state_fixture, 0, ANCHOR("a"));
+	CHECK_TEXT(resolver_fixture_request("10.1.1.1"), "ask " NODE);
+	CHECK_TEXT(resolver_fixture_refer(NODE, RECORDS({ HOLE(NET), .signers = "b" })),
+		   "ask " ROOT);
+	resolver_fixture_close();
+	state_fixture_close(state_fixture);
 }
 
 static const CU_TestInfo tests[] = {

@@ -4,8 +4,8 @@
 #include "support/unit.h"
 #include "table/source_set.h"
 
-#define REGULARS (ROSTER_PLACES / 8)
-#define CROWD (8 * ROSTER_PLACES)
+#define REGULARS (SOURCE_SET_CAPACITY / 8)
+#define CROWD (8 * SOURCE_SET_CAPACITY)
 
 static struct ip_addr
 address_of(uint32_t group, uint32_t number)
@@ -14,24 +14,24 @@ address_of(uint32_t group, uint32_t number)
 }
 
 static void
-note_group(struct roster *roster, uint32_t group, uint32_t count, usec_t now)
+note_group(struct source_set *roster, uint32_t group, uint32_t count, usec_t now)
 {
 	for (uint32_t i = 0; i < count; i++) {
 		struct ip_addr address = address_of(group, i);
 
-		roster_note(roster, &address, now);
+		source_set_add(roster, &address, now);
 	}
 }
 
 static uint32_t
-count_known(const struct roster *roster, uint32_t group, uint32_t count)
+count_known(const struct source_set *roster, uint32_t group, uint32_t count)
 {
 	uint32_t known = 0;
 
 	for (uint32_t i = 0; i < count; i++) {
 		struct ip_addr address = address_of(group, i);
 
-		known += roster_has(roster, &address);
+		known += source_set_has(roster, &address);
 	}
 	return known;
 }
@@ -40,24 +40,24 @@ count_known(const struct roster *roster, uint32_t group, uint32_t count)
 static void
 a_crowd_displaces_only_those_who_have_stayed_away(void)
 {
-	struct roster *roster = roster_create();
+	struct source_set *roster = source_set_create();
 
 	note_group(roster, 1, REGULARS / 2, 0);
 	note_group(roster, 2, REGULARS / 2, 0);
 	CU_ASSERT(count_known(roster, 3, REGULARS) < 4);
-	note_group(roster, 3, CROWD, ROSTER_TENURE - SECOND);
+	note_group(roster, 3, CROWD, SOURCE_SET_MIN_AGE - SECOND);
 	CU_ASSERT_EQUAL(count_known(roster, 1, REGULARS / 2), REGULARS / 2);
 	CU_ASSERT_EQUAL(count_known(roster, 2, REGULARS / 2), REGULARS / 2);
 
-	note_group(roster, 1, REGULARS / 2, ROSTER_TENURE - SECOND);
-	note_group(roster, 4, CROWD, ROSTER_TENURE);
+	note_group(roster, 1, REGULARS / 2, SOURCE_SET_MIN_AGE - SECOND);
+	note_group(roster, 4, CROWD, SOURCE_SET_MIN_AGE);
 	CU_ASSERT_EQUAL(count_known(roster, 1, REGULARS / 2), REGULARS / 2);
 	CU_ASSERT(count_known(roster, 2, REGULARS / 2) < 4);
 	free(roster);
 }
 
-const struct suite roster_suite = {
-	"roster",
+const struct suite source_set_suite = {
+	"source_set",
 	(const CU_TestInfo[]){
 		TEST(a_crowd_displaces_only_those_who_have_stayed_away),
 		CU_TEST_INFO_NULL,

@@ -59,17 +59,17 @@ trie_agrees(const struct trie *trie, const struct set *set, struct universe *uni
 	    uint64_t seed)
 {
 	struct xeid eids[4], key = random_prefix(universe);
-	const struct xeid *pointers[ARRAY_SIZE(eids)];
-	struct match matches[ARRAY_SIZE(eids)];
+	const struct xeid *pointers[RTE_DIM(eids)];
+	struct match matches[RTE_DIM(eids)];
 	bool right = true;
 
-	for (size_t i = 0; i < ARRAY_SIZE(eids); i++) {
+	for (size_t i = 0; i < RTE_DIM(eids); i++) {
 		eids[i] = random_eid(universe);
 		pointers[i] = &eids[i];
 	}
-	trie_lookup_burst(trie, pointers, ARRAY_SIZE(eids), matches);
+	trie_lookup_burst(trie, pointers, RTE_DIM(eids), matches);
 	matches[0] = trie_lookup(trie, &eids[0]);
-	for (size_t i = 0; i < ARRAY_SIZE(eids); i++)
+	for (size_t i = 0; i < RTE_DIM(eids); i++)
 		right = right && match_is_right(set, &eids[i], matches[i], seed);
 	return right &&
 	       CHECK(trie->count == set->count &&
@@ -308,14 +308,14 @@ a_reader_never_sees_a_torn_or_freed_entry(void)
 {
 	struct race race = { .rcu = memory_new_aligned(rte_rcu_qsbr_get_memsize(1)) };
 	struct universe universe = universe_of(5);
-	struct reclaimer *reclaimer;
+	struct rcu_defer *rcu_defer;
 	pthread_t reader;
 	void *value;
 
 	rte_rcu_qsbr_init(race.rcu, 1);
 	rte_rcu_qsbr_thread_register(race.rcu, 0);
-	reclaimer = reclaimer_create("race", race.rcu);
-	race.trie = trie_create(NUMA_ANY, reclaimer);
+	rcu_defer = rcu_defer_create("race", race.rcu);
+	race.trie = trie_create(NUMA_ANY, rcu_defer);
 	trie_insert(race.trie, &XEID_EVERYTHING, memory_new(sizeof(struct xeid)));
 	CU_ASSERT_EQUAL_FATAL(pthread_create(&reader, NULL, keep_looking, &race), 0);
 
@@ -327,15 +327,15 @@ a_reader_never_sees_a_torn_or_freed_entry(void)
 					    memory_copy(&prefix, sizeof(prefix)));
 		else
 			value = trie_remove(race.trie, &prefix);
-		reclaimer_defer_free(reclaimer, value);
+		rcu_defer_free(rcu_defer, value);
 	}
 	race.done = true;
 	pthread_join(reader, NULL);
 	CU_ASSERT_EQUAL(race.wrong, 0);
 
 	while ((value = trie_next(race.trie, NULL)) != NULL)
-		reclaimer_defer_free(reclaimer, trie_remove(race.trie, value));
-	reclaimer_free(reclaimer);
+		rcu_defer_free(rcu_defer, trie_remove(race.trie, value));
+	rcu_defer_destroy(rcu_defer);
 	trie_free(race.trie);
 	free(race.rcu);
 }

@@ -30,19 +30,18 @@ static const struct sample {
 static void
 frames_read_and_write_as_the_draft_has_them(void)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(samples); i++) {
+	for (size_t i = 0; i < RTE_DIM(samples); i++) {
 		uint8_t bytes[128];
 		struct writer writer = writer_on(bytes, sizeof(bytes));
-		struct frame frame;
+		struct rt_message frame;
 
-		CU_ASSERT_FATAL(frame_parse(samples[i].data, samples[i].size, &frame) ==
-				FRAME_READ);
-		frame_write(&writer, &frame);
+		CU_ASSERT_FATAL(rt_parse(samples[i].data, samples[i].size, &frame) == RT_READ);
+		rt_write(&writer, &frame);
 		CHECK(writer_size(&writer) == samples[i].size &&
 			      memcmp(bytes, samples[i].data, samples[i].size) == 0,
 		      "%s", samples[i].text);
-		CHECK_TEXT(frames_text(&(struct byte_queue){ .bytes = bytes,
-							     .end = writer_size(&writer) }),
+		CHECK_TEXT(rt_messages_text(&(struct byte_queue){ .bytes = bytes,
+								  .end = writer_size(&writer) }),
 			   samples[i].text);
 	}
 }
@@ -51,25 +50,24 @@ frames_read_and_write_as_the_draft_has_them(void)
 static void
 a_mutated_frame_is_refused_or_survives_rewriting(void)
 {
-	unsigned int seen[FRAME_BROKEN + 1] = { 0 };
+	unsigned int seen[RT_BROKEN + 1] = { 0 };
 	uint64_t random = 4342;
 
 	for (int i = 0; i < 50000; i++) {
-		const struct sample *sample = &samples[random_below(&random, ARRAY_SIZE(samples))];
+		const struct sample *sample = &samples[random_below(&random, RTE_DIM(samples))];
 		uint8_t *data = memory_copy(sample->data, sample->size), bytes[128];
 		struct writer writer = writer_on(bytes, sizeof(bytes));
-		struct frame frame, again;
-		enum frame_status status;
+		struct rt_message frame, again;
+		enum rt_status status;
 
 		for (uint32_t n = random_below(&random, 3); n < 3; n++)
 			data[random_below(&random, sample->size)] =
 				random_below(&random, i % 2 ? 24 : 256);
-		status = frame_parse(data, sample->size, &frame);
+		status = rt_parse(data, sample->size, &frame);
 		seen[status]++;
-		if (status == FRAME_READ && frame.type >= FRAME_ERROR &&
-		    frame.type <= FRAME_NOTIFICATION) {
-			frame_write(&writer, &frame);
-			CHECK(frame_parse(bytes, writer_size(&writer), &again) == FRAME_READ &&
+		if (status == RT_READ && frame.type >= RT_ERROR && frame.type <= RT_NOTIFICATION) {
+			rt_write(&writer, &frame);
+			CHECK(rt_parse(bytes, writer_size(&writer), &again) == RT_READ &&
 				      again.code == frame.code &&
 				      xeid_equal(&again.eid.prefix, &frame.eid.prefix) &&
 				      mappings_equal(&again.mapping, &frame.mapping),
@@ -77,8 +75,7 @@ a_mutated_frame_is_refused_or_survives_rewriting(void)
 		}
 		free(data);
 	}
-	CU_ASSERT(seen[FRAME_READ] && seen[FRAME_INCOMPLETE] && seen[FRAME_MALFORMED] &&
-		  seen[FRAME_BROKEN]);
+	CU_ASSERT(seen[RT_READ] && seen[RT_INCOMPLETE] && seen[RT_MALFORMED] && seen[RT_BROKEN]);
 }
 
 static void
@@ -105,7 +102,7 @@ an_lcaf_must_be_filled_by_what_it_holds(void)
 		  false },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+	for (size_t i = 0; i < RTE_DIM(cases); i++) {
 		struct reader reader = reader_on(cases[i].data, cases[i].size);
 		struct ip_addr ip;
 
@@ -115,8 +112,8 @@ an_lcaf_must_be_filled_by_what_it_holds(void)
 	}
 }
 
-const struct suite frames_suite = {
-	"frames",
+const struct suite reliable_suite = {
+	"reliable",
 	(const CU_TestInfo[]){
 		TEST(frames_read_and_write_as_the_draft_has_them),
 		TEST(a_mutated_frame_is_refused_or_survives_rewriting),

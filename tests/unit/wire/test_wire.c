@@ -80,7 +80,7 @@ a_request_with_every_option_is_read_and_taken_apart(void)
 	CU_ASSERT_EQUAL_FATAL(request_parse(&datagram, &request), ACCEPTED);
 	request_eids(&request, eids);
 	CHECK_TEXT(xeid_text(&eids[0].prefix).text, "10.1.1.0/24");
-	CU_ASSERT(request.ddt && !eids[0].wrapped && eids[1].wrapped);
+	CU_ASSERT(request.ddt && !eids[0].in_lcaf && eids[1].in_lcaf);
 
 	request_extract(&writer, &request, &eids[1], false);
 	CU_ASSERT_EQUAL(
@@ -88,7 +88,7 @@ a_request_with_every_option_is_read_and_taken_apart(void)
 			      &single),
 		ACCEPTED);
 	CHECK_TEXT(xeid_text(&single.eid.prefix).text, "10.2.0.1/32");
-	CU_ASSERT(single.record_count == 1 && single.eid.wrapped && single.nonce == request.nonce);
+	CU_ASSERT(single.record_count == 1 && single.eid.in_lcaf && single.nonce == request.nonce);
 	CU_ASSERT(request_reply_path(&single, &own, NULL, &path) && path.to.port == 40000);
 	CHECK_TEXT(ip_text(&path.to.ip).text, "198.51.100.7");
 	free((void *)datagram.data);
@@ -112,7 +112,7 @@ static const char *const samples[] = { signed_referral, busy_request, register_w
 static void
 every_truncation_is_refused(void)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(samples); i++) {
+	for (size_t i = 0; i < RTE_DIM(samples); i++) {
 		struct datagram whole = datagram_of(samples[i], SIZE_MAX);
 
 		for (size_t size = 0; size <= whole.size; size++) {
@@ -140,31 +140,31 @@ drop_count(const struct counters *counters)
 static void
 a_damaged_message_is_answered_properly_or_counted(void)
 {
-	struct rig *rig = rig_create(
+	struct daemon_fixture *fixture = fixture_create(
 		"authoritative = [ \"10.0.0.0/8\" ];"
 		"sites = ( { name = \"a\"; key = \"k\"; prefixes = [ \"10.1.0.0/16\" ]; } );");
 	unsigned int silent = 0, garbled = 0;
 	uint64_t random = 1;
 
 	for (int i = 0; i < 100000; i++) {
-		struct datagram sample = datagram_of(samples[i % ARRAY_SIZE(samples)], SIZE_MAX);
+		struct datagram sample = datagram_of(samples[i % RTE_DIM(samples)], SIZE_MAX);
 		struct writer writer = writer_on((uint8_t *)sample.data, sample.size);
-		uint64_t drops = drop_count(&rig->counters);
+		uint64_t drops = drop_count(&fixture->counters);
 
 		writer.at = writer.end;
 		for (unsigned int n = 1 + random_below(&random, 3); n > 0; n--)
 			writer.start[random_below(&random, sample.size)] ^=
 				1 << random_below(&random, 8);
 		parse_any(&sample, message_type(&sample));
-		rig_deliver(rig, RIG_CLIENT, &writer);
-		silent += rig->sent_count == 0 && drop_count(&rig->counters) == drops;
-		garbled += strstr(rig_sent(rig), "garbage") != NULL;
+		fixture_deliver(fixture, FIXTURE_CLIENT, &writer);
+		silent += fixture->sent_count == 0 && drop_count(&fixture->counters) == drops;
+		garbled += strstr(fixture_sent(fixture), "garbage") != NULL;
 		free(writer.start);
 	}
 	CU_ASSERT_EQUAL(silent, 0);
 	CU_ASSERT_EQUAL(garbled, 0);
-	CU_ASSERT(rig->counters.values[COUNT_DDT_REQUESTS] > 1000);
-	rig_free(rig);
+	CU_ASSERT(fixture->counters.values[COUNT_DDT_REQUESTS] > 1000);
+	fixture_free(fixture);
 }
 
 static bool

@@ -36,7 +36,7 @@ every_form_is_read_and_printed(void)
 		{ "*", "*" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+	for (size_t i = 0; i < RTE_DIM(cases); i++)
 		CHECK_TEXT(parsed(cases[i][0]), cases[i][1]);
 }
 
@@ -58,7 +58,7 @@ mistakes_are_explained(void)
 		{ "[1-2]10.0.0.0/8", "takes no address" },
 	};
 
-	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+	for (size_t i = 0; i < RTE_DIM(cases); i++)
 		CHECK(strstr(parsed(cases[i][0]), cases[i][1]) != NULL, "%s: %s", cases[i][0],
 		      parsed(cases[i][0]));
 }
@@ -80,8 +80,8 @@ prefixes_nest_and_sort(void)
 					     "[7]::/0", "[7]2001:db8::/65", "[7]2001:db8::1" };
 	struct xeid v4 = xeid_of("[7]0.0.0.0/0"), v6 = xeid_of("[7]::/0");
 
-	for (size_t i = 0; i < ARRAY_SIZE(chain); i++) {
-		for (size_t j = 0; j < ARRAY_SIZE(chain); j++) {
+	for (size_t i = 0; i < RTE_DIM(chain); i++) {
+		for (size_t j = 0; j < RTE_DIM(chain); j++) {
 			struct xeid a = xeid_of(chain[i]), b = xeid_of(chain[j]);
 
 			CHECK(xeid_covers(&a, &b) == (i <= j), "%s over %s", chain[i], chain[j]);
@@ -113,7 +113,7 @@ only_unicast_in_our_scope_has_a_source(void)
 
 	CHECK_TEXT(source_for("198.51.100.1"), "192.0.2.1");
 	CHECK_TEXT(source_for("2001:db8:ffff::1"), "2001:db8::1");
-	for (size_t i = 0; i < ARRAY_SIZE(refused); i++)
+	for (size_t i = 0; i < RTE_DIM(refused); i++)
 		CHECK_TEXT(source_for(refused[i]), "none");
 }
 
