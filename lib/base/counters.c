@@ -1,5 +1,11 @@
 #include "base/counters.h"
 
+#define X(id, name, help) { #name, help },
+static const struct {
+	const char *name, *help;
+} counter_table[COUNTER_END] = { { "accepted", "" }, EVENT_COUNTERS(X) DROP_COUNTERS(X) };
+#undef X
+
 void
 counters_sum(struct counters *total, const struct counters *counters)
 {
@@ -10,9 +16,11 @@ counters_sum(struct counters *total, const struct counters *counters)
 const char *
 counter_name(enum counter counter)
 {
-#define X(id, name) #name,
-	static const char *const names[] = { "accepted", EVENT_COUNTERS(X) DROP_COUNTERS(X) };
-#undef X
+	return counter_table[counter].name;
+}
 
-	return names[counter];
+const char *
+counter_help(enum counter counter)
+{
+	return counter_table[counter].help;
 }
