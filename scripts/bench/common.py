@@ -13,7 +13,6 @@ from typing import Any, TypeVar
 
 from bench.tables import Table, delegation_file
 from ddtlab.lab import Host, Lab, Process
-from ddtlab.subnet import Network
 
 T = TypeVar("T")
 Server = Callable[[], AbstractContextManager[T]]
@@ -81,18 +80,6 @@ def resident_bytes(process: Process) -> int:
     match = re.search(r"VmRSS:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
     assert match is not None
     return int(match.group(1)) * 1024
-
-
-def cable(network: Network, server: str, *clients: str) -> None:
-    """One veth pair and no switch, whose cost would fall on whichever core sends."""
-    near, far = Host(network.lab, server), Host(network.lab, "clients")
-    assert far.holder is not None
-    near.ip(f"link add eth0 type veth peer name eth0 netns {far.holder.pid}")
-    network.hosts = {server: near, **{name: far for name in clients}}
-    for name, host in network.hosts.items():
-        host.add_addresses("eth0", f"{network.address(name)}/24")
-        host.ip("link set eth0 up")
-        host.run("ethtool", "-K", "eth0", "tx", "off")
 
 
 def figure(value: float) -> str:

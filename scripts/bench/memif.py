@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from bench import tables
 from bench.common import (Options, Report, Run, Server, ddtperf, ddtperf_command, parse_run,
                           take_turns)
-from ddtlab.lab import Daemon, Host, Lab, LabError, wait_for
+from ddtlab.daemons import Ddtd
+from ddtlab.lab import Host, Lab, LabError, wait_for
 from ddtlab.libconfig import config_text
 
 SERVER_MAC = "02:00:00:00:00:01"
@@ -28,19 +29,19 @@ class Memif:
         self.host = Host(lab, "bench")
         self.device = f"net_memif0,socket={lab.folder}/memif,socket-abstract=no"
         self.server_device = f"{self.device},role=server,mac={SERVER_MAC}"
-        self.config = config_text({
+        self.settings: dict[str, object] = {
             "listen": ["192.0.2.1"], "authoritative": ["0.0.0.0/0"],
             "delegation_files": [str(options.table(tables.ipv4, size))], **settings,
             "dataplane": {"ports": [{"device": self.server_device, "addresses": ["192.0.2.1/24"]}],
                           "idle": "poll", **options.one_cpu(),
                           # A reload or a signature there would stop the worker.
-                          "management_core": options.generator_cpu}})
-        self.config_path = lab.write("node.conf", self.config)
+                          "management_core": options.generator_cpu}}
+        self.config_path = lab.write("node.conf", config_text(self.settings))
 
     @contextmanager
-    def daemon(self) -> Iterator[Daemon]:
+    def daemon(self) -> Iterator[Ddtd]:
         (self.lab.folder / "memif").unlink(missing_ok=True)
-        daemon = Daemon(self.host, "node", self.config).wait_ready()
+        daemon = Ddtd(self.host, self.settings, "node").wait_ready()
         yield daemon
         daemon.process.stop()
 

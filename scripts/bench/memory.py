@@ -7,8 +7,8 @@ from pathlib import Path
 
 from bench import tables
 from bench.common import Options, Report, resident_bytes
-from ddtlab.lab import Daemon, Host, Lab
-from ddtlab.libconfig import config_text
+from ddtlab.daemons import Ddtd
+from ddtlab.lab import Host, Lab
 
 IPV4, TENFOLD = "IPv4", "Ten times the IPv4"
 TABLES: list[tuple[str, tables.Table, int]] = [
@@ -19,8 +19,8 @@ TABLES: list[tuple[str, tables.Table, int]] = [
 def start(host: Host, table: Path) -> tuple[float, float]:
     """Seconds and megabytes."""
     began = time.monotonic()
-    daemon = Daemon(host, "node", config_text({
-        "listen": ["127.0.0.1"], "authoritative": ["*"], "delegation_files": [str(table)]}))
+    daemon = Ddtd(host, {
+        "listen": ["127.0.0.1"], "authoritative": ["*"], "delegation_files": [str(table)]})
     daemon.wait_ready()
     result = time.monotonic() - began, resident_bytes(daemon.process) / 1e6
     daemon.process.stop()

@@ -11,11 +11,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from bench.common import Options, Report, Run, Server, cable, ddtperf, resident_bytes, take_turns
-from ddtlab.lab import Daemon, Lab, LabError, Process, wait_for
+from bench.common import Options, Report, Run, Server, ddtperf, resident_bytes, take_turns
+from ddtlab.daemons import Ddtd, Ddtetr
+from ddtlab.lab import Lab, LabError, Process, wait_for
 from ddtlab.libconfig import config_text
+from ddtlab.network import DEVICES, Network
 from ddtlab.oor import KEY, Oor, unpack
-from ddtlab.subnet import Network
 
 TARGET_RATIO = 4
 TARGET_SECONDS = 10
@@ -45,31 +46,33 @@ class Bench:
     def __init__(self, lab: Lab, options: Options) -> None:
         self.lab = lab
         self.options = options
-        self.network = network = Network(lab, NUMBERS)
-        cable(network, "ms", "client", "etr")
+        self.network = network = Network(lab, names=NUMBERS)
+        # A switch would cost time on whichever core sends.
+        network.connect_directly("ms", "client", "etr")
         self.oor = Oor(unpack(lab.bin.parent), network)
-        self.probed_config = lab.write("probed.conf", self.settings(PROBED_SITE))
+        self.probed_config = lab.write("probed.conf", config_text(self.settings(PROBED_SITE)))
         first = int(IPv4Address(LARGE_SITE.split("/")[0]))
         lab.write("hosts.txt", "".join(
-            f"{IPv4Address(first + HOST_STRIDE * i)} {network.address('etr')}\n"
+            f"{IPv4Address(first + HOST_STRIDE * i)} {network.rloc('etr')}\n"
             for i in range(options.size)))
-        self.etr_config = lab.write("etr.conf", config_text({
-            "listen": network.addresses("etr"),
-            "map_servers": [{"address": network.address("ms"), "key": KEY, "proxy_reply": True}],
-            "database_files": ["hosts.txt"]}))
+        self.etr_settings = {
+            "listen": network.rlocs_of("etr"),
+            "map_servers": [{"address": network.rloc("ms"), "key": KEY, "proxy_reply": True}],
+            "database_files": ["hosts.txt"]}
 
-    def settings(self, *prefixes: str, state_dir: str = "", **dataplane: object) -> str:
-        return config_text({
+    def settings(self, *prefixes: str, state_dir: str = "", **dataplane: object) -> dict[str,
+                                                                                         object]:
+        return {
             **({"state_dir": state_dir} if state_dir else {}),
-            "listen": self.network.addresses("ms"),
+            "listen": self.network.rlocs_of("ms"),
             "sites": [{"name": prefix, "key": KEY, "prefixes": [prefix], "more_specifics": True}
                       for prefix in prefixes],
-            "dataplane": {**self.options.one_cpu(), **dataplane}})
+            "dataplane": {**self.options.one_cpu(), **dataplane}}
 
-    def start_ddtd(self, saving: bool = False) -> Daemon:
+    def start_ddtd(self, saving: bool = False) -> Ddtd:
         shutil.rmtree(self.lab.folder / "state", ignore_errors=True)
         settings = self.settings(PROBED_SITE, LARGE_SITE, state_dir="state" if saving else "")
-        return Daemon(self.network.host("ms"), "ms", settings).wait_ready()
+        return Ddtd(self.network.host("ms"), settings).wait_ready()
 
     @contextmanager
     def oor_server(self) -> Iterator[None]:
@@ -86,10 +89,10 @@ class Bench:
 
     @contextmanager
     def ddtd_on_port(self) -> Iterator[None]:
-        host, address = self.network.host("ms"), f"{self.network.address('ms')}/24"
+        host, address = self.network.host("ms"), f"{self.network.rloc('ms')}/24"
         host.ip("address flush dev eth0")
-        port = {"device": "net_af_packet0,iface=eth0", "addresses": [address]}
-        daemon = Daemon(host, "ms", self.settings(PROBED_SITE, ports=[port])).wait_ready()
+        port = {"device": DEVICES["af_packet"], "addresses": [address]}
+        daemon = Ddtd(host, self.settings(PROBED_SITE, ports=[port])).wait_ready()
         yield
         daemon.process.stop()
         host.add_addresses("eth0", address)
@@ -97,18 +100,16 @@ class Bench:
     def generate(self, workload: str, *arguments: str) -> Run:
         # A window that the default socket buffer holds, so that OOR loses nothing either.
         return ddtperf(self.network.host("client"), self.options, self.probed_config, workload,
-                       "--source", self.network.address("client"), "--window", "128",
+                       "--source", self.network.rloc("client"), "--window", "128",
                        "--requests", str(PROBED_HOSTS), *arguments)
 
     def start_transfer(self) -> Process:
         """Returns once the ETR has read its database, and is about to send its first register."""
-        etr = self.network.host("etr").start(
-            "etr", "taskset", "-c", str(self.options.generator_cpu), self.lab.bin / "ddtetr",
-            "-c", self.etr_config)
-        etr.wait_for_log("ready")
-        return etr
+        pinned = ["taskset", "-c", str(self.options.generator_cpu)]
+        etr = Ddtetr(self.network.host("etr"), self.etr_settings, wrapper=pinned)
+        return etr.wait_ready().process
 
-    def finish_transfer(self, daemon: Daemon, etr: Process) -> None:
+    def finish_transfer(self, daemon: Ddtd, etr: Process) -> None:
         etr.wait_for_log(f"{self.options.size} accepted, 0 rejected")
         if daemon.ctl("sessions")[0]["registrations"] != self.options.size:
             raise LabError("the session does not hold every prefix")

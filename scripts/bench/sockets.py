@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from functools import partial
 
 from bench import tables
-from bench.common import Options, Report, Run, cable, ddtperf, take_turns
-from ddtlab.lab import Daemon, Lab, Process
+from bench.common import Options, Report, Run, ddtperf, take_turns
+from ddtlab.lab import Lab, Process
 from ddtlab.libconfig import config_text
+from ddtlab.network import Network
 from ddtlab.oor import Oor, unpack
-from ddtlab.subnet import Network
 
 NUMBERS = {"server": 1, "client": 200, "root": 201}
 DELEGATIONS = 1000  # OOR's start-up is quadratic in them
@@ -23,12 +23,13 @@ class Bench:
     def __init__(self, lab: Lab, options: Options) -> None:
         self.lab = lab
         self.options = options
-        self.network = Network(lab, NUMBERS)
-        cable(self.network, "server", "client", "root")
+        self.network = Network(lab, names=NUMBERS)
+        # A switch would cost time on whichever core sends.
+        self.network.connect_directly("server", "client", "root")
         self.oor = Oor(unpack(options.build), self.network)
 
     def node_settings(self, name: str, size: int) -> dict[str, object]:
-        return {"listen": self.network.addresses(name), "authoritative": ["0.0.0.0/0"],
+        return {"listen": self.network.rlocs_of(name), "authoritative": ["0.0.0.0/0"],
                 "delegation_files": [str(self.options.table(tables.ipv4, size))]}
 
     @contextmanager
@@ -39,22 +40,21 @@ class Bench:
 
     @contextmanager
     def ddtd(self, settings: dict[str, object], *words: str) -> Iterator[list[str]]:
-        config = config_text({**settings, "dataplane": self.options.one_cpu()})
-        daemon = Daemon(self.network.host("server"), "server", config).wait_ready()
+        daemon = self.network.ddtd("server", **settings, dataplane=self.options.one_cpu())
         yield list(words)
         daemon.process.stop()
 
     def start_echo(self) -> Process:
         process = self.network.host("server").start("echo", self.options.program, "echo",
-                                                    self.network.address("server"))
+                                                    self.network.rloc("server"))
         process.wait_for_log("ready")
         return process
 
     def generate(self, config: str, words: list[str]) -> Run:
         # A window that the default socket buffer holds, so that OOR loses nothing either.
         return ddtperf(self.network.host("client"), self.options, self.lab.folder / config, *words,
-                       "--source", self.network.address("client"), "--window", "128",
-                       "--server", self.network.address("server"))
+                       "--source", self.network.rloc("client"), "--window", "128",
+                       "--server", self.network.rloc("server"))
 
 
 def run_node(bench: Bench, report: Report) -> None:
@@ -76,11 +76,10 @@ def run_node(bench: Bench, report: Report) -> None:
 def run_resolver(bench: Bench, report: Report) -> None:
     """Each lookup is for another hole of one root, which shares the generator's CPU."""
     network, cpu = bench.network, bench.options.generator_cpu
-    root = Daemon(network.host("root"), "root", config_text({
-        **bench.node_settings("root", bench.options.size),
-        "dataplane": {"worker_cores": [cpu]}})).wait_ready()
-    settings: dict[str, object] = {"listen": network.addresses("server"),
-                                   "resolver": {"roots": network.addresses("root")}}
+    root = network.ddtd("root", **bench.node_settings("root", bench.options.size),
+                        dataplane={"worker_cores": [cpu]})
+    settings: dict[str, object] = {"listen": network.rlocs_of("server"),
+                                   "resolver": {"roots": network.rlocs_of("root")}}
     cold = ("negatives", "--once")
     runs = take_turns(bench.options, {
         OOR: lambda: bench.pinned(bench.oor.start_resolver("server", "root"), *cold),

@@ -1,10 +1,10 @@
-"""A closed network of namespaces with real programs in it, for the demo, benchmark and tests.
+"""Hosts in private network namespaces, and the programs that run on them.
 
-Nothing here has a name that the host can see or a route out. Each namespace and process dies with
-the Python process that made it, however that ends.
+No namespace has a route out, or a name that the rest of the machine can see. Each namespace and
+process dies with the Python process that made it, however that ends.
 
-Starting programs is most of what a test costs, so whatever takes only a system call is done here,
-and not by unshare, nsenter or ethtool.
+Starting programs is most of what a test costs. So this module makes simple system calls itself,
+instead of running unshare, nsenter or ethtool.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import fcntl
-import json
 import os
 import shutil
 import signal
@@ -22,7 +21,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
-from typing import Any, Callable, Iterator, TypeVar
+from typing import Callable, Iterator, TypeVar
 
 T = TypeVar("T")
 
@@ -34,7 +33,7 @@ IFF_UP = 1
 IFREQ_SIZE = 40
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.002, 0.05
-PATIENCE_S = 60.0  # only ever spent on a failure
+PATIENCE_S = 60.0  # how long a wait lasts before it fails
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 caught_signals: list[int] = []
@@ -46,9 +45,9 @@ class LabError(Exception):
 
 
 def catch_signals() -> None:
-    """From now on, Ctrl-C and the like raise a LabError from the next command or wait.
+    """Makes Ctrl-C, SIGTERM and SIGHUP raise a LabError from the next command or wait.
 
-    An exception from the handler itself could strike between starting a process and noting it, or
+    An exception from the handler itself could come between starting a process and recording it, or
     in the middle of cleaning up.
     """
     for number in STOP_SIGNALS:
@@ -56,7 +55,7 @@ def catch_signals() -> None:
 
 
 def wait_for_signal() -> None:
-    """Sleeps until one has come since catch_signals()."""
+    """Sleeps until a signal has arrived since catch_signals()."""
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     if not caught_signals:
         caught_signals.append(signal.sigwait(STOP_SIGNALS))
@@ -69,7 +68,7 @@ def _check_signals() -> None:
 
 
 def wait_for(condition: Callable[[], T | None], what: str, patience_s: float = PATIENCE_S) -> T:
-    """Returns the condition's first true value."""
+    """Polls the condition, and returns its first true value."""
     deadline = time.monotonic() + patience_s
     pause_s = FIRST_PAUSE_S
     while not (value := condition()):
@@ -82,7 +81,7 @@ def wait_for(condition: Callable[[], T | None], what: str, patience_s: float = P
 
 
 def namespaces_available() -> bool:
-    """Whether this user may make a namespace with the links that ports need."""
+    """Returns whether this user may make a namespace with the links that ports need."""
     script = "ip link add type veth && ip link add type bridge && ip tuntap add mode tap"
     try:
         probe = subprocess.run(["unshare", "--net", "sh", "-c", script], capture_output=True,
@@ -103,7 +102,7 @@ class Process:
     def __init__(self, command: list[str], log: Path, env: dict[str, str]) -> None:
         self.log_path = log
         with log.open("wb") as out:
-            # A session of its own, so that Ctrl-C reaches only us and we stop things in order.
+            # In a session of its own the program gets no Ctrl-C, so the lab can stop it in order.
             self.popen = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=out, stderr=subprocess.STDOUT, env=env,
                 start_new_session=True)
@@ -130,29 +129,35 @@ class Process:
         except subprocess.TimeoutExpired:
             self.popen.kill()
         except ValueError:
-            pass  # it had been stopped before
+            pass  # its input was closed by an earlier stop()
         return self.popen.wait()
 
 
 class Host:
-    """Somewhere to run things: a namespace of its own, or the one that we are in."""
+    """A place to run programs: a network namespace of its own, or ours if not `isolated`."""
 
     def __init__(self, lab: Lab, name: str, isolated: bool = True) -> None:
         self.lab = lab
         self.name = name
         self.holder: Process | None = None
-        self.prefix: list[str] = []  # takes a command from outside the lab into this host
+        self.prefix: list[str] = []  # lets a command from outside the lab run in this host
         if isolated:
             with _returning_to_our_namespace():
                 _check_call(libc.unshare(CLONE_NEWNET), "unshare")
-                # It ends when its input closes, so at the latest when we do.
+                # This process keeps the namespace alive. It ends when Python closes its input.
                 self.holder = self._spawn("netns", ["cat"])
             self.prefix = ["nsenter", f"--net=/proc/{self.holder.pid}/ns/net"]
             self.bring_up("lo")
 
+    @property
+    def namespace_pid(self) -> int:
+        """A process in the host's namespace, by which `ip` can name that namespace."""
+        assert self.holder is not None
+        return self.holder.pid
+
     @contextlib.contextmanager
     def _entered(self) -> Iterator[None]:
-        """The sockets and processes that this thread makes meanwhile belong to the host."""
+        """Puts the sockets and processes that this thread makes in the host's namespace."""
         if self.holder is None:
             yield
             return
@@ -166,7 +171,7 @@ class Host:
         return self.lab.processes[-1]
 
     def _ioctl(self, request: int, interface: str, argument: bytes = b"") -> bytes:
-        """Passes a struct ifreq, and returns what then follows the name in it."""
+        """Passes a struct ifreq to the kernel, and returns the bytes that follow its name."""
         name = struct.pack("16s", interface.encode())
         with self.socket(socket.AF_INET, socket.SOCK_DGRAM) as opened:
             answer = fcntl.ioctl(opened, request, (name + argument).ljust(IFREQ_SIZE, b"\0"))
@@ -176,8 +181,8 @@ class Host:
         flags, = struct.unpack_from("H", self._ioctl(SIOCGIFFLAGS, interface))
         self._ioctl(SIOCSIFFLAGS, interface, struct.pack("H", flags | IFF_UP))
 
-    def finish_checksums(self, interface: str) -> None:
-        """As `ethtool -K INTERFACE tx off`."""
+    def disable_checksum_offload(self, interface: str) -> None:
+        """Does what `ethtool -K INTERFACE tx off` does."""
         setting = (ctypes.c_uint32 * 2)(ETHTOOL_STXCSUM, 0)
         self._ioctl(SIOCETHTOOL, interface, struct.pack("P", ctypes.addressof(setting)))
 
@@ -204,7 +209,7 @@ class Host:
             return self._spawn(label, ["setpriv", "--pdeathsig", "KILL", *map(str, command)])
 
     def socket(self, family: int, kind: int, protocol: int = 0) -> socket.socket:
-        """A socket in this host's namespace, for use from ours."""
+        """Returns a socket in this host's namespace."""
         with self._entered():
             return socket.socket(family, kind, protocol)
 
@@ -223,63 +228,12 @@ def _returning_to_our_namespace() -> Iterator[None]:
             _check_call(libc.setns(ours.fileno(), CLONE_NEWNET), "setns")
 
 
-class Switch:
-    """An Ethernet segment: a bridge in a namespace of its own."""
-
-    def __init__(self, lab: Lab, name: str = "switch") -> None:
-        self.host = Host(lab, name)
-        self.host.ip("link add br0 type bridge mcast_snooping 0", "link set br0 up")
-
-    def plug(self, host: Host, *addresses: str, interface: str = "eth0") -> str:
-        """Gives the host an interface on this segment, and returns the name of the switch's end."""
-        assert host.holder is not None
-        end = f"p{host.holder.pid}{interface}"[:15]
-        self.host.ip(f"link add {end} type veth peer name {interface} netns {host.holder.pid}",
-                     f"link set {end} master br0 up")
-        # A veth leaves checksums unfinished, which only another kernel would forgive.
-        self.host.finish_checksums(end)
-        host.finish_checksums(interface)
-        host.bring_up(interface)
-        if addresses:
-            host.add_addresses(interface, *addresses)
-        show = ("bridge", "link", "show", "dev", end)
-        wait_for(lambda: "state forwarding" in self.host.run(*show).stdout,
-                 f"the link of {host.name}")
-        return end
-
-
-class Daemon:
-    """A ddtd. It answers once wait_ready() has returned."""
-
-    def __init__(self, host: Host, name: str, config: str, *arguments: str) -> None:
-        self.lab = host.lab
-        self.host = host
-        self.name = name
-        self.config_path = self.lab.write(f"{name}.conf", config)
-        self.command = [self.lab.bin / "ddtd", "-c", self.config_path, "--name", name, *arguments]
-        self.process = host.start(name, *map(str, self.command))
-
-    def start_again(self) -> None:
-        """For one that has ended. Returns once it is ready."""
-        self.process = self.host.start(self.name, *map(str, self.command))
-        self.wait_ready()
-
-    def wait_ready(self) -> Daemon:
-        self.process.wait_for_log("ddtd: ready")
-        return self
-
-    def ctl(self, *words: str) -> Any:
-        """The result of `ddtctl --json`."""
-        done = self.lab.here.run(self.lab.bin / "ddtctl", "--name", self.name, "--json", *words)
-        return json.loads(done.stdout)
-
-
 class Lab:
-    """Owns a scratch folder and every process. Use it in a `with`."""
+    """Owns a scratch directory and every process. Use it in a `with`."""
 
     def __init__(self, bin_folder: Path) -> None:
         self.bin = bin_folder.resolve()
-        # Not under TMPDIR, which may be too long a path for the telemetry sockets.
+        # TMPDIR is not used, because its path may be too long for the telemetry sockets.
         self.folder = Path(tempfile.mkdtemp(prefix="ddtd-", dir="/tmp"))
         self.env = {**tool_environment(), "RUNTIME_DIRECTORY": str(self.folder)}
         self.processes: list[Process] = []
@@ -291,7 +245,7 @@ class Lab:
         return path
 
     def terminate_all(self) -> None:
-        """Spares close() from waiting for each process in turn, where the order does not matter."""
+        """Signals all processes at once, so that close() need not wait for each in turn."""
         for process in self.processes:
             process.popen.terminate()
 

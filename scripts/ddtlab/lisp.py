@@ -8,14 +8,18 @@ Decoding is stricter than a peer may be. It refuses reserved bits, host bits, wr
 checksums and bytes left over.
 """
 
+from __future__ import annotations
+
 import functools
 import hmac
 import ipaddress
 import itertools
 import re
 import struct
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any, ClassVar, TypeVar
 
 from ddtlab.packets import Datagram, Malformed, require, version_of
 
@@ -26,6 +30,8 @@ LCAF_INSTANCE = 2
 LOCAL, PROBED, REACHABLE = 4, 2, 1
 NATIVELY_FORWARD = 1
 DAY = 1440
+
+Record = TypeVar("Record")
 
 _nonces = itertools.count(0x0123456789ab0001)
 
@@ -40,18 +46,18 @@ class Action(IntEnum):
 
 
 class Reader:
-    def __init__(self, data):
+    def __init__(self, data: bytes) -> None:
         self.data = data
 
-    def take(self, size):
+    def take(self, size: int) -> bytes:
         require(size <= len(self.data), "cut short")
         taken, self.data = self.data[:size], self.data[size:]
         return taken
 
-    def unpack(self, layout):
+    def unpack(self, layout: str) -> tuple[Any, ...]:
         return struct.unpack("!" + layout, self.take(struct.calcsize("!" + layout)))
 
-    def finish(self):
+    def finish(self) -> None:
         require(not self.data, f"{len(self.data)} bytes are left over")
 
 
@@ -62,45 +68,51 @@ class Mac:
     packed: bytes
     max_prefixlen = 48
 
-    def __int__(self):
+    def __int__(self) -> int:
         return int.from_bytes(self.packed, "big")
 
-    def __str__(self):
+    def __str__(self) -> str:
         return self.packed.hex(":")
 
 
+Address = ipaddress.IPv4Address | ipaddress.IPv6Address | Mac
+
+
 @functools.lru_cache  # parsing is slow
-def _parse_address(text):
+def _parse_address(text: str) -> Address:
     if re.fullmatch(r"\w\w(:\w\w){5}", text):
         return Mac(bytes.fromhex(text.replace(":", "")))
     return ipaddress.ip_address(text)
 
 
-def encode_address(text):
+def encode_address(text: str) -> bytes:
     packed = _parse_address(text).packed if text else b""
     afi = {size: afi for afi, size in ADDRESS_SIZES.items()}.get(len(packed), AFI_NONE)
     return struct.pack("!H", afi) + packed
 
 
-def lcaf(kind, payload, type_specific=0):
+def lcaf(kind: int, payload: bytes, type_specific: int = 0) -> bytes:
     return struct.pack("!HHBBH", AFI_LCAF, 0, kind, type_specific, len(payload)) + payload
 
 
-def _read_address(reader, afi=None):
+def _read_address(reader: Reader, afi: int | None = None) -> Address | None:
     afi = reader.unpack("H")[0] if afi is None else afi
     if afi == AFI_NONE:
         return None
     require(afi in ADDRESS_SIZES, f"AFI {afi}")
-    return (Mac if afi == AFI_MAC else ipaddress.ip_address)(reader.take(ADDRESS_SIZES[afi]))
+    packed = reader.take(ADDRESS_SIZES[afi])
+    return Mac(packed) if afi == AFI_MAC else ipaddress.ip_address(packed)
 
 
-def _split_eid(text):
-    instance, address, length = re.fullmatch(r"(?:\[(\d+)\])?([^/]*)(?:/(\d+))?", text).groups()
+def _split_eid(text: str) -> tuple[str | None, str, int]:
+    match = re.fullmatch(r"(?:\[(\d+)\])?([^/]*)(?:/(\d+))?", text)
+    assert match, f"{text} is not an EID"
+    instance, address, length = match.groups()
     return instance, address, int(length or address and _parse_address(address).max_prefixlen or 0)
 
 
-def encode_eid(text, iid_mask_length=32):
-    """The mask length, and the address field."""
+def encode_eid(text: str, iid_mask_length: int = 32) -> tuple[int, bytes]:
+    """Returns the mask length and the address field."""
     if span := re.fullmatch(r"\[(\d+)-(\d+)\]", text.replace("*", f"[0-{2 ** 32 - 1}]")):
         first, last = map(int, span.groups())
         text, iid_mask_length = f"[{first}]", 32 - (last - first).bit_length()
@@ -111,13 +123,14 @@ def encode_eid(text, iid_mask_length=32):
     return length, body
 
 
-def _prefix_text(address, length):
-    require(address is not None and length <= address.max_prefixlen, "not a prefix")
+def _prefix_text(address: Address | None, length: int) -> str:
+    if address is None or length > address.max_prefixlen:
+        raise Malformed("not a prefix")
     require(int(address) % 2 ** (address.max_prefixlen - length) == 0, "host bits are set")
     return f"{address}/{length}"
 
 
-def read_eid(reader, length):
+def read_eid(reader: Reader, length: int) -> str:
     afi, = reader.unpack("H")
     if afi != AFI_LCAF:
         return _prefix_text(_read_address(reader, afi), length)
@@ -146,13 +159,13 @@ class Locator:
     multicast_priority: int = 255
     multicast_weight: int = 0
 
-    def encode(self):
+    def encode(self) -> bytes:
         address = self.address if isinstance(self.address, bytes) else encode_address(self.address)
         return struct.pack("!BBBBH", self.priority, self.weight, self.multicast_priority,
                            self.multicast_weight, self.flags) + address
 
     @classmethod
-    def read(cls, reader):
+    def read(cls, reader: Reader) -> Locator:
         priority, weight, *multicast, flags = reader.unpack("BBBBH")
         require(flags & ~(LOCAL | PROBED | REACHABLE) == 0, "reserved locator flags")
         if reader.data[:2] == struct.pack("!H", AFI_LCAF):
@@ -164,18 +177,20 @@ class Locator:
         return cls(str(address), priority, weight, flags, *multicast)
 
 
-def _encode_record(eid, ttl, bits, locators, signatures=()):
+def _encode_record(eid: str, ttl: int, bits: int, locators: Sequence[Locator],
+                   signatures: Sequence[bytes] = ()) -> bytes:
     length, address = encode_eid(eid)
     return (struct.pack("!IBBBxH", ttl, len(locators), length, bits, len(signatures) << 12)
             + address + b"".join(locator.encode() for locator in locators) + b"".join(signatures))
 
 
-def _read_signature(reader):
+def _read_signature(reader: Reader) -> bytes:
     header = reader.take(20)
     return header + reader.take(int.from_bytes(header[14:16], "big"))
 
 
-def _read_record(reader, allowed_bits):
+def _read_record(reader: Reader, allowed_bits: int) -> tuple[str, int, int, list[Locator],
+                                                             list[bytes]]:
     ttl, count, length, bits, reserved, last = reader.unpack("IBBBBH")
     signature_count, version = divmod(last, 1 << 12)
     require(bits & ~allowed_bits == reserved == version == 0, "reserved bits in a record")
@@ -190,7 +205,7 @@ class Mapping:
     ttl: int = DAY
     authoritative: bool = False
 
-    def encode(self):
+    def encode(self) -> bytes:
         return _encode_record(self.eid, self.ttl, self.authoritative << 4, self.locators)
 
 
@@ -201,11 +216,14 @@ class Negative:
     ttl: int
     action: int = NATIVELY_FORWARD
 
-    def encode(self):
+    def encode(self) -> bytes:
         return _encode_record(self.eid, self.ttl, self.action << 5, [])
 
 
-def read_mapping(reader):
+MappingRecord = Mapping | Negative
+
+
+def read_mapping(reader: Reader) -> MappingRecord:
     eid, ttl, bits, locators, signatures = _read_record(reader, 0xf0)
     require(not signatures, "a signature on a mapping")
     if not locators:
@@ -224,14 +242,14 @@ class Referral:
     incomplete: bool = False
     signatures: list[bytes] = field(default_factory=list)
 
-    def encode(self):
+    def encode(self) -> bytes:
         bits = self.action << 5 | self.authoritative << 4 | self.incomplete << 3
-        # Priorities and weights mean nothing here, but are signed.
+        # Priorities and weights mean nothing in a referral, but the signature covers them.
         locators = [Locator(rloc, 0, 0, multicast_priority=0) for rloc in self.rlocs]
         return _encode_record(self.eid, self.ttl, bits, locators, self.signatures)
 
     @classmethod
-    def read(cls, reader):
+    def read(cls, reader: Reader) -> Referral:
         eid, ttl, bits, locators, signatures = _read_record(reader, 0xf8)
         return cls(Action(bits >> 5), eid, [locator.address for locator in locators], ttl,
                    bool(bits & 0x10), bool(bits & 0x08), signatures)
@@ -242,27 +260,28 @@ class Referral:
 @dataclass
 class MapReply:
     nonce: int
-    records: list
+    records: Sequence[MappingRecord]
 
-    def encode(self):
+    def encode(self) -> bytes:
         return _encode_answer(0x20, self)
 
 
 @dataclass
 class MapReferral:
     nonce: int
-    records: list[Referral]
+    records: Sequence[Referral]
 
-    def encode(self):
+    def encode(self) -> bytes:
         return _encode_answer(0x60, self)
 
 
-def _encode_answer(first_byte, answer):
+def _encode_answer(first_byte: int, answer: MapReply | MapReferral) -> bytes:
     return (struct.pack("!B2xBQ", first_byte, len(answer.records), answer.nonce)
             + b"".join(record.encode() for record in answer.records))
 
 
-def _read_answer(reader, read_record):
+def _read_answer(reader: Reader, read_record: Callable[[Reader], Record]) -> tuple[int,
+                                                                                   list[Record]]:
     flags, count, nonce = reader.unpack("3sBQ")
     require(int.from_bytes(flags, "big") & 0x0fffff == 0, "flags in an answer's header")
     require(count > 0, "an answer with no record")
@@ -281,8 +300,8 @@ class Request:
     iid_mask_length: int = 32
     probe: bool = False
 
-    def encode_bare(self):
-        """With no ECM."""
+    def encode_bare(self) -> bytes:
+        """Returns the Map-Request without an ECM."""
         message = struct.pack("!BxBBQH", 0x10 | self.probe << 1, len(self.itr_rlocs) - 1,
                               len(self.eids), self.nonce, AFI_NONE)
         message += b"".join(encode_address(rloc) for rloc in self.itr_rlocs)
@@ -291,7 +310,7 @@ class Request:
             message += bytes([0, length]) + address
         return message
 
-    def encode(self):
+    def encode(self) -> bytes:
         destination = _split_eid(self.eids[0])[1]
         if isinstance(_parse_address(destination), Mac):
             destination = "10.255.0.2"  # no rule says what stands in for a MAC address
@@ -300,7 +319,7 @@ class Request:
         return bytes([0x80 | self.ddt << 2, 0, 0, 0]) + inner.encode()
 
     @classmethod
-    def read(cls, reader):
+    def read(cls, reader: Reader) -> Request:
         first, reserved = reader.unpack("B3s")
         require(first in (0x80, 0x84) and reserved == bytes(3), "flags in an ECM")
         inner = Datagram.decode(reader.take(len(reader.data)))
@@ -328,8 +347,8 @@ class Hmac:
     algorithm: int
     size: int
 
-    def of(self, key, message):
-        """RFC 9301 section 5.6: over the whole message, with this field zeroed."""
+    def of(self, key: str, message: bytes) -> bytes:
+        """Returns the HMAC of the whole message with its HMAC zeroed (RFC 9301 section 5.6)."""
         blanked = message[:16] + bytes(self.size) + message[16 + self.size:]
         secret = key.encode()
         if self.algorithm == 3:  # one block of HKDF (RFC 5869), from the nonce and the secret
@@ -343,7 +362,8 @@ HKDF, HKDF_128 = Hmac(3, 32), Hmac(3, 16)
 NO_HMAC = Hmac(0, 0)
 
 
-def _encode_signed(first, flags, message, key, sign_trailer):
+def _encode_signed(first: int, flags: int, message: MapRegister | _Notification, key: str,
+                   sign_trailer: bool) -> bytes:
     header = struct.pack("!BxBBQBBH", first, flags, len(message.records), message.nonce,
                          message.key_id, message.hmac.algorithm, message.hmac.size)
     records = b"".join(record.encode() for record in message.records)
@@ -353,7 +373,7 @@ def _encode_signed(first, flags, message, key, sign_trailer):
 
 @dataclass
 class MapRegister:
-    records: list[Mapping]
+    records: Sequence[MappingRecord]
     hmac: Hmac = SHA256
     proxy: bool = False
     wants_notify: bool = True
@@ -361,51 +381,53 @@ class MapRegister:
     nonce: int = field(default_factory=lambda: next(_nonces))
     key_id: int = 0
     merge: bool = False
-    expire_by_ttl: bool = False  # T
-    reliable: bool = False  # r
+    expire_by_ttl: bool = False  # the T bit
+    reliable: bool = False  # the r bit
 
-    def encode(self, key, sign_trailer=True):
+    def encode(self, key: str, sign_trailer: bool = True) -> bytes:
         first = 0x30 | self.proxy << 3 | bool(self.trailer) << 1
         flags = self.reliable << 5 | self.expire_by_ttl << 3 | self.merge << 2 | self.wants_notify
         return _encode_signed(first, flags, self, key, sign_trailer)
 
-    def notify(self):
-        """The Map-Notify that accepts all of it."""
+    def notify(self) -> MapNotify:
+        """Returns the Map-Notify that accepts every record."""
         return MapNotify(self.records, self.hmac, self.trailer, self.nonce, self.key_id)
 
 
 @dataclass
-class _Notice:
-    records: list[Mapping]
+class _Notification:
+    """The fields that a Map-Notify and a Map-Notify-Ack share."""
+    TYPE: ClassVar[int]
+    records: Sequence[MappingRecord]
     hmac: Hmac = SHA256
     trailer: bytes = b""
     nonce: int = field(default_factory=lambda: next(_nonces))
     key_id: int = 0
     reliable: bool = False
 
-    def encode(self, key):
+    def encode(self, key: str) -> bytes:
         first = self.TYPE << 4 | bool(self.trailer) << 3
         return _encode_signed(first, self.reliable, self, key, True)
 
 
-class MapNotify(_Notice):
+class MapNotify(_Notification):
     TYPE = 4
 
-    def ack(self):
+    def ack(self) -> MapNotifyAck:
         return MapNotifyAck(self.records, self.hmac, self.trailer, self.nonce, self.key_id)
 
 
-class MapNotifyAck(_Notice):
+class MapNotifyAck(_Notification):
     TYPE = 5
 
 
-def is_authentic(message, key):
-    """Whether the bytes of a Map-Register, Map-Notify or Map-Notify-Ack were made with this key."""
+def is_authentic(message: bytes, key: str) -> bool:
+    """Returns whether a Map-Register, Map-Notify or Map-Notify-Ack has an HMAC by this key."""
     kind = Hmac(*struct.unpack_from("!BH", message, 13))
     return kind.size > 0 and message[16:16 + kind.size] == kind.of(key, message)
 
 
-def _read_registration(reader):
+def _read_registration(reader: Reader) -> MapRegister | MapNotify | MapNotifyAck:
     first, reserved, flags, count, nonce, key_id, algorithm, size = reader.unpack("BBBBQBBH")
     register = first >> 4 == 3
     require(reserved == first & (0x05 if register else 0x07) == 0, "reserved bits")
@@ -416,12 +438,16 @@ def _read_registration(reader):
     if register:
         return MapRegister(records, Hmac(algorithm, size), bool(first & 0x08), bool(flags & 0x01),
                            trailer, nonce, key_id, *(bool(flags & bit) for bit in (4, 8, 0x20)))
-    kind = MapNotify if first >> 4 == MapNotify.TYPE else MapNotifyAck
-    return kind(records, Hmac(algorithm, size), trailer, nonce, key_id, bool(flags))
+    fields = (records, Hmac(algorithm, size), trailer, nonce, key_id, bool(flags))
+    return MapNotify(*fields) if first >> 4 == MapNotify.TYPE else MapNotifyAck(*fields)
 
 
-def decode(data):
+Message = MapReply | MapReferral | Request | MapRegister | MapNotify | MapNotifyAck
+
+
+def decode(data: bytes) -> Message:
     reader = Reader(data)
+    message: Message
     kind = data[0] >> 4 if data else 0
     if kind == 2:
         message = MapReply(*_read_answer(reader, read_mapping))

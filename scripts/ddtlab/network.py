@@ -1,13 +1,21 @@
-"""An Ethernet segment of numbered hosts. Host 11 is 192.0.2.11 and 2001:db8:ffff::11."""
+"""A subnet of numbered machines. Machine 11 has the addresses 192.0.2.11 and 2001:db8:ffff::11."""
+
+from __future__ import annotations
 
 import contextlib
 import functools
 import json
+import socket
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ddtlab import lisp
-from ddtlab.lab import Daemon, Host, Switch, wait_for
-from ddtlab.libconfig import config_text
+from ddtlab.daemons import Ddtd, Ddtetr
+from ddtlab.lab import Host, Lab, LabError, Process
+from ddtlab.links import Switch, add_cable, connect_net_tap
 from ddtlab.peer import Peer
+
+Machine = int | str  # a number, or a name that the network's `names` gives a number
 
 DEVICES = {
     "af_packet": "net_af_packet0,iface=eth0",
@@ -22,150 +30,168 @@ ITR, ETR = 200, 201
 ITR_PORT = 40000
 
 
-def rlocs(number, subnet=0):
-    """A host's addresses, by IP version."""
+def rlocs(number: int, subnet: int = 0) -> dict[int, str]:
+    """Returns a machine's addresses, by IP version."""
     return {version: pattern.format(number) for version, pattern in SUBNETS[subnet].items()}
 
 
-def interface_addresses(number, subnet=0):
+def interface_addresses(number: int, subnet: int = 0) -> list[str]:
     return [f"{rlocs(number, subnet)[4]}/24", f"{rlocs(number, subnet)[6]}/64"]
 
 
-def mac_of(host, interface="eth0"):
-    return json.loads(host.run("ip", "-json", "link", "show", interface).stdout)[0]["address"]
-
-
-class Ddtd(Daemon):
-    """A ddtd that remembers its settings."""
-
-    def __init__(self, host, settings):
-        super().__init__(host, host.name, config_text(settings))
-        self.settings = settings
-        self.rloc = settings["listen"][0]
-
-    def rewrite(self, **changes):
-        self.settings = {**self.settings, **changes}
-        self.config_path.write_text(config_text(self.settings))
-
-    def reload(self, **changes):
-        self.rewrite(**changes)
-        return self.ctl("reload")
-
-    def ctl_text(self, *words):
-        """The finished ddtctl, whatever its exit status."""
-        return self.lab.here.run(self.lab.bin / "ddtctl", "--name", self.name, *words, check=False)
-
-    def prefixes(self, listing, *words):
-        return [row["prefix"] for row in self.ctl(listing, *words)]
-
-    def port(self):
-        return self.ctl("status")["ports"]["0"]
-
-    def count(self, counter):
-        stats = self.ctl("stats")
-        return {**stats, **stats["drops"]}[counter]
-
-    def wait_for_count(self, counter, value):
-        """A counter may move only after the answer has left."""
-        wait_for(lambda: self.count(counter) >= value, f"{counter} to reach {value}")
-        assert self.count(counter) == value, counter
-
-    def drops(self):
-        """Those that are not 0, except for frames that a switch floods while it learns."""
-        return {name: count for name, count in self.ctl("stats")["drops"].items()
-                if count > 0 and name != "other_mac"}
-
-    def wait_for_fast_path(self, exchange):
-        """Repeats `exchange` until it succeeds, without the kernel's help if there are ports."""
-        has_ports = self.ctl("status")["mode"] == "ports"
-
-        def bypasses_the_kernel():
-            """Twice, since a message a second goes by the kernel to check a stale neighbour."""
-            before = self.count("tx_datagrams")
-            return exchange() and (not has_ports
-                                   or (exchange() and self.count("tx_datagrams") - before < 2))
-
-        wait_for(bypasses_the_kernel, f"{self.name} to know the next hop")
-
-    def wait_until_idle(self):
-        wait_for(lambda: self.ctl("status")["pending"] == 0, f"the lookups of {self.name} to end")
+def mac_of(host: Host, interface: str = "eth0") -> str:
+    link, = json.loads(host.run("ip", "-json", "link", "show", interface).stdout)
+    return str(link["address"])
 
 
 class Network(contextlib.ExitStack):
-    """Its daemons use one driver, and listen on one IP version unless told otherwise."""
+    """Machines on one switch, each in its own namespace. Leaving its `with` closes its sockets.
 
-    def __init__(self, lab, driver="sockets", version=4, subnet=0):
+    `driver` says how each ddtd does its I/O: through a port of DEVICES, or through "sockets". With
+    "loopback", which needs no root, all machines share our namespace and have addresses in
+    127.0.0.0/8. Daemons listen on IP version `version` unless their settings say otherwise.
+    """
+
+    def __init__(self, lab: Lab, driver: str = "sockets", version: int = 4, subnet: int = 0,
+                 names: Mapping[str, int] | None = None) -> None:
         super().__init__()
         self.lab = lab
         self.driver = driver
         self.version = version
         self.subnet = subnet
-        self.switch = Switch(lab, f"switch{subnet}")
-        self.links = {}  # the switch's end of each host's link
+        self.names = names or {}
+        self.rloc_pattern = (self._claim_loopback_subnet() if driver == "loopback"
+                             else SUBNETS[subnet][version])
+        self.hosts: dict[Machine, Host] = {}
+        self.links: dict[Host, str] = {}  # the switch's end of each host's link
+        self.daemons: dict[Machine, Ddtd] = {}
 
-    def rloc(self, number):
-        return rlocs(number, self.subnet)[self.version]
+    # Addresses
 
-    def plug(self, host, *addresses, interface="eth0"):
+    def _claim_loopback_subnet(self) -> str:
+        """Finds a /24 that no other lab uses, and reserves it by binding an abstract socket."""
+        claim = self.enter_context(socket.socket(socket.AF_UNIX))
+        for subnet in (f"127.{number}.2" for number in range(256)):
+            with contextlib.suppress(OSError):
+                claim.bind(f"\0ddtd-lab-{subnet}")
+                return subnet + ".{}"
+        raise LabError("no loopback subnet is free")
+
+    def _number(self, machine: Machine) -> int:
+        return self.names[machine] if isinstance(machine, str) else machine
+
+    def rloc(self, machine: Machine) -> str:
+        return self.rloc_pattern.format(self._number(machine))
+
+    def rlocs_of(self, *machines: Machine) -> list[str]:
+        return [self.rloc(machine) for machine in machines]
+
+    def interface_addresses(self, machine: Machine) -> list[str]:
+        return interface_addresses(self._number(machine), self.subnet)
+
+    def name_of(self, rloc: str) -> str:
+        """Returns the name of the machine that has this address, or else the address."""
+        return next((name for name in self.names if self.rloc(name) == rloc), rloc)
+
+    # Hosts and links
+
+    @functools.cached_property
+    def switch(self) -> Switch:
+        return Switch(self.lab, f"switch{self.subnet}")
+
+    def plug(self, host: Host, *addresses: str, interface: str = "eth0") -> Host:
         self.links[host] = self.switch.plug(host, *addresses, interface=interface)
         return host
 
-    def host(self, number):
-        return self.plug(Host(self.lab, f"host{self.subnet}-{number}"),
-                         *interface_addresses(number, self.subnet))
+    def host(self, machine: Machine, addressed: bool = True) -> Host:
+        """Returns the machine's host. The first call makes it, with addresses if `addressed`."""
+        if machine not in self.hosts:
+            name = machine if isinstance(machine, str) else f"host{self.subnet}-{machine}"
+            host = self.hosts[machine] = Host(self.lab, name, isolated=self.driver != "loopback")
+            if self.driver != "loopback":
+                self.plug(host, *(self.interface_addresses(machine) if addressed else []))
+        return self.hosts[machine]
 
-    def peer(self, number, port=lisp.PORT):
-        return Peer(self, self.host(number), rlocs(number, self.subnet), port)
+    def connect_directly(self, server: str, *clients: str) -> None:
+        """Makes one host for the server and one for all the clients, with no switch between."""
+        near, far = Host(self.lab, server), Host(self.lab, "clients")
+        add_cable(near, "eth0", far, "eth0")
+        for name in server, *clients:
+            self.hosts[name] = near if name == server else far
+            self.hosts[name].add_addresses("eth0", *self.interface_addresses(name))
 
-    @functools.cached_property
-    def itr(self):
-        return self.peer(ITR, ITR_PORT)
-
-    @functools.cached_property
-    def etr(self):
-        return self.peer(ETR)
-
-    def start(self, number, gateways=(), port=(), **settings):
-        """A ddtd that may not be ready yet."""
-        host = Host(self.lab, f"ddtd{number}")
-        addresses = interface_addresses(number, self.subnet)
-        settings = {"listen": [self.rloc(number)], **settings}
-        if self.driver == "sockets":
-            return Ddtd(self.plug(host, *addresses), settings)
-
-        port = {"device": DEVICES[self.driver], "addresses": addresses, "gateways": list(gateways),
-                **dict(port)}
-        settings["dataplane"] = {"ports": [port], **settings.get("dataplane", {})}
-        return Ddtd(self.plug(host), settings)
-
-    def ddtd(self, number, **settings):
-        return self.finish(self.start(number, **settings))
-
-    def finish(self, daemon):
-        """Waits for one that start() gave, and connects it."""
-        daemon.wait_ready()
-        if self.driver == "tap":
-            _join_tap_to_switch(daemon.host)
-        return daemon
-
-    def set_link(self, host, change):
+    def set_link(self, host: Host, change: str) -> None:
         """Changes the switch's end of the host's link, in the words of `ip link set`."""
         self.switch.host.ip(f"link set {self.links[host]} {change}")
 
-    def cut_off(self, host):
-        """Its link stays up, so nothing but silence tells the others."""
+    def cut_off(self, host: Host) -> None:
+        """Takes the host off the switch. Its link stays up, so the others see only silence."""
         self.set_link(host, "nomaster")
 
-    def reconnect(self, host):
+    def reconnect(self, host: Host) -> None:
         self.set_link(host, "master br0")
 
+    # Machines that Python plays
 
-def _join_tap_to_switch(host):
-    """net_tap's far end is a kernel interface, which must act as a cable and nothing more."""
-    host.ip("link add cable type bridge mcast_snooping 0", "link set cable arp off")
-    # A bridge that filters would drop bad packets before the daemon could.
-    host.run("sh", "-ec", """cd /proc/sys/net; echo 1 > ipv6/conf/cable/disable_ipv6
-        for flag in bridge/bridge-nf-call-ip*; do [ ! -e $flag ] || echo 0 > $flag; done""")
-    host.ip("link set wire0 address 02:00:00:00:00:01", "link set wire0 master cable",
-            "link set eth0 master cable", "link set cable up")
-    wait_for(lambda: host.run("bridge", "link").stdout.count("state forwarding") == 2, "the cable")
+    def peer(self, machine: Machine, port: int = lisp.PORT) -> Peer:
+        return Peer(self, self.host(machine), rlocs(self._number(machine), self.subnet), port)
+
+    @functools.cached_property
+    def itr(self) -> Peer:
+        return self.peer(ITR, ITR_PORT)
+
+    @functools.cached_property
+    def etr(self) -> Peer:
+        return self.peer(ETR)
+
+    # Real programs
+
+    def start(self, machine: Machine, gateways: Sequence[str] = (),
+              port: Mapping[str, object] | None = None, **settings: Any) -> Ddtd:
+        """Starts a ddtd without waiting for it. `port` adds to the settings of its port."""
+        settings = {"listen": [self.rloc(machine)], **settings}
+        if self.driver in DEVICES:
+            port = {"device": DEVICES[self.driver], "addresses": self.interface_addresses(machine),
+                    "gateways": list(gateways), **(port or {})}
+            settings["dataplane"] = {"ports": [port], **settings.get("dataplane", {})}
+        host = self.host(machine, addressed=self.driver not in DEVICES)
+        name = machine if isinstance(machine, str) else f"ddtd{machine}"
+        self.daemons[machine] = Ddtd(host, settings, name)
+        return self.daemons[machine]
+
+    def finish(self, daemon: Ddtd) -> Ddtd:
+        """Waits until a ddtd from start() is ready, and connects its port if that is a net_tap."""
+        daemon.wait_ready()
+        if self.driver == "tap":
+            connect_net_tap(daemon.host)
+        return daemon
+
+    def wait_ready(self) -> None:
+        for daemon in self.daemons.values():
+            daemon.wait_ready()
+
+    def ddtd(self, machine: Machine, **settings: Any) -> Ddtd:
+        """Starts a ddtd, and returns once it answers."""
+        return self.finish(self.start(machine, **settings))
+
+    def ddtetr(self, machine: Machine = ETR, **settings: Any) -> Ddtetr:
+        """Starts a ddtetr, and returns once it is ready. It may not have registered yet."""
+        name = machine if isinstance(machine, str) else f"etr{machine}"
+        settings = {"listen": [self.rloc(machine)], **settings}
+        return Ddtetr(self.host(machine), settings, name).wait_ready()
+
+    def start_site(self, machine: Machine, prefix: str, server: Machine, key: str,
+                   locator: Machine | None = None, **server_settings: Any) -> Process:
+        """Starts a ddtetr that registers one prefix, with itself as the locator by default."""
+        return self.ddtetr(
+            machine, map_servers=[{"address": self.rloc(server), "key": key, **server_settings}],
+            database=[{"prefix": prefix, "locators": [self.rloc(locator or machine)]}]).process
+
+    def dig(self, client: Machine, server: Machine, eid: str, *options: str) -> Any:
+        """Returns the output of `ddtdig --json`, which has an "error" if no answer came."""
+        done = self.host(client).run(
+            self.lab.bin / "ddtdig", f"@{self.rloc(server)}", eid, "--json", "--timeout", "3000",
+            "--source", self.rloc(client), *options, check=False)
+        if not done.stdout:
+            raise LabError(f"ddtdig failed on {client}:\n{done.stderr}")
+        return json.loads(done.stdout)

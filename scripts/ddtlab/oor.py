@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ddtlab import debian_package
 from ddtlab.lab import Process
-from ddtlab.subnet import Network
+from ddtlab.network import Network
 
 PACKAGE = "openoverlayrouter"
 PROGRAM = "usr/sbin/oor"
@@ -54,7 +54,7 @@ class Oor:
                    map_server: bool = False) -> Process:
         kind = "map-server" if map_server else "node"
         return self.start_node_with(name, authority,
-                                    [f"{prefix} {kind} {self.network.address(child)}"])
+                                    [f"{prefix} {kind} {self.network.rloc(child)}"])
 
     def start_node_with(self, name: str, authority: str, delegations: list[str]) -> Process:
         """The delegations are lines as in a delegation file."""
@@ -67,7 +67,7 @@ class Oor:
 
     def start_resolver(self, name: str, root: str) -> Process:
         return self._start_server(
-            name, "DDT-MR", f"ddt-root-addresses = {_set(self.network.addresses(root))}\n")
+            name, "DDT-MR", f"ddt-root-addresses = {_set(self.network.rlocs_of(root))}\n")
 
     def start_map_server(self, name: str, prefixes: list[str],
                          more_specifics: bool = False) -> Process:
@@ -84,16 +84,16 @@ class Oor:
         host = network.host(name)
         host.add_addresses("lo", eid)
         # OOR insists on a gateway, and without the rule sends even on-link traffic there.
-        host.ip(f"route add default via {network.address(gateway)}",
-                f"rule add pref 1 to {network.subnet}.0/24 lookup main")
+        host.ip(f"route add default via {network.rloc(gateway)}",
+                f"rule add pref 1 to {network.rloc(0)}/24 lookup main")
         self.start(name, "xTR", f"""
             encapsulation = LISP
             rloc-probing {{
               rloc-probe-interval = 0
             }}
-            map-resolver = {_set(network.addresses(resolver))}
+            map-resolver = {_set(network.rlocs_of(resolver))}
             map-server {{
-              address = {network.address(map_server)}
+              address = {network.rloc(map_server)}
               key-type = 1
               key = {KEY}
               proxy-reply = off

@@ -1,5 +1,7 @@
 """Ethernet, IP and UDP headers, for the inside of an ECM and for raw frames."""
 
+from __future__ import annotations
+
 import struct
 from dataclasses import dataclass
 from ipaddress import ip_address
@@ -14,25 +16,25 @@ class Malformed(Exception):
     pass
 
 
-def require(condition, complaint):
+def require(condition: object, complaint: str) -> None:
     if not condition:
         raise Malformed(complaint)
 
 
-def version_of(address):
+def version_of(address: str) -> int:
     return ip_address(address).version
 
 
-def checksum(data):
-    """RFC 1071. Over data that holds a right checksum, it is 0."""
+def checksum(data: bytes) -> int:
+    """Returns the checksum of RFC 1071, which is 0 for data that holds a correct checksum."""
     data += bytes(len(data) % 2)
-    total = sum(struct.unpack(f"!{len(data) // 2}H", data))
+    total: int = sum(struct.unpack(f"!{len(data) // 2}H", data))
     while total > 0xffff:
         total = (total & 0xffff) + (total >> 16)
     return total ^ 0xffff
 
 
-def _udp_checksum(addresses, segment):
+def _udp_checksum(addresses: bytes, segment: bytes) -> int:
     return checksum(addresses + struct.pack("!HH", UDP, len(segment)) + segment)
 
 
@@ -42,8 +44,8 @@ class Datagram:
     destination: tuple[str, int]
     payload: bytes
 
-    def encode(self, udp_checksum=None):
-        """The IP packet, with the right UDP checksum unless another is given."""
+    def encode(self, udp_checksum: int | None = None) -> bytes:
+        """Returns the IP packet, with the correct UDP checksum unless another is given."""
         addresses = ip_address(self.source[0]).packed + ip_address(self.destination[0]).packed
         size = 8 + len(self.payload)
         udp = struct.pack("!HHH", self.source[1], self.destination[1], size)
@@ -56,8 +58,8 @@ class Datagram:
         return start + struct.pack("!H", checksum(start + addresses)) + addresses + segment
 
     @classmethod
-    def decode(cls, packet):
-        """Takes only a whole packet with nothing after it and every checksum filled in."""
+    def decode(cls, packet: bytes) -> Datagram:
+        """Accepts only a whole packet with nothing after it and every checksum filled in."""
         require(len(packet) >= 28, "too short for IP and UDP headers")
         if packet[0] >> 4 == 6:
             size, protocol, hop_limit = struct.unpack_from("!HBB", packet, 4)
@@ -79,12 +81,12 @@ class Datagram:
                    (str(ip_address(addresses[half:])), destination_port), segment[8:])
 
 
-def frame(to_mac, from_mac, packet):
+def frame(to_mac: str, from_mac: str, packet: bytes) -> bytes:
     macs = bytes.fromhex((to_mac + from_mac).replace(":", ""))
     return macs + ETHERTYPES[packet[0] >> 4] + packet
 
 
-def is_udp(whole_frame):
+def is_udp(whole_frame: bytes) -> bool:
     ethertype, packet = whole_frame[12:ETHERNET_SIZE], whole_frame[ETHERNET_SIZE:]
     return (ethertype == ETHERTYPES[4] and packet[9] == UDP
             or ethertype == ETHERTYPES[6] and packet[6] == UDP)

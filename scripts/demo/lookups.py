@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ddtlab.subnet import Network
+from ddtlab.network import Network
 from demo.tree import RESOLVER_OF
 
 REPLY = "Map-Reply"
@@ -87,9 +87,9 @@ def referral_hops(network: Network, history: list[Any], cache: list[Any]) -> lis
 def observe(network: Network, lookup: Lookup) -> list[Hop]:
     """Asks as the ITR. Returns every answer that the resolver got, then the one the ITR got."""
     resolver = RESOLVER_OF[lookup.itr]
-    earlier = len(network.history(resolver, lookup.eid))
+    earlier = len(network.daemons[resolver].history(lookup.eid))
     reply = network.dig(lookup.itr, resolver, lookup.eid).get("reply", {"records": []})
-    history = network.history(resolver, lookup.eid)[earlier:]
+    history = network.daemons[resolver].history(lookup.eid)[earlier:]
     hops = referral_hops(network, history, network.daemons[resolver].ctl("cache"))
     for record in reply["records"]:
         rlocs = [network.name_of(locator["address"]) for locator in record["locators"]]

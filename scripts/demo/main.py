@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ddtlab.lab import (Lab, LabError, catch_signals, caught_signals, namespaces_available,
                         wait_for_signal)
-from ddtlab.subnet import Network
+from ddtlab.network import Network
 from demo import signing, tree
 from demo.lookups import LOOKUPS, Hop, Lookup, agrees, all_validated, observe
 
@@ -57,11 +57,11 @@ def show_signed_lookup(network: Network, lookup: Lookup) -> bool:
 
 def show_chain(network: Network, lookup: Lookup) -> bool:
     """Returns whether ddtdig followed the chain of keys to its end."""
-    words = [f"@{network.address('root1')}", lookup.eid, "--trace", "--anchor"]
+    words = [f"@{network.rloc('root1')}", lookup.eid, "--trace", "--anchor"]
     say(f"\n$ ddtdig {' '.join(words)} root1.pub")
     done = network.host(lookup.itr).run(
         network.lab.bin / "ddtdig", *words, network.lab.folder / "root1.pub", "--retries", "10",
-        "--source", network.address(lookup.itr), check=False)
+        "--source", network.rloc(lookup.itr), check=False)
     say((done.stdout + done.stderr).rstrip())
     return done.returncode == 0
 
@@ -79,8 +79,8 @@ def write_wrapper(network: Network, program: str) -> str:
 def keep_running(network: Network) -> None:
     dig, ctl = write_wrapper(network, "ddtdig"), write_wrapper(network, "ddtctl")
     say("\nFrom another terminal, try:")
-    say(f"  {dig} @{network.address('resolver1')} 2001:db8:501:9::1")
-    say(f"  {dig} @{network.address('root1')} 2001:db8:501:9::1 --trace "
+    say(f"  {dig} @{network.rloc('resolver1')} 2001:db8:501:9::1")
+    say(f"  {dig} @{network.rloc('root1')} 2001:db8:501:9::1 --trace "
         f"--anchor {network.lab.folder}/root1.pub")
     say(f"  {ctl} -n resolver1 cache")
     say(f"  {ctl} -n ms3 registrations")
@@ -97,7 +97,7 @@ def run(lab: Lab, loopback: bool, keep: bool) -> bool:
     else:
         loopback = True
         say("on loopback sockets: DPDK ports need root, network namespaces and /dev/net/tun.")
-    network = Network(lab, tree.NUMBERS, loopback)
+    network = Network(lab, "loopback" if loopback else "af_packet", names=tree.NUMBERS)
     say("\n" + "\n".join(tree.drawing(network)))
     tree.start(network)
     generators = signing.generate_keys(network)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Iterator
 
-from ddtlab.subnet import Network
+from ddtlab.network import Network
 
 # The draft gives no addresses for the last three rows.
 NUMBERS = {
@@ -58,13 +58,13 @@ def settings_of(network: Network, zone: Zone) -> dict[str, Any]:
                 "map_server": {"peers_complete": True}}
     return {"delegations": [
         {"prefix": child.prefix,
-         "map_servers" if child.sites else "nodes": network.addresses(*child.nodes)}
+         "map_servers" if child.sites else "nodes": network.rlocs_of(*child.nodes)}
         for child in zone.children]}
 
 
 def resolver_settings(network: Network) -> dict[str, Any]:
     # Enough retries to outlast a busy laptop.
-    return {"roots": network.addresses(*ROOT.nodes), "retries": 10}
+    return {"roots": network.rlocs_of(*ROOT.nodes), "retries": 10}
 
 
 def start(network: Network) -> None:
@@ -72,12 +72,12 @@ def start(network: Network) -> None:
     zones = [zone for _, zone in ROOT.descend()]
     for zone in zones:
         for node in zone.nodes:
-            network.start_ddtd(node, authoritative=[zone.prefix], **settings_of(network, zone))
+            network.start(node, authoritative=[zone.prefix], **settings_of(network, zone))
     for resolver in RESOLVER_OF.values():
-        network.start_ddtd(resolver, resolver=resolver_settings(network))
+        network.start(resolver, resolver=resolver_settings(network))
     network.wait_ready()
 
-    etrs = [network.start_etr(site, prefix, zone.nodes[0], key_of(site))
+    etrs = [network.start_site(site, prefix, zone.nodes[0], key_of(site))
             for zone in zones for site, prefix in zone.sites.items()]
     for etr in etrs:
         etr.wait_for_log("registered with")
@@ -86,7 +86,7 @@ def start(network: Network) -> None:
 def drawing(network: Network) -> Iterator[str]:
     def line(depth: int, names: list[str], prefix: str) -> str:
         label = "  " * depth + ", ".join(names)
-        return f"  {label:<21}{prefix:<21}{', '.join(network.addresses(*names))}"
+        return f"  {label:<21}{prefix:<21}{', '.join(network.rlocs_of(*names))}"
 
     for depth, zone in ROOT.descend():
         yield line(depth, zone.nodes, zone.prefix)

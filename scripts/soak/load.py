@@ -14,59 +14,87 @@ from dataclasses import dataclass
 from functools import partial
 from ipaddress import IPv4Network
 
+from ddtlab import lisp
 from ddtlab.lab import wait_for
-from soak import wire
+from ddtlab.packets import Malformed
+from soak.model import Rlocs
 from soak.tree import DAEMONS, HOLES, PATIENCE_S, SITE, Tree
 
 BURST, PAUSE_S = 20, 0.005
 NOT_REGISTERED_TTL_S = 60 + 5  # for which a resolver caches it, and some time on the way
 INDEX_BITS = 12  # a nonce is the time of asking, in microseconds, and then the question's index
 # Frames that take the other ways through a worker: dropped, to the control core, to the kernel.
-NOISE = [(b"\x80", wire.PORT), (b"\x30" + bytes(15), wire.PORT), (b"not LISP", 9)]
+NOISE = [(b"\x80", lisp.PORT), (b"\x30" + bytes(15), lisp.PORT), (b"not LISP", 9)]
+
+Answer = lisp.MapReply | lisp.MapReferral
+Check = Callable[[IPv4Network, Answer, float], bool]  # the float is the time of the request
 
 
 @dataclass
 class Question:
     daemon: str
     prefix: IPv4Network
-    is_right: Callable[[IPv4Network, wire.Answer, float], bool]
+    is_right: Check
     answered_at: float = 0  # when the latest request that got a right answer was sent
 
 
-def is_hole(kind: int, action: int, prefix: IPv4Network, answer: wire.Answer, _: float) -> bool:
-    return answer == wire.Answer(kind, answer.nonce, prefix, action, (),
-                                 int(kind == wire.MAP_REFERRAL))
+def is_signed(answer: Answer, action: lisp.Action, prefix: IPv4Network, rlocs: Rlocs) -> bool:
+    """Returns whether the answer is that referral with one signature, which is not verified."""
+    record = answer.records[0]
+    return (isinstance(record, lisp.Referral) and len(record.signatures) == 1
+            and (record.action, record.eid, rlocs_in(answer)) == (action, str(prefix), rlocs))
 
 
-def is_referral(tree: Tree, prefix: IPv4Network, answer: wire.Answer, asked_at: float) -> bool:
-    tree.nodes.note(answer.rlocs, asked_at)
-    return tree.nodes.allows(answer.rlocs, asked_at) and answer == wire.Answer(
-        wire.MAP_REFERRAL, answer.nonce, prefix, wire.NODE_REFERRAL, answer.rlocs, 1)
+def rlocs_in(answer: Answer) -> Rlocs:
+    record = answer.records[0]
+    if isinstance(record, lisp.Mapping):
+        return tuple(str(locator.address) for locator in record.locators)
+    return tuple(map(str, record.rlocs)) if isinstance(record, lisp.Referral) else ()
 
 
-def is_mapping(tree: Tree, direct: bool, prefix: IPv4Network, answer: wire.Answer,
+def is_hole(prefix: IPv4Network, answer: Answer, _: float) -> bool:
+    return is_signed(answer, lisp.Action.DELEGATION_HOLE, prefix, ())
+
+
+def is_negative_reply(prefix: IPv4Network, answer: Answer, _: float) -> bool:
+    record = answer.records[0]
+    return record == lisp.Negative(str(prefix), record.ttl, lisp.NATIVELY_FORWARD)
+
+
+def is_referral(tree: Tree, prefix: IPv4Network, answer: Answer, asked_at: float) -> bool:
+    rlocs = rlocs_in(answer)
+    tree.nodes.note(rlocs, asked_at)
+    return (tree.nodes.allows(rlocs, asked_at)
+            and is_signed(answer, lisp.Action.NODE_REFERRAL, prefix, rlocs))
+
+
+def is_mapping(tree: Tree, direct: bool, prefix: IPv4Network, answer: Answer,
                asked_at: float) -> bool:
+    """Checks a reply from the Map-Server, which was asked `direct`ly or through the resolver."""
     fact = tree.mappings[prefix]
+    rlocs, answered = rlocs_in(answer), IPv4Network(answer.records[0].eid)
     if direct:
-        fact.note(answer.rlocs, asked_at)
-    if answer.kind != wire.MAP_REPLY:
+        fact.note(rlocs, asked_at)
+    if not isinstance(answer, lisp.MapReply):
         return False
-    if answer.rlocs:
-        return answer.prefix == prefix and fact.allows(answer.rlocs, asked_at)
+    if rlocs:
+        return answered == prefix and fact.allows(rlocs, asked_at)
     since = asked_at if direct else asked_at - NOT_REGISTERED_TTL_S
-    return (prefix[1] in answer.prefix and answer.prefix.subnet_of(SITE)
+    return (prefix[1] in answered and answered.subnet_of(SITE)
             and all(each.allows((), since) for other, each in tree.mappings.items()
-                    if other.network_address in answer.prefix))
+                    if other.network_address in answered))
 
 
 def questions(tree: Tree) -> list[Question]:
-    return [Question(daemon, prefix, is_right) for daemon, prefixes, is_right in (
+    kinds: list[tuple[str, list[IPv4Network], Check]] = [
         ("root", tree.delegated, partial(is_referral, tree)),
-        ("root", HOLES, partial(is_hole, wire.MAP_REFERRAL, wire.DELEGATION_HOLE)),
-        ("resolver", HOLES, partial(is_hole, wire.MAP_REPLY, wire.NATIVELY_FORWARD)),
+        ("root", HOLES, is_hole),
+        ("resolver", HOLES, is_negative_reply),
         ("server", list(tree.mappings), partial(is_mapping, tree, True)),
         ("resolver", list(tree.mappings), partial(is_mapping, tree, False)),
-    ) for prefix in prefixes]
+    ]
+    return [Question(daemon, prefix, is_right) for daemon, prefixes, is_right in kinds
+            for prefix in prefixes]
 
 
 class Load:
@@ -82,7 +110,7 @@ class Load:
         self.wrong: list[str] = []
         self.socket = self.network.host("client").socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-        self.socket.bind((self.network.address("client"), 0))
+        self.socket.bind((self.network.rloc("client"), 0))
         self.socket.setblocking(False)
         self.sending = True
         self.stopping = threading.Event()
@@ -112,28 +140,33 @@ class Load:
                                                  for each in self.questions),
                  "every question to be answered again", PATIENCE_S)
 
-    def _send(self, data: bytes, daemon: str, port: int = wire.PORT) -> None:
+    def _send(self, data: bytes, daemon: str, port: int = lisp.PORT) -> None:
         with contextlib.suppress(OSError):  # as when the daemon is not there to answer ARP
-            self.socket.sendto(data, (self.network.address(daemon), port))
+            self.socket.sendto(data, (self.network.rloc(daemon), port))
 
     def _ask(self, index: int) -> None:
         question = self.questions[index]
         nonce = int((time.monotonic() - self.start) * 1e6) << INDEX_BITS | index
         self.asked[question.daemon] += 1
-        self._send(wire.request(question.prefix[1], nonce, self.socket.getsockname(),
-                                ddt=question.daemon == "root"), question.daemon)
+        rloc, port = self.socket.getsockname()
+        request = lisp.Request([str(question.prefix[1])], [rloc], port, nonce=nonce,
+                               ddt=question.daemon == "root", inner_source=rloc)
+        self._send(request.encode(), question.daemon)
 
-    def _judge(self, data: bytes) -> None:
+    def _check(self, data: bytes) -> None:
         now_s = time.monotonic() - self.start
         try:
-            answer = wire.parse(data)
+            answer = lisp.decode(data)
+            if not isinstance(answer, (lisp.MapReply, lisp.MapReferral)) or answer.records[1:]:
+                raise Malformed("not an answer with one record")
             microseconds, index = divmod(answer.nonce, 1 << INDEX_BITS)
             question = self.questions[index]
-        except (ValueError, IndexError) as error:
+            asked_at = self.start + microseconds / 1e6
+            is_right = question.is_right(question.prefix, answer, asked_at)
+        except (Malformed, ValueError, IndexError) as error:
             self.wrong.append(f"at {now_s:.2f} s, {data.hex()}: {error}")
             return
-        asked_at = self.start + microseconds / 1e6
-        if question.is_right(question.prefix, answer, asked_at):
+        if is_right:
             question.answered_at = max(question.answered_at, asked_at)
             self.right[question.daemon] += 1
         else:
@@ -151,4 +184,4 @@ class Load:
                 self._send(data, daemon, port)
             with contextlib.suppress(BlockingIOError):
                 while True:
-                    self._judge(self.socket.recv(65536))
+                    self._check(self.socket.recv(65536))

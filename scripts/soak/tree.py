@@ -15,9 +15,9 @@ import time
 from ipaddress import IPv4Network
 from typing import Any
 
-from ddtlab.lab import Lab, LabError, Process, wait_for
-from ddtlab.libconfig import config_text
-from ddtlab.subnet import Network
+from ddtlab.daemons import Ddtetr
+from ddtlab.lab import Lab, LabError, wait_for
+from ddtlab.network import Network
 from soak.model import Fact, Rlocs
 
 DAEMONS, ETRS = ("root", "server", "resolver"), ("udp", "tcp")
@@ -38,7 +38,7 @@ class Tree:
     def __init__(self, lab: Lab, rng: random.Random) -> None:
         self.lab = lab
         self.rng = rng
-        self.network = Network(lab, NUMBERS)
+        self.network = Network(lab, "af_packet", names=NUMBERS)
         self.fresh = itertools.cycle(range(1, 255))
         self.delegated = [IPv4Network(f"10.2.{2 * number}.0/24") for number in range(64)]
         self.nodes = Fact(self._fresh_rlocs())  # of all those
@@ -46,7 +46,7 @@ class Tree:
                       for half, etr in enumerate(ETRS)}
         self.mappings = {prefix: Fact(self._fresh_rlocs())
                          for prefixes in self.owned.values() for prefix in prefixes}
-        self.etrs: dict[str, Process] = {}
+        self.etrs: dict[str, Ddtetr] = {}
         self.reloads = 0
 
     def start(self) -> None:
@@ -54,10 +54,13 @@ class Tree:
             self.lab.here.run(self.lab.bin / "ddtctl", "key", "generate",
                               self.lab.folder / f"{name}.pem")
         for name in DAEMONS:
-            self.network.start_ddtd(name, **self._settings(name))
+            self.network.start(name, **self._settings(name))
         self.network.wait_ready()
         for name in ETRS:
-            self._start_etr(name)
+            self.etrs[name] = self.network.ddtetr(
+                name, register_interval_s=1, database=self._database(name),
+                map_servers=[{"address": self.network.rloc("server"), "key": KEY,
+                              "transport": name, "proxy_reply": True}])
         server = self.network.daemons["server"]
         wait_for(lambda: bool(server.ctl("status")["registrations"] == len(self.mappings)),
                  "the ETRs")
@@ -71,7 +74,7 @@ class Tree:
 
     def _settings(self, name: str) -> dict[str, Any]:
         """The small caches keep the signer and the resolver at work."""
-        server = self.network.address("server")
+        server = self.network.rloc("server")
         roles: dict[str, dict[str, Any]] = {
             "root": {
                 "authoritative": ["10.0.0.0/8"],
@@ -87,43 +90,27 @@ class Tree:
                 "map_server": {"peers_complete": True, "registration_timeout_s": LIFETIME_S},
                 "signing": {"keys": [{"file": "server.pem"}]}},
             "resolver": {
-                "resolver": {"roots": self.network.addresses("root"), "trust_anchors": ["root.pub"],
+                "resolver": {"roots": self.network.rlocs_of("root"), "trust_anchors": ["root.pub"],
                              "allow_unsigned": False, "cache_size": 64 + self.reloads % 32,
                              "max_pending": 2000, "timeout_ms": 200}}}
         return {**roles[name], "state_dir": f"{name}.state"}
 
-    def _write_etr(self, name: str) -> None:
-        self.lab.write(f"{name}.conf", config_text({
-            "listen": self.network.addresses(name), "register_interval_s": 1,
-            "map_servers": [{"address": self.network.address("server"), "key": KEY,
-                             "transport": name, "proxy_reply": True}],
-            "database": [{"prefix": str(prefix), "locators": list(rlocs)}
-                         for prefix in self.owned[name]
-                         if (rlocs := self.mappings[prefix].current.rlocs)]}))
-
-    def _start_etr(self, name: str) -> None:
-        self._write_etr(name)
-        self.etrs[name] = self.network.host(name).start(
-            name, self.lab.bin / "ddtetr", "-c", self.lab.folder / f"{name}.conf")
-        self.etrs[name].wait_for_log("ddtetr: ready")
+    def _database(self, etr: str) -> list[dict[str, object]]:
+        return [{"prefix": str(prefix), "locators": list(rlocs)} for prefix in self.owned[etr]
+                if (rlocs := self.mappings[prefix].current.rlocs)]
 
     def churn(self, etr: str) -> None:
         """Moves, adds and removes prefixes. Half are never removed, and so never rightly denied."""
         for prefix in self.rng.sample(self.owned[etr], 8):
             goes = self.owned[etr].index(prefix) >= 16 and self.rng.random() < 0.5
             self.mappings[prefix].change(() if goes else self._fresh_rlocs())
-        self._write_etr(etr)
-        process = self.etrs[etr]
-        before = process.log().count("reloaded")
-        process.popen.send_signal(signal.SIGHUP)
-        process.wait_for_log("reloaded", before + 1)
+        self.etrs[etr].reload(database=self._database(etr))
 
     def reload(self, name: str) -> None:
         self.reloads += 1
         if name == "root":
             self.nodes.change(self._fresh_rlocs())
-        self.lab.write(f"{name}.conf", self.network.ddtd_config(name, **self._settings(name)))
-        self.network.daemons[name].ctl("reload")
+        self.network.daemons[name].reload(**self._settings(name))
         self.nodes.retire()
 
     def reload_badly(self, name: str) -> None:
@@ -131,29 +118,27 @@ class Tree:
         good = path.read_text()
         path.write_text(good.replace(self.nodes.current.rlocs[0], NEVER_LIVE)
                         + self.rng.choice(FAULTS) + "\n")
-        done = self.lab.here.run(self.lab.bin / "ddtctl", "--name", name, "reload", check=False)
+        done = self.network.daemons[name].ctl_text("reload")
         path.write_text(good)
         if done.returncode != 1:
             raise LabError(f"the reload of a bad file on {name} ended with {done.returncode}")
 
     def flap(self, name: str) -> None:
-        assert self.network.switch is not None
-        self.network.switch.host.ip(f"link set {self.network.links[name]} down")
+        self.network.set_link(self.network.host(name), "down")
         time.sleep(self.rng.uniform(0.05, 0.5))
-        self.network.switch.host.ip(f"link set {self.network.links[name]} up")
+        self.network.set_link(self.network.host(name), "up")
 
     def restart(self, name: str, how: signal.Signals) -> None:
-        process = self.etrs[name] if name in ETRS else self.network.daemons[name].process
+        daemon = self.etrs[name] if name in ETRS else self.network.daemons[name]
+        process = daemon.process
         if name == "server":
             for fact in self.mappings.values():
                 fact.revive(MOST_LOST_S + SLACK_S if how == signal.SIGKILL else 0)
         if (status := process.stop(how)) != (-how if how == signal.SIGKILL else 0):
             raise LabError(f"{name} ended with status {status}:\n{process.log()}")
-        if name in ETRS:
-            self._start_etr(name)
-        else:
-            self.network.start_ddtd(name, **self._settings(name))
-            self.network.daemons[name].wait_ready()
+        if name in DAEMONS:
+            daemon.rewrite(**self._settings(name))
+        daemon.start_again()
 
     def settle(self) -> None:
         """Waits until the load has seen every change but removals, which take up to a lifetime."""

@@ -13,6 +13,7 @@ import pytest
 from ddtlab import debian_package
 from ddtlab.lab import Host, wait_for
 from ddtlab.libconfig import config_text
+from ddtlab.links import add_cable
 from ddtlab.settings import KEY
 from support.paths import CHECKOUT
 from support.records import mapping
@@ -58,11 +59,10 @@ def has_carrier(daemon):
 class Site:
     def __init__(self, net):
         self.router, self.itr = net.host(254), Host(net.lab, "itr")
-        self.router.ip(f"link add eth1 type veth peer name eth0 netns {self.itr.holder.pid}",
-                       "address add 198.51.100.254/24 dev eth1", "link set eth1 up")
+        add_cable(self.router, "eth1", self.itr, "eth0")
+        self.router.add_addresses("eth1", "198.51.100.254/24")
         self.router.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/ip_forward")
-        self.itr.ip(f"address add {ITR}/24 dev eth0", "link set eth0 up",
-                    "route add default via 198.51.100.254")
+        self.itr.ip(f"address add {ITR}/24 dev eth0", "route add default via 198.51.100.254")
         self.root = net.start(1, authoritative=[f"10.{number}.0.0/16" for number in range(256)])
         self.resolvers = [
             net.start(number, gateways=[ROUTER], resolver={"roots": [self.root.rloc]},

@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 
 from ddtlab import lisp, packets
+from ddtlab.daemons import Ddtd
 from ddtlab.lab import Host, wait_for
 from ddtlab.libconfig import config_text
-from ddtlab.network import DEVICES, Ddtd, interface_addresses, rlocs
+from ddtlab.network import DEVICES, interface_addresses, rlocs
 from ddtlab.peer import Peer
 from ddtlab.settings import KEY, site
 from support.capture import Wire
@@ -139,7 +140,7 @@ def test_a_jumbo_register_and_its_notify_stay_on_the_port(net, mtu, count):
     for host in server.host, net.etr.host:
         net.set_link(host, f"mtu {mtu}")
 
-    server.wait_for_fast_path(lambda: net.etr.register(server.rloc, *records).records == records)
+    server.wait_for_next_hop(lambda: net.etr.register(server.rloc, *records).records == records)
 
     assert server.count("rx_datagrams") == 0
     assert server.port()["mtu"] == link_of(server.host, "ddt0")["mtu"] == mtu

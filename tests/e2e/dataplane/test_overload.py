@@ -14,7 +14,7 @@ from ddtlab.lab import wait_for
 from ddtlab.lisp import Negative
 from ddtlab.settings import PATIENT, site, to_nodes, to_servers
 from ddtlab.signatures import signing
-from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.etr import LOCATOR, database, map_server
 from support.flood import BRIDGE, CONTROL, SIGNER, STRANGERS, Flooder, from_strangers, held
 from support.records import hole, mapping
 from support.session import Session, stream_socket
@@ -152,8 +152,8 @@ def test_all_floods_at_once_expire_nothing_and_stay_within_the_limits(net, keys)
         map_server={"registration_timeout_s": lifetime_s},
         resolver={"roots": [net.peer(13).rloc], "max_pending": max_pending},
         signing=signing(keys.node, cache_size=cache_size))
-    Ddtetr(net, 202, database=database("10.1.2.0/24"), register_interval_s=1,
-           map_servers=[map_server(daemon, transport="udp", proxy_reply=True)])
+    net.ddtetr(202, database=database("10.1.2.0/24"), register_interval_s=1,
+               map_servers=[map_server(daemon, transport="udp", proxy_reply=True)])
     session = Session.open(net.etr, daemon)
     wait_for(lambda: daemon.prefixes("registrations"), "ddtetr to register")
     referral = net.itr.referrals(daemon.rloc, "10.2.0.1")

@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from ddtlab import lisp
+from ddtlab.daemons import Ddtd
 from ddtlab.lab import Host, wait_for
-from ddtlab.network import DEVICES, Ddtd, Network, interface_addresses, rlocs
+from ddtlab.network import DEVICES, Network, interface_addresses, rlocs
 from ddtlab.peer import Peer
 from ddtlab.settings import site
 from support.capture import Wire
@@ -72,7 +73,7 @@ def test_a_request_comes_in_on_one_port_and_is_forwarded_on_the_other(net, worke
         request = net.itr.request(server.rloc, "10.1.1.1")
         return back.etr.expect(lisp.Request).data == request.encode()
 
-    server.wait_for_fast_path(forward)
+    server.wait_for_next_hop(forward)
     assert [port["name"] for port in server.ctl("status")["ports"].values()] == ["ddt0", "ddt1"]
     assert server.drops() == {}
 

@@ -66,10 +66,10 @@ def test_replies_go_through_a_gateway_and_follow_its_mac(net, announced):
 
     server.host.ip("neighbour flush dev ddt0")
     assert far.itr.expect(lisp.MapReply, ask()).message.records == [RECORD]
-    server.wait_for_fast_path(reply_arrives)
+    server.wait_for_next_hop(reply_arrives)
 
     router.ip("link set eth0 address 02:00:00:00:02:54")
-    server.wait_for_fast_path(reply_arrives)
+    server.wait_for_next_hop(reply_arrives)
     assert far.itr.resolve(server.rloc, "10.1.1.1") == [RECORD]
 
 
@@ -87,7 +87,7 @@ def test_a_stale_neighbour_is_checked_while_traffic_stays_on_the_port(net):
 
     wait_for(lambda: forward() and "DELAY" in server.host.run("ip", "neighbour", "show",
                                                               etr.rloc).stdout, "the check")
-    server.wait_for_fast_path(forward)
+    server.wait_for_next_hop(forward)
     before, started = server.count("tx_datagrams"), time.monotonic()
     for _ in range(200):
         forward()

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pytest
 
 from ddtlab.lab import wait_for
+from ddtlab.network import Network
 from ddtlab.oor import KEY, Oor
-from ddtlab.subnet import Network
 
 NUMBERS = {"root": 1, "node": 11, "ms": 101, "resolver": 50, "itr": 60, "site1": 201, "site2": 202,
            "gateway": 254}
@@ -39,7 +39,7 @@ IN_SITE1, IN_SITE2, UNDELEGATED = "198.51.100.1", "198.51.100.17", "198.51.100.2
 
 @pytest.fixture
 def network(lab):
-    return Network(lab, NUMBERS)
+    return Network(lab, "af_packet", names=NUMBERS)
 
 
 @pytest.fixture
@@ -48,18 +48,18 @@ def oor(network, oor_program):
 
 
 def start_our_tree(network, space):
-    network.start_ddtd("root", authoritative=[space.prefix("root")], delegations=[
-        {"prefix": space.prefix("node"), "nodes": network.addresses("node")}])
-    network.start_ddtd("node", authoritative=[space.prefix("node")], delegations=[
-        {"prefix": space.prefix("ms"), "map_servers": network.addresses("ms")}])
-    network.start_ddtd("ms", authoritative=[space.prefix("ms")],
-                       map_server={"peers_complete": True},
-                       sites=[{"name": site, "key": KEY, "prefixes": [space.prefix(site)]}
-                              for site in SITES])
+    network.start("root", authoritative=[space.prefix("root")], delegations=[
+        {"prefix": space.prefix("node"), "nodes": network.rlocs_of("node")}])
+    network.start("node", authoritative=[space.prefix("node")], delegations=[
+        {"prefix": space.prefix("ms"), "map_servers": network.rlocs_of("ms")}])
+    network.start("ms", authoritative=[space.prefix("ms")],
+                  map_server={"peers_complete": True},
+                  sites=[{"name": site, "key": KEY, "prefixes": [space.prefix(site)]}
+                         for site in SITES])
 
 
 def start_our_resolver(network):
-    network.start_ddtd("resolver", resolver={"roots": network.addresses("root"), "retries": 10})
+    network.start("resolver", resolver={"roots": network.rlocs_of("root"), "retries": 10})
 
 
 def start_oor_tree(network, oor):
@@ -70,7 +70,7 @@ def start_oor_tree(network, oor):
 
 
 def register_site1(network):
-    etr = network.start_etr("site1", IPV4.site1, "ms", KEY, algorithm="hmac-sha-1")
+    etr = network.start_site("site1", IPV4.site1, "ms", KEY, algorithm="hmac-sha-1")
     etr.wait_for_log("registered with")
 
 
@@ -81,7 +81,7 @@ def without_repeats(hops):
 
 def referrals_heard(network, eid):
     return without_repeats((network.name_of(step["rloc"]), step["action"], step["prefix"])
-                           for step in network.history("resolver", eid)
+                           for step in network.daemons["resolver"].history(eid)
                            if step["event"] == "referral")
 
 
@@ -116,7 +116,7 @@ def test_oor_xtrs_ping_each_other_through_our_tree(oor, network, space):
     server = network.daemons["ms"]
     wait_for(lambda: len(server.ctl("registrations")) == len(SITES), "both xTRs to register")
     assert [(row["prefix"], row["locators"]) for row in server.ctl("registrations")] == [
-        (space.prefix(site), network.addresses(site)) for site in SITES]
+        (space.prefix(site), network.rlocs_of(site)) for site in SITES]
 
     def ping(site, source, target):
         done = network.host(site).run("ping", "-n", "-c1", "-W0.5", "-I", source, target,
@@ -158,7 +158,8 @@ def test_a_request_stops_bouncing_off_an_oor_resolver_that_is_named_as_the_etr(o
     start_our_tree(network, IPV4)
     network.wait_ready()
     oor.start_resolver("resolver", "root")
-    network.start_etr("site1", IPV4.site1, "ms", KEY, locator="resolver").wait_for_log("1 accepted")
+    network.start_site("site1", IPV4.site1, "ms", KEY,
+                       locator="resolver").wait_for_log("1 accepted")
     server, forwards = network.daemons["ms"], [None]
 
     def has_stopped():

@@ -8,7 +8,7 @@ from ddtlab import reliable
 from ddtlab.lab import wait_for
 from ddtlab.settings import site
 from support.capture import Wire, dissect
-from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.etr import LOCATOR, database, map_server
 from support.records import identity
 from support.session import Session
 
@@ -72,9 +72,9 @@ def test_tshark_decodes_all_six_types_of_frame(net):
     kept, changed = site("10.1.0.0/16"), site("2001:db8::/32", name="b", more_specifics=True)
     server = net.ddtd(101, sites=[kept, changed])
     wire = Wire(net, server.host)
-    etr = Ddtetr(net, xtr_id=identity(1)[:16].hex(), site_id=identity(1)[16:].hex(),
-                 map_servers=[map_server(server)],
-                 database=database("10.1.0.0/16", "10.9.0.0/16", "2001:db8:1::/48"))
+    etr = net.ddtetr(xtr_id=identity(1)[:16].hex(), site_id=identity(1)[16:].hex(),
+                     map_servers=[map_server(server)],
+                     database=database("10.1.0.0/16", "10.9.0.0/16", "2001:db8:1::/48"))
     etr.process.wait_for_log("2 accepted, 1 rejected")
     server.reload(sites=[kept, {**changed, "locators": ["198.51.100.0/24"]}])
     wait_for(lambda: server.ctl("sessions")[0]["rejected"] >= 3, "the answers to both Refreshes")

@@ -8,7 +8,7 @@ from pathlib import Path
 from ddtlab.lab import wait_for
 from ddtlab.libconfig import config_text
 from ddtlab.settings import KEY, site, to_nodes
-from support.etr import LOCATOR, Ddtetr, map_server
+from support.etr import LOCATOR, map_server
 from support.records import mapping, node_referral
 
 A = "192.0.2.11"
@@ -58,12 +58,12 @@ def test_every_kind_of_file_may_be_saved_in_any_way(net, keys):
 
 def test_ddtetr_reads_them_too(net):
     server = net.ddtd(1, sites=[site("10.0.0.0/8", more_specifics=True)])
-    etr = Ddtetr(net, map_servers=[map_server(server)])
+    etr = net.ddtetr(map_servers=[map_server(server)])
     save = WAYS_TO_SAVE["powershell"]
 
     (net.lab.folder / "db.txt").write_bytes(save(f"Locator\tEID\n{LOCATOR}\t10.2.0.0/16\n"))
     (net.lab.folder / "more.conf").write_bytes(save('database_files = [ "db.txt", ];'))
-    etr.path.write_bytes(save(config_text(etr.settings) + '@include "more.conf"'))
+    etr.config_path.write_bytes(save(config_text(etr.settings) + '@include "more.conf"'))
     etr.process.popen.send_signal(signal.SIGHUP)
 
     wait_for(lambda: server.prefixes("registrations") == ["10.2.0.0/16"], "the registration")

@@ -6,9 +6,10 @@ import signal
 
 import pytest
 
+from ddtlab.daemons import Ddtd
 from ddtlab.lab import Host
 from ddtlab.libconfig import config_text
-from ddtlab.network import DEVICES, Ddtd, interface_addresses
+from ddtlab.network import DEVICES, interface_addresses
 from support.records import hole
 
 HOLE = [hole("10.0.0.0/8")]

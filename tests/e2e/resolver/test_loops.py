@@ -8,7 +8,7 @@ from ddtlab.network import mac_of
 from ddtlab.peer import RETRY_S
 from ddtlab.settings import KEY, site, to_nodes
 from support.capture import Wire
-from support.etr import Ddtetr, database, map_server
+from support.etr import database, map_server
 from support.records import hole, mapping
 
 SPACE, PREFIX, EID = "10.0.0.0/8", "10.1.0.0/16", "10.1.1.1"
@@ -142,8 +142,8 @@ def test_no_answer_provokes_another(net):
     """Each message claims to come from port 4342 of the other daemon, or of ddtetr."""
     pair = ready(net, *(start_server(net, number, resolver={"roots": [net.rloc(number)]})
                         for number in (101, 102)))
-    etr = Ddtetr(net, database=database(PREFIX, locator=net.rloc(201)),
-                 map_servers=[map_server(pair[0], transport="udp")])
+    etr = net.ddtetr(database=database(PREFIX, locator=net.rloc(201)),
+                     map_servers=[map_server(pair[0], transport="udp")])
     etr.process.wait_for_log("registered with")
     record, here = mapping("10.2.0.0/16", "203.0.113.1"), pair[0]
     macs = {here: here.port()["mac"], etr: mac_of(etr.host)}

@@ -7,7 +7,7 @@ from ddtlab.lab import wait_for
 from ddtlab.network import mac_of, rlocs
 from ddtlab.settings import KEY, site
 from support.capture import Wire
-from support.etr import Ddtetr, database, map_server
+from support.etr import database, map_server
 from support.records import hole, mapping, node_referral
 
 SPACE, PROXIED, FORWARDED = "10.0.0.0/8", "10.1.0.0/16", "10.2.0.0/16"
@@ -111,8 +111,8 @@ def test_the_broadcast_of_a_subnet_that_is_added_later(net):
 
 def test_ddtetr_answers_none_of_them(net):
     server = net.ddtd(101, sites=[site(PROXIED)])
-    etr = Ddtetr(net, listen=list(rlocs(201).values()), database=database(PROXIED),
-                 map_servers=[map_server(server)])
+    etr = net.ddtetr(listen=list(rlocs(201).values()), database=database(PROXIED),
+                     map_servers=[map_server(server)])
     etr.host.ip(*(f"route add default via {gateway}" for gateway in rlocs(200).values()))
     wire = Wire(net, etr.host)
 

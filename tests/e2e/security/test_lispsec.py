@@ -14,7 +14,7 @@ from ddtlab import lisp, lispsec
 from ddtlab.lispsec import ANY, SHA1, SHA256, EidAd, Lookup, SecuredRequest
 from ddtlab.network import ETR
 from ddtlab.settings import KEY, site, to_servers
-from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.etr import LOCATOR, database, map_server
 from support.records import mapping
 
 ITR_KEY, HOP_KEY = "of the ITR", "of the hop"
@@ -37,8 +37,8 @@ def start_tree(net, at_resolver, at_server, **resolver_settings):
                          **({"lisp_sec": at_resolver} if at_resolver else {}))
     for daemon in (root, server, resolver):
         daemon.wait_ready()
-    etr = Ddtetr(net, database=database(SECURE, locator=net.rloc(ETR)),
-                 map_servers=[map_server(server, lisp_sec=True)])
+    etr = net.ddtetr(database=database(SECURE, locator=net.rloc(ETR)),
+                     map_servers=[map_server(server, lisp_sec=True)])
     etr.process.wait_for_log("1 accepted")
     return resolver, server
 
@@ -160,8 +160,8 @@ def test_an_etr_gets_a_derived_key_and_the_prefix_that_it_registered(net):
 
 def test_ddtetr_claims_no_more_than_is_vouched_for(net):
     server = net.peer(101)
-    etr = Ddtetr(net, database=database(SPACE),
-                 map_servers=[map_server(server, lisp_sec=True, transport="udp")])
+    etr = net.ddtetr(database=database(SPACE),
+                     map_servers=[map_server(server, lisp_sec=True, transport="udp")])
     assert lispsec.receive(server)[0][0] == 0x30 | lispsec.REGISTER_S
     otk = os.urandom(16)
 

@@ -11,11 +11,12 @@ from pathlib import Path
 
 import pytest
 
+from ddtlab.daemons import Ddtd
 from ddtlab.lab import PATIENCE_S, Host, wait_for
 from ddtlab.libconfig import config_text
-from ddtlab.network import Ddtd, interface_addresses
+from ddtlab.network import interface_addresses
 from ddtlab.settings import site
-from support.etr import Ddtetr, database, map_server
+from support.etr import database, map_server
 
 MARK = "hush7Q"  # every secret has it
 EID = "10.1.1.1"
@@ -70,7 +71,7 @@ def test_a_daemon_with_every_kind_of_secret_shows_none(net, keys):
             "peers": net.rloc(9), "option": "md5", "key_file": files["tcp"]}]},
         lisp_sec={"itrs": [{"key_file": files["itr"]}], "resolvers": [hop], "map_servers": [hop]})
     mappings = database("10.1.0.0/16", "10.2.0.0/16", locator=net.rloc(201))  # one is refused
-    etr = Ddtetr(net, database=mappings, map_servers=[
+    etr = net.ddtetr(database=mappings, map_servers=[
         map_server(daemon, key=f"{MARK}-inline", tcp_key=tcp_key, lisp_sec=True)])
     wait_for(lambda: daemon.ctl("sessions") and daemon.ctl("registrations"), "a session")
 
@@ -116,7 +117,7 @@ def test_an_import_shows_no_key(bare_lab):
 
 def test_a_mistake_on_a_secrets_own_line_does_not_show_it(net, keys):
     lab, daemon = net.lab, net.ddtd(1)
-    etr = Ddtetr(net, map_servers=[map_server(daemon)])
+    etr = net.ddtetr(map_servers=[map_server(daemon)])
     lab.write("long.key", MARK * 200)
     lab.write("site.key", MARK + "\n")
     lab.write("dotted.key", f"1.{MARK}\n")
@@ -147,8 +148,8 @@ def test_a_mistake_on_a_secrets_own_line_does_not_show_it(net, keys):
             assert done.returncode == 1, line
             shown += [done.stdout, done.stderr]
     for number, text in enumerate(spoiled, 1):
-        etr.path.write_text(f'listen = [ "{etr.rloc}" ];\n'
-                            f'map_servers = ( {{ address = "{daemon.rloc}"; {text}; }} );')
+        etr.config_path.write_text(f'listen = [ "{etr.rloc}" ];\n'
+                                   f'map_servers = ( {{ address = "{daemon.rloc}"; {text}; }} );')
         etr.process.popen.send_signal(signal.SIGHUP)
         etr.process.wait_for_log("reload failed", number)
 

@@ -123,7 +123,7 @@ def test_referrals_over_the_mtu_arrive_and_validate(every_net, keys):
     root.wait_ready()
     resolver.wait_ready()
     # Or the answers might take the kernel's way only for want of a next hop.
-    root.wait_for_fast_path(lambda: ask(net, root, "10.200.0.1"))
+    root.wait_for_next_hop(lambda: ask(net, root, "10.200.0.1"))
 
     for prefix, count in sizes.items():
         record = ask(net, root, f"10.{count}.0.1")

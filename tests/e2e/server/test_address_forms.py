@@ -9,7 +9,7 @@ from ddtlab import lisp
 from ddtlab.lisp import Negative, encode_address, lcaf
 from ddtlab.network import ETR
 from ddtlab.settings import PATIENT, site, to_servers
-from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.etr import LOCATOR, database, map_server
 from support.records import hole, mapping, ms_ack, ms_referral, not_registered
 from support.tree import ANSWER, EID, Tree
 
@@ -67,8 +67,8 @@ def test_mac_addresses_are_eids_in_every_role(net, instance):
     resolver = net.start(50, resolver={"roots": [root.rloc], **PATIENT})
     for daemon in (root, server, resolver):
         daemon.wait_ready()
-    etr = Ddtetr(net, map_servers=[map_server(server)],
-                 database=database(host, locator=net.rloc(ETR)))
+    etr = net.ddtetr(map_servers=[map_server(server)],
+                     database=database(host, locator=net.rloc(ETR)))
     etr.process.wait_for_log("1 accepted")
     itr = net.itr
 
@@ -115,7 +115,7 @@ def test_a_request_with_no_ecm_is_answered_or_given_one_for_the_etr(net):
             assert (arrival.message.reply_port, arrival.message.ddt) == (itr.port, False)
         return True
 
-    server.wait_for_fast_path(all_are_served)
+    server.wait_for_next_hop(all_are_served)
     assert server.drops() == {}
 
 

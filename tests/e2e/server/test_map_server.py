@@ -28,7 +28,7 @@ def test_a_request_is_forwarded_to_the_etr_byte_for_byte(every_net):
             ms_ack(prefix, server.rloc)]
 
     server.wait_for_count("forwarded_to_etr", 6)
-    server.wait_for_fast_path(
+    server.wait_for_next_hop(
         lambda: etr.expect(lisp.Request, itr.request(server.rloc, "10.1.2.3").nonce))
     assert itr.unclaimed() == etr.unclaimed() == []
     assert server.count("to_control") == 1, "only the register needs the control core"
@@ -141,7 +141,7 @@ def test_a_request_that_comes_in_one_family_may_leave_in_the_other(net):
             assert (forward.source, forward.data) == (other, request.encode())
             return True
 
-        server.wait_for_fast_path(both_leave_from_the_other_address)
+        server.wait_for_next_hop(both_leave_from_the_other_address)
 
 
 def test_a_request_with_nowhere_to_go_is_counted(net):

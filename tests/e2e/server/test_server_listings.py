@@ -6,7 +6,7 @@ import pytest
 
 from ddtlab.lab import wait_for
 from ddtlab.settings import site
-from support.etr import Ddtetr, database, map_server
+from support.etr import database, map_server
 from support.records import identity, mapping
 from support.session import Session
 
@@ -110,8 +110,8 @@ def test_a_site_filter_works_across_pages_and_with_any_name(net):
 
 def test_no_secret_appears_in_any_output_or_log(net, server):
     server.red.offer(mapping(BLUE[0], A), key=WRONG_KEY)
-    etr = Ddtetr(net, 203, database=database(BLUE[0], RED[0]),
-                 map_servers=[map_server(server, key=BLUE_KEY)])
+    etr = net.ddtetr(203, database=database(BLUE[0], RED[0]),
+                     map_servers=[map_server(server, key=BLUE_KEY)])
     etr.process.wait_for_log("1 accepted, 1 rejected")
     etr.reload("reload failed", map_servers=[map_server(
         server, key=BLUE_KEY, tcp_key={"option": "md5", "key": TCP_KEY * 20})])

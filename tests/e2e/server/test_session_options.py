@@ -11,7 +11,7 @@ from ddtlab.libconfig import config_text
 from ddtlab.network import ETR
 from ddtlab.reliable import Refresh
 from ddtlab.settings import site
-from support.etr import LOCATOR, Ddtetr, FakeServer, database, map_server
+from support.etr import LOCATOR, FakeServer, database, map_server
 from support.records import mapping
 from support.session import Session, md5_option, stream_socket
 
@@ -62,8 +62,8 @@ def test_a_peer_with_a_tcp_md5_key_connects_only_with_that_key(net, md5):
 @pytest.mark.parametrize("version", [4, 6])
 def test_ddtetr_signs_its_session_with_tcp_md5(net, md5):
     server = FakeServer(net, 101, md5_option(net.rloc(ETR), TCP_KEY))
-    Ddtetr(net, database=database(PREFIX),
-           map_servers=[map_server(server, tcp_key={"option": "md5", "key": TCP_KEY})])
+    net.ddtetr(database=database(PREFIX),
+               map_servers=[map_server(server, tcp_key={"option": "md5", "key": TCP_KEY})])
     session = server.accept()
 
     session.send(Refresh())
@@ -120,7 +120,7 @@ def test_ddtetr_names_what_the_kernel_lacks_and_a_reload_then_changes_nothing(ne
     complaint = f"this kernel has no {lacking}"
     assert_cannot_start(net.itr.host, "ddtetr", {"listen": [net.itr.rloc], "map_servers": wish},
                         complaint)
-    etr = Ddtetr(net, map_servers=[map_server(server)], database=database(PREFIX))
+    etr = net.ddtetr(map_servers=[map_server(server)], database=database(PREFIX))
     session = server.accept()
 
     etr.reload(f"nothing has changed: {complaint}", map_servers=wish, database=[])

@@ -1,11 +1,7 @@
-"""A real ddtetr, and a Map-Server for it that the test plays."""
-
-import signal
+"""Settings for a ddtetr, and a Map-Server for it that the test plays."""
 
 from ddtlab import lisp
 from ddtlab.lab import wait_for
-from ddtlab.libconfig import config_text
-from ddtlab.network import ETR
 from ddtlab.settings import KEY
 from support.session import Session, stream_socket
 
@@ -18,23 +14,6 @@ def database(*prefixes, locator=LOCATOR):
 
 def map_server(server, **settings):
     return {"address": server.rloc, "key": KEY, **settings}
-
-
-class Ddtetr:
-    def __init__(self, net, number=ETR, **settings):
-        self.rloc = net.rloc(number)
-        self.settings = {"listen": [self.rloc], **settings}
-        self.path = net.lab.write(f"etr{number}.conf", config_text(self.settings))
-        self.host = net.host(number)
-        self.process = self.host.start("etr", net.lab.bin / "ddtetr", "-c", self.path)
-        self.process.wait_for_log("ddtetr: ready")
-
-    def reload(self, outcome="reloaded", **changes):
-        self.settings = {**self.settings, **changes}
-        self.path.write_text(config_text(self.settings))
-        before = self.process.log().count(outcome)
-        self.process.popen.send_signal(signal.SIGHUP)
-        self.process.wait_for_log(outcome, before + 1)
 
 
 class FakeServer:

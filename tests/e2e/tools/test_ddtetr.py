@@ -3,7 +3,6 @@
 import pytest
 
 from ddtlab import lisp
-from ddtlab.libconfig import config_text
 from ddtlab.lisp import LOCAL, REACHABLE, Locator, Mapping
 from ddtlab.network import ETR
 from ddtlab.settings import KEY, site
@@ -13,14 +12,9 @@ PREFIXES = {"10.1.0.0/16": "10.1.1.1", "[4294967295]2001:db8:1::/48": "[42949672
 
 
 def start_etr(net, server_rloc, **server):
-    path = net.lab.write("etr.conf", config_text({
-        "listen": [net.rloc(ETR)],
-        "register_interval_s": 1,
-        "map_servers": [{"address": server_rloc, "key": KEY, **server}],
-        "database": [{"prefix": prefix, "locators": [net.rloc(ETR)]} for prefix in PREFIXES]}))
-    process = net.host(ETR).start("etr", net.lab.bin / "ddtetr", "-c", path)
-    process.wait_for_log("ddtetr: ready")
-    return process
+    return net.ddtetr(
+        register_interval_s=1, map_servers=[{"address": server_rloc, "key": KEY, **server}],
+        database=[{"prefix": prefix, "locators": [net.rloc(ETR)]} for prefix in PREFIXES]).process
 
 
 @pytest.mark.parametrize("version", [4, 6])

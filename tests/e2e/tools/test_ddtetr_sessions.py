@@ -5,7 +5,7 @@ import pytest
 from ddtlab import lisp, reliable
 from ddtlab.reliable import Ack, Error, Notification, Raw, Reason, Refresh, Reject, Scope
 from ddtlab.settings import KEY
-from support.etr import LOCATOR, Ddtetr, FakeServer, database, map_server
+from support.etr import LOCATOR, FakeServer, database, map_server
 from support.records import identity, mapping
 
 B = "203.0.113.2"
@@ -20,8 +20,8 @@ def server(net):
 
 
 def start(net, server, **settings):
-    return Ddtetr(net, **{"map_servers": [map_server(server)], "database": database(*PREFIXES),
-                          **settings})
+    return net.ddtetr(**{"map_servers": [map_server(server)], "database": database(*PREFIXES),
+                         **settings})
 
 
 def sent(session, key=KEY):

@@ -3,10 +3,11 @@
 import pytest
 
 from ddtlab import lisp
+from ddtlab.daemons import Ddtd
 from ddtlab.lab import wait_for
-from ddtlab.network import ETR, Ddtd
+from ddtlab.network import ETR
 from ddtlab.settings import site
-from support.etr import LOCATOR, Ddtetr, database, map_server
+from support.etr import LOCATOR, database, map_server
 from support.records import mapping
 
 B = "203.0.113.2"
@@ -27,8 +28,8 @@ def test_a_database_file_is_kept_in_step_at_two_servers(net):
     write_database(lines)
     servers = [net.ddtd(number, sites=[site(PREFIX, more_specifics=True, replay_protection=True)])
                for number in (101, 102)]
-    etr = Ddtetr(net, database_files=["hosts.txt"], database=database(PREFIX),
-                 map_servers=[map_server(server, proxy_reply=True) for server in servers])
+    etr = net.ddtetr(database_files=["hosts.txt"], database=database(PREFIX),
+                     map_servers=[map_server(server, proxy_reply=True) for server in servers])
     for server in servers:
         etr.process.wait_for_log(f"in step with {server.rloc}: 5001 accepted, 0 rejected")
 
@@ -45,7 +46,7 @@ def test_a_database_file_is_kept_in_step_at_two_servers(net):
 
 def test_ddtetr_follows_the_servers_sites_and_keys(net):
     server = net.ddtd(101, sites=[site(PREFIX)])
-    etr = Ddtetr(net, database=database(PREFIX, OTHER), map_servers=[map_server(server)])
+    etr = net.ddtetr(database=database(PREFIX, OTHER), map_servers=[map_server(server)])
     etr.process.wait_for_log("1 accepted, 1 rejected")
 
     server.reload(sites=[site(PREFIX, OTHER)])
@@ -63,8 +64,8 @@ def test_ddtetr_follows_the_servers_sites_and_keys(net):
 
 def test_ddtetr_returns_to_a_server_that_has_restarted(net):
     server = net.ddtd(101, sites=[site(PREFIX)])
-    Ddtetr(net, database=database(PREFIX, locator=net.rloc(ETR)), map_servers=[map_server(server)],
-           register_interval_s=1)
+    net.ddtetr(database=database(PREFIX, locator=net.rloc(ETR)), map_servers=[map_server(server)],
+               register_interval_s=1)
     wait_for_session(server, 1)
 
     assert server.process.stop() == 0
@@ -76,8 +77,8 @@ def test_ddtetr_returns_to_a_server_that_has_restarted(net):
 
 def test_ddtetr_stays_on_udp_until_the_server_offers_tcp(net):
     server = net.ddtd(101, sites=[site(PREFIX)], map_server={"tcp": False})
-    etr = Ddtetr(net, database=database(PREFIX), map_servers=[map_server(server)],
-                 register_interval_s=1)
+    etr = net.ddtetr(database=database(PREFIX), map_servers=[map_server(server)],
+                     register_interval_s=1)
     etr.process.wait_for_log(f"no session with {server.rloc}: Connection refused")
     assert [row["transport"] for row in server.ctl("registrations")] == ["udp"]
 
@@ -89,8 +90,8 @@ def test_ddtetr_stays_on_udp_until_the_server_offers_tcp(net):
 @pytest.mark.parametrize("transport", ["udp", "tcp"])
 def test_ddtetr_hears_that_a_host_has_moved(net, transport):
     server = net.ddtd(101, sites=[site(PREFIX, more_specifics=True)])
-    etr = Ddtetr(net, database=database("10.1.1.1/32"),
-                 map_servers=[map_server(server, transport=transport)])
+    etr = net.ddtetr(database=database("10.1.1.1/32"),
+                     map_servers=[map_server(server, transport=transport)])
     etr.process.wait_for_log({"udp": "registered with", "tcp": "1 accepted"}[transport])
 
     net.peer(202).register(server.rloc, mapping("10.1.1.1/32", B))
@@ -103,8 +104,8 @@ def test_ddtetr_hears_that_a_host_has_moved(net, transport):
 
 def test_ddtetr_never_answers_with_a_prefix_that_hides_a_more_specific(net):
     server = net.ddtd(101, sites=[site(PREFIX, more_specifics=True)])
-    etr = Ddtetr(net, map_servers=[map_server(server)],
-                 database=database(PREFIX, "10.1.1.0/24", locator=net.rloc(ETR)))
+    etr = net.ddtetr(map_servers=[map_server(server)],
+                     database=database(PREFIX, "10.1.1.0/24", locator=net.rloc(ETR)))
     etr.process.wait_for_log("2 accepted")
 
     for eid, prefix in {"10.1.1.1": "10.1.1.0/24", "10.1.200.1": "10.1.128.0/17"}.items():

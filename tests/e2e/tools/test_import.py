@@ -6,9 +6,10 @@ import stat
 
 import pytest
 
-from ddtlab.lab import Daemon, wait_for
+from ddtlab.daemons import Ddtd
+from ddtlab.lab import wait_for
+from ddtlab.network import Network
 from ddtlab.oor import Oor
-from ddtlab.subnet import Network
 
 NUMBERS = {"ours": 1, "theirs": 2, "resolver": 50, "itr": 60, "etr": 201}
 
@@ -79,16 +80,16 @@ def run_import(bare_lab, monkeypatch):
 
 @pytest.fixture
 def network(lab):
-    return Network(lab, NUMBERS)
+    return Network(lab, "af_packet", names=NUMBERS)
 
 
 def start(network, config, name="ours"):
-    return Daemon(network.host(name), name, config).wait_ready()
+    return Ddtd(network.host(name), {}, preamble=config).wait_ready()
 
 
 def referral(network, server, eid):
     record, = network.dig("itr", server, eid, "--ddt")["referrals"][0]["records"]
-    own = network.address(server)
+    own = network.rloc(server)
     return (record["action"], record["prefix"],
             sorted("self" if each["address"] == own
                    else each["address"] for each in record["locators"]))
@@ -101,7 +102,7 @@ def noted_lines(done):
 @pytest.mark.parametrize("text", [DRAFT_PARENT, DRAFT_PARENT.replace("\n", " ")],
                          ids=["a-line-each", "run-together"])
 def test_the_drafts_parent_refers_to_its_children(network, run_import, text):
-    done = run_import(text, "--listen", network.address("ours"))
+    done = run_import(text, "--listen", network.rloc("ours"))
     start(network, done.stdout)
 
     assert done.stderr == ""
@@ -112,7 +113,7 @@ def test_the_drafts_parent_refers_to_its_children(network, run_import, text):
 
 
 def test_the_drafts_sites_get_keys_that_nobody_can_guess(network, run_import):
-    done = run_import(DRAFT_CHILD, "--listen", network.address("ours"))
+    done = run_import(DRAFT_CHILD, "--listen", network.rloc("ours"))
     start(network, done.stdout)
 
     files = list(network.lab.folder.glob("ddtd-keys-*/*"))
@@ -125,7 +126,7 @@ def test_the_drafts_sites_get_keys_that_nobody_can_guess(network, run_import):
 
 
 def start_both(network, run_import, program, mode, text):
-    """OOR on its file, and ddtd on the import, with the address that control-iface has."""
+    """OOR on its file, and ddtd on the import, with the addresses that control-iface has."""
     Oor(program, network).start("theirs", mode, text)
     done = run_import(f"operating-mode = {mode}\n{text}", "-o", "new", host=network.host("ours"))
     new = network.lab.folder / "new"
@@ -144,8 +145,8 @@ def test_a_node_refers_as_oor_does(network, run_import, oor_program):
 
 def test_a_map_server_answers_as_oor_does(network, run_import, oor_program):
     done = start_both(network, run_import, oor_program, "MS", OOR_SERVER)
-    network.start_etr("etr", "10.1.1.0/24", "ours", KEY).wait_for_log("registered with")
-    network.start_etr("resolver", "10.1.1.0/24", "theirs", KEY, algorithm="hmac-sha-1")
+    network.start_site("etr", "10.1.1.0/24", "ours", KEY).wait_for_log("registered with")
+    network.start_site("resolver", "10.1.1.0/24", "theirs", KEY, algorithm="hmac-sha-1")
     wait_for(lambda: referral(network, "theirs", "10.1.1.1")[0] == "MS-ACK", "OOR to take the key")
 
     def mapping(server):
@@ -156,7 +157,7 @@ def test_a_map_server_answers_as_oor_does(network, run_import, oor_program):
 
     assert noted_lines(done) == [3, 11]
     assert referral(network, "ours", "10.1.1.1") == (
-        "MS-ACK", "10.1.1.0/24", ["192.0.2.102", "self"])
+        "MS-ACK", "10.1.1.0/24", ["192.0.2.102", "2001:db8:ffff::1", "self"])
     assert referral(network, "ours", "10.2.1.1")[:2] == referral(network, "theirs", "10.2.1.1")[:2]
     assert referral(network, "ours", "10.3.0.1")[0] == referral(network, "theirs", "10.3.0.1")[0]
     assert mapping("ours") == mapping("theirs")
@@ -165,7 +166,7 @@ def test_a_map_server_answers_as_oor_does(network, run_import, oor_program):
 def test_a_resolver_walks_from_the_same_roots(network, run_import):
     start(network, 'listen = [ "192.0.2.1" ]; authoritative = [ "10.0.0.0/8" ];')
     text = "operating-mode = DDT-MR\nddt-root-addresses = {\n 192.0.2.1\n}\n"
-    start(network, run_import(text, "-l", network.address("resolver")).stdout, "resolver")
+    start(network, run_import(text, "-l", network.rloc("resolver")).stdout, "resolver")
 
     record, = network.dig("itr", "resolver", "10.1.1.1")["reply"]["records"]
     assert (record["prefix"], record["locators"]) == ("10.0.0.0/8", [])
