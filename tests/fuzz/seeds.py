@@ -223,7 +223,7 @@ def delegations():
 
 
 def telemetry():
-    source = (ROOT / "lib/daemon/telemetry.c").read_text()
+    source = (ROOT / "lib/mgmt/telemetry.c").read_text()
     for name in sorted(set(re.findall(r'(?:"/ddt/|\t\w*LISTING\()([a-z]+)', source))):
         for parameters in ("", ",10.4.0.1", ",[7]2001:db8::/32,after=1", ",after=r10.4.99.0/24",
                            ',[0-7],site=b, "c"'):
