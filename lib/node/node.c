@@ -15,6 +15,10 @@ node_referral(const struct match *match, const struct eid *eid, struct record *r
 		*referral = node_hole_at(match, &eid->prefix);
 		break;
 	default:
+		/*
+		 * RFC 8111 section 6.1 asks for the requested prefix and a TTL of 0, and
+		 * section 6.3 for the incomplete flag.
+		 */
 		*referral = (struct record){ .eid = *eid,
 					     .action = NOT_AUTHORITATIVE,
 					     .incomplete = true };

@@ -1,7 +1,8 @@
 /*
- * The DDT node (ddt-09 section 7.1). The management core compiles the authority, delegations,
- * hints and sites into one table for each replica, settling all questions of precedence there and
- * then. A worker is left with one lookup, and a record to copy or a hole to write.
+ * The DDT node (RFC 8111 section 7.1). The management core compiles the authority, delegations,
+ * hints and sites into one table for each replica, and decides at that time which rule wins for
+ * each prefix. A table never changes afterwards, so any thread may read it. To answer a request, a
+ * worker makes one lookup, and then copies a record or writes a hole.
  */
 #pragma once
 
@@ -11,28 +12,35 @@
 
 /* How a DDT request is answered. */
 enum node_verdict {
-	NODE_OUTSIDE, /* NOT-AUTHORITATIVE; also the verdict where there is no entry */
+	NODE_OUTSIDE, /* NOT-AUTHORITATIVE; also where the table has no entry */
 	NODE_REFER,   /* a delegation or a hint */
 	NODE_HOLE,
-	NODE_SITE, /* the Map-Server's to answer */
+	NODE_SITE, /* the Map-Server answers (RFC 8111 section 7.2) */
 };
 
 /* A value of the table. */
 struct node_entry {
 	uint8_t verdict;
 	uint8_t action; /* of `record` */
-	bool in_site;	/* whether or not within the authority */
+	bool in_site;	/* even if the site is outside the authority */
 	bool delegated;
 
-	uint8_t record_bits;	/* of its prefix */
+	uint8_t record_bits;	/* the length of the record's XEID prefix */
 	uint8_t authority_bits; /* no answer for a site is wider than this */
 	uint16_t record_size;
-	uint16_t record_sum; /* its share of the UDP checksum */
+	uint16_t record_sum; /* the record's part of the UDP checksum */
 	uint8_t record[];    /* the referral, ready for the wire */
 };
 
-/* Returns NULL if the rules need more room than a table has. */
+/*
+ * Compiles one table. An IPv4 instance with at least `direct_threshold` entries gets a DIR-24-8.
+ * Returns NULL if the entries need more than TABLE_MAX_CELLS.
+ */
 struct table *node_compile(const struct config *config, int numa_node, size_t direct_threshold);
+
+/* Fills `tables` with `count` equal tables, building each entry once. Fails as node_compile(). */
+bool node_compile_replicas(const struct config *config, const int *numa_nodes, unsigned int count,
+			   size_t direct_threshold, struct table **tables);
 
 static inline enum node_verdict
 node_verdict(const struct match *match)
@@ -50,7 +58,10 @@ node_hole(const struct xeid *prefix)
 				.authoritative = true };
 }
 
-/* The shortest prefix around the EID that is inside the authority and overlaps nothing. */
+/*
+ * Returns the hole for an EID: the widest prefix around it that is inside the authority and
+ * overlaps no delegation or site (RFC 8111 section 7.1.2).
+ */
 static __rte_always_inline struct record
 node_hole_at(const struct match *match, const struct xeid *eid)
 {
@@ -59,7 +70,7 @@ node_hole_at(const struct match *match, const struct xeid *eid)
 	return node_hole(&prefix);
 }
 
-/* The referral for a delegation or a hint. */
+/* Returns the referral for a delegation or a hint (RFC 8111 section 7.1.1). */
 static inline struct record
 node_rule_referral(const struct config *config, const struct rule *rule,
 		   const struct locators *locators)
@@ -73,5 +84,7 @@ node_rule_referral(const struct config *config, const struct rule *rule,
 	};
 }
 
-/* The referral for an EID whose verdict is not NODE_SITE. It points into the table. */
+/*
+ * Gives the referral for an EID whose verdict is not NODE_SITE. Its locators point into the table.
+ */
 void node_referral(const struct match *match, const struct eid *eid, struct record *referral);

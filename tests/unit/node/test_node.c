@@ -1,3 +1,4 @@
+/* Tests of the DDT node's answers, and of the tables that they come from. */
 #include <stdio.h>
 
 #include "base/text.h"
@@ -7,6 +8,7 @@
 #define TEN "authoritative = [ \"10.0.0.0/8\" ];"
 #define DELEGATE(prefix) "{ prefix = \"" prefix "\"; nodes = [ \"192.0.2.11\" ]; }"
 #define MAX_RULES 64
+#define REPLICAS 2
 
 static void
 a_hole_is_the_widest_free_prefix_and_follows_reloads(void)
@@ -62,8 +64,8 @@ a_plain_node_takes_no_itr_requests(void)
 	fixture_free(fixture);
 }
 
-/* Authorities that are disjoint, delegations inside them, and hints anywhere. */
-struct tree {
+/* A configuration with disjoint authorities, delegations inside them, and hints anywhere. */
+struct random_tree {
 	struct xeid authorities[MAX_RULES], delegations[MAX_RULES], hints[MAX_RULES];
 	size_t authority_count, delegation_count, hint_count;
 	char text[32768];
@@ -81,7 +83,8 @@ overlaps_any(const struct xeid *prefixes, size_t count, const struct xeid *prefi
 }
 
 static void
-write_referrals(struct tree *tree, const char *name, const struct xeid *prefixes, size_t count)
+write_referrals(struct random_tree *tree, const char *name, const struct xeid *prefixes,
+		size_t count)
 {
 	text_append(tree->text, sizeof(tree->text), "%s = (", name);
 	for (size_t i = 0; i < count; i++)
@@ -92,7 +95,7 @@ write_referrals(struct tree *tree, const char *name, const struct xeid *prefixes
 }
 
 static void
-grow_tree(struct tree *tree, struct universe *universe)
+generate_tree(struct random_tree *tree, struct universe *universe)
 {
 	text_append(tree->text, sizeof(tree->text), "authoritative = [");
 	for (int i = 0; i < MAX_RULES; i++) {
@@ -119,7 +122,7 @@ grow_tree(struct tree *tree, struct universe *universe)
 }
 
 static const char *
-expected_answer(const struct tree *tree, const struct xeid *eid)
+expected_answer(const struct random_tree *tree, const struct xeid *eid)
 {
 	int authority = naive_longest(tree->authorities, tree->authority_count, eid);
 	const struct xeid *referrals = authority >= 0 ? tree->delegations : tree->hints;
@@ -142,7 +145,7 @@ expected_answer(const struct tree *tree, const struct xeid *eid)
 	return text;
 }
 
-/* Whether what was sent has the form of its request, to the byte. */
+/* Returns whether the answer is right to the byte, with its EID encoded as in the request. */
 static bool
 is_in_the_form_asked(const struct daemon_fixture *fixture, const struct eid *eid)
 {
@@ -165,18 +168,19 @@ random_trees_agree_with_a_linear_scan(void)
 
 	for (uint64_t seed = 1; seed <= 200; seed++) {
 		struct universe universe = universe_of(seed);
-		struct tree tree = { 0 };
+		struct random_tree tree = { 0 };
 		bool right = true;
 
-		grow_tree(&tree, &universe);
+		generate_tree(&tree, &universe);
 		fixture_reload(fixture, tree.text);
-		if (seed % 10 == 0) { /* with DIR-24-8 for even a small instance */
+		/* Use DIR-24-8 even for a small instance. */
+		if (seed % 10 == 0) {
 			table_free(fixture->service->tables[0]);
 			fixture->service->tables[0] =
 				node_compile(fixture->service->config, NUMA_ANY, 4);
 		}
 		for (int i = 0; i < 200 && right; i++) {
-			struct eid eid = { random_eid(&universe), i % 4 == 0 };
+			struct eid eid = { .prefix = random_eid(&universe), .in_lcaf = i % 4 == 0 };
 
 			eid.in_lcaf &= eid.prefix.iid == 0;
 			fixture_ask(fixture, &eid, true);
@@ -186,10 +190,70 @@ random_trees_agree_with_a_linear_scan(void)
 				      xeid_text(&eid.prefix).text);
 		}
 	}
-	/* The trees were varied enough to mean something. */
+	/* Check that the random trees gave plenty of each kind of answer. */
 	CU_ASSERT(fixture->counters.values[COUNT_NODE_REFERRALS] > 4000);
 	CU_ASSERT(fixture->counters.values[COUNT_DELEGATION_HOLES] > 4000);
 	CU_ASSERT(fixture->counters.values[COUNT_NOT_AUTHORITATIVE] > 4000);
+	fixture_free(fixture);
+}
+
+/* Delegates `prefix`, and then instance 9, to that many IPv4 and IPv6 nodes. */
+static const char *
+delegations_to(const char *prefix, unsigned int ipv4_count, unsigned int ipv6_count)
+{
+	static char text[4096];
+
+	snprintf(text, sizeof(text),
+		 "authoritative = [ \"*\" ]; delegations = ( { prefix = \"%s\"; nodes = [", prefix);
+	for (unsigned int i = 0; i < ipv4_count + ipv6_count; i++)
+		text_append(text, sizeof(text), "\"%s%u\",",
+			    i < ipv4_count ? "203.0.113." : "2001:db8:1::", i + 1);
+	text_append(text, sizeof(text), "]; }," DELEGATE("[9]") ");");
+	return text;
+}
+
+/* Checks that the entry for `prefix` is whole, and that instance 9's follows it without a gap. */
+static void
+check_entry(const struct table *table, const char *prefix, unsigned int rloc_count)
+{
+	struct xeid delegated = xeid_of(prefix), eid = xeid_of("[9]10.0.0.1");
+	const uint8_t *next = table_lookup(table, &eid).value;
+	const struct node_entry *entry = trie_get(table->trie, &delegated);
+	struct reader reader = reader_on(entry->record, entry->record_size);
+	struct record record;
+
+	record_read(&reader, MAP_REFERRAL, &record);
+	CHECK(reader.error == ACCEPTED && record.locators.count == rloc_count &&
+		      (size_t)(next - (const uint8_t *)entry) ==
+			      RTE_ALIGN_CEIL(sizeof(*entry) + entry->record_size, TABLE_CELL_SIZE),
+	      "%s with %u RLOCs", prefix, rloc_count);
+}
+
+static void
+each_replica_has_whole_entries_in_the_fewest_cells(void)
+{
+	static const char *const prefixes[] = {
+		"10.0.0.0/8",  "[7]10.0.0.0/8",	       "fd00::/8",
+		"[7]fd00::/8", "00:00:5e:00:53:00/40", "[7]",
+	};
+	static const int numa_nodes[REPLICAS] = { NUMA_ANY, NUMA_ANY };
+	struct daemon_fixture *fixture = fixture_create("");
+
+	for (size_t i = 0; i < RTE_DIM(prefixes); i++) {
+		for (unsigned int count = 1; count <= RLOC_SET_MAX; count++) {
+			struct table *tables[REPLICAS];
+
+			fixture_reload(fixture,
+				       delegations_to(prefixes[i], count - count / 3, count / 3));
+			CU_ASSERT_FATAL(node_compile_replicas(fixture->service->config, numa_nodes,
+							      REPLICAS, TABLE_DIRECT_THRESHOLD,
+							      tables));
+			for (int replica = 0; replica < REPLICAS; replica++) {
+				check_entry(tables[replica], prefixes[i], count);
+				table_free(tables[replica]);
+			}
+		}
+	}
 	fixture_free(fixture);
 }
 
@@ -201,6 +265,7 @@ const struct suite node_suite = {
 		TEST(part_of_a_delegation_can_be_delegated_back),
 		TEST(a_plain_node_takes_no_itr_requests),
 		TEST(random_trees_agree_with_a_linear_scan),
+		TEST(each_replica_has_whole_entries_in_the_fewest_cells),
 		CU_TEST_INFO_NULL,
 	},
 };
