@@ -14,83 +14,92 @@ send_datagram(struct outbox *outbox, const struct datagram *datagram)
 	send_batch_add(&io->batch, datagram);
 }
 
-/* With `really` false, this only finds out whether the kernel has what the settings ask for. */
+/*
+ * Returns a socket for a session. Without `start_connecting`, this only finds out whether the
+ * kernel has the transport and the TCP option that the settings ask for.
+ */
 static int
-open_transport(const struct etr_config *config, const struct etr_server *server, bool really,
-	       struct error *error)
+open_transport(const struct etr_config *config, const struct etr_server *server,
+	       bool start_connecting, struct error *error)
 {
-	struct transport_options options = { server->transport == TRANSPORT_SCTP, &server->tcp_key,
-					     server->tcp_key.secret != NULL };
+	struct transport_options options = { .sctp = server->transport == TRANSPORT_SCTP,
+					     .keys = &server->tcp_key,
+					     .key_count = server->tcp_key.secret != NULL };
 
 	return transport_connect(rloc_set_source(&config->listen, &server->address, NULL),
-				 really ? &server->address : NULL, &options, error);
+				 start_connecting ? &server->address : NULL, &options, error);
 }
 
 static void
-hang_up(struct etr_io *io, struct link *link, const char *why)
+disconnect(struct etr_io *io, struct etr_connection *connection, const char *why)
 {
 	if (log_limit_allows(&io->etr->log_limit, io->context.now))
 		log_info("%s %s: %s; registering over UDP",
-			 link->connected ? "lost the session with" : "no session with",
-			 ip_text(&link->peer->settings->address).text, why);
-	etr_session_down(io->etr, link->peer, io->context.now);
-	if (link->fd >= 0)
-		close(link->fd);
-	*link = (struct link){ 0 };
+			 connection->connected ? "lost the session with" : "no session with",
+			 ip_text(&connection->map_server->settings->address).text, why);
+	etr_session_down(io->etr, connection->map_server, io->context.now);
+	if (connection->fd >= 0)
+		close(connection->fd);
+	*connection = (struct etr_connection){ 0 };
 }
 
-static struct link *
-link_of(struct etr_io *io, const struct etr_map_server *peer)
+/* Returns the connection to a Map-Server, or NULL. Given NULL, returns a free slot. */
+static struct etr_connection *
+connection_to(struct etr_io *io, const struct etr_map_server *map_server)
 {
-	for (struct link *link = io->links; link < io->links + ETR_MAX_SERVERS; link++)
-		if (link->peer == peer)
-			return link;
+	for (struct etr_connection *connection = io->connections;
+	     connection < io->connections + ETR_MAX_SERVERS; connection++)
+		if (connection->map_server == map_server)
+			return connection;
 	return NULL;
 }
 
-/* Connects or hangs up, as the peer asks. True if it hung up. */
+/* Connects or disconnects, as the session's state asks. Returns true if it disconnected. */
 static bool
-follow_peer(struct etr_io *io, struct etr_map_server *peer)
+update_connection(struct etr_io *io, struct etr_map_server *map_server)
 {
-	struct link *link = link_of(io, peer);
+	struct etr_connection *connection = connection_to(io, map_server);
 	struct error error = { "we gave it up" };
 
-	if (link == NULL && peer->link == LINK_WANTED) {
-		link = link_of(io, NULL);
-		*link = (struct link){
-			peer, open_transport(io->etr->config, peer->settings, true, &error), false
+	if (connection == NULL && map_server->session_state == LINK_WANTED) {
+		connection = connection_to(io, NULL);
+		*connection = (struct etr_connection){
+			.map_server = map_server,
+			.fd = open_transport(io->etr->config, map_server->settings, true, &error),
 		};
-		if (link->fd >= 0)
-			transport_watch(link->fd, io->etr->config->session_timeout_s);
+		if (connection->fd >= 0)
+			transport_watch(connection->fd, io->etr->config->session_timeout_s);
 	}
-	if (link == NULL || (link->fd >= 0 && (peer->link == LINK_WANTED || peer->link == LINK_UP)))
+	if (connection == NULL ||
+	    (connection->fd >= 0 &&
+	     (map_server->session_state == LINK_WANTED || map_server->session_state == LINK_UP)))
 		return false;
-	hang_up(io, link, error.text);
+	disconnect(io, connection, error.text);
 	return true;
 }
 
 static void
-serve_link(struct etr_io *io, struct link *link)
+serve_connection(struct etr_io *io, struct etr_connection *connection)
 {
-	struct etr_map_server *peer = link->peer;
+	struct etr_map_server *map_server = connection->map_server;
 	const char *why = NULL;
-	ssize_t size = transport_read(link->fd, io->buffer, &why);
+	ssize_t size = transport_read(connection->fd, io->buffer, &why);
 
-	if (size >= 0 && !link->connected) {
-		link->connected = true;
-		etr_session_up(io->etr, peer, io->context.now);
-		if (log_limit_allows(&peer->log_limit, io->context.now))
+	if (size >= 0 && !connection->connected) {
+		connection->connected = true;
+		etr_session_up(io->etr, map_server, io->context.now);
+		if (log_limit_allows(&map_server->log_limit, io->context.now))
 			log_info("opened a session with %s",
-				 ip_text(&peer->settings->address).text);
+				 ip_text(&map_server->settings->address).text);
 	}
 	if (size >= 0) {
-		etr_session_receive(io->etr, peer, io->buffer, size, io->context.now);
-		size = transport_write(link->fd, &peer->stream.out, &why);
+		etr_session_receive(io->etr, map_server, io->buffer, size, io->context.now);
+		size = transport_write(connection->fd, &map_server->stream.out, &why);
 	}
 	if (size >= 0)
-		byte_queue_consume(&peer->stream.out, size);
+		byte_queue_consume(&map_server->stream.out, size);
 	else
-		hang_up(io, link, why);
+		disconnect(io, connection, why);
 }
 
 static void
@@ -100,24 +109,26 @@ serve_socket(struct etr_io *io, unsigned int position)
 	socklen_t from_size = sizeof(from);
 	ssize_t size = recvfrom(io->sockets.fds[position], io->buffer, sizeof(io->buffer), 0,
 				&from.any, &from_size);
-	struct datagram datagram = { endpoint_from_socket(&from),
-				     { io->sockets.addresses.rlocs[position], LISP_PORT },
-				     io->buffer,
-				     size };
+	struct datagram datagram = {
+		.from = endpoint_from_socket(&from),
+		.to = { .ip = io->sockets.addresses.rlocs[position], .port = LISP_PORT },
+		.data = io->buffer,
+		.size = size,
+	};
 
 	if (size >= 0)
 		etr_handle(io->etr, &datagram, &io->context);
 }
 
-/* Returns how long there is nothing to do. */
+/* Lets the ETR do what is due, and returns how long the loop may then sleep. */
 static usec_t
-catch_up(struct etr_io *io)
+run_etr(struct etr_io *io)
 {
 	usec_t next = etr_run(io->etr, &io->context);
 
 	send_batch_flush(&io->batch);
 	for (unsigned int i = 0; i < io->etr->config->server_count; i++)
-		if (follow_peer(io, io->etr->peers[i]))
+		if (update_connection(io, io->etr->map_servers[i]))
 			next = 0;
 	return RTE_MIN(clock_until(next, io->context.now), MINUTE);
 }
@@ -127,34 +138,37 @@ etr_io_run(struct etr_io *io, int interrupt)
 {
 	struct pollfd fds[1 + ETR_MAX_SERVERS + RLOC_SET_MAX] = { { .fd = interrupt,
 								    .events = POLLIN } };
-	struct pollfd *links = fds + 1, *sockets = links + ETR_MAX_SERVERS;
+	struct pollfd *connections = fds + 1, *sockets = connections + ETR_MAX_SERVERS;
 	unsigned int count = sockets_poll_list(&io->sockets, sockets);
 
 	while (fds[0].revents == 0) {
-		struct timespec timeout = clock_timespec(catch_up(io));
+		struct timespec timeout = clock_timespec(run_etr(io));
 
 		for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++) {
-			const struct link *link = &io->links[i];
-			bool writing =
-				link->peer != NULL &&
-				(!link->connected || byte_queue_size(&link->peer->stream.out) > 0);
+			const struct etr_connection *connection = &io->connections[i];
+			bool writing = connection->map_server != NULL &&
+				       (!connection->connected ||
+					byte_queue_size(&connection->map_server->stream.out) > 0);
 
-			links[i] = (struct pollfd){ link->peer != NULL ? link->fd : -1,
-						    writing ? POLLIN | POLLOUT : POLLIN, 0 };
+			connections[i] = (struct pollfd){
+				.fd = connection->map_server != NULL ? connection->fd : -1,
+				.events = writing ? POLLIN | POLLOUT : POLLIN,
+			};
 		}
 		ppoll(fds, sockets + count - fds, &timeout, NULL);
 		io->context.now = clock_now();
 		for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++)
-			if (links[i].revents != 0)
-				serve_link(io, &io->links[i]);
+			if (connections[i].revents != 0)
+				serve_connection(io, &io->connections[i]);
 		for (unsigned int i = 0; i < count; i++)
 			if (sockets[i].revents != 0)
 				serve_socket(io, i);
 	}
 }
 
+/* Checks that a configuration can be used. For the first one, it also opens the UDP sockets. */
 static int
-check(struct etr_io *io, const struct etr_config *config, struct error *error)
+check_config(struct etr_io *io, const struct etr_config *config, struct error *error)
 {
 	const struct etr_config *running = io->etr->config;
 	const char *setting = running != NULL ? etr_needs_restart(running, config) : NULL;
@@ -182,13 +196,15 @@ etr_io_configure(struct etr_io *io, struct etr_config *config, struct error *err
 	io->context = (struct context){ .now = clock_now(),
 					.outbox = &io->outbox,
 					.counters = &io->counters };
-	if (check(io, config, error) < 0) {
+	if (check_config(io, config, error) < 0) {
 		etr_config_free(config);
 		return -1;
 	}
-	for (struct link *link = io->links; link < io->links + ETR_MAX_SERVERS; link++)
-		if (link->peer != NULL && !etr_keeps_map_server(config, link->peer))
-			hang_up(io, link, "it is no longer configured");
+	for (struct etr_connection *connection = io->connections;
+	     connection < io->connections + ETR_MAX_SERVERS; connection++)
+		if (connection->map_server != NULL &&
+		    !etr_keeps_map_server(config, connection->map_server))
+			disconnect(io, connection, "it is no longer configured");
 	etr_configure(io->etr, config, io->context.now);
 	return 0;
 }
@@ -196,9 +212,10 @@ etr_io_configure(struct etr_io *io, struct etr_config *config, struct error *err
 void
 etr_io_release(struct etr_io *io)
 {
-	for (const struct link *link = io->links; link < io->links + ETR_MAX_SERVERS; link++)
-		if (link->peer != NULL)
-			close(link->fd);
+	for (const struct etr_connection *connection = io->connections;
+	     connection < io->connections + ETR_MAX_SERVERS; connection++)
+		if (connection->map_server != NULL)
+			close(connection->fd);
 	sockets_close(&io->sockets);
 	etr_free(io->etr);
 }

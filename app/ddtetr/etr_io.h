@@ -1,12 +1,12 @@
-/* The sockets around the ETR's protocol logic. */
+/* The sockets and the event loop around the ETR's protocol logic, on ddtetr's only thread. */
 #pragma once
 
 #include "etr/etr.h"
 #include "os/sockets.h"
 
-/* A connection to one Map-Server, or an attempt at one. */
-struct link {
-	struct etr_map_server *peer; /* NULL if this is not in use */
+/* A connection to one Map-Server, which may still be being made. */
+struct etr_connection {
+	struct etr_map_server *map_server; /* NULL if this slot is free */
 	int fd;
 	bool connected;
 };
@@ -14,7 +14,7 @@ struct link {
 struct etr_io {
 	struct etr *etr;
 	struct sockets sockets;
-	struct link links[ETR_MAX_SERVERS];
+	struct etr_connection connections[ETR_MAX_SERVERS];
 	struct context context;
 	struct counters counters;
 	struct outbox outbox;
@@ -22,7 +22,7 @@ struct etr_io {
 	uint8_t buffer[MESSAGE_MAX];
 };
 
-/* Takes over a configuration, or frees it and says why it cannot be used. */
+/* Takes ownership of a configuration. If it cannot be used, frees it and sets `error`. */
 int etr_io_configure(struct etr_io *io, struct etr_config *config, struct error *error);
 
 /* Serves until `interrupt` is readable. */

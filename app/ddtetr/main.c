@@ -1,3 +1,4 @@
+/* ddtetr's command line, and its handling of signals and reloads. */
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/signalfd.h>

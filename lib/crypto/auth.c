@@ -11,6 +11,7 @@
 
 #define DERIVED_KEY_SIZE 32
 
+/* The algorithms of RFC 9301 section 12.5. */
 static const struct algorithm {
 	const char *digest;
 	unsigned int size, truncated_size;
@@ -22,7 +23,7 @@ static const struct algorithm {
 
 struct authenticator {
 	EVP_MAC_CTX *contexts[RTE_DIM(algorithms)];
-	/* What each context is keyed with. */
+	/* The secret with which each context is keyed at present. */
 	char secrets[RTE_DIM(algorithms)][AUTH_MAX_KEY + 1];
 	EVP_KDF_CTX *hkdf;
 };
@@ -72,10 +73,13 @@ auth_free(struct authenticator *auth)
 	free(auth);
 }
 
-/* Peers that have the older two send whole digests, and some refuse the RFCs' truncation. */
 unsigned int
 auth_default_size(unsigned int algorithm)
 {
+	/*
+	 * Implementations of algorithms 1 and 2 send the whole digest, and some refuse the
+	 * truncated form that the RFCs specify.
+	 */
 	return algorithm == ALGORITHM_HMAC_SHA256_HKDF ? algorithms[algorithm].truncated_size
 						       : algorithms[algorithm].size;
 }
@@ -100,7 +104,10 @@ salt_for(enum message_type type)
 	return type == MAP_NOTIFY ? "Map-Notify Authentication" : "Map-Notify-Ack Authentication";
 }
 
-/* From the nonce and the secret. The RFC leaves the rest open: no NUL in the salt, and no info. */
+/*
+ * Derives a per-message key from the nonce and the secret (RFC 9301 section 5.6, step 4). The RFC
+ * leaves the details open: we put no NUL in the salt, and give HKDF no info.
+ */
 static bool
 derive_key(struct authenticator *auth, const char *secret, const struct map_register *message,
 	   uint8_t key[DERIVED_KEY_SIZE])
@@ -127,7 +134,10 @@ derive_key(struct authenticator *auth, const char *secret, const struct map_regi
 	return derived;
 }
 
-/* Setting a key costs as much as a short message, and an answer reuses its question's. */
+/*
+ * Starts an HMAC, and sets its key only if the secret differs from the last one. Setting a key
+ * costs as much as hashing a short message, and a Map-Notify uses the secret of its register.
+ */
 static bool
 use_secret(EVP_MAC_CTX *context, char current[AUTH_MAX_KEY + 1], const char *secret)
 {
@@ -143,8 +153,8 @@ use_secret(EVP_MAC_CTX *context, char current[AUTH_MAX_KEY + 1], const char *sec
 }
 
 static bool
-compute(struct authenticator *auth, const char *secret, const struct map_register *message,
-	const uint8_t *data, size_t size, uint8_t digest[EVP_MAX_MD_SIZE])
+compute_hmac(struct authenticator *auth, const char *secret, const struct map_register *message,
+	     const uint8_t *data, size_t size, uint8_t digest[EVP_MAX_MD_SIZE])
 {
 	static const uint8_t zeros[EVP_MAX_MD_SIZE];
 	const struct authentication *authentication = &message->authentication;
@@ -167,24 +177,24 @@ compute(struct authenticator *auth, const char *secret, const struct map_registe
 }
 
 bool
-auth_verify(struct authenticator *auth, const char *key, const struct map_register *message,
+auth_verify(struct authenticator *auth, const char *secret, const struct map_register *message,
 	    const struct datagram *datagram)
 {
 	uint8_t digest[EVP_MAX_MD_SIZE];
 
-	return compute(auth, key, message, datagram->data, datagram->size, digest) &&
+	return compute_hmac(auth, secret, message, datagram->data, datagram->size, digest) &&
 	       CRYPTO_memcmp(digest, datagram->data + REGISTER_AUTHENTICATION_OFFSET,
 			     message->authentication.size) == 0;
 }
 
 bool
-auth_sign(struct authenticator *auth, const char *key, const struct map_register *message,
+auth_sign(struct authenticator *auth, const char *secret, const struct map_register *message,
 	  const struct writer *writer)
 {
 	uint8_t digest[EVP_MAX_MD_SIZE];
 
 	if (writer->overflow ||
-	    !compute(auth, key, message, writer->start, writer_size(writer), digest))
+	    !compute_hmac(auth, secret, message, writer->start, writer_size(writer), digest))
 		return false;
 	memcpy(writer->start + REGISTER_AUTHENTICATION_OFFSET, digest,
 	       message->authentication.size);

@@ -23,7 +23,7 @@ struct verifier {
 	struct verifier_slot {
 		struct fingerprint fingerprint;
 		uint8_t algorithm;
-		EVP_PKEY_CTX *context; /* NULL for a key that is of no use */
+		EVP_PKEY_CTX *context; /* NULL for a key that is not usable */
 	} slots[VERIFIER_SLOTS];
 };
 
@@ -65,7 +65,10 @@ public_key_from(struct public_key *key, const struct key_bytes *bytes)
 	return true;
 }
 
-/* A large modulus or exponent would make each check as dear as a signature. */
+/*
+ * Returns whether the key is RSA and within our bounds. With a huge modulus or exponent, checking a
+ * signature would cost as much as making one.
+ */
 static bool
 is_usable(const EVP_PKEY *key)
 {
@@ -78,7 +81,7 @@ is_usable(const EVP_PKEY *key)
 	       exponent >= 3 && exponent <= UINT32_MAX;
 }
 
-/* NULL if it is no key that we would use. */
+/* Parses a DER key. Returns NULL if it is malformed or not usable. */
 static EVP_PKEY *
 decode(const struct public_key *public)
 {
@@ -103,7 +106,7 @@ encode(const EVP_PKEY *key, struct public_key *public)
 	return done;
 }
 
-/* With no passphrase to hand, this fails on an encrypted key rather than ask the terminal. */
+/* Parses a PEM key. An encrypted key fails, rather than prompting on the terminal. */
 static EVP_PKEY *
 parse_pem(const uint8_t *text, size_t size, int selection)
 {
@@ -243,7 +246,10 @@ create_context(const struct public_key *public, const EVP_MD *digest)
 	return NULL;
 }
 
-/* A key has two slots to choose from, so that two busy keys seldom push each other out. */
+/*
+ * Returns the key's context, creating it if it is not cached. Each key hashes to a pair of slots,
+ * so that two busy keys seldom evict each other.
+ */
 static EVP_PKEY_CTX *
 context_for(struct verifier *verifier, const struct public_key *key, uint8_t algorithm)
 {
@@ -256,8 +262,11 @@ context_for(struct verifier *verifier, const struct public_key *key, uint8_t alg
 			return pair[i].context;
 	EVP_PKEY_CTX_free(pair[1].context);
 	pair[1] = pair[0];
-	pair[0] = (struct verifier_slot){ key->fingerprint, algorithm,
-					  create_context(key, verifier->digests[algorithm]) };
+	pair[0] = (struct verifier_slot){
+		.fingerprint = key->fingerprint,
+		.algorithm = algorithm,
+		.context = create_context(key, verifier->digests[algorithm]),
+	};
 	return pair[0].context;
 }
 

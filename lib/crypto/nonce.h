@@ -1,9 +1,9 @@
-/* Nonces that nobody can predict, drawn from OpenSSL a few hundred bytes at a time. */
+/* Unpredictable nonces, which are fetched from OpenSSL in batches. */
 #pragma once
 
 #include <stdint.h>
 
-/* Starts zeroed. One thread's own. */
+/* A batch of nonces. It starts zeroed, and only one thread may use it. */
 struct nonces {
 	unsigned int left;
 	uint64_t values[64];

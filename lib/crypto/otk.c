@@ -8,9 +8,12 @@
 #define WRAP_LABEL "OTK-Key-Wrap"
 #define NOTHING ((struct bytes){ 0 })
 
-/* What we use when asked for `id`. Another than that is reported in the reply (section 6.7). */
+/*
+ * Returns the hash that we use when asked for `id`. It may differ from the one asked for, and the
+ * reply says which was used (RFC 9303 section 6.7.1).
+ */
 static enum lispsec_hash
-supported(unsigned int id)
+hash_to_use(unsigned int id)
 {
 	return id == LISPSEC_SHA1 ? LISPSEC_SHA1 : LISPSEC_SHA256;
 }
@@ -21,6 +24,7 @@ digest_of(unsigned int id)
 	return id == LISPSEC_SHA1 ? "SHA1" : "SHA256";
 }
 
+/* Derives the key that wraps one message's one-time key (RFC 9303 section 6.5). */
 static bool
 derive_wrapping_key(const char *secret, uint64_t nonce, uint8_t key[WRAP_KEY_SIZE])
 {
@@ -44,7 +48,10 @@ otk_wrap(const struct otk *otk, const char *secret, uint8_t key_id, uint64_t non
 	uint8_t key[WRAP_KEY_SIZE];
 
 	*data = (struct otk_data){
-		otk->hmac_id, otk->kdf_id, key_id, secret != NULL ? WRAP_AES : WRAP_NONE, { 0 }
+		.hmac_id = otk->hmac_id,
+		.kdf_id = otk->kdf_id,
+		.key_id = key_id,
+		.wrap_id = secret != NULL ? WRAP_AES : WRAP_NONE,
 	};
 	if (secret != NULL)
 		return derive_wrapping_key(secret, nonce, key) &&
@@ -75,11 +82,11 @@ derive_etr_key(const struct otk *itr, struct otk *etr)
 		    NOTHING, etr->bytes, OTK_SIZE);
 }
 
-/* Fills in the zeroed HMAC with which what has been written ends. */
+/* Computes the HMAC of all that `writer` holds, into the zeroed field at its end. */
 static bool
-finish(const struct otk *key, const struct writer *writer)
+fill_hmac(const struct otk *key, const struct writer *writer)
 {
-	size_t size = lispsec_hmac_size(supported(key->hmac_id));
+	size_t size = lispsec_hmac_size(hash_to_use(key->hmac_id));
 
 	return !writer->overflow &&
 	       hmac(digest_of(key->hmac_id), (struct bytes){ key->bytes, OTK_SIZE },
@@ -91,18 +98,18 @@ otk_authorize(const struct otk *itr, const struct eid *prefixes, unsigned int co
 	      bool etr_cannot_sign, struct writer *eid_ad, struct otk *etr)
 {
 	eid_ad_write(eid_ad,
-		     &(struct eid_ad){ .kdf_id = supported(itr->kdf_id),
-				       .hmac_id = supported(itr->hmac_id),
+		     &(struct eid_ad){ .kdf_id = hash_to_use(itr->kdf_id),
+				       .hmac_id = hash_to_use(itr->hmac_id),
 				       .etr_cannot_sign = etr_cannot_sign },
 		     prefixes, count);
-	return finish(itr, eid_ad) && derive_etr_key(itr, etr);
+	return fill_hmac(itr, eid_ad) && derive_etr_key(itr, etr);
 }
 
 bool
 otk_protect(const struct otk *etr, const uint8_t *eid_ad, size_t size, struct writer *reply)
 {
-	reply_security_write(reply, eid_ad, size, supported(etr->hmac_id));
-	return finish(etr, reply);
+	reply_security_write(reply, eid_ad, size, hash_to_use(etr->hmac_id));
+	return fill_hmac(etr, reply);
 }
 
 bool
@@ -126,7 +133,7 @@ otk_protect_own(const struct otk *itr, bool etr_cannot_sign, struct writer *repl
 	       otk_protect(&etr, bytes, writer_size(&eid_ad), reply);
 }
 
-/* Whether the bytes from `start` to `end` finish with their own HMAC, which is at `claimed`. */
+/* Returns whether the bytes from `start` to `end` end with their own HMAC, at `claimed`. */
 static bool
 is_authentic(const struct otk *key, const uint8_t *start, const uint8_t *claimed,
 	     const uint8_t *end)
@@ -137,7 +144,7 @@ is_authentic(const struct otk *key, const uint8_t *start, const uint8_t *claimed
 
 	write_bytes(&writer, start, claimed - start);
 	write_zeros(&writer, size);
-	return claimed + size == end && finish(key, &writer) &&
+	return claimed + size == end && fill_hmac(key, &writer) &&
 	       CRYPTO_memcmp(writer.at - size, claimed, size) == 0;
 }
 

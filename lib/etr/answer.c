@@ -1,4 +1,4 @@
-/* Answering the Map-Requests that Map-Servers forward, under LISP-SEC if they ask for it. */
+/* Answers the Map-Requests that Map-Servers forward, with LISP-SEC if a request asks for it. */
 #include <rte_common.h>
 
 #include "crypto/otk.h"
@@ -13,14 +13,17 @@ does_lisp_sec(const struct etr_config *config)
 	return false;
 }
 
-/* A server may forward from any of its addresses, so it is known by its key alone. */
+/*
+ * Unwraps the request's one-time key (RFC 9303 section 6.8). A Map-Server may forward from any of
+ * its addresses, so the secret of each one with the right Key ID is tried.
+ */
 static bool
-unwrap(const struct etr_config *config, const struct request *request, struct otk *otk,
-       struct eid_ad *vouched)
+unwrap_otk(const struct etr_config *config, const struct request *request, struct otk *otk,
+	   struct eid_ad *eid_ad)
 {
 	struct otk_data data;
 
-	if (otk_data_parse(request, &data, vouched) != ACCEPTED || vouched->hmac == NULL)
+	if (otk_data_parse(request, &data, eid_ad) != ACCEPTED || eid_ad->hmac == NULL)
 		return false;
 	for (unsigned int i = 0; i < config->server_count; i++)
 		if (config->servers[i].lisp_sec && config->servers[i].key_id == data.key_id &&
@@ -29,9 +32,13 @@ unwrap(const struct etr_config *config, const struct request *request, struct ot
 	return false;
 }
 
-/* Each record is narrowed, so that the ITR does not use it for a more-specific of ours. */
+/*
+ * Puts the mapping of each requested EID in the response. A mapping is narrowed so that it covers
+ * none of our more-specifics (RFC 9301 section 5.5), and so that it lies within what the Map-Server
+ * authorized in `eid_ad`, unless that is NULL.
+ */
 static void
-look_up(struct etr *etr, const struct request *request, const struct eid_ad *vouched)
+look_up(struct etr *etr, const struct request *request, const struct eid_ad *eid_ad)
 {
 	struct eid eids[MESSAGE_MAX_RECORDS];
 
@@ -43,7 +50,7 @@ look_up(struct etr *etr, const struct request *request, const struct eid_ad *vou
 		struct record mapping;
 
 		if (match.value == NULL ||
-		    (vouched != NULL && !eid_ad_cover(vouched, &host, &allowed)))
+		    (eid_ad != NULL && !eid_ad_cover(eid_ad, &host, &allowed)))
 			continue;
 		mapping = *(const struct record *)match.value;
 		mapping.eid.prefix = xeid_resize(&host, RTE_MAX(match.span, allowed.bits));
@@ -57,7 +64,7 @@ answer_map_request(struct etr *etr, const struct datagram *datagram, const struc
 	const struct rloc_set *own = &etr->config->listen;
 	struct reply_path path;
 	struct request request;
-	struct eid_ad vouched;
+	struct eid_ad eid_ad;
 	struct writer writer;
 	struct otk otk;
 
@@ -66,11 +73,11 @@ answer_map_request(struct etr *etr, const struct datagram *datagram, const struc
 	if (request.security == NULL || !does_lisp_sec(etr->config)) {
 		look_up(etr, &request, NULL);
 		response_send(&etr->response, &request, datagram, own, context);
-	} else if (unwrap(etr->config, &request, &otk, &vouched)) {
-		look_up(etr, &request, &vouched);
+	} else if (unwrap_otk(etr->config, &request, &otk, &eid_ad)) {
+		look_up(etr, &request, &eid_ad);
 		if (response_take_replies(&etr->response, &request, datagram, own, context, &writer,
 					  &path) &&
-		    otk_protect(&otk, vouched.start, vouched.size, &writer))
+		    otk_protect(&otk, eid_ad.start, eid_ad.size, &writer))
 			outbox_send(context->outbox, &writer, &path.source, &path.to);
 	} else if (log_limit_allows(&etr->log_limit, context->now)) {
 		log_warning("a request from %s has a one-time key that no key of ours unwraps",

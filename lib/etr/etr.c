@@ -1,4 +1,4 @@
-/* The events that reach the ETR. */
+/* Handles the events that reach the ETR: timers, datagrams, and the messages of a session. */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -8,12 +8,15 @@
 
 #define CONNECT_INTERVAL SECOND
 
-/* Registrations stop at the high-water mark, so the rest are Errors that go unread. */
+/*
+ * Registrations stop at the high-water mark, so output beyond it is Errors that the Map-Server is
+ * not reading. The session is ended at this size.
+ */
 #define MAX_UNSENT (16 * STREAM_HIGH_WATER)
 
-struct reception {
+struct etr_receive_ctx {
 	struct etr *etr;
-	struct etr_map_server *peer;
+	struct etr_map_server *map_server;
 	usec_t now;
 };
 
@@ -37,30 +40,34 @@ etr_free(struct etr *etr)
 	if (etr == NULL)
 		return;
 	for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++)
-		etr_fsm_free(etr->peers[i]);
+		etr_fsm_free(etr->map_servers[i]);
 	log_limit_settle(&etr->log_limit, NEVER);
 	etr_config_free(etr->config);
 	auth_free(etr->auth);
 	free(etr);
 }
 
+/* Logs the moment when a Map-Server has answered everything that was to be registered. */
 static void
-note_progress(struct etr_map_server *peer, usec_t now)
+log_progress(struct etr_map_server *map_server, usec_t now)
 {
-	bool on_session = peer->link == LINK_UP;
+	bool on_session = map_server->session_state == LINK_UP;
 	bool settled =
-		peer->queue == NULL &&
-		(on_session ? peer->refresh_by == NEVER && peer->counts[ETR_ACK_WAIT] == 0
-			    : peer->link != LINK_ENDING && peer->unconfirmed == 0 && peer->heard);
-	bool news = settled && !peer->registered && log_limit_allows(&peer->log_limit, now);
+		map_server->queue == NULL &&
+		(on_session
+			 ? map_server->refresh_by == NEVER && map_server->counts[ETR_ACK_WAIT] == 0
+			 : map_server->session_state != LINK_ENDING &&
+				   map_server->unconfirmed == 0 && map_server->got_notify);
+	bool should_log =
+		settled && !map_server->registered && log_limit_allows(&map_server->log_limit, now);
 
-	if (news && on_session)
+	if (should_log && on_session)
 		log_info("in step with %s: %zu accepted, %zu rejected",
-			 ip_text(&peer->settings->address).text, peer->counts[ETR_STABLE],
-			 peer->counts[ETR_REJECTED]);
-	else if (news)
-		log_info("registered with %s", ip_text(&peer->settings->address).text);
-	peer->registered = settled || (peer->registered && !on_session);
+			 ip_text(&map_server->settings->address).text,
+			 map_server->counts[ETR_STABLE], map_server->counts[ETR_REJECTED]);
+	else if (should_log)
+		log_info("registered with %s", ip_text(&map_server->settings->address).text);
+	map_server->registered = settled || (map_server->registered && !on_session);
 }
 
 usec_t
@@ -69,55 +76,62 @@ etr_run(struct etr *etr, const struct context *context)
 	usec_t next = NEVER;
 
 	for (unsigned int i = 0; i < etr->config->server_count; i++) {
-		struct etr_map_server *peer = etr->peers[i];
+		struct etr_map_server *map_server = etr->map_servers[i];
 		usec_t due;
 
-		/* A server that asks for nothing would let all that UDP registered expire. */
-		if (peer->link == LINK_UP && context->now >= peer->refresh_by)
-			peer->link = LINK_ENDING;
-		due = sender_run(etr, peer, context);
-		due = peer->link == LINK_UP ? peer->refresh_by : due;
+		/*
+		 * End a session on which no Refresh comes. UDP registers have stopped, so the
+		 * registrations would expire.
+		 */
+		if (map_server->session_state == LINK_UP && context->now >= map_server->refresh_by)
+			map_server->session_state = LINK_ENDING;
+		due = sender_run(etr, map_server, context);
+		due = map_server->session_state == LINK_UP ? map_server->refresh_by : due;
 		next = RTE_MIN(next, due);
-		note_progress(peer, context->now);
-		next = RTE_MIN(next, log_limit_settle(&peer->log_limit, context->now));
+		log_progress(map_server, context->now);
+		next = RTE_MIN(next, log_limit_settle(&map_server->log_limit, context->now));
 	}
 	return RTE_MIN(next, log_limit_settle(&etr->log_limit, context->now));
 }
 
 void
-etr_session_up(struct etr *etr, struct etr_map_server *peer, usec_t now)
+etr_session_up(struct etr *etr, struct etr_map_server *map_server, usec_t now)
 {
-	peer->link = LINK_UP;
-	peer->cut_short = peer->queue != NULL;
-	peer->registered = false;
-	peer->refresh_by = now + etr->config->session_timeout_s * SECOND;
-	etr_fsm_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_UP);
+	map_server->session_state = LINK_UP;
+	map_server->udp_interrupted = map_server->queue != NULL;
+	map_server->registered = false;
+	map_server->refresh_by = now + etr->config->session_timeout_s * SECOND;
+	etr_fsm_apply_within(map_server, &XEID_EVERYTHING, EVENT_SESSION_UP);
 }
 
 void
-etr_session_down(struct etr *etr, struct etr_map_server *peer, usec_t now)
+etr_session_down(struct etr *etr, struct etr_map_server *map_server, usec_t now)
 {
 	usec_t period = jittered(etr->config->register_interval_s * SECOND);
 
-	peer->connect_at = now + jittered(CONNECT_INTERVAL);
-	if (peer->link >= LINK_UP) {
-		etr_fsm_apply_within(peer, &XEID_EVERYTHING, EVENT_SESSION_DOWN);
-		stream_release(&peer->stream);
-		peer->round_at = now + period;
-		peer->unconfirmed = 0;
-		peer->registered = peer->heard = false;
-		/* A server that turns each session away would never hear the end of a round. */
-		if (peer->cut_short && peer->refresh_by != NEVER) {
-			peer->round_at = now;
-			peer->connect_at = now + period;
+	map_server->connect_at = now + jittered(CONNECT_INTERVAL);
+	if (map_server->session_state >= LINK_UP) {
+		etr_fsm_apply_within(map_server, &XEID_EVERYTHING, EVENT_SESSION_DOWN);
+		stream_release(&map_server->stream);
+		map_server->round_at = now + period;
+		map_server->unconfirmed = 0;
+		map_server->registered = map_server->got_notify = false;
+		/*
+		 * If the session interrupted the UDP registers and never got a Refresh, send them
+		 * all now and do not connect for a period. Otherwise a Map-Server that closes every
+		 * session would never get the whole database.
+		 */
+		if (map_server->udp_interrupted && map_server->refresh_by != NEVER) {
+			map_server->round_at = now;
+			map_server->connect_at = now + period;
 		}
 	}
-	peer->link = LINK_DOWN;
+	map_server->session_state = LINK_DOWN;
 }
 
-/* A prefix of ours for which the server now gives locators that include none of our own. */
+/* Logs a prefix of ours for which the Map-Server now has none of our locators. */
 static void
-note_mapping(struct etr *etr, const struct record *mapping, usec_t now)
+log_if_moved(struct etr *etr, const struct record *mapping, usec_t now)
 {
 	const struct record *own = trie_get(etr->config->database, &mapping->eid.prefix);
 
@@ -127,31 +141,34 @@ note_mapping(struct etr *etr, const struct record *mapping, usec_t now)
 		log_info("%s has been registered elsewhere", xeid_text(&mapping->eid.prefix).text);
 }
 
+/* Handles one message from the stream. Returns false if an ETR does not take that type. */
 static bool
-take_frame(void *argument, const struct rt_message *frame)
+take_message(void *argument, const struct rt_message *message)
 {
-	const struct reception *reception = argument;
-	enum etr_event refresh = frame->rejected_only ? EVENT_REFRESH_REJECTED : EVENT_REFRESH;
-	struct etr_map_server *peer = reception->peer;
+	const struct etr_receive_ctx *receive_ctx = argument;
+	enum etr_event refresh = message->rejected_only ? EVENT_REFRESH_REJECTED : EVENT_REFRESH;
+	struct etr_map_server *map_server = receive_ctx->map_server;
 
-	switch (frame->type) {
-	case RT_ACK: /* matched by prefix, since some servers number their answers themselves */
-		etr_fsm_apply(peer, &frame->eid.prefix, EVENT_ACK);
+	switch (message->type) {
+	/* Match by prefix, since some Map-Servers do not echo the message ID. */
+	case RT_ACK:
+		etr_fsm_apply(map_server, &message->eid.prefix, EVENT_ACK);
 		return true;
 	case RT_REJECT:
-		etr_fsm_apply(peer, &frame->eid.prefix, EVENT_REJECT);
-		if (log_limit_allows(&reception->etr->log_limit, reception->now))
-			log_warning("%s rejected %s: %s", ip_text(&peer->settings->address).text,
-				    xeid_text(&frame->eid.prefix).text,
-				    reject_reason_text(frame->code));
+		etr_fsm_apply(map_server, &message->eid.prefix, EVENT_REJECT);
+		if (log_limit_allows(&receive_ctx->etr->log_limit, receive_ctx->now))
+			log_warning("%s rejected %s: %s",
+				    ip_text(&map_server->settings->address).text,
+				    xeid_text(&message->eid.prefix).text,
+				    reject_reason_text(message->code));
 		return true;
 	case RT_REFRESH:
-		peer->refresh_by = NEVER;
-		(frame->code == SCOPE_EXACT ? etr_fsm_apply : etr_fsm_apply_within)(
-			peer, &frame->eid.prefix, refresh);
+		map_server->refresh_by = NEVER;
+		(message->code == SCOPE_EXACT ? etr_fsm_apply : etr_fsm_apply_within)(
+			map_server, &message->eid.prefix, refresh);
 		return true;
 	case RT_NOTIFICATION:
-		note_mapping(reception->etr, &frame->mapping, reception->now);
+		log_if_moved(receive_ctx->etr, &message->mapping, receive_ctx->now);
 		return true;
 	default:
 		return false;
@@ -159,21 +176,22 @@ take_frame(void *argument, const struct rt_message *frame)
 }
 
 void
-etr_session_receive(struct etr *etr, struct etr_map_server *peer, const uint8_t *data, size_t size,
-		    usec_t now)
+etr_session_receive(struct etr *etr, struct etr_map_server *map_server, const uint8_t *data,
+		    size_t size, usec_t now)
 {
-	int errors = stream_receive(&peer->stream, data, size, take_frame,
-				    &(struct reception){ etr, peer, now });
+	struct etr_receive_ctx receive_ctx = { .etr = etr, .map_server = map_server, .now = now };
+	int errors = stream_receive(&map_server->stream, data, size, take_message, &receive_ctx);
 
 	if (errors != 0 && log_limit_allows(&etr->log_limit, now))
 		log_warning("%s sent an Error, or a frame that makes no sense",
-			    ip_text(&peer->settings->address).text);
-	if (errors < 0 || byte_queue_size(&peer->stream.out) > MAX_UNSENT)
-		peer->link = LINK_ENDING;
+			    ip_text(&map_server->settings->address).text);
+	if (errors < 0 || byte_queue_size(&map_server->stream.out) > MAX_UNSENT)
+		map_server->session_state = LINK_ENDING;
 }
 
+/* Answers an unsolicited Map-Notify with a Map-Notify-Ack (RFC 9301 section 5.7). */
 static void
-acknowledge(struct etr *etr, const struct etr_map_server *peer, struct map_register *message,
+acknowledge(struct etr *etr, const struct etr_map_server *map_server, struct map_register *message,
 	    const struct datagram *datagram, const struct context *context)
 {
 	struct writer writer = outbox_writer(context->outbox);
@@ -183,10 +201,10 @@ acknowledge(struct etr *etr, const struct etr_map_server *peer, struct map_regis
 	register_begin(&writer, message);
 	while (register_next(&message->records, &record)) {
 		register_add(&writer, &record);
-		note_mapping(etr, &record, context->now);
+		log_if_moved(etr, &record, context->now);
 	}
 	register_end(&writer, message);
-	if (auth_sign(etr->auth, peer->settings->key, message, &writer))
+	if (auth_sign(etr->auth, map_server->settings->key, message, &writer))
 		outbox_send(context->outbox, &writer, &datagram->to.ip,
 			    &(struct endpoint){ datagram->from.ip, LISP_PORT });
 }
@@ -194,28 +212,30 @@ acknowledge(struct etr *etr, const struct etr_map_server *peer, struct map_regis
 static void
 take_notify(struct etr *etr, const struct datagram *datagram, const struct context *context)
 {
-	struct etr_map_server *peer = NULL;
+	struct etr_map_server *map_server = NULL;
 	struct map_register message;
 
 	for (unsigned int i = 0; i < etr->config->server_count; i++)
 		if (ip_equal(&etr->config->servers[i].address, &datagram->from.ip))
-			peer = etr->peers[i];
-	if (peer == NULL || register_parse(datagram, &message) != ACCEPTED ||
+			map_server = etr->map_servers[i];
+	if (map_server == NULL || register_parse(datagram, &message) != ACCEPTED ||
 	    !auth_supported(&message.authentication) ||
-	    !auth_verify(etr->auth, peer->settings->key, &message, datagram))
+	    !auth_verify(etr->auth, map_server->settings->key, &message, datagram))
 		return;
-	/* One that answers nothing of ours is unsolicited. */
+	/* A Map-Notify with a nonce that we have not used is unsolicited. */
 	if (message.nonce < etr->first_nonce || message.nonce >= etr->next_nonce) {
-		acknowledge(etr, peer, &message, datagram, context);
+		acknowledge(etr, map_server, &message, datagram, context);
 		return;
 	}
-	if (message.nonce < peer->round_nonce)
+	if (message.nonce < map_server->first_current_nonce)
 		return;
-	peer->heard = true;
-	peer->unconfirmed -= peer->unconfirmed > 0;
-	if (peer->link == LINK_DOWN && peer->settings->transport != TRANSPORT_UDP &&
-	    context->now >= peer->connect_at)
-		peer->link = LINK_WANTED;
+	map_server->got_notify = true;
+	map_server->unconfirmed -= map_server->unconfirmed > 0;
+	/* Connect only after a Map-Notify (reliable-transport draft section 4). */
+	if (map_server->session_state == LINK_DOWN &&
+	    map_server->settings->transport != TRANSPORT_UDP &&
+	    context->now >= map_server->connect_at)
+		map_server->session_state = LINK_WANTED;
 }
 
 void

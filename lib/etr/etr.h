@@ -1,11 +1,11 @@
 /*
- * The registering side: keeps a database registered with its Map-Servers, over UDP (RFC 9301
- * section 8.2) and then over a session (rt-01 section 6.2), and answers the Map-Requests that they
- * forward. It does no I/O. Whoever has the sockets connects when asked to, and moves a session's
- * bytes.
+ * The ETR. It keeps a database of mappings registered with its Map-Servers, first over UDP
+ * (RFC 9301 section 8.2) and then over a session (reliable-transport draft section 6.2), and it
+ * answers the Map-Requests that they forward. One thread owns an ETR. The ETR does no I/O: the code
+ * that has the sockets connects when asked to, and moves the bytes of each session.
  *
- * The state machine's actions only queue a prefix. Messages are written as the session or the UDP
- * pace has room for them, so a million prefixes cost no more buffer than a thousand.
+ * The state machine's actions only queue a prefix. A message is written when the session has room
+ * or the UDP pace allows, so a million prefixes need no more buffer space than a thousand.
  */
 #pragma once
 
@@ -15,6 +15,7 @@
 #include "wire/response.h"
 #include "wire/stream.h"
 
+/* The states of a prefix in reliable-transport draft section 6.2. */
 enum etr_state {
 	ETR_NO_STATE,
 	ETR_PERIODIC,
@@ -24,49 +25,57 @@ enum etr_state {
 	ETR_STATE_COUNT,
 };
 
-/* One prefix at one Map-Server. It outlives the prefix until its withdrawal has been sent. */
+/* One prefix at one Map-Server. A deleted prefix is kept until its withdrawal has been sent. */
 struct etr_prefix {
 	struct xeid prefix;
 	struct etr_prefix *next_queued;
 	uint8_t state;
-	uint8_t unanswered; /* Registrations on the session */
+	uint8_t unanswered; /* Registrations on the session that await an Ack or a Reject */
 	bool in_queue;
-	bool due; /* whether it is still to be sent when its turn comes */
+	bool due; /* whether it is still to be sent when it leaves the queue */
 };
 
-/* All that concerns one Map-Server. */
+enum etr_session_state {
+	LINK_DOWN,
+	LINK_WANTED, /* the caller is to connect, and call etr_session_up() or _down() */
+	LINK_UP,
+	LINK_ENDING, /* the caller is to close the connection, and call etr_session_down() */
+};
+
+/* The ETR's state for one Map-Server. */
 struct etr_map_server {
 	const struct etr_server *settings;
 	struct trie *prefixes;
-	size_t counts[ETR_STATE_COUNT];
-	struct etr_prefix *queue, **queue_end;
-	bool registered;	    /* as last logged */
-	struct log_limit log_limit; /* for its progress, which no flood of rejections may hide */
+	size_t counts[ETR_STATE_COUNT];	       /* prefixes in each state */
+	struct etr_prefix *queue, **queue_end; /* prefixes to send */
+	bool registered;		       /* as last logged */
+	struct log_limit log_limit; /* separate, so that rejections cannot hide progress */
 
 	/* UDP */
-	usec_t round_at; /* the periodic timer, which all the prefixes share */
+	usec_t round_at; /* the periodic timer, which is common to all prefixes */
 	usec_t send_at;	 /* when the pace allows more */
 	usec_t retry_at, retry_delay;
-	uint64_t round_nonce; /* the first since the last round began */
-	size_t unconfirmed;
-	bool heard; /* whether any Map-Notify has come since the session last ended */
+	uint64_t first_current_nonce; /* the first nonce since register_all() last ran */
+	size_t unconfirmed;	      /* registers that await a Map-Notify */
+	bool got_notify;	      /* whether one has come since the session last ended */
 
 	/* The session */
-	enum {
-		LINK_DOWN,
-		LINK_WANTED, /* the caller is to connect, and then say how that went */
-		LINK_UP,
-		LINK_ENDING, /* the caller is to close it, and then say so */
-	} link;
-	bool cut_short;	   /* whether it came up with registers still to go by UDP */
-	usec_t connect_at; /* no sooner than this */
-	usec_t refresh_by; /* NEVER once the server has shown that it takes registrations */
+	union {
+		enum etr_session_state session_state;
+		enum etr_session_state link;
+	};
+	bool udp_interrupted; /* whether the session came up with UDP registers still queued */
+	usec_t connect_at;    /* the earliest time to connect again */
+	usec_t refresh_by;    /* the deadline for the first Refresh; NEVER once that has come */
 	struct stream stream;
 };
 
 struct etr {
 	struct etr_config *config;
-	struct etr_map_server *peers[ETR_MAX_SERVERS]; /* as in the configuration */
+	union {
+		struct etr_map_server *map_servers[ETR_MAX_SERVERS]; /* in configured order */
+		struct etr_map_server *peers[ETR_MAX_SERVERS];
+	};
 	struct authenticator *auth;
 	uint64_t first_nonce, next_nonce;
 	struct log_limit log_limit;
@@ -74,31 +83,32 @@ struct etr {
 };
 
 /*
- * Nonces rise from `first_nonce`, which for replay protection must be above those of any earlier
- * run. Returns NULL if OpenSSL has no HMAC.
+ * Creates an ETR whose nonces rise from `first_nonce`. For replay protection, that must be above
+ * the nonces of any earlier run (RFC 9301 section 5.6). Returns NULL if auth_create() fails.
  */
 struct etr *etr_create(uint64_t first_nonce);
 void etr_free(struct etr *etr);
 
 /*
- * Takes over a configuration, and queues what differs from the last one. The peers of servers that
- * it lacks are freed, so the caller closes their connections first; etr_keeps_map_server() says
- * which.
+ * Takes ownership of a configuration, and queues what differs from the last one. It frees the state
+ * of each Map-Server for which etr_keeps_map_server() is false, so the caller must close those
+ * connections first.
  */
 void etr_configure(struct etr *etr, struct etr_config *config, usec_t now);
-bool etr_keeps_map_server(const struct etr_config *config, const struct etr_map_server *peer);
+bool etr_keeps_map_server(const struct etr_config *config, const struct etr_map_server *map_server);
 
-/* The name of a setting that differs and cannot change while the ETR runs, or NULL. */
+/* Returns the name of a setting that differs and cannot change while the ETR runs, or NULL. */
 const char *etr_needs_restart(const struct etr_config *running, const struct etr_config *next);
 
+/* Handles a Map-Notify or a Map-Request, and ignores other messages. */
 void etr_handle(struct etr *etr, const struct datagram *datagram, const struct context *context);
 
 /* Sends or queues what is due, and returns when to call again. Call it after each other event. */
 usec_t etr_run(struct etr *etr, const struct context *context);
 
-void etr_session_up(struct etr *etr, struct etr_map_server *peer, usec_t now);
+void etr_session_up(struct etr *etr, struct etr_map_server *map_server, usec_t now);
 
-/* Also for a connection that could not be made. */
-void etr_session_down(struct etr *etr, struct etr_map_server *peer, usec_t now);
-void etr_session_receive(struct etr *etr, struct etr_map_server *peer, const uint8_t *data,
+/* Reports that the connection has closed, or could not be made. */
+void etr_session_down(struct etr *etr, struct etr_map_server *map_server, usec_t now);
+void etr_session_receive(struct etr *etr, struct etr_map_server *map_server, const uint8_t *data,
 			 size_t size, usec_t now);

@@ -5,15 +5,16 @@
 #include "base/memory.h"
 
 /*
- * Every action of the draft that sends something comes to SEND: what goes out is the prefix as the
- * database then has it, or its withdrawal, by the session if that is up and else by UDP. The timer
- * is the peer's own, and is started and stopped with the session.
+ * Every action of the draft that sends a message is SEND here, which queues the prefix. The sender
+ * later looks the prefix up in the database, and sends its mapping or its withdrawal: on the
+ * session if that is up, and otherwise over UDP. No action starts or stops a timer, because each
+ * Map-Server has one periodic timer, which runs while there is no session.
  */
 enum action {
 	IGNORE, /* the draft's "-" and "N/A" */
-	MOVE,
+	MOVE,	/* only change the state */
 	SEND,
-	CANCEL,
+	CANCEL, /* do not send the prefix, even if it is queued */
 };
 
 static const struct transition {
@@ -56,17 +57,19 @@ static const struct transition {
 };
 
 static void
-free_if_done(struct etr_map_server *peer, struct etr_prefix *entry)
+free_if_done(struct etr_map_server *map_server, struct etr_prefix *entry)
 {
 	if (entry->state == ETR_NO_STATE && !entry->in_queue) {
-		peer->counts[ETR_NO_STATE]--;
-		free(trie_remove(peer->prefixes, &entry->prefix));
+		map_server->counts[ETR_NO_STATE]--;
+		free(trie_remove(map_server->prefixes, &entry->prefix));
 	}
 }
 
 /*
- * The draft takes a rejected prefix to be unregistered. With a later Registration unanswered it may
- * not be, and the server would keep it for as long as the session lasts.
+ * Returns the transition from the table, with one exception. The draft sends nothing when a
+ * rejected prefix is deleted. But the Map-Server may yet accept a later Registration that is
+ * unanswered, and would keep that for as long as the session lasts, so the prefix is withdrawn in
+ * that case.
  */
 static const struct transition *
 transition_for(const struct etr_prefix *entry, enum etr_event event)
@@ -77,7 +80,7 @@ transition_for(const struct etr_prefix *entry, enum etr_event event)
 }
 
 static void
-step(struct etr_map_server *peer, struct etr_prefix *entry, enum etr_event event)
+step(struct etr_map_server *map_server, struct etr_prefix *entry, enum etr_event event)
 {
 	const struct transition *transition = transition_for(entry, event);
 
@@ -86,64 +89,65 @@ step(struct etr_map_server *peer, struct etr_prefix *entry, enum etr_event event
 	else if (event == EVENT_ACK || event == EVENT_REJECT)
 		entry->unanswered -= entry->unanswered > 0;
 	if (transition->action != IGNORE) {
-		peer->counts[entry->state]--;
-		peer->counts[entry->state = transition->next]++;
+		map_server->counts[entry->state]--;
+		map_server->counts[entry->state = transition->next]++;
 	}
 	if (transition->action >= SEND)
 		entry->due = transition->action == SEND;
 	if (entry->due && !entry->in_queue) {
 		entry->in_queue = true;
 		entry->next_queued = NULL;
-		*peer->queue_end = entry;
-		peer->queue_end = &entry->next_queued;
+		*map_server->queue_end = entry;
+		map_server->queue_end = &entry->next_queued;
 	}
-	free_if_done(peer, entry);
+	free_if_done(map_server, entry);
 }
 
 void
-etr_fsm_apply(struct etr_map_server *peer, const struct xeid *prefix, enum etr_event event)
+etr_fsm_apply(struct etr_map_server *map_server, const struct xeid *prefix, enum etr_event event)
 {
-	struct etr_prefix *entry = trie_get(peer->prefixes, prefix);
+	struct etr_prefix *entry = trie_get(map_server->prefixes, prefix);
 
 	if (entry == NULL && (event == EVENT_CREATED_DOWN || event == EVENT_CREATED_UP)) {
 		entry = memory_copy(&(struct etr_prefix){ .prefix = *prefix }, sizeof(*entry));
-		trie_insert(peer->prefixes, prefix, entry);
-		peer->counts[ETR_NO_STATE]++;
+		trie_insert(map_server->prefixes, prefix, entry);
+		map_server->counts[ETR_NO_STATE]++;
 	}
 	if (entry != NULL)
-		step(peer, entry, event);
+		step(map_server, entry, event);
 }
 
 void
-etr_fsm_apply_within(struct etr_map_server *peer, const struct xeid *scope, enum etr_event event)
+etr_fsm_apply_within(struct etr_map_server *map_server, const struct xeid *scope,
+		     enum etr_event event)
 {
 	struct xeid last = *scope;
 	struct etr_prefix *entry;
 
-	etr_fsm_apply(peer, scope, event);
-	while ((entry = trie_next(peer->prefixes, &last)) != NULL &&
+	etr_fsm_apply(map_server, scope, event);
+	while ((entry = trie_next(map_server->prefixes, &last)) != NULL &&
 	       xeid_covers(scope, &entry->prefix)) {
 		last = entry->prefix;
-		step(peer, entry, event);
+		step(map_server, entry, event);
 	}
 }
 
 bool
-etr_fsm_take(struct etr_map_server *peer, struct xeid *prefix)
+etr_fsm_take(struct etr_map_server *map_server, struct xeid *prefix)
 {
 	bool found = false;
 
-	while (!found && peer->queue != NULL) {
-		struct etr_prefix *entry = peer->queue;
+	while (!found && map_server->queue != NULL) {
+		struct etr_prefix *entry = map_server->queue;
 
-		peer->queue = entry->next_queued;
-		if (peer->queue == NULL)
-			peer->queue_end = &peer->queue;
+		map_server->queue = entry->next_queued;
+		if (map_server->queue == NULL)
+			map_server->queue_end = &map_server->queue;
 		found = entry->due;
 		entry->unanswered += found && entry->unanswered < UINT8_MAX;
 		*prefix = entry->prefix;
 		entry->in_queue = entry->due = false;
-		free_if_done(peer, entry);
+		free_if_done(map_server, entry);
 	}
 	return found;
 }
@@ -151,27 +155,27 @@ etr_fsm_take(struct etr_map_server *peer, struct xeid *prefix)
 struct etr_map_server *
 etr_fsm_create(void)
 {
-	struct etr_map_server *peer = memory_new(sizeof(*peer));
+	struct etr_map_server *map_server = memory_new(sizeof(*map_server));
 
-	peer->prefixes = trie_create(NUMA_ANY, NULL);
-	peer->queue_end = &peer->queue;
-	peer->retry_at = NEVER;
-	return peer;
+	map_server->prefixes = trie_create(NUMA_ANY, NULL);
+	map_server->queue_end = &map_server->queue;
+	map_server->retry_at = NEVER;
+	return map_server;
 }
 
 void
-etr_fsm_free(struct etr_map_server *peer)
+etr_fsm_free(struct etr_map_server *map_server)
 {
 	struct etr_prefix *entry, *next;
 
-	if (peer == NULL)
+	if (map_server == NULL)
 		return;
-	for (entry = trie_next(peer->prefixes, NULL); entry != NULL; entry = next) {
-		next = trie_next(peer->prefixes, &entry->prefix);
+	for (entry = trie_next(map_server->prefixes, NULL); entry != NULL; entry = next) {
+		next = trie_next(map_server->prefixes, &entry->prefix);
 		free(entry);
 	}
-	trie_free(peer->prefixes);
-	stream_release(&peer->stream);
-	log_limit_settle(&peer->log_limit, NEVER);
-	free(peer);
+	trie_free(map_server->prefixes);
+	stream_release(&map_server->stream);
+	log_limit_settle(&map_server->log_limit, NEVER);
+	free(map_server);
 }

@@ -1,4 +1,7 @@
-/* The state machine of rt-01 section 6.2, for each prefix at each Map-Server. */
+/*
+ * The state machine of reliable-transport draft section 6.2, which runs for each prefix at each
+ * Map-Server. This header also declares what the ETR's other files call in each other.
+ */
 #pragma once
 
 #include "etr/etr.h"
@@ -18,22 +21,27 @@ enum etr_event {
 	EVENT_COUNT,
 };
 
-void etr_fsm_apply(struct etr_map_server *peer, const struct xeid *prefix, enum etr_event event);
+void etr_fsm_apply(struct etr_map_server *map_server, const struct xeid *prefix,
+		   enum etr_event event);
 
-/* The same for every prefix within `scope`. */
-void etr_fsm_apply_within(struct etr_map_server *peer, const struct xeid *scope,
+/* Applies the event to every prefix within `scope`. */
+void etr_fsm_apply_within(struct etr_map_server *map_server, const struct xeid *scope,
 			  enum etr_event event);
 
-/* Takes the next prefix that is to be sent from the queue. False if there is none. */
-bool etr_fsm_take(struct etr_map_server *peer, struct xeid *prefix);
+/* Takes the next prefix that is to be sent from the queue. Returns false if there is none. */
+bool etr_fsm_take(struct etr_map_server *map_server, struct xeid *prefix);
 
 struct etr_map_server *etr_fsm_create(void);
-void etr_fsm_free(struct etr_map_server *peer);
+void etr_fsm_free(struct etr_map_server *map_server);
 
-/* sender.c: writes queued prefixes, as far as there is room, and returns when to call again. */
-usec_t sender_run(struct etr *etr, struct etr_map_server *peer, const struct context *context);
+/* sender.c: sends as many queued prefixes as there is room for, and returns when to call again. */
+usec_t sender_run(struct etr *etr, struct etr_map_server *map_server,
+		  const struct context *context);
 
-/* A little less than `period`, so that ETRs that started together drift apart. */
+/*
+ * Returns `period` less up to a quarter at random, so that ETRs that started together drift apart
+ * (reliable-transport draft section 6.2).
+ */
 usec_t jittered(usec_t period);
 
 /* answer.c */

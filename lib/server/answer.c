@@ -1,9 +1,13 @@
-/* Answering for a site's EIDs, on whichever core has the request. */
+/* Answers a request for an EID in a site. This runs on whichever thread has the request. */
 #include <rte_common.h>
 
 #include "server/internal.h"
 
-/* Adds every registration under `prefix`. False, with the list unchanged, if that cannot be. */
+/*
+ * Adds every registration under `prefix` to the reply. Returns false and adds nothing if one of
+ * them is not served by proxy, if the request has several records, or if the reply would be too
+ * large.
+ */
 static bool
 add_more_specifics(const struct site_query *query, const struct xeid *prefix,
 		   struct record_list *replies)
@@ -27,8 +31,9 @@ add_more_specifics(const struct site_query *query, const struct xeid *prefix,
 }
 
 /*
- * An ITR uses a mapping for its whole prefix, so the reply must hold the more-specifics too (RFC
- * 9301 section 5.5). Where it cannot, the prefix is narrowed until there are none.
+ * Adds a proxy reply. An ITR uses a mapping for its whole prefix, so the reply must hold the
+ * more-specifics too (RFC 9301 section 5.5). Where it cannot, the prefix is narrowed until there
+ * are none.
  */
 static void
 reply_by_proxy(const struct site_query *query, const struct registration *registration,
@@ -43,10 +48,13 @@ reply_by_proxy(const struct site_query *query, const struct registration *regist
 		best->eid.prefix = xeid_resize(&query->eid->prefix, query->registered.span);
 }
 
-/* RFC 9303 section 6.7: to an ETR that can protect its reply, or else a reply that none can. */
+/*
+ * Forwards a request with LISP-SEC data to an ETR that can protect its reply. If there is no such
+ * ETR, adds a negative reply that says so (RFC 9303 section 6.7, rules 2 and 3).
+ */
 static void
-plan_forward(const struct config *config, const struct site_query *query,
-	     const struct registration *registration, struct response *response)
+forward_with_lispsec(const struct config *config, const struct site_query *query,
+		     const struct registration *registration, struct response *response)
 {
 	const struct xeid *prefix = &registration->mapping.eid.prefix;
 	const struct rule *rule = trie_cover(config->server.site_rules, prefix, prefix->bits);
@@ -60,12 +68,13 @@ plan_forward(const struct config *config, const struct site_query *query,
 		key = policy_key(rule->site, etr.secret_tag,
 				 &(struct authentication){ .key_id = etr.key_id });
 	if (key != NULL) {
-		plan->forwards[plan->count++] =
-			(struct lispsec_forward){ { *prefix, query->eid->in_lcaf },
-						  etr.address,
-						  key,
-						  etr.key_id,
-						  etr.another_cannot_sign };
+		plan->forwards[plan->count++] = (struct lispsec_forward){
+			.eid = { .prefix = *prefix, .in_lcaf = query->eid->in_lcaf },
+			.etr = etr.address,
+			.key = key,
+			.key_id = etr.key_id,
+			.another_cannot_sign = etr.another_cannot_sign,
+		};
 		return;
 	}
 	narrowed = xeid_resize(&query->eid->prefix, query->registered.span);
@@ -87,16 +96,20 @@ server_answer(const struct config *config, const struct site_query *query,
 		prefix = xeid_resize(eid, RTE_MAX(query->site_span, query->registered.span));
 	} else {
 		prefix = xeid_narrow(&registration->mapping.eid.prefix, eid, query->authority_bits);
+		/* Reply by proxy, or else forward to one ETR (RFC 9301 section 8.3). */
 		if (registration->proxy)
 			reply_by_proxy(query, registration, &response->replies);
 		else if (query->plan != NULL)
-			plan_forward(config, query, registration, response);
+			forward_with_lispsec(config, query, registration, response);
 		else if (registration->has_etr)
 			response_forward(response, &registration->etr);
 		else
 			context_count(context, DROP_NO_ETR);
 	}
-	/* A DDT client gets only the referral, and sends its ITR the negative reply itself. */
+	/*
+	 * A DDT request gets a referral (RFC 8111 section 7.2). If the EID is not registered, the
+	 * resolver sends the negative reply; for a plain request we do (RFC 9301 section 8.3).
+	 */
 	if (query->request->ddt) {
 		struct record referral = server_referral(
 			config, registration != NULL ? MS_ACK : MS_NOT_REGISTERED, &prefix);

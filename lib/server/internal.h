@@ -1,33 +1,39 @@
-/* What the Map-Server's files share among themselves. */
+/*
+ * What the files of the Map-Server declare for each other. All of it runs on the control core,
+ * except policy_key(), which any thread may call.
+ */
 #pragma once
 
 #include "server/session.h"
 
-#define TIMER_BATCH 256
-#define MAX_TTL_LIFETIME (7 * 24 * 60 * MINUTE)
-#define MAX_KEYS_TRIED (2 * SITE_MAX_KEYS) /* a bound on the HMACs that one message can cost */
+#define TIMER_BATCH 256 /* timers of one kind that are handled in one call */
+#define MAX_TTL_LIFETIME (7 * 24 * 60 * MINUTE) /* the most that the T bit can ask for */
+#define MAX_KEYS_TRIED (2 * SITE_MAX_KEYS)	/* a bound on the HMACs that one message can cost */
 
-/* A Map-Register being dealt with, from UDP or from a session. */
+/* A Map-Register that is being processed, from UDP or from a session. */
 struct register_ctx {
 	struct server *server;
 	const struct context *context;
 	const struct datagram *datagram;
-	struct session *session; /* or NULL */
+	struct session *session; /* NULL for UDP */
 	struct map_register message;
 
-	const struct key *key; /* the one that it was made with, once found */
+	const struct key *key; /* the key that authenticated the message, once found */
 	const struct key *tried[MAX_KEYS_TRIED];
 	unsigned int tried_count;
 	enum {
 		NONCE_UNCHECKED,
 		NONCE_NEW,
-		NONCE_REPEATED,
-		NONCE_OLD,
+		NONCE_REPEATED, /* the message is an exact copy of the last one */
+		NONCE_OLD,	/* a replay */
 	} nonce;
 	bool notify_source_port;
 };
 
-/* Replay protection: the last nonce for each xTR-ID and key. The key has no padding. */
+/*
+ * Replay protection keeps the last nonce for each xTR-ID and secret (RFC 9301 section 5.6). This
+ * key is hashed as bytes, so it must have no padding.
+ */
 struct nonce_key {
 	uint8_t xtr_id[XTR_ID_SIZE];
 	uint32_t secret_tag;
@@ -35,28 +41,31 @@ struct nonce_key {
 
 struct last_nonce {
 	uint64_t nonce;
-	uint8_t mac[12]; /* the start of it, to tell a retransmission by */
+	uint8_t mac[12]; /* the start of the HMAC, which identifies a retransmission */
 };
 
 /* policy.c */
 
-/* The innermost site prefix around `prefix`. Otherwise NULL, and the reason. */
+/* Returns the innermost site prefix that covers `prefix`, or NULL with the reason in `refusal`. */
 const struct rule *policy_find_site(const struct config *config, const struct xeid *prefix,
 				    enum counter *refusal);
 
-/* Whether the site of `rule` may register this. */
+/* Returns ACCEPTED if the site of `rule` may register the mapping, or else the reason why not. */
 enum counter policy_check(const struct rule *rule, const struct record *mapping);
 
-/* Whether the message was made with one of the site's keys, and is not a replay. */
+/* Returns ACCEPTED if one of the site's keys authenticates the message, and it is no replay. */
 enum counter policy_authenticate(struct register_ctx *ctx, const struct site *site);
 
-/* The site's key with this tag, if it may be used in this way. Otherwise NULL. */
+/*
+ * Returns the site's key with this secret tag. Returns NULL if there is none, or if the site does
+ * not allow the Key ID or the unsigned trailer that `authentication` has.
+ */
 const struct key *policy_key(const struct site *site, uint32_t tag,
 			     const struct authentication *authentication);
 
 /* register.c */
 
-/* Checks one record and acts on it. `changed` is set if workers now answer differently. */
+/* Checks one record and applies it. Sets `changed` if workers now answer differently. */
 enum counter register_take_record(struct register_ctx *ctx, const struct record *record,
 				  bool *changed);
 
@@ -68,31 +77,36 @@ registry_get(const struct server *server, const struct xeid *prefix)
 	return trie_get(replicas_first(&server->registrations), prefix);
 }
 
-/* The claim on `prefix` by whoever sent the message, or NULL. */
+/* Returns the registrant that the message's sender has for `prefix`, or NULL. */
 struct registrant *registry_find(const struct register_ctx *ctx, const struct xeid *prefix);
+
+/* Adds or replaces the sender's registrant. Sets `changed` if workers now answer differently. */
 enum counter registry_store(const struct register_ctx *ctx, const struct record *mapping,
 			    const struct site *site, bool *changed);
 
-/* A copy that has its own locators, and as yet no lifetime. */
+/* Returns a copy of `model` that owns its locators. The caller gives it a lifetime. */
 struct registrant *registrant_create(const struct registrant *model);
 
-/* Makes these, or none, the registrants of `prefix`, telling nobody. Frees them if there is no
- * room. */
+/*
+ * Replaces all registrants of `prefix` with a list, which may be empty, and notifies nobody. Frees
+ * the list if a limit on registrations leaves no room for the prefix.
+ */
 void registry_replace(struct server *server, const struct xeid *prefix,
 		      struct registrant *registrants, const struct site *site,
 		      const struct context *context);
 
-/* Removes the sender's claim, if it has one. True if workers now answer differently. */
+/* Removes the sender's registrant, if any. Returns true if workers now answer differently. */
 bool registry_withdraw(const struct register_ctx *ctx, const struct xeid *prefix);
 
-/* Frees the registrant. True if workers now answer differently. */
+/* Removes and frees a registrant. Returns true if workers now answer differently. */
 bool registry_remove(struct server *server, struct registrant *registrant,
 		     const struct context *context);
 
+/* Removes a registrant whose lifetime has ended, and notifies sessions of any change. */
 void registry_expire(struct server *server, struct registrant *registrant,
 		     const struct context *context);
 
-/* Takes the registrant from any session, and gives it `lifetime` from now. */
+/* Takes the registrant out of any session, and makes it expire after `lifetime`. */
 void registry_set_lifetime(struct server *server, struct registrant *registrant, usec_t lifetime,
 			   usec_t now);
 
@@ -102,33 +116,41 @@ registry_timeout(const struct server *server)
 	return server->config->server.registration_timeout_s * SECOND;
 }
 
-/* combine.c */
+/* merge.c */
 
-/* Whether both can be served at once: they ask for merging, or name the same locators. */
+/* Returns whether both can be served at once: both ask for merging, or their locators are equal. */
 static inline bool
 registrants_agree(const struct registrant *a, const struct registrant *b)
 {
 	return (a->merge && b->merge) || locators_equal(&a->mapping.locators, &b->mapping.locators);
 }
 
-/* What workers are to see for these registrants. To be released with free(). */
+/* Returns the registration for a list of registrants. The caller releases it with free(). */
 struct registration *merge_registrants(const struct config *config, struct registrant *registrants);
 
-/* Whether workers would answer the same from either. */
+/* Returns whether workers would give the same answers from either registration. */
 bool registrations_equal(const struct registration *a, const struct registration *b);
 
-/* notice.c */
+/* notify.c */
 
-/* Tells the sessions that asked to know of `prefix`, or of one around it, what it now maps to. */
+/*
+ * Sends the prefix's present mapping to each session that has asked for Mapping Notifications about
+ * it, or about a prefix that covers it.
+ */
 void notify_change(struct server *server, const struct eid *eid, const struct context *context);
 
-/* The same in a reload, which can change a million at once: only for sessions that have room. */
+/*
+ * Does the same during a reload, but skips sessions whose output is backed up. A reload can change
+ * a million prefixes at once, and so many notifications would end a session.
+ */
 void notify_reload_change(struct server *server, const struct eid *eid,
 			  const struct context *context);
+
+/* Sends the prefix's present mapping to one session. */
 void notify_session(struct server *server, struct session *session, const struct eid *eid,
 		    const struct context *context);
 
-/* Tells an ETR that its host has registered elsewhere. */
+/* Tells the ETR of `old` that another ETR has registered its host. */
 void notify_move(struct server *server, const struct registrant *old, const struct registrant *new,
 		 const struct context *context);
 void notify_take_ack(struct server *server, const struct datagram *datagram,
@@ -139,11 +161,11 @@ void notify_release(struct server *server);
 
 /* session.c */
 
-/* Lets an address that has just registered over UDP open a session. */
+/* Allows an address that has just registered over UDP to open a session. */
 void session_admit(struct server *server, const struct ip_addr *address, usec_t now);
 
-/* Queues a frame that answers none. A session with far too much unsent is closed instead. */
-void session_send(struct server *server, struct session *session, const struct rt_message *frame,
+/* Queues a message that is not an answer. Ends the session instead if too much is unsent. */
+void session_send(struct server *server, struct session *session, const struct rt_message *message,
 		  const struct context *context);
 void session_run_timers(struct server *server, const struct context *context);
 void session_release_all(struct server *server);

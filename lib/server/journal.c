@@ -4,6 +4,7 @@
 
 #include "server/internal.h"
 
+/* The flags of a saved registrant. The values are part of the file format. */
 enum {
 	FLAG_IDENTITY = 1 << 0,
 	FLAG_PROXY = 1 << 1,
@@ -11,7 +12,7 @@ enum {
 	FLAG_WANTS_NOTIFY = 1 << 3,
 	FLAG_LISP_SEC = 1 << 4,
 	FLAG_OMITS_TRAILER = 1 << 5,
-	FLAG_IN_SESSION = 1 << 6, /* it has its session's serial number in place of a deadline */
+	FLAG_IN_SESSION = 1 << 6, /* the session's serial number replaces the deadline */
 };
 
 static bool
@@ -114,7 +115,7 @@ server_copy_registration(const struct server *server, struct table_cursor *curso
 
 	if (registration == NULL)
 		return false;
-	*cursor = (struct table_cursor){ true, registration->mapping.eid.prefix };
+	*cursor = (struct table_cursor){ .begun = true, .last = registration->mapping.eid.prefix };
 	server_save_registrants(server, &cursor->last, registration->registrants);
 	return true;
 }
@@ -165,9 +166,13 @@ server_restore_nonce(struct server_restoration *restoration, struct reader *body
 	return true;
 }
 
-/* The trie is the one map that needs no size beforehand, so a number poses as an address. */
+/*
+ * Returns the key for a session in `closed_sessions`. The number of closed sessions in a file is
+ * not known in advance, and the trie is our only map that grows. Its keys are XEIDs, so the serial
+ * number is stored as the top 64 bits of an IPv6 address.
+ */
 static struct xeid
-session_key(uint64_t serial)
+serial_as_trie_key(uint64_t serial)
 {
 	return (struct xeid){ .high = serial,
 			      .family = AFI_IPV6,
@@ -177,7 +182,7 @@ session_key(uint64_t serial)
 bool
 server_restore_session_closed(struct server_restoration *restoration, struct reader *body)
 {
-	struct xeid key = session_key(read_u64(body));
+	struct xeid key = serial_as_trie_key(read_u64(body));
 	usec_t deadline = read_u64(body);
 
 	if (!journal_body_is_sound(body))
@@ -187,11 +192,14 @@ server_restore_session_closed(struct server_restoration *restoration, struct rea
 	return true;
 }
 
-/* A session that was still open ended with the daemon. */
+/*
+ * Returns when a session's registrants expire. If the file does not say that the session closed, it
+ * ended with the daemon, and the registration timeout counts from the last save.
+ */
 static usec_t
 session_deadline(const struct server_restoration *restoration, uint64_t serial)
 {
-	struct xeid key = session_key(serial);
+	struct xeid key = serial_as_trie_key(serial);
 	const usec_t *closed = trie_get(restoration->closed_sessions, &key);
 
 	return closed != NULL
@@ -199,7 +207,7 @@ session_deadline(const struct server_restoration *restoration, uint64_t serial)
 		       : restoration->clock->saved_at + registry_timeout(restoration->server);
 }
 
-/* Returns its lifetime from now. The locators stay in the reader's bytes. */
+/* Reads a registrant and returns its remaining lifetime. Its locators point into the reader. */
 static usec_t
 read_registrant(const struct server_restoration *restoration, struct reader *reader,
 		struct registrant *registrant)
@@ -232,7 +240,7 @@ read_registrant(const struct server_restoration *restoration, struct reader *rea
 	return RTE_MIN(saved_time_left(clock, deadline), MAX_TTL_LIFETIME);
 }
 
-/* Whether the register that made it would be accepted today. */
+/* Returns whether the present configuration would accept the registrant's Map-Register. */
 static bool
 is_allowed(const struct rule *rule, const struct registrant *registrant)
 {

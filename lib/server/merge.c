@@ -1,6 +1,7 @@
 /*
- * From a prefix's registrants to what is served. The latest one decides: if it asks for merging,
- * the locators are those of all that ask for it, and otherwise its own.
+ * Merges a prefix's registrants into the registration that workers see. The latest registrant
+ * decides. If it set the merge bit (RFC 9301 section 5.6), the locators are those of every
+ * registrant that set the bit. Otherwise they are its own.
  */
 #include <rte_common.h>
 
@@ -9,7 +10,7 @@
 
 #define MAX_MERGED_SIZE 16384
 
-/* Forwarding to one of our own addresses would only send a request round and round. */
+/* Returns whether we can send to `ip`. Forwarding to our own address would make a loop. */
 static bool
 can_forward_to(const struct config *config, const struct ip_addr *ip)
 {
@@ -26,8 +27,9 @@ has_registered(const struct registrant *registrant, const struct ip_addr *ip)
 }
 
 /*
- * Prefers a locator that is up, then the best priority, then one that is itself registering. With
- * no locator that we can reach, as behind LCAFs, the latest sender is the ETR.
+ * Chooses the ETR to which requests are forwarded; RFC 9301 section 8.3 allows any. It prefers a
+ * locator that is up, then the best priority, then an address that is itself registering. If we can
+ * send to no locator, as when all are LCAFs, it takes the source of the latest register.
  */
 static void
 choose_etr(const struct config *config, struct registration *registration)
@@ -53,8 +55,12 @@ choose_etr(const struct config *config, struct registration *registration)
 }
 
 /*
- * The usual ETR if it does LISP-SEC; or, if every registrant does, its address with the latest
- * one's key. Otherwise the latest that does. Zeroes the padding too, so that they compare as bytes.
+ * Chooses the ETR for requests with LISP-SEC data, which must have registered with the S bit
+ * (RFC 9303 section 6.7). Returns false if there is none that we can send to.
+ *
+ * The secret is that of the ETR from choose_etr() if that ETR registered with the bit, and
+ * otherwise that of the latest registrant with the bit. Requests go to that registrant, unless
+ * every registrant has the bit: they then go where other requests go.
  */
 static bool
 choose_secure_etr(const struct config *config, const struct registration *registration,
@@ -62,6 +68,7 @@ choose_secure_etr(const struct config *config, const struct registration *regist
 {
 	const struct registrant *chosen = NULL;
 
+	/* Zero the padding too, because registrations_equal() compares the bytes. */
 	memset(etr, 0, sizeof(*etr));
 	for (const struct registrant *each = registration->registrants; each != NULL;
 	     each = each->next) {
@@ -102,7 +109,7 @@ merge_registrants(const struct config *config, struct registrant *registrants)
 	if (registrants->merge && registrants->next != NULL)
 		mapping.locators = (struct locators){ .data = bytes };
 	for (const struct registrant *each = registrants; each != NULL; each = each->next) {
-		proxy |= each->proxy; /* ms-16 section 4.3 */
+		proxy |= each->proxy; /* one ETR's P bit is enough (RFC 9301 section 8.3) */
 		lisp_sec |= each->lisp_sec;
 		if (mapping.locators.data == bytes && each->merge) {
 			mapping.ttl = RTE_MIN(mapping.ttl, each->mapping.ttl);

@@ -1,4 +1,7 @@
-/* Telling ETRs of changes that they did not make: on their session, or by Map-Notify. */
+/*
+ * Tells ETRs of changes to mappings: by a Mapping Notification on a session, or else by an
+ * unsolicited Map-Notify.
+ */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -7,12 +10,15 @@
 #include "base/memory.h"
 #include "server/internal.h"
 
-#define MAX_NOTICES 4096
+#define MAX_PENDING_NOTIFIES 4096
 #define MAX_NOTIFY_SIZE 1232
 
-/* Three more times at 3 s, and then three with a doubling gap (RFC 9301 section 5.7). */
-static const usec_t gaps[] = { 3 * SECOND,  3 * SECOND,	 3 * SECOND, 6 * SECOND,
-			       12 * SECOND, 24 * SECOND, 3 * SECOND };
+/*
+ * How long to wait for an Ack after each send. A Map-Notify is repeated three times at 3 s, and
+ * then three times with a doubling gap (RFC 9301 section 5.7). After the last wait it is given up.
+ */
+static const usec_t ack_timeouts[] = { 3 * SECOND,  3 * SECOND,	 3 * SECOND, 6 * SECOND,
+				       12 * SECOND, 24 * SECOND, 3 * SECOND };
 
 /* An unsolicited Map-Notify that awaits its Ack. */
 struct pending_notify {
@@ -28,33 +34,37 @@ struct pending_notify {
 };
 
 static struct rt_message
-notification(const struct server *server, const struct eid *eid)
+notification_for(const struct server *server, const struct eid *eid)
 {
 	const struct registration *registration = registry_get(server, &eid->prefix);
-	struct rt_message frame = { .type = RT_NOTIFICATION };
+	struct rt_message message = { .type = RT_NOTIFICATION };
 
-	/* A prefix that has gone has TTL 0 and no locators. */
+	/* A prefix that is no longer registered is notified with TTL 0 and no locators. */
 	if (registration != NULL) {
-		frame.mapping = registration->mapping;
-		frame.identity = registration->registrants->identity;
+		message.mapping = registration->mapping;
+		message.identity = registration->registrants->identity;
 	}
-	frame.mapping.eid = *eid;
-	return frame;
+	message.mapping.eid = *eid;
+	return message;
 }
 
 void
 notify_session(struct server *server, struct session *session, const struct eid *eid,
 	       const struct context *context)
 {
-	struct rt_message frame = notification(server, eid);
+	struct rt_message message = notification_for(server, eid);
 
-	session_send(server, session, &frame, context);
+	session_send(server, session, &message, context);
 	context_count(context, COUNT_MAPPING_NOTIFICATIONS);
 }
 
+/*
+ * Notifies each session that has registered the prefix, or one that covers it, with the M bit
+ * (reliable-transport draft section 6.3). A session with several such prefixes is notified once.
+ */
 static void
-tell_sessions(struct server *server, const struct eid *eid, bool only_with_room,
-	      const struct context *context)
+notify_sessions(struct server *server, const struct eid *eid, bool only_with_room,
+		const struct context *context)
 {
 	const struct trie *trie = replicas_first(&server->registrations);
 	const struct registration *around;
@@ -69,11 +79,12 @@ tell_sessions(struct server *server, const struct eid *eid, bool only_with_room,
 		     each = each->next) {
 			if (each->wants_notify && session_is_open(each->session) &&
 			    (!only_with_room || session_can_receive(each->session)) &&
-			    each->session->told_of != server->change_serial) {
-				each->session->told_of = server->change_serial;
+			    each->session->notified_change != server->change_serial) {
+				each->session->notified_change = server->change_serial;
 				notify_session(
 					server, each->session,
-					&(struct eid){ eid->prefix, each->mapping.eid.in_lcaf },
+					&(struct eid){ .prefix = eid->prefix,
+						       .in_lcaf = each->mapping.eid.in_lcaf },
 					context);
 			}
 		}
@@ -83,18 +94,18 @@ tell_sessions(struct server *server, const struct eid *eid, bool only_with_room,
 void
 notify_change(struct server *server, const struct eid *eid, const struct context *context)
 {
-	tell_sessions(server, eid, false, context);
+	notify_sessions(server, eid, false, context);
 }
 
 void
 notify_reload_change(struct server *server, const struct eid *eid, const struct context *context)
 {
-	tell_sessions(server, eid, true, context);
+	notify_sessions(server, eid, true, context);
 }
 
 static const struct key *
-key_of(const struct server *server, const struct xeid *prefix, uint32_t tag,
-       const struct authentication *authentication)
+find_key(const struct server *server, const struct xeid *prefix, uint32_t tag,
+	 const struct authentication *authentication)
 {
 	enum counter unused;
 	const struct rule *rule = policy_find_site(server->config, prefix, &unused);
@@ -103,25 +114,25 @@ key_of(const struct server *server, const struct xeid *prefix, uint32_t tag,
 }
 
 static void
-forget(struct server *server, struct pending_notify *notice)
+free_pending(struct server *server, struct pending_notify *pending)
 {
-	map_remove(server->pending_notifies, &notice->nonce);
-	timers_stop(&server->notify_timers, &notice->timer);
-	free(notice);
+	map_remove(server->pending_notifies, &pending->nonce);
+	timers_stop(&server->notify_timers, &pending->timer);
+	free(pending);
 }
 
 static void
-send_notify_message(struct server *server, struct pending_notify *notice,
-		    const struct context *context)
+send_pending(struct server *server, struct pending_notify *pending, const struct context *context)
 {
 	struct writer writer = outbox_writer(context->outbox);
 
-	write_bytes(&writer, notice->bytes, notice->size);
+	write_bytes(&writer, pending->bytes, pending->size);
 	outbox_send(context->outbox, &writer,
-		    rloc_set_source(&server->config->listen, &notice->etr, NULL),
-		    &(struct endpoint){ notice->etr, LISP_PORT });
+		    rloc_set_source(&server->config->listen, &pending->etr, NULL),
+		    &(struct endpoint){ pending->etr, LISP_PORT });
 	context_count(context, COUNT_NOTIFIES);
-	timers_set(&server->notify_timers, &notice->timer, context->now + gaps[notice->sends++]);
+	timers_set(&server->notify_timers, &pending->timer,
+		   context->now + ack_timeouts[pending->sends++]);
 }
 
 static void
@@ -129,7 +140,7 @@ notify_by_udp(struct server *server, const struct registrant *old, const struct 
 	      const struct context *context)
 {
 	const struct key *key =
-		key_of(server, &mapping->eid.prefix, old->secret_tag, &old->authentication);
+		find_key(server, &mapping->eid.prefix, old->secret_tag, &old->authentication);
 	uint8_t bytes[MAX_NOTIFY_SIZE];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct map_register message = {
@@ -138,40 +149,41 @@ notify_by_udp(struct server *server, const struct registrant *old, const struct 
 		.authentication = old->authentication,
 		.trailer = old->has_identity ? &old->identity : NULL,
 	};
-	struct pending_notify *notice;
+	struct pending_notify *pending;
 
 	register_write(&writer, &message, mapping);
-	if (key == NULL || server->notify_timers.count == MAX_NOTICES ||
+	if (key == NULL || server->notify_timers.count == MAX_PENDING_NOTIFIES ||
 	    rloc_set_source(&server->config->listen, &old->source, NULL) == NULL ||
 	    !auth_sign(server->auth, key->secret, &message, &writer)) {
 		context_count(context, DROP_NOTICE_UNSENT);
 		return;
 	}
-	notice = memory_new(sizeof(*notice) + writer_size(&writer));
-	*notice = (struct pending_notify){ .nonce = message.nonce,
-					   .prefix = mapping->eid.prefix,
-					   .secret_tag = old->secret_tag,
-					   .etr = old->source,
-					   .authentication = old->authentication,
-					   .size = writer_size(&writer) };
-	memcpy(notice->bytes, bytes, notice->size);
-	map_put(server->pending_notifies, &notice->nonce, notice);
-	send_notify_message(server, notice, context);
+	pending = memory_new(sizeof(*pending) + writer_size(&writer));
+	*pending = (struct pending_notify){ .nonce = message.nonce,
+					    .prefix = mapping->eid.prefix,
+					    .secret_tag = old->secret_tag,
+					    .etr = old->source,
+					    .authentication = old->authentication,
+					    .size = writer_size(&writer) };
+	memcpy(pending->bytes, bytes, pending->size);
+	map_put(server->pending_notifies, &pending->nonce, pending);
+	send_pending(server, pending, context);
 }
 
 void
 notify_move(struct server *server, const struct registrant *old, const struct registrant *new,
 	    const struct context *context)
 {
-	struct rt_message frame = { .type = RT_NOTIFICATION,
-				    .identity = new->identity,
-				    .mapping = new->mapping };
+	struct rt_message message = { .type = RT_NOTIFICATION,
+				      .identity = new->identity,
+				      .mapping = new->mapping };
 
-	frame.mapping.eid.in_lcaf = old->mapping.eid.in_lcaf;
+	message.mapping.eid.in_lcaf = old->mapping.eid.in_lcaf;
 	if (!session_is_open(old->session)) {
-		notify_by_udp(server, old, &frame.mapping, context);
-	} else if (!old->wants_notify) { /* else notify_change() is about to tell it */
-		session_send(server, old->session, &frame, context);
+		notify_by_udp(server, old, &message.mapping, context);
+		/* If the ETR had asked for notifications, notify_change() would send this one. */
+	} else if (!old->wants_notify) {
+		session_send(server, old->session, &message, context);
 		context_count(context, COUNT_MAPPING_NOTIFICATIONS);
 	}
 }
@@ -182,34 +194,38 @@ notify_take_ack(struct server *server, const struct datagram *datagram,
 {
 	struct map_register message;
 	enum counter error = register_parse(datagram, &message);
-	struct pending_notify *notice =
+	struct pending_notify *pending =
 		error == ACCEPTED ? map_get(server->pending_notifies, &message.nonce) : NULL;
-	const struct key *key = notice != NULL ? key_of(server, &notice->prefix, notice->secret_tag,
-							&notice->authentication)
-					       : NULL;
+	const struct key *key = pending != NULL
+					? find_key(server, &pending->prefix, pending->secret_tag,
+						   &pending->authentication)
+					: NULL;
 
 	message.authentication.omits_trailer =
-		notice != NULL && notice->authentication.omits_trailer;
+		pending != NULL && pending->authentication.omits_trailer;
 	if (key != NULL && auth_supported(&message.authentication) &&
 	    auth_verify(server->auth, key->secret, &message, datagram)) {
 		context_count(context, COUNT_NOTIFY_ACKS);
-		forget(server, notice);
+		free_pending(server, pending);
 	} else {
 		context_count(context, error != ACCEPTED ? error : DROP_NOTIFY_ACK_UNEXPECTED);
 	}
 }
 
-/* Once the host has come back, the news that it left would make its ETR give it up. */
+/*
+ * Returns whether the host has come back to the ETR that is being notified. Repeating the
+ * Map-Notify would then make that ETR drop a host that it has.
+ */
 static bool
-is_outdated(const struct server *server, const struct pending_notify *notice)
+is_outdated(const struct server *server, const struct pending_notify *pending)
 {
-	const struct registration *registration = registry_get(server, &notice->prefix);
+	const struct registration *registration = registry_get(server, &pending->prefix);
 
 	if (registration == NULL)
 		return false;
 	for (const struct registrant *each = registration->registrants; each != NULL;
 	     each = each->next)
-		if (ip_equal(&each->source, &notice->etr) &&
+		if (ip_equal(&each->source, &pending->etr) &&
 		    registrants_agree(each, registration->registrants))
 			return true;
 	return false;
@@ -223,19 +239,19 @@ notify_run_timers(struct server *server, const struct context *context)
 	for (int i = 0;
 	     i < TIMER_BATCH && (timer = timers_take_due(&server->notify_timers, context->now));
 	     i++) {
-		struct pending_notify *notice = container_of(timer, struct pending_notify, timer);
+		struct pending_notify *pending = container_of(timer, struct pending_notify, timer);
 
-		if (notice->sends < RTE_DIM(gaps) && !is_outdated(server, notice))
-			send_notify_message(server, notice, context);
+		if (pending->sends < RTE_DIM(ack_timeouts) && !is_outdated(server, pending))
+			send_pending(server, pending, context);
 		else
-			forget(server, notice);
+			free_pending(server, pending);
 	}
 }
 
 bool
 notify_init(struct server *server)
 {
-	server->pending_notifies = map_create(sizeof(uint64_t), MAX_NOTICES);
+	server->pending_notifies = map_create(sizeof(uint64_t), MAX_PENDING_NOTIFIES);
 	return server->pending_notifies != NULL;
 }
 
@@ -245,7 +261,7 @@ notify_release(struct server *server)
 	struct timer *timer;
 
 	while ((timer = timers_take_due(&server->notify_timers, NEVER)) != NULL)
-		forget(server, container_of(timer, struct pending_notify, timer));
+		free_pending(server, container_of(timer, struct pending_notify, timer));
 	timers_release(&server->notify_timers);
 	map_free(server->pending_notifies);
 }

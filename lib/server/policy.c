@@ -1,4 +1,4 @@
-/* Who may register what. */
+/* Decides whether a Map-Register is authentic, and whether its site may register each record. */
 #include "server/internal.h"
 #include "server/journal.h"
 
@@ -21,6 +21,7 @@ policy_find_site(const struct config *config, const struct xeid *prefix, enum co
 		*refusal = DROP_UNSUPPORTED_AFI;
 		return NULL;
 	}
+	/* Only configured prefixes may be registered (RFC 9301 section 8.2). */
 	if (rule == NULL)
 		*refusal = instance_has_sites(sites, prefix) ? DROP_REGISTER_UNKNOWN_PREFIX
 							     : DROP_REGISTER_UNKNOWN_INSTANCE;
@@ -46,7 +47,11 @@ policy_check(const struct rule *rule, const struct record *mapping)
 
 	if (rule->prefix.bits != mapping->eid.prefix.bits && !rule->site->more_specifics)
 		return DROP_REGISTER_MORE_SPECIFIC;
-	/* An LCAF could hide any address. A withdrawal's locators mean nothing. */
+	/*
+	 * Check the locators against the site's list. A locator that is not an IP address is
+	 * refused, since an LCAF could hide any address. A withdrawal's locators are not used, so
+	 * they are not checked.
+	 */
 	while (rule->site->locator_count > 0 && mapping->ttl != 0 &&
 	       locator_read(&reader, &locator))
 		if (!locator.has_ip || !allows_rloc(rule->site, &locator.ip))
@@ -54,8 +59,9 @@ policy_check(const struct rule *rule, const struct record *mapping)
 	return ACCEPTED;
 }
 
+/* Returns whether the key may be used under the message's Key ID (RFC 9301 section 5.6). */
 static bool
-has_id(const struct key *key, const struct authentication *authentication)
+allows_key_id(const struct key *key, const struct authentication *authentication)
 {
 	return key->id == ANY_KEY_ID || key->id == authentication->key_id;
 }
@@ -66,13 +72,18 @@ policy_key(const struct site *site, uint32_t tag, const struct authentication *a
 	if (authentication->omits_trailer && !site->unsigned_trailer)
 		return NULL;
 	for (size_t i = 0; i < site->key_count; i++)
-		if (site->keys[i].tag == tag && has_id(&site->keys[i], authentication))
+		if (site->keys[i].tag == tag && allows_key_id(&site->keys[i], authentication))
 			return &site->keys[i];
 	return NULL;
 }
 
+/*
+ * Checks the HMAC with one key. RFC 9301 section 5.6 ends the HMAC at the last record, but most
+ * ETRs also cover the xTR-ID trailer, which could otherwise be forged. The shorter form is tried
+ * only if the site allows it.
+ */
 static bool
-verify(struct register_ctx *ctx, const struct site *site, const struct key *key)
+verify_hmac(struct register_ctx *ctx, const struct site *site, const struct key *key)
 {
 	struct map_register *message = &ctx->message;
 	struct authenticator *auth = ctx->server->auth;
@@ -85,13 +96,17 @@ verify(struct register_ctx *ctx, const struct site *site, const struct key *key)
 	       auth_verify(auth, key->secret, message, ctx->datagram);
 }
 
-/* Sites may share a key, so one register can hold records of several. */
+/*
+ * Returns whether the message was authenticated with `key`. One register can hold records of
+ * several sites that have the same secret, so this is called for each record. It remembers the keys
+ * that it has tried, and computes no HMAC twice.
+ */
 static bool
-made_with(struct register_ctx *ctx, const struct site *site, const struct key *key)
+is_authenticated_by(struct register_ctx *ctx, const struct site *site, const struct key *key)
 {
 	const struct authentication *authentication = &ctx->message.authentication;
 
-	if (!has_id(key, authentication))
+	if (!allows_key_id(key, authentication))
 		return false;
 	if (ctx->key != NULL)
 		return strcmp(ctx->key->secret, key->secret) == 0 &&
@@ -102,12 +117,16 @@ made_with(struct register_ctx *ctx, const struct site *site, const struct key *k
 	if (ctx->tried_count == MAX_KEYS_TRIED)
 		return false;
 	ctx->tried[ctx->tried_count++] = key;
-	if (verify(ctx, site, key))
+	if (verify_hmac(ctx, site, key))
 		ctx->key = key;
 	return ctx->key != NULL;
 }
 
-/* The source address is not signed, so ETRs that give no xTR-ID have to count as one. */
+/*
+ * Compares the nonce with the last one for this xTR-ID and secret, which it must exceed (RFC 9301
+ * section 5.6). The HMAC does not cover the source address, so all ETRs that give no authenticated
+ * xTR-ID have to count as one.
+ */
 static void
 check_nonce(struct register_ctx *ctx)
 {
@@ -141,10 +160,13 @@ policy_authenticate(struct register_ctx *ctx, const struct site *site)
 	if (!auth_supported(&ctx->message.authentication))
 		return DROP_REGISTER_ALGORITHM;
 	for (size_t i = 0; i < site->key_count && !authentic; i++)
-		authentic = made_with(ctx, site, &site->keys[i]);
+		authentic = is_authenticated_by(ctx, site, &site->keys[i]);
 	if (!authentic)
 		return DROP_REGISTER_AUTHENTICATION;
-	/* Within a session the transport keeps order, and Cisco's ETRs repeat their UDP nonce. */
+	/*
+	 * Nonces are not checked on a session. The transport keeps messages in order there, and
+	 * Cisco's ETRs repeat the nonce of their UDP register.
+	 */
 	if (site->replay_protection && ctx->session == NULL && ctx->nonce == NONCE_UNCHECKED)
 		check_nonce(ctx);
 	return ctx->nonce == NONCE_OLD ? DROP_REGISTER_REPLAY : ACCEPTED;

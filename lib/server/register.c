@@ -1,4 +1,7 @@
-/* Map-Register in, Map-Notify out. Each record stands or falls by itself. */
+/*
+ * Handles a Map-Register and confirms it with a Map-Notify. Each record is accepted or refused
+ * separately.
+ */
 #include "server/internal.h"
 
 static void
@@ -8,8 +11,10 @@ refuse(const struct register_ctx *ctx, const struct record *record, const struct
 	struct server *server = ctx->server;
 	const struct context *context = ctx->context;
 
-	server->last_refusal = (struct refusal){ reason, context->now, ctx->datagram->from.ip,
-						 record->eid.prefix };
+	server->last_refusal = (struct refusal){ .reason = reason,
+						 .time = context->now,
+						 .source = ctx->datagram->from.ip,
+						 .prefix = record->eid.prefix };
 	if (rule != NULL)
 		server->sites[rule->site->index].last_refusal = server->last_refusal;
 	context_count(context, reason);
@@ -19,8 +24,8 @@ refuse(const struct register_ctx *ctx, const struct record *record, const struct
 }
 
 static enum counter
-act_on(struct register_ctx *ctx, const struct record *record, const struct rule *rule,
-       bool *changed)
+apply_record(struct register_ctx *ctx, const struct record *record, const struct rule *rule,
+	     bool *changed)
 {
 	enum counter refusal = policy_authenticate(ctx, rule->site);
 
@@ -29,9 +34,10 @@ act_on(struct register_ctx *ctx, const struct record *record, const struct rule 
 	if (refusal != ACCEPTED)
 		return refusal;
 	ctx->notify_source_port |= rule->site->notify_source_port;
-	/* A retransmission is acknowledged again, but anyone could have sent it. */
+	/* A retransmission is confirmed again. It changes nothing, since anyone could resend it. */
 	if (ctx->nonce == NONCE_REPEATED)
 		return ACCEPTED;
+	/* A TTL of 0 withdraws the prefix (reliable-transport draft section 6). */
 	if (record->ttl != 0)
 		return registry_store(ctx, record, rule->site, changed);
 	*changed = registry_withdraw(ctx, &record->eid.prefix);
@@ -46,13 +52,16 @@ register_take_record(struct register_ctx *ctx, const struct record *record, bool
 		policy_find_site(ctx->server->config, &record->eid.prefix, &refusal);
 
 	if (rule != NULL)
-		refusal = act_on(ctx, record, rule, changed);
+		refusal = apply_record(ctx, record, rule, changed);
 	if (refusal != ACCEPTED)
 		refuse(ctx, record, rule, refusal);
 	return refusal;
 }
 
-/* It goes to port 4342, whichever port the register came from (ms-16 section 4.2). */
+/*
+ * Confirms the accepted records (RFC 9301 section 5.7). The Map-Notify goes to UDP port 4342
+ * (RFC 9301 section 8.2), unless the site asks for the register's source port.
+ */
 static void
 send_notify(const struct register_ctx *ctx, const struct record *records, unsigned int count)
 {
@@ -94,7 +103,10 @@ take_register(struct server *server, const struct datagram *datagram, const stru
 	}
 	if (ctx.key == NULL)
 		return;
-	/* The key is what admits an ETR, even if its site has no room for what it sent. */
+	/*
+	 * An authentic register allows a session (reliable-transport draft section 4), even if its
+	 * records were refused. A copy of an earlier register does not.
+	 */
 	if (ctx.nonce < NONCE_REPEATED)
 		session_admit(server, &datagram->from.ip, context->now);
 	if (count > 0 && ctx.message.wants_notify)

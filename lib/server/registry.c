@@ -1,4 +1,4 @@
-/* The store of registrants, and the registrations that are published from it. */
+/* Stores the registrants of each prefix, and publishes their registration to the workers. */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -7,7 +7,7 @@
 #include "server/internal.h"
 #include "server/journal.h"
 
-/* An ETR is known by its xTR-ID, or without one by its address. */
+/* Returns whether the registrant is the sender's. The xTR-ID decides, or else the address. */
 static bool
 sent_by(const struct registrant *registrant, const struct register_ctx *ctx)
 {
@@ -36,7 +36,7 @@ registry_find(const struct register_ctx *ctx, const struct xeid *prefix)
 	return find_among(registry_get(ctx->server, prefix), ctx);
 }
 
-/* Ends whatever keeps the registrant alive. */
+/* Stops the registrant's timer, and takes it out of its session. */
 static void
 detach(struct server *server, struct registrant *registrant)
 {
@@ -70,7 +70,10 @@ discard(struct server *server, struct registrant *list, struct registrant *regis
 	return list;
 }
 
-/* Makes `registrants` those of the prefix. Workers' tables change only if their answers do. */
+/*
+ * Makes `registrants` the prefix's list, and saves it. The workers' tables are updated only if
+ * their answers change; returns whether they did.
+ */
 static bool
 publish(struct server *server, struct registration *old, struct registrant *registrants,
 	uint32_t site, const struct context *context)
@@ -151,10 +154,15 @@ registrant_for(const struct register_ctx *ctx, const struct record *mapping)
 	return registrant_create(&model);
 }
 
-/* A UDP register does not take a prefix out of its ETR's open session. */
+/*
+ * Gives a new registrant its lifetime. On a session it has no timer (reliable-transport draft
+ * section 6), and a UDP register from the same address leaves it in that session. Otherwise it
+ * lasts for the registration timeout (RFC 9301 section 8.2), or with the T bit for its TTL
+ * (RFC 9301 section 5.6).
+ */
 static void
-keep_alive(const struct register_ctx *ctx, struct registrant *registrant,
-	   const struct registrant *old)
+start_lifetime(const struct register_ctx *ctx, struct registrant *registrant,
+	       const struct registrant *old)
 {
 	struct session *session = ctx->session;
 	usec_t lifetime = registry_timeout(ctx->server);
@@ -173,6 +181,7 @@ keep_alive(const struct register_ctx *ctx, struct registrant *registrant,
 	registry_set_lifetime(ctx->server, registrant, lifetime, ctx->context->now);
 }
 
+/* Returns whether the limits allow one more registrant. `registration` is NULL for a new prefix. */
 static bool
 has_room(const struct server *server, const struct registration *registration,
 	 const struct site *site)
@@ -190,16 +199,20 @@ has_room(const struct server *server, const struct registration *registration,
 }
 
 static bool
-same_claim(const struct registrant *a, const struct registrant *b)
+registers_the_same(const struct registrant *a, const struct registrant *b)
 {
 	return a->merge == b->merge && a->proxy == b->proxy && a->lisp_sec == b->lisp_sec &&
 	       mappings_equal(&a->mapping, &b->mapping);
 }
 
-/* A host is in one place at a time. Each ETR that was being served for it hears of the new one. */
+/*
+ * Detects that a host has moved: another ETR registers it with other locators. Each ETR whose
+ * locators were being served is then sent the new mapping. `first` is the latest registrant so far,
+ * and `old` is the sender's previous registrant, or NULL.
+ */
 static void
-tell_of_move(const struct register_ctx *ctx, const struct registrant *first,
-	     const struct registrant *old, const struct registrant *new)
+notify_if_moved(const struct register_ctx *ctx, const struct registrant *first,
+		const struct registrant *old, const struct registrant *new)
 {
 	if (first == old || !xeid_is_host(&new->mapping.eid.prefix) ||
 	    registrants_agree(first, new))
@@ -211,11 +224,11 @@ tell_of_move(const struct register_ctx *ctx, const struct registrant *first,
 }
 
 /*
- * UDP has overruled what a session registered. It may be a late copy, and the ETR would never
- * correct that unasked.
+ * Sends a Refresh if a UDP register has changed what a session registered. The register may be a
+ * delayed copy of an old one, and an ETR with a session would not correct that unless asked.
  */
 static void
-ask_session_again(const struct register_ctx *ctx, const struct registrant *overruled)
+refresh_if_overruled(const struct register_ctx *ctx, const struct registrant *overruled)
 {
 	if (ctx->session == NULL && session_is_open(overruled->session))
 		session_send(ctx->server, overruled->session,
@@ -232,7 +245,7 @@ registry_withdraw(const struct register_ctx *ctx, const struct xeid *prefix)
 
 	if (registrant == NULL)
 		return false;
-	ask_session_again(ctx, registrant);
+	refresh_if_overruled(ctx, registrant);
 	return registry_remove(ctx->server, registrant, ctx->context);
 }
 
@@ -249,19 +262,22 @@ registry_store(const struct register_ctx *ctx, const struct record *mapping,
 	if (old == NULL && !has_room(server, registration, site))
 		return DROP_REGISTER_LIMIT;
 	registrant = registrant_for(ctx, mapping);
-	keep_alive(ctx, registrant, old);
-	repeated = old != NULL && same_claim(old, registrant);
+	start_lifetime(ctx, registrant, old);
+	repeated = old != NULL && registers_the_same(old, registrant);
 
-	/* ETRs that agree keep their order as they refresh, or the answer would swing with it. */
+	/*
+	 * The new registrant normally goes first. But if it only repeats one that is being served,
+	 * it keeps that one's place. Otherwise the answer would change with each periodic register.
+	 */
 	if (repeated && registrants_agree(list, old))
 		place = &old->next;
 	else if (list != NULL)
-		tell_of_move(ctx, list, old, registrant);
+		notify_if_moved(ctx, list, old, registrant);
 	registrant->next = *place;
 	*place = registrant;
 	if (old != NULL) {
 		if (!repeated || registrant->session != old->session)
-			ask_session_again(ctx, old);
+			refresh_if_overruled(ctx, old);
 		registrant->registered_at = old->registered_at;
 		list = discard(server, list, old);
 	}

@@ -1,3 +1,4 @@
+/* Creates and frees the Map-Server, and runs its timers. */
 #include <stdlib.h>
 
 #include <rte_common.h>

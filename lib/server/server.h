@@ -1,10 +1,12 @@
 /*
- * The Map-Server (ms-16 sections 4.2 and 4.3, ddt-09 section 7.2). It owns the registrations. The
- * control core is their only writer; workers answer from their replicas with server_answer(). The
- * server outlives configurations, so registrations and sessions survive a reload.
+ * The Map-Server (RFC 9301 sections 8.2 and 8.3, RFC 8111 section 7.2). It owns the registrations
+ * and the sessions. Only the control core changes them; any thread may answer from a replica with
+ * server_answer(). The server outlives configurations, so registrations and sessions survive a
+ * reload.
  *
- * Each ETR's claim on a prefix is a registrant, with a lifetime of its own. What workers see is the
- * registration made from all of a prefix's registrants, and it is replaced only if that changes.
+ * Each ETR that registers a prefix has a registrant, with a lifetime of its own. Workers see only
+ * the registration, which is merged from all the registrants of the prefix. A registration is
+ * replaced only when its answers change, so a periodic register does not disturb the workers.
  */
 #pragma once
 
@@ -21,7 +23,7 @@
 
 #define MAX_REGISTRANTS 16 /* for one prefix */
 
-/* The control core's own. */
+/* One ETR's part in a registration. Only the control core uses it. */
 struct registrant {
 	struct registrant *next; /* for the same prefix; the latest comes first */
 	struct record mapping;	 /* with its locators as a proxy reply gives them */
@@ -32,7 +34,7 @@ struct registrant {
 	uint32_t secret_tag;
 	usec_t registered_at, refreshed_at;
 
-	/* It lasts as long as its session does, or else until its timer. */
+	/* A registrant lasts as long as its session. Without a session, it lasts until `expiry`. */
 	struct session *session;
 	LIST_ENTRY(registrant) in_session;
 	struct timer expiry;
@@ -40,28 +42,29 @@ struct registrant {
 	uint8_t locator_bytes[];
 };
 
-/* The ETR that gets requests with LISP-SEC data, and the key that it registered with. */
+/* The ETR that gets requests with LISP-SEC data, and the secret with which it registered. */
 struct secure_etr {
 	struct ip_addr address;
 	uint32_t secret_tag;
 	uint8_t key_id;
-	bool another_cannot_sign;
+	bool another_cannot_sign; /* the E bit of RFC 9303 section 6.7 */
 };
 
+/* What workers answer from for one prefix. */
 struct registration {
 	struct record mapping; /* as a proxy reply gives it */
 	struct ip_addr etr;    /* where requests are forwarded */
 	bool proxy, has_etr;
-	bool has_secure_etr; /* few have, so it follows the locators */
+	bool has_secure_etr; /* a struct secure_etr then follows the locators */
 
-	/* The control core's own. */
-	uint32_t site; /* its index */
+	/* Only the control core uses these two. */
+	uint32_t site; /* the site's index */
 	struct registrant *registrants;
 
 	uint8_t locator_bytes[];
 };
 
-/* False if no registrant does LISP-SEC. */
+/* Gives the ETR for requests with LISP-SEC data, or returns false if there is none. */
 static inline bool
 registration_secure_etr(const struct registration *registration, struct secure_etr *etr)
 {
@@ -71,6 +74,7 @@ registration_secure_etr(const struct registration *registration, struct secure_e
 	return registration->has_secure_etr;
 }
 
+/* A record of a Map-Register that was refused. */
 struct refusal {
 	enum counter reason; /* ACCEPTED if there has been none */
 	usec_t time;
@@ -95,45 +99,45 @@ struct server {
 	struct timers expiries;
 	struct refusal last_refusal;
 	struct log_limit log_limit;
-	struct lru last_nonces; /* for sites with replay protection */
+	struct lru last_nonces; /* struct nonce_key -> struct last_nonce */
 
 	/* Unsolicited Map-Notifies that await their Ack. */
 	struct rte_hash *pending_notifies;
 	struct timers notify_timers;
 	struct nonces nonces;
-	uint64_t change_serial; /* so that a session hears of each change once */
+	uint64_t change_serial; /* numbers the changes, so each is notified once */
 
-	struct lru admitted;   /* addresses that may open a session, and since when */
-	struct trie *sessions; /* the open ones, by address */
+	struct lru admitted;   /* address that may open a session -> when it registered */
+	struct trie *sessions; /* the open sessions, by remote address */
 	uint64_t session_serial;
 	struct timers session_timers;
 	TAILQ_HEAD(, session) sessions_to_serve;
 };
 
-/* Returns NULL if OpenSSL has no HMAC, or DPDK's heap no room. */
+/* Returns NULL if auth_create() fails, or if DPDK's heap has no room. */
 struct server *server_create(const struct replica_layout *layout);
 void server_free(struct server *server);
 
 /*
- * Switches to a configuration. It withdraws the registrations that are no longer allowed, and asks
- * sessions for those that it now has to check again.
+ * Switches to a configuration. Withdraws the registrations that it does not allow, and asks
+ * sessions to repeat those that must be checked again.
  */
 void server_configure(struct server *server, const struct config *config,
 		      const struct context *context);
 
-/* A Map-Register or a Map-Notify-Ack. */
+/* Handles a Map-Register or a Map-Notify-Ack. */
 void server_handle(struct server *server, const struct datagram *datagram,
 		   const struct context *context);
 
-/* Deals with some of what is due, and returns when to call again. */
+/* Handles a batch of the timers that are due, and returns when to call again. */
 usec_t server_run_timers(struct server *server, const struct context *context);
 usec_t server_next_timer(const struct server *server);
 
 const char *refusal_text(enum counter reason);
 
-/* What a request with LISP-SEC data calls for, beyond its response. */
+/* The ETRs to which a request with LISP-SEC data is to be forwarded, one for each record. */
 struct lispsec_forwards {
-	bool none_can_sign; /* some reply says so */
+	bool none_can_sign; /* for some record, no ETR does LISP-SEC */
 	unsigned int count;
 	struct lispsec_forward {
 		struct eid eid; /* the registered prefix */
@@ -144,13 +148,17 @@ struct lispsec_forwards {
 	} forwards[MESSAGE_MAX_RECORDS];
 };
 
+/* Returns whether one message can serve both: they go to the same ETR with the same secret. */
 static inline bool
 lispsec_forwards_alike(const struct lispsec_forward *a, const struct lispsec_forward *b)
 {
 	return ip_equal(&a->etr, &b->etr) && a->key->tag == b->key->tag;
 }
 
-/* An MS-ACK or an MS-NOT-REGISTERED. */
+/*
+ * Returns an MS-ACK or an MS-NOT-REGISTERED. Either is incomplete unless the configuration lists
+ * every peer (RFC 8111 section 6.3).
+ */
 static inline struct record
 server_referral(const struct config *config, enum referral_action action, const struct xeid *prefix)
 {
@@ -169,13 +177,16 @@ struct site_query {
 	const struct request *request;
 	const struct eid *eid;
 	const struct trie *registrations; /* the caller's replica */
-	struct match registered;	  /* the EID's match in it */
-	unsigned int site_span;		  /* its span among sites and delegations */
-	unsigned int authority_bits;
-	struct lispsec_forwards *plan; /* NULL unless the answer is to be protected */
+	struct match registered;	  /* the EID's match in that replica */
+	unsigned int site_span;		  /* the EID's span among sites and delegations */
+	unsigned int authority_bits;	  /* no MS-ACK may be wider than this */
+	struct lispsec_forwards *plan;	  /* NULL unless LISP-SEC protects the answer */
 };
 
-/* The mapping, if a proxy reply of just that one record answers an EID with this match. */
+/*
+ * Returns the mapping if that one record is the whole proxy reply for an EID with this match.
+ * Returns NULL if the reply is not by proxy, or if more-specifics have to be considered.
+ */
 static inline const struct record *
 server_sole_mapping(const struct match *registered)
 {
@@ -187,6 +198,6 @@ server_sole_mapping(const struct match *registered)
 		       : NULL;
 }
 
-/* For any core. */
+/* Adds the answer for an EID in a site to `response`. Any thread may call it. */
 void server_answer(const struct config *config, const struct site_query *query,
 		   struct response *response, const struct context *context);

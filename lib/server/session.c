@@ -9,12 +9,13 @@
 #define MAX_UNSENT ((size_t)1 << 20)
 
 /*
- * After a disconnect an ETR must register over UDP again (section 4). Its register can overtake the
- * news of the disconnect, so one that came this shortly before still counts.
+ * After a disconnect, an ETR must register over UDP again before it connects (reliable-transport
+ * draft section 4). That register can arrive before we learn of the disconnect, so one that came up
+ * to this long before still counts.
  */
-#define OVERTAKING SECOND
+#define REORDERING_ALLOWANCE SECOND
 
-struct reception {
+struct session_receive_ctx {
 	struct server *server;
 	struct session *session;
 	const struct context *context;
@@ -28,7 +29,7 @@ session_admit(struct server *server, const struct ip_addr *address, usec_t now)
 }
 
 static void
-ask_to_serve(struct server *server, struct session *session)
+queue_for_serving(struct server *server, struct session *session)
 {
 	if (!session->to_serve)
 		TAILQ_INSERT_TAIL(&server->sessions_to_serve, session, among_to_serve);
@@ -47,9 +48,12 @@ session_next_to_serve(struct server *server)
 	return session;
 }
 
-/* With half a frame in or anything to go out, the peer has only so long to make progress. */
+/*
+ * Runs the session's timer while part of a message has arrived, or output is waiting. The ETR then
+ * has `session_timeout_s` to make progress.
+ */
 static void
-watch(struct server *server, struct session *session, bool progress, usec_t now)
+update_stall_timer(struct server *server, struct session *session, bool progress, usec_t now)
 {
 	if (byte_queue_size(&session->stream.in) + byte_queue_size(&session->stream.out) == 0)
 		timers_stop(&server->session_timers, &session->timer);
@@ -62,20 +66,20 @@ void
 session_end(struct server *server, struct session *session, const char *why,
 	    const struct context *context)
 {
-	struct xeid key = xeid_from_ip(&session->peer);
-	const usec_t *admitted = lru_get(&server->admitted, &session->peer);
+	struct xeid key = xeid_from_ip(&session->remote);
+	const usec_t *admitted = lru_get(&server->admitted, &session->remote);
 
 	if (!session_is_open(session))
 		return;
 	session->ending = why;
 	trie_remove(server->sessions, &key);
 	timers_stop(&server->session_timers, &session->timer);
-	if (admitted != NULL && context->now - *admitted > OVERTAKING)
-		lru_remove(&server->admitted, &session->peer);
-	ask_to_serve(server, session);
+	if (admitted != NULL && context->now - *admitted > REORDERING_ALLOWANCE)
+		lru_remove(&server->admitted, &session->remote);
+	queue_for_serving(server, session);
 	context_count(context, COUNT_SESSIONS_CLOSED);
 	if (log_limit_allows(&server->log_limit, context->now))
-		log_info("the session with %s has ended: %s", ip_text(&session->peer).text, why);
+		log_info("the session with %s has ended: %s", ip_text(&session->remote).text, why);
 }
 
 void
@@ -87,23 +91,27 @@ session_closed(struct server *server, struct session *session, usec_t now)
 	session->connection = NULL;
 	session->closed = true;
 	stream_release(&session->stream);
-	/* One timer for them all, so that losing a large session costs no more than a small one. */
+	/*
+	 * The registrants now expire as if registered over UDP (reliable-transport draft
+	 * section 6). They all use the session's timer, so closing a large session costs no more
+	 * than a small one.
+	 */
 	timers_set(&server->session_timers, &session->timer,
 		   session->registrant_count > 0 ? now + registry_timeout(server) : now);
 	server_save_session_closed(server, session);
 }
 
 void
-session_send(struct server *server, struct session *session, const struct rt_message *frame,
+session_send(struct server *server, struct session *session, const struct rt_message *message,
 	     const struct context *context)
 {
 	if (byte_queue_size(&session->stream.out) > MAX_UNSENT)
 		session_end(server, session, "it does not read what we send", context);
 	if (!session_is_open(session))
 		return;
-	stream_send(&session->stream, *frame);
-	watch(server, session, false, context->now);
-	ask_to_serve(server, session);
+	stream_send(&session->stream, *message);
+	update_stall_timer(server, session, false, context->now);
+	queue_for_serving(server, session);
 }
 
 void
@@ -111,17 +119,20 @@ session_sent(struct server *server, struct session *session, size_t size, usec_t
 {
 	byte_queue_consume(&session->stream.out, size);
 	if (session_is_open(session))
-		watch(server, session, size > 0, now);
+		update_stall_timer(server, session, size > 0, now);
 }
 
 struct session *
-session_open(struct server *server, const struct ip_addr *peer, bool sctp,
+session_open(struct server *server, const struct ip_addr *remote, bool sctp,
 	     const struct context *context)
 {
-	const usec_t *admitted = lru_get(&server->admitted, peer);
-	struct xeid key = xeid_from_ip(peer);
+	const usec_t *admitted = lru_get(&server->admitted, remote);
+	struct xeid key = xeid_from_ip(remote);
 	struct session *session = trie_get(server->sessions, &key);
 
+	/*
+	 * Only an address that has authenticated may connect (reliable-transport draft section 4).
+	 */
 	if (admitted == NULL || context->now - *admitted > registry_timeout(server)) {
 		context_count(context, DROP_SESSION_NOT_ADMITTED);
 		return NULL;
@@ -130,17 +141,18 @@ session_open(struct server *server, const struct ip_addr *peer, bool sctp,
 		context_count(context, DROP_SESSION_LIMIT);
 		return NULL;
 	}
-	lru_remove(&server->admitted, peer);
+	lru_remove(&server->admitted, remote);
 	if (session != NULL)
 		session_end(server, session, "it has connected again", context);
 
 	session = memory_new(sizeof(*session));
-	*session = (struct session){ .peer = *peer,
+	*session = (struct session){ .remote = *remote,
 				     .serial = ++server->session_serial,
 				     .sctp = sctp,
 				     .opened_at = context->now };
 	trie_insert(server->sessions, &key, session);
 	context_count(context, COUNT_SESSIONS_OPENED);
+	/* The ETR registers nothing until it gets this (reliable-transport draft section 6.3). */
 	session_send(server, session,
 		     &(struct rt_message){ .type = RT_REFRESH, .code = SCOPE_EVERYTHING }, context);
 	return session;
@@ -162,7 +174,11 @@ reject_reason_for(enum counter refusal)
 	}
 }
 
-/* To the ETR a Reject means that the prefix is not registered, so we make it so. */
+/*
+ * Removes what the session had registered for a prefix that is being rejected, since a Reject also
+ * tells the ETR that the prefix is withdrawn (reliable-transport draft section 6.1.3). Returns true
+ * if workers now answer differently.
+ */
 static bool
 withdraw_rejected(const struct register_ctx *ctx, const struct xeid *prefix)
 {
@@ -172,6 +188,7 @@ withdraw_rejected(const struct register_ctx *ctx, const struct xeid *prefix)
 	       registry_remove(ctx->server, registrant, ctx->context);
 }
 
+/* Applies a Registration, and answers it with an Ack or a Reject. */
 static void
 take_registration(struct register_ctx *ctx, uint32_t id)
 {
@@ -201,29 +218,31 @@ take_registration(struct register_ctx *ctx, uint32_t id)
 		notify_session(ctx->server, session, &record.eid, ctx->context);
 }
 
+/* Handles one message from the stream. Returns false if a Map-Server does not take that type. */
 static bool
-take_frame(void *argument, const struct rt_message *frame)
+take_message(void *argument, const struct rt_message *message)
 {
-	const struct reception *reception = argument;
-	struct session *session = reception->session;
-	struct datagram datagram = frame->registration;
-	struct register_ctx ctx = { .server = reception->server,
-				    .context = reception->context,
+	const struct session_receive_ctx *receive_ctx = argument;
+	struct session *session = receive_ctx->session;
+	struct datagram datagram = message->registration;
+	struct register_ctx ctx = { .server = receive_ctx->server,
+				    .context = receive_ctx->context,
 				    .datagram = &datagram,
 				    .session = session };
 
-	if (frame->type != RT_REGISTRATION)
+	if (message->type != RT_REGISTRATION)
 		return false;
 	if (!session_is_open(session))
 		return true;
-	datagram.from.ip = session->peer;
+	datagram.from.ip = session->remote;
+	/* A Registration has exactly one record (reliable-transport draft section 6.1.1). */
 	if (message_type(&datagram) == MAP_REGISTER &&
 	    register_parse(&datagram, &ctx.message) == ACCEPTED && ctx.message.record_count == 1) {
 		context_count(ctx.context, COUNT_RELIABLE_REGISTRATIONS);
-		take_registration(&ctx, frame->id);
+		take_registration(&ctx, message->id);
 	} else {
 		context_count(ctx.context, DROP_SESSION_BAD_FRAME);
-		stream_send(&session->stream, rt_error_for(frame, RT_BAD_FORMAT));
+		stream_send(&session->stream, rt_error_for(message, RT_BAD_FORMAT));
 	}
 	return true;
 }
@@ -232,26 +251,29 @@ void
 session_receive(struct server *server, struct session *session, const uint8_t *data, size_t size,
 		const struct context *context)
 {
-	struct reception reception = { server, session, context };
+	struct session_receive_ctx receive_ctx = { .server = server,
+						   .session = session,
+						   .context = context };
 	size_t before = byte_queue_size(&session->stream.in);
 	int errors;
 
 	if (!session_is_open(session))
 		return;
-	errors = stream_receive(&session->stream, data, size, take_frame, &reception);
+	errors = stream_receive(&session->stream, data, size, take_message, &receive_ctx);
 	counters_add(context->counters, DROP_SESSION_BAD_FRAME, errors < 0 ? 1 : errors);
 	if (errors < 0)
 		session_end(server, session, "a frame had a wrong length or end marker", context);
 	if (!session_is_open(session))
 		return;
-	/* A byte now and then is no progress; a whole frame is. */
-	watch(server, session, byte_queue_size(&session->stream.in) < before + size, context->now);
-	ask_to_serve(server, session);
+	/* Only a complete message counts as progress, so a trickle of bytes still times out. */
+	update_stall_timer(server, session, byte_queue_size(&session->stream.in) < before + size,
+			   context->now);
+	queue_for_serving(server, session);
 }
 
-/* Expires some of a closed session's registrants, and frees it after the last. */
+/* Expires a batch of a closed session's registrants, and frees the session after the last. */
 static void
-wind_up(struct server *server, struct session *session, const struct context *context)
+expire_closed_session(struct server *server, struct session *session, const struct context *context)
 {
 	for (int i = 0; i < TIMER_BATCH && session->registrant_count > 0; i++)
 		registry_expire(server, LIST_FIRST(&session->registrants), context);
@@ -270,7 +292,7 @@ session_run_timers(struct server *server, const struct context *context)
 	if (session_is_open(session))
 		session_end(server, session, "it has stalled", context);
 	else if (session != NULL)
-		wind_up(server, session, context);
+		expire_closed_session(server, session, context);
 }
 
 void
@@ -279,12 +301,15 @@ session_release_all(struct server *server)
 	struct session *session;
 	struct timer *timer;
 
-	/* Each is open, or waiting to be closed, or closed with its timer running. */
+	/*
+	 * A session is open, or waiting to be served, or closed with its timer running. Move each
+	 * one on to the timers, and free them all from there.
+	 */
 	while ((session = trie_next(server->sessions, NULL)) != NULL) {
-		struct xeid key = xeid_from_ip(&session->peer);
+		struct xeid key = xeid_from_ip(&session->remote);
 
 		trie_remove(server->sessions, &key);
-		ask_to_serve(server, session);
+		queue_for_serving(server, session);
 	}
 	while ((session = session_next_to_serve(server)) != NULL)
 		timers_set(&server->session_timers, &session->timer, 0);

@@ -1,6 +1,10 @@
 /*
- * The server's end of reliable transport (rt-01 sections 4 and 6.3). The control core owns the
- * sessions. They see only bytes: whoever has the sockets feeds them, and sends what they queue.
+ * The Map-Server's end of a session (reliable-transport draft sections 4 and 6.3). The control core
+ * owns the sessions. They do no I/O: the code that has the sockets passes them the bytes that
+ * arrive, and sends the bytes that they queue.
+ *
+ * A session is open until session_end(), and then waits for its connection to be closed. After
+ * session_closed() it is kept only until its registrants have expired.
  */
 #pragma once
 
@@ -8,28 +12,33 @@
 #include "wire/stream.h"
 
 struct session {
-	struct ip_addr peer;
+	union {
+		struct ip_addr remote; /* the ETR's address */
+		struct ip_addr peer;
+	};
 	uint64_t serial;
 	bool sctp, closed;
 	void *connection;   /* the caller's; NULL once it has been closed */
-	const char *ending; /* why it is to be closed, or NULL while it is good */
+	const char *ending; /* why the session has ended, or NULL while it is open */
 	struct stream stream;
 
-	/* After the connection has gone, these stay for one registration timeout. */
+	/* These stay for one registration timeout after the connection has closed. */
 	LIST_HEAD(, registrant) registrants;
 	size_t registrant_count;
 
 	usec_t opened_at;
 	uint64_t accepted, rejected;
 	struct refusal last_refusal;
-	uint64_t told_of; /* the last change that it has been told of */
+	uint64_t notified_change; /* the server's change_serial at the last notification */
 
-	/* During a reload: the last site prefix that it has been asked for, or whether for all. */
+	/*
+	 * During a reload: the site prefix of the last Refresh, and whether one covered everything.
+	 */
 	const struct rule *refreshed;
 	bool refreshed_all;
 
-	struct timer timer; /* for a stalled peer, and then for the registrants */
-	bool to_serve;
+	struct timer timer; /* detects a stall; after the close, expires the registrants */
+	bool to_serve;	    /* whether it is in the server's sessions_to_serve */
 	TAILQ_ENTRY(session) among_to_serve;
 };
 
@@ -39,11 +48,11 @@ session_is_open(const struct session *session)
 	return session != NULL && session->ending == NULL;
 }
 
-/* Returns NULL if the peer has not just registered over UDP, or there is no room for it. */
-struct session *session_open(struct server *server, const struct ip_addr *peer, bool sctp,
+/* Returns NULL if the address has not just registered over UDP, or there are too many sessions. */
+struct session *session_open(struct server *server, const struct ip_addr *remote, bool sctp,
 			     const struct context *context);
 
-/* Whether more bytes may be given to it. Until its answers have left, none are. */
+/* Returns whether the session takes input. It does not while much of its output is unsent. */
 static inline bool
 session_can_receive(const struct session *session)
 {
@@ -54,15 +63,15 @@ session_can_receive(const struct session *session)
 void session_receive(struct server *server, struct session *session, const uint8_t *data,
 		     size_t size, const struct context *context);
 
-/* Drops bytes that have been sent from the stream. */
+/* Removes `size` bytes that have been sent from the session's output. */
 void session_sent(struct server *server, struct session *session, size_t size, usec_t now);
 
-/* Marks it as to be closed. `why` is a constant. */
+/* Ends the session, so that its connection will be closed. `why` must be a string constant. */
 void session_end(struct server *server, struct session *session, const char *why,
 		 const struct context *context);
 
-/* The next session that has bytes to send or is to be closed, or NULL. */
+/* Returns the next session that has bytes to send or is to be closed, or NULL. */
 struct session *session_next_to_serve(struct server *server);
 
-/* The connection of an ended session is gone. The caller must not use the session again. */
+/* Reports that an ended session's connection is closed. The caller must not use it again. */
 void session_closed(struct server *server, struct session *session, usec_t now);

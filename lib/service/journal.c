@@ -6,7 +6,7 @@
 
 #define COPY_BATCH 256
 #define COPY_BATCH_SIZE ((size_t)64 << 10)
-#define CLOCK_SLACK (5 * SECOND) /* by which the calendar may have been set back */
+#define CLOCK_SLACK (5 * SECOND) /* how far the date may have been set back since the save */
 
 void
 service_save_to(const struct service *service, struct service_saving *saving)
@@ -32,7 +32,7 @@ service_begin_copy(const struct service *service, struct service_saving *saving,
 	service_save_to(service, saving);
 }
 
-/* False at the end of the present part. */
+/* Copies one item into the journal. Returns false at the end of the present part. */
 static bool
 copy_one(const struct service *service, struct service_saving *saving)
 {
@@ -100,12 +100,16 @@ struct restoration {
 	size_t malformed;
 };
 
-/* Takes one entry, and is false if that is malformed. */
+/* Restores one entry. Returns false if it is malformed. */
 typedef bool entry_fn(struct restoration *restoration, struct journal_entry *entry);
 
-/* What stays true whatever came after it, and what the second pass must know beforehand. */
+/*
+ * The first pass over a file. It restores the durable entries, which stay true whatever came after
+ * them. It also reads what the second pass must know in advance: closed sessions and the digest of
+ * the resolver's settings. An unknown type counts as malformed.
+ */
 static bool
-take_fact(struct restoration *restoration, struct journal_entry *entry)
+restore_durable_entry(struct restoration *restoration, struct journal_entry *entry)
 {
 	bool has_resolver = restoration->resolver.resolver != NULL;
 
@@ -126,9 +130,12 @@ take_fact(struct restoration *restoration, struct journal_entry *entry)
 	}
 }
 
-/* What a later entry may overrule, and so can be believed only if none is missing. */
+/*
+ * The second pass. It restores registrations and the cache. A later entry can overrule any of
+ * these, so this pass runs only if the file has missed no change.
+ */
 static bool
-take_mapping(struct restoration *restoration, struct journal_entry *entry)
+restore_revisable_entry(struct restoration *restoration, struct journal_entry *entry)
 {
 	if (entry->type == JOURNAL_REGISTRATION)
 		return server_restore_registration(&restoration->server, &entry->body);
@@ -139,7 +146,7 @@ take_mapping(struct restoration *restoration, struct journal_entry *entry)
 	return true;
 }
 
-struct pass {
+struct restore_pass {
 	struct restoration *restoration;
 	entry_fn *take;
 };
@@ -147,7 +154,7 @@ struct pass {
 static void
 take_block(void *argument, struct reader entries)
 {
-	const struct pass *pass = argument;
+	const struct restore_pass *pass = argument;
 	struct journal_entry entry;
 
 	while (journal_next(&entries, &entry))
@@ -159,8 +166,9 @@ static int
 run_pass(struct restoration *restoration, entry_fn *take, int fd, const struct state_header *header,
 	 struct error *error)
 {
-	if (state_blocks_read(fd, header, take_block, &(struct pass){ restoration, take }, error) <
-	    0)
+	struct restore_pass pass = { .restoration = restoration, .take = take };
+
+	if (state_blocks_read(fd, header, take_block, &pass, error) < 0)
 		return -1;
 	if (restoration->malformed > 0)
 		return error_set(error, "%zu of its entries are malformed", restoration->malformed);
@@ -173,7 +181,7 @@ restore(struct restoration *restoration, const struct saved_file *file,
 {
 	struct resolver *resolver = restoration->resolver.resolver;
 
-	if (run_pass(restoration, take_fact, file->fd, header, error) < 0)
+	if (run_pass(restoration, restore_durable_entry, file->fd, header, error) < 0)
 		return RESTORE_UNREADABLE;
 	if (file->incomplete || header->saved_at_unix > unix_now + CLOCK_SLACK) {
 		error_set(error, "%s",
@@ -187,7 +195,7 @@ restore(struct restoration *restoration, const struct saved_file *file,
 	if (restoration->resolver.has_digest && !restoration->wants_cache)
 		log_info("not restoring the cache, since the resolver's roots, starts, mappings or "
 			 "trust have changed");
-	if (run_pass(restoration, take_mapping, file->fd, header, error) == 0)
+	if (run_pass(restoration, restore_revisable_entry, file->fd, header, error) == 0)
 		return RESTORED;
 
 	server_restoration_undo(&restoration->server);

@@ -1,18 +1,20 @@
-/* Saving what a service has built up, and restoring it. For the control core. */
+/*
+ * Saves a service's registrations, nonces, cache and revocations in the journal, and restores them
+ * from a state file. Only the control core calls these functions.
+ */
 #pragma once
 
 #include "service/service.h"
 #include "state/store.h"
 
-/* Starts zeroed. */
+/* The control core's side of saving. It starts zeroed. */
 struct service_saving {
 	struct journal journal;
-	uint64_t revocations; /* how many of them are in the journal */
+	uint64_t revocations; /* how many revocations are in the journal */
 
-	struct store_batch batch; /* what is known so far of the journal's entries */
+	struct store_batch batch; /* describes the entries that the journal has so far */
 
-	/* A copy that is under way: the part that it is in, the last one, and how far it has got.
-	 */
+	/* For a copy in progress: the present part, the last part, and the position. */
 	enum copy_part {
 		PART_NONE,
 		PART_NONCES, /* after the revocations, which always go first */
@@ -23,9 +25,13 @@ struct service_saving {
 	struct table_cursor cursor;
 };
 
-/* After each service_activate(): has changes noted in the journal. With NULL, ends that. */
+/*
+ * Makes the service record its changes in the journal, or with NULL stop doing so. Call it after
+ * each service_activate().
+ */
 void service_save_to(const struct service *service, struct service_saving *saving);
 
+/* Begins copying the service's state into the journal, for a new file. */
 void service_begin_copy(const struct service *service, struct service_saving *saving,
 			enum copy_kind kind);
 
@@ -35,21 +41,24 @@ service_is_copying(const struct service_saving *saving)
 	return saving->part != PART_NONE;
 }
 
-/* Adds a little to the journal: new revocations, and more of any copy. */
+/* Adds a bounded amount to the journal: new revocations, and then more of any copy. */
 void service_save_some(const struct service *service, struct service_saving *saving);
 
-/* Ends the batch, and has the journal go on in `buffer`, which holds JOURNAL_MAX bytes. */
+/* Returns the batch so far. The journal continues in `buffer`, which has JOURNAL_MAX bytes. */
 struct store_batch service_take_batch(struct service_saving *saving, uint8_t *buffer, usec_t now,
 				      usec_t unix_now);
 
 enum restore_outcome {
 	RESTORED,
-	/* With these, only the nonces and revocations that could be read are restored. */
+	/* With these two, only the nonces and revocations that could be read are restored. */
 	RESTORE_OUTDATED,
 	RESTORE_UNREADABLE,
 };
 
-/* Fills a service that has just been activated from a state file. `unix_now` is `context->now`. */
+/*
+ * Restores a state file into a service that has just been activated. `unix_now` is the Unix time at
+ * `context->now`.
+ */
 enum restore_outcome service_restore(const struct service *service, const struct saved_file *file,
 				     usec_t unix_now, const struct context *context,
 				     struct error *error);

@@ -7,8 +7,8 @@
 
 #include "base/memory.h"
 
-#define RULE_BATCH 1024	  /* looked at in one go, in search of one to sign */
-#define SECOND_CHANCES 64 /* given in one eviction */
+#define RULE_BATCH 1024	  /* rules examined in one search for a record to sign */
+#define SECOND_CHANCES 64 /* used records that one eviction may pass over */
 
 struct signer *
 signer_create(struct rcu_defer *rcu_defer)
@@ -39,11 +39,14 @@ signer_free(struct signer *signer)
 	free(signer);
 }
 
-/* NULL for those of which the configuration bounds the number. */
+/*
+ * Returns the record's eviction list. Returns NULL for delegations, hints and revocations, which
+ * are never evicted because the configuration bounds their number.
+ */
 static struct sig_lru *
-cache_of(struct signer *signer, const struct signed_record *signed_record)
+lru_of(struct signer *signer, const struct signed_record *signed_record)
 {
-	if (signed_record->name.action < MS_ACK)
+	if (action_is_referral(signed_record->name.action))
 		return NULL;
 	return signed_record->name.action == MS_ACK ? &signer->acks : &signer->negatives;
 }
@@ -66,15 +69,17 @@ publish_progress(struct signer *signer)
 		signer->expiries.count > 0 ? timers_next(&signer->expiries) : 0;
 }
 
-/* For a seal that is on no shelf any more. */
+/*
+ * Releases a record that is no longer in any table. It is freed once no worker can be reading it.
+ */
 static void
-retire(struct signer *signer, struct signed_record *signed_record)
+release(struct signer *signer, struct signed_record *signed_record)
 {
-	struct sig_lru *cache = cache_of(signer, signed_record);
+	struct sig_lru *lru = lru_of(signer, signed_record);
 
-	if (cache != NULL) {
-		TAILQ_REMOVE(&cache->by_age, signed_record, by_age);
-		cache->count--;
+	if (lru != NULL) {
+		TAILQ_REMOVE(&lru->by_age, signed_record, by_age);
+		lru->count--;
 	}
 	if (signed_record->outdated)
 		signer->progress.outdated--;
@@ -90,86 +95,96 @@ discard(struct signer *signer, struct signed_record *signed_record)
 {
 	trie_remove(signer->sig_cache.tables[signed_record->name.table],
 		    &signed_record->name.prefix);
-	retire(signer, signed_record);
+	release(signer, signed_record);
 }
 
 static bool
-take_use(struct signed_record *signed_record)
+test_and_clear_used(struct signed_record *signed_record)
 {
 	return atomic_exchange_explicit(&signed_record->used, false, memory_order_relaxed);
 }
 
-/* The oldest goes, unless it has been used since it last came round. */
+/*
+ * Evicts the oldest record. A record that has been used since the last look gets a second chance,
+ * and moves to the end of the list.
+ */
 static void
-evict(struct signer *signer, struct sig_lru *cache, const struct context *context)
+evict(struct signer *signer, struct sig_lru *lru, const struct context *context)
 {
-	struct signed_record *oldest = TAILQ_FIRST(&cache->by_age);
+	struct signed_record *oldest = TAILQ_FIRST(&lru->by_age);
 
-	for (int i = 0; i < SECOND_CHANCES && take_use(oldest); i++) {
-		TAILQ_REMOVE(&cache->by_age, oldest, by_age);
-		TAILQ_INSERT_TAIL(&cache->by_age, oldest, by_age);
-		oldest = TAILQ_FIRST(&cache->by_age);
+	for (int i = 0; i < SECOND_CHANCES && test_and_clear_used(oldest); i++) {
+		TAILQ_REMOVE(&lru->by_age, oldest, by_age);
+		TAILQ_INSERT_TAIL(&lru->by_age, oldest, by_age);
+		oldest = TAILQ_FIRST(&lru->by_age);
 	}
 	discard(signer, oldest);
 	context_count(context, COUNT_SIGNED_EVICTIONS);
 }
 
-/* Renewal is at random in the validity's second quarter, so that seals drift apart. */
+/*
+ * Puts a signed record in its table, in place of any older one. Its renewal is set for a random
+ * time in the second quarter of its validity, so that records signed together are not renewed
+ * together.
+ */
 static void
-shelve(struct signer *signer, struct signed_record *signed_record, const struct context *context)
+insert(struct signer *signer, struct signed_record *signed_record, const struct context *context)
 {
 	struct signed_record *old = trie_insert(signer->sig_cache.tables[signed_record->name.table],
 						&signed_record->name.prefix, signed_record);
-	struct sig_lru *cache = cache_of(signer, signed_record);
+	struct sig_lru *lru = lru_of(signer, signed_record);
 	uint32_t quarter = (signed_record->expiration - context->unix_time) / 4;
 
 	if (old != NULL)
-		retire(signer, old);
+		release(signer, old);
 	signer->progress.referrals_done += signed_record->name.table == SIG_TABLE_REFERRALS;
 	timers_set(&signer->renewals, &signed_record->renewal,
 		   (usec_t)context->unix_time + quarter + rte_rand_max(quarter + 1));
 	timers_set(&signer->expiries, &signed_record->expiry, signed_record->expiration);
-	if (cache == NULL)
+	if (lru == NULL)
 		return;
-	if (cache->count >= signer->config->signing.cache_size)
-		evict(signer, cache, context);
-	TAILQ_INSERT_TAIL(&cache->by_age, signed_record, by_age);
-	cache->count++;
+	if (lru->count >= signer->config->signing.cache_size)
+		evict(signer, lru, context);
+	TAILQ_INSERT_TAIL(&lru->by_age, signed_record, by_age);
+	lru->count++;
 }
 
-/* False if there is no such record to sign, or OpenSSL fails. */
+/* Signs a record and inserts it. Returns false if there is no such record, or OpenSSL fails. */
 static bool
-sign(struct signer *signer, const struct record_id *name, const struct context *context)
+sign(struct signer *signer, const struct record_id *id, const struct context *context)
 {
 	struct signed_record *signed_record =
-		sign_request_prepare(&signer->sign_request, signer->config, name)
+		sign_request_prepare(&signer->sign_request, signer->config, id)
 			? sign_request_sign(&signer->sign_request, context->unix_time)
 			: NULL;
 
 	if (signed_record == NULL)
 		return false;
-	shelve(signer, signed_record, context);
+	insert(signer, signed_record, context);
 	context_count(context, COUNT_RECORDS_SIGNED);
 	return true;
 }
 
 static bool
-sign_if_missing(struct signer *signer, const struct record_id *name, const struct context *context)
+sign_if_missing(struct signer *signer, const struct record_id *id, const struct context *context)
 {
-	return sig_cache_find(&signer->sig_cache, name, context->unix_time) == NULL &&
-	       sign(signer, name, context);
+	return sig_cache_find(&signer->sig_cache, id, context->unix_time) == NULL &&
+	       sign(signer, id, context);
 }
 
 void
-signer_supply(struct signer *signer, const struct missing_records *wanted,
+signer_supply(struct signer *signer, const struct missing_records *missing,
 	      const struct context *context)
 {
-	for (unsigned int i = 0; i < wanted->count; i++)
-		sign_if_missing(signer, &wanted->names[i], context);
+	for (unsigned int i = 0; i < missing->count; i++)
+		sign_if_missing(signer, &missing->names[i], context);
 	publish_progress(signer);
 }
 
-/* Whether the rule is signed ahead. A hint gives way to a delegation of its prefix. */
+/*
+ * Returns whether the rule is signed in the background. A hint is not if a delegation has the same
+ * prefix, since the delegation, which sorts next, is then the answer.
+ */
 static bool
 is_signed_ahead(const struct config *config, size_t position)
 {
@@ -198,17 +213,20 @@ sign_next_rule(struct signer *signer, const struct context *context)
 	}
 }
 
-/* What was signed on first use is kept up only while it is used. */
+/*
+ * Signs a record again, or retries in a second. A record that was signed on first use is dropped
+ * instead if no request has used it since the last look.
+ */
 static void
 renew(struct signer *signer, struct signed_record *signed_record, const struct context *context)
 {
-	struct record_id name = signed_record->name;
-	bool wanted = name.table == SIG_TABLE_REFERRALS || name.table >= SIG_TABLE_REVOCATIONS ||
-		      take_use(signed_record);
+	struct record_id id = signed_record->name;
+	bool keep = id.table == SIG_TABLE_REFERRALS || id.table >= SIG_TABLE_REVOCATIONS ||
+		    test_and_clear_used(signed_record);
 
-	if (!wanted)
+	if (!keep)
 		discard(signer, signed_record);
-	else if (!sign(signer, &name, context))
+	else if (!sign(signer, &id, context))
 		timers_set(&signer->renewals, &signed_record->renewal,
 			   (usec_t)context->unix_time + 1);
 }
@@ -227,22 +245,23 @@ signer_work(struct signer *signer, const struct context *context)
 	return due != NULL || behind;
 }
 
+/* Drops the records that a new configuration makes wrong, and has outdated ones renewed first. */
 static void
-review_table(struct signer *signer, const struct trie *table)
+recheck_table(struct signer *signer, const struct trie *table)
 {
 	struct signed_record *signed_record = trie_next(table, NULL), *next;
 
 	for (; signed_record != NULL; signed_record = next) {
-		enum signed_status health =
+		enum signed_status status =
 			sign_request_prepare(&signer->sign_request, signer->config,
 					     &signed_record->name)
 				? sign_request_compare(&signer->sign_request, signed_record)
 				: SIGNED_WRONG;
 
 		next = trie_next(table, &signed_record->name.prefix);
-		if (health == SIGNED_WRONG) {
+		if (status == SIGNED_WRONG) {
 			discard(signer, signed_record);
-		} else if (health == SIGNED_OUTDATED) {
+		} else if (status == SIGNED_OUTDATED) {
 			mark_outdated(signer, signed_record);
 			timers_set(&signer->renewals, &signed_record->renewal, 0);
 		}
@@ -265,7 +284,7 @@ signer_configure(struct signer *signer, const struct config *config, const struc
 	signer->config = config;
 	signer->next_rule = config->rules.count - count;
 	for (unsigned int table = 0; table < SIG_TABLE_COUNT; table++)
-		review_table(signer, signer->sig_cache.tables[table]);
+		recheck_table(signer, signer->sig_cache.tables[table]);
 	while (signer->acks.count > config->signing.cache_size)
 		evict(signer, &signer->acks, context);
 	while (signer->negatives.count > config->signing.cache_size)

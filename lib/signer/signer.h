@@ -1,22 +1,24 @@
 /*
- * The signer (ddt-09 section 10.2) makes seals and keeps them fresh. A signature costs as much as a
- * thousand answers, so it has a thread of its own, and everything here runs on that thread.
+ * The signer fills the signature cache and renews its records (RFC 8111 section 10.2). One
+ * signature costs as much as a thousand answers, so the signer has its own thread, and all these
+ * functions run on that thread.
  *
- * Delegations and hints are signed in the background, or sooner if they are asked for. Holes and a
- * Map-Server's referrals are signed on first use, and kept in two bounded caches, so that a flood
- * of denials pushes out no MS-ACK. The signer outlives configurations: a seal stays for as long as
- * it says what the configuration would.
+ * Delegations and hints are signed in the background, or sooner if a request needs one. Holes and a
+ * Map-Server's referrals are signed on first use. MS-ACKs and negative referrals are bounded
+ * separately, so that a flood of requests for holes evicts no MS-ACK.
+ *
+ * The signer outlives configurations. A reload keeps each signed record that it does not change.
  */
 #pragma once
 
 #include "signer/sign.h"
 
-/* For any thread to read. */
+/* Gauges that any thread may read. */
 struct signer_progress {
-	_Atomic size_t referrals;      /* that the configuration has to be signed */
-	_Atomic size_t referrals_done; /* with just the keys that it names */
-	_Atomic size_t cached;
-	_Atomic size_t outdated;
+	_Atomic size_t referrals;	  /* delegations and hints that are to be signed */
+	_Atomic size_t referrals_done;	  /* those signed with exactly the configured keys */
+	_Atomic size_t cached;		  /* MS-ACKs and negative referrals */
+	_Atomic size_t outdated;	  /* records that wait to be signed again */
 	_Atomic uint32_t earliest_expiry; /* Unix time, or 0 with nothing signed */
 };
 
@@ -31,23 +33,23 @@ struct signer {
 		TAILQ_HEAD(, signed_record) by_age;
 		size_t count;
 	} acks, negatives;
-	size_t next_rule; /* all before it have been signed */
+	size_t next_rule; /* the rules before this one have been signed */
 	struct sign_request sign_request;
 };
 
-/* `reclaimer` is the thread's own. */
+/* Creates a signer. `rcu_defer` must belong to the signer thread. */
 struct signer *signer_create(struct rcu_defer *rcu_defer);
 
-/* The reclaimer must be empty. */
+/* Frees the signer. Its `rcu_defer` must have nothing left to free. */
 void signer_free(struct signer *signer);
 
-/* Drops the seals that this configuration would not give, and signs its revocations. */
+/* Switches to a configuration: drops the records that it makes wrong, and signs its revocations. */
 void signer_configure(struct signer *signer, const struct config *config,
 		      const struct context *context);
 
-/* Signs those that are still missing. */
-void signer_supply(struct signer *signer, const struct missing_records *wanted,
+/* Signs the records that a request needs, unless they have been signed in the meantime. */
+void signer_supply(struct signer *signer, const struct missing_records *missing,
 		   const struct context *context);
 
-/* Makes a signature or two of those that nobody is waiting for. False if none was due. */
+/* Does a little background work: one renewal, and one new referral. Returns false if idle. */
 bool signer_work(struct signer *signer, const struct context *context);

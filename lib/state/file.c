@@ -11,7 +11,7 @@
 #define MAGIC 0x6464746473746174 /* "ddtdstat" */
 #define BLOCK_HEADER_SIZE 8
 
-/* CRC-32C, XORed with the position so that a block in the wrong place is noticed. */
+/* Returns the CRC-32C, XORed with the position so that a block in the wrong place is detected. */
 static uint32_t
 checksum(const uint8_t *data, size_t size, uint64_t position)
 {
@@ -68,7 +68,10 @@ state_header_read(int fd, struct state_header *header, struct error *error)
 	return 0;
 }
 
-/* Returns the size of its entries, or 0 if that is not known, and so neither is the next block. */
+/*
+ * Reads one block, and passes it to `take` if its checksum is right. Returns the size of its
+ * entries, or 0 if the size is unusable, in which case the next block cannot be found.
+ */
 static uint32_t
 read_block(int fd, uint64_t position, state_block_fn *take, void *argument, struct error *error)
 {

@@ -1,9 +1,11 @@
 /*
- * The state file: a header, and then blocks of journal entries, each with a checksum. Blocks are
- * only ever appended, and count once the header has been rewritten to include them. So a write that
- * a crash cut short is not seen, and a file that has lost its end is known to have.
+ * Reads and writes the state file: a header, followed by blocks of journal entries that each have a
+ * checksum. docs/reference/state-file.md gives the format. These functions keep no state and wait
+ * for the disk, so any thread that can afford to wait may call them.
  *
- * LMDB would do the same, but it trusts its file, and a damaged one can crash the reader.
+ * Blocks are only appended, and a block is committed once the header has been rewritten to include
+ * it. A write that a crash cut short is therefore ignored, and a truncated file is detected. LMDB
+ * would do the same, but it trusts its file, and a damaged one can crash the reader.
  */
 #pragma once
 
@@ -14,24 +16,24 @@
 #define STATE_HEADER_SIZE 40
 
 struct state_header {
-	uint64_t size;			/* of the part of the file that counts, with this header */
-	usec_t saved_at, saved_at_unix; /* one moment, on the daemon's clock and on the calendar */
+	uint64_t size;			/* the committed part of the file, including this header */
+	usec_t saved_at, saved_at_unix; /* the last save, in monotonic and in Unix time */
 };
 
-/* An empty file's. */
+/* The header of a file with no blocks. */
 #define STATE_HEADER_NEW ((struct state_header){ .size = STATE_HEADER_SIZE })
 
 int state_header_read(int fd, struct state_header *header, struct error *error);
 
-/* Takes the entries of one block. */
+/* Receives the entries of one block. */
 typedef void state_block_fn(void *argument, struct reader entries);
 
-/* Fails if there is any damage, though it takes every sound block that it can find. */
+/* Passes every intact block that it can find to `take`. Fails if any block is damaged. */
 int state_blocks_read(int fd, const struct state_header *header, state_block_fn *take,
 		      void *argument, struct error *error);
 
-/* Adds a block, which is only in `header` until that is committed. Sets errno on failure. */
+/* Appends a block and adds its size to `header`, without committing it. Sets errno on failure. */
 int state_block_append(int fd, struct state_header *header, const uint8_t *entries, size_t size);
 
-/* Returns once the blocks and then the header are on the disk. Sets errno on failure. */
+/* Syncs the blocks, and then writes and syncs the header. Sets errno on failure. */
 int state_commit(int fd, const struct state_header *header);

@@ -2,7 +2,7 @@
 
 #include "wire/record.h"
 
-/* Fills in the size that has been left open just before `start`. */
+/* Fills in the size field just before `start` with the number of bytes written since `start`. */
 static void
 write_size_before(const struct writer *writer, uint8_t *start)
 {

@@ -1,11 +1,13 @@
 /*
- * What is to survive a restart, as a sequence of entries in memory. Each entry gives the whole
- * state of one thing, so replaying them in order ends with the latest of each. The control core
- * writes one for every change, and to start a new file also one for everything that it holds.
+ * The journal holds what is to survive a restart, as a sequence of entries in memory. Only the
+ * control core writes it: one entry for each change, and, to start a new file, one for every item
+ * that it holds. An entry gives the whole state of one item, so replaying the entries in order
+ * leaves the latest state of each.
  *
  *	| type: 8 | size of the body: 32 | body |
  *
- * Files outlive releases: no number or layout here may change. docs/guide/state.md has them all.
+ * Later releases must read today's files, so no number or layout here may change.
+ * docs/reference/state-file.md gives them all.
  */
 #pragma once
 
@@ -34,33 +36,36 @@ struct journal_entry {
 	struct reader body;
 };
 
-/* Returns where to write the body. */
+/* Starts an entry, and returns the writer for its body. journal_end() finishes the entry. */
 struct writer *journal_begin(struct journal *journal, enum journal_type type);
 void journal_end(struct journal *journal);
 
-/* False once there are no more, or if `entries` has an error. */
+/* Reads the next entry. Returns false at the end, or if `entries` is malformed. */
 bool journal_next(struct reader *entries, struct journal_entry *entry);
 
 void journal_write_prefix(struct writer *writer, const struct xeid *prefix);
 struct xeid journal_read_prefix(struct reader *reader);
 struct ip_addr journal_read_ip(struct reader *reader);
 
-/* A record as a Map-Reply has it, after its size. The locators stay in the reader's bytes. */
 struct record;
+
+/* Writes the record's size, and then the record as a Map-Reply encodes it. */
 void journal_write_record(struct writer *writer, const struct record *record);
+
+/* Reads such a record. Its locators point into the reader's bytes. */
 void journal_read_record(struct reader *reader, struct record *record);
 
-/* Whether a body has been read to its end, and all was well. */
+/* Returns whether a body has been read to its end without an error. */
 static inline bool
 journal_body_is_sound(const struct reader *body)
 {
 	return body->error == ACCEPTED && reader_left(body) == 0;
 }
 
-/* Entries give times on the monotonic clock of the daemon that wrote them. */
+/* The monotonic clock of the daemon that wrote a file. Entries give their times on that clock. */
 struct saved_clock {
-	usec_t saved_at; /* when it last saved */
-	usec_t now;	 /* what it would show if it had run on */
+	usec_t saved_at; /* the time of the last save */
+	usec_t now;	 /* what that clock would show now, had the daemon kept running */
 };
 
 static inline usec_t
@@ -69,7 +74,11 @@ saved_time_left(const struct saved_clock *clock, usec_t deadline)
 	return clock_until(deadline, clock->now);
 }
 
-/* A past time on our own clock. It wraps if it lies before the boot, and ages still come right. */
+/*
+ * Converts a saved time in the past to our own clock, which shows `now`. If that time lies before
+ * this host booted, the result wraps around, and subtracting it from `now` still gives the right
+ * age.
+ */
 static inline usec_t
 saved_time_past(const struct saved_clock *clock, usec_t time, usec_t now)
 {
@@ -78,7 +87,7 @@ saved_time_past(const struct saved_clock *clock, usec_t time, usec_t now)
 	return now - (age > 0 ? age : 0);
 }
 
-/* How far a copy has got through a table. Starts zeroed. */
+/* The position that a copy has reached in a table. It starts zeroed. */
 struct table_cursor {
 	bool begun;
 	struct xeid last;

@@ -1,13 +1,13 @@
 /*
- * The state folder. It has one file that counts, to which changes are appended. When that has
- * doubled, a new one is begun beside it: the control core copies all that it holds into the
- * journal, a little at a time and mixed with the changes, and both files get the lot. Once the copy
- * is whole, the new file takes the place of the old.
+ * The store owns the state directory, and appends each batch of changes to the current file in it.
+ * When that file has doubled in size, the store begins a new file beside it. The control core then
+ * copies all that it holds into the journal, a little at a time and mixed with the changes, and
+ * each batch goes to both files. Once the copy is complete, the new file replaces the old one.
  *
- * A file that has missed a change is renamed, and is then good only for its facts: the revocations
- * and nonces, which nothing later can make untrue.
+ * A file that has missed a change is renamed as incomplete. Only its durable entries can then be
+ * trusted: the revocations and nonces, which no later change can make false.
  *
- * A store is one thread's own at a time, and its calls wait for the disk.
+ * Only one thread may use a store at a time. Its functions wait for the disk.
  */
 #pragma once
 
@@ -15,18 +15,18 @@
 
 enum copy_kind {
 	COPY_NOTHING,
-	COPY_DURABLE, /* after a failure: a small file, which frees the room that the old one takes
-		       */
+	/* Only the durable entries. After a failure, this small file frees the old one's space. */
+	COPY_DURABLE,
 	COPY_EVERYTHING,
 };
 
-/* One journal's worth. */
+/* The entries that the journal has collected since the last batch. */
 struct store_batch {
 	const uint8_t *entries;
 	size_t size;
-	size_t durable_size; /* those first bytes get a block of their own, apart from other damage
-			      */
-	usec_t time, unix_time; /* up to which it has every change */
+	/* This many bytes at the start get their own block, so damage to the rest spares them. */
+	size_t durable_size;
+	usec_t time, unix_time; /* the batch has every change up to this moment */
 	bool follows_gap;	/* changes have been lost since the last batch */
 	enum copy_kind begins_copy;
 	bool ends_copy;
@@ -39,17 +39,20 @@ struct store_file {
 
 struct store {
 	char *path;
-	int folder; /* locked; or -1 */
+	int dir_fd; /* the directory, locked; or -1 */
 	struct store_file current, next;
 	enum copy_kind next_kind;
-	uint64_t compact_size; /* of the current file when it was new */
+	uint64_t compact_size; /* the size of the current file when its copy ended */
 
 	struct error problem; /* why nothing is being saved, or empty */
-	enum copy_kind retry;
+	enum copy_kind retry; /* the copy to make next while there is no current file */
 	usec_t retry_at, retry_gap;
 };
 
-/* Fails if the folder is unfit, or another daemon's. A disk that is full or faulty only warns. */
+/*
+ * Opens the directory, creating it if need be. Fails if it cannot be used, or if another daemon has
+ * it. A full, read-only or faulty disk is no failure here; the first write warns of it.
+ */
 int store_open(struct store *store, const char *path, struct error *error);
 void store_close(struct store *store);
 
@@ -57,13 +60,16 @@ void store_close(struct store *store);
 struct saved_file {
 	int fd; /* or -1 if there is none that can be trusted */
 	const char *name;
-	bool incomplete;
+	bool incomplete; /* it may have missed changes */
 };
 
 struct saved_file store_open_saved(const struct store *store);
 
-/* Keeps a file under another name, since it could not be read and is about to be replaced. */
+/* Keeps a file that could not be read as state.unread, since it is about to be replaced. */
 void store_set_aside(const struct store *store, const char *name);
 
+/* Returns the kind of copy that the control core should begin now, if any. */
 enum copy_kind store_wants_copy(const struct store *store, usec_t now);
+
+/* Writes and syncs a batch. On failure it warns, sets `problem`, and schedules a retry. */
 void store_write(struct store *store, const struct store_batch *batch);

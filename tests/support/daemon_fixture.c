@@ -10,7 +10,7 @@
 #define TEXT_SIZE 8192
 
 static void
-keep(struct outbox *outbox, const struct datagram *datagram)
+capture(struct outbox *outbox, const struct datagram *datagram)
 {
 	struct daemon_fixture *fixture = container_of(outbox, struct daemon_fixture, outbox);
 
@@ -39,10 +39,14 @@ fixture_create(const char *config)
 {
 	struct daemon_fixture *fixture = memory_new_aligned(sizeof(*fixture));
 
-	fixture->outbox.send = keep;
+	fixture->outbox.send = capture;
 	fixture->outbox.in_place = fixture->received;
-	fixture->responder.context =
-		(struct context){ SECOND, &fixture->outbox, &fixture->counters, UNIT_EPOCH };
+	fixture->responder.context = (struct context){
+		.now = SECOND,
+		.outbox = &fixture->outbox,
+		.counters = &fixture->counters,
+		.unix_time = UNIT_EPOCH,
+	};
 	fixture_reload(fixture, config);
 	return fixture;
 }
@@ -57,12 +61,14 @@ fixture_free(struct daemon_fixture *fixture)
 void
 fixture_deliver(struct daemon_fixture *fixture, const char *source, const struct writer *message)
 {
+	const char *own = strchr(source, ':') ? "2001:db8::1" : "192.0.2.1";
 	struct job job = { .datagram = {
-				   { ip_of(source), FIXTURE_CLIENT_PORT },
-				   { ip_of(strchr(source, ':') ? "2001:db8::1" : "192.0.2.1"),
-				     LISP_PORT },
-				   memcpy(fixture->received, message->start, writer_size(message)),
-				   writer_size(message) } };
+				   .from = { ip_of(source), FIXTURE_CLIENT_PORT },
+				   .to = { ip_of(own), LISP_PORT },
+				   .data = memcpy(fixture->received, message->start,
+						  writer_size(message)),
+				   .size = writer_size(message),
+			   } };
 
 	fixture->sent_count = 0;
 	fixture->outbox.in_place_room = 2048;
@@ -97,9 +103,12 @@ fixture_learn(struct daemon_fixture *fixture, const char *prefix, enum entry_kin
 				 .locators = locators_write_rlocs(&writer, rlocs.rlocs, 1) };
 
 	cache_learn(&fixture->service->resolver->cache,
-		    &(struct cache_insert_args){ kind, &record,
-						 kind == ENTRY_FORWARD ? &rlocs : NULL,
-						 context->now + 10 * MINUTE, 0, NULL },
+		    &(struct cache_insert_args){
+			    .kind = kind,
+			    .record = &record,
+			    .rlocs = kind == ENTRY_FORWARD ? &rlocs : NULL,
+			    .expires = context->now + 10 * MINUTE,
+		    },
 		    context);
 }
 

@@ -1,4 +1,4 @@
-/* One daemon's roles on a fake clock, with what they send kept for the test to read. */
+/* Runs one daemon's roles on a fake clock and one thread, and captures the messages they send. */
 #pragma once
 
 #include "service/responder.h"
@@ -15,21 +15,23 @@ struct daemon_fixture {
 	struct outbox outbox;
 	uint8_t received[MESSAGE_MAX];
 
-	/* Since the last message was delivered. */
-	enum punt_class punt_class; /* that the worker chose for it */
+	/* What has happened since the last message was delivered. */
+	enum punt_class punt_class; /* the class that the worker chose for the message */
 	unsigned int sent_count;
 	struct datagram sent[FIXTURE_MAX_SENT];
 	uint8_t sent_bytes[FIXTURE_MAX_SENT][MESSAGE_MAX];
 };
 
-/* The configuration gets a `listen` of 192.0.2.1 and 2001:db8::1. */
+/* Creates a fixture. A `listen` of 192.0.2.1 and 2001:db8::1 is added to the configuration. */
 struct daemon_fixture *fixture_create(const char *config);
 void fixture_reload(struct daemon_fixture *fixture, const char *config);
 void fixture_free(struct daemon_fixture *fixture);
 
-/* To a worker, which may answer in place, and then down the lane that the worker names. */
+/* Gives a message to the worker's code, and then, if that punts it, to its class's handler. */
 void fixture_deliver(struct daemon_fixture *fixture, const char *source,
 		     const struct writer *message);
+
+/* Moves the clock forward, and runs the timers that are then due. */
 void fixture_advance(struct daemon_fixture *fixture, usec_t time);
 
 /* Puts an entry in the resolver's cache, for ten minutes. */
@@ -39,10 +41,12 @@ void fixture_learn(struct daemon_fixture *fixture, const char *prefix, enum entr
 /* Sends a request from FIXTURE_CLIENT. */
 void fixture_ask(struct daemon_fixture *fixture, const struct eid *eid, bool ddt);
 
-/* What was sent, as text such as "MS-ACK 10.0.0.0/8 1440 I 192.0.2.1", with "; " between messages.
+/*
+ * Returns what was sent, as text such as "MS-ACK 10.0.0.0/8 1440 I 192.0.2.1". Messages are
+ * separated by "; ".
  */
 const char *fixture_sent(const struct daemon_fixture *fixture);
 
-/* Asks for an EID, and returns fixture_sent(). */
+/* These send a DDT request or an ITR's request for an EID, and return fixture_sent(). */
 const char *fixture_ddt(struct daemon_fixture *fixture, const char *eid);
 const char *fixture_itr(struct daemon_fixture *fixture, const char *eid);

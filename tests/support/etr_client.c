@@ -62,9 +62,9 @@ write_registration(struct daemon_fixture *fixture, struct writer *writer, const 
 struct session *
 session_connect(struct daemon_fixture *fixture, const char *source)
 {
-	struct ip_addr peer = ip_of(source);
+	struct ip_addr remote = ip_of(source);
 
-	return session_open(fixture->service->server, &peer, false, &fixture->responder.context);
+	return session_open(fixture->service->server, &remote, false, &fixture->responder.context);
 }
 
 struct session *
@@ -137,30 +137,31 @@ describe_register(char *text, const char *verb, const struct datagram *datagram)
 }
 
 static void
-describe_frame(char *text, const struct rt_message *frame)
+describe_message(char *text, const struct rt_message *message)
 {
-	struct reader locators = locators_reader(&frame->mapping.locators);
-	struct xeid_text prefix = xeid_text(&frame->eid.prefix);
+	struct reader locators = locators_reader(&message->mapping.locators);
+	struct xeid_text prefix = xeid_text(&message->eid.prefix);
 	const char *gap = separator(text);
 	struct locator locator;
 
-	if (frame->type == RT_REGISTRATION)
-		describe_register(text, "session", &frame->registration);
-	else if (frame->type == RT_ERROR)
-		text_append(text, ETR_TEXT_SIZE, "%serror %u for %u", gap, frame->code,
-			    frame->offending_type);
-	else if (frame->type == RT_ACK)
+	if (message->type == RT_REGISTRATION)
+		describe_register(text, "session", &message->registration);
+	else if (message->type == RT_ERROR)
+		text_append(text, ETR_TEXT_SIZE, "%serror %u for %u", gap, message->code,
+			    message->offending_type);
+	else if (message->type == RT_ACK)
 		text_append(text, ETR_TEXT_SIZE, "%sack %s", gap, prefix.text);
-	else if (frame->type == RT_REJECT)
-		text_append(text, ETR_TEXT_SIZE, "%sreject %u %s", gap, frame->code, prefix.text);
-	else if (frame->type == RT_REFRESH && frame->code == SCOPE_EVERYTHING)
+	else if (message->type == RT_REJECT)
+		text_append(text, ETR_TEXT_SIZE, "%sreject %u %s", gap, message->code, prefix.text);
+	else if (message->type == RT_REFRESH && message->code == SCOPE_EVERYTHING)
 		text_append(text, ETR_TEXT_SIZE, "%srefresh %s", gap,
-			    frame->rejected_only ? "R" : "0");
-	else if (frame->type == RT_REFRESH)
-		text_append(text, ETR_TEXT_SIZE, "%srefresh %u %s", gap, frame->code, prefix.text);
+			    message->rejected_only ? "R" : "0");
+	else if (message->type == RT_REFRESH)
+		text_append(text, ETR_TEXT_SIZE, "%srefresh %u %s", gap, message->code,
+			    prefix.text);
 	else
 		text_append(text, ETR_TEXT_SIZE, "%smapping %s %u", gap,
-			    xeid_text(&frame->mapping.eid.prefix).text, frame->mapping.ttl);
+			    xeid_text(&message->mapping.eid.prefix).text, message->mapping.ttl);
 	while (locator_read(&locators, &locator))
 		text_append(text, ETR_TEXT_SIZE, " %s", ip_text(&locator.ip).text);
 }
@@ -169,13 +170,13 @@ const char *
 rt_messages_text(const struct byte_queue *queue)
 {
 	static char text[ETR_TEXT_SIZE];
-	struct rt_message frame;
+	struct rt_message message;
 
 	text[0] = '\0';
-	for (size_t at = queue->start; at < queue->end; at += frame.length) {
-		if (rt_parse(queue->bytes + at, queue->end - at, &frame) != RT_READ)
-			unit_die("a frame does not parse");
-		describe_frame(text, &frame);
+	for (size_t at = queue->start; at < queue->end; at += message.length) {
+		if (rt_parse(queue->bytes + at, queue->end - at, &message) != RT_READ)
+			unit_die("a session's message does not parse");
+		describe_message(text, &message);
 	}
 	return text;
 }

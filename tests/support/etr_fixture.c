@@ -6,7 +6,7 @@
 #include <rte_common.h>
 
 static void
-keep(struct outbox *outbox, const struct datagram *datagram)
+capture(struct outbox *outbox, const struct datagram *datagram)
 {
 	struct etr_fixture *fixture = container_of(outbox, struct etr_fixture, outbox);
 
@@ -38,7 +38,7 @@ etr_fixture_reload(struct etr_fixture *fixture, const char *servers, const char 
 		 "listen = [\"" ETR "\"]; map_servers = (%s); database = (%s); %s", servers,
 		 database, more);
 	etr_configure(fixture->etr, etr_config_of(text), fixture->context.now);
-	fixture->peer = fixture->etr->peers[0];
+	fixture->map_server = fixture->etr->map_servers[0];
 }
 
 struct etr_fixture *
@@ -46,9 +46,13 @@ etr_fixture_create(const char *servers, const char *database, const char *more)
 {
 	struct etr_fixture *fixture = memory_new_aligned(sizeof(*fixture));
 
-	fixture->outbox.send = keep;
-	fixture->context =
-		(struct context){ SECOND, &fixture->outbox, &fixture->counters, UNIT_EPOCH };
+	fixture->outbox.send = capture;
+	fixture->context = (struct context){
+		.now = SECOND,
+		.outbox = &fixture->outbox,
+		.counters = &fixture->counters,
+		.unix_time = UNIT_EPOCH,
+	};
 	fixture->etr = etr_create(1000);
 	etr_fixture_reload(fixture, servers, database, more);
 	return fixture;
@@ -64,7 +68,7 @@ etr_fixture_free(struct etr_fixture *fixture)
 const char *
 etr_fixture_run(struct etr_fixture *fixture)
 {
-	struct byte_queue *out = &fixture->peer->stream.out;
+	struct byte_queue *out = &fixture->map_server->stream.out;
 
 	fixture->text[0] = '\0';
 	fixture->next = etr_run(fixture->etr, &fixture->context);
@@ -96,8 +100,10 @@ etr_fixture_notify(struct etr_fixture *fixture, const char *key)
 	register_write(&writer, &message, &record);
 	auth_sign(fixture->etr->auth, key, &message, &writer);
 	etr_handle(fixture->etr,
-		   &(struct datagram){ fixture->last.to, fixture->last.from, bytes,
-				       writer_size(&writer) },
+		   &(struct datagram){ .from = fixture->last.to,
+				       .to = fixture->last.from,
+				       .data = bytes,
+				       .size = writer_size(&writer) },
 		   &fixture->context);
 }
 
@@ -106,19 +112,19 @@ etr_fixture_connect(struct etr_fixture *fixture)
 {
 	etr_fixture_run(fixture);
 	etr_fixture_notify(fixture, "secret");
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_WANTED);
-	etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_WANTED);
+	etr_session_up(fixture->etr, fixture->map_server, fixture->context.now);
 }
 
 void
-etr_fixture_message(struct etr_fixture *fixture, struct rt_message frame, const char *prefix)
+etr_fixture_message(struct etr_fixture *fixture, struct rt_message message, const char *prefix)
 {
 	uint8_t bytes[256];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
 	if (prefix != NULL)
-		frame.eid.prefix = xeid_of(prefix);
-	rt_write(&writer, &frame);
-	etr_session_receive(fixture->etr, fixture->peer, bytes, writer_size(&writer),
+		message.eid.prefix = xeid_of(prefix);
+	rt_write(&writer, &message);
+	etr_session_receive(fixture->etr, fixture->map_server, bytes, writer_size(&writer),
 			    fixture->context.now);
 }

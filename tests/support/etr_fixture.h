@@ -1,4 +1,4 @@
-/* An ETR on a fake clock, with the test as its Map-Servers. */
+/* Runs an ETR on a fake clock. The test acts as its Map-Servers. */
 #pragma once
 
 #include "etr/etr.h"
@@ -10,13 +10,13 @@
 
 struct etr_fixture {
 	struct etr *etr;
-	struct etr_map_server *peer; /* the first */
+	struct etr_map_server *map_server; /* the first in the configuration */
 	struct counters counters;
 	struct context context;
 	struct outbox outbox;
 	usec_t next; /* as etr_run() last gave it */
 
-	size_t packets, records; /* by UDP, in all */
+	size_t packets, records; /* totals sent over UDP */
 	struct datagram last;
 	uint8_t last_bytes[MESSAGE_MAX];
 	char text[ETR_TEXT_SIZE];
@@ -24,23 +24,27 @@ struct etr_fixture {
 
 struct etr_config *etr_config_of(const char *text);
 
-/* `servers` and `database` are the insides of those lists, and `more` is further settings. */
+/*
+ * Creates a fixture. `servers` and `database` are the items of those lists in the configuration,
+ * and `more` holds further settings.
+ */
 struct etr_fixture *etr_fixture_create(const char *servers, const char *database, const char *more);
 void etr_fixture_reload(struct etr_fixture *fixture, const char *servers, const char *database,
 			const char *more);
 void etr_fixture_free(struct etr_fixture *fixture);
 
-/* Runs the ETR once, and takes what it sends: "udp PREFIX TTL" or "session PREFIX TTL". */
+/* Runs the ETR once, and returns what it sent, as "udp PREFIX TTL" or "session PREFIX TTL". */
 const char *etr_fixture_run(struct etr_fixture *fixture);
 
 /* Moves the clock to the ETR's next timer, and returns how far that was. */
 usec_t etr_fixture_wait(struct etr_fixture *fixture);
 
-/* Answers the last UDP register. */
+/* Answers the last UDP register with a Map-Notify that is authenticated with `key`. */
 void etr_fixture_notify(struct etr_fixture *fixture, const char *key);
 
 /* Registers over UDP, and brings the session up. */
 void etr_fixture_connect(struct etr_fixture *fixture);
 
-/* `prefix` may be NULL. */
-void etr_fixture_message(struct etr_fixture *fixture, struct rt_message frame, const char *prefix);
+/* Delivers a message on the session, with `prefix` as its EID unless that is NULL. */
+void etr_fixture_message(struct etr_fixture *fixture, struct rt_message message,
+			 const char *prefix);

@@ -12,58 +12,57 @@
 struct state_fixture *
 state_fixture_open(const struct service *service, usec_t now)
 {
-	struct state_fixture *state_fixture = memory_new(sizeof(*state_fixture));
-	char folder[PATH_MAX];
+	struct state_fixture *state = memory_new(sizeof(*state));
+	char directory[PATH_MAX];
 	struct error error;
 
-	snprintf(state_fixture->file, sizeof(state_fixture->file), "%s", scratch_file("state", ""));
-	if (store_open(&state_fixture->store,
-		       dirname(memcpy(folder, state_fixture->file, sizeof(folder))), &error) < 0)
+	snprintf(state->file, sizeof(state->file), "%s", scratch_file("state", ""));
+	if (store_open(&state->store, dirname(memcpy(directory, state->file, sizeof(directory))),
+		       &error) < 0)
 		unit_die("%s", error.text);
-	state_fixture->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
-	while (!state_fixture->saving.batch.ends_copy)
-		state_fixture_copy_some(state_fixture, service);
-	state_fixture_save(state_fixture, service, now);
-	return state_fixture;
+	state->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
+	while (!state->saving.batch.ends_copy)
+		state_fixture_copy_some(state, service);
+	state_fixture_save(state, service, now);
+	return state;
 }
 
 void
-state_fixture_close(struct state_fixture *state_fixture)
+state_fixture_close(struct state_fixture *state)
 {
-	store_close(&state_fixture->store);
-	free(state_fixture->saving.journal.writer.start);
-	free(state_fixture);
+	store_close(&state->store);
+	free(state->saving.journal.writer.start);
+	free(state);
 }
 
 void
-state_fixture_copy_some(struct state_fixture *state_fixture, const struct service *service)
+state_fixture_copy_some(struct state_fixture *state, const struct service *service)
 {
-	enum copy_kind kind = store_wants_copy(&state_fixture->store, NEVER);
+	enum copy_kind kind = store_wants_copy(&state->store, NEVER);
 
-	if (!service_is_copying(&state_fixture->saving) && !state_fixture->saving.batch.ends_copy)
-		service_begin_copy(service, &state_fixture->saving,
+	if (!service_is_copying(&state->saving) && !state->saving.batch.ends_copy)
+		service_begin_copy(service, &state->saving,
 				   kind != COPY_NOTHING ? kind : COPY_EVERYTHING);
-	service_save_some(service, &state_fixture->saving);
+	service_save_some(service, &state->saving);
 }
 
 void
-state_fixture_save(struct state_fixture *state_fixture, const struct service *service, usec_t now)
+state_fixture_save(struct state_fixture *state, const struct service *service, usec_t now)
 {
 	struct store_batch batch;
 
-	service_save_some(service, &state_fixture->saving);
-	batch = service_take_batch(&state_fixture->saving,
-				   state_fixture->saving.journal.writer.start, now,
+	service_save_some(service, &state->saving);
+	batch = service_take_batch(&state->saving, state->saving.journal.writer.start, now,
 				   UNIT_EPOCH * SECOND + now);
-	store_write(&state_fixture->store, &batch);
-	state_fixture->copies += batch.ends_copy;
+	store_write(&state->store, &batch);
+	state->copies += batch.ends_copy;
 }
 
 enum restore_outcome
-state_fixture_restore(const struct state_fixture *state_fixture, const struct service *service,
-		      usec_t then, const struct context *context)
+state_fixture_restore(const struct state_fixture *state, const struct service *service, usec_t then,
+		      const struct context *context)
 {
-	struct saved_file file = store_open_saved(&state_fixture->store);
+	struct saved_file file = store_open_saved(&state->store);
 	enum restore_outcome outcome;
 	struct error error;
 
@@ -144,7 +143,7 @@ print_entries(FILE *out, const struct trie *table, usec_t now)
 	}
 }
 
-/* A line for each registration and cache entry. To be released with free(). */
+/* Returns text with a line for each registration and cache entry. The caller frees it. */
 static char *
 describe(const struct service *service, usec_t now)
 {

@@ -1,4 +1,4 @@
-/* A service that saves its state in the scratch folder, when the test says so and on its clock. */
+/* Saves a service's state in the scratch directory, at the fake times that a test chooses. */
 #pragma once
 
 #include <limits.h>
@@ -10,26 +10,28 @@
 struct state_fixture {
 	struct store store;
 	struct service_saving saving;
-	unsigned int copies; /* that have ended */
+	unsigned int copies; /* how many copies have been completed */
 	char file[PATH_MAX];
 };
 
-/* Starts with a copy of all that the service holds. One at a time. */
+/* Opens the store and saves all that the service holds. Only one fixture may be open at a time. */
 struct state_fixture *state_fixture_open(const struct service *service, usec_t now);
-void state_fixture_close(struct state_fixture *state_fixture);
+void state_fixture_close(struct state_fixture *state);
 
 /* Begins a copy unless one is under way, and takes it one step further. */
-void state_fixture_copy_some(struct state_fixture *state_fixture, const struct service *service);
+void state_fixture_copy_some(struct state_fixture *state, const struct service *service);
 
-/* Writes what has been noted. The calendar then shows UNIT_EPOCH plus `now`. */
-void state_fixture_save(struct state_fixture *state_fixture, const struct service *service,
-			usec_t now);
+/* Writes the journal to the file, dated UNIT_EPOCH plus `now`. */
+void state_fixture_save(struct state_fixture *state, const struct service *service, usec_t now);
 
-/* `then` is what the clock of the service that saved would show by now. */
-enum restore_outcome state_fixture_restore(const struct state_fixture *state_fixture,
+/* Restores the file into `service`. `then` is what the saving service's clock would show now. */
+enum restore_outcome state_fixture_restore(const struct state_fixture *state,
 					   const struct service *service, usec_t then,
 					   const struct context *context);
 
-/* Checks that both hold the same, each by its own clock. Returns how many things they hold. */
+/*
+ * Checks that both services hold the same registrations and cache entries, with the same ages and
+ * lifetimes on their own clocks. Returns how many items matched.
+ */
 size_t state_fixture_compare(const struct service *saved, usec_t then,
 			     const struct service *restored, usec_t now);

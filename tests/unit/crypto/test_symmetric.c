@@ -1,12 +1,12 @@
-/* The primitives of LISP-SEC against their RFCs' vectors. */
+/* Tests LISP-SEC's primitives against the vectors in their RFCs. */
 #include "base/memory.h"
 #include "base/text.h"
 #include "crypto/symmetric.h"
 #include "support/unit.h"
 
-#define MOST 82
+#define MAX_SIZE 82
 
-/* Fills `to` with `size` bytes that go from `first` by `step`. */
+/* Fills `to` with `size` bytes, which start at `first` and rise by `step`. */
 static struct bytes
 series(uint8_t *to, size_t size, unsigned int first, unsigned int step)
 {
@@ -18,7 +18,7 @@ series(uint8_t *to, size_t size, unsigned int first, unsigned int step)
 static const char *
 hex(const uint8_t *bytes, size_t size)
 {
-	static char text[2 * MOST + 1];
+	static char text[2 * MAX_SIZE + 1];
 
 	text[0] = '\0';
 	for (size_t i = 0; i < size; i++)
@@ -64,7 +64,7 @@ hkdf_gives_the_vectors_of_rfc_5869(void)
 	};
 
 	for (size_t i = 0; i < RTE_DIM(vectors); i++) {
-		uint8_t input[MOST], salt[MOST], info[MOST], output[MOST] = { 0 };
+		uint8_t input[MAX_SIZE], salt[MAX_SIZE], info[MAX_SIZE], output[MAX_SIZE] = { 0 };
 		size_t size = strlen(vectors[i].output) / 2;
 
 #define PART(name) series(name, vectors[i].name.size, vectors[i].name.first, vectors[i].name.step)
@@ -75,7 +75,7 @@ hkdf_gives_the_vectors_of_rfc_5869(void)
 	}
 }
 
-/* Section 4.1. */
+/* The vector is from RFC 3394 section 4.1. */
 static void
 key_wrap_gives_the_vector_of_rfc_3394(void)
 {

@@ -1,6 +1,7 @@
 /*
- * Real ETRs and a real server, joined by links that lag, lose and break, with reloads at both ends.
- * Once left alone, the server must hold exactly what is both configured and allowed.
+ * A random test of real ETRs and a real Map-Server. Their network delays and loses messages and
+ * breaks sessions, and both ends reload. Once the faults stop, the Map-Server must hold exactly the
+ * prefixes that an ETR has configured and a site allows.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,25 +12,25 @@
 
 #define ETRS 3
 #define SITES 3
-#define NETS 4 /* in each site */
+#define PREFIXES 4 /* in each site */
 #define SERVER_ADDRESS "192.0.2.1"
 #define MAX_IN_FLIGHT 256
 
-struct member {
+struct simulated_etr {
 	struct etr *etr;
 	struct ip_addr address;
 	struct session *session;
-	uint8_t ttls[SITES][NETS]; /* 0 if it is not in the database */
+	uint8_t ttls[SITES][PREFIXES]; /* 0 if it is not in the database */
 	unsigned int key;
 };
 
-struct fuzz_fixture {
+struct simulated_lan {
 	uint64_t random;
 	struct service *service;
 	struct counters counters;
 	struct context context;
 	struct outbox outbox;
-	struct member members[ETRS];
+	struct simulated_etr hosts[ETRS];
 	enum {
 		ABSENT,
 		OLD_KEY,
@@ -39,92 +40,89 @@ struct fuzz_fixture {
 	} sites[SITES];
 	struct datagram in_flight[MAX_IN_FLIGHT];
 	size_t in_flight_count;
-	bool calm;
+	bool stable; /* no more faults or reloads happen */
 };
 
+/* Returns true with a chance of one in `one_in`, but never once the network is stable. */
 static bool
-upset(struct fuzz_fixture *fuzz_fixture, uint32_t one_in)
+happens(struct simulated_lan *lan, uint32_t one_in)
 {
-	return !fuzz_fixture->calm && random_below(&fuzz_fixture->random, one_in) == 0;
+	return !lan->stable && random_below(&lan->random, one_in) == 0;
 }
 
 static void
-post(struct outbox *outbox, const struct datagram *datagram)
+send_datagram(struct outbox *outbox, const struct datagram *datagram)
 {
-	struct fuzz_fixture *fuzz_fixture = container_of(outbox, struct fuzz_fixture, outbox);
+	struct simulated_lan *lan = container_of(outbox, struct simulated_lan, outbox);
 
-	if (fuzz_fixture->in_flight_count == MAX_IN_FLIGHT || upset(fuzz_fixture, 5))
+	if (lan->in_flight_count == MAX_IN_FLIGHT || happens(lan, 5))
 		return;
-	fuzz_fixture->in_flight[fuzz_fixture->in_flight_count] = *datagram;
-	fuzz_fixture->in_flight[fuzz_fixture->in_flight_count++].data =
-		memory_copy(datagram->data, datagram->size);
+	lan->in_flight[lan->in_flight_count] = *datagram;
+	lan->in_flight[lan->in_flight_count++].data = memory_copy(datagram->data, datagram->size);
 }
 
 static void
-deliver(struct fuzz_fixture *fuzz_fixture)
+deliver(struct simulated_lan *lan)
 {
-	for (size_t i = 0; i < fuzz_fixture->in_flight_count; i++) {
-		const struct datagram *datagram = &fuzz_fixture->in_flight[i];
+	for (size_t i = 0; i < lan->in_flight_count; i++) {
+		const struct datagram *datagram = &lan->in_flight[i];
 
 		if (message_type(datagram) != MAP_NOTIFY)
-			server_handle(fuzz_fixture->service->server, datagram,
-				      &fuzz_fixture->context);
-		for (struct member *each = fuzz_fixture->members;
-		     each < fuzz_fixture->members + ETRS; each++)
+			server_handle(lan->service->server, datagram, &lan->context);
+		for (struct simulated_etr *each = lan->hosts; each < lan->hosts + ETRS; each++)
 			if (ip_equal(&each->address, &datagram->to.ip))
-				etr_handle(each->etr, datagram, &fuzz_fixture->context);
+				etr_handle(each->etr, datagram, &lan->context);
 		free((void *)datagram->data);
 	}
-	fuzz_fixture->in_flight_count = 0;
+	lan->in_flight_count = 0;
 }
 
 static void
-reload_server(struct fuzz_fixture *fuzz_fixture)
+reload_server(struct simulated_lan *lan)
 {
 	static const char *const keys[] = { NULL, "\"k0\"", "\"k0\", \"k1\"", "\"k1\"" };
 	char text[ETR_TEXT_SIZE] = "listen = [\"" SERVER_ADDRESS "\"]; sites = (";
 
-	fuzz_fixture->sites[random_below(&fuzz_fixture->random, SITES)] =
-		random_below(&fuzz_fixture->random, SITE_KINDS);
+	lan->sites[random_below(&lan->random, SITES)] = random_below(&lan->random, SITE_KINDS);
 	for (int site = 0; site < SITES; site++)
-		if (fuzz_fixture->sites[site] != ABSENT)
+		if (lan->sites[site] != ABSENT)
 			text_append(text, sizeof(text),
 				    "{ name = \"%d\"; prefixes = [\"10.%d.0.0/16\"]; "
 				    "more_specifics = true; keys = (%s); },",
-				    site, site, keys[fuzz_fixture->sites[site]]);
+				    site, site, keys[lan->sites[site]]);
 	text_append(text, sizeof(text),
 		    "{ name = \"spare\"; key = \"k\"; prefixes = [\"11.0.0.0/8\"]; });");
-	fuzz_fixture->service = service_of(text, fuzz_fixture->service, &fuzz_fixture->context);
+	lan->service = service_of(text, lan->service, &lan->context);
 }
 
-/* The first is a site's whole prefix, and the others are hosts in it. */
+/* Returns a prefix of a site. Number 0 is the site's whole prefix, and the others are hosts. */
 static struct xeid
-net_of(int site, int net)
+prefix_of(int site, int number)
 {
 	char text[32];
 
-	snprintf(text, sizeof(text), "10.%d.0.%d/%d", site, net, net == 0 ? 16 : 32);
+	snprintf(text, sizeof(text), "10.%d.0.%d/%d", site, number, number == 0 ? 16 : 32);
 	return xeid_of(text);
 }
 
 static void
-reload_etr(struct fuzz_fixture *fuzz_fixture, struct member *member)
+reload_etr(struct simulated_lan *lan, struct simulated_etr *host)
 {
-	struct ip_text address = ip_text(&member->address);
+	struct ip_text address = ip_text(&host->address);
 	char text[ETR_TEXT_SIZE] = "";
 	const char *comma = "";
 
-	member->key ^= upset(fuzz_fixture, 8);
+	host->key ^= happens(lan, 8);
 	text_append(text, sizeof(text),
 		    "listen = [\"%s\"]; map_servers = ({ address = \"" SERVER_ADDRESS
 		    "\"; key = \"k%u\"; }); database = (",
-		    address.text, member->key);
-	for (int i = 0; i < SITES * NETS; i++) {
-		uint8_t *ttl = &member->ttls[i / NETS][i % NETS];
-		struct xeid prefix = net_of(i / NETS, i % NETS);
+		    address.text, host->key);
+	for (int i = 0; i < SITES * PREFIXES; i++) {
+		uint8_t *ttl = &host->ttls[i / PREFIXES][i % PREFIXES];
+		struct xeid prefix = prefix_of(i / PREFIXES, i % PREFIXES);
 
-		if (upset(fuzz_fixture, 3))
-			*ttl = random_below(&fuzz_fixture->random, 3);
+		if (happens(lan, 3))
+			*ttl = random_below(&lan->random, 3);
 		if (*ttl == 0)
 			continue;
 		text_append(text, sizeof(text),
@@ -133,96 +131,90 @@ reload_etr(struct fuzz_fixture *fuzz_fixture, struct member *member)
 		comma = ",";
 	}
 	text_append(text, sizeof(text), ");");
-	etr_configure(member->etr, etr_config_of(text), fuzz_fixture->context.now);
+	etr_configure(host->etr, etr_config_of(text), lan->context.now);
 }
 
 static size_t
-some_of(struct fuzz_fixture *fuzz_fixture, const struct byte_queue *queue)
+bytes_to_deliver(struct simulated_lan *lan, const struct byte_queue *queue)
 {
-	return upset(fuzz_fixture, 2) ? random_below(&fuzz_fixture->random, byte_queue_size(queue))
-				      : byte_queue_size(queue);
+	return happens(lan, 2) ? random_below(&lan->random, byte_queue_size(queue))
+			       : byte_queue_size(queue);
 }
 
 static void
-serve_link(struct fuzz_fixture *fuzz_fixture, struct member *member)
+serve_session(struct simulated_lan *lan, struct simulated_etr *host)
 {
-	struct server *server = fuzz_fixture->service->server;
-	struct etr_map_server *peer = member->etr->peers[0];
-	usec_t now = fuzz_fixture->context.now;
-	struct byte_queue *up = &peer->stream.out, *down;
+	struct server *server = lan->service->server;
+	struct etr_map_server *map_server = host->etr->map_servers[0];
+	usec_t now = lan->context.now;
+	struct byte_queue *up = &map_server->stream.out, *down;
 	size_t size;
 
-	if (peer->link == LINK_WANTED) {
-		member->session =
-			session_open(server, &member->address, false, &fuzz_fixture->context);
-		etr_session_up(member->etr, peer, now);
+	if (map_server->session_state == LINK_WANTED) {
+		host->session = session_open(server, &host->address, false, &lan->context);
+		etr_session_up(host->etr, map_server, now);
 	}
-	if (peer->link == LINK_DOWN)
+	if (map_server->session_state == LINK_DOWN)
 		return;
-	if (peer->link == LINK_ENDING || !session_is_open(member->session) ||
-	    upset(fuzz_fixture, 100)) {
-		if (member->session != NULL) {
-			session_end(server, member->session, "it broke", &fuzz_fixture->context);
-			session_closed(server, member->session, now);
+	if (map_server->session_state == LINK_ENDING || !session_is_open(host->session) ||
+	    happens(lan, 100)) {
+		if (host->session != NULL) {
+			session_end(server, host->session, "it broke", &lan->context);
+			session_closed(server, host->session, now);
 		}
-		member->session = NULL;
-		etr_session_down(member->etr, peer, now);
+		host->session = NULL;
+		etr_session_down(host->etr, map_server, now);
 		return;
 	}
-	size = some_of(fuzz_fixture, up);
+	size = bytes_to_deliver(lan, up);
 	if (size > 0)
-		session_receive(server, member->session, up->bytes + up->start, size,
-				&fuzz_fixture->context);
+		session_receive(server, host->session, up->bytes + up->start, size, &lan->context);
 	byte_queue_consume(up, size);
-	down = &member->session->stream.out;
-	size = some_of(fuzz_fixture, down);
+	down = &host->session->stream.out;
+	size = bytes_to_deliver(lan, down);
 	if (size > 0)
-		etr_session_receive(member->etr, peer, down->bytes + down->start, size, now);
-	session_sent(server, member->session, size, now);
+		etr_session_receive(host->etr, map_server, down->bytes + down->start, size, now);
+	session_sent(server, host->session, size, now);
 }
 
 static void
-step(struct fuzz_fixture *fuzz_fixture)
+step(struct simulated_lan *lan)
 {
-	fuzz_fixture->context.now +=
-		fuzz_fixture->calm || upset(fuzz_fixture, 10) ? 5 * SECOND : 100 * MILLISECOND;
-	if (upset(fuzz_fixture, 20))
-		reload_server(fuzz_fixture);
-	for (struct member *each = fuzz_fixture->members; each < fuzz_fixture->members + ETRS;
-	     each++) {
-		if (upset(fuzz_fixture, 10))
-			reload_etr(fuzz_fixture, each);
-		etr_run(each->etr, &fuzz_fixture->context);
-		serve_link(fuzz_fixture, each);
+	lan->context.now += lan->stable || happens(lan, 10) ? 5 * SECOND : 100 * MILLISECOND;
+	if (happens(lan, 20))
+		reload_server(lan);
+	for (struct simulated_etr *each = lan->hosts; each < lan->hosts + ETRS; each++) {
+		if (happens(lan, 10))
+			reload_etr(lan, each);
+		etr_run(each->etr, &lan->context);
+		serve_session(lan, each);
 	}
-	deliver(fuzz_fixture);
-	while (server_run_timers(fuzz_fixture->service->server, &fuzz_fixture->context) <=
-	       fuzz_fixture->context.now)
+	deliver(lan);
+	while (server_run_timers(lan->service->server, &lan->context) <= lan->context.now)
 		;
 }
 
-/* Returns whether any ETR should have it registered. */
+/* Checks each ETR's registrant for a prefix. Returns whether any ETR should have one. */
 static bool
-check_net(const struct fuzz_fixture *fuzz_fixture, int site, int net)
+check_prefix(const struct simulated_lan *lan, int site, int number)
 {
-	struct xeid prefix = net_of(site, net);
+	struct xeid prefix = prefix_of(site, number);
 	const struct registration *registration =
-		trie_get(replicas_first(&fuzz_fixture->service->server->registrations), &prefix);
+		trie_get(replicas_first(&lan->service->server->registrations), &prefix);
 	bool wanted = false;
 
-	for (const struct member *each = fuzz_fixture->members; each < fuzz_fixture->members + ETRS;
-	     each++) {
+	for (const struct simulated_etr *each = lan->hosts; each < lan->hosts + ETRS; each++) {
 		const struct registrant *found =
 			registration != NULL ? registration->registrants : NULL;
-		bool allowed = fuzz_fixture->sites[site] == BOTH_KEYS ||
-			       fuzz_fixture->sites[site] == (each->key ? NEW_KEY : OLD_KEY);
-		uint32_t ttl = allowed ? each->ttls[site][net] : 0;
+		bool allowed = lan->sites[site] == BOTH_KEYS ||
+			       lan->sites[site] == (each->key ? NEW_KEY : OLD_KEY);
+		uint32_t ttl = allowed ? each->ttls[site][number] : 0;
 
 		while (found != NULL && !ip_equal(&found->source, &each->address))
 			found = found->next;
 		CHECK((found != NULL ? found->mapping.ttl : 0) == ttl,
 		      "%s from %s should have TTL %u at %lu", xeid_text(&prefix).text,
-		      ip_text(&each->address).text, ttl, fuzz_fixture->context.now);
+		      ip_text(&each->address).text, ttl, lan->context.now);
 		CU_ASSERT(ttl == 0 || (found != NULL && session_is_open(found->session)));
 		wanted |= ttl != 0;
 	}
@@ -230,17 +222,17 @@ check_net(const struct fuzz_fixture *fuzz_fixture, int site, int net)
 }
 
 static void
-check(const struct fuzz_fixture *fuzz_fixture)
+check(const struct simulated_lan *lan)
 {
-	const struct server *server = fuzz_fixture->service->server;
+	const struct server *server = lan->service->server;
 	size_t index = 0;
 
 	for (int site = 0; site < SITES; site++) {
 		uint32_t count = 0;
 
-		for (int net = 0; net < NETS; net++)
-			count += check_net(fuzz_fixture, site, net);
-		if (fuzz_fixture->sites[site] != ABSENT)
+		for (int number = 0; number < PREFIXES; number++)
+			count += check_prefix(lan, site, number);
+		if (lan->sites[site] != ABSENT)
 			CU_ASSERT_EQUAL(server->sites[index++].registrations, count);
 	}
 	/* Only open sessions are left, and none of them waits for anything. */
@@ -251,32 +243,36 @@ static void
 registrations_converge_on_what_is_allowed(void)
 {
 	static const char *const addresses[ETRS] = { ETR, OTHER_ETR, THIRD_ETR };
-	struct fuzz_fixture *fuzz_fixture = memory_new_aligned(sizeof(*fuzz_fixture));
+	struct simulated_lan *lan = memory_new_aligned(sizeof(*lan));
 
-	fuzz_fixture->random = 1;
-	fuzz_fixture->outbox.send = post;
-	fuzz_fixture->context = (struct context){ SECOND, &fuzz_fixture->outbox,
-						  &fuzz_fixture->counters, UNIT_EPOCH };
-	reload_server(fuzz_fixture);
+	lan->random = 1;
+	lan->outbox.send = send_datagram;
+	lan->context = (struct context){
+		.now = SECOND,
+		.outbox = &lan->outbox,
+		.counters = &lan->counters,
+		.unix_time = UNIT_EPOCH,
+	};
+	reload_server(lan);
 	for (int i = 0; i < ETRS; i++) {
-		fuzz_fixture->members[i] =
-			(struct member){ .etr = etr_create(1), .address = ip_of(addresses[i]) };
-		reload_etr(fuzz_fixture, &fuzz_fixture->members[i]);
+		lan->hosts[i] = (struct simulated_etr){ .etr = etr_create(1),
+							.address = ip_of(addresses[i]) };
+		reload_etr(lan, &lan->hosts[i]);
 	}
-	for (int round = 0; round < 40; round++) {
+	for (int pass = 0; pass < 40; pass++) {
 		for (int i = 0; i < 220; i++) {
-			fuzz_fixture->calm = i >= 120;
-			step(fuzz_fixture);
+			lan->stable = i >= 120;
+			step(lan);
 		}
-		check(fuzz_fixture);
+		check(lan);
 	}
-	CU_ASSERT(fuzz_fixture->counters.values[COUNT_SESSIONS_CLOSED] > 10);
-	CU_ASSERT(fuzz_fixture->counters.values[COUNT_HOST_MOVES] > 10);
-	deliver(fuzz_fixture);
+	CU_ASSERT(lan->counters.values[COUNT_SESSIONS_CLOSED] > 10);
+	CU_ASSERT(lan->counters.values[COUNT_HOST_MOVES] > 10);
+	deliver(lan);
 	for (int i = 0; i < ETRS; i++)
-		etr_free(fuzz_fixture->members[i].etr);
-	service_free(fuzz_fixture->service, NULL);
-	free(fuzz_fixture);
+		etr_free(lan->hosts[i].etr);
+	service_free(lan->service, NULL);
+	free(lan);
 }
 
 const struct suite convergence_suite = {

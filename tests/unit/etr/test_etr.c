@@ -1,4 +1,4 @@
-/* The ETR's timers, links and reloads. */
+/* Tests of the ETR's timers, sessions and reloads. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -11,9 +11,10 @@
 #define REFRESH_ALL ((struct rt_message){ .type = RT_REFRESH })
 
 static bool
-is_jittered(usec_t span, usec_t period)
+is_jittered(usec_t delay_taken, usec_t period)
 {
-	return CHECK(span <= period && span >= period - period / 4, "%lu for %lu", span, period);
+	return CHECK(delay_taken <= period && delay_taken >= period - period / 4, "%lu for %lu",
+		     delay_taken, period);
 }
 
 static struct etr_fixture *
@@ -42,17 +43,17 @@ retries_double_and_then_periods_are_jittered(void)
 		is_jittered(etr_fixture_wait(fixture), delay < MINUTE ? delay : MINUTE);
 	}
 	for (int i = 0; i < 10; i++) {
-		usec_t span;
+		usec_t delay_taken;
 
 		CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 10");
 		etr_fixture_notify(fixture, "secret");
 		CHECK_TEXT(etr_fixture_run(fixture), "");
-		span = etr_fixture_wait(fixture);
-		different += is_jittered(span, MINUTE) && span != last;
-		last = span;
+		delay_taken = etr_fixture_wait(fixture);
+		different += is_jittered(delay_taken, MINUTE) && delay_taken != last;
+		last = delay_taken;
 	}
 	CU_ASSERT(different > 5);
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
 	etr_fixture_free(fixture);
 }
 
@@ -74,7 +75,7 @@ static void
 a_large_database_is_paced_and_buffered_within_bounds(void)
 {
 	struct etr_fixture *fixture = large_fixture();
-	struct byte_queue *out = &fixture->peer->stream.out;
+	struct byte_queue *out = &fixture->map_server->stream.out;
 
 	while (fixture->records < MANY) {
 		size_t before = fixture->packets;
@@ -86,30 +87,30 @@ a_large_database_is_paced_and_buffered_within_bounds(void)
 			  etr_fixture_wait(fixture) >= 10 * MILLISECOND);
 	}
 	CU_ASSERT_EQUAL(fixture->records, MANY);
-	etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
+	etr_session_up(fixture->etr, fixture->map_server, fixture->context.now);
 	etr_fixture_message(fixture, REFRESH_ALL, NULL);
-	for (int i = 0; i < 1000 && fixture->peer->queue != NULL; i++) {
+	for (int i = 0; i < 1000 && fixture->map_server->queue != NULL; i++) {
 		etr_run(fixture->etr, &fixture->context);
 		etr_run(fixture->etr, &fixture->context);
 		CU_ASSERT(byte_queue_size(out) < STREAM_HIGH_WATER + 256);
 		byte_queue_consume(out, byte_queue_size(out));
 	}
-	CU_ASSERT_EQUAL(fixture->peer->stream.last_id, MANY);
+	CU_ASSERT_EQUAL(fixture->map_server->stream.last_id, MANY);
 	etr_fixture_free(fixture);
 }
 
 static void
-a_server_that_turns_sessions_away_still_gets_everything(void)
+a_server_that_closes_every_session_still_gets_everything(void)
 {
 	struct etr_fixture *fixture = large_fixture();
 
 	while (fixture->context.now < 10 * SECOND && fixture->records < MANY) {
 		etr_fixture_run(fixture);
 		etr_fixture_notify(fixture, "secret");
-		if (fixture->peer->link == LINK_WANTED) {
-			etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
+		if (fixture->map_server->session_state == LINK_WANTED) {
+			etr_session_up(fixture->etr, fixture->map_server, fixture->context.now);
 			etr_fixture_run(fixture);
-			etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
+			etr_session_down(fixture->etr, fixture->map_server, fixture->context.now);
 			fixture->records = 0;
 		}
 		fixture->context.now += 10 * MILLISECOND;
@@ -154,27 +155,27 @@ each_scope_refreshes_what_it_covers(void)
 }
 
 static void
-it_falls_back_to_udp_and_returns(void)
+the_etr_falls_back_to_udp_and_reconnects(void)
 {
 	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, ONE, "");
 
-	/* A server that never asks for anything is given up. */
+	/* The ETR ends a session on which no Refresh comes. */
 	etr_fixture_connect(fixture);
 	etr_fixture_run(fixture);
 	CU_ASSERT_EQUAL(etr_fixture_wait(fixture), MINUTE);
 	etr_fixture_run(fixture);
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_ENDING);
-	etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_ENDING);
+	etr_session_down(fixture->etr, fixture->map_server, fixture->context.now);
 	CHECK_TEXT(etr_fixture_run(fixture), "");
 	is_jittered(etr_fixture_wait(fixture), MINUTE);
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
 	etr_fixture_connect(fixture);
 	etr_fixture_message(fixture, REFRESH_ALL, NULL);
 	CHECK_TEXT(etr_fixture_run(fixture), "session 10.1.0.0/16 10");
 	CU_ASSERT_EQUAL(fixture->next, NEVER);
-	etr_session_receive(fixture->etr, fixture->peer, (const uint8_t *)"\0\x12\0\x09", 4,
+	etr_session_receive(fixture->etr, fixture->map_server, (const uint8_t *)"\0\x12\0\x09", 4,
 			    fixture->context.now);
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_ENDING);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_ENDING);
 	etr_fixture_free(fixture);
 }
 
@@ -195,7 +196,7 @@ a_reload_sends_only_differences_and_a_new_key_sends_all(void)
 }
 
 static void
-a_new_transport_ends_the_link_and_loses_no_change(void)
+a_new_transport_ends_the_session_and_loses_no_change(void)
 {
 	static const char udp[] = SERVER_WITH("key = \"secret\"; transport = \"udp\";");
 	struct etr_fixture *fixture = etr_fixture_create(PLAIN_SERVER, ONE, "");
@@ -203,13 +204,13 @@ a_new_transport_ends_the_link_and_loses_no_change(void)
 	etr_fixture_run(fixture);
 	etr_fixture_notify(fixture, "secret");
 	etr_fixture_reload(fixture, udp, ONE, "");
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
 	etr_fixture_reload(fixture, PLAIN_SERVER, ONE, "");
 	etr_fixture_connect(fixture);
 	etr_fixture_reload(fixture, udp, ENTRY("10.2.0.0/16", 10), "");
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_ENDING);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_ENDING);
 	CHECK_TEXT(etr_fixture_run(fixture), "");
-	etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
+	etr_session_down(fixture->etr, fixture->map_server, fixture->context.now);
 	CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 0; udp 10.2.0.0/16 10");
 	etr_fixture_free(fixture);
 }
@@ -224,9 +225,9 @@ each_server_has_its_own_state(void)
 	CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 10");
 	CHECK_TEXT(ip_text(&fixture->last.to.ip).text, "192.0.2.2");
 	etr_fixture_notify(fixture, "secret");
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
 	etr_fixture_notify(fixture, "other");
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_WANTED);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_WANTED);
 	etr_fixture_reload(fixture, PLAIN_SERVER, TWO, "");
 	CHECK_TEXT(etr_fixture_run(fixture), "session 10.2.0.0/16 10");
 	etr_fixture_free(fixture);
@@ -243,7 +244,7 @@ a_notify_that_answers_nothing_is_acknowledged_and_opens_no_session(void)
 	CU_ASSERT_EQUAL(fixture->packets, 1);
 	etr_fixture_notify(fixture, "secret");
 	CU_ASSERT_EQUAL(message_type(&fixture->last), MAP_NOTIFY_ACK);
-	CU_ASSERT_EQUAL(fixture->peer->link, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
 	etr_fixture_free(fixture);
 }
 
@@ -253,11 +254,11 @@ const struct suite etr_suite = {
 		TEST(retries_double_and_then_periods_are_jittered),
 		TEST(a_shorter_interval_applies_at_once),
 		TEST(a_large_database_is_paced_and_buffered_within_bounds),
-		TEST(a_server_that_turns_sessions_away_still_gets_everything),
+		TEST(a_server_that_closes_every_session_still_gets_everything),
 		TEST(each_scope_refreshes_what_it_covers),
-		TEST(it_falls_back_to_udp_and_returns),
+		TEST(the_etr_falls_back_to_udp_and_reconnects),
 		TEST(a_reload_sends_only_differences_and_a_new_key_sends_all),
-		TEST(a_new_transport_ends_the_link_and_loses_no_change),
+		TEST(a_new_transport_ends_the_session_and_loses_no_change),
 		TEST(each_server_has_its_own_state),
 		TEST(a_notify_that_answers_nothing_is_acknowledged_and_opens_no_session),
 		CU_TEST_INFO_NULL,

@@ -1,4 +1,4 @@
-/* The two tables of rt-01 section 6.2, cell by cell. */
+/* Tests each cell of the two state tables in reliable-transport draft section 6.2. */
 #include "support/etr_fixture.h"
 
 #define PREFIX "10.1.0.0/16"
@@ -18,8 +18,8 @@ enum event {
 	TIMER
 };
 
-/* Where the draft has N/A and the event can be brought about at all, nothing is to happen. */
-static const struct cell {
+/* Where the draft has N/A but the event can occur, nothing is expected to happen. */
+static const struct fsm_cell {
 	enum etr_state state;
 	bool session;
 	enum event event;
@@ -70,7 +70,7 @@ static const struct cell {
 	{ ETR_REJECTED, true, TIMER, ETR_REJECTED, "" },
 };
 
-/* Returns what the ETR then sends. */
+/* Causes an event, and returns what the ETR then sends. */
 static const char *
 cause(struct etr_fixture *fixture, enum event event)
 {
@@ -81,9 +81,9 @@ cause(struct etr_fixture *fixture, enum event event)
 	if (event <= CHANGE)
 		etr_fixture_reload(fixture, PLAIN_SERVER, databases[event], "");
 	else if (event == UP)
-		etr_session_up(fixture->etr, fixture->peer, fixture->context.now);
+		etr_session_up(fixture->etr, fixture->map_server, fixture->context.now);
 	else if (event == DOWN)
-		etr_session_down(fixture->etr, fixture->peer, fixture->context.now);
+		etr_session_down(fixture->etr, fixture->map_server, fixture->context.now);
 	else if (event == REFRESH || event == REFRESH_R)
 		etr_fixture_message(fixture,
 				    (struct rt_message){ .type = RT_REFRESH,
@@ -102,7 +102,7 @@ static enum etr_state
 state_of(const struct etr_fixture *fixture)
 {
 	struct xeid prefix = xeid_of(PREFIX);
-	const struct etr_prefix *entry = trie_get(fixture->peer->prefixes, &prefix);
+	const struct etr_prefix *entry = trie_get(fixture->map_server->prefixes, &prefix);
 
 	return entry != NULL ? entry->state : ETR_NO_STATE;
 }
@@ -130,13 +130,15 @@ static void
 each_cell_gives_its_state_and_its_message(void)
 {
 	for (size_t i = 0; i < RTE_DIM(cells); i++) {
-		const struct cell *cell = &cells[i];
+		const struct fsm_cell *cell = &cells[i];
 		struct etr_fixture *fixture = fixture_in(cell->state, cell->session);
 		const char *sent = cause(fixture, cell->event);
 
 		CHECK(strcmp(sent, cell->sent) == 0 && state_of(fixture) == cell->next,
 		      "cell %zu: state %d, sent \"%s\"", i, state_of(fixture), sent);
-		/* The periodic timer runs in Periodic, and only there (A1, A4, A5 and A7). */
+		/*
+		 * The periodic timer runs only in Periodic (the draft's actions A1, A4, A5 and A7).
+		 */
 		fixture->context.now += MINUTE;
 		sent = etr_fixture_run(fixture);
 		CHECK(cell->next == ETR_PERIODIC ? strstr(sent, BY_UDP) == sent : sent[0] == '\0',
@@ -154,7 +156,7 @@ a_deletion_between_a_reject_and_a_later_ack_is_sent(void)
 	cause(fixture, REJECT);
 	CHECK_TEXT(cause(fixture, DELETE), ON_SESSION "0");
 	CHECK_TEXT(cause(fixture, ACK), "");
-	CU_ASSERT_EQUAL(fixture->peer->prefixes->count, 0);
+	CU_ASSERT_EQUAL(fixture->map_server->prefixes->count, 0);
 	etr_fixture_free(fixture);
 }
 

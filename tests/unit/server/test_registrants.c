@@ -1,4 +1,4 @@
-/* Several ETRs for a prefix, and what a register may ask for. */
+/* Tests of several ETRs registering one prefix, and of the flags and keys of a register. */
 #include "support/etr_client.h"
 
 #define CONFIG SITE_WITH(TEN ", \"00:00:5e:00:53:00/40\"", OPEN)
@@ -6,9 +6,9 @@
 #define HOST "10.1.1.1/32"
 #define MOVED "notify " HOST " 10 " OTHER_ETR
 
-/* What the server sends in that time. */
+/* Moves the clock forward, and returns what the server sent meanwhile. */
 static const char *
-after(struct daemon_fixture *fixture, usec_t time)
+sent_during(struct daemon_fixture *fixture, usec_t time)
 {
 	fixture->sent_count = 0;
 	fixture_advance(fixture, time);
@@ -49,10 +49,10 @@ a_move_is_repeated_on_the_schedule(void)
 	struct daemon_fixture *fixture = fixture_after_move();
 
 	for (size_t i = 0; i < RTE_DIM(gaps); i++) {
-		CHECK_TEXT(after(fixture, gaps[i] * SECOND - 1), "");
-		CHECK_TEXT(after(fixture, 1), MOVED);
+		CHECK_TEXT(sent_during(fixture, gaps[i] * SECOND - 1), "");
+		CHECK_TEXT(sent_during(fixture, 1), MOVED);
 	}
-	CHECK_TEXT(after(fixture, MINUTE), "");
+	CHECK_TEXT(sent_during(fixture, MINUTE), "");
 	CU_ASSERT_EQUAL(fixture->service->server->notify_timers.count, 0);
 	fixture_free(fixture);
 }
@@ -63,14 +63,14 @@ an_authentic_ack_or_the_hosts_return_ends_the_repeats(void)
 	struct daemon_fixture *fixture = fixture_after_move();
 
 	acknowledge(fixture, fixture->sent[0].data, fixture->sent[0].size, "wrong");
-	CHECK_TEXT(after(fixture, 3 * SECOND), MOVED);
+	CHECK_TEXT(sent_during(fixture, 3 * SECOND), MOVED);
 	acknowledge(fixture, fixture->sent[0].data, fixture->sent[0].size, "secret");
-	CHECK_TEXT(after(fixture, MINUTE), "");
+	CHECK_TEXT(sent_during(fixture, MINUTE), "");
 	fixture_free(fixture);
 
 	fixture = fixture_after_move();
 	UDP_REGISTER(fixture, HOST);
-	CHECK_TEXT(after(fixture, 3 * SECOND), "notify " HOST " 10 " ETR);
+	CHECK_TEXT(sent_during(fixture, 3 * SECOND), "notify " HOST " 10 " ETR);
 	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "forward " ETR);
 	fixture_free(fixture);
 }
@@ -105,7 +105,7 @@ etrs_that_agree_refresh_without_touching_the_tables(void)
 }
 
 static void
-merged_shares_come_and_go_by_themselves(void)
+merged_registrants_expire_and_withdraw_separately(void)
 {
 	struct daemon_fixture *fixture = fixture_create(CONFIG);
 
@@ -161,14 +161,14 @@ a_replay_changes_nothing_and_admits_nobody(void)
 static void
 each_key_works_with_each_algorithm_under_its_id(void)
 {
-	static const uint8_t forms[][2] = { { 1, 12 }, { 1, 20 }, { 2, 16 },
-					    { 2, 32 }, { 3, 16 }, { 3, 32 } };
+	static const uint8_t algorithms_and_sizes[][2] = { { 1, 12 }, { 1, 20 }, { 2, 16 },
+							   { 2, 32 }, { 3, 16 }, { 3, 32 } };
 	struct daemon_fixture *fixture =
 		fixture_create(SITE_WITH(TEN, OPEN "keys = ({ key = \"new\"; id = 5; });"));
 
-	for (size_t i = 0; i < RTE_DIM(forms); i++) {
-		struct register_options options = { .algorithm = forms[i][0],
-						    .mac_size = forms[i][1] };
+	for (size_t i = 0; i < RTE_DIM(algorithms_and_sizes); i++) {
+		struct register_options options = { .algorithm = algorithms_and_sizes[i][0],
+						    .mac_size = algorithms_and_sizes[i][1] };
 
 		CHECK_TEXT(udp_register(fixture, NET, options), "notify " NET " 10 " ETR);
 		options.key = "new";
@@ -207,7 +207,7 @@ const struct suite registrants_suite = {
 		TEST(an_authentic_ack_or_the_hosts_return_ends_the_repeats),
 		TEST(every_etr_of_the_old_site_is_told_of_a_move),
 		TEST(etrs_that_agree_refresh_without_touching_the_tables),
-		TEST(merged_shares_come_and_go_by_themselves),
+		TEST(merged_registrants_expire_and_withdraw_separately),
 		TEST(the_t_bit_makes_the_ttl_the_lifetime),
 		TEST(a_replay_changes_nothing_and_admits_nobody),
 		TEST(each_key_works_with_each_algorithm_under_its_id),

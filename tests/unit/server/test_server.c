@@ -1,3 +1,4 @@
+/* Tests of the Map-Server's answers, refusals and timeouts for registrations over UDP. */
 #include "support/etr_client.h"
 
 #define SITE(name, prefixes, more)                                       \
@@ -72,7 +73,7 @@ a_proxy_reply_accounts_for_more_specifics(void)
 	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "reply 10.1.1.0/24 10 " OTHER_ETR);
 	CHECK_TEXT(fixture_itr(fixture, "10.1.200.1"),
 		   "reply 10.1.0.0/16 10 " ETR ", reply 10.1.1.0/24 10 " OTHER_ETR);
-	/* Only its own ETR may speak for the inner one now. */
+	/* The /24 is no longer served by proxy, so the reply for the /16 must avoid it. */
 	UDP_REGISTER(fixture, "10.1.1.0/24", .source = OTHER_ETR);
 	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "forward " OTHER_ETR);
 	CHECK_TEXT(fixture_itr(fixture, "10.1.200.1"), "reply 10.1.128.0/17 10 " ETR);

@@ -1,4 +1,4 @@
-/* What a reload of the server does to sessions (rt-01 section 6.3). */
+/* Tests of what a reload sends to sessions (reliable-transport draft section 6.3). */
 #include <stdio.h>
 
 #include "support/etr_client.h"

@@ -1,11 +1,11 @@
-/* The server's end of reliable transport. */
+/* Tests of the Map-Server's end of a session. */
 #include "support/etr_client.h"
 
 #define CONFIG SITE_WITH(TEN, OPEN "locators = [\"203.0.113.0/24\"]; max_registrations = 3;")
 #define NET "10.1.0.0/16"
 #define HOST "10.1.1.1/32"
 #define MARKER "\x9f\xac\xad\xe9"
-#define FEED(fixture, session, bytes) session_input(fixture, session, bytes, sizeof(bytes) - 1)
+#define INPUT(fixture, session, bytes) session_input(fixture, session, bytes, sizeof(bytes) - 1)
 
 static void
 each_connection_needs_a_recent_authentic_register(void)
@@ -58,13 +58,13 @@ each_message_gets_its_answer(void)
 		   "ack 10.4.0.0/16");
 	CU_ASSERT_EQUAL(registration_count(fixture), 2);
 
-	FEED(fixture, session, "\0\x63\0\x0c\0\0\0\1" MARKER "\0\x11\0\x0d\0\0\0\2\x30" MARKER);
+	INPUT(fixture, session, "\0\x63\0\x0c\0\0\0\1" MARKER "\0\x11\0\x0d\0\0\0\2\x30" MARKER);
 	CHECK_TEXT(session_output(fixture, session), "error 1 for 99; error 2 for 17");
-	FEED(fixture, session, "\0\x10\0\x0c\0\0\0\1" MARKER "\0\x11\0\x08" MARKER);
+	INPUT(fixture, session, "\0\x10\0\x0c\0\0\0\1" MARKER "\0\x11\0\x08" MARKER);
 	CHECK_TEXT(session_output(fixture, session), "");
 	CU_ASSERT_TRUE(session_is_open(session));
-	FEED(fixture, session, "\0\x11\0\x0c\0\0\0\1\0\0\0\0");
-	FEED(fixture, session, "");
+	INPUT(fixture, session, "\0\x11\0\x0c\0\0\0\1\0\0\0\0");
+	INPUT(fixture, session, "");
 	CU_ASSERT_FALSE(session_is_open(session));
 	CU_ASSERT_EQUAL(fixture->counters.values[DROP_SESSION_BAD_FRAME], 4);
 	fixture_free(fixture);
@@ -170,42 +170,43 @@ changes_at_and_under_a_prefix_are_notified_once(void)
 }
 
 static void
-a_stalled_peer_is_closed_in_time(void)
+a_stalled_session_is_ended_in_time(void)
 {
 	struct daemon_fixture *fixture = fixture_create(CONFIG);
-	struct session *dribbler = session_establish(fixture, ETR, NET), *deaf;
+	struct session *slow_sender = session_establish(fixture, ETR, NET), *not_reading;
 
 	UDP_REGISTER(fixture, NET, .source = OTHER_ETR);
-	deaf = session_connect(fixture, OTHER_ETR);
-	FEED(fixture, dribbler, "\0\x11\1\0");
+	not_reading = session_connect(fixture, OTHER_ETR);
+	INPUT(fixture, slow_sender, "\0\x11\1\0");
 	fixture_advance(fixture, MINUTE - 1);
-	FEED(fixture, dribbler, "\0");
-	CU_ASSERT(session_is_open(dribbler) && session_is_open(deaf));
+	INPUT(fixture, slow_sender, "\0");
+	CU_ASSERT(session_is_open(slow_sender) && session_is_open(not_reading));
 	fixture_advance(fixture, 1);
-	CU_ASSERT(!session_is_open(dribbler) && !session_is_open(deaf));
-	/* No timer may free a session whose connection is still there. */
-	session_sent(fixture->service->server, deaf, 1, fixture->responder.context.now);
+	CU_ASSERT(!session_is_open(slow_sender) && !session_is_open(not_reading));
+	/* No timer may free a session until its connection has been closed. */
+	session_sent(fixture->service->server, not_reading, 1, fixture->responder.context.now);
 	fixture_advance(fixture, 10 * MINUTE);
 	CU_ASSERT_EQUAL(server_next_timer(fixture->service->server), NEVER);
-	CU_ASSERT_PTR_NOT_NULL(deaf->ending);
+	CU_ASSERT_PTR_NOT_NULL(not_reading->ending);
 	fixture_free(fixture);
 }
 
 static void
-a_peer_that_does_not_read_is_bounded(void)
+output_to_an_etr_that_does_not_read_is_bounded(void)
 {
 	struct daemon_fixture *fixture = fixture_create(CONFIG);
-	struct session *deaf = session_establish(fixture, ETR, NET),
+	struct session *not_reading = session_establish(fixture, ETR, NET),
 		       *busy = session_establish(fixture, OTHER_ETR, NET);
 
-	SESSION_REGISTER(fixture, deaf, NET);
-	for (int i = 0; i < 20000 && session_is_open(deaf); i++) {
+	SESSION_REGISTER(fixture, not_reading, NET);
+	for (int i = 0; i < 20000 && session_is_open(not_reading); i++) {
 		SESSION_REGISTER(fixture, busy, HOST, .version = i % 2, .quiet = true);
 		if (i == 2000)
-			CU_ASSERT(session_is_open(deaf) && !session_can_receive(deaf));
+			CU_ASSERT(session_is_open(not_reading) &&
+				  !session_can_receive(not_reading));
 	}
-	CU_ASSERT(!session_is_open(deaf) && session_is_open(busy));
-	CU_ASSERT(byte_queue_size(&deaf->stream.out) < (1 << 20) + 256);
+	CU_ASSERT(!session_is_open(not_reading) && session_is_open(busy));
+	CU_ASSERT(byte_queue_size(&not_reading->stream.out) < (1 << 20) + 256);
 	fixture_free(fixture);
 }
 
@@ -219,19 +220,20 @@ several_records_stand_alone_by_udp_and_are_discarded_on_a_session(void)
 							    .size = 20 } };
 	struct daemon_fixture *fixture = fixture_create(CONFIG);
 	struct session *session = session_establish(fixture, ETR, NET);
-	uint8_t bytes[256], frame_bytes[256];
+	uint8_t bytes[256], registration_bytes[256];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
-	struct writer frame = writer_on(frame_bytes, sizeof(frame_bytes));
+	struct writer registration = writer_on(registration_bytes, sizeof(registration_bytes));
 
 	register_begin(&writer, &message);
 	for (size_t i = 0; i < RTE_DIM(prefixes); i++)
 		register_add(&writer,
 			     &(struct record){ .eid.prefix = xeid_of(prefixes[i]), .ttl = 5 });
 	auth_sign(fixture->service->server->auth, "secret", &message, &writer);
-	rt_write(&frame, &(struct rt_message){
-				 .type = RT_REGISTRATION,
-				 .registration = { .data = bytes, .size = writer_size(&writer) } });
-	session_input(fixture, session, frame_bytes, writer_size(&frame));
+	rt_write(&registration,
+		 &(struct rt_message){
+			 .type = RT_REGISTRATION,
+			 .registration = { .data = bytes, .size = writer_size(&writer) } });
+	session_input(fixture, session, registration_bytes, writer_size(&registration));
 	CHECK_TEXT(session_output(fixture, session), "error 2 for 17");
 	CU_ASSERT_EQUAL(registration_count(fixture), 0);
 	fixture_deliver(fixture, ETR, &writer);
@@ -248,8 +250,8 @@ const struct suite sessions_suite = {
 		TEST(registrations_last_as_long_as_the_session_and_three_minutes),
 		TEST(a_session_is_asked_for_what_udp_has_overruled),
 		TEST(changes_at_and_under_a_prefix_are_notified_once),
-		TEST(a_stalled_peer_is_closed_in_time),
-		TEST(a_peer_that_does_not_read_is_bounded),
+		TEST(a_stalled_session_is_ended_in_time),
+		TEST(output_to_an_etr_that_does_not_read_is_bounded),
 		TEST(several_records_stand_alone_by_udp_and_are_discarded_on_a_session),
 		CU_TEST_INFO_NULL,
 	},

@@ -1,4 +1,4 @@
-/* A signing node on a fake clock. */
+/* Tests of a signing node, on a fake clock. */
 #include "base/memory.h"
 #include "base/text.h"
 #include "support/daemon_fixture.h"
@@ -13,7 +13,7 @@
 #define KEYS(list) "keys = ( " list " );"
 #define ONLY_A KEYS(KEY("a"))
 
-/* 10.N.0.0/16 is delegated to 192.0.2.11, but the first to `first_child`. */
+/* Returns a configuration that delegates 10.0/16 to `first_child`, and 10.N/16 to 192.0.2.11. */
 static const char *
 config_with(const char *signing, const char *first_child)
 {
@@ -41,7 +41,7 @@ config(const char *signing)
 
 /* Lets the signer catch up, and returns how many records it signed. */
 static uint64_t
-work(struct daemon_fixture *fixture)
+run_signer(struct daemon_fixture *fixture)
 {
 	uint64_t before = fixture->counters.values[COUNT_RECORDS_SIGNED];
 
@@ -55,11 +55,11 @@ signed_fixture(const char *signing)
 {
 	struct daemon_fixture *fixture = fixture_create(config(signing));
 
-	CU_ASSERT_EQUAL(work(fixture), DELEGATIONS);
+	CU_ASSERT_EQUAL(run_signer(fixture), DELEGATIONS);
 	return fixture;
 }
 
-/* Whether the key has made one of the record's signatures, and that is valid now. */
+/* Returns whether the record has a signature by the key that is valid now. */
 static bool
 has_signed(const struct daemon_fixture *fixture, char key, const struct record_bytes *bytes)
 {
@@ -79,7 +79,7 @@ has_signed(const struct daemon_fixture *fixture, char key, const struct record_b
 	return false;
 }
 
-/* Who has signed each record that was sent, as in "ab,c". A dash stands for nobody. */
+/* Returns the keys that signed each record sent, as in "ab,c". An unsigned record shows as "-". */
 static const char *
 signers_of_sent(const struct daemon_fixture *fixture)
 {
@@ -134,12 +134,12 @@ what_is_not_signed_yet_waits_for_the_signer(void)
 		CHECK_TEXT(signers_of_sent(fixture), "a");
 	}
 	CHECK_TEXT(signers_for(fixture, "11.0.0.1"), "-");
-	CU_ASSERT_EQUAL(work(fixture), DELEGATIONS - 1);
+	CU_ASSERT_EQUAL(run_signer(fixture), DELEGATIONS - 1);
 	fixture_free(fixture);
 }
 
 static void
-a_seal_is_not_used_outside_its_time(void)
+a_signed_record_is_not_used_outside_its_validity(void)
 {
 	struct daemon_fixture *fixture = signed_fixture(ONLY_A);
 
@@ -163,7 +163,7 @@ renewals_come_early_and_drift_apart(void)
 		uint64_t made;
 
 		fixture_advance(fixture, HOUR_S * SECOND);
-		made = work(fixture);
+		made = run_signer(fixture);
 		renewals += made;
 		busy_hours += made > 0;
 		CHECK(renewals == 0 || hour >= WEEK_S / 4 / HOUR_S, "renewed in hour %d", hour);
@@ -180,20 +180,20 @@ renewals_come_early_and_drift_apart(void)
 }
 
 static void
-a_denial_is_renewed_only_while_it_is_used(void)
+a_negative_referral_is_renewed_only_while_it_is_used(void)
 {
 	struct daemon_fixture *fixture = signed_fixture(ONLY_A);
 
 	fixture_ddt(fixture, "10.200.1.1");
 	for (int hour = 0; hour < 4; hour++) {
 		fixture_advance(fixture, HOUR_S * SECOND);
-		CU_ASSERT_EQUAL(work(fixture), 1);
+		CU_ASSERT_EQUAL(run_signer(fixture), 1);
 		CHECK_TEXT(signers_for(fixture, "10.200.1.1"), "a");
 		CU_ASSERT_EQUAL(fixture->punt_class, PUNT_NONE);
 	}
 	for (int hour = 0; hour < 2; hour++) {
 		fixture_advance(fixture, HOUR_S * SECOND);
-		work(fixture);
+		run_signer(fixture);
 	}
 	CU_ASSERT_EQUAL(fixture->service->signer->progress.cached, 0);
 	fixture_free(fixture);
@@ -205,17 +205,17 @@ a_reload_signs_only_what_it_changes(void)
 	struct daemon_fixture *fixture = signed_fixture(ONLY_A);
 
 	fixture_reload(fixture, config(ONLY_A));
-	CU_ASSERT_EQUAL(work(fixture), 0);
+	CU_ASSERT_EQUAL(run_signer(fixture), 0);
 
 	fixture_reload(fixture, config_with(ONLY_A, "192.0.2.12"));
 	CU_ASSERT_EQUAL(fixture->service->signer->progress.referrals_done, DELEGATIONS - 1);
 	CHECK_TEXT(fixture_ddt(fixture, "10.0.1.1"), "NODE-REFERRAL 10.0.0.0/16 1440 192.0.2.12");
-	CU_ASSERT_EQUAL(work(fixture), 0);
+	CU_ASSERT_EQUAL(run_signer(fixture), 0);
 
 	fixture_reload(fixture, config_with(ONLY_A "children = ( { rloc = \"192.0.2.12\";"
 						   "public_keys = [ \"b.pub\" ]; } );",
 					    "192.0.2.12"));
-	CU_ASSERT_EQUAL(work(fixture), 1);
+	CU_ASSERT_EQUAL(run_signer(fixture), 1);
 	fixture_ddt(fixture, "10.0.1.1");
 	CU_ASSERT_PTR_NOT_NULL(memmem(fixture->sent[0].data, fixture->sent[0].size,
 				      test_key('b')->der, test_key('b')->size));
@@ -223,7 +223,7 @@ a_reload_signs_only_what_it_changes(void)
 }
 
 static void
-outdated_seals_serve_until_they_are_replaced(void)
+outdated_records_are_served_until_they_are_replaced(void)
 {
 	struct daemon_fixture *fixture = signed_fixture(ONLY_A);
 	const struct signer_progress *progress = &fixture->service->signer->progress;
@@ -231,22 +231,22 @@ outdated_seals_serve_until_they_are_replaced(void)
 	fixture_reload(fixture, config(KEYS(KEY("a") "," KEY("b"))));
 	CU_ASSERT_EQUAL(progress->referrals_done, 0);
 	CHECK_TEXT(signers_for(fixture, "10.1.1.1"), "a");
-	CU_ASSERT_EQUAL(work(fixture), DELEGATIONS);
+	CU_ASSERT_EQUAL(run_signer(fixture), DELEGATIONS);
 	CU_ASSERT_EQUAL(progress->referrals_done, DELEGATIONS);
 
 	fixture_reload(fixture, config(KEYS(KEY("b"))));
 	CHECK_TEXT(signers_for(fixture, "10.1.1.1"), "ab");
-	CU_ASSERT_EQUAL(work(fixture), DELEGATIONS);
+	CU_ASSERT_EQUAL(run_signer(fixture), DELEGATIONS);
 	CHECK_TEXT(signers_for(fixture, "10.1.1.1"), "b");
 
 	fixture_reload(fixture, config(KEYS(KEY("b")) "validity_s = 600;"));
-	CU_ASSERT_EQUAL(work(fixture), DELEGATIONS);
+	CU_ASSERT_EQUAL(run_signer(fixture), DELEGATIONS);
 	CU_ASSERT_EQUAL(progress->earliest_expiry, UNIT_EPOCH + 600);
 	fixture_free(fixture);
 }
 
 static void
-the_seals_of_a_revoked_key_go_at_once(void)
+records_signed_by_a_revoked_key_are_dropped_at_once(void)
 {
 	struct daemon_fixture *fixture = signed_fixture(ONLY_A);
 
@@ -296,7 +296,7 @@ supply(struct daemon_fixture *fixture, struct xeid prefix, enum sig_table table,
 }
 
 static void
-a_flood_of_denials_pushes_out_nothing_that_is_used(void)
+a_flood_of_holes_evicts_nothing_that_is_used(void)
 {
 	struct daemon_fixture *fixture = signed_fixture(ONLY_A "cache_size = 256;");
 	struct signer *signer = fixture->service->signer;
@@ -318,15 +318,15 @@ a_flood_of_denials_pushes_out_nothing_that_is_used(void)
 
 static const CU_TestInfo tests[] = {
 	TEST(what_is_not_signed_yet_waits_for_the_signer),
-	TEST(a_seal_is_not_used_outside_its_time),
+	TEST(a_signed_record_is_not_used_outside_its_validity),
 	TEST(renewals_come_early_and_drift_apart),
-	TEST(a_denial_is_renewed_only_while_it_is_used),
+	TEST(a_negative_referral_is_renewed_only_while_it_is_used),
 	TEST(a_reload_signs_only_what_it_changes),
-	TEST(outdated_seals_serve_until_they_are_replaced),
-	TEST(the_seals_of_a_revoked_key_go_at_once),
+	TEST(outdated_records_are_served_until_they_are_replaced),
+	TEST(records_signed_by_a_revoked_key_are_dropped_at_once),
 	TEST(a_revocation_outlasts_a_step_of_the_clock),
 	TEST(a_key_signs_only_within_its_prefixes),
-	TEST(a_flood_of_denials_pushes_out_nothing_that_is_used),
+	TEST(a_flood_of_holes_evicts_nothing_that_is_used),
 	CU_TEST_INFO_NULL,
 };
 

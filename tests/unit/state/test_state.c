@@ -1,4 +1,4 @@
-/* What a restart brings back, and what it must not. */
+/* Tests of what a restart restores, and what it must not. */
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,7 +10,7 @@
 #include "support/state_fixture.h"
 
 #define SITE SITE_WITH(TEN, OPEN)
-#define GUARDED SITE_WITH(TEN, OPEN "replay_protection = true;")
+#define REPLAY_PROTECTED SITE_WITH(TEN, OPEN "replay_protection = true;")
 #define TIMEOUT (180 * SECOND)
 #define NET "10.1.0.0/16"
 #define ANCHOR(name) "trust_anchors = [ \"" name ".pub\" ];"
@@ -22,24 +22,27 @@ now_of(const struct daemon_fixture *fixture)
 	return fixture->responder.context.now;
 }
 
-/* A new daemon, `down` after the other's present time. Its clock starts afresh, as after a boot. */
+/*
+ * Returns a new daemon that restores the file after `down` of downtime. Its monotonic clock starts
+ * again, as after a reboot.
+ */
 static struct daemon_fixture *
-restart(const struct state_fixture *state_fixture, const struct daemon_fixture *old, usec_t down,
+restart(const struct state_fixture *state, const struct daemon_fixture *old, usec_t down,
 	const char *config, enum restore_outcome expected)
 {
 	struct daemon_fixture *fixture = fixture_create(config);
 
-	CU_ASSERT_EQUAL(state_fixture_restore(state_fixture, fixture->service, now_of(old) + down,
+	CU_ASSERT_EQUAL(state_fixture_restore(state, fixture->service, now_of(old) + down,
 					      &fixture->responder.context),
 			expected);
 	return fixture;
 }
 
 static size_t
-count_after(const struct state_fixture *state_fixture, const struct daemon_fixture *old,
-	    usec_t down, const char *config)
+count_after(const struct state_fixture *state, const struct daemon_fixture *old, usec_t down,
+	    const char *config)
 {
-	struct daemon_fixture *fixture = restart(state_fixture, old, down, config, RESTORED);
+	struct daemon_fixture *fixture = restart(state, old, down, config, RESTORED);
 	size_t count = registration_count(fixture);
 
 	fixture_free(fixture);
@@ -75,35 +78,35 @@ static void
 registrations_come_back_as_they_were_even_in_the_middle_of_a_copy(void)
 {
 	struct daemon_fixture *fixture = fixture_create(SITE);
-	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	struct state_fixture *state = state_fixture_open(fixture->service, now_of(fixture));
 	struct session *sessions[3] = { 0 };
 	uint64_t random = 1;
 	size_t compared = 0, during_copy = 0;
 
-	for (int round = 0; round < 30; round++) {
+	for (int pass = 0; pass < 30; pass++) {
 		struct daemon_fixture *next;
 
 		for (int i = 0; i < 400; i++)
 			register_at_random(fixture, sessions, &random);
 		fixture_advance(fixture, random_below(&random, 40) * SECOND);
-		state_fixture_copy_some(state_fixture, fixture->service);
-		state_fixture_save(state_fixture, fixture->service, now_of(fixture));
-		during_copy += service_is_copying(&state_fixture->saving);
-		next = restart(state_fixture, fixture, 0, SITE, RESTORED);
+		state_fixture_copy_some(state, fixture->service);
+		state_fixture_save(state, fixture->service, now_of(fixture));
+		during_copy += service_is_copying(&state->saving);
+		next = restart(state, fixture, 0, SITE, RESTORED);
 		compared += state_fixture_compare(fixture->service, now_of(fixture), next->service,
 						  now_of(next));
 		fixture_free(next);
 	}
-	CU_ASSERT(compared > 20000 && during_copy > 5 && state_fixture->copies > 5);
+	CU_ASSERT(compared > 20000 && during_copy > 5 && state->copies > 5);
 	fixture_free(fixture);
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
 static void
 lifetimes_count_down_while_the_daemon_is_away(void)
 {
 	struct daemon_fixture *fixture = fixture_create(SITE), *next;
-	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	struct state_fixture *state = state_fixture_open(fixture->service, now_of(fixture));
 	struct session *open = session_establish(fixture, ETR, NET),
 		       *closed = session_establish(fixture, OTHER_ETR, NET);
 
@@ -114,26 +117,26 @@ lifetimes_count_down_while_the_daemon_is_away(void)
 	fixture_advance(fixture, 10 * SECOND);
 	session_disconnect(fixture, closed);
 	fixture_advance(fixture, 10 * SECOND);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	state_fixture_save(state, fixture->service, now_of(fixture));
 
 	for (size_t gone = 0; gone < 3; gone++) {
 		usec_t end = TIMEOUT - 20 * SECOND + gone * 10 * SECOND;
 
-		CU_ASSERT_EQUAL(count_after(state_fixture, fixture, end - 1, SITE), 3 - gone);
-		CU_ASSERT_EQUAL(count_after(state_fixture, fixture, end, SITE), 2 - gone);
+		CU_ASSERT_EQUAL(count_after(state, fixture, end - 1, SITE), 3 - gone);
+		CU_ASSERT_EQUAL(count_after(state, fixture, end, SITE), 2 - gone);
 	}
-	next = restart(state_fixture, fixture, 100 * SECOND, SITE, RESTORED);
+	next = restart(state, fixture, 100 * SECOND, SITE, RESTORED);
 	fixture_advance(next, 59 * SECOND);
 	CHECK_TEXT(fixture_itr(next, "10.3.1.1"), "reply 10.3.0.0/16 10 " THIRD_ETR);
 	fixture_advance(next, SECOND);
 	CU_ASSERT_EQUAL(registration_count(next), 2);
 	fixture_free(next);
 
-	next = restart(state_fixture, fixture, -MINUTE, SITE, RESTORE_OUTDATED);
+	next = restart(state, fixture, -MINUTE, SITE, RESTORE_OUTDATED);
 	CU_ASSERT_EQUAL(registration_count(next), 0);
 	fixture_free(next);
 	fixture_free(fixture);
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
 static void
@@ -155,59 +158,58 @@ only_what_the_configuration_allows_today_comes_back(void)
 		{ SITE "map_server = { max_registrations = 1; };", 1 },
 	};
 	struct daemon_fixture *fixture = fixture_create(SITE);
-	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	struct state_fixture *state = state_fixture_open(fixture->service, now_of(fixture));
 
 	UDP_REGISTER(fixture, "10.0.0.0/8");
 	UDP_REGISTER(fixture, NET, .key_id = 5);
 	UDP_REGISTER(fixture, "10.2.0.0/16", .source = OTHER_ETR);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	state_fixture_save(state, fixture->service, now_of(fixture));
 	for (size_t i = 0; i < RTE_DIM(cases); i++)
-		CHECK(count_after(state_fixture, fixture, 0, cases[i].config) == cases[i].count,
-		      "%s", cases[i].config);
+		CHECK(count_after(state, fixture, 0, cases[i].config) == cases[i].count, "%s",
+		      cases[i].config);
 
-	/* What a reload has withdrawn stays so, even if it is allowed again. */
+	/* A registration that a reload withdrew is not restored, even if it is allowed again. */
 	fixture_reload(fixture, cases[2].config);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
-	CU_ASSERT_EQUAL(count_after(state_fixture, fixture, 0, SITE), 1);
+	state_fixture_save(state, fixture->service, now_of(fixture));
+	CU_ASSERT_EQUAL(count_after(state, fixture, 0, SITE), 1);
 	fixture_free(fixture);
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
 static void
 nonces_outlast_copies_and_lost_changes(void)
 {
-	struct daemon_fixture *fixture = fixture_create(GUARDED), *next;
-	struct state_fixture *state_fixture;
+	struct daemon_fixture *fixture = fixture_create(REPLAY_PROTECTED), *next;
+	struct state_fixture *state;
 
 	UDP_REGISTER(fixture, NET, .xtr_id = 1, .nonce = 50);
-	state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	state = state_fixture_open(fixture->service, now_of(fixture));
 	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 70);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	state_fixture_save(state, fixture->service, now_of(fixture));
 	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 71, .withdraw = true);
-	write_reserve(&state_fixture->saving.journal.writer, JOURNAL_MAX);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	write_reserve(&state->saving.journal.writer, JOURNAL_MAX);
+	state_fixture_save(state, fixture->service, now_of(fixture));
 
-	next = restart(state_fixture, fixture, 0, GUARDED, RESTORE_OUTDATED);
+	next = restart(state, fixture, 0, REPLAY_PROTECTED, RESTORE_OUTDATED);
 	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 1, .nonce = 49), "");
 	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 2, .nonce = 69), "");
 	CU_ASSERT_EQUAL(registration_count(next), 0);
 	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 1, .nonce = 51), "notify " NET " 10 " ETR);
 	fixture_free(next);
 
-	/* The retry saves the facts first, in the room of the old file. */
-	CU_ASSERT_EQUAL(store_wants_copy(&state_fixture->store, now_of(fixture)), COPY_NOTHING);
-	CU_ASSERT_EQUAL(store_wants_copy(&state_fixture->store, now_of(fixture) + SECOND),
-			COPY_DURABLE);
-	state_fixture_copy_some(state_fixture, fixture->service);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
-	next = restart(state_fixture, fixture, 0, GUARDED, RESTORE_OUTDATED);
+	/* The retry saves only the durable entries at first, which frees the old file's space. */
+	CU_ASSERT_EQUAL(store_wants_copy(&state->store, now_of(fixture)), COPY_NOTHING);
+	CU_ASSERT_EQUAL(store_wants_copy(&state->store, now_of(fixture) + SECOND), COPY_DURABLE);
+	state_fixture_copy_some(state, fixture->service);
+	state_fixture_save(state, fixture->service, now_of(fixture));
+	next = restart(state, fixture, 0, REPLAY_PROTECTED, RESTORE_OUTDATED);
 	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 2, .nonce = 71), "");
 	fixture_free(next);
-	state_fixture_copy_some(state_fixture, fixture->service);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
-	CU_ASSERT_EQUAL(count_after(state_fixture, fixture, 0, GUARDED), 1);
+	state_fixture_copy_some(state, fixture->service);
+	state_fixture_save(state, fixture->service, now_of(fixture));
+	CU_ASSERT_EQUAL(count_after(state, fixture, 0, REPLAY_PROTECTED), 1);
 	fixture_free(fixture);
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
 static void
@@ -220,66 +222,66 @@ flip_bit(int fd, off_t at)
 	CU_ASSERT_EQUAL(pwrite(fd, &byte, 1, at), 1);
 }
 
-/* The start of a file may hold a registration that its end withdraws. */
+/* No part of a damaged file is safe to use, since the damage may hide a withdrawal. */
 static void
 no_registration_comes_from_a_damaged_file(void)
 {
 	struct daemon_fixture *fixture = fixture_create(SITE), *next = fixture_create(SITE);
-	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	struct state_fixture *state = state_fixture_open(fixture->service, now_of(fixture));
 	const struct context *context = &next->responder.context;
-	int fd = open(state_fixture->file, O_RDWR);
+	int fd = open(state->file, O_RDWR);
 	off_t size;
 
 	UDP_REGISTER(fixture, NET);
 	UDP_REGISTER(fixture, "10.2.0.0/16");
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	state_fixture_save(state, fixture->service, now_of(fixture));
 	UDP_REGISTER(fixture, NET, .withdraw = true);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	state_fixture_save(state, fixture->service, now_of(fixture));
 	size = lseek(fd, 0, SEEK_END);
 
-	/* What a crash leaves after the end is no damage. */
+	/* Bytes that a crash leaves after the committed size are not damage. */
 	CU_ASSERT_EQUAL(write(fd, "half a block", 12), 12);
-	CU_ASSERT_EQUAL(count_after(state_fixture, fixture, 0, SITE), 1);
+	CU_ASSERT_EQUAL(count_after(state, fixture, 0, SITE), 1);
 	for (off_t at = size - 1; at >= 0; at--) {
 		flip_bit(fd, at);
-		CHECK(state_fixture_restore(state_fixture, next->service, now_of(fixture),
-					    context) == RESTORE_UNREADABLE,
+		CHECK(state_fixture_restore(state, next->service, now_of(fixture), context) ==
+			      RESTORE_UNREADABLE,
 		      "byte %ld changed", at);
 		flip_bit(fd, at);
 	}
 	while (size-- > 0)
 		CHECK(ftruncate(fd, size) == 0 &&
-			      state_fixture_restore(state_fixture, next->service, now_of(fixture),
+			      state_fixture_restore(state, next->service, now_of(fixture),
 						    context) == RESTORE_UNREADABLE,
 		      "cut to %ld bytes", size);
 	CU_ASSERT_EQUAL(registration_count(next), 0);
 	close(fd);
 	fixture_free(next);
 	fixture_free(fixture);
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
 static void
 nonces_outlast_damage_before_and_after_them(void)
 {
-	struct daemon_fixture *fixture = fixture_create(GUARDED), *next;
-	struct state_fixture *state_fixture;
+	struct daemon_fixture *fixture = fixture_create(REPLAY_PROTECTED), *next;
+	struct state_fixture *state;
 	int fd;
 
 	UDP_REGISTER(fixture, NET, .xtr_id = 1, .nonce = 50);
-	state_fixture = state_fixture_open(fixture->service, now_of(fixture));
-	fd = open(state_fixture->file, O_RDWR);
+	state = state_fixture_open(fixture->service, now_of(fixture));
+	fd = open(state->file, O_RDWR);
 	flip_bit(fd, lseek(fd, 0, SEEK_END) - 1);
 	close(fd);
 	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 70);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
+	state_fixture_save(state, fixture->service, now_of(fixture));
 
-	next = restart(state_fixture, fixture, 0, GUARDED, RESTORE_UNREADABLE);
+	next = restart(state, fixture, 0, REPLAY_PROTECTED, RESTORE_UNREADABLE);
 	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 1, .nonce = 49), "");
 	CHECK_TEXT(UDP_REGISTER(next, NET, .xtr_id = 2, .nonce = 69), "");
 	fixture_free(next);
 	fixture_free(fixture);
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
 static void
@@ -290,15 +292,14 @@ ages_from_before_the_boot_outlast_two_restarts(void)
 	UDP_REGISTER(fixture, NET);
 	fixture_advance(fixture, MINUTE);
 	for (int i = 0; i < 2; i++) {
-		struct state_fixture *state_fixture =
-			state_fixture_open(fixture->service, now_of(fixture));
-		struct daemon_fixture *next = restart(state_fixture, fixture, 0, SITE, RESTORED);
+		struct state_fixture *state = state_fixture_open(fixture->service, now_of(fixture));
+		struct daemon_fixture *next = restart(state, fixture, 0, SITE, RESTORED);
 
 		CU_ASSERT_EQUAL(state_fixture_compare(fixture->service, now_of(fixture),
 						      next->service, now_of(next)),
 				1);
 		fixture_free(fixture);
-		state_fixture_close(state_fixture);
+		state_fixture_close(state);
 		fixture = next;
 	}
 	fixture_free(fixture);
@@ -308,35 +309,35 @@ static void
 a_malformed_entry_undoes_the_rest(void)
 {
 	struct daemon_fixture *fixture = fixture_create(SITE), *next;
-	struct state_fixture *state_fixture = state_fixture_open(fixture->service, now_of(fixture));
+	struct state_fixture *state = state_fixture_open(fixture->service, now_of(fixture));
 
 	UDP_REGISTER(fixture, NET);
-	write_u8(journal_begin(&state_fixture->saving.journal, JOURNAL_REGISTRATION), 0);
-	journal_end(&state_fixture->saving.journal);
-	state_fixture_save(state_fixture, fixture->service, now_of(fixture));
-	next = restart(state_fixture, fixture, 0, SITE, RESTORE_UNREADABLE);
+	write_u8(journal_begin(&state->saving.journal, JOURNAL_REGISTRATION), 0);
+	journal_end(&state->saving.journal);
+	state_fixture_save(state, fixture->service, now_of(fixture));
+	next = restart(state, fixture, 0, SITE, RESTORE_UNREADABLE);
 	CU_ASSERT_EQUAL(registration_count(next), 0);
 	fixture_free(next);
 	fixture_free(fixture);
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
-/* Leaves NODE's zone, signed by key a, and a hole in it, signed by key b. */
+/* Caches and saves NODE's zone, signed by key a, and a hole in it, signed by key b. */
 static struct state_fixture *
 learn_from_the_node(struct fake_host *host)
 {
-	struct state_fixture *state_fixture = state_fixture_open(host->service, host->net->now);
+	struct state_fixture *state = state_fixture_open(host->service, host->net->now);
 
 	resolver_fixture_request("10.1.1.1");
 	resolver_fixture_refer(
 		ROOT, RECORDS({ .prefix = "10.0.0.0/8", .to = { { NODE, "b" } }, .signers = "a" }));
 	resolver_fixture_refer(NODE, RECORDS({ HOLE(NET), .signers = "b" }));
-	state_fixture_save(state_fixture, host->service, host->net->now);
-	return state_fixture;
+	state_fixture_save(state, host->service, host->net->now);
+	return state;
 }
 
 static struct fake_host *
-restart_resolver(struct fake_host *host, const struct state_fixture *state_fixture, usec_t down,
+restart_resolver(struct fake_host *host, const struct state_fixture *state, usec_t down,
 		 const char *settings)
 {
 	usec_t then = host->net->now + down;
@@ -346,15 +347,14 @@ restart_resolver(struct fake_host *host, const struct state_fixture *state_fixtu
 	resolver_fixture_close();
 	host = resolver_fixture_open(settings, "");
 	context = fake_host_context(host);
-	CU_ASSERT_EQUAL(state_fixture_restore(state_fixture, host->service, then, &context),
-			RESTORED);
+	CU_ASSERT_EQUAL(state_fixture_restore(state, host->service, then, &context), RESTORED);
 	return host;
 }
 
 static void
-the_cache_comes_back_with_its_keys_only_on_the_same_terms(void)
+the_cache_comes_back_with_its_keys_only_under_the_same_settings(void)
 {
-	static const char *const other_digest[] = {
+	static const char *const other_settings[] = {
 		"",
 		ANCHOR("c"),
 		"trust_anchors = ({ file = \"a.pub\"; prefixes = [ \"11.0.0.0/8\" ]; });",
@@ -363,16 +363,16 @@ the_cache_comes_back_with_its_keys_only_on_the_same_terms(void)
 			    "\" ]; });",
 	};
 	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
-	struct state_fixture *state_fixture = learn_from_the_node(host);
+	struct state_fixture *state = learn_from_the_node(host);
 
-	for (size_t i = 0; i < RTE_DIM(other_digest); i++) {
-		host = restart_resolver(host, state_fixture, 0, other_digest[i]);
-		CHECK(host->service->resolver->cache.learned == 0, "%s", other_digest[i]);
+	for (size_t i = 0; i < RTE_DIM(other_settings); i++) {
+		host = restart_resolver(host, state, 0, other_settings[i]);
+		CHECK(host->service->resolver->cache.learned == 0, "%s", other_settings[i]);
 	}
-	host = restart_resolver(host, state_fixture, 15 * MINUTE, ANCHOR("a"));
+	host = restart_resolver(host, state, 15 * MINUTE, ANCHOR("a"));
 	CU_ASSERT_EQUAL(host->service->resolver->cache.learned, 1);
 
-	restart_resolver(host, state_fixture, 5 * MINUTE, ANCHOR("a") "timeout_ms = 77;");
+	restart_resolver(host, state, 5 * MINUTE, ANCHOR("a") "timeout_ms = 77;");
 	CHECK_TEXT(resolver_fixture_request("10.1.1.1"), "reply " NET " 10");
 	CHECK_TEXT(resolver_fixture_request("10.2.1.1"), "ask " NODE);
 	CHECK_TEXT(resolver_fixture_refer(NODE, RECORDS({ HOLE("10.2.0.0/16"), .signers = "b" })),
@@ -381,25 +381,25 @@ the_cache_comes_back_with_its_keys_only_on_the_same_terms(void)
 	CHECK_TEXT(resolver_fixture_refer(NODE, RECORDS({ HOLE("10.3.0.0/16"), .signers = "c" })),
 		   "ask " ROOT);
 	resolver_fixture_close();
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
-/* The daemon died before it had purged its cache. */
+/* The daemon saves a revocation, but dies before it has removed the entries that used the key. */
 static void
-nothing_comes_back_that_rests_on_a_revoked_key(void)
+nothing_comes_back_that_depends_on_a_revoked_key(void)
 {
 	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
-	struct state_fixture *state_fixture = learn_from_the_node(host);
+	struct state_fixture *state = learn_from_the_node(host);
 
 	revocations_add(&host->service->resolver->validator.revocations,
 			&test_key('b')->fingerprint);
-	state_fixture_save(state_fixture, host->service, host->net->now);
-	restart_resolver(host, state_fixture, 0, ANCHOR("a"));
+	state_fixture_save(state, host->service, host->net->now);
+	restart_resolver(host, state, 0, ANCHOR("a"));
 	CHECK_TEXT(resolver_fixture_request("10.1.1.1"), "ask " NODE);
 	CHECK_TEXT(resolver_fixture_refer(NODE, RECORDS({ HOLE(NET), .signers = "b" })),
 		   "ask " ROOT);
 	resolver_fixture_close();
-	state_fixture_close(state_fixture);
+	state_fixture_close(state);
 }
 
 static const CU_TestInfo tests[] = {
@@ -411,8 +411,8 @@ static const CU_TestInfo tests[] = {
 	TEST(nonces_outlast_damage_before_and_after_them),
 	TEST(ages_from_before_the_boot_outlast_two_restarts),
 	TEST(a_malformed_entry_undoes_the_rest),
-	TEST(the_cache_comes_back_with_its_keys_only_on_the_same_terms),
-	TEST(nothing_comes_back_that_rests_on_a_revoked_key),
+	TEST(the_cache_comes_back_with_its_keys_only_under_the_same_settings),
+	TEST(nothing_comes_back_that_depends_on_a_revoked_key),
 	CU_TEST_INFO_NULL,
 };
 
