@@ -23,17 +23,17 @@ arena_init(struct arena *arena, int numa_node)
 	*arena = (struct arena){ .numa_node = numa_node };
 }
 
-/* Both requests are advice: a kernel that refuses them still gives working memory. */
+/* Asks for huge pages and for the NUMA node. The memory works even if the kernel refuses both. */
 static void
 advise(void *memory, size_t size, int numa_node)
 {
-	unsigned long nodes;
+	unsigned long numa_mask;
 
 	if (size >= HUGE_PAGE)
 		madvise(memory, size, MADV_HUGEPAGE);
-	if (numa_node >= 0 && numa_node < (int)sizeof(nodes) * 8) {
-		nodes = 1UL << numa_node;
-		mbind(memory, size, MPOL_PREFERRED, &nodes, sizeof(nodes) * 8 + 1, 0);
+	if (numa_node >= 0 && numa_node < (int)sizeof(numa_mask) * 8) {
+		numa_mask = 1UL << numa_node;
+		mbind(memory, size, MPOL_PREFERRED, &numa_mask, sizeof(numa_mask) * 8 + 1, 0);
 	}
 }
 

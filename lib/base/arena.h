@@ -1,7 +1,9 @@
 /*
- * Memory that is handed out piece by piece and released all at once. It comes from the kernel
- * rather than DPDK's heap, so tables can grow on reload without hugepages set aside for them; large
- * arenas ask for transparent huge pages instead.
+ * An arena: memory that is allocated piece by piece and freed all at once. Only one thread at a
+ * time may allocate from an arena.
+ *
+ * The memory comes from the kernel and not from DPDK's heap, so a reload can grow the tables
+ * without hugepages reserved for them. Large arenas ask for transparent huge pages instead.
  */
 #pragma once
 
@@ -20,7 +22,7 @@ struct arena {
 void arena_init(struct arena *arena, int numa_node);
 void arena_release(struct arena *arena);
 
-/* Zeroed memory. `alignment` is a power of two. */
+/* Returns zeroed memory. `alignment` must be a power of two. */
 void *arena_alloc(struct arena *arena, size_t size, size_t alignment)
 	__attribute__((returns_nonnull));
 void *arena_copy(struct arena *arena, const void *data, size_t size);

@@ -1,4 +1,7 @@
-/* Time is microseconds on a monotonic clock. Protocol logic is handed `now` and never reads it. */
+/*
+ * Time, as microseconds on a monotonic clock. Any thread may read the clocks, but protocol logic
+ * never does: its caller passes it `now`, so that tests can choose the time.
+ */
 #pragma once
 
 #include <stdint.h>
@@ -27,14 +30,14 @@ clock_now(void)
 	return clock_read(CLOCK_MONOTONIC);
 }
 
-/* Since 1970. It can be set back. */
+/* Returns the time since 1970. Unlike clock_now(), this clock can be set back. */
 static inline usec_t
 clock_unix(void)
 {
 	return clock_read(CLOCK_REALTIME);
 }
 
-/* The time left until `deadline`: zero once it has passed. */
+/* Returns the time left until `deadline`, or zero if it has passed. */
 static inline usec_t
 clock_until(usec_t deadline, usec_t now)
 {
@@ -42,7 +45,8 @@ clock_until(usec_t deadline, usec_t now)
 }
 
 static inline struct timespec
-clock_timespec(usec_t span)
+clock_timespec(usec_t duration)
 {
-	return (struct timespec){ (time_t)(span / SECOND), (long)(span % SECOND * NS_PER_USEC) };
+	return (struct timespec){ (time_t)(duration / SECOND),
+				  (long)(duration % SECOND * NS_PER_USEC) };
 }

@@ -1,10 +1,11 @@
-/* CRC-32C of bytes at any address. rte_hash_crc() needs them aligned to a word. */
+/* CRC-32C. It keeps no state, so any thread may call it. */
 #pragma once
 
 #include <string.h>
 
 #include <rte_hash_crc.h>
 
+/* Adds `data` to the CRC `sum`. Unlike rte_hash_crc(), this accepts data that is not aligned. */
 static inline uint32_t
 crc_add(uint32_t sum, const uint8_t *data, size_t size)
 {

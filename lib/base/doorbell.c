@@ -4,9 +4,9 @@
 #include <unistd.h>
 
 int
-doorbell_init(struct doorbell *doorbell, bool silent)
+doorbell_init(struct doorbell *doorbell, bool polled)
 {
-	doorbell->silent = silent;
+	doorbell->polled = polled;
 	doorbell->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	return doorbell->fd < 0 ? -1 : 0;
 }
@@ -24,11 +24,14 @@ doorbell_force(struct doorbell *doorbell)
 	eventfd_write(doorbell->fd, 1);
 }
 
-/* The two fences see to it that either the sleeper finds the work, or the waker finds it armed. */
+/*
+ * The fence here pairs with the fence in doorbell_arm(). Either the owner sees the new work before
+ * it sleeps, or this function sees `armed` and wakes the owner.
+ */
 void
 doorbell_ring(struct doorbell *doorbell)
 {
-	if (doorbell->silent)
+	if (doorbell->polled)
 		return;
 	atomic_thread_fence(memory_order_seq_cst);
 	if (atomic_load_explicit(&doorbell->armed, memory_order_relaxed) &&
@@ -39,7 +42,7 @@ doorbell_ring(struct doorbell *doorbell)
 void
 doorbell_arm(struct doorbell *doorbell)
 {
-	if (!doorbell->silent)
+	if (!doorbell->polled)
 		atomic_store(&doorbell->armed, true);
 	atomic_thread_fence(memory_order_seq_cst);
 }
@@ -47,16 +50,16 @@ doorbell_arm(struct doorbell *doorbell)
 void
 doorbell_wait(struct doorbell *doorbell, struct pollfd *fds, unsigned int count, usec_t timeout)
 {
-	struct timespec span =
-		clock_timespec(doorbell->silent && timeout > MILLISECOND ? MILLISECOND : timeout);
-	struct pollfd alone;
-	eventfd_t rings;
+	struct timespec interval =
+		clock_timespec(doorbell->polled && timeout > MILLISECOND ? MILLISECOND : timeout);
+	struct pollfd only_doorbell;
+	eventfd_t wakeups;
 
 	if (fds == NULL)
-		fds = &alone;
+		fds = &only_doorbell;
 	fds[count] = (struct pollfd){ .fd = doorbell->fd, .events = POLLIN };
-	if (ppoll(fds, count + 1, &span, NULL) > 0 && fds[count].revents != 0)
-		eventfd_read(doorbell->fd, &rings);
-	if (!doorbell->silent)
+	if (ppoll(fds, count + 1, &interval, NULL) > 0 && fds[count].revents != 0)
+		eventfd_read(doorbell->fd, &wakeups);
+	if (!doorbell->polled)
 		atomic_store_explicit(&doorbell->armed, false, memory_order_relaxed);
 }

@@ -1,4 +1,7 @@
-/* Wakes a thread that has gone to sleep, and costs no system call while it is awake. */
+/*
+ * A doorbell wakes a sleeping thread, its owner, and costs no system call while the owner is awake.
+ * Only the owner may arm it and wait on it. Any thread may ring it.
+ */
 #pragma once
 
 #include <poll.h>
@@ -12,22 +15,30 @@
 struct doorbell {
 	_Alignas(RTE_CACHE_LINE_SIZE) atomic_bool armed;
 	int fd;
-	/* Never armed: its thread wakes every millisecond instead, sparing workers the call. */
-	bool silent;
+	/*
+	 * The owner wakes every millisecond by itself, so that ringing never needs a system call.
+	 */
+	bool polled;
 };
 
-int doorbell_init(struct doorbell *doorbell, bool silent);
+int doorbell_init(struct doorbell *doorbell, bool polled);
 void doorbell_release(struct doorbell *doorbell);
 
-/* After queueing work. */
+/* Wakes the owner if the doorbell is armed. Call this after queueing the work. */
 void doorbell_ring(struct doorbell *doorbell);
 
-/* Wakes the thread even if it is only about to sleep. */
+/* Wakes the owner, or ends its next wait at once, whether or not the doorbell is armed. */
 void doorbell_force(struct doorbell *doorbell);
 
-/* Arm, then look at the queues once more, then wait; with a timeout of 0 if they had work. */
+/*
+ * Announces that the owner is about to sleep. The owner must then check its rings once more, and
+ * call doorbell_wait() with a timeout of 0 if they hold work.
+ */
 void doorbell_arm(struct doorbell *doorbell);
 
-/* Also waits for `fds`, which has room for one more than `count`, and sets their revents. */
+/*
+ * Sleeps until the doorbell rings, one of `fds` is ready, or `timeout` passes, and sets the revents
+ * of `fds`. `fds` is NULL, or has room for `count` + 1 entries.
+ */
 void doorbell_wait(struct doorbell *doorbell, struct pollfd *fds, unsigned int count,
 		   usec_t timeout);

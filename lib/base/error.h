@@ -1,4 +1,7 @@
-/* A failure in words, for the person who has to fix it. */
+/*
+ * An error message for the person who has to fix the problem. The caller owns the struct, so any
+ * thread may use these functions.
+ */
 #pragma once
 
 struct error {

@@ -1,12 +1,13 @@
-/* Controls inlining in the workers' code. DPDK's own attributes come with this header. */
+/* Control of inlining in the workers' code. This header also brings in DPDK's attributes. */
 #pragma once
 
 #include <rte_common.h>
 
 /*
- * Marks one stage of a burst. Everything that the function calls is compiled into it, so that the
- * values passed between its steps stay in registers. Mark any rare or large function below it
- * __rte_noinline. FLATTEN does not reach into another file, so a small helper that a stage needs
- * from there belongs in a header, as __rte_always_inline.
+ * Marks a function that does one step for a whole burst. Everything that the function calls is
+ * compiled into it, so that the values passed between the callees stay in registers.
+ *
+ * Mark a rare or large callee __rte_noinline to keep it out. FLATTEN does not reach into another
+ * file, so a small callee from another module belongs in its header, as __rte_always_inline.
  */
 #define FLATTEN __attribute__((flatten, noinline))

@@ -22,7 +22,10 @@ log_set_level(enum log_level level)
 	threshold = level;
 }
 
-/* systemd.exec(5): the variable is inherited, so it counts only if it names our standard error. */
+/*
+ * Returns whether standard error is systemd's journal. JOURNAL_STREAM is inherited by processes
+ * whose output is redirected, so it counts only if it names that very file (systemd.exec(5)).
+ */
 static bool
 writes_to_journal(void)
 {

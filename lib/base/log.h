@@ -1,6 +1,6 @@
 /*
- * One line on standard error per event, with a priority if that is the journal. Any thread may log;
- * the text is always escaped.
+ * The log: one line on standard error for each event. A line starts with its priority if standard
+ * error is systemd's journal. Unprintable bytes are always escaped. Any thread may log.
  */
 #pragma once
 
@@ -20,22 +20,26 @@ void log_line(enum log_level level, const char *format, ...) __attribute__((form
 #define log_warning(...) log_line(LOG_LEVEL_WARNING, __VA_ARGS__)
 #define log_info(...) log_line(LOG_LEVEL_INFO, __VA_ARGS__)
 
-/* Leaves out the lines that matter less than `level`. */
+/* Suppresses the lines that are less severe than `level`. */
 void log_set_level(enum log_level level);
 
 #define LOG_LIMIT_WINDOW (10 * SECOND)
 
-/* Keeps events that packets can cause from flooding the log. Starts zeroed; one thread's own. */
+/*
+ * A rate limit for lines that packets can cause, so that a sender cannot flood the log. It starts
+ * zeroed, and belongs to one thread.
+ */
 struct log_limit {
 	usec_t window_end;
 	unsigned int events;
-	const char *subject; /* completes "lines ...", where a program has several limits */
+	const char *subject; /* optional: the SUBJECT of "N similar lines SUBJECT were left out" */
 };
 
+/* Counts one event, and returns whether its line may be logged. */
 bool log_limit_allows(struct log_limit *limit, usec_t now);
 
 /*
- * Says how many lines were left out, if their window is over. Returns when it next has something to
- * say. Call it with NEVER before the limit goes.
+ * Logs how many lines were suppressed, once their window has ended. Returns the time at which to
+ * call it again, or NEVER. Before discarding a limit, call this with `now` set to NEVER.
  */
 usec_t log_limit_settle(struct log_limit *limit, usec_t now);

@@ -40,11 +40,12 @@ lru_get(const struct lru *lru, const void *key)
 	return item != NULL ? item->bytes : NULL;
 }
 
+/* Takes the item off the list, and moves the iterator on if the item was its next. */
 static void
-unlist(struct lru *lru, struct lru_item *item)
+unlink_item(struct lru *lru, struct lru_item *item)
 {
-	if (lru->walk == item)
-		lru->walk = TAILQ_NEXT(item, by_use);
+	if (lru->iterator == item)
+		lru->iterator = TAILQ_NEXT(item, by_use);
 	TAILQ_REMOVE(&lru->by_use, item, by_use);
 }
 
@@ -56,7 +57,7 @@ lru_remove(struct lru *lru, const void *key)
 	if (item == NULL)
 		return;
 	map_remove(lru->map, key);
-	unlist(lru, item);
+	unlink_item(lru, item);
 	lru->count--;
 	free(item);
 }
@@ -67,7 +68,7 @@ lru_use(struct lru *lru, const void *key)
 	struct lru_item *item = map_get(lru->map, key);
 
 	if (item != NULL) {
-		unlist(lru, item);
+		unlink_item(lru, item);
 	} else {
 		if (lru->count == lru->capacity)
 			lru_remove(lru, TAILQ_FIRST(&lru->by_use)->bytes + lru->value_size);
@@ -83,11 +84,11 @@ lru_use(struct lru *lru, const void *key)
 const void *
 lru_walk(struct lru *lru, bool from_start, const void **key)
 {
-	struct lru_item *item = from_start ? TAILQ_FIRST(&lru->by_use) : lru->walk;
+	struct lru_item *item = from_start ? TAILQ_FIRST(&lru->by_use) : lru->iterator;
 
 	if (item == NULL)
 		return NULL;
-	lru->walk = TAILQ_NEXT(item, by_use);
+	lru->iterator = TAILQ_NEXT(item, by_use);
 	*key = item->bytes + lru->value_size;
 	return item->bytes;
 }

@@ -11,7 +11,7 @@ mailbox_open(struct mailbox *mailbox, struct doorbell *doorbell)
 {
 	pthread_mutex_lock(&mailbox->lock);
 	mailbox->doorbell = doorbell;
-	mailbox->letter = NULL;
+	mailbox->request = NULL;
 	pthread_cond_broadcast(&mailbox->changed);
 	pthread_mutex_unlock(&mailbox->lock);
 }
@@ -25,33 +25,33 @@ mailbox_close(struct mailbox *mailbox)
 bool
 mailbox_call(struct mailbox *mailbox, mailbox_fn *function, void *argument)
 {
-	struct mailbox_request letter = { function, argument, false };
+	struct mailbox_request request = { .function = function, .argument = argument };
 
 	pthread_mutex_lock(&mailbox->lock);
-	while (mailbox->letter != NULL)
+	while (mailbox->request != NULL)
 		pthread_cond_wait(&mailbox->changed, &mailbox->lock);
 	if (mailbox->doorbell != NULL) {
-		mailbox->letter = &letter;
+		mailbox->request = &request;
 		doorbell_force(mailbox->doorbell);
 	}
-	while (mailbox->letter == &letter)
+	while (mailbox->request == &request)
 		pthread_cond_wait(&mailbox->changed, &mailbox->lock);
 	pthread_mutex_unlock(&mailbox->lock);
-	return letter.done;
+	return request.done;
 }
 
 void
 mailbox_serve(struct mailbox *mailbox)
 {
-	struct mailbox_request *letter =
-		atomic_load_explicit(&mailbox->letter, memory_order_acquire);
+	struct mailbox_request *request =
+		atomic_load_explicit(&mailbox->request, memory_order_acquire);
 
-	if (letter == NULL)
+	if (request == NULL)
 		return;
-	letter->function(letter->argument);
+	request->function(request->argument);
 	pthread_mutex_lock(&mailbox->lock);
-	letter->done = true;
-	mailbox->letter = NULL;
+	request->done = true;
+	mailbox->request = NULL;
 	pthread_cond_broadcast(&mailbox->changed);
 	pthread_mutex_unlock(&mailbox->lock);
 }

@@ -1,4 +1,7 @@
-/* Runs a function on the thread that owns some state, for any other thread that can wait. */
+/*
+ * A mailbox runs a function on the thread that owns some state, and makes the caller wait for the
+ * result. Only that owner serves the mailbox. Any other thread that may block can call it.
+ */
 #pragma once
 
 #include <pthread.h>
@@ -11,7 +14,7 @@ struct mailbox {
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
 	struct doorbell *doorbell; /* the owner's; NULL while the mailbox is closed */
-	_Atomic(struct mailbox_request *) letter;
+	_Atomic(struct mailbox_request *) request;
 };
 
 #define MAILBOX_CLOSED                                                                 \
@@ -21,11 +24,11 @@ struct mailbox {
 
 void mailbox_open(struct mailbox *mailbox, struct doorbell *doorbell);
 
-/* Not while the owner is serving it. A call that is waiting fails. */
+/* Closes the mailbox, so that waiting calls fail. The owner must not be serving it meanwhile. */
 void mailbox_close(struct mailbox *mailbox);
 
 /* Returns true once the function has run, or false if the mailbox is closed. */
 bool mailbox_call(struct mailbox *mailbox, mailbox_fn *function, void *argument);
 
-/* For the owner: runs the function that is waiting, if there is one. */
+/* Runs the function that is waiting, if there is one. Only the owner may call this. */
 void mailbox_serve(struct mailbox *mailbox);

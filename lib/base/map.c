@@ -20,7 +20,7 @@ map_create(size_t key_size, uint32_t capacity)
 		.name = name,
 		.entries = RTE_MAX(capacity, SMALLEST_CAPACITY),
 		.key_len = key_size,
-		/* Not CRC, whose collisions are the same for every seed. */
+		/* With CRC, keys that collide under one seed would collide under every seed. */
 		.hash_func = rte_jhash,
 		.hash_func_init_val = rte_rand(),
 		.socket_id = SOCKET_ID_ANY,

@@ -52,7 +52,7 @@ memory_copy(const void *data, size_t size)
 void *
 memory_grow(void *array, size_t count, size_t item_size)
 {
-	/* The capacity is implied: the array doubles whenever the count is a power of two. */
+	/* No capacity is stored: the array is full, and doubles, when `count` is a power of two. */
 	if (array != NULL && !rte_is_power_of_2(count))
 		return array;
 

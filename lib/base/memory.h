@@ -1,6 +1,8 @@
 /*
- * Allocation that does not fail. Every table has a configured bound, and Linux ends a process that
- * outgrows the machine whatever malloc() said, so running out is reported here, once, and is fatal.
+ * Allocation that never returns NULL. Any thread may call it.
+ *
+ * Every table has a configured bound, and Linux kills a process that outgrows the machine whatever
+ * malloc() returned. So callers do not handle a lack of memory: it is logged here, and is fatal.
  */
 #pragma once
 
@@ -8,23 +10,24 @@
 
 #include <rte_common.h>
 
+/* Logs that `size` bytes could not be allocated, and aborts. */
 _Noreturn void memory_exhausted(size_t size);
 
-/* What to do when it is DPDK's own memory that has run out, which is an error like any other. */
+/* Returns advice for an error message about DPDK's own memory. Running out of that is not fatal. */
 const char *memory_dpdk_advice(void);
 
-/* Zeroed memory, to be released with free(). */
+/* Returns zeroed memory, to be released with free(). */
 void *memory_new(size_t size) __attribute__((malloc, returns_nonnull));
 
-/* The same, sharing no cache line with anything else. */
+/* Works like memory_new(), but the memory has its cache lines to itself. */
 void *memory_new_aligned(size_t size) __attribute__((malloc, returns_nonnull));
 
 void *memory_copy(const void *data, size_t size) __attribute__((returns_nonnull));
 
-/* Returns `array` with room for one more than its `count` items. It starts as NULL. */
+/* Returns `array`, which holds `count` items, with room for one more. A new array is NULL. */
 void *memory_grow(void *array, size_t count, size_t item_size) __attribute__((returns_nonnull));
 
-/* Adds an item to a malloc'ed array. */
+/* Appends an item to an array that memory_grow() manages. */
 #define ARRAY_APPEND(array, count, item)                                       \
 	do {                                                                   \
 		(array) = memory_grow(array, count, sizeof(typeof(*(array)))); \

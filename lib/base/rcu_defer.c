@@ -6,26 +6,26 @@
 
 #include "base/memory.h"
 
-#define MSG_RING_SIZE 16383
+#define MAX_DEFERRED 16383
 #define BATCH 256
 
 struct rcu_defer {
 	struct rte_rcu_qsbr *rcu;
-	struct rte_rcu_qsbr_dq *queue;
+	struct rte_rcu_qsbr_dq *dq;
 };
 
-struct retired {
+struct deferred {
 	release_fn *release;
 	void *owner, *object;
 };
 
 static void
-release_retired(__rte_unused void *context, void *items, unsigned int count)
+release_deferred(__rte_unused void *context, void *items, unsigned int count)
 {
-	const struct retired *retired = items;
+	const struct deferred *deferred = items;
 
 	for (unsigned int i = 0; i < count; i++)
-		retired[i].release(retired[i].owner, retired[i].object);
+		deferred[i].release(deferred[i].owner, deferred[i].object);
 }
 
 struct rcu_defer *
@@ -34,16 +34,16 @@ rcu_defer_create(const char *name, struct rte_rcu_qsbr *rcu)
 	struct rte_rcu_qsbr_dq_parameters parameters = {
 		.name = name,
 		.flags = RTE_RCU_QSBR_DQ_MT_UNSAFE,
-		.size = MSG_RING_SIZE,
-		.esize = sizeof(struct retired),
+		.size = MAX_DEFERRED,
+		.esize = sizeof(struct deferred),
 		.trigger_reclaim_limit = BATCH,
 		.max_reclaim_size = BATCH,
-		.free_fn = release_retired,
+		.free_fn = release_deferred,
 		.v = rcu,
 	};
 	struct rcu_defer rcu_defer = { rcu, rte_rcu_qsbr_dq_create(&parameters) };
 
-	return rcu_defer.queue != NULL ? memory_copy(&rcu_defer, sizeof(rcu_defer)) : NULL;
+	return rcu_defer.dq != NULL ? memory_copy(&rcu_defer, sizeof(rcu_defer)) : NULL;
 }
 
 void
@@ -52,20 +52,20 @@ rcu_defer_destroy(struct rcu_defer *rcu_defer)
 	if (rcu_defer == NULL)
 		return;
 	rte_rcu_qsbr_synchronize(rcu_defer->rcu, RTE_QSBR_THRID_INVALID);
-	rte_rcu_qsbr_dq_delete(rcu_defer->queue);
+	rte_rcu_qsbr_dq_delete(rcu_defer->dq);
 	free(rcu_defer);
 }
 
 void
 rcu_defer_release(struct rcu_defer *rcu_defer, release_fn *release, void *owner, void *object)
 {
-	struct retired retired = { release, owner, object };
+	struct deferred deferred = { release, owner, object };
 
 	if (rcu_defer == NULL) {
 		release(owner, object);
 		return;
 	}
-	while (rte_rcu_qsbr_dq_enqueue(rcu_defer->queue, &retired) != 0)
+	while (rte_rcu_qsbr_dq_enqueue(rcu_defer->dq, &deferred) != 0)
 		rte_rcu_qsbr_synchronize(rcu_defer->rcu, RTE_QSBR_THRID_INVALID);
 }
 
@@ -85,5 +85,5 @@ rcu_defer_free(struct rcu_defer *rcu_defer, void *object)
 void
 rcu_defer_collect(struct rcu_defer *rcu_defer)
 {
-	rte_rcu_qsbr_dq_reclaim(rcu_defer->queue, BATCH, NULL, NULL, NULL);
+	rte_rcu_qsbr_dq_reclaim(rcu_defer->dq, BATCH, NULL, NULL, NULL);
 }

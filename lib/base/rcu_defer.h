@@ -1,7 +1,10 @@
 /*
- * Frees what a writer has unlinked once no reader can still see it, after an rte_rcu_qsbr grace
- * period. Each writing thread has its own reclaimer, and is offline as a reader while it uses it.
- * A NULL reclaimer frees at once, which suits data that no other thread reads.
+ * Deferred freeing for RCU. An object that a writer has unlinked is freed after an rte_rcu_qsbr
+ * grace period, when no reader can still see it.
+ *
+ * Each writing thread has its own rcu_defer. These functions may wait for the readers, so the
+ * caller must be offline as a reader. A NULL rcu_defer frees at once, which suits data that no
+ * other thread reads.
  */
 #pragma once
 
@@ -10,16 +13,17 @@ struct rcu_defer;
 
 typedef void release_fn(void *owner, void *object);
 
-/* Returns NULL if DPDK's heap lacks the room. */
+/* Returns NULL if DPDK's heap has too little room. */
 struct rcu_defer *rcu_defer_create(const char *name, struct rte_rcu_qsbr *rcu);
 
-/* Waits for the readers, and releases all that is still held. */
+/* Waits for the readers, releases every object that is still deferred, and frees `rcu_defer`. */
 void rcu_defer_destroy(struct rcu_defer *rcu_defer);
 
+/* Calls `release(owner, object)` after a grace period. */
 void rcu_defer_release(struct rcu_defer *rcu_defer, release_fn *release, void *owner, void *object);
 
-/* Defers a free(). `object` may be NULL. */
+/* Calls free() after a grace period. `object` may be NULL. */
 void rcu_defer_free(struct rcu_defer *rcu_defer, void *object);
 
-/* Releases some of what has become safe to release, without waiting. */
+/* Releases a batch of the objects whose grace period has ended. It never waits. */
 void rcu_defer_collect(struct rcu_defer *rcu_defer);

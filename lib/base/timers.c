@@ -22,9 +22,9 @@ place(struct timers *timers, size_t position, struct timer_slot slot)
 	slot.timer->position = position;
 }
 
-/* Puts `slot` where it belongs, given a gap at `position`. */
+/* Fills the gap at `position` with `slot`, moving it up or down until the heap is in order. */
 static void
-settle(struct timers *timers, size_t position, struct timer_slot slot)
+sift(struct timers *timers, size_t position, struct timer_slot slot)
 {
 	for (; position > 1 && slot_at(timers, position / 2)->deadline > slot.deadline;
 	     position /= 2)
@@ -46,14 +46,14 @@ void
 timers_set(struct timers *timers, struct timer *timer, usec_t deadline)
 {
 	if (timer->position == 0) {
-		if (timers->count == timers->most) {
+		if (timers->count == timers->peak_count) {
 			timers->heap =
 				memory_grow(timers->heap, timers->count, sizeof(*timers->heap));
-			timers->most++;
+			timers->peak_count++;
 		}
 		timer->position = ++timers->count;
 	}
-	settle(timers, timer->position, (struct timer_slot){ deadline, timer });
+	sift(timers, timer->position, (struct timer_slot){ deadline, timer });
 }
 
 void
@@ -65,7 +65,7 @@ timers_stop(struct timers *timers, struct timer *timer)
 		return;
 	timer->position = 0;
 	if (position < timers->count--)
-		settle(timers, position, *slot_at(timers, timers->count + 1));
+		sift(timers, position, *slot_at(timers, timers->count + 1));
 }
 
 struct timer *

@@ -1,7 +1,11 @@
 /*
- * DIR-24-8 (Gupta, Lin and McKeown): an array indexed by the top 24 bits of an IPv4 address, and
- * groups of 256 leaves for the /24s that hold longer prefixes. A leaf has a cell number and the
- * span, so a hole costs no more to look up than a delegation.
+ * DIR-24-8 (Gupta, Lin and McKeown): an array indexed by the top 24 bits of an IPv4 address, and a
+ * group of 256 leaves for each /24 that holds longer prefixes. A leaf is:
+ *
+ *	| cell or group number: 26 | mask length of the span, or DIR24_GROUP: 6 |
+ *
+ * Because the leaf has the span, a hole costs no more to look up than a delegation. The memory
+ * belongs to an arena. It never changes once built, so any thread may read it.
  */
 #pragma once
 
@@ -16,7 +20,7 @@ struct dir24 {
 	uint32_t *groups; /* 256 leaves each */
 };
 
-/* Builds from the sorted rows of one instance. `outer_cell` is for what none of them covers. */
+/* Builds from the sorted rows of one instance. An address that no row covers gets `outer_cell`. */
 struct dir24 *dir24_build(struct arena *arena, const struct table_row *rows, size_t count,
 			  uint32_t outer_cell);
 
@@ -26,7 +30,7 @@ dir24_first(const struct dir24 *dir, const struct xeid *eid)
 	return &dir->first[eid->high >> 40];
 }
 
-/* The final leaf, given what dir24_first() pointed to. */
+/* Returns the final leaf for `eid`, given the `leaf` that dir24_first() returned. */
 static inline const uint32_t *
 dir24_follow(const struct dir24 *dir, const uint32_t *leaf, const struct xeid *eid)
 {

@@ -1,3 +1,4 @@
+/* Building and looking up a read-only table. In this file, "direct" means held in a DIR-24-8. */
 #include "table/table.h"
 
 #include <stdlib.h>
@@ -7,9 +8,10 @@
 #include "base/memory.h"
 #include "table/dir24.h"
 
-/* Added to a trie value that points to a DIR-24-8 rather than to a cell. */
+/* This is added to a trie value that points to a DIR-24-8, to tell it from a pointer to a cell. */
 #define DIRECT_TAG 1
 
+/* Returns the DIR-24-8 that a trie value points to, or NULL if the value is a cell. */
 static inline const struct dir24 *
 as_direct(const void *value)
 {
@@ -43,7 +45,7 @@ static void
 add_direct(struct table *table, const struct table_row *rows, size_t count)
 {
 	struct xeid family = xeid_resize(&rows->prefix, XEID_ADDRESS_START);
-	/* Any range of instances around these rows came before them. */
+	/* A range of instances that covers these rows sorts before them, so it is in the trie. */
 	const uint8_t *outer = trie_cover(table->trie, &family, XEID_IID_BITS);
 	uint32_t outer_cell = outer != NULL ? (outer - table->cells) / TABLE_CELL_SIZE : 0;
 	struct dir24 *dir = dir24_build(&table->arena, rows, count, outer_cell);
@@ -91,7 +93,7 @@ table_lookup(const struct table *table, const struct xeid *eid)
 	return match_of_leaf(table, *dir24_follow(dir, dir24_first(dir, eid), eid));
 }
 
-/* The EIDs of a burst that are in some DIR-24-8. */
+/* The EIDs of a burst that are looked up in a DIR-24-8, and their positions in the burst. */
 struct direct_batch {
 	unsigned int count;
 	const struct dir24 *dirs[LOOKUP_BURST];
@@ -110,9 +112,8 @@ add_to_batch(struct direct_batch *batch, const struct dir24 *dir, const struct x
 }
 
 /*
- * Each pass starts the memory reads that the next one needs. They are issued close together on
- * purpose: a prefetch that misses the TLB holds up what follows it, unless that is more of the
- * same.
+ * Each pass prefetches what the next pass reads. The prefetches are issued close together on
+ * purpose: one that misses the TLB stalls the instructions after it, but not further prefetches.
  */
 FLATTEN void
 table_lookup_burst(const struct table *table, const struct xeid *const *eids, unsigned int count,
@@ -140,7 +141,7 @@ table_lookup_burst(const struct table *table, const struct xeid *const *eids, un
 		else
 			matches[indexes[n]] = found[n];
 	}
-	/* Few lead on to a group, and those wait for it while the cells of the rest are fetched. */
+	/* Prefetch the cell, or the second leaf for the few EIDs whose first leaf names a group. */
 	for (unsigned int n = 0; n < direct.count; n++) {
 		const uint32_t *leaf =
 			dir24_follow(direct.dirs[n], direct.leaves[n], eids[direct.indexes[n]]);

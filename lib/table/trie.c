@@ -1,4 +1,7 @@
-/* Changing the trie. No node is ever empty, and none has just a single child. */
+/*
+ * Inserting into the trie and removing from it. Two invariants hold: no trie node is empty, and
+ * none consists of a single child and nothing else.
+ */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -7,7 +10,7 @@
 #include "table/trie_node.h"
 
 #define SMALLEST_NODE 64U
-#define CHILD 0 /* in place of a length: the change is to the chunk's child */
+#define CHILD 0 /* in place of a length: the slot is the chunk's child */
 
 struct trie *
 trie_create(int numa_node, struct rcu_defer *rcu_defer)
@@ -34,7 +37,7 @@ slot_count(const struct trie_node *node)
 	       __builtin_popcountll(node->partial);
 }
 
-/* Nodes come in powers of two, so that a freed one is likely to fit again. */
+/* The size of a trie node is a power of two, so that a freed one is likely to be used again. */
 static unsigned int
 size_class(const struct trie_node *node)
 {
@@ -47,16 +50,17 @@ static struct trie_node *
 allocate(struct trie *trie, const struct trie_node *header)
 {
 	unsigned int class = size_class(header);
-	struct trie_node *node = trie->spare[class];
+	struct trie_node *node = trie->free_lists[class];
 
 	if (node != NULL)
-		trie->spare[class] = node->slots[0];
+		trie->free_lists[class] = node->slots[0];
 	else
 		node = arena_alloc(&trie->arena, SMALLEST_NODE << class, SMALLEST_NODE);
 	*node = *header;
 	return node;
 }
 
+/* Puts a trie node that no reader can see on the free list of its size class. */
 static void
 recycle(void *owner, void *object)
 {
@@ -64,10 +68,15 @@ recycle(void *owner, void *object)
 	struct trie_node *node = object;
 	unsigned int class = size_class(node);
 
-	atomic_init(&node->slots[0], trie->spare[class]);
-	trie->spare[class] = node;
+	atomic_init(&node->slots[0], trie->free_lists[class]);
+	trie->free_lists[class] = node;
 }
 
+/*
+ * Computes `edges`, which span_in_node() in trie_lookup.c explains: a bit at the first chunk of
+ * each child and prefix, and a bit just past its last chunk. Positions 0 and 64 are left out, since
+ * there is no chunk on their other side.
+ */
 static uint64_t
 find_edges(const struct trie_node *node)
 {
@@ -84,7 +93,10 @@ find_edges(const struct trie_node *node)
 	return edges & ~1ULL;
 }
 
-/* A copy of `node` with `item` added at (chunk, length), or with that slot gone if it is NULL. */
+/*
+ * Returns a copy of `node` with `item` added as the child or prefix (`chunk`, `length`). If `item`
+ * is NULL, the copy lacks that slot instead.
+ */
 static struct trie_node *
 copy_with(struct trie *trie, const struct trie_node *node, unsigned int chunk, unsigned int length,
 	  void *item)
@@ -112,7 +124,7 @@ copy_with(struct trie *trie, const struct trie_node *node, unsigned int chunk, u
 	return copy;
 }
 
-/* A new node at `depth` on the way to `key`, holding one item. */
+/* Returns a new trie node at `depth` on the path to `key`, which holds only `item`. */
 static struct trie_node *
 create_with(struct trie *trie, const struct xeid *key, unsigned int depth, unsigned int length,
 	    void *item)
@@ -127,6 +139,7 @@ create_with(struct trie *trie, const struct xeid *key, unsigned int depth, unsig
 	return copy_with(trie, &empty, key_chunk(key, depth), length, item);
 }
 
+/* Makes `item` visible to readers at `link`, and returns what was there. */
 static void *
 publish(_Atomic(void *) *link, void *item)
 {
@@ -142,7 +155,7 @@ replace_node(struct trie *trie, _Atomic(void *) *link, void *node)
 	rcu_defer_release(trie->rcu_defer, recycle, trie, publish(link, node));
 }
 
-/* The depth of the node that holds a prefix. */
+/* Returns the depth of the trie node that holds the prefix. */
 static unsigned int
 home_depth(const struct xeid *prefix)
 {
@@ -156,7 +169,10 @@ create_leaf(struct trie *trie, const struct xeid *prefix, void *value)
 			   value);
 }
 
-/* A copy of `node` with a prefix that belongs in it, or under a child that it lacks. */
+/*
+ * Returns a copy of `node` with a prefix added. The prefix belongs either in `node` itself, or
+ * under a child that `node` does not have yet.
+ */
 static struct trie_node *
 copy_with_prefix(struct trie *trie, const struct trie_node *node, const struct xeid *prefix,
 		 void *value)
@@ -180,7 +196,10 @@ insert(struct trie *trie, const struct xeid *prefix, void *value)
 		unsigned int fork = RTE_MIN(node_common_bits(node, prefix), home) / STRIDE * STRIDE;
 
 		if (fork < depth) {
-			/* The prefix ends, or turns off, within the bits that this node skips. */
+			/*
+			 * The prefix ends or diverges within the bits that the path to this trie
+			 * node skips. Put a new parent at that depth.
+			 */
 			struct xeid key = node_key(node);
 			struct trie_node *parent = create_with(trie, &key, fork, CHILD, node);
 
@@ -210,7 +229,10 @@ trie_insert(struct trie *trie, const struct xeid *prefix, void *value)
 	return old;
 }
 
-/* Takes one of its several slots from the node at `link`. */
+/*
+ * Removes one slot from the trie node at `link`, which has at least two. If only a child is left,
+ * that child takes the trie node's place.
+ */
 static void
 remove_slot(struct trie *trie, _Atomic(void *) *link, const struct xeid *prefix,
 	    unsigned int length)
@@ -227,7 +249,7 @@ remove_slot(struct trie *trie, _Atomic(void *) *link, const struct xeid *prefix,
 	}
 }
 
-/* The prefix is known to be there. */
+/* Removes a prefix that the caller knows to be in the trie. */
 static void
 remove_present(struct trie *trie, const struct xeid *prefix)
 {

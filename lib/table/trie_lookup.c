@@ -1,60 +1,98 @@
-/* Reading the trie. */
+/*
+ * Looking up the trie, which any thread may do.
+ *
+ * A trie node at depth d consumes the six bits of an address that follow the first d. Their value,
+ * from 0 to 63, is the address's "chunk". trie_node.h has the layout.
+ */
 #include <rte_common.h>
 #include <rte_prefetch.h>
 
 #include "base/hot.h"
 #include "table/trie_node.h"
 
-/* For each chunk, the bits of `partial` that stand for its own prefixes. */
+/* For each chunk, the five bits of `partial` that stand for the prefixes that cover the chunk. */
 #define PATH(c)                                                                    \
 	(1ULL << (32 + (c) / 2) | 1ULL << (16 + (c) / 4) | 1ULL << (8 + (c) / 8) | \
 	 1ULL << (4 + (c) / 16) | 1ULL << (2 + (c) / 32))
 #define PATHS_4(c) PATH(c), PATH((c) + 1), PATH((c) + 2), PATH((c) + 3)
 #define PATHS_16(c) PATHS_4(c), PATHS_4((c) + 4), PATHS_4((c) + 8), PATHS_4((c) + 12)
-static const uint64_t paths[FANOUT] = { PATHS_16(0), PATHS_16(16), PATHS_16(32), PATHS_16(48) };
+static const uint64_t covering[FANOUT] = { PATHS_16(0), PATHS_16(16), PATHS_16(32), PATHS_16(48) };
 
-/* A lookup under way. Slots are prefetched in one step and read in a later one. */
+/* The state of one lookup. It points to slots, so that they can be prefetched and read later. */
 struct descent {
-	_Atomic(void *) const *best;
-	_Atomic(void *) const *next;
+	_Atomic(void *) const *best; /* the slot of the longest match so far */
+	_Atomic(void *) const *next; /* the slot of the child to visit next */
 	unsigned int span;
 };
 
-/* The length of the longest prefix in a `partial` bitmap: the level of its highest index. */
+/* Returns the length of the longest prefix in a `partial` bitmap: log2 of its highest index. */
 static inline unsigned int
 longest_of(uint64_t partial)
 {
 	return 31 - __builtin_clz(63 - __builtin_clzll(partial));
 }
 
-/* How many bits of `chunk` it takes to tell it from its neighbours across the nearest edges. */
+/*
+ * Returns how many bits of `chunk`, from 1 to 6, belong to the span of a lookup that ends in this
+ * trie node.
+ *
+ * Picture the 64 chunks in a row. Each prefix or child of the trie node covers a run of them, and
+ * there is an "edge" at both ends of each run. Bit i of `edges` is set for an edge just before
+ * chunk i. The span must lie within the longest match and hold no other prefix, so it is the
+ * widest aligned block around `chunk` with no edge inside it.
+ *
+ * A block crosses no edge if it leaves out two neighbours: the chunk just beyond the nearest edge
+ * below, and the chunk just beyond the nearest edge above. To leave out a neighbour, the block must
+ * fix all the bits up to the first in which `chunk` differs from that neighbour. That is the
+ * highest set bit of their XOR. The smaller XOR needs more bits, so it decides.
+ *
+ * For example, take a trie node with the 2-bit prefix 01 (chunks 16 to 31) and a child at chunk 21.
+ * Its edges are 16, 21, 22 and 32:
+ *
+ *	0 ... 15 | 16 17 18 19 20 | 21 | 22 ... 31 | 32 ... 63
+ *
+ *	chunk 18             010010
+ *	neighbour below, 15  001111    XOR 011101: they differ in the first 2 bits
+ *	neighbour above, 21  010101    XOR 000111: they differ in the first 4 bits
+ *
+ * The result for chunk 18 is 4: the block 0100, or chunks 16 to 19. With 3 bits, the block would be
+ * chunks 16 to 23, which hold the child. Chunk 40 (101000) has only the neighbour 31 (011111), so
+ * its result is 1: chunks 32 to 63.
+ */
 static inline unsigned int
 span_in_node(uint64_t edges, unsigned int chunk)
 {
-	uint64_t up_to = UINT64_MAX >> (FANOUT - 1 - chunk);
-	uint64_t below = edges & up_to, above = edges & ~up_to;
-	unsigned int nearest = FANOUT;
+	uint64_t up_to_chunk = UINT64_MAX >> (FANOUT - 1 - chunk);
+	uint64_t edges_below = edges & up_to_chunk, edges_above = edges & ~up_to_chunk;
+	unsigned int min_xor = FANOUT;
 
-	if (below != 0)
-		nearest = chunk ^ (FANOUT - 2 - __builtin_clzll(below));
-	if (above != 0)
-		nearest = RTE_MIN(nearest, chunk ^ __builtin_ctzll(above));
-	return __builtin_clz(nearest) - (32 - STRIDE) + 1;
+	/* The highest edge below is at 63 - clz, and the neighbour is the chunk before it. */
+	if (edges_below != 0)
+		min_xor = chunk ^ (FANOUT - 2 - __builtin_clzll(edges_below));
+	/* The lowest edge above is at ctz, which is also the neighbour. */
+	if (edges_above != 0)
+		min_xor = RTE_MIN(min_xor, chunk ^ __builtin_ctzll(edges_above));
+	/* Count the leading zeros of a six-bit XOR, and add the first bit that differs. */
+	return __builtin_clz(min_xor) - (32 - STRIDE) + 1;
 }
 
-/* Takes one node into account. True if there is another below it, at `descent->next`. */
+/*
+ * Updates the lookup's best match from one trie node. Returns true if the lookup goes on to the
+ * child at `descent->next`. Otherwise sets the span and returns false.
+ */
 static inline bool
 descend(struct descent *descent, const struct trie_node *node, const struct xeid *eid)
 {
 	unsigned int depth = node_depth(node), common = node_common_bits(node, eid), chunk;
 	uint64_t partial;
 
+	/* The EID diverges from the bits that the path skipped, so nothing here covers it. */
 	if (common < depth) {
 		descent->span = common + 1;
 		return false;
 	}
 	chunk = key_chunk(eid, depth);
-	partial = node->partial & paths[chunk];
+	partial = node->partial & covering[chunk];
 	if (bit_is_set(node->full, chunk))
 		descent->best = &node->slots[value_slot(node, chunk, STRIDE)];
 	else if (partial != 0)
@@ -69,7 +107,7 @@ descend(struct descent *descent, const struct trie_node *node, const struct xeid
 }
 
 static inline struct match
-conclude(const struct descent *descent)
+descent_match(const struct descent *descent)
 {
 	return (struct match){ slot_load(descent->best),
 			       RTE_MAX(descent->span, XEID_ADDRESS_START) };
@@ -91,15 +129,16 @@ trie_lookup(const struct trie *trie, const struct xeid *eid)
 {
 	struct descent descent = descend_from_root(trie, eid);
 
-	return conclude(&descent);
+	return descent_match(&descent);
 }
 
 /*
- * Goes down as far as the EIDs' chunks lead, and compares no key on the way. That is for the last
- * node alone to do, in nearly every case.
+ * Moves each of `nodes` down as far as its EID's chunks lead, one level for all EIDs at a time. No
+ * keys are compared on the way. The key of the last trie node includes those of its ancestors, and
+ * in nearly every lookup that trie node also holds the match.
  */
 static inline void
-plunge(const struct trie_node **nodes, const struct xeid *const *eids, unsigned int count)
+descend_burst(const struct trie_node **nodes, const struct xeid *const *eids, unsigned int count)
 {
 	_Atomic(void *) const *slots[LOOKUP_BURST];
 	uint8_t active[LOOKUP_BURST];
@@ -107,10 +146,10 @@ plunge(const struct trie_node **nodes, const struct xeid *const *eids, unsigned 
 	for (unsigned int i = 0; i < count; i++)
 		active[i] = i;
 	while (count > 0) {
-		unsigned int round = count;
+		unsigned int active_count = count;
 
 		count = 0;
-		for (unsigned int n = 0; n < round; n++) {
+		for (unsigned int n = 0; n < active_count; n++) {
 			const struct trie_node *node = nodes[active[n]];
 			unsigned int chunk = key_chunk(eids[active[n]], node_depth(node));
 
@@ -136,23 +175,23 @@ trie_lookup_burst(const struct trie *trie, const struct xeid *const *eids, unsig
 	for (unsigned int i = 0; i < count; i++)
 		nodes[i] = root;
 	if (root != NULL)
-		plunge(nodes, eids, count);
+		descend_burst(nodes, eids, count);
 	for (unsigned int i = 0; i < count; i++) {
 		descents[i].best = NULL;
 		if (root != NULL)
 			descend(&descents[i], nodes[i], eids[i]);
-		/* The match is higher up, in nodes that have just been fetched. */
+		/* Any match is higher up. Look again from the root, now in the CPU cache. */
 		if (descents[i].best == NULL)
 			descents[i] = descend_from_root(trie, eids[i]);
 		rte_prefetch0(descents[i].best);
 	}
 	for (unsigned int i = 0; i < count; i++) {
-		matches[i] = conclude(&descents[i]);
+		matches[i] = descent_match(&descents[i]);
 		rte_prefetch0(matches[i].value);
 	}
 }
 
-/* The value of the longest prefix of `key` that has from `least` to `most` bits. */
+/* Returns the value of the longest prefix of `key` that has from `least` to `most` bits. */
 static void *
 longest_between(const struct trie *trie, const struct xeid *key, unsigned int least,
 		unsigned int most)
@@ -188,7 +227,10 @@ trie_cover(const struct trie *trie, const struct xeid *key, unsigned int bits)
 	return longest_between(trie, key, 0, bits);
 }
 
-/* The value of the shortest prefix of more than `length` bits that starts at `chunk`. */
+/*
+ * Returns the value of the shortest prefix that starts at `chunk` and takes more than `length` of
+ * its bits.
+ */
 static void *
 first_starting_at(const struct trie_node *node, unsigned int chunk, unsigned int length)
 {
@@ -198,6 +240,9 @@ first_starting_at(const struct trie_node *node, unsigned int chunk, unsigned int
 	return NULL;
 }
 
+/*
+ * Returns the first value in or under `node` whose prefix sorts after `after`, which may be NULL.
+ */
 static void *
 first_after(const struct trie_node *node, const struct xeid *after)
 {

@@ -1,4 +1,4 @@
-/* The layout of the trie's nodes, shared by the code that reads them and the code that writes. */
+/* The layout of a trie node. Only trie.c, which writes them, and trie_lookup.c include this. */
 #pragma once
 
 #include "table/trie.h"
@@ -8,16 +8,17 @@
 #define DEPTH_MASK 0xffU
 
 /*
- * A node at depth d holds the prefixes of d+1 to d+6 bits under its key, and the nodes below.
- * Those six bits of an address are its "chunk". Only a node's slots ever change in place.
+ * A trie node at depth d has a key of d bits. It holds the prefixes of d+1 to d+6 bits under that
+ * key, and its children. The six bits of an address that follow the key are its "chunk". Once a
+ * trie node is published only its slots change; any other change makes a copy.
  */
 struct trie_node {
 	uint64_t space; /* the key's xeid_space(), with the depth in the low byte */
 	uint64_t high, low;
-	uint64_t children; /* by chunk */
-	uint64_t full;	   /* prefixes that take all six bits, by chunk */
-	uint64_t partial;  /* shorter ones, by partial_index() */
-	uint64_t edges;	   /* bit i: a prefix or child starts or ends between chunks i-1 and i */
+	uint64_t children;	 /* bitmap of the chunks that have a child */
+	uint64_t full;		 /* bitmap of the prefixes that take all six bits, by chunk */
+	uint64_t partial;	 /* bitmap of the shorter prefixes, by partial_index() */
+	uint64_t edges;		 /* where prefixes and children start and end; see span_in_node() */
 	_Atomic(void *) slots[]; /* the children, then the full values, then the partial ones */
 };
 
@@ -27,7 +28,7 @@ node_depth(const struct trie_node *node)
 	return node->space & DEPTH_MASK;
 }
 
-/* How many leading bits `key` shares with the node's key. */
+/* Returns how many leading bits `key` has in common with the trie node's key. */
 static inline unsigned int
 node_common_bits(const struct trie_node *node, const struct xeid *key)
 {
@@ -38,8 +39,13 @@ node_common_bits(const struct trie_node *node, const struct xeid *key)
 static inline struct xeid
 node_key(const struct trie_node *node)
 {
-	return (struct xeid){ node->high, node->low, node->space >> 32,
-			      node->space >> (64 - XEID_ADDRESS_START) & 0xf, node_depth(node) };
+	return (struct xeid){
+		.high = node->high,
+		.low = node->low,
+		.iid = node->space >> 32,
+		.family = node->space >> (64 - XEID_ADDRESS_START) & 0xf,
+		.bits = node_depth(node),
+	};
 }
 
 static inline unsigned int
@@ -52,7 +58,11 @@ key_chunk(const struct xeid *key, unsigned int depth)
 	return address << (depth - XEID_ADDRESS_START) >> (128 - STRIDE);
 }
 
-/* Numbers the prefixes of 1 to 5 bits as in a binary heap: a longer one has a higher index. */
+/*
+ * Returns the bit of `partial` for the first `length` bits of `chunk`, where `length` is 1 to 5.
+ * The index is those bits with a 1 in front, as in a binary heap, so the prefix 01 has index 5 and
+ * a longer prefix has a higher index.
+ */
 static inline unsigned int
 partial_index(unsigned int chunk, unsigned int length)
 {
@@ -77,7 +87,7 @@ child_slot(const struct trie_node *node, unsigned int chunk)
 	return bits_below(node->children, chunk);
 }
 
-/* Where the value of the first `length` bits of `chunk` is, or would go. */
+/* Returns the slot that holds, or would hold, the value of the first `length` bits of `chunk`. */
 static inline unsigned int
 value_slot(const struct trie_node *node, unsigned int chunk, unsigned int length)
 {

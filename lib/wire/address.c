@@ -6,26 +6,39 @@
 #define MAX_LCAF_DEPTH 4
 
 /*
- * By type (RFC 8060 sections 4 and 5): `head` bytes, then so many addresses, each after
- * `before_each` bytes of its own.
+ * The layout of each LCAF type that ddtd can check, with its section in RFC 8060. The payload
+ * starts with `head` bytes. Then come `addresses` AFI-encoded addresses, or more if `or_more` is
+ * set. Each address is preceded by `before_each` bytes.
  */
-static const struct lcaf_shape {
+static const struct lcaf_layout {
 	bool known;
 	uint8_t head, before_each, addresses;
 	bool or_more;
-} templates[] = {
-	[0] = { true, 0, 0, 0, false },	 /* null */
-	[1] = { true, 0, 0, 0, true },	 /* AFI list */
-	[2] = { true, 4, 0, 1, false },	 /* instance ID */
-	[3] = { true, 4, 0, 1, false },	 /* AS number */
-	[5] = { true, 12, 0, 1, false }, /* geographic position */
-	[7] = { true, 4, 0, 3, true },	 /* NAT traversal */
-	[9] = { true, 8, 0, 2, false },	 /* multicast */
-	[10] = { true, 0, 2, 0, true },	 /* explicit path */
-	[11] = { true, 0, 0, 1, false }, /* security key, after its keys */
-	[12] = { true, 4, 0, 2, false }, /* source and destination */
-	[13] = { true, 0, 4, 0, true },	 /* replication list */
-	[15] = { true, 0, 0, 2, false }, /* key and value */
+} lcaf_layouts[] = {
+	/* null body, section 3 */
+	[0] = { .known = true },
+	/* AFI list, section 4.10 */
+	[1] = { .known = true, .or_more = true },
+	/* instance ID, section 4.1 */
+	[2] = { .known = true, .head = 4, .addresses = 1 },
+	/* AS number, section 4.2 */
+	[3] = { .known = true, .head = 4, .addresses = 1 },
+	/* geographic position, section 4.3 */
+	[5] = { .known = true, .head = 12, .addresses = 1 },
+	/* NAT traversal, section 4.4 */
+	[7] = { .known = true, .head = 4, .addresses = 3, .or_more = true },
+	/* multicast group, section 4.5 */
+	[9] = { .known = true, .head = 8, .addresses = 2 },
+	/* explicit locator path, section 4.6 */
+	[10] = { .known = true, .before_each = 2, .or_more = true },
+	/* security key, section 4.7; this is the layout after the keys */
+	[11] = { .known = true, .addresses = 1 },
+	/* source and destination, section 4.8 */
+	[12] = { .known = true, .head = 4, .addresses = 2 },
+	/* replication list, section 4.9 */
+	[13] = { .known = true, .before_each = 4, .or_more = true },
+	/* key and value, section 5.5 */
+	[15] = { .known = true, .addresses = 2 },
 };
 
 struct lcaf {
@@ -34,13 +47,23 @@ struct lcaf {
 	struct reader payload;
 };
 
-/* Reads what follows the AFI. */
+/*
+ * Reads what follows the AFI of an LCAF (RFC 8060 section 3):
+ *
+ *	| reserved: 8 | flags: 8 | type: 8 | IID mask length: 8 | length: 16 | payload |
+ *
+ * The IID mask length is a reserved field in all types but the instance ID.
+ */
 static inline struct lcaf
 read_lcaf(struct reader *reader)
 {
 	uint32_t word = read_u32(reader);
 
-	return (struct lcaf){ word >> 8 & 0xff, word & 0xff, read_part(reader, read_u16(reader)) };
+	return (struct lcaf){
+		.type = word >> 8 & 0xff,
+		.iid_mask_length = word & 0xff,
+		.payload = read_part(reader, read_u16(reader)),
+	};
 }
 
 static inline void
@@ -59,6 +82,13 @@ read_prefix(struct reader *reader, uint16_t family, uint32_t iid, unsigned int m
 	}
 }
 
+/*
+ * Reads an instance-ID LCAF (RFC 8060 section 4.1), whose payload is:
+ *
+ *	| instance ID: 32 | AFI: 16 | address |
+ *
+ * With an AFI of 0 there is no address, and the LCAF names a range of instances.
+ */
 static void
 read_instance(struct reader *reader, unsigned int mask_length, struct eid *eid)
 {
@@ -68,7 +98,9 @@ read_instance(struct reader *reader, unsigned int mask_length, struct eid *eid)
 
 	if (lcaf.type != LCAF_INSTANCE)
 		reader_fail(reader, DROP_UNSUPPORTED_AFI);
-	/* Beside an address the IID mask length means nothing, and peers send all sorts. */
+	/*
+	 * The IID mask length applies only to a range. With an address, senders put anything there.
+	 */
 	else if (family != AFI_NONE)
 		read_prefix(&lcaf.payload, family, instance.iid, mask_length, &eid->prefix);
 	else if (lcaf.iid_mask_length <= XEID_IID_BITS)
@@ -133,7 +165,7 @@ eid_write(struct writer *writer, const struct eid *eid)
 	}
 }
 
-/* Reads what follows the AFI of a plain IP address. False for any other family. */
+/* Reads what follows the AFI of a plain IP address. Returns false for any other family. */
 static inline bool
 read_ip(struct reader *reader, uint16_t family, struct ip_addr *ip)
 {
@@ -161,30 +193,31 @@ read_nested(struct reader *reader, struct ip_addr *ip, unsigned int depth)
 }
 
 /*
- * An LCAF is passed on as it is, but what it holds must fill its length. Only a security-key LCAF
- * gives an address: that of the locator that owns the keys.
+ * Steps over an LCAF in a locator. ddtd passes such an LCAF on unchanged, but the contents of a
+ * known type must fill its length exactly. Returns true, with `ip` set, only for a security-key
+ * LCAF, which holds the address of the locator that owns the keys (RFC 8060 section 4.7).
  */
 static bool
 read_lcaf_locator(struct reader *reader, struct ip_addr *ip, unsigned int depth)
 {
 	struct lcaf lcaf = read_lcaf(reader);
-	const struct lcaf_shape *shape =
-		lcaf.type < RTE_DIM(templates) ? &templates[lcaf.type] : NULL;
+	const struct lcaf_layout *layout =
+		lcaf.type < RTE_DIM(lcaf_layouts) ? &lcaf_layouts[lcaf.type] : NULL;
 	unsigned int count = 0;
 	bool found = false;
 
-	if (shape == NULL || !shape->known)
+	if (layout == NULL || !layout->known)
 		return false;
 	if (depth == MAX_LCAF_DEPTH)
 		reader_fail(&lcaf.payload, DROP_MALFORMED);
 	if (lcaf.type == LCAF_SECURITY_KEY)
 		for (unsigned int keys = read_u32(&lcaf.payload) >> 24; keys > 0; keys--)
 			read_skip(&lcaf.payload, read_u16(&lcaf.payload));
-	read_skip(&lcaf.payload, shape->head);
-	for (; reader_left(&lcaf.payload) > 0 && read_skip(&lcaf.payload, shape->before_each);
+	read_skip(&lcaf.payload, layout->head);
+	for (; reader_left(&lcaf.payload) > 0 && read_skip(&lcaf.payload, layout->before_each);
 	     count++)
 		found = read_nested(&lcaf.payload, ip, depth);
-	if (count < shape->addresses || (count > shape->addresses && !shape->or_more))
+	if (count < layout->addresses || (count > layout->addresses && !layout->or_more))
 		reader_fail(&lcaf.payload, DROP_MALFORMED);
 	reader_join(reader, &lcaf.payload);
 	return found && lcaf.type == LCAF_SECURITY_KEY;

@@ -1,4 +1,7 @@
-/* AFI-encoded addresses, LCAFs included (RFC 8060). */
+/*
+ * AFI-encoded addresses: a 16-bit address family, then the address. That includes the LISP
+ * Canonical Address Format (LCAF, RFC 8060). Any thread may call these functions.
+ */
 #pragma once
 
 #include "wire/cursor.h"
@@ -15,16 +18,19 @@ enum lcaf_type {
 
 struct eid {
 	struct xeid prefix;
-	/* Instance 0 came in an LCAF rather than bare. An answer uses the form of its request. */
+	/* True if instance 0 was sent in an LCAF. An answer uses the same form as its request. */
 	bool in_lcaf;
 };
 
 /* Reads an EID, clearing any bits beyond `mask_length`. */
 void eid_read(struct reader *reader, unsigned int mask_length, struct eid *eid);
-/* Reads an instance-ID LCAF as the whole of that one instance, whatever else it says. */
+/* Reads an instance-ID LCAF as one whole instance, ignoring its mask length and its address. */
 void eid_read_instance(struct reader *reader, struct eid *eid);
 void eid_write(struct writer *writer, const struct eid *eid);
 
-/* Steps over an address of any known family. Returns true, with `ip` set, if it names one. */
+/*
+ * Steps over an address of any known family. Returns true, with `ip` set, if it is an IP address or
+ * a security-key LCAF that holds one.
+ */
 bool address_read(struct reader *reader, struct ip_addr *ip);
 void address_write(struct writer *writer, const struct ip_addr *ip);

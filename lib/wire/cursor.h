@@ -1,6 +1,7 @@
 /*
- * Bounds-checked reading and writing of big-endian fields. The first error sticks, and later calls
- * do nothing harmful, so a parser reads like the packet diagram and checks once at the end.
+ * Bounds-checked reading and writing of big-endian fields. A reader or writer remembers its first
+ * error, and later calls on it are harmless. So a parser reads like the packet diagram, and checks
+ * once at the end. A cursor is the caller's own, so any thread may use these functions.
  */
 #pragma once
 
@@ -75,7 +76,7 @@ reader_fail(struct reader *reader, enum counter error)
 	reader->at = reader->end;
 }
 
-/* Steps over `size` bytes. False if they are not there. */
+/* Steps over `size` bytes. Fails the reader, and returns false, if fewer are left. */
 static inline bool
 read_skip(struct reader *reader, size_t size)
 {
@@ -87,7 +88,7 @@ read_skip(struct reader *reader, size_t size)
 	return true;
 }
 
-/* Gives zeros after an error. */
+/* Copies the next `size` bytes to `out`, or fills `out` with zeros if fewer are left. */
 static inline void
 read_bytes(struct reader *reader, void *out, size_t size)
 {
@@ -97,7 +98,7 @@ read_bytes(struct reader *reader, void *out, size_t size)
 		memset(out, 0, size);
 }
 
-/* A reader for the next `size` bytes. Pass it to reader_join() afterwards. */
+/* Steps over `size` bytes, and returns a reader for them. Pass that to reader_join() when done. */
 static inline struct reader
 read_part(struct reader *reader, size_t size)
 {
@@ -106,6 +107,7 @@ read_part(struct reader *reader, size_t size)
 	return read_skip(reader, size) ? reader_on(start, size) : *reader;
 }
 
+/* Passes any error of `part` on to the reader that it was taken from. */
 static inline void
 reader_join(struct reader *reader, const struct reader *part)
 {
@@ -167,7 +169,7 @@ writer_left(const struct writer *writer)
 	return writer->end - writer->at;
 }
 
-/* Claims `size` bytes for the caller to fill. NULL if they are not there. */
+/* Reserves `size` bytes for the caller to fill. Sets `overflow` and returns NULL if it cannot. */
 static inline uint8_t *
 write_reserve(struct writer *writer, size_t size)
 {
@@ -180,7 +182,7 @@ write_reserve(struct writer *writer, size_t size)
 	return writer->at - size;
 }
 
-/* `data` may lie in the buffer being written, as when a message is forwarded in place. */
+/* `data` may overlap the buffer being written, as when a message is forwarded in place. */
 static inline void
 write_bytes(struct writer *writer, const void *data, size_t size)
 {

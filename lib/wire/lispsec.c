@@ -1,7 +1,8 @@
 #include "wire/lispsec.h"
 
 #define DATA_TYPE 1
-#define OTK_PART_SIZE 28 /* from its length to the key; some leave out the first four bytes */
+/* From the OTK Length field to the key's end; some senders count only the wrapped key. */
+#define OTK_PART_SIZE 28
 #define ITR_EID_AD_SIZE 4
 #define PKT_AD_HEADER_SIZE 4
 #define ETR_CANNOT_SIGN 0x80
@@ -20,6 +21,14 @@ read_prefix(struct reader *reader, struct eid *eid)
 	eid_read(reader, read_u16(reader) & 0xff, eid);
 }
 
+/*
+ * Reads an EID-AD (RFC 9303 section 6.1). An ITR's EID-AD ends after the first row.
+ *
+ *	| length: 16 | KDF ID: 16 |
+ *	| record count: 8 | E: 1 | unassigned: 7 | EID HMAC ID: 16 |
+ *	| unassigned: 8 | mask length: 8 | AFI and EID prefix |    once for each record
+ *	| EID HMAC |
+ */
 static void
 read_eid_ad(struct reader *outer, struct eid_ad *eid_ad)
 {
@@ -43,6 +52,15 @@ read_eid_ad(struct reader *outer, struct eid_ad *eid_ad)
 	reader_join(outer, &reader);
 }
 
+/*
+ * The ECM Authentication Data lies between the ECM's first word and its inner IP header (RFC 9303
+ * section 6.1):
+ *
+ *	| type: 8 | unassigned: 8 | requested HMAC ID: 16 |
+ *	| OTK length: 16 | key ID: 8 | OTK wrapping ID: 8 |
+ *	| OTK preamble: 64 | OTK: 128 |
+ *	| EID-AD |
+ */
 enum counter
 otk_data_parse(const struct request *request, struct otk_data *data, struct eid_ad *eid_ad)
 {
@@ -126,7 +144,7 @@ reply_security_write(struct writer *writer, const uint8_t *eid_ad, size_t size,
 {
 	if (writer->overflow)
 		return;
-	writer->start[0] |= REPLY_SECURED >> 16; /* the first byte ends with the top four flags */
+	writer->start[0] |= REPLY_SECURED >> 16; /* the first byte holds the type and four flags */
 	write_u32(writer, DATA_TYPE << 24);
 	write_bytes(writer, eid_ad, size);
 	write_u16(writer, PKT_AD_HEADER_SIZE + lispsec_hmac_size(hmac_id));
@@ -134,6 +152,13 @@ reply_security_write(struct writer *writer, const uint8_t *eid_ad, size_t size,
 	write_zeros(writer, lispsec_hmac_size(hmac_id));
 }
 
+/*
+ * The Map-Reply Authentication Data follows the last record (RFC 9303 section 6.2):
+ *
+ *	| type: 8 | unassigned: 24 |
+ *	| EID-AD |
+ *	| PKT-AD length: 16 | PKT HMAC ID: 16 | PKT HMAC |
+ */
 bool
 reply_security_parse(const struct datagram *datagram, const struct answer *answer,
 		     struct reply_security *security)

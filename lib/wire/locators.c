@@ -1,4 +1,9 @@
-/* The locators of a record. */
+/*
+ * Reading, writing and comparing the locators of a record (RFC 9301 section 5.4). Each is:
+ *
+ *	| priority: 8 | weight: 8 | multicast priority: 8 | multicast weight: 8 |
+ *	| unused flags: 13 | L | p | R | AFI and address |
+ */
 #include <stdlib.h>
 
 #include "wire/record.h"
@@ -59,7 +64,10 @@ next_slice(struct reader *reader, struct slice *slice)
 	return true;
 }
 
-/* As bytes, addresses sort as RFC 8060 section 3 asks: IPv4, IPv6, then LCAFs by type. */
+/*
+ * Compares two addresses as bytes, AFI first. That gives the order that RFC 8060 section 3 asks
+ * for: IPv4, IPv6, then LCAFs by type.
+ */
 static int
 compare_bytes(const struct slice *a, const struct slice *b)
 {
@@ -67,6 +75,7 @@ compare_bytes(const struct slice *a, const struct slice *b)
 		      (a->size < b->size ? a->size : b->size) - LOCATOR_HEADER_SIZE);
 }
 
+/* Orders locators for qsort(). Those with equal addresses keep their order. */
 static int
 compare_addresses(const void *left, const void *right)
 {

@@ -1,9 +1,12 @@
 /*
- * The LISP control-message codec (RFC 9301, RFC 8060, RFC 8111). Parsed structures point into the
- * message and own nothing. Nothing here allocates or keeps state, so any core may call it.
+ * The codec for LISP control messages (RFC 9301, RFC 8060, RFC 8111). Parsed structures point into
+ * the message and own nothing. The codec neither allocates nor keeps state, so any thread may call
+ * it. In the diagrams of lib/wire, sizes are in bits.
  *
- * This header has what all messages share: their type, their first twelve bytes, and the datagram
- * that carries them.
+ * This header has what all messages have in common: the datagram that carries them, their type, and
+ * the first twelve bytes, which only an ECM lacks:
+ *
+ *	| type: 4 | flags: 20 | record count: 8 | nonce: 64 |
  */
 #pragma once
 
@@ -18,6 +21,7 @@
 #define MESSAGE_NONCE_OFFSET 4
 #define MESSAGE_MAX_RECORDS 255
 
+/* The type codes of RFC 9301 section 5.1. */
 enum message_type {
 	MESSAGE_NONE = 0,
 	MAP_REQUEST = 1,
@@ -53,7 +57,12 @@ header_read(struct reader *reader)
 {
 	uint32_t word = read_u32(reader);
 
-	return (struct header){ word >> 28, word >> 8 & 0xfffff, word & 0xff, read_u64(reader) };
+	return (struct header){
+		.type = word >> 28,
+		.flags = word >> 8 & 0xfffff,
+		.record_count = word & 0xff,
+		.nonce = read_u64(reader),
+	};
 }
 
 static inline uint32_t

@@ -1,25 +1,31 @@
-/* Where protocol logic puts the messages that it emits, knowing nothing of how they travel. */
+/*
+ * An outbox is where protocol logic puts the messages that it sends, without knowing how they
+ * travel. Each thread has its own outbox, and supplies the `send` function.
+ */
 #pragma once
 
-#include "base/clock.h"
+#include "wire/context.h"
 #include "wire/message.h"
 
-#define RRL_RESPONSE_SIZE \
-	512 /* a message costs one response for each so many bytes, or part of them */
+/* The rate limit charges a message one response for every so many bytes, rounded up. */
+#define RRL_RESPONSE_SIZE 512
 
-/* Rations what unauthenticated requests can have sent to the addresses that they name. */
+/*
+ * The way in to the response rate limit (RRL), which limits what unauthenticated requests can make
+ * ddtd send to the addresses that they name.
+ */
 struct rrl_hook {
-	/* Charges `size` bytes to `ip`. False, and counted, if they are not to be sent. */
+	/* Charges `size` bytes to `ip`. Returns false, and counts the drop, if over the limit. */
 	bool (*admits)(struct rrl_hook *rrl_hook, const struct ip_addr *ip, size_t size);
 };
 
 struct outbox {
-	struct rrl_hook *rrl_hook; /* NULL lets everything through */
+	struct rrl_hook *rrl_hook; /* NULL if there is no limit */
 
-	/* Takes the message before it returns: the bytes may then be overwritten. */
+	/* Sends or copies the message before it returns, so the caller may reuse the bytes. */
 	void (*send)(struct outbox *outbox, const struct datagram *datagram);
 
-	/* The buffer of the message being answered, if the last answer may be written over it. */
+	/* The buffer of the message being answered, if the last answer may overwrite it. */
 	uint8_t *in_place;
 	size_t in_place_room;
 
@@ -32,7 +38,10 @@ outbox_writer(struct outbox *outbox)
 	return writer_on(outbox->scratch, sizeof(outbox->scratch));
 }
 
-/* For the last answer to a message, of at most `size` bytes. Writing may destroy that message. */
+/*
+ * Returns a writer for the last answer to a message. The answer has at most `size` bytes. Writing
+ * it may overwrite the message that it answers.
+ */
 static inline struct writer
 outbox_last_writer(struct outbox *outbox, size_t size)
 {
@@ -41,13 +50,16 @@ outbox_last_writer(struct outbox *outbox, size_t size)
 	return writer_on(outbox->in_place, outbox->in_place_room);
 }
 
-/* Sends what was written, from port 4342 of `source`. */
+/* Sends what was written from UDP port 4342 of `source`. Sends nothing if the writer overflowed. */
 static inline void
 outbox_send(struct outbox *outbox, const struct writer *writer, const struct ip_addr *source,
 	    const struct endpoint *to)
 {
 	struct datagram datagram = {
-		{ *source, LISP_PORT }, *to, writer->start, writer_size(writer)
+		.from = { *source, LISP_PORT },
+		.to = *to,
+		.data = writer->start,
+		.size = writer_size(writer),
 	};
 
 	if (!writer->overflow)
@@ -60,32 +72,11 @@ outbox_admits(const struct outbox *outbox, const struct ip_addr *ip, size_t size
 	return outbox->rrl_hook == NULL || outbox->rrl_hook->admits(outbox->rrl_hook, ip, size);
 }
 
-/* As outbox_send(), for the answer to a request. */
+/* Works like outbox_send(), but subject to the response rate limit. */
 static inline void
 outbox_answer(struct outbox *outbox, const struct writer *writer, const struct ip_addr *source,
 	      const struct endpoint *to)
 {
 	if (outbox_admits(outbox, &to->ip, writer_size(writer)))
 		outbox_send(outbox, writer, source, to);
-}
-
-/* All that protocol logic gets from outside while it handles one event. */
-struct context {
-	usec_t now;
-	struct outbox *outbox;
-	struct counters *counters;
-	uint32_t unix_time; /* in seconds, for signatures alone */
-};
-
-static inline void
-context_read_clocks(struct context *context)
-{
-	context->now = clock_now();
-	context->unix_time = time(NULL);
-}
-
-static inline void
-context_count(const struct context *context, enum counter counter)
-{
-	counters_bump(context->counters, counter);
 }

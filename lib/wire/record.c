@@ -1,3 +1,13 @@
+/*
+ * Reading and writing records. A mapping record (RFC 9301 section 5.4) and a referral record (RFC
+ * 8111 section 6.4) have the same layout, but only a referral has the I bit and signatures:
+ *
+ *	| TTL: 32 |
+ *	| locator count: 8 | EID mask length: 8 | action: 3 | A | I | reserved: 11 |
+ *	| signature count: 4 | version: 12 | AFI and EID prefix |
+ *	| locators (see locators.c) |
+ *	| signatures (see signature.c) |
+ */
 #include "wire/record.h"
 
 #include "base/memory.h"

@@ -1,4 +1,7 @@
-/* Mapping and referral records (RFC 9301 section 5.4, ddt-09 section 6.4), and lists of them. */
+/*
+ * Mapping records (RFC 9301 section 5.4), referral records (RFC 8111 section 6.4), their locators,
+ * and the Map-Replies and Map-Referrals that carry them. Any thread may call these functions.
+ */
 #pragma once
 
 #include "wire/address.h"
@@ -12,11 +15,12 @@
 #define LOCATOR_REACHABLE 0x0001
 #define PRIORITY_NEVER 255
 
-/* In minutes (ddt-09 section 6.4, ms-16 section 4.3). */
+/* TTLs, in minutes (RFC 8111 section 6.4; for negative replies, RFC 9301 section 8.3). */
 #define TTL_REFERRAL 1440
 #define TTL_HOLE 15
 #define TTL_NOT_REGISTERED 1
 
+/* The actions of a referral (RFC 8111 section 6.1). */
 enum referral_action {
 	NODE_REFERRAL,
 	MS_REFERRAL,
@@ -40,13 +44,14 @@ action_is_negative(unsigned int action)
 	return action == MS_NOT_REGISTERED || action == DELEGATION_HOLE;
 }
 
+/* The actions of a negative reply (RFC 9301 section 5.4). */
 enum reply_action {
 	REPLY_NO_ACTION,
 	REPLY_NATIVELY_FORWARD,
 	REPLY_SEND_MAP_REQUEST,
 };
 
-/* Locators as they are on the wire, already checked. */
+/* A record's locators in their wire format. They have been checked. */
 struct locators {
 	const uint8_t *data;
 	uint16_t size;
@@ -66,7 +71,7 @@ struct record {
 	uint32_t ttl;
 	uint16_t version;
 	uint8_t action;
-	bool authoritative : 1, incomplete : 1; /* bits, to keep registrations small */
+	bool authoritative : 1, incomplete : 1; /* bit fields, to keep registrations small */
 };
 
 /* A Map-Reply or a Map-Referral whose records have all been checked. */
@@ -75,7 +80,7 @@ struct answer {
 	struct reader records;
 };
 
-/* In a Map-Referral this also steps over the record's signatures. */
+/* Reads one record. In a Map-Referral, this also steps over the record's signatures. */
 void record_read(struct reader *reader, enum message_type type, struct record *record);
 void record_write(struct writer *writer, const struct record *record);
 
@@ -88,7 +93,7 @@ record_max_size(const struct record *record)
 	return RECORD_MAX_HEAD + record->locators.size;
 }
 
-/* A negative Map-Reply's record: the prefix is not LISP, or not now. */
+/* Returns the record of a negative reply, which tells the ITR to forward without LISP. */
 static inline struct record
 record_negative(const struct xeid *prefix, uint32_t ttl)
 {
@@ -104,37 +109,40 @@ locators_reader(const struct locators *locators)
 				  : (struct reader){ 0 };
 }
 
-/* False once there are no more. */
+/* Reads the next locator. Returns false if there are no more. */
 bool locator_read(struct reader *reader, struct locator *locator);
 void locator_write(struct writer *writer, const struct locator *locator);
 
-/* Writes a referral set, and describes what it wrote. */
+/* Writes the RLOCs as the locators of a referral, and returns the locators written. */
 struct locators locators_write_rlocs(struct writer *writer, const struct ip_addr *rlocs,
 				     unsigned int count);
 
 /*
- * Copies locators into `to` as someone other than their ETR reports them: sorted by address, and
- * neither local nor probed (RFC 9301 section 5.4).
+ * Copies locators into `to` as a proxy reply must carry them: sorted by address, and with the L and
+ * p bits clear (RFC 9301 section 5.4).
  */
 struct locators locators_copy_for_proxy(uint8_t *to, const struct locators *locators);
 
-/* Sets the L bit on those of the locators, which must be writable, that are in `own`. */
+/* Sets the L bit of each locator whose address is in `own`. The locators must be writable. */
 void locators_mark_local(const struct locators *locators, const struct rloc_set *own);
 
 bool locators_equal(const struct locators *a, const struct locators *b);
 
-/* Whether some address is in both. */
+/* Returns whether some address is in both sets. */
 bool locators_overlap(const struct locators *a, const struct locators *b);
 
-/* Adds to `all`, which `writer` is writing, the locators with new addresses, as far as they fit. */
+/*
+ * Appends to `all` each locator of `more` whose address is new, as long as there is room. `writer`
+ * must hold exactly the bytes of `all`.
+ */
 void locators_unite(struct writer *writer, struct locators *all, const struct locators *more);
 
-/* Whether two records for a prefix say the same of it. */
+/* Returns whether two records have the same TTL, action, version and locators. */
 bool mappings_equal(const struct record *a, const struct record *b);
 
 enum counter answer_parse(const struct datagram *datagram, struct answer *answer);
 
-/* False once there are no more. */
+/* Reads the next record. Returns false if there are no more. */
 bool answer_next(struct answer *answer, struct record *record);
 
 /* Writes a Map-Reply or Map-Referral of one record. */

@@ -1,12 +1,23 @@
+/*
+ * Reading and writing Map-Register, Map-Notify and Map-Notify-Ack, which have one layout but
+ * different flags (RFC 9301 sections 5.6 and 5.7):
+ *
+ *	| type: 4 | flags: 20 | record count: 8 | nonce: 64 |
+ *	| key ID: 8 | algorithm ID: 8 | authentication data length: 16 |
+ *	| authentication data |
+ *	| records |
+ *	| xTR-ID: 128 | site ID: 64 |    the trailer, present if a flag says so
+ */
 #include "wire/register.h"
 
-#define REGISTER_PROXY 0x80000
-#define REGISTER_LISP_SEC 0x40000
-#define REGISTER_HAS_TRAILER 0x20000
-#define REGISTER_RELIABLE 0x00020
-#define REGISTER_EXPIRE_BY_TTL 0x00008
-#define REGISTER_MERGE 0x00004
-#define REGISTER_WANTS_NOTIFY 0x00001
+#define REGISTER_PROXY 0x80000	       /* P */
+#define REGISTER_LISP_SEC 0x40000      /* S */
+#define REGISTER_HAS_TRAILER 0x20000   /* I */
+#define REGISTER_RELIABLE 0x00020      /* r, which is not in RFC 9301 */
+#define REGISTER_EXPIRE_BY_TTL 0x00008 /* T */
+#define REGISTER_MERGE 0x00004	       /* a */
+#define REGISTER_WANTS_NOTIFY 0x00001  /* M */
+/* RFC 9301 gives a Map-Notify no flags. Other implementations mark its trailer with this bit. */
 #define NOTIFY_HAS_TRAILER 0x80000
 #define NOTIFY_RELIABLE 0x00001
 

@@ -1,4 +1,7 @@
-/* The layout of Map-Register, Map-Notify and Map-Notify-Ack (RFC 9301 sections 5.6 and 5.7). */
+/*
+ * Map-Register, Map-Notify and Map-Notify-Ack messages (RFC 9301 sections 5.6 and 5.7). The HMAC is
+ * computed in lib/crypto. Any thread may call these functions.
+ */
 #pragma once
 
 #include "wire/record.h"
@@ -7,6 +10,7 @@
 #define XTR_ID_SIZE 16
 #define SITE_ID_SIZE 8
 
+/* The algorithm IDs of RFC 9301 section 12.5. */
 enum register_algorithm {
 	ALGORITHM_HMAC_SHA1 = 1,
 	ALGORITHM_HMAC_SHA256 = 2,
@@ -19,11 +23,11 @@ struct xtr_identity {
 	uint8_t site_id[SITE_ID_SIZE];
 };
 
-/* How a message is authenticated. An answer is authenticated as the message that it answers. */
+/* How a message is authenticated. An answer uses the same values as the message it answers. */
 struct authentication {
 	uint8_t key_id, algorithm;
 	uint16_t size;
-	bool omits_trailer; /* not on the wire: the HMAC stops short of the trailer */
+	bool omits_trailer; /* not on the wire: the HMAC does not cover the trailer */
 };
 
 struct map_register {
@@ -34,21 +38,24 @@ struct map_register {
 	struct authentication authentication;
 	const struct xtr_identity *trailer; /* or NULL */
 
-	/* Set by parsing only. The records have all been checked. */
+	/* Only parsing sets these. The records have all been checked. */
 	struct reader records;
 	uint8_t record_count;
 };
 
 enum counter register_parse(const struct datagram *datagram, struct map_register *message);
 
-/* Reads from a copy of `records`. False once there are no more. */
+/* Reads the next record from a copy of a message's `records`. Returns false at the end. */
 bool register_next(struct reader *records, struct record *record);
 
-/* Writes all that comes before the records, with the authentication data zeroed. */
+/*
+ * To write a message, call register_begin(), then register_add() for each record, then
+ * register_end(). The authentication data is left zeroed.
+ */
 void register_begin(struct writer *writer, const struct map_register *message);
 void register_add(struct writer *writer, const struct record *record);
 void register_end(struct writer *writer, const struct map_register *message);
 
-/* All three, for a message of one record. */
+/* Writes a whole message that has one record. */
 void register_write(struct writer *writer, const struct map_register *message,
 		    const struct record *record);

@@ -1,9 +1,24 @@
+/*
+ * Reading and writing the messages of a session. Each has this layout, and its length counts all of
+ * it (reliable-transport draft section 3):
+ *
+ *	| type: 16 | length: 16 | message ID: 32 | body | end marker: 32 |
+ *
+ * The bodies, with their sections in the draft, are:
+ *
+ *	Error, 5             | code: 8 | reserved: 24 | the offender's type, length and ID |
+ *	Registration, 6.1.1  | Map-Register |
+ *	Ack, 6.1.2           | prefix length: 8 | AFI and EID prefix |
+ *	Reject, 6.1.3        | reason: 8 | reserved: 16 | prefix length: 8 | AFI and EID prefix |
+ *	Refresh, 6.1.4       | scope: 8 | R | reserved: 15 | prefix length: 8 | AFI and EID prefix |
+ *	Notification, 6.1.5  | xTR-ID: 128 | site ID: 64 | record |
+ */
 #include "wire/reliable.h"
 
 #define END_MARKER 0x9facade9
 #define LENGTH_OFFSET 2
 #define EMPTY_SIZE 8 /* the type, the length and the marker */
-#define OVERHEAD 12  /* those and the ID */
+#define OVERHEAD 12  /* those three and the message ID */
 #define REFRESH_REJECTED 0x8000
 
 static void
@@ -13,58 +28,61 @@ read_prefix(struct reader *reader, struct eid *eid)
 }
 
 static void
-read_refresh(struct reader *reader, struct rt_message *frame)
+read_refresh(struct reader *reader, struct rt_message *message)
 {
-	struct xeid *prefix = &frame->eid.prefix;
+	struct xeid *prefix = &message->eid.prefix;
 
-	frame->code = read_u8(reader);
-	frame->rejected_only = read_u16(reader) & REFRESH_REJECTED;
-	/* Section 6.1.4 has R go with no prefix, whatever the scope. That can only mean all. */
-	if (frame->rejected_only && reader_left(reader) == 0)
-		frame->code = SCOPE_EVERYTHING;
-	if (frame->code == SCOPE_EVERYTHING)
+	message->code = read_u8(reader);
+	message->rejected_only = read_u16(reader) & REFRESH_REJECTED;
+	/*
+	 * A Refresh with the R bit has no prefix, whatever its scope (reliable-transport draft
+	 * section 6.1.4). Without a prefix, it can only mean everything.
+	 */
+	if (message->rejected_only && reader_left(reader) == 0)
+		message->code = SCOPE_EVERYTHING;
+	if (message->code == SCOPE_EVERYTHING)
 		return;
-	if (frame->code == SCOPE_INSTANCE) {
-		/* Peers differ on the IID mask length, but it is always one instance. */
+	if (message->code == SCOPE_INSTANCE) {
+		/* Senders differ on the IID mask length, but this scope is always one instance. */
 		read_skip(reader, sizeof(uint8_t));
-		eid_read_instance(reader, &frame->eid);
+		eid_read_instance(reader, &message->eid);
 		return;
 	}
-	read_prefix(reader, &frame->eid);
-	if (frame->code > SCOPE_EXACT || xeid_is_range(prefix))
+	read_prefix(reader, &message->eid);
+	if (message->code > SCOPE_EXACT || xeid_is_range(prefix))
 		reader_fail(reader, DROP_MALFORMED);
-	else if (frame->code == SCOPE_FAMILY)
+	else if (message->code == SCOPE_FAMILY)
 		*prefix = xeid_resize(prefix, XEID_ADDRESS_START);
 }
 
 static void
-read_body(struct reader *reader, struct rt_message *frame)
+read_body(struct reader *reader, struct rt_message *message)
 {
-	switch (frame->type) {
+	switch (message->type) {
 	case RT_ERROR:
-		frame->code = read_u32(reader) >> 24;
-		frame->offending_type = read_u16(reader);
-		frame->offending_length = read_u16(reader);
-		frame->offending_id = read_u32(reader);
+		message->code = read_u32(reader) >> 24;
+		message->offending_type = read_u16(reader);
+		message->offending_length = read_u16(reader);
+		message->offending_id = read_u32(reader);
 		break;
 	case RT_REGISTRATION:
-		frame->registration =
+		message->registration =
 			(struct datagram){ .data = reader->at, .size = reader_left(reader) };
 		break;
 	case RT_REJECT:
-		frame->code = read_u8(reader);
+		message->code = read_u8(reader);
 		read_skip(reader, sizeof(uint16_t));
-		read_prefix(reader, &frame->eid);
+		read_prefix(reader, &message->eid);
 		break;
 	case RT_ACK:
-		read_prefix(reader, &frame->eid);
+		read_prefix(reader, &message->eid);
 		break;
 	case RT_REFRESH:
-		read_refresh(reader, frame);
+		read_refresh(reader, message);
 		break;
 	case RT_NOTIFICATION:
-		read_bytes(reader, &frame->identity, sizeof(frame->identity));
-		record_read(reader, MAP_NOTIFY, &frame->mapping);
+		read_bytes(reader, &message->identity, sizeof(message->identity));
+		record_read(reader, MAP_NOTIFY, &message->mapping);
 		break;
 	default:
 		break;
@@ -72,27 +90,27 @@ read_body(struct reader *reader, struct rt_message *frame)
 }
 
 enum rt_status
-rt_parse(const uint8_t *data, size_t size, struct rt_message *frame)
+rt_parse(const uint8_t *data, size_t size, struct rt_message *message)
 {
 	struct reader reader = reader_on(data, size), marker;
 
-	*frame = (struct rt_message){ .type = read_u16(&reader) };
-	frame->length = read_u16(&reader);
+	*message = (struct rt_message){ .type = read_u16(&reader) };
+	message->length = read_u16(&reader);
 	if (reader.error != ACCEPTED)
 		return RT_INCOMPLETE;
-	if (frame->length < OVERHEAD && frame->length != EMPTY_SIZE)
+	if (message->length < OVERHEAD && message->length != EMPTY_SIZE)
 		return RT_BROKEN;
-	if (size < frame->length)
+	if (size < message->length)
 		return RT_INCOMPLETE;
 
-	reader.end = data + frame->length - sizeof(uint32_t);
+	reader.end = data + message->length - sizeof(uint32_t);
 	marker = reader_on(reader.end, sizeof(uint32_t));
 	if (read_u32(&marker) != END_MARKER)
 		return RT_BROKEN;
-	if (frame->length == EMPTY_SIZE)
+	if (message->length == EMPTY_SIZE)
 		return RT_EMPTY;
-	frame->id = read_u32(&reader);
-	read_body(&reader, frame);
+	message->id = read_u32(&reader);
+	read_body(&reader, message);
 	return reader.error == ACCEPTED ? RT_READ : RT_MALFORMED;
 }
 
@@ -104,48 +122,49 @@ write_prefix(struct writer *writer, const struct eid *eid)
 }
 
 static void
-write_body(struct writer *writer, const struct rt_message *frame)
+write_body(struct writer *writer, const struct rt_message *message)
 {
-	switch (frame->type) {
+	switch (message->type) {
 	case RT_ERROR:
-		write_u32(writer, (uint32_t)frame->code << 24);
-		write_u16(writer, frame->offending_type);
-		write_u16(writer, frame->offending_length);
-		write_u32(writer, frame->offending_id);
+		write_u32(writer, (uint32_t)message->code << 24);
+		write_u16(writer, message->offending_type);
+		write_u16(writer, message->offending_length);
+		write_u32(writer, message->offending_id);
 		break;
 	case RT_REGISTRATION:
-		write_bytes(writer, frame->registration.data, frame->registration.size);
+		write_bytes(writer, message->registration.data, message->registration.size);
 		break;
 	case RT_REJECT:
-		write_u8(writer, frame->code);
+		write_u8(writer, message->code);
 		write_u16(writer, 0);
-		write_prefix(writer, &frame->eid);
+		write_prefix(writer, &message->eid);
 		break;
 	case RT_ACK:
-		write_prefix(writer, &frame->eid);
+		write_prefix(writer, &message->eid);
 		break;
 	case RT_REFRESH:
-		write_u8(writer, frame->code);
-		write_u16(writer, frame->rejected_only ? REFRESH_REJECTED : 0);
-		if (frame->code != SCOPE_EVERYTHING)
-			write_prefix(writer, &(struct eid){ frame->eid.prefix,
-							    frame->eid.in_lcaf ||
-								    frame->code == SCOPE_FAMILY });
+		write_u8(writer, message->code);
+		write_u16(writer, message->rejected_only ? REFRESH_REJECTED : 0);
+		if (message->code != SCOPE_EVERYTHING)
+			write_prefix(writer,
+				     &(struct eid){ message->eid.prefix,
+						    message->eid.in_lcaf ||
+							    message->code == SCOPE_FAMILY });
 		break;
 	default:
-		write_bytes(writer, &frame->identity, sizeof(frame->identity));
-		record_write(writer, &frame->mapping);
+		write_bytes(writer, &message->identity, sizeof(message->identity));
+		record_write(writer, &message->mapping);
 	}
 }
 
 void
-rt_write(struct writer *writer, const struct rt_message *frame)
+rt_write(struct writer *writer, const struct rt_message *message)
 {
 	uint8_t *start = writer->at;
 
-	write_u32(writer, (uint32_t)frame->type << 16);
-	write_u32(writer, frame->id);
-	write_body(writer, frame);
+	write_u32(writer, (uint32_t)message->type << 16);
+	write_u32(writer, message->id);
+	write_body(writer, message);
 	write_u32(writer, END_MARKER);
 	if (!writer->overflow)
 		store_u16(start + LENGTH_OFFSET, writer->at - start);

@@ -1,3 +1,4 @@
+/* Turns a response into datagrams: forwarded requests first, then replies, then referrals. */
 #include "wire/response.h"
 
 void
@@ -22,7 +23,10 @@ size_at(const struct record_list *list, unsigned int position)
 						   : record_max_size(&list->records[position]);
 }
 
-/* Writes a message with as many records from `next` on as fit. Returns the first left over. */
+/*
+ * Writes one message with as many records as fit, from position `next` on, and counts them. Returns
+ * the position of the first record that is left over.
+ */
 static inline unsigned int
 write_records(struct writer *writer, const struct record_list *list, unsigned int next,
 	      const struct header *header, const struct context *context)
@@ -47,7 +51,7 @@ write_records(struct writer *writer, const struct record_list *list, unsigned in
 	return next;
 }
 
-/* One message, unless the records are more than UDP can carry. */
+/* Sends the records in one message, or in several if they exceed what UDP can carry. */
 static void
 send_records(const struct record_list *list, struct header header, const struct reply_path *path,
 	     bool last, const struct context *context)
@@ -108,7 +112,10 @@ send_forwards(const struct response *response, const struct request *request,
 
 	for (unsigned int i = 0; i < response->forward_count; i++) {
 		struct endpoint to = { response->forwards[i], LISP_PORT };
-		/* A Map-Server answers to the source, which must be no anycast address. */
+		/*
+		 * A Map-Server sends its referral to the request's source, so that must not be the
+		 * address that was asked, which may be anycast.
+		 */
 		const struct ip_addr *source =
 			rloc_set_source(own, &to.ip, response->to_map_server ? NULL : asked);
 		struct writer writer =
@@ -150,7 +157,10 @@ response_send(const struct response *response, const struct request *request,
 			context_count(context, DROP_NO_ITR_RLOC);
 	}
 
-	/* No text says where a referral goes. Its sender's own port suits every known peer. */
+	/*
+	 * No specification says where a referral goes. The address and UDP port from which the
+	 * request came suit every known implementation.
+	 */
 	header.type = MAP_REFERRAL;
 	path = (struct reply_path){ datagram->from, datagram->to.ip };
 	send_records(&response->referrals, header, &path, true, context);

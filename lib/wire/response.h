@@ -1,6 +1,8 @@
 /*
- * Everything that one Map-Request calls for. The roles add to it record by record, and it then
- * leaves as few messages as possible, the last of them written over the request.
+ * A response collects everything that one Map-Request calls for: referrals, replies, and forwards
+ * of the request. The roles add to it record by record. It is then sent in as few messages as
+ * possible, and the last of them is written over the request if it fits. Each thread that answers
+ * requests has its own response.
  */
 #pragma once
 
@@ -8,24 +10,26 @@
 #include "wire/record.h"
 #include "wire/request.h"
 
-/* What fits the minimum IPv6 MTU. Records that a reply can do without stay within it. */
+/* The largest message that fits the minimum IPv6 MTU. Optional records must stay within it. */
 #define REPLY_SOFT_LIMIT 1232
 
 struct record_list {
 	unsigned int count;
-	size_t size; /* an upper bound */
+	size_t size; /* an upper bound on the bytes that the records take */
 	struct record records[MESSAGE_MAX_RECORDS];
-	/* Where `bytes` is set, they are sent in the record's place. */
+	/*
+	 * Records that are already encoded. If `bytes` is set, it is sent in place of the record.
+	 */
 	struct ready_record {
 		const uint8_t *bytes;
 		uint16_t size;
-		bool extra; /* it answers no EID */
+		bool extra; /* the record answers no EID of the request, and is not counted */
 	} ready[MESSAGE_MAX_RECORDS];
 };
 
 struct response {
 	struct record_list referrals, replies;
-	/* Where the request itself goes on to: ETRs, or one Map-Server. */
+	/* Where the request itself is forwarded: to ETRs, or to one Map-Server. */
 	bool to_map_server;
 	unsigned int forward_count;
 	struct ip_addr forwards[MESSAGE_MAX_RECORDS];
@@ -39,7 +43,10 @@ response_reset(struct response *response)
 	response->to_map_server = false;
 }
 
-/* Adds a record, in the form in which `asked` was written. There is room for one per EID asked. */
+/*
+ * Adds a record, whose EID takes the same form as `asked`, bare or in an LCAF. The list has room
+ * for one record for each EID of a request.
+ */
 static inline void
 record_list_add(struct record_list *list, const struct record *record, const struct eid *asked)
 {
@@ -49,6 +56,7 @@ record_list_add(struct record_list *list, const struct record *record, const str
 	list->size += record_max_size(record);
 }
 
+/* Has `bytes`, such as a signed record, sent in place of the record at `position`. */
 static inline void
 record_list_replace(struct record_list *list, unsigned int position, const uint8_t *bytes,
 		    size_t size)
@@ -57,7 +65,7 @@ record_list_replace(struct record_list *list, unsigned int position, const uint8
 	list->size += size;
 }
 
-/* Adds a record that answers no EID, if there is room. */
+/* Adds an encoded record that answers no EID, such as a revocation, if there is room. */
 static inline void
 record_list_add_extra(struct record_list *list, const uint8_t *bytes, size_t size)
 {
@@ -67,30 +75,32 @@ record_list_add_extra(struct record_list *list, const uint8_t *bytes, size_t siz
 	}
 }
 
-/* Each destination gets the request once, however many of its records lead there. */
+/* Adds a destination for the request. Each gets it once, however many of the EIDs lead there. */
 void response_forward(struct response *response, const struct ip_addr *destination);
 
 /*
- * Whether the request may be passed on once more; if not, that is counted. Whoever answers it may
- * choose any of its ITR-RLOCs, so each is charged for a response.
+ * Returns whether the hop limit and the response rate limit allow forwarding the request, and
+ * counts the drop if not. The final receiver may reply to any of the request's ITR-RLOCs (RFC 9301
+ * section 5.2), so each of them is charged for one response.
  */
 bool response_may_forward(const struct request *request, const struct context *context);
 
-/* `own` are our addresses, and `datagram` is what `request` was parsed from. */
+/* Sends the response. `own` has ddtd's addresses, and `request` was parsed from `datagram`. */
 void response_send(const struct response *response, const struct request *request,
 		   const struct datagram *datagram, const struct rloc_set *own,
 		   const struct context *context);
 
 /*
- * For a caller that has something to add to the Map-Reply: takes the replies out of the response,
- * and writes them in the outbox's buffer. False if there are none, or nowhere to send them.
+ * Takes the replies out of the response, and writes them as a Map-Reply in the outbox's buffer, so
+ * that the caller can add to the message before sending it. Returns false if there are no replies,
+ * or no ITR-RLOC to send them to.
  */
 bool response_take_replies(struct response *response, const struct request *request,
 			   const struct datagram *datagram, const struct rloc_set *own,
 			   const struct context *context, struct writer *writer,
 			   struct reply_path *path);
 
-/* The counter for a referral that is sent. */
+/* Returns the counter of the referrals sent with this action. */
 static inline enum counter
 referral_counter(enum referral_action action)
 {

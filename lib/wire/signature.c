@@ -1,3 +1,18 @@
+/*
+ * Reading and writing the signatures and keys of a referral. Each signature is a SIG section after
+ * the record's locators (RFC 8111 section 6.4.1):
+ *
+ *	| original TTL: 32 | expiration: 32 | inception: 32 |
+ *	| key tag: 16 | signature length: 16 | algorithm: 8 | reserved: 24 |
+ *	| signature |
+ *
+ * A locator with keys has a security-key LCAF as its address (RFC 8060 section 4.7). Its payload
+ * is:
+ *
+ *	| key count: 8 | reserved: 8 | algorithm: 8 | reserved: 7 | R (revoked) |
+ *	| key length: 16 | key |    once for each key
+ *	| AFI and address of the locator |
+ */
 #include "wire/signature.h"
 
 #define SIGNATURE_RESERVED_SIZE 3

@@ -1,4 +1,8 @@
-/* What signing adds to a referral: SIG sections, and keys in LCAF 11 (ddt-09 section 6.4.1). */
+/*
+ * What signing adds to a referral: SIG sections (RFC 8111 section 6.4.1), and public keys in its
+ * locators (RFC 8060 section 4.7). The cryptography is in lib/crypto. Any thread may call these
+ * functions.
+ */
 #pragma once
 
 #include "wire/record.h"
@@ -18,12 +22,12 @@ struct signature {
 	const uint8_t *bytes;
 };
 
-/* A referral record as it lies in a message that has been checked. */
+/* The position of a referral record in a message that has been checked. */
 struct record_bytes {
 	const uint8_t *start, *signatures, *end;
 };
 
-/* answer_next() that also says where the record lies. */
+/* Works like answer_next(), and also gives the record's position in the message. */
 bool answer_next_signed(struct answer *answer, struct record *record, struct record_bytes *bytes);
 
 static inline struct reader
@@ -32,19 +36,25 @@ signatures_reader(const struct record_bytes *record)
 	return reader_on(record->signatures, record->end - record->signatures);
 }
 
-/* False once there are no more. */
+/* Reads the next SIG section. Returns false if there are no more. */
 bool signature_read(struct reader *reader, struct signature *signature);
 
-/* Adds a SIG section, its signature zeroed, to the record at `record`. Returns that field. */
+/*
+ * Appends a SIG section to the record that starts at `record`. Returns the zeroed field for the
+ * signature itself, or NULL if there is no room.
+ */
 uint8_t *signature_add(struct writer *writer, uint8_t *record, const struct signature *signature);
 
-/* Copies what a signature covers: the record with that one's TTL, and every signature zeroed. */
+/*
+ * Copies to `to` the bytes that `signature` signs, and returns their size. They are the record with
+ * the signature's original TTL, and with every signature field zeroed (RFC 8111 section 6.4.1).
+ */
 size_t signature_covered(const struct record_bytes *record, const struct signature *signature,
 			 uint8_t *to);
 
 const char *signature_algorithm_name(unsigned int algorithm);
 
-/* A public key as the wire has it: a DER SubjectPublicKeyInfo. */
+/* A public key as it is on the wire: a DER SubjectPublicKeyInfo. */
 struct key_bytes {
 	const uint8_t *der;
 	uint16_t size;
@@ -57,21 +67,29 @@ struct key_list {
 	struct reader keys;
 };
 
-/* locator_read() that also gives the locator's keys, of which a plain locator has none. */
+/* Works like locator_read(), and also gives the locator's keys. A plain locator has none. */
 bool locator_read_keyed(struct reader *reader, struct locator *locator, struct key_list *list);
 
-/* False once there are no more. */
+/* Reads the next key. Returns false if there are no more. */
 bool key_list_next(struct key_list *list, struct key_bytes *key);
 
 /* Writes a reachable locator with `list->count` keys. */
 void locator_write_keyed(struct writer *writer, const struct ip_addr *rloc,
 			 const struct key_list *list, const struct key_bytes *keys);
 
-/* LCAF 11 carries no tag, so it is computed from the key, as in DNSSEC (RFC 4034 appendix B). */
+/*
+ * Returns the key tag. The LCAF carries none, so it is computed from the key's bytes as in DNSSEC
+ * (RFC 4034 appendix B).
+ */
 uint16_t key_tag(const struct key_bytes *key);
 
-/* Whether it only revokes keys (ddt-09 section 10.2.1). Such a record refers to nobody. */
+/*
+ * Returns whether the record is a revocation: it has locators, and all of them hold revoked keys
+ * (RFC 8111 section 10.2.1). Such a record is not a referral to follow.
+ */
 bool record_is_revocation(const struct record *record);
 
-/* Whether the first `size` bytes of two records are the same, but for the count of signatures. */
+/*
+ * Returns whether the first `size` bytes of two records are equal, except for the signature count.
+ */
 bool records_equal_but_for_signatures(const uint8_t *a, const uint8_t *b, size_t size);

@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 
-#define LEAST_CAPACITY 4096
+#define MIN_CAPACITY 4096
 
 static void
 append(struct byte_queue *queue, const uint8_t *data, size_t size)
@@ -14,19 +14,19 @@ append(struct byte_queue *queue, const uint8_t *data, size_t size)
 	if (size == 0)
 		return;
 	if (queue->capacity - queue->end < size) {
-		size_t capacity = 2 * (kept + size) + LEAST_CAPACITY;
+		size_t capacity = 2 * (kept + size) + MIN_CAPACITY;
 		uint8_t *bytes = memory_new(capacity);
 
 		if (kept > 0)
 			memcpy(bytes, queue->bytes + queue->start, kept);
 		free(queue->bytes);
-		*queue = (struct byte_queue){ bytes, 0, kept, capacity };
+		*queue = (struct byte_queue){ .bytes = bytes, .end = kept, .capacity = capacity };
 	}
 	memcpy(queue->bytes + queue->end, data, size);
 	queue->end += size;
 }
 
-/* An idle connection holds no buffer. */
+/* The buffer is freed when it is empty, so that an idle session holds no memory. */
 void
 byte_queue_consume(struct byte_queue *queue, size_t size)
 {
@@ -38,21 +38,21 @@ byte_queue_consume(struct byte_queue *queue, size_t size)
 }
 
 void
-stream_answer(struct stream *stream, struct rt_message frame, uint32_t id)
+stream_answer(struct stream *stream, struct rt_message message, uint32_t id)
 {
 	uint8_t bytes[RT_MESSAGE_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
-	frame.id = id;
-	rt_write(&writer, &frame);
+	message.id = id;
+	rt_write(&writer, &message);
 	if (!writer.overflow)
 		append(&stream->out, bytes, writer_size(&writer));
 }
 
 void
-stream_send(struct stream *stream, struct rt_message frame)
+stream_send(struct stream *stream, struct rt_message message)
 {
-	stream_answer(stream, frame, ++stream->last_id);
+	stream_answer(stream, message, ++stream->last_id);
 }
 
 int
@@ -64,24 +64,27 @@ stream_receive(struct stream *stream, const uint8_t *data, size_t size, rt_handl
 
 	append(in, data, size);
 	while (byte_queue_size(in) > 0) {
-		struct rt_message frame;
+		struct rt_message message;
 		enum rt_status status =
-			rt_parse(in->bytes + in->start, byte_queue_size(in), &frame);
+			rt_parse(in->bytes + in->start, byte_queue_size(in), &message);
 
 		if (status == RT_INCOMPLETE)
 			break;
 		if (status == RT_BROKEN)
 			return -1;
-		if (status != RT_EMPTY && frame.type == RT_ERROR) {
-			errors++; /* and never an Error in return (section 5) */
+		if (status != RT_EMPTY && message.type == RT_ERROR) {
+			/*
+			 * Never answer an Error with an Error (reliable-transport draft section 5).
+			 */
+			errors++;
 		} else if (status == RT_MALFORMED ||
-			   (status == RT_READ && !handle(context, &frame))) {
-			stream_send(stream,
-				    rt_error_for(&frame, status == RT_MALFORMED ? RT_BAD_FORMAT
-										: RT_UNKNOWN_TYPE));
+			   (status == RT_READ && !handle(context, &message))) {
+			stream_send(stream, rt_error_for(&message, status == RT_MALFORMED
+									   ? RT_BAD_FORMAT
+									   : RT_UNKNOWN_TYPE));
 			errors++;
 		}
-		byte_queue_consume(in, frame.length);
+		byte_queue_consume(in, message.length);
 	}
 	return errors;
 }

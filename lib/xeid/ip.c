@@ -34,7 +34,10 @@ rloc_set_source(const struct rloc_set *own, const struct ip_addr *destination,
 {
 	if (!ip_is_unicast(destination))
 		return NULL;
-	/* Scope matters: a packet from outside must not steer a message to a local service. */
+	/*
+	 * Loopback and other addresses never mix. Otherwise a packet from outside could direct a
+	 * message to a service on this host.
+	 */
 	if (preferred != NULL && same_scope(preferred, destination))
 		return preferred;
 	for (uint32_t i = 0; i < own->count; i++)

@@ -1,4 +1,7 @@
-/* IP addresses as RLOCs: where nodes, servers and routers are reached. */
+/*
+ * IP addresses, UDP endpoints, and sets of RLOCs. These are plain values with no shared state, so
+ * any thread may use them.
+ */
 #pragma once
 
 #include <endian.h>
@@ -11,7 +14,7 @@
 #define IPV6_SIZE 16
 #define RLOC_SET_MAX 32
 
-/* In network order. IPv4 is held as ::ffff:a.b.c.d, so that equality is two comparisons. */
+/* An address in network order. IPv4 is held as ::ffff:a.b.c.d, so both families compare alike. */
 struct ip_addr {
 	union {
 		uint8_t bytes[IPV6_SIZE];
@@ -25,13 +28,13 @@ struct endpoint {
 	uint16_t port;
 };
 
-/* Distinct addresses, in the order given. */
+/* Distinct addresses, in the order in which they were added. */
 struct rloc_set {
 	uint32_t count;
 	struct ip_addr rlocs[RLOC_SET_MAX];
 };
 
-/* Returned by value, so that `ip_text(ip).text` can be an argument of printf(). */
+/* This is returned by value, so that `ip_text(ip).text` can be an argument of printf(). */
 struct ip_text {
 	char text[INET6_ADDRSTRLEN];
 };
@@ -68,7 +71,7 @@ ip_size(const struct ip_addr *ip)
 	return ip_is_v4(ip) ? IPV4_SIZE : IPV6_SIZE;
 }
 
-/* The ip_size() bytes that go on the wire. */
+/* Returns the ip_size() bytes that go on the wire. */
 static inline const uint8_t *
 ip_bytes(const struct ip_addr *ip)
 {
@@ -81,7 +84,7 @@ ip_equal(const struct ip_addr *a, const struct ip_addr *b)
 	return a->halves[0] == b->halves[0] && a->halves[1] == b->halves[1];
 }
 
-/* False for multicast, broadcast and unspecified addresses, to which nothing is ever sent. */
+/* Returns false for multicast, broadcast and unspecified addresses. ddtd never sends to those. */
 static inline bool
 ip_is_unicast(const struct ip_addr *ip)
 {
@@ -101,14 +104,17 @@ ip_is_loopback(const struct ip_addr *ip)
 	return ip->halves[0] == 0 && ip->halves[1] == htobe64(1);
 }
 
-/* What counts as one sender when sharing things out: an IPv6 host has a whole /64 to itself. */
+/*
+ * Returns the address under which a sender is charged against a quota. An IPv6 host can use any
+ * address of its /64, so the whole /64 counts as one sender.
+ */
 static inline struct ip_addr
 ip_client(const struct ip_addr *ip)
 {
 	return ip_is_v4(ip) ? *ip : (struct ip_addr){ .halves = { ip->halves[0], 0 } };
 }
 
-/* The position of `ip` in the set, or -1. */
+/* Returns the position of `ip` in the set, or -1. */
 static inline int
 rloc_set_find(const struct rloc_set *set, const struct ip_addr *ip)
 {
@@ -131,13 +137,16 @@ rloc_set_fill(struct rloc_set *set, const struct ip_addr *rlocs, unsigned int co
 	memcpy(set->rlocs, rlocs, count * sizeof(*rlocs));
 }
 
-/* False if the set is full or has the address already. */
+/* Returns false if the set is full or has the address already. */
 bool rloc_set_add(struct rloc_set *set, const struct ip_addr *ip);
+/* Returns whether the sets hold the same addresses, in any order. */
 bool rloc_set_equal(const struct rloc_set *a, const struct rloc_set *b);
 
 /*
- * The address in `own` from which to send to `destination`: `preferred`, which may be NULL, if it
- * will do. NULL if there is none, or if `destination` is no address to send to.
+ * Chooses the source address for a message to `destination`. The source must be of the same family,
+ * and be a loopback address exactly if the destination is. Returns `preferred` (which may be NULL)
+ * if it qualifies, or else the first address in `own` that does. Returns NULL if none does, or if
+ * `destination` is not unicast.
  */
 const struct ip_addr *rloc_set_source(const struct rloc_set *own, const struct ip_addr *destination,
 				      const struct ip_addr *preferred);
@@ -145,7 +154,7 @@ const struct ip_addr *rloc_set_source(const struct rloc_set *own, const struct i
 bool ip_parse(const char *text, struct ip_addr *ip);
 struct ip_text ip_text(const struct ip_addr *ip);
 
-/* A hash for tables of the caller's own; `seed` keeps senders from choosing their buckets. */
+/* Hashes an address. A `seed` that senders do not know keeps them from choosing their buckets. */
 uint32_t ip_hash(const struct ip_addr *ip, uint32_t seed);
 
 union socket_address {
@@ -154,6 +163,6 @@ union socket_address {
 	struct sockaddr_in6 v6;
 };
 
-/* Returns the length of the address. */
+/* Fills in `address`, and returns its length. */
 socklen_t endpoint_to_socket(const struct endpoint *endpoint, union socket_address *address);
 struct endpoint endpoint_from_socket(const union socket_address *address);

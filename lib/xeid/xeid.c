@@ -1,3 +1,4 @@
+/* Parsing, printing and ordering of XEID prefixes. */
 #include "xeid/xeid.h"
 
 #include <arpa/inet.h>
@@ -28,6 +29,7 @@ xeid_to_ip(const struct xeid *xeid)
 	return xeid->family == AFI_IPV4 ? ip_from_v4(halves) : ip_from_v6(halves);
 }
 
+/* Lists the fewest aligned prefixes that cover exactly the instances from `first` to `last`. */
 static void
 split_range(uint64_t first, uint64_t last, struct xeid_list *list)
 {
@@ -60,7 +62,7 @@ scan_instances(const char **text, uint32_t *first, uint32_t *last)
 	return *(*text)++ == ']';
 }
 
-/* The family of the first `size` characters, or AFI_NONE if they are no address. */
+/* Parses the first `size` characters as an address. Returns its family, or AFI_NONE on failure. */
 static enum afi
 scan_address(const char *text, size_t size, uint8_t bytes[IPV6_SIZE])
 {

@@ -1,10 +1,12 @@
 /*
- * XEID prefixes (ddt-09 section 4.1). An XEID is one string of bits:
+ * XEID prefixes (RFC 8111 section 4.1). An XEID is one string of bits:
  *
  *	| instance ID: 32 | family: 4 | address: up to 128 |
  *
- * and a prefix is its first `bits` bits, the rest being zero. So a range of instances, a whole
- * instance and an address prefix all nest, sort and match by the same few operations.
+ * A prefix is the first `bits` bits of that string, with the rest zero. So a range of instances, a
+ * whole instance and an address prefix all nest, sort and match by the same few operations. For
+ * example, [7]10.1.0.0/16 has 32 + 4 + 16 bits, and [7] has 32.
+ *
  * lib/xeid keeps no state, so any thread may call it.
  */
 #pragma once
@@ -31,7 +33,7 @@ enum afi {
 	AFI_LCAF = 16387,
 };
 
-/* Has no padding, so it can be compared and hashed as bytes. */
+/* This struct has no padding, so it can be compared and hashed as bytes. */
 struct xeid {
 	uint64_t high, low; /* the address in host order, starting at the top of `high` */
 	uint32_t iid;
@@ -41,27 +43,28 @@ struct xeid {
 
 #define XEID_EVERYTHING ((const struct xeid){ 0 })
 
-/* The instance ID and family, starting at the top of a word. */
+/* Returns the instance ID and the family, which are the first 36 bits, at the top of a word. */
 static inline uint64_t
 xeid_space(const struct xeid *xeid)
 {
 	return (uint64_t)xeid->iid << 32 | (uint64_t)xeid->family << (64 - XEID_ADDRESS_START);
 }
 
+/* Returns whether the prefix is one or more whole instances, and so has no address. */
 static inline bool
 xeid_is_range(const struct xeid *xeid)
 {
 	return xeid->bits <= XEID_IID_BITS;
 }
 
-/* The length of the address prefix, as people and packets give it. */
+/* Returns the length of the address part alone, as written after the slash and in packets. */
 static inline unsigned int
 xeid_mask_length(const struct xeid *xeid)
 {
 	return xeid_is_range(xeid) ? 0 : xeid->bits - XEID_ADDRESS_START;
 }
 
-/* The bytes in an address, or 0 if the family is not one of those that an EID can have. */
+/* Returns the size of an address in bytes, or 0 if an EID cannot have this family. */
 static inline unsigned int
 afi_size(unsigned int family)
 {
@@ -72,7 +75,7 @@ afi_size(unsigned int family)
 	return family == AFI_MAC ? MAC_SIZE : 0;
 }
 
-/* The `bits` of a single address of this family. */
+/* Returns the value of `bits` for a single address of this family. */
 static inline unsigned int
 xeid_host_bits(unsigned int family)
 {
@@ -85,7 +88,7 @@ xeid_is_host(const struct xeid *xeid)
 	return xeid->bits == xeid_host_bits(xeid->family);
 }
 
-/* A word with its top `count` bits set; `count` may be out of range either way. */
+/* Returns a word with its top `count` bits set. `count` may be below 0 or above 64. */
 static inline uint64_t
 top_bits(int count)
 {
@@ -94,7 +97,7 @@ top_bits(int count)
 	return count >= 64 ? UINT64_MAX : ~(UINT64_MAX >> count);
 }
 
-/* The prefix of `bits` bits around the first address of `xeid`. */
+/* Returns the prefix of `bits` bits that holds the first address of `xeid`. */
 static __rte_always_inline struct xeid
 xeid_resize(const struct xeid *xeid, unsigned int bits)
 {
@@ -109,7 +112,7 @@ xeid_resize(const struct xeid *xeid, unsigned int bits)
 	};
 }
 
-/* The first address of an address prefix, by which requests are looked up. */
+/* Returns the first address of an address prefix. A request is looked up by this address. */
 static inline struct xeid
 xeid_host(const struct xeid *xeid)
 {
@@ -119,14 +122,17 @@ xeid_host(const struct xeid *xeid)
 	return host;
 }
 
-/* The longer of `prefix` and the prefix of `bits` bits around `host`, which lies in `prefix`. */
+/* Narrows `prefix` to `bits` bits around `host`, which lies in it. Never widens `prefix`. */
 static inline struct xeid
 xeid_narrow(const struct xeid *prefix, const struct xeid *host, unsigned int bits)
 {
 	return bits > prefix->bits ? xeid_resize(host, bits) : *prefix;
 }
 
-/* The number of leading zero bits in three words laid out as a key; XEID_MAX_BITS if all are. */
+/*
+ * Counts the leading zero bits of an XEID that is given as its xeid_space() and the two halves of
+ * its address. Returns XEID_MAX_BITS if all bits are zero.
+ */
 static inline unsigned int
 xeid_leading_zeros(uint64_t space, uint64_t high, uint64_t low)
 {
@@ -137,7 +143,7 @@ xeid_leading_zeros(uint64_t space, uint64_t high, uint64_t low)
 	return low != 0 ? XEID_ADDRESS_START + 64 + __builtin_clzll(low) : XEID_MAX_BITS;
 }
 
-/* How many leading bits the first addresses of `a` and `b` share. */
+/* Returns how many leading bits the first addresses of `a` and `b` have in common. */
 static inline unsigned int
 xeid_common_bits(const struct xeid *a, const struct xeid *b)
 {
@@ -157,7 +163,7 @@ xeid_equal(const struct xeid *a, const struct xeid *b)
 	return memcmp(a, b, sizeof(*a)) == 0;
 }
 
-/* Orders by first address; a prefix comes just before those that it covers. */
+/* Orders prefixes by their first address. A prefix comes just before those that it covers. */
 int xeid_compare(const struct xeid *a, const struct xeid *b);
 
 /* Sets an address prefix from its bytes in network order, clearing any bits beyond `bits`. */
@@ -189,7 +195,7 @@ xeid_load(struct xeid *xeid, uint32_t iid, enum afi family, const uint8_t *bytes
 	xeid->bits = bits;
 }
 
-/* A single address. */
+/* Returns the XEID of a single address. */
 static __rte_always_inline struct xeid
 xeid_from_bytes(uint32_t iid, enum afi family, const uint8_t *bytes)
 {
@@ -199,24 +205,24 @@ xeid_from_bytes(uint32_t iid, enum afi family, const uint8_t *bytes)
 	return xeid;
 }
 
-/* An IP address as a single address in instance 0, so that tables can hold RLOCs too. */
+/* Returns an IP address as an XEID in instance 0, so that tables can hold RLOCs too. */
 static inline struct xeid
 xeid_from_ip(const struct ip_addr *ip)
 {
 	return xeid_from_bytes(0, ip_is_v4(ip) ? AFI_IPV4 : AFI_IPV6, ip_bytes(ip));
 }
 
-/* Whether it is a prefix of the space that xeid_from_ip() maps into. */
+/* Returns whether the prefix is IPv4 or IPv6 in instance 0, where xeid_from_ip() puts RLOCs. */
 static inline bool
 xeid_is_rloc_prefix(const struct xeid *xeid)
 {
 	return xeid->iid == 0 && (xeid->family == AFI_IPV4 || xeid->family == AFI_IPV6);
 }
 
-/* The first address, without its instance; 0.0.0.0 for a MAC. */
+/* Returns the prefix's first address, without its instance. A MAC address gives 0.0.0.0. */
 struct ip_addr xeid_to_ip(const struct xeid *xeid);
 
-/* What one written prefix stands for: a range such as [5-9] is several aligned prefixes. */
+/* The prefixes that one text stands for. A range such as [5-9] takes several aligned prefixes. */
 struct xeid_list {
 	unsigned int count;
 	struct xeid prefixes[2 * XEID_IID_BITS];
@@ -225,10 +231,10 @@ struct xeid_list {
 /* Parses 10.0.0.0/8, 2001:db8::1, 00:00:5e:00:53:01, [223]10.0.0.0/8, [223], [1024-1279] or *. */
 int xeid_parse_list(const char *text, struct xeid_list *list, struct error *error);
 
-/* The same, for text that must be a single prefix. */
+/* Works like xeid_parse_list(), but the text must be a single prefix. */
 int xeid_parse(const char *text, struct xeid *xeid, struct error *error);
 
-/* The same, for text that must be an address or an address prefix. */
+/* Works like xeid_parse(), but the text must be an address or an address prefix. */
 int xeid_parse_eid(const char *text, struct xeid *xeid, struct error *error);
 
 struct xeid_text {

@@ -1,0 +1,31 @@
+/*
+ * The context is all that protocol logic gets from outside while it handles one event: the time,
+ * an outbox and counters. So the logic does no I/O, and tests can run it on a clock of their own.
+ * Each thread has its own context.
+ */
+#pragma once
+
+#include "base/clock.h"
+#include "base/counters.h"
+
+struct outbox;
+
+struct context {
+	usec_t now;
+	struct outbox *outbox;
+	struct counters *counters;
+	uint32_t unix_time; /* in seconds; used only for signatures */
+};
+
+static inline void
+context_read_clocks(struct context *context)
+{
+	context->now = clock_now();
+	context->unix_time = time(NULL);
+}
+
+static inline void
+context_count(const struct context *context, enum counter counter)
+{
+	counters_bump(context->counters, counter);
+}
