@@ -17,7 +17,11 @@ thread_count(const struct dataplane *dataplane)
 	return THREAD_FIRST_WORKER + dataplane->worker_count;
 }
 
-/* Polling workers make no system call to wake a thread, unless its waking would interrupt them. */
+/*
+ * Returns whether a thread should wake on a timer instead of by its doorbell. That spares polling
+ * workers a system call, but is not done if the thread's wakeups would interrupt a worker on its
+ * CPU.
+ */
 static bool
 wakes_by_itself(const struct dataplane_config *settings, unsigned int id)
 {
@@ -69,7 +73,10 @@ dataplane_create(const struct config *config, struct error *error)
 	return NULL;
 }
 
-/* A request that waited behind more denials than this would have been given up by its sender. */
+/*
+ * Returns the slots in a punt ring. Two classes wait for slow cryptography and get shorter rings: a
+ * request at the end of a full-sized one would be answered after its sender had given up.
+ */
 static unsigned int
 punt_ring_size(enum punt_class punt_class)
 {
@@ -78,7 +85,10 @@ punt_ring_size(enum punt_class punt_class)
 		       : MSG_RING_SIZE;
 }
 
-/* A request may be forwarded on any port, in the mbuf that it came in. */
+/*
+ * Returns how many of a port's mbufs the other ports can hold. A request may be forwarded through
+ * any port, in the mbuf in which it arrived.
+ */
 static unsigned int
 mbufs_lent(const struct dataplane *dataplane, unsigned int port)
 {
@@ -107,28 +117,29 @@ dataplane_queue_owner(const struct dataplane *dataplane, unsigned int port, unsi
 	return THREAD_FIRST_WORKER + dataplane->ports[port].workers[queue];
 }
 
+/* Gives each worker a replica: its own, or the one of its NUMA node. */
 static void
-place_replicas(struct dataplane *dataplane, enum table_mode mode)
+assign_replicas(struct dataplane *dataplane, enum table_mode mode)
 {
 	struct replica_layout *layout = &dataplane->layout;
 
 	for (unsigned int id = THREAD_FIRST_WORKER; id < thread_count(dataplane); id++) {
-		int node = (int)rte_lcore_to_socket_id(id);
+		int numa_node = (int)rte_lcore_to_socket_id(id);
 		unsigned int replica = mode == TABLES_PER_SOCKET ? 0 : layout->count;
 
-		while (replica < layout->count && layout->numa_nodes[replica] != node)
+		while (replica < layout->count && layout->numa_nodes[replica] != numa_node)
 			replica++;
 		if (replica == layout->count)
-			layout->numa_nodes[layout->count++] = node;
+			layout->numa_nodes[layout->count++] = numa_node;
 		dataplane->threads[id].replica = replica;
 	}
 }
 
 static int
-open_queues(struct dataplane *dataplane)
+create_rings(struct dataplane *dataplane)
 {
 	dataplane->layout.rcu_defer = rcu_defer_create("tables", dataplane->rcu);
-	dataplane->layout.signer_rcu_defer = rcu_defer_create("seals", dataplane->rcu);
+	dataplane->layout.signer_rcu_defer = rcu_defer_create("signatures", dataplane->rcu);
 	dataplane->nexthops.rcu_defer = rcu_defer_create("nexthops", dataplane->rcu);
 	if (dataplane->layout.rcu_defer == NULL || dataplane->layout.signer_rcu_defer == NULL ||
 	    dataplane->nexthops.rcu_defer == NULL)
@@ -136,7 +147,7 @@ open_queues(struct dataplane *dataplane)
 	for (unsigned int punt_class = 0; punt_class < PUNT_CLASS_COUNT; punt_class++) {
 		char name[RTE_RING_NAMESIZE];
 
-		snprintf(name, sizeof(name), "lane%u", punt_class);
+		snprintf(name, sizeof(name), "punt%u", punt_class);
 		if (msg_ring_init(&dataplane->punt_rings[punt_class], name,
 				  punt_ring_size(punt_class)) < 0)
 			return -1;
@@ -150,18 +161,18 @@ static int
 open_port(struct dataplane *dataplane, struct port *port, const struct port_config *config,
 	  struct rxq_map *rxq_map, struct error *error)
 {
-	unsigned int workers = dataplane->worker_count, near;
+	unsigned int workers = dataplane->worker_count, local_workers;
 
 	port->kernel_thread = &dataplane->threads[THREAD_KERNEL].doorbell;
 	if (port_find(port, error) < 0)
 		return -1;
-	near = rxq_map_workers_on(rxq_map, port->numa_node);
-	if (near == 0 && port->numa_node != SOCKET_ID_ANY)
+	local_workers = rxq_map_workers_on(rxq_map, port->numa_node);
+	if (local_workers == 0 && port->numa_node != SOCKET_ID_ANY)
 		log_warning(
 			"%s is on NUMA node %d and no worker is, which is slower; 'lscpu' lists "
 			"that node's CPUs for worker_cores",
 			port->device.name, port->numa_node);
-	if (port_open(port, config, workers, near > 0 ? near : workers,
+	if (port_open(port, config, workers, local_workers > 0 ? local_workers : workers,
 		      mbufs_lent(dataplane, port->position), error) < 0)
 		return -1;
 	rxq_assign(rxq_map, port->numa_node, port->queue_count, port->workers);
@@ -178,7 +189,7 @@ open_ports(struct dataplane *dataplane, const struct dataplane_config *settings,
 	unsigned int busy = 0;
 
 	for (unsigned int i = 0; i < rxq_map.worker_count; i++)
-		rxq_map.nodes[i] = (int)rte_lcore_to_socket_id(THREAD_FIRST_WORKER + i);
+		rxq_map.numa_nodes[i] = (int)rte_lcore_to_socket_id(THREAD_FIRST_WORKER + i);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		if (open_port(dataplane, &dataplane->ports[i], &settings->ports[i], &rxq_map,
 			      error) < 0)
@@ -196,8 +207,8 @@ dataplane_open(struct dataplane *dataplane, const struct config *config, struct 
 {
 	bool has_ports = dataplane->port_count > 0;
 
-	place_replicas(dataplane, config->dataplane.tables);
-	if (open_queues(dataplane) < 0)
+	assign_replicas(dataplane, config->dataplane.tables);
+	if (create_rings(dataplane) < 0)
 		return error_set(error,
 				 "DPDK has too little memory for the rings between cores; %s",
 				 memory_dpdk_advice());
@@ -245,7 +256,7 @@ dataplane_close(struct dataplane *dataplane)
 	rcu_defer_destroy(dataplane->layout.signer_rcu_defer);
 	rcu_defer_destroy(dataplane->nexthops.rcu_defer);
 	nexthops_release(&dataplane->nexthops);
-	/* A port may hold mbufs of another, so all stop before any pool goes. */
+	/* A port may hold mbufs of another, so stop them all before closing any. */
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		port_stop(&dataplane->ports[i]);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)

@@ -1,10 +1,12 @@
 /*
- * Getting messages in and out: ports, sockets, and the rings between threads.
+ * The dataplane gets messages in and out. It owns the ports, the sockets, and the rings between
+ * threads. The management core creates, starts and stops it.
  *
- * Workers poll port queues, or with no port kernel sockets, and answer what they can. The rest goes
- * by a lane to the control core or the signer. With ports there is also the kernel bridge, a thread
- * on the management core's CPU, so that ARP and ping go on while a configuration is being compiled.
- * It tends the TAP twins, the next-hop mirror and the kernel sockets.
+ * Workers poll the ports' queues, or kernel sockets if there is no port, and answer what they can.
+ * They punt the rest to the control core or the signer. With ports there is also the kernel thread,
+ * which serves the TAP interfaces, the next-hop mirror and the kernel sockets. It runs on the
+ * management core's CPU, but is a separate thread so that ARP and ping keep working while a
+ * configuration is being compiled.
  */
 #pragma once
 
@@ -26,18 +28,18 @@ enum thread_id {
 	THREAD_MAX = THREAD_FIRST_WORKER + CONFIG_MAX_WORKERS,
 };
 
-/* What other threads may see of a thread. */
+/* The part of a thread's state that other threads may see. */
 struct thread {
 	struct doorbell doorbell;
 	_Alignas(RTE_CACHE_LINE_SIZE) struct counters counters;
 	_Atomic uint64_t iterations; /* of its main loop */
 	struct dataplane *dataplane;
 	unsigned int id;
-	unsigned int replica;
+	unsigned int replica; /* which replica of each table it reads */
 };
 
 struct dataplane {
-	/* Set by the control core, and read by workers and the bridge under RCU. */
+	/* The control core sets this. Workers and the kernel thread read it under RCU. */
 	_Atomic(const struct service *) service;
 	atomic_bool stopping;
 	bool polling;
@@ -47,31 +49,31 @@ struct dataplane {
 	struct port ports[CONFIG_MAX_PORTS];
 
 	struct msg_ring punt_rings[PUNT_CLASS_COUNT];
-	struct msg_ring to_kernel; /* from workers, for the bridge to send through a socket */
-	struct sockets
-		sockets[CONFIG_MAX_WORKERS]; /* a set for each worker, or one for the bridge */
-	struct tap anycast_iface;	     /* not open without anycast addresses */
+	struct msg_ring to_kernel; /* from workers, for the kernel thread's sockets */
+	/* One set for each worker, or with ports one set for the kernel thread. */
+	struct sockets sockets[CONFIG_MAX_WORKERS];
+	struct tap anycast_iface; /* open only if there are anycast addresses */
 	struct nexthops nexthops;
 	struct replica_layout layout;
 	struct thread threads[THREAD_MAX];
 };
 
-/* Before the EAL starts: claims the devices. Returns NULL on failure. */
+/* Claims the devices. Call it before the EAL starts. Returns NULL on failure. */
 struct dataplane *dataplane_create(const struct config *config, struct error *error);
 
-/* At most how much of DPDK's memory the dataplane takes, in bytes. */
+/* Returns the most bytes of DPDK's memory that the dataplane needs. */
 size_t dataplane_memory(const struct dataplane *dataplane);
 
-/* Once the EAL has started: opens the ports and sockets. */
+/* Opens the rings, ports and sockets. Call it once the EAL has started. */
 int dataplane_open(struct dataplane *dataplane, const struct config *config, struct error *error);
 
-/* Once there is a service: launches the workers and the bridge. */
+/* Launches the workers and the kernel thread. `service` must be set. */
 void dataplane_start(struct dataplane *dataplane);
 
 /* Stops every thread that watches `stopping`, and waits for them. */
 void dataplane_stop(struct dataplane *dataplane);
 
-/* Undoes dataplane_open(), however far it got, and empties the control core's reclaimer. */
+/* Undoes dataplane_open(), however far that got, and frees all that RCU had deferred. */
 void dataplane_close(struct dataplane *dataplane);
 void dataplane_free(struct dataplane *dataplane);
 
@@ -81,7 +83,7 @@ dataplane_running(const struct dataplane *dataplane)
 	return !atomic_load_explicit(&dataplane->stopping, memory_order_relaxed);
 }
 
-/* For the thread itself, to show that it is not stuck. */
+/* Shows that the thread is not stuck. Only the thread itself may call this. */
 static inline void
 thread_count_iteration(struct thread *thread)
 {
@@ -99,7 +101,7 @@ punt_rings_empty(const struct dataplane *dataplane, enum punt_class first, enum 
 	return true;
 }
 
-/* The worker that polls a queue. */
+/* Returns the ID of the thread that polls a queue. */
 unsigned int dataplane_queue_owner(const struct dataplane *dataplane, unsigned int port,
 				   unsigned int queue);
 

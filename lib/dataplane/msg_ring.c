@@ -2,8 +2,8 @@
 
 #include <rte_ring_elem.h>
 
-/* As it lies in the slots. */
-union parcel {
+/* A datagram as the ring holds it. Only the slots that it reaches into are copied. */
+union msg_ring_entry {
 	struct {
 		struct endpoint from, to;
 		uint32_t size;
@@ -16,7 +16,8 @@ union parcel {
 static unsigned int
 slots_for(size_t size)
 {
-	return (offsetof(union parcel, data) + size + MSG_RING_SLOT_SIZE - 1) / MSG_RING_SLOT_SIZE;
+	return (offsetof(union msg_ring_entry, data) + size + MSG_RING_SLOT_SIZE - 1) /
+	       MSG_RING_SLOT_SIZE;
 }
 
 size_t
@@ -26,17 +27,17 @@ msg_ring_memory(unsigned int size)
 }
 
 int
-msg_ring_init(struct msg_ring *queue, const char *name, unsigned int size)
+msg_ring_init(struct msg_ring *ring, const char *name, unsigned int size)
 {
-	queue->ring =
+	ring->ring =
 		rte_ring_create_elem(name, MSG_RING_SLOT_SIZE, size, SOCKET_ID_ANY, RING_F_SC_DEQ);
-	return queue->ring != NULL ? 0 : -1;
+	return ring->ring != NULL ? 0 : -1;
 }
 
 void
-msg_ring_release(struct msg_ring *queue)
+msg_ring_release(struct msg_ring *ring)
 {
-	rte_ring_free(queue->ring);
+	rte_ring_free(ring->ring);
 }
 
 static void
@@ -44,10 +45,11 @@ pack(uint8_t *slots, const struct datagram *datagram)
 {
 	uint32_t size = datagram->size;
 
-	memcpy(slots + offsetof(union parcel, from), &datagram->from, sizeof(datagram->from));
-	memcpy(slots + offsetof(union parcel, to), &datagram->to, sizeof(datagram->to));
-	memcpy(slots + offsetof(union parcel, size), &size, sizeof(size));
-	memcpy(slots + offsetof(union parcel, data), datagram->data, size);
+	memcpy(slots + offsetof(union msg_ring_entry, from), &datagram->from,
+	       sizeof(datagram->from));
+	memcpy(slots + offsetof(union msg_ring_entry, to), &datagram->to, sizeof(datagram->to));
+	memcpy(slots + offsetof(union msg_ring_entry, size), &size, sizeof(size));
+	memcpy(slots + offsetof(union msg_ring_entry, data), datagram->data, size);
 }
 
 bool
@@ -64,41 +66,43 @@ msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram
 }
 
 bool
-msg_ring_put_batch(struct msg_ring *queue, struct msg_ring_batch *batch)
+msg_ring_put_batch(struct msg_ring *ring, struct msg_ring_batch *batch)
 {
 	unsigned int used = batch->used;
 
 	batch->count = batch->used = 0;
-	return rte_ring_mp_enqueue_bulk_elem(queue->ring, batch->slots, MSG_RING_SLOT_SIZE, used,
+	return rte_ring_mp_enqueue_bulk_elem(ring->ring, batch->slots, MSG_RING_SLOT_SIZE, used,
 					     NULL) == used;
 }
 
 bool
-msg_ring_put(struct msg_ring *queue, const struct datagram *datagram)
+msg_ring_put(struct msg_ring *ring, const struct datagram *datagram)
 {
-	union parcel parcel;
+	union msg_ring_entry entry;
 
 	if (datagram->size > MESSAGE_MAX)
 		return false;
-	pack((uint8_t *)&parcel, datagram);
-	return rte_ring_mp_enqueue_bulk_elem(queue->ring, parcel.slots, MSG_RING_SLOT_SIZE,
+	pack((uint8_t *)&entry, datagram);
+	return rte_ring_mp_enqueue_bulk_elem(ring->ring, entry.slots, MSG_RING_SLOT_SIZE,
 					     slots_for(datagram->size), NULL) != 0;
 }
 
 unsigned int
-msg_ring_drain(struct msg_ring *queue, unsigned int most, msg_ring_handler *handle, void *context)
+msg_ring_drain(struct msg_ring *ring, unsigned int most, msg_ring_handler *handle, void *context)
 {
 	unsigned int count = 0;
-	union parcel parcel;
+	union msg_ring_entry entry;
 
-	/* A datagram's slots all appear at once, so the first is never there without the rest. */
+	/* A datagram's slots are enqueued together, so if the first is there, so are the rest. */
 	for (; count < most &&
-	       rte_ring_sc_dequeue_elem(queue->ring, parcel.slots, MSG_RING_SLOT_SIZE) == 0;
+	       rte_ring_sc_dequeue_elem(ring->ring, entry.slots, MSG_RING_SLOT_SIZE) == 0;
 	     count++) {
-		rte_ring_sc_dequeue_bulk_elem(queue->ring, parcel.slots + 1, MSG_RING_SLOT_SIZE,
-					      slots_for(parcel.size) - 1, NULL);
-		handle(context,
-		       &(struct datagram){ parcel.from, parcel.to, parcel.data, parcel.size });
+		rte_ring_sc_dequeue_bulk_elem(ring->ring, entry.slots + 1, MSG_RING_SLOT_SIZE,
+					      slots_for(entry.size) - 1, NULL);
+		handle(context, &(struct datagram){ .from = entry.from,
+						    .to = entry.to,
+						    .data = entry.data,
+						    .size = entry.size });
 	}
 	return count;
 }

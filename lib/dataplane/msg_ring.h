@@ -1,6 +1,6 @@
 /*
- * A bounded rte_ring of datagrams, from any thread to one. A datagram is copied into as many of the
- * ring's slots as it needs, so a backlog takes no mbufs from a port.
+ * A bounded ring of datagrams. Any thread may put datagrams in, and one thread takes them out. A
+ * datagram is copied into as many slots as it needs, so a backlog holds none of a port's mbufs.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 
 #define MSG_RING_BURST 32
 #define MSG_RING_SLOT_SIZE 64U
-#define MSG_RING_SIZE 16384U /* slots, as a rule; the usual request takes two */
+#define MSG_RING_SIZE 16384U /* slots in most rings; a common request takes two */
 
 struct msg_ring {
 	struct rte_ring *ring;
@@ -18,36 +18,38 @@ struct msg_ring {
 
 typedef void msg_ring_handler(void *context, const struct datagram *datagram);
 
-/* How much of DPDK's memory a queue takes, in bytes. */
+/* Returns how many bytes of DPDK's memory a ring of `size` slots takes. */
 size_t msg_ring_memory(unsigned int size);
 
-/* `size` is a power of two. Release it whether or not this succeeds. */
-int msg_ring_init(struct msg_ring *queue, const char *name, unsigned int size);
-void msg_ring_release(struct msg_ring *queue);
+/* `size` must be a power of two. Call msg_ring_release() whether or not this succeeds. */
+int msg_ring_init(struct msg_ring *ring, const char *name, unsigned int size);
+void msg_ring_release(struct msg_ring *ring);
 
-/* False if the queue is full. */
-bool msg_ring_put(struct msg_ring *queue, const struct datagram *datagram);
+/* Returns false if the ring is full. */
+bool msg_ring_put(struct msg_ring *ring, const struct datagram *datagram);
 
-/* Datagrams that go in at once, since each access to a busy ring misses the cache. Starts zeroed.
+/*
+ * Datagrams that are put into a ring together, because each access to a busy ring misses the CPU
+ * cache. A batch starts zeroed, and belongs to one thread.
  */
 struct msg_ring_batch {
 	unsigned int count, used;
 	uint8_t slots[64][MSG_RING_SLOT_SIZE];
 };
 
-/* False if the batch has no room for it. */
+/* Returns false if the batch has no room for the datagram. */
 bool msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram);
 
-/* Empties the batch. False if the queue is too full for all of it, and so has taken none. */
-bool msg_ring_put_batch(struct msg_ring *queue, struct msg_ring_batch *batch);
+/* Puts the whole batch into the ring, or none of it and returns false. Always empties the batch. */
+bool msg_ring_put_batch(struct msg_ring *ring, struct msg_ring_batch *batch);
 
-/* Hands up to `most` datagrams to `handle`, and returns their number. */
-unsigned int msg_ring_drain(struct msg_ring *queue, unsigned int most, msg_ring_handler *handle,
+/* Passes up to `most` datagrams to `handle`, and returns their number. */
+unsigned int msg_ring_drain(struct msg_ring *ring, unsigned int most, msg_ring_handler *handle,
 			    void *context);
 
-/* In slots. */
+/* Returns how many slots are in use. */
 static inline unsigned int
-msg_ring_length(const struct msg_ring *queue)
+msg_ring_length(const struct msg_ring *ring)
 {
-	return rte_ring_count(queue->ring);
+	return rte_ring_count(ring->ring);
 }

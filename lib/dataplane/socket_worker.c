@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "dataplane/punt.h"
 
-/* Room for any datagram, and not a power of two, or all buffers would share their cache sets. */
+/* Room for any datagram. With a power of two, all buffers would compete for the same cache sets. */
 #define BUFFER_SIZE (UINT16_MAX + 1 + 5 * RTE_CACHE_LINE_SIZE)
 
 struct socket_worker {

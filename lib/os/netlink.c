@@ -21,7 +21,10 @@ begin(struct request_buffer *buffer, uint16_t type, uint16_t flags, const void *
 	return message;
 }
 
-/* Each exchange has a socket to itself, so no reply can be taken for another's. */
+/*
+ * Sends a request, and calls `each` for every reply. Each exchange opens its own socket, so that
+ * its replies cannot be confused with those of another.
+ */
 static int
 exchange(const struct nlmsghdr *message, mnl_cb_t each, void *data)
 {
@@ -90,7 +93,7 @@ struct link_state {
 };
 
 static int
-take_link(const struct nlmsghdr *message, void *data)
+read_link(const struct nlmsghdr *message, void *data)
 {
 	const struct ifinfomsg *link = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[IFLA_MTU + 1];
@@ -108,7 +111,7 @@ netlink_get_link(unsigned int ifindex, unsigned int *flags, unsigned int *mtu)
 	struct link_state state = { 0 };
 	struct request_buffer buffer;
 	int status =
-		exchange(begin(&buffer, RTM_GETLINK, 0, &link, sizeof(link)), take_link, &state);
+		exchange(begin(&buffer, RTM_GETLINK, 0, &link, sizeof(link)), read_link, &state);
 
 	*flags = state.flags;
 	*mtu = state.mtu;
@@ -121,7 +124,10 @@ netlink_add_address(unsigned int ifindex, const struct ip_addr *ip, unsigned int
 	struct ifaddrmsg address = {
 		.ifa_family = family_of(ip),
 		.ifa_prefixlen = length,
-		/* A tentative address cannot be bound, and anycast ones are duplicates. */
+		/*
+		 * Skip duplicate address detection. An address cannot be bound while that runs, and
+		 * an anycast address is a duplicate on purpose.
+		 */
 		.ifa_flags = ip_is_v4(ip) ? 0 : IFA_F_NODAD,
 		.ifa_index = ifindex,
 	};

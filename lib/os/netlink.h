@@ -1,4 +1,7 @@
-/* Requests to the kernel over rtnetlink, through libmnl. They return 0, or -1 with errno set. */
+/*
+ * Requests to the kernel over rtnetlink, through libmnl. A request waits for its reply, and returns
+ * 0, or -1 with errno set. No state is kept, so any thread that may block can call these.
+ */
 #pragma once
 
 #include <libmnl/libmnl.h>
@@ -18,8 +21,9 @@ int netlink_add_default_route(unsigned int ifindex, const struct ip_addr *gatewa
 			      unsigned int metric);
 
 /*
- * Calls `each` for every object of all families. `header_size` is that of the type's header. It
- * fails with EINTR if the objects changed meanwhile.
+ * Calls `each` for every object that a request of `type` lists, in all address families.
+ * `header_size` is the size of that type's header. Fails with EINTR if the objects change
+ * meanwhile.
  */
 int netlink_dump(uint16_t type, size_t header_size, mnl_cb_t each, void *data);
 
@@ -27,6 +31,6 @@ int netlink_dump(uint16_t type, size_t header_size, mnl_cb_t each, void *data);
 void netlink_attributes(const struct nlmsghdr *message, size_t header_size,
 			const struct nlattr **attributes, unsigned int max);
 
-/* False if the attribute is missing or is no IP address. */
+/* Reads an IP address. Returns false if the attribute is NULL or has another size. */
 bool netlink_ip(const struct nlattr *attribute, struct ip_addr *ip);
 uint32_t netlink_u32(const struct nlattr *attribute, uint32_t fallback);

@@ -12,7 +12,10 @@
 
 #define MAX_LINKS 8
 
-/* In a user namespace, root's files may seem to have any owner. That of / tells which. */
+/*
+ * Returns whether `user` is this process's user or root. In a user namespace, root's files may
+ * appear under any user ID, so the owner of / counts as root.
+ */
 static bool
 is_trusted(uid_t user)
 {
@@ -21,33 +24,34 @@ is_trusted(uid_t user)
 	return user == geteuid() || user == 0 || (stat("/", &root) == 0 && user == root.st_uid);
 }
 
+/* Returns whether an untrusted user could rename or remove the entries of a directory. */
 static bool
-lets_others_rename(const struct stat *folder)
+lets_others_rename(const struct stat *directory)
 {
-	bool foreign_group = folder->st_gid != getegid() && folder->st_gid != 0;
+	bool foreign_group = directory->st_gid != getegid() && directory->st_gid != 0;
 
-	return !(folder->st_mode & S_ISVTX) &&
-	       (folder->st_mode & (S_IWOTH | (foreign_group ? S_IWGRP : 0))) != 0;
+	return !(directory->st_mode & S_ISVTX) &&
+	       (directory->st_mode & (S_IWOTH | (foreign_group ? S_IWGRP : 0))) != 0;
 }
 
-static int check_way(const char *path, unsigned int links, struct error *error);
+static int check_ancestors(const char *path, unsigned int links, struct error *error);
 
 static int
 check_link(const char *path, unsigned int links, struct error *error)
 {
-	char target[PATH_MAX] = "", way[2 * PATH_MAX + 2];
+	char target[PATH_MAX] = "", resolved[2 * PATH_MAX + 2];
 	const char *slash = strrchr(path, '/');
 
 	if (links == MAX_LINKS || readlink(path, target, sizeof(target) - 1) < 0)
 		return error_set(error, "cannot follow the link %s", path);
-	snprintf(way, sizeof(way), "%.*s%s/",
+	snprintf(resolved, sizeof(resolved), "%.*s%s/",
 		 target[0] == '/' || slash == NULL ? 0 : (int)(slash + 1 - path), path, target);
-	return check_way(way, links + 1, error);
+	return check_ancestors(resolved, links + 1, error);
 }
 
-/* Checks each folder and link before the last slash, from the top down. */
+/* Checks each directory and symbolic link before the last slash of `path`, from the top down. */
 static int
-check_way(const char *path, unsigned int links, struct error *error)
+check_ancestors(const char *path, unsigned int links, struct error *error)
 {
 	for (const char *end = path; end != NULL; end = strchr(end + 1, '/')) {
 		char step[PATH_MAX];
@@ -71,14 +75,17 @@ check_way(const char *path, unsigned int links, struct error *error)
 	return 0;
 }
 
-/* While it was open, someone may have left a socket in the place of ours, or a link. */
+/*
+ * Checks who owns each entry. While the directory was open to others, one of them may have left a
+ * link in it, or a socket with the name of ddtd's.
+ */
 static int
-check_contents(DIR *folder, const char *path, struct error *error)
+check_contents(DIR *directory, const char *path, struct error *error)
 {
-	for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
+	for (const struct dirent *entry; (entry = readdir(directory)) != NULL;) {
 		struct stat status;
 
-		if (fstatat(dirfd(folder), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+		if (fstatat(dirfd(directory), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
 		    !is_trusted(status.st_uid))
 			return error_set(error, "%s/%s belongs to another user (%u)", path,
 					 entry->d_name, status.st_uid);
@@ -90,10 +97,10 @@ int
 private_dir_claim(const char *path, struct error *error)
 {
 	struct stat status;
-	DIR *folder;
+	DIR *directory;
 	int result;
 
-	if (check_way(path, 0, error) < 0)
+	if (check_ancestors(path, 0, error) < 0)
 		return -1;
 	if ((mkdir(path, S_IRWXU) < 0 && errno != EEXIST) || lstat(path, &status) < 0)
 		return error_set(error, "cannot create %s: %s", path, strerror(errno));
@@ -103,9 +110,9 @@ private_dir_claim(const char *path, struct error *error)
 		return error_set(error, "%s is not a folder", path);
 	if (chmod(path, S_IRWXU | (status.st_gid == getegid() ? status.st_mode & S_IRWXG : 0)) <
 		    0 ||
-	    (folder = opendir(path)) == NULL)
+	    (directory = opendir(path)) == NULL)
 		return error_set(error, "cannot close %s to others: %s", path, strerror(errno));
-	result = check_contents(folder, path, error);
-	closedir(folder);
+	result = check_contents(directory, path, error);
+	closedir(directory);
 	return result;
 }

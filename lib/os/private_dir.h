@@ -1,11 +1,14 @@
-/* A folder that only our own user and group can enter, and that nobody else can swap for another.
+/*
+ * A private directory: one that only the process's user and group can enter, and that nobody else
+ * can replace. No state is kept, so any thread that may block can call this.
  */
 #pragma once
 
 #include "base/error.h"
 
 /*
- * Makes the folder, for our user alone, or takes over one of ours and closes it to all but our
- * group. Fails if another user controls the way to it, or has left something in it.
+ * Creates the directory for this user alone. If this user owns it already, closes it to all but the
+ * user and the process's group. Fails if another user controls a directory above it, or has left
+ * something in it.
  */
 int private_dir_claim(const char *path, struct error *error);

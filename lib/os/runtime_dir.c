@@ -17,9 +17,12 @@
 
 #define MAX_NAME 48
 #define SOCKET_FILE "/dpdk_telemetry.v2"
-#define SERVICE_FOLDER "/run/ddtd" /* the unit's RuntimeDirectory */
+#define SERVICE_DIRECTORY "/run/ddtd" /* the RuntimeDirectory of ddtd.service */
 
-/* The EAL's own rule, which dpdk-telemetry.py follows too. */
+/*
+ * Returns the path of `file` in the runtime directory, which the EAL chooses by this same rule.
+ * dpdk-telemetry.py follows the rule too.
+ */
 static struct path
 runtime_path(const char *name, const char *file)
 {
@@ -57,7 +60,7 @@ instance_socket_path(const char *name)
 bool
 instance_service_socket_path(const char *name, struct path *path)
 {
-	snprintf(path->text, sizeof(path->text), SERVICE_FOLDER "/dpdk/%s" SOCKET_FILE, name);
+	snprintf(path->text, sizeof(path->text), SERVICE_DIRECTORY "/dpdk/%s" SOCKET_FILE, name);
 	return getenv("RUNTIME_DIRECTORY") == NULL;
 }
 
@@ -71,9 +74,9 @@ instance_lock(const char *name, struct error *error)
 	    sizeof(((struct sockaddr_un *)NULL)->sun_path))
 		return error_set(error, "%s is too long for a socket; use a shorter name or folder",
 				 instance_socket_path(name).text);
-	/* Whatever DPDK makes is then closed to others, and never to ourselves. */
+	/* Close what DPDK creates to other users, and leave it fully open to this one. */
 	umask((umask(0) & S_IRWXG) | S_IRWXO);
-	/* If this fails for any reason that matters, so does the next step. */
+	/* The result is ignored: if the directory is still missing, the next step reports that. */
 	mkdir(runtime_path("", "").text, S_IRWXU);
 	if (private_dir_claim(runtime_path(name, "").text, error) < 0) {
 		text_append(error->text, sizeof(error->text),

@@ -1,4 +1,7 @@
-/* A daemon's name, and the runtime folder in which DPDK puts its telemetry socket. */
+/*
+ * A daemon's name, and the runtime directory of that name, in which DPDK puts the telemetry socket.
+ * Any thread may ask for a path. Only the main thread takes the lock, as the daemon starts.
+ */
 #pragma once
 
 #include <limits.h>
@@ -13,13 +16,17 @@ struct path {
 };
 
 int instance_check_name(const char *name, struct error *error);
+/* Returns the path of the telemetry socket of the daemon with this name. */
 struct path instance_socket_path(const char *name);
 
-/* The socket of a daemon that ddtd.service runs. False if the user has named another folder. */
+/*
+ * Sets `path` to the socket that the daemon has if ddtd.service runs it. Returns false if the user
+ * has chosen another directory with RUNTIME_DIRECTORY.
+ */
 bool instance_service_socket_path(const char *name, struct path *path);
 
 /*
- * Claims the name until the process ends, however it ends, and closes its folder to other users.
- * Call it before DPDK makes its sockets there.
+ * Locks the name until the process ends, however it ends, and closes the runtime directory to other
+ * users. This changes the umask. Call it before DPDK creates its sockets.
  */
 int instance_lock(const char *name, struct error *error);

@@ -5,9 +5,9 @@
 
 #define BUFFER_SIZE (4 << 20)
 
-/* Root may exceed the system's limit; for anyone else the kernel grants what it allows. */
+/* Enlarges a socket buffer. Root may exceed the system's limit; others get up to that limit. */
 static void
-enlarge(int fd, int forced_option, int option)
+enlarge_buffer(int fd, int forced_option, int option)
 {
 	int size = BUFFER_SIZE;
 
@@ -16,16 +16,17 @@ enlarge(int fd, int forced_option, int option)
 }
 
 static int
-open_socket(const struct ip_addr *ip, int shared, struct error *error)
+open_socket(const struct ip_addr *ip, int reuse_port, struct error *error)
 {
 	union socket_address address;
 	socklen_t size = endpoint_to_socket(&(struct endpoint){ *ip, LISP_PORT }, &address);
 	int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 
-	if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEPORT, &shared, sizeof(shared)) == 0 &&
+	if (fd >= 0 &&
+	    setsockopt(fd, SOL_SOCKET, SO_REUSEPORT, &reuse_port, sizeof(reuse_port)) == 0 &&
 	    bind(fd, &address.any, size) == 0) {
-		enlarge(fd, SO_RCVBUFFORCE, SO_RCVBUF);
-		enlarge(fd, SO_SNDBUFFORCE, SO_SNDBUF);
+		enlarge_buffer(fd, SO_RCVBUFFORCE, SO_RCVBUF);
+		enlarge_buffer(fd, SO_SNDBUFFORCE, SO_SNDBUF);
 		return fd;
 	}
 	error_set(error, "cannot listen on %s port %d: %s%s", ip_text(ip).text, LISP_PORT,
@@ -39,11 +40,11 @@ open_socket(const struct ip_addr *ip, int shared, struct error *error)
 }
 
 static int
-open_set(struct sockets *sockets, const struct rloc_set *addresses, bool shared,
+open_set(struct sockets *sockets, const struct rloc_set *addresses, bool reuse_port,
 	 struct error *error)
 {
 	for (uint32_t i = 0; i < addresses->count; i++) {
-		sockets->fds[i] = open_socket(&addresses->rlocs[i], shared, error);
+		sockets->fds[i] = open_socket(&addresses->rlocs[i], reuse_port, error);
 		if (sockets->fds[i] < 0)
 			return -1;
 		rloc_set_add(&sockets->addresses, &addresses->rlocs[i]);
@@ -55,7 +56,9 @@ int
 sockets_open(struct sockets *sets, unsigned int count, const struct rloc_set *addresses,
 	     struct error *error)
 {
-	/* Unshared first, or a second daemon would silently take half of the first one's traffic.
+	/*
+	 * Bind without SO_REUSEPORT first, which fails if another daemon has the address. Otherwise
+	 * a second daemon would silently take half of the first one's traffic.
 	 */
 	if (open_set(&sets[0], addresses, false, error) < 0)
 		return -1;
@@ -86,14 +89,14 @@ sockets_poll_list(const struct sockets *sockets, struct pollfd *fds)
 void
 send_batch_flush(struct send_batch *batch)
 {
-	/* sendmmsg() stops at a message that it cannot send, which must not hold up the others. */
+	/* sendmmsg() stops at a message that it cannot send. Skip that one, and send the rest. */
 	for (unsigned int next = 0; next < batch->count;) {
 		int sent = sendmmsg(batch->sockets->fds[batch->position], &batch->headers[next],
 				    batch->count - next, 0);
 
 		if (sent > 0)
 			counters_add(batch->counters, COUNT_TX_DATAGRAMS, sent);
-		else /* without SO_BROADCAST, the kernel refuses the subnets' broadcast addresses */
+		else /* EACCES means a subnet's broadcast address: the socket lacks SO_BROADCAST */
 			counters_bump(batch->counters,
 				      errno == EACCES ? DROP_BAD_DESTINATION : DROP_SOCKET_ERROR);
 		next += sent > 0 ? sent : 1;

@@ -1,4 +1,7 @@
-/* Kernel UDP sockets on port 4342, one for each of our addresses. */
+/*
+ * Kernel UDP sockets on UDP port 4342, one for each of ddtd's addresses. The sockets never block.
+ * Once a set is open, any thread may send through it with a send_batch of its own.
+ */
 #pragma once
 
 #include <poll.h>
@@ -12,8 +15,8 @@ struct sockets {
 };
 
 /*
- * Opens `count` sets on the same addresses, over which the kernel spreads what arrives. Close each
- * whether or not this succeeds; they start zeroed.
+ * Opens `count` sets of sockets on the same addresses. The kernel spreads arriving datagrams over
+ * the sets. Each set must start zeroed, and be closed whether or not this succeeds.
  */
 int sockets_open(struct sockets *sets, unsigned int count, const struct rloc_set *addresses,
 		 struct error *error);
@@ -24,12 +27,14 @@ unsigned int sockets_poll_list(const struct sockets *sockets, struct pollfd *fds
 
 #define SEND_BATCH_SIZE 64
 
-/* Messages that leave together in one system call. One thread's own; starts zeroed but for the
- * first two. */
+/*
+ * Datagrams that are sent together in one system call. A batch belongs to one thread. Set `sockets`
+ * and `counters`, and zero the rest.
+ */
 struct send_batch {
 	const struct sockets *sockets;
 	struct counters *counters;
-	int position; /* of the socket that they are for */
+	int position; /* of the socket that the batch will be sent from */
 	unsigned int count;
 	size_t used;
 	struct mmsghdr headers[SEND_BATCH_SIZE];
@@ -38,8 +43,11 @@ struct send_batch {
 	uint8_t bytes[MESSAGE_MAX];
 };
 
-/* Copies the message. It is sent from the socket with its source address, and counted. */
+/*
+ * Copies the datagram into the batch, to be sent from the socket that has its source address.
+ * Flushes first if the batch is full or is for another socket.
+ */
 void send_batch_add(struct send_batch *batch, const struct datagram *datagram);
 
-/* Never waits. */
+/* Sends the batch without waiting, and counts each datagram as sent or dropped. */
 void send_batch_flush(struct send_batch *batch);

@@ -10,7 +10,7 @@
 #include "base/log.h"
 #include "os/netlink.h"
 
-/* Above what DHCP and router advertisements use, so the host's own default route still wins. */
+/* This is above the metrics of DHCP and router advertisements, so the host's default route wins. */
 #define GATEWAY_METRIC 4096
 
 int

@@ -7,7 +7,7 @@
 #define BACKLOG 1024
 #define KEEPALIVE_PROBES 3
 
-/* HMAC-SHA-1-96, which RFC 5926 makes mandatory. */
+/* HMAC-SHA-1-96, which RFC 5926 makes mandatory for TCP-AO. */
 #define AO_ALGORITHM "hmac(sha1)"
 #define AO_MAC_SIZE 12
 
@@ -73,12 +73,13 @@ add_keys(int fd, const struct ip_addr *own, const struct transport_options *opti
 }
 
 static int
-give_up(int fd)
+close_and_fail(int fd)
 {
 	close(fd);
 	return -1;
 }
 
+/* Returns a socket bound to `own`, which listens unless the port number is 0; or returns -1. */
 static int
 open_bound(const struct endpoint *own, const struct transport_options *options, struct error *error)
 {
@@ -93,13 +94,13 @@ open_bound(const struct endpoint *own, const struct transport_options *options, 
 	if (fd < 0)
 		return error_set(error, "cannot open a socket for %s: %s", name, strerror(errno));
 	if (add_keys(fd, &own->ip, options, error) < 0)
-		return give_up(fd);
+		return close_and_fail(fd);
 	setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int));
 	if (bind(fd, &address.any, size) == 0 && (own->port == 0 || listen(fd, BACKLOG) == 0))
 		return fd;
 	error_set(error, "cannot use %s port %u on %s: %s", name, own->port, ip_text(&own->ip).text,
 		  strerror(errno));
-	return give_up(fd);
+	return close_and_fail(fd);
 }
 
 int
@@ -123,7 +124,7 @@ transport_connect(const struct ip_addr *from, const struct ip_addr *to,
 	if (connect(fd, &address.any, size) == 0 || errno == EINPROGRESS)
 		return fd;
 	error_set(error, "%s", strerror(errno));
-	return give_up(fd);
+	return close_and_fail(fd);
 }
 
 static void
@@ -144,8 +145,9 @@ transport_watch(int fd, unsigned int timeout_s)
 	set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, timeout_s * 1000);
 }
 
+/* Converts the result of send() or recv() to that of transport_write() or transport_read(). */
 static ssize_t
-outcome(ssize_t size, const char **why)
+io_result(ssize_t size, const char **why)
 {
 	if (size >= 0 || errno == EAGAIN || errno == EINTR)
 		return size > 0 ? size : 0;
@@ -159,7 +161,7 @@ transport_read(int fd, uint8_t buffer[TRANSPORT_READ_SIZE], const char **why)
 	ssize_t size = recv(fd, buffer, TRANSPORT_READ_SIZE, 0);
 
 	if (size != 0)
-		return outcome(size, why);
+		return io_result(size, why);
 	*why = "the other end closed it";
 	return -1;
 }
@@ -167,10 +169,10 @@ transport_read(int fd, uint8_t buffer[TRANSPORT_READ_SIZE], const char **why)
 ssize_t
 transport_write(int fd, const struct byte_queue *queue, const char **why)
 {
-	/* SCTP sends each write whole or not at all, so it must be well within its buffer. */
+	/* Limit the size: SCTP sends a write whole or not at all, so it must fit the buffer. */
 	size_t size = byte_queue_size(queue) < STREAM_HIGH_WATER ? byte_queue_size(queue)
 								 : STREAM_HIGH_WATER;
 
-	return size > 0 ? outcome(send(fd, queue->bytes + queue->start, size, MSG_NOSIGNAL), why)
+	return size > 0 ? io_result(send(fd, queue->bytes + queue->start, size, MSG_NOSIGNAL), why)
 			: 0;
 }

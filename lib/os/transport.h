@@ -1,4 +1,7 @@
-/* Kernel sockets for reliable transport: TCP or SCTP, port 4342, never blocking. */
+/*
+ * Kernel sockets for sessions: TCP or SCTP, on port 4342. They never block. The caller owns each
+ * socket, and no other state is kept, so any thread may call these functions.
+ */
 #pragma once
 
 #include <sys/types.h>
@@ -6,26 +9,35 @@
 #include "config/config.h"
 #include "wire/stream.h"
 
-/* As much as is read from one connection before the next has a turn. */
+/* The most that is read from one connection at a time, so that the others are served too. */
 #define TRANSPORT_READ_SIZE 16384
 
 struct transport_options {
 	bool sctp;
-	const struct tcp_key *keys; /* those of the other family are passed over */
+	const struct tcp_key *keys; /* keys for the other address family are skipped */
 	size_t key_count;
 };
 
-/* These return a socket, or -1. An option that the kernel lacks is an error that says so. */
+/* Returns a listening socket, or -1. The error says so if the kernel lacks a needed feature. */
 int transport_listen(const struct ip_addr *address, const struct transport_options *options,
 		     struct error *error);
 
-/* The socket becomes writable once it has connected or failed to. With no `to`, it only checks. */
+/*
+ * Starts to connect, and returns the socket or -1. The socket becomes writable once it has
+ * connected or failed. If `to` is NULL, the socket is only bound, which checks the options.
+ */
 int transport_connect(const struct ip_addr *from, const struct ip_addr *to,
 		      const struct transport_options *options, struct error *error);
 
-/* Has the kernel give up on a TCP peer that is silent this long. SCTP has its own heartbeat. */
+/*
+ * Makes the kernel close a TCP connection whose other end has not responded for `timeout_s`, and
+ * turns off Nagle's algorithm. SCTP has its own heartbeat.
+ */
 void transport_watch(int fd, unsigned int timeout_s);
 
-/* These return the bytes moved, which may be none; or -1, and why the connection is over. */
+/*
+ * These return how many bytes were read or written, which may be 0. If the connection has ended,
+ * they return -1 and set `why`.
+ */
 ssize_t transport_read(int fd, uint8_t buffer[TRANSPORT_READ_SIZE], const char **why);
 ssize_t transport_write(int fd, const struct byte_queue *queue, const char **why);

@@ -58,7 +58,7 @@ eal_add_devices(struct eal_command *command, const struct device *const *devices
 	}
 	if (!any_pci && !EAL_HAS_OPTION(extra, "-a", "--allow"))
 		eal_add(command, "--no-pci");
-	/* Only a real NIC needs hugepages. Ordinary memory costs nothing until it is touched. */
+	/* Only a PCI device needs hugepages. Ordinary memory costs nothing until it is touched. */
 	if (EAL_HAS_OPTION(extra, "--no-huge") ||
 	    (!any_pci && !EAL_HAS_OPTION(extra, "--huge", "--socket-", "--in-memory"))) {
 		eal_add(command, "--no-huge");

@@ -9,14 +9,17 @@
 #include "port/port.h"
 
 void
-multicast_start(struct multicast *multicast, uint16_t port_id, bool untrusted)
+multicast_start(struct multicast *multicast, uint16_t port_id, bool may_ignore_all)
 {
 	multicast->has_all = rte_eth_allmulticast_enable(port_id) == 0;
-	multicast->listed = untrusted || !multicast->has_all;
+	multicast->needs_list = may_ignore_all || !multicast->has_all;
 	multicast->count = 0;
 }
 
-/* Returns how many there are, or a negative errno. A line has the index first and the MAC last. */
+/*
+ * Reads the groups that the kernel has joined on an interface. Returns their number, or a negative
+ * errno. Each line of the file starts with an interface index and ends with a MAC.
+ */
 static int
 read_groups(unsigned int ifindex, struct rte_ether_addr *groups)
 {
@@ -42,11 +45,12 @@ read_groups(unsigned int ifindex, struct rte_ether_addr *groups)
 	return count;
 }
 
+/* Stops maintaining the list of groups, and falls back on promiscuous mode if that is needed. */
 static void
 give_up_list(struct port *port, int cause)
 {
-	port->multicast.listed = false;
-	/* A virtual device that has neither way filters nothing. */
+	port->multicast.needs_list = false;
+	/* A virtual device that supports neither all-multicast mode nor a list filters nothing. */
 	if (port->multicast.has_all || (port->device.is_virtual && cause == ENOTSUP))
 		return;
 	log_warning("%s takes neither all multicast nor a list of groups (%s), so %s",
@@ -62,7 +66,7 @@ multicast_follow(struct port *port)
 	struct rte_ether_addr groups[MULTICAST_MAX_GROUPS];
 	int status;
 
-	if (!multicast->listed)
+	if (!multicast->needs_list)
 		return;
 	status = read_groups(port->tap.ifindex, groups);
 	if (status >= 0 && ((unsigned int)status != multicast->count ||
@@ -72,7 +76,7 @@ multicast_follow(struct port *port)
 		status =
 			rte_eth_dev_set_mc_addr_list(port->id, multicast->groups, multicast->count);
 	}
-	/* Sessions may have taken all the file descriptors for now. */
+	/* A lack of file descriptors is temporary: sessions may have taken them all. */
 	if (status < 0 && status != -EMFILE && status != -ENFILE)
 		give_up_list(port, -status);
 }

@@ -11,29 +11,31 @@
 #define RX_TAGS (RTE_ETH_RX_OFFLOAD_VLAN_STRIP | RTE_ETH_RX_OFFLOAD_VLAN_FILTER)
 #define IXGBE_SMALL_RSS_QUEUES 16U
 
+/* What ddtd must know of a driver that ethdev does not report. */
 enum trait {
-	/* Its tx_prepare would only put in the pseudo-header's sum, which is there already. */
-	READY_TO_SEND = 1,
+	/* tx_prepare would only add the pseudo-header checksum, which ddtd has already written. */
+	NO_TX_PREPARE = 1,
+	/* RSS can include the UDP checksum in its hash. */
 	HASHES_CHECKSUM = 2,
-	/* A virtual function, whose host may ignore a request for all multicast. */
-	UNTRUSTED = 4,
+	/* The device is a virtual function, whose host may ignore a request for all multicast. */
+	VIRTUAL_FUNCTION = 4,
 	POWER_OF_TWO_QUEUES = 8,
 	/* Before the X550, RSS reaches only 16 queues. The driver accepts more, which stay idle. */
-	NARROW_TABLE = 16,
+	SMALL_RSS_TABLE = 16,
 };
 
 static const struct {
 	const char *name;
 	unsigned int traits;
 } drivers[] = {
-	{ "net_e1000_em", READY_TO_SEND },
-	{ "net_e1000_igb", READY_TO_SEND },
-	{ "net_e1000_igb_vf", READY_TO_SEND | UNTRUSTED },
-	{ "net_ixgbe", READY_TO_SEND | NARROW_TABLE },
-	{ "net_ixgbe_vf", READY_TO_SEND | UNTRUSTED | POWER_OF_TWO_QUEUES },
-	{ "net_i40e", READY_TO_SEND },
-	{ "net_ice", READY_TO_SEND | HASHES_CHECKSUM },
-	{ "net_iavf", READY_TO_SEND | HASHES_CHECKSUM | UNTRUSTED },
+	{ "net_e1000_em", NO_TX_PREPARE },
+	{ "net_e1000_igb", NO_TX_PREPARE },
+	{ "net_e1000_igb_vf", NO_TX_PREPARE | VIRTUAL_FUNCTION },
+	{ "net_ixgbe", NO_TX_PREPARE | SMALL_RSS_TABLE },
+	{ "net_ixgbe_vf", NO_TX_PREPARE | VIRTUAL_FUNCTION | POWER_OF_TWO_QUEUES },
+	{ "net_i40e", NO_TX_PREPARE },
+	{ "net_ice", NO_TX_PREPARE | HASHES_CHECKSUM },
+	{ "net_iavf", NO_TX_PREPARE | HASHES_CHECKSUM | VIRTUAL_FUNCTION },
 };
 
 static bool
@@ -54,7 +56,7 @@ plan_queues(struct port *port, const struct rte_eth_dev_info *info, unsigned int
 	count = RTE_MIN(count, (unsigned int)PORT_MAX_QUEUES);
 	if (!port->device.fixed_queues)
 		count = hashes != 0 ? RTE_MIN(workers, count) : 1;
-	if (has_trait(info, NARROW_TABLE) && info->reta_size <= RTE_ETH_RSS_RETA_SIZE_128)
+	if (has_trait(info, SMALL_RSS_TABLE) && info->reta_size <= RTE_ETH_RSS_RETA_SIZE_128)
 		count = RTE_MIN(count, IXGBE_SMALL_RSS_QUEUES);
 	port->queue_count =
 		has_trait(info, POWER_OF_TWO_QUEUES) ? rte_align32prevpow2(count) : count;
@@ -74,32 +76,38 @@ plan_offloads(struct port *port, const struct rte_eth_dev_info *info)
 	port->rx_checksums = (info->rx_offload_capa & RX_CHECKSUMS) == RX_CHECKSUMS;
 	port->tx_checksums = (info->tx_offload_capa & TX_CHECKSUMS) == TX_CHECKSUMS;
 	if (port->vlan != 0) {
-		/* Virtio and virtual functions receive no VLAN that is not in their filter. */
+		/* Virtio and virtual functions drop every VLAN that is not in their filter. */
 		rx = info->rx_offload_capa & RX_TAGS;
 		tx = info->tx_offload_capa & RTE_ETH_TX_OFFLOAD_VLAN_INSERT;
 	}
 	port->inserts_tags = tx != 0;
 	port->conf.rxmode.offloads = rx | (port->rx_checksums ? RX_CHECKSUMS : 0);
 	port->conf.txmode.offloads = tx | (port->tx_checksums ? TX_CHECKSUMS : 0);
-	port->tx_prepare = port->conf.txmode.offloads != 0 && !has_trait(info, READY_TO_SEND);
+	port->tx_prepare = port->conf.txmode.offloads != 0 && !has_trait(info, NO_TX_PREPARE);
 }
 
 static int
 plan_mtu(struct port *port, const struct rte_eth_dev_info *info, unsigned int mtu,
 	 struct error *error)
 {
-	unsigned int most = info->max_mtu;
+	unsigned int max_mtu = info->max_mtu;
 
-	/* Such a device goes by its interface's MTU. net_af_packet claims 1,500 as its limit. */
+	/*
+	 * A device on a kernel interface uses that interface's MTU, so DPDK is not given one.
+	 * net_af_packet would refuse more than 1,500.
+	 */
 	if (port->device.ifindex == 0) {
-		most = RTE_MIN(most, info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
-		port->conf.rxmode.mtu = mtu != 0 ? mtu : RTE_MIN(most, (unsigned int)RTE_ETHER_MTU);
+		max_mtu = RTE_MIN(max_mtu,
+				  info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
+		port->conf.rxmode.mtu =
+			mtu != 0 ? mtu : RTE_MIN(max_mtu, (unsigned int)RTE_ETHER_MTU);
 		port->mtu = port->conf.rxmode.mtu;
 	} else {
 		port->mtu = mtu != 0 ? mtu : RTE_MIN(port->device.mtu, (unsigned int)RTE_ETHER_MTU);
 	}
-	if (mtu > most)
-		return error_set(error, "%s takes an mtu of at most %u", port->device.name, most);
+	if (mtu > max_mtu)
+		return error_set(error, "%s takes an mtu of at most %u", port->device.name,
+				 max_mtu);
 	return 0;
 }
 
@@ -143,22 +151,25 @@ static int
 set_up_queues(struct port *port, const struct rte_eth_dev_info *info)
 {
 	struct rte_eth_rxconf rx = info->default_rxconf;
-	int node = port->pool->socket_id, status = 0;
+	int numa_node = port->pool->socket_id, status = 0;
 
-	/* Otherwise one full queue holds up all the others on igb and ixgbe. */
+	/*
+	 * Drop frames when a queue is full. On igb and ixgbe it would otherwise block all queues.
+	 */
 	rx.rx_drop_en |= port->queue_count > 1;
 	for (uint16_t queue = 0; queue < port->queue_count && status == 0; queue++) {
-		status = rte_eth_rx_queue_setup(port->id, queue, port->rx_descriptors, node, &rx,
-						port->pool);
+		status = rte_eth_rx_queue_setup(port->id, queue, port->rx_descriptors, numa_node,
+						&rx, port->pool);
 		if (status == 0)
-			status = rte_eth_tx_queue_setup(port->id, queue, port->tx_descriptors, node,
-							NULL);
+			status = rte_eth_tx_queue_setup(port->id, queue, port->tx_descriptors,
+							numa_node, NULL);
 	}
 	return status;
 }
 
+/* Chooses the port's MAC at the first start, and restores that MAC after a reset. */
 static int
-settle_mac(struct port *port)
+keep_mac(struct port *port)
 {
 	struct rte_ether_addr mac;
 	int status = rte_eth_macaddr_get(port->id, &mac);
@@ -167,7 +178,7 @@ settle_mac(struct port *port)
 		return status;
 	if (!port->has_mac) {
 		port->has_mac = true;
-		/* Some virtual devices have none, and filter nothing. */
+		/* Some virtual devices have no MAC, and accept frames for any. */
 		if (!rte_is_valid_assigned_ether_addr(&mac))
 			rte_eth_random_addr(mac.addr_bytes);
 		port->mac = mac;
@@ -175,7 +186,7 @@ settle_mac(struct port *port)
 	}
 	if (!rte_is_valid_assigned_ether_addr(&mac) || rte_is_same_ether_addr(&mac, &port->mac))
 		return 0;
-	/* A virtual function may come out of a reset with one that the neighbours do not know. */
+	/* A reset may give a virtual function a new MAC, which the neighbours do not know. */
 	return rte_eth_dev_default_mac_addr_set(port->id, &port->mac);
 }
 
@@ -196,11 +207,12 @@ hash_udp_checksum(const struct port *port, enum rte_flow_item_type ip, uint64_t 
 }
 
 /*
- * All that a resolver sends has the same addresses and ports, and so the same queue. The UDP
- * checksum differs from one request to the next, and some drivers can hash it.
+ * Makes RSS hash the UDP checksum, and returns whether it does. All the requests of one resolver
+ * have the same addresses and UDP ports, and would otherwise arrive on one queue. Their checksums
+ * differ.
  */
 static bool
-spread_one_peer(const struct port *port, const struct rte_eth_dev_info *info)
+spread_one_sender(const struct port *port, const struct rte_eth_dev_info *info)
 {
 	return port->rss && has_trait(info, HASHES_CHECKSUM) &&
 	       hash_udp_checksum(port, RTE_FLOW_ITEM_TYPE_IPV4, RTE_ETH_RSS_NONFRAG_IPV4_UDP) &&
@@ -213,7 +225,7 @@ nic_start(struct port *port)
 	struct rte_eth_dev_info info;
 	int status = configure(port);
 
-	/* After that, since the defaults can depend on the configuration. */
+	/* Ask only after configuring, since the defaults can depend on the configuration. */
 	if (status == 0)
 		status = rte_eth_dev_info_get(port->id, &info);
 	if (status == 0)
@@ -221,17 +233,17 @@ nic_start(struct port *port)
 	if (status == 0)
 		status = rte_eth_dev_start(port->id);
 	if (status == 0)
-		status = settle_mac(port);
+		status = keep_mac(port);
 	if (status == 0 && (port->conf.rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER))
 		status = rte_eth_dev_vlan_filter(port->id, port->vlan, true);
 	if (status != 0)
 		return status < 0 ? status : -EIO;
-	multicast_start(&port->multicast, port->id, has_trait(&info, UNTRUSTED));
-	port->spreads_one_sender = spread_one_peer(port, &info);
+	multicast_start(&port->multicast, port->id, has_trait(&info, VIRTUAL_FUNCTION));
+	port->spreads_one_sender = spread_one_sender(port, &info);
 	return 0;
 }
 
-/* A reset frees what the driver keeps its statistics in. */
+/* Keeps nic_statistics() out during a reset, which frees the driver's statistics. */
 static pthread_mutex_t reset_lock = PTHREAD_MUTEX_INITIALIZER;
 
 bool
@@ -254,7 +266,7 @@ nic_reset(struct port *port)
 	pthread_mutex_lock(&reset_lock);
 	status = rte_eth_dev_reset(port->id);
 	pthread_mutex_unlock(&reset_lock);
-	/* igb's virtual function asks for a reset, and has no way to do one but to restart. */
+	/* igb's virtual function asks for resets but does not support them, so restart it. */
 	if (status == -ENOTSUP)
 		status = rte_eth_dev_stop(port->id);
 	return status < 0 ? status : nic_start(port);
@@ -265,7 +277,7 @@ nic_link(const struct port *port)
 {
 	struct rte_eth_link link;
 
-	/* net_af_packet and net_af_xdp say "up" whenever they are started. */
+	/* net_af_packet and net_af_xdp always report "up" once started, so ask the kernel. */
 	if (port->device.ifindex != 0)
 		return device_carrier(&port->device);
 	return rte_eth_link_get_nowait(port->id, &link) == 0 && link.link_status;

@@ -10,11 +10,11 @@
 #include "port/nic.h"
 
 #define DESCRIPTORS 1024
-#define AF_XDP_RING 2048 /* net_af_xdp keeps this many mbufs, whatever it is asked for */
+#define AF_XDP_RING 2048 /* net_af_xdp holds this many mbufs, whatever is configured */
 #define RING_SIZE 1024U
 #define POOL_CACHE 256U
-#define MBUF_OVERHEAD 512U /* its header and headroom, and the pool's padding */
-#define OTHER_SENDERS 3U   /* the control core, the bridge and the signer */
+#define MBUF_OVERHEAD 512U /* an mbuf's header and headroom, and the pool's padding */
+#define OTHER_SENDERS 3U   /* the control core, the kernel thread and the signer */
 #define LIKELY_FIXED_QUEUES 16U
 
 int
@@ -29,14 +29,18 @@ port_claim(struct port *port, const struct port_config *config, unsigned int wor
 	return config->mtu != 0 ? device_set_mtu(&port->device, config->mtu, error) : 0;
 }
 
-/* A NIC keeps what it has sent until it needs the descriptor again. Virtual devices copy. */
+/*
+ * A NIC holds a sent mbuf until it needs the descriptor again. A virtual device copies the frame.
+ */
 unsigned int
 port_borrows(const struct port *port, unsigned int workers)
 {
 	return port->device.is_virtual ? 0 : workers * port->tx_descriptors + RING_SIZE;
 }
 
-/* Enough to fill every ring and cache at once, so that receiving never starves. */
+/*
+ * Returns enough mbufs to fill every queue, ring and cache at once, so receiving never lacks one.
+ */
 static unsigned int
 pool_size(const struct port *port, unsigned int queues, unsigned int workers, unsigned int lent)
 {
@@ -55,7 +59,7 @@ port_memory(const struct port *port, unsigned int workers, unsigned int lent)
 	unsigned int queues =
 		port->device.fixed_queues ? RTE_MAX(workers, LIKELY_FIXED_QUEUES) : workers;
 
-	/* Twice over, since objects may not cross pages. What is not used is not touched. */
+	/* Double it, since an mbuf may not cross a page. Memory that is not used is not touched. */
 	return (size_t)2 * pool_size(port, queues, workers, lent) *
 	       (port->device.frame_room + MBUF_OVERHEAD);
 }
@@ -84,7 +88,7 @@ port_find(struct port *port, struct error *error)
 					 : "'ddtd-setup check' shows "
 					   "whether vfio-pci has it, and we may use it");
 	port->opened = true;
-	/* A virtual device reports the node of whichever thread made it. */
+	/* A virtual device only reports the NUMA node of the thread that created it. */
 	port->numa_node = port->device.is_virtual ? SOCKET_ID_ANY : rte_eth_dev_socket_id(port->id);
 	return 0;
 }
@@ -103,22 +107,22 @@ create_rings(struct port *port)
 {
 	static const char *const names[TAP_RING_COUNT] = { "tap_known", "tap_link", "tap_other" };
 
-	for (unsigned int punt_class = 0; punt_class < TAP_RING_COUNT; punt_class++)
-		if ((port->to_tap[punt_class] = create_ring(port, names[punt_class], 0)) == NULL)
+	for (unsigned int ring = 0; ring < TAP_RING_COUNT; ring++)
+		if ((port->to_tap[ring] = create_ring(port, names[ring], 0)) == NULL)
 			return false;
-	/* Its producers share a CPU, and must not spin on one that was preempted. */
+	/* The producers may run on one CPU, so they must not spin on one that was preempted. */
 	port->to_wire = create_ring(port, "to_wire", RING_F_MP_RTS_ENQ);
 	return port->to_wire != NULL;
 }
 
 static struct rte_mempool *
-create_pool(const struct port *port, unsigned int size, int node)
+create_pool(const struct port *port, unsigned int size, int numa_node)
 {
 	char name[RTE_MEMPOOL_NAMESIZE];
 
 	snprintf(name, sizeof(name), "frames%u", port->id);
 	return rte_pktmbuf_pool_create(name, size, POOL_CACHE, 0,
-				       RTE_PKTMBUF_HEADROOM + port->device.frame_room, node);
+				       RTE_PKTMBUF_HEADROOM + port->device.frame_room, numa_node);
 }
 
 static int
@@ -139,8 +143,8 @@ allocate(struct port *port, unsigned int size, struct error *error)
 }
 
 static int
-note_reset(__rte_unused uint16_t id, __rte_unused enum rte_eth_event_type event, void *argument,
-	   __rte_unused void *result)
+on_reset_event(__rte_unused uint16_t id, __rte_unused enum rte_eth_event_type event, void *argument,
+	       __rte_unused void *result)
 {
 	struct port *port = argument;
 
@@ -151,15 +155,15 @@ note_reset(__rte_unused uint16_t id, __rte_unused enum rte_eth_event_type event,
 
 int
 port_open(struct port *port, const struct port_config *config, unsigned int workers,
-	  unsigned int near, unsigned int lent, struct error *error)
+	  unsigned int rx_workers, unsigned int lent, struct error *error)
 {
 	int status;
 
-	if (nic_plan(port, config, near, error) < 0 ||
+	if (nic_plan(port, config, rx_workers, error) < 0 ||
 	    allocate(port, pool_size(port, port->queue_count, workers, lent), error) < 0)
 		return -1;
-	status =
-		rte_eth_dev_callback_register(port->id, RTE_ETH_EVENT_INTR_RESET, note_reset, port);
+	status = rte_eth_dev_callback_register(port->id, RTE_ETH_EVENT_INTR_RESET, on_reset_event,
+					       port);
 	if (status == 0)
 		status = nic_start(port);
 	if (status < 0)
@@ -178,7 +182,7 @@ port_stop(struct port *port)
 {
 	if (!port->opened)
 		return;
-	while (rte_eth_dev_callback_unregister(port->id, RTE_ETH_EVENT_INTR_RESET, note_reset,
+	while (rte_eth_dev_callback_unregister(port->id, RTE_ETH_EVENT_INTR_RESET, on_reset_event,
 					       port) == -EAGAIN)
 		rte_pause();
 	if (port->spreads_one_sender)
@@ -191,8 +195,10 @@ void
 port_close(struct port *port)
 {
 	tap_close(&port->tap);
-	for (unsigned int punt_class = 0; punt_class < TAP_RING_COUNT; punt_class++)
-		rte_ring_free(port->to_tap[punt_class]);
+	for (unsigned int ring = 0; ring < TAP_RING_COUNT; ring++)
+		rte_ring_free(port->to_tap[ring]);
 	rte_ring_free(port->to_wire);
-	/* The pool goes with the EAL. Freeing it would zero, and so touch, all its pages. */
+	/*
+	 * The pool is left for the EAL to unmap. Freeing it would zero, and so touch, every page.
+	 */
 }

@@ -1,16 +1,23 @@
-/* Which worker polls which queue. A port's queues go to the workers on its NUMA node, if any. */
+/*
+ * Decides which worker polls which queue. A port's queues go to the workers on the port's NUMA
+ * node, or to all workers if that NUMA node has none. The management core uses this as it opens
+ * ports.
+ */
 #pragma once
 
 #include "config/config.h"
 
 struct rxq_map {
 	unsigned int worker_count;
-	int nodes[CONFIG_MAX_WORKERS];		/* negative for a worker that is not held to one */
-	unsigned int loads[CONFIG_MAX_WORKERS]; /* queues so far */
+	int numa_nodes[CONFIG_MAX_WORKERS];	/* of each worker; negative if unknown */
+	unsigned int loads[CONFIG_MAX_WORKERS]; /* each worker's queues so far */
 };
 
-/* How many workers are on the node. A negative node is unknown, and has none. */
-unsigned int rxq_map_workers_on(const struct rxq_map *rxq_map, int node);
+/* Returns how many workers are on the NUMA node. A negative one is unknown, and has none. */
+unsigned int rxq_map_workers_on(const struct rxq_map *rxq_map, int numa_node);
 
-/* Deals one port's queues in turn, starting with the worker that has the fewest. */
-void rxq_assign(struct rxq_map *rxq_map, int node, unsigned int queues, uint8_t *workers);
+/*
+ * Assigns one port's queues round-robin, starting with the worker that has the fewest. Stores the
+ * worker of each queue in `workers`.
+ */
+void rxq_assign(struct rxq_map *rxq_map, int numa_node, unsigned int queues, uint8_t *workers);

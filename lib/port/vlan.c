@@ -24,19 +24,19 @@ vlan_receive(const struct port *port, struct rte_mbuf **frames, unsigned int cou
 	unsigned int kept = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
-		enum counter fate = untag(port, frames[i]);
+		enum counter result = untag(port, frames[i]);
 
-		if (likely(fate == ACCEPTED)) {
+		if (likely(result == ACCEPTED)) {
 			frames[kept++] = frames[i];
 		} else {
 			rte_pktmbuf_free(frames[i]);
-			counters_bump(counters, fate);
+			counters_bump(counters, result);
 		}
 	}
 	return kept;
 }
 
-/* rte_vlan_insert() would refuse a buffer that is not the mbuf's own, as memif's may be. */
+/* rte_vlan_insert() is not used because it refuses an external buffer, which memif may supply. */
 bool
 vlan_tag(const struct port *port, struct rte_mbuf *frame)
 {

@@ -1,12 +1,13 @@
 /*
- * An interface that holds the anycast addresses and carries no traffic. A routing daemon announces
- * them while it has carrier. Without carrier they still work, so that what is on its way is
- * answered; and however ddtd ends, the interface goes with it.
+ * The anycast interface holds the anycast addresses, and carries no traffic. A routing daemon
+ * announces the addresses while the interface has carrier. They still work without carrier, so
+ * requests that are already on their way are answered. However ddtd ends, the interface disappears
+ * with it. The management core opens and closes it.
  */
 #pragma once
 
 #include "os/tap.h"
 
-/* It starts without carrier. Close it with tap_close(), whether or not this succeeds. */
+/* Creates the interface, without carrier. Call tap_close() whether or not this succeeds. */
 int anycast_iface_open(struct tap *anycast_iface, const struct anycast_config *config,
 		       struct error *error);

@@ -29,6 +29,7 @@ set_link(struct watched_port *watched, struct thread *thread, struct port *port,
 	port->link_up = up;
 }
 
+/* Takes the port out of use, and waits until no worker can be using its queues. */
 static void
 park(struct watched_port *watched, struct thread *thread, struct port *port)
 {
@@ -38,7 +39,10 @@ park(struct watched_port *watched, struct thread *thread, struct port *port)
 	rte_rcu_qsbr_synchronize(thread->dataplane->rcu, RTE_QSBR_THRID_INVALID);
 }
 
-/* The port stays parked if this fails, as it does while a virtual function's host is not ready. */
+/*
+ * Resets a parked port. The port stays parked if the reset fails, as it does while the host of a
+ * virtual function is not ready.
+ */
 static void
 reset(struct watched_port *watched, struct thread *thread, struct port *port)
 {
@@ -62,7 +66,8 @@ usec_t
 port_watch_run(struct port_watch *watch, struct thread *thread, usec_t now)
 {
 	struct dataplane *dataplane = thread->dataplane;
-	bool due = now >= watch->next_poll, news = dataplane->nexthops.links_changed, polls = false;
+	bool due = now >= watch->next_poll, links_changed = dataplane->nexthops.links_changed,
+	     polls = false;
 
 	dataplane->nexthops.links_changed = false;
 	if (due)
@@ -70,8 +75,11 @@ port_watch_run(struct port_watch *watch, struct thread *thread, usec_t now)
 	for (unsigned int i = 0; i < dataplane->port_count; i++) {
 		struct watched_port *watched = &watch->ports[i];
 		struct port *port = &dataplane->ports[i];
-		/* The kernel tells of changes to its own interfaces, which filter no multicast. */
-		bool is_told = port->device.ifindex != 0;
+		/*
+		 * A device on a kernel interface is not polled: netlink reports its link changes,
+		 * and it has no multicast filter.
+		 */
+		bool has_events = port->device.ifindex != 0;
 		int link;
 
 		log_limit_settle(&watched->log_limit, now);
@@ -79,8 +87,8 @@ port_watch_run(struct port_watch *watch, struct thread *thread, usec_t now)
 			park(watched, thread, port);
 		if (port->parked && now >= watched->next_reset)
 			reset(watched, thread, port);
-		polls |= !is_told;
-		if (port->parked || !(is_told ? news : due))
+		polls |= !has_events;
+		if (port->parked || !(has_events ? links_changed : due))
 			continue;
 		multicast_follow(port);
 		link = nic_link(port);

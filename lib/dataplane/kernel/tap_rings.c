@@ -6,7 +6,10 @@
 
 #define ARP_SENDER (offsetof(struct rte_arp_hdr, arp_data.arp_sip))
 
-/* The lane that a frame takes if its sender is a stranger. With no address, `sender` is left. */
+/*
+ * Sets `sender` to the frame's source IP address, if it has one. Returns the ring that the frame
+ * belongs in if that sender is unknown.
+ */
 static enum tap_ring
 read_sender(const struct rte_mbuf *frame, struct ip_addr *sender)
 {
@@ -42,13 +45,13 @@ tap_rings_put(const struct port *port, struct tap_quotas *quotas, const struct s
 	      struct rte_mbuf *frame, usec_t now)
 {
 	struct ip_addr sender = { 0 };
-	enum tap_ring punt_class = read_sender(frame, &sender);
+	enum tap_ring ring = read_sender(frame, &sender);
 
 	if (is_known(port, service, &sender))
-		punt_class = TAP_RING_KNOWN;
-	if (ring_is_congested(port->to_tap[punt_class]) &&
-	    !source_quota_admit(&quotas->punt_rings[punt_class], &sender, frame->pkt_len, now))
+		ring = TAP_RING_KNOWN;
+	if (ring_is_congested(port->to_tap[ring]) &&
+	    !source_quota_admit(&quotas->rings[ring], &sender, frame->pkt_len, now))
 		return DROP_KERNEL_SHARE;
-	return rte_ring_enqueue(port->to_tap[punt_class], frame) == 0 ? COUNT_TO_TAP
-								      : DROP_KERNEL_RING_FULL;
+	return rte_ring_enqueue(port->to_tap[ring], frame) == 0 ? COUNT_TO_TAP
+								: DROP_KERNEL_RING_FULL;
 }

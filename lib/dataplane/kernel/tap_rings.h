@@ -1,6 +1,8 @@
 /*
- * The way from a worker to a TAP twin. Sessions, fragments, ARP and BGP all go there, so a flood of
- * frames for the kernel must not be able to crowd out those that the service depends on.
+ * Passes frames from a worker to the rings of a TAP interface. Only workers call this.
+ *
+ * Sessions, fragments, ARP and BGP all go through the kernel. Separate rings and source quotas keep
+ * a flood of other frames from displacing those that ddtd depends on.
  */
 #pragma once
 
@@ -8,11 +10,11 @@
 #include "port/port.h"
 #include "service/service.h"
 
-/* One worker's own; starts zeroed. */
+/* Each worker has its own, which starts zeroed. */
 struct tap_quotas {
-	struct source_quota punt_rings[TAP_RING_COUNT];
+	struct source_quota rings[TAP_RING_COUNT];
 };
 
-/* Returns COUNT_TO_TAP if a lane has taken over the frame, or else the reason to drop it. */
+/* Returns COUNT_TO_TAP if a ring has taken the frame, or else the reason to drop it. */
 enum counter tap_rings_put(const struct port *port, struct tap_quotas *quotas,
 			   const struct service *service, struct rte_mbuf *frame, usec_t now);
