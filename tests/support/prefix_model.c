@@ -9,18 +9,18 @@ universe_of(uint64_t seed)
 	struct universe universe = { .random = seed };
 	uint64_t *random = &universe.random;
 
-	universe.count = 1 + random_below(random, RTE_DIM(universe.anchors));
+	universe.count = 1 + random_below(random, RTE_DIM(universe.centres));
 	for (unsigned int i = 0; i < universe.count; i++) {
 		uint64_t edge = random_below(random, 2) != 0 ? 0 : UINT64_MAX;
 		bool at_edge = random_below(random, 6) == 0;
-		struct xeid anchor = {
+		struct xeid centre = {
 			.high = at_edge ? edge : random_next(random),
 			.low = at_edge ? edge : random_next(random),
 			.iid = instances[random_below(random, RTE_DIM(instances))],
 			.family = random_below(random, 2) != 0 ? AFI_IPV4 : AFI_IPV6,
 		};
 
-		universe.anchors[i] = xeid_resize(&anchor, xeid_host_bits(anchor.family));
+		universe.centres[i] = xeid_resize(&centre, xeid_host_bits(centre.family));
 	}
 	return universe;
 }
@@ -29,7 +29,7 @@ struct xeid
 random_eid(struct universe *universe)
 {
 	uint64_t *random = &universe->random;
-	struct xeid eid = universe->anchors[random_below(random, universe->count)];
+	struct xeid eid = universe->centres[random_below(random, universe->count)];
 
 	for (unsigned int flips = random_below(random, 4); flips > 0; flips--) {
 		unsigned int bit = random_below(random, xeid_mask_length(&eid));
@@ -64,7 +64,7 @@ bit_of(const struct xeid *xeid, unsigned int bit)
 	return (bit < 64 ? xeid->high : xeid->low) >> (63 - bit % 64) & 1;
 }
 
-/* How many of the first `limit` bits agree before one differs. */
+/* Returns how many leading bits are equal, up to `limit`. */
 static unsigned int
 agreeing_bits(const struct xeid *a, const struct xeid *b, unsigned int limit)
 {

@@ -1,3 +1,4 @@
+/* Tests of timers, escaping and the log's rate limit. */
 #include "base/text.h"
 #include "support/unit.h"
 
@@ -43,7 +44,7 @@ timers_agree_with_a_linear_scan(void)
 }
 
 static void
-text_from_outside_cannot_forge_a_line(void)
+escaped_text_cannot_start_a_new_line(void)
 {
 	char text[32];
 
@@ -71,7 +72,7 @@ const struct suite base_suite = {
 	"base",
 	(const CU_TestInfo[]){
 		TEST(timers_agree_with_a_linear_scan),
-		TEST(text_from_outside_cannot_forge_a_line),
+		TEST(escaped_text_cannot_start_a_new_line),
 		TEST(a_flood_of_events_logs_only_a_few),
 		CU_TEST_INFO_NULL,
 	},

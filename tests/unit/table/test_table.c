@@ -1,3 +1,4 @@
+/* Tests of the trie and DIR-24-8, mostly against a linear scan on random prefixes. */
 #include <pthread.h>
 #include <stdlib.h>
 
@@ -9,7 +10,7 @@
 
 #define MAX_PREFIXES 300
 
-/* A set of prefixes, in which the value of each is its own serial number. */
+/* The model: a plain list of prefixes, each with a distinct value. */
 struct set {
 	struct xeid prefixes[MAX_PREFIXES];
 	uintptr_t values[MAX_PREFIXES];
@@ -121,20 +122,23 @@ trie_agrees_with_a_linear_scan_as_it_grows_and_shrinks(void)
 			change_both(trie, &set, &universe, step <= steps, step);
 			right = trie_agrees(trie, &set, &universe, seed);
 		}
-		CHECK(!right || trie->root == NULL, "seed %lu: the empty trie keeps a node", seed);
+		CHECK(!right || trie->root == NULL, "seed %lu: the empty trie keeps a trie node",
+		      seed);
 		trie_free(trie);
 	}
 }
 
 static void
-a_node_can_be_completely_full(void)
+a_trie_node_can_be_completely_full(void)
 {
 	struct trie *trie = trie_create(NUMA_ANY, NULL);
 	struct xeid last = XEID_EVERYTHING, *prefix;
 	static struct xeid prefixes[256];
 	size_t count = 0, seen = 0;
 
-	/* Every prefix of one to seven bits: 126 values and 64 children in one node. */
+	/*
+	 * Insert every prefix of one to seven bits: one trie node gets 126 values and 64 children.
+	 */
 	for (unsigned int length = 1; length <= 7; length++) {
 		for (uint64_t value = 0; value < 1U << length; value++, count++) {
 			prefixes[count] = (struct xeid){ .high = value << (64 - length),
@@ -216,8 +220,8 @@ dir24_and_trie_together_agree_with_a_linear_scan(void)
 		fill_set(&set, &universe);
 		table = table_of(&set, 20);
 		direct_count += table->direct_count;
-		for (unsigned int round = 0; round < 60 && right; round++) {
-			unsigned int count = 1 + round % LOOKUP_BURST;
+		for (unsigned int burst = 0; burst < 60 && right; burst++) {
+			unsigned int count = 1 + burst % LOOKUP_BURST;
 			const struct xeid *pointers[LOOKUP_BURST];
 			struct match matches[LOOKUP_BURST];
 			struct xeid eids[LOOKUP_BURST];
@@ -275,7 +279,7 @@ dir24_agrees_with_rte_fib(void)
 	rte_fib_free(fib);
 }
 
-struct race {
+struct trie_race {
 	struct trie *trie;
 	struct rte_rcu_qsbr *rcu;
 	atomic_bool done;
@@ -284,10 +288,10 @@ struct race {
 };
 
 static void *
-keep_looking(void *argument)
+look_up_until_done(void *argument)
 {
 	struct universe universe = universe_of(5);
-	struct race *race = argument;
+	struct trie_race *race = argument;
 
 	rte_rcu_qsbr_thread_online(race->rcu, 0);
 	for (; !race->done; race->lookups++) {
@@ -306,7 +310,7 @@ keep_looking(void *argument)
 static void
 a_reader_never_sees_a_torn_or_freed_entry(void)
 {
-	struct race race = { .rcu = memory_new_aligned(rte_rcu_qsbr_get_memsize(1)) };
+	struct trie_race race = { .rcu = memory_new_aligned(rte_rcu_qsbr_get_memsize(1)) };
 	struct universe universe = universe_of(5);
 	struct rcu_defer *rcu_defer;
 	pthread_t reader;
@@ -317,7 +321,7 @@ a_reader_never_sees_a_torn_or_freed_entry(void)
 	rcu_defer = rcu_defer_create("race", race.rcu);
 	race.trie = trie_create(NUMA_ANY, rcu_defer);
 	trie_insert(race.trie, &XEID_EVERYTHING, memory_new(sizeof(struct xeid)));
-	CU_ASSERT_EQUAL_FATAL(pthread_create(&reader, NULL, keep_looking, &race), 0);
+	CU_ASSERT_EQUAL_FATAL(pthread_create(&reader, NULL, look_up_until_done, &race), 0);
 
 	for (int i = 0; i < 300000 || race.lookups < 300000; i++) {
 		struct xeid prefix = random_prefix(&universe);
@@ -344,7 +348,7 @@ const struct suite table_suite = {
 	"table",
 	(const CU_TestInfo[]){
 		TEST(trie_agrees_with_a_linear_scan_as_it_grows_and_shrinks),
-		TEST(a_node_can_be_completely_full),
+		TEST(a_trie_node_can_be_completely_full),
 		TEST(churn_does_not_grow_the_trie),
 		TEST(dir24_and_trie_together_agree_with_a_linear_scan),
 		TEST(dir24_agrees_with_rte_fib),

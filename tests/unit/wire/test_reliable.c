@@ -1,4 +1,4 @@
-/* The codec of reliable transport, and the LCAFs that locators may be. */
+/* Tests of the codec for session messages, and of LCAFs in locators. */
 #include <stdlib.h>
 
 #include "support/etr_client.h"
@@ -9,7 +9,7 @@
 #define LCAF(type, length) "\x40\3\0\0" type "\0\0" length
 #define INSTANCE(length) "\x40\3\0\0\2\x20\0" length "\0\0\0\7"
 
-/* Written out from the draft's figures. */
+/* These are written out from the figures of the reliable-transport draft. */
 static const struct sample {
 	const uint8_t *data;
 	size_t size;
@@ -28,15 +28,15 @@ static const struct sample {
 };
 
 static void
-frames_read_and_write_as_the_draft_has_them(void)
+messages_read_and_write_as_specified(void)
 {
 	for (size_t i = 0; i < RTE_DIM(samples); i++) {
 		uint8_t bytes[128];
 		struct writer writer = writer_on(bytes, sizeof(bytes));
-		struct rt_message frame;
+		struct rt_message message;
 
-		CU_ASSERT_FATAL(rt_parse(samples[i].data, samples[i].size, &frame) == RT_READ);
-		rt_write(&writer, &frame);
+		CU_ASSERT_FATAL(rt_parse(samples[i].data, samples[i].size, &message) == RT_READ);
+		rt_write(&writer, &message);
 		CHECK(writer_size(&writer) == samples[i].size &&
 			      memcmp(bytes, samples[i].data, samples[i].size) == 0,
 		      "%s", samples[i].text);
@@ -46,9 +46,9 @@ frames_read_and_write_as_the_draft_has_them(void)
 	}
 }
 
-/* Each lies in a buffer of its own size, so that the sanitizer sees any read beyond it. */
+/* Each message gets a buffer of exactly its size, so that a sanitizer sees any read beyond it. */
 static void
-a_mutated_frame_is_refused_or_survives_rewriting(void)
+a_mutated_message_is_refused_or_survives_rewriting(void)
 {
 	unsigned int seen[RT_BROKEN + 1] = { 0 };
 	uint64_t random = 4342;
@@ -57,20 +57,21 @@ a_mutated_frame_is_refused_or_survives_rewriting(void)
 		const struct sample *sample = &samples[random_below(&random, RTE_DIM(samples))];
 		uint8_t *data = memory_copy(sample->data, sample->size), bytes[128];
 		struct writer writer = writer_on(bytes, sizeof(bytes));
-		struct rt_message frame, again;
+		struct rt_message message, again;
 		enum rt_status status;
 
 		for (uint32_t n = random_below(&random, 3); n < 3; n++)
 			data[random_below(&random, sample->size)] =
 				random_below(&random, i % 2 ? 24 : 256);
-		status = rt_parse(data, sample->size, &frame);
+		status = rt_parse(data, sample->size, &message);
 		seen[status]++;
-		if (status == RT_READ && frame.type >= RT_ERROR && frame.type <= RT_NOTIFICATION) {
-			rt_write(&writer, &frame);
+		if (status == RT_READ && message.type >= RT_ERROR &&
+		    message.type <= RT_NOTIFICATION) {
+			rt_write(&writer, &message);
 			CHECK(rt_parse(bytes, writer_size(&writer), &again) == RT_READ &&
-				      again.code == frame.code &&
-				      xeid_equal(&again.eid.prefix, &frame.eid.prefix) &&
-				      mappings_equal(&again.mapping, &frame.mapping),
+				      again.code == message.code &&
+				      xeid_equal(&again.eid.prefix, &message.eid.prefix) &&
+				      mappings_equal(&again.mapping, &message.mapping),
 			      "mutation %d", i);
 		}
 		free(data);
@@ -115,8 +116,8 @@ an_lcaf_must_be_filled_by_what_it_holds(void)
 const struct suite reliable_suite = {
 	"reliable",
 	(const CU_TestInfo[]){
-		TEST(frames_read_and_write_as_the_draft_has_them),
-		TEST(a_mutated_frame_is_refused_or_survives_rewriting),
+		TEST(messages_read_and_write_as_specified),
+		TEST(a_mutated_message_is_refused_or_survives_rewriting),
 		TEST(an_lcaf_must_be_filled_by_what_it_holds),
 		CU_TEST_INFO_NULL,
 	},

@@ -1,3 +1,4 @@
+/* Tests of the codec for UDP messages, on samples that are written out in hexadecimal. */
 #include <stdlib.h>
 
 #include <rte_ip.h>
@@ -6,7 +7,10 @@
 #include "support/daemon_fixture.h"
 #include "wire/udp.h"
 
-/* [223]2001:db8::/32, MS-REFERRAL, to 192.0.2.1 with a key and to a name; one signature. */
+/*
+ * An MS-REFERRAL for [223]2001:db8::/32, with one signature. Its locators are 192.0.2.1, which has
+ * a key, and a name.
+ */
 static const char signed_referral[] =
 	"60000001 0102030405060708"
 	"000005a0 02 20 3000 1000 4003 0000 0280 0016 000000df"
@@ -15,8 +19,11 @@ static const char signed_referral[] =
 	"00000000 0001 0011 616200"
 	"000005a0 00000002 00000001 1234 0004 02000000 deadbeef";
 
-/* D=1 with no inner checksum; two ITR-RLOCs; 10.1.1.1/24 and [0]10.2.0.1; a mapping; a trailer. */
-static const char busy_request[] =
+/*
+ * A DDT request for 10.1.1.1/24 and [0]10.2.0.1. It has no inner UDP checksum, and has two
+ * ITR-RLOCs, a mapping record and a trailer.
+ */
+static const char full_request[] =
 	"84000000 45000088 00000000 40110000 00000000 0a010101 9c4010f6 00740000"
 	"14100102 0102030405060708 0001 0a090909"
 	"0006 020000000001 0001 c6336407"
@@ -29,7 +36,10 @@ static const char register_with_trailer[] =
 	"0000000a 01 10 1000 0000 0001 0a010000 0164ff00 0005 0001 cb007101"
 	"00000000 00000000 00000000 00000001 00000000 00000002";
 
-/* In a buffer of just that size, so that a sanitizer sees any read beyond it. */
+/*
+ * Decodes up to `limit` bytes into a buffer of exactly that size, so that a sanitizer sees any read
+ * beyond it.
+ */
 static struct datagram
 datagram_of(const char *hex, size_t limit)
 {
@@ -69,7 +79,7 @@ a_referral_with_keys_and_signatures_is_read(void)
 static void
 a_request_with_every_option_is_read_and_taken_apart(void)
 {
-	struct datagram datagram = datagram_of(busy_request, SIZE_MAX);
+	struct datagram datagram = datagram_of(full_request, SIZE_MAX);
 	struct rloc_set own = { 1, { ip_of("192.0.2.1") } };
 	struct request request, single;
 	struct reply_path path;
@@ -107,7 +117,7 @@ parse_any(const struct datagram *datagram, enum message_type type)
 				    : answer_parse(datagram, &answer);
 }
 
-static const char *const samples[] = { signed_referral, busy_request, register_with_trailer };
+static const char *const samples[] = { signed_referral, full_request, register_with_trailer };
 
 static void
 every_truncation_is_refused(void)
@@ -143,7 +153,7 @@ a_damaged_message_is_answered_properly_or_counted(void)
 	struct daemon_fixture *fixture = fixture_create(
 		"authoritative = [ \"10.0.0.0/8\" ];"
 		"sites = ( { name = \"a\"; key = \"k\"; prefixes = [ \"10.1.0.0/16\" ]; } );");
-	unsigned int silent = 0, garbled = 0;
+	unsigned int uncounted = 0, garbled = 0;
 	uint64_t random = 1;
 
 	for (int i = 0; i < 100000; i++) {
@@ -157,11 +167,11 @@ a_damaged_message_is_answered_properly_or_counted(void)
 				1 << random_below(&random, 8);
 		parse_any(&sample, message_type(&sample));
 		fixture_deliver(fixture, FIXTURE_CLIENT, &writer);
-		silent += fixture->sent_count == 0 && drop_count(&fixture->counters) == drops;
+		uncounted += fixture->sent_count == 0 && drop_count(&fixture->counters) == drops;
 		garbled += strstr(fixture_sent(fixture), "garbage") != NULL;
 		free(writer.start);
 	}
-	CU_ASSERT_EQUAL(silent, 0);
+	CU_ASSERT_EQUAL(uncounted, 0);
 	CU_ASSERT_EQUAL(garbled, 0);
 	CU_ASSERT(fixture->counters.values[COUNT_DDT_REQUESTS] > 1000);
 	fixture_free(fixture);

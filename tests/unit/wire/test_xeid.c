@@ -1,8 +1,9 @@
+/* Tests of parsing, printing and comparing XEID prefixes, and of choosing a source address. */
 #include "base/memory.h"
 #include "base/text.h"
 #include "support/unit.h"
 
-/* The prefixes that text stands for, or the error. */
+/* Parses `text`, and returns its prefixes as text, or the error message. */
 static const char *
 parsed(const char *text)
 {
@@ -64,7 +65,7 @@ mistakes_are_explained(void)
 }
 
 static void
-the_most_ragged_range_fits(void)
+the_range_with_the_most_prefixes_fits(void)
 {
 	struct xeid_list list;
 	struct error error;
@@ -122,7 +123,7 @@ const struct suite xeid_suite = {
 	(const CU_TestInfo[]){
 		TEST(every_form_is_read_and_printed),
 		TEST(mistakes_are_explained),
-		TEST(the_most_ragged_range_fits),
+		TEST(the_range_with_the_most_prefixes_fits),
 		TEST(prefixes_nest_and_sort),
 		TEST(only_unicast_in_our_scope_has_a_source),
 		CU_TEST_INFO_NULL,
