@@ -1,5 +1,7 @@
 # make          build the programs into build/bin
 # make test     unit and end-to-end tests
+# make unit-sanitized
+#               the unit tests under AddressSanitizer and UndefinedBehaviorSanitizer
 # make test-vm  ddtd on PCI drivers in QEMU, with an IOMMU, hugepages and SCTP (as root)
 # make fuzz     each fuzz target, or FUZZ_TARGET, for FUZZ_SECONDS; see docs/internals/testing.md
 # make demo     the example tree of draft-ietf-lisp-ddt-09 section 9, unsigned and then signed
@@ -11,28 +13,40 @@
 # make deb      a Debian package, in build/
 # make lint     formatting and static checks; make format rewrites the C files
 #
-# Each installs the Debian packages that it lacks. SANITIZE=address,undefined builds with sanitizers.
+# Each target installs the Debian packages that it lacks. These variables work with every target:
+#
+# DEPS=0        install and download nothing; a test is skipped if it would need a download
+# WERROR=0      do not treat the compiler's warnings as errors, as when packaging
+# SANITIZE=address,undefined
+#               build with sanitizers, into build/sanitize
 
 BUILD ?= $(if $(SANITIZE),build/sanitize,build)
 PREFIX ?= /usr/local
 SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),,$(PREFIX))/etc
 PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
-# An end-to-end test waits more than it computes. With 0 they run in turn, in pytest's own process.
-E2E_WORKERS ?= $(shell echo $$(($(JOBS) < 6 ? 3 * $(JOBS) : 16)))
+# An end-to-end test mostly waits, so several run on each CPU. With 0 they run one at a time, in
+# pytest's own process.
+E2E_WORKERS ?= $(shell echo $$(($(JOBS) < 4 ? 4 * $(JOBS) : 16)))
 
-# A second make does the compiling, since pkg-config can answer only once the packages are there.
+# A second make does the compiling, because pkg-config works only once the packages are installed.
 COMPILE = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build/build.mk BUILD=$(BUILD)
+COMPILE_SANITIZED = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build/fuzz.mk PYTHON=$(PYTHON)
 C_FILES = $(shell find app lib tests -name '*.[ch]')
 
-.PHONY: all test unit e2e demo bench install deb lint format clean
+.PHONY: all test test-programs unit e2e demo bench install deb lint format clean
 .NOTPARALLEL:
 
 all:
 	@scripts/build/install-deps.sh build
 	@$(COMPILE) programs
 
-test: unit e2e
+test: test-programs unit e2e
+
+# Building both in one make keeps every CPU busy until the last link.
+test-programs:
+	@scripts/build/install-deps.sh build unit
+	@$(COMPILE) unit-tests programs
 
 unit:
 	@scripts/build/install-deps.sh build unit
@@ -48,10 +62,14 @@ test-vm: all
 	@scripts/build/install-deps.sh net e2e vm
 	DDTD_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest tests/vm -v --tb=short $(PYTEST_ARGS)
 
-.PHONY: fuzz
+.PHONY: fuzz unit-sanitized
 fuzz:
 	@scripts/build/install-deps.sh build unit fuzz
-	@$(MAKE) --no-print-directory -j$(JOBS) -f scripts/build/fuzz.mk PYTHON=$(PYTHON) fuzz
+	@$(COMPILE_SANITIZED) fuzz
+
+unit-sanitized:
+	@scripts/build/install-deps.sh build unit fuzz
+	@$(COMPILE_SANITIZED) sanitized-unit
 
 demo: all
 	@scripts/build/install-deps.sh net

@@ -1,6 +1,9 @@
 #!/bin/bash
-# Installs the Debian packages of the named groups that are missing, and nothing otherwise.
+# Usage: install-deps.sh GROUP...
+# Installs those Debian packages of the named groups that are missing. With DEPS=0 it does nothing.
 set -euo pipefail
+
+[ "${DEPS:-}" != 0 ] || exit 0
 
 declare -A groups=(
 	[build]="gcc libc6-dev pkg-config libdpdk-dev libssl-dev libconfig-dev libmnl-dev
@@ -9,7 +12,7 @@ declare -A groups=(
 	[fuzz]="clang libclang-rt-dev llvm python3 openssl"
 	[net]="python3"
 	[e2e]="libssh-gcrypt-4 python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl"
-	# For Open Overlay Router, which is unpacked but never installed.
+	# The libraries of Open Overlay Router, which is itself only unpacked.
 	[oor]="libconfuse2 libxml2 libzmq5 netbase"
 	[vm]="qemu-system-x86 busybox-static kmod"
 	[bench]="dpdk-dev openssl"
@@ -17,7 +20,7 @@ declare -A groups=(
 	[deb]="dpkg-dev binutils"
 	[lint]="clang-format clang-tidy shellcheck python3-flake8 python3-mypy"
 )
-# Only root can make the namespaces that these are for, so nobody else is held up by their absence.
+# These packages are used only in network namespaces, which only root can make.
 [ "$(id -u)" -ne 0 ] || groups[net]+=" iproute2 ethtool"
 
 if ! command -v dpkg-query >/dev/null; then
@@ -44,7 +47,7 @@ if [ "$(id -u)" -ne 0 ]; then
 fi
 
 echo "Installing ${missing[*]} (this can take a few minutes)"
-# One broken source fails the update, though the others may have all that we need.
+# One broken source fails the update, but the other sources may have all the packages.
 "${as_root[@]}" apt-get -qq update || true
 "${as_root[@]}" apt-get -qq -o DPkg::Lock::Timeout=120 install --no-install-recommends \
 	"${missing[@]}" >/dev/null

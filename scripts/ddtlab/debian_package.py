@@ -1,7 +1,8 @@
-"""Programs from Debian packages that would start a service if they were installed."""
+"""Unpacks programs from Debian packages that would start a service if they were installed."""
 
 from __future__ import annotations
 
+import fcntl
 import os
 import subprocess
 import tempfile
@@ -10,6 +11,12 @@ from pathlib import Path
 
 class Unavailable(Exception):
     pass
+
+
+def check_may_download() -> None:
+    """Raises Unavailable under `make DEPS=0`, which make passes on in the environment."""
+    if os.environ.get("DEPS") == "0":
+        raise Unavailable("DEPS=0 forbids downloading it")
 
 
 def _run(*command: str, folder: str) -> None:
@@ -21,16 +28,26 @@ def _run(*command: str, folder: str) -> None:
         raise Unavailable(str(error)) from None
 
 
-def unpack(package: str, home: Path, *members: str) -> Path:
-    """Returns `home`, which holds the package's files, or those named. Fetches it if need be."""
-    if not home.exists():
-        with tempfile.TemporaryDirectory(dir=home.parent) as scratch:
-            try:
-                _run("apt-get", "download", package, folder=scratch)
-            except Unavailable:
-                _run("apt-get", "-qq", "update", folder=scratch)
-                _run("apt-get", "download", package, folder=scratch)
-            _run("sh", "-c", 'mkdir root && dpkg-deb --fsys-tarfile ./*.deb | tar -xC root "$@"',
-                 "sh", *(f"./{member}" for member in members), folder=scratch)
-            os.rename(Path(scratch) / "root", home)
-    return home
+def _download(package: str, program: str, target: Path) -> None:
+    check_may_download()
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        try:
+            _run("apt-get", "download", package, folder=scratch)
+        except Unavailable:
+            _run("apt-get", "-qq", "update", folder=scratch)
+            _run("apt-get", "download", package, folder=scratch)
+        _run("sh", "-c", 'dpkg-deb --fsys-tarfile ./*.deb | tar -x "./$0"', program, folder=scratch)
+        os.rename(Path(scratch) / program, target)
+
+
+def unpack(package: str, program: str, build: Path) -> Path:
+    """Returns the path of one file of the package, which the first call puts in BUILD/unpacked."""
+    target = build / "unpacked" / Path(program).name
+    if not target.exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Several test workers may want the program at once, and only one should download it.
+        with target.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not target.exists():
+                _download(package, program, target)
+    return target

@@ -21,7 +21,7 @@ WITH_PRIVATE_TMP = ('exec 3<"$0" <"$1" && mount -t tmpfs none /tmp && cat >/tmp/
 
 def unpack(build: Path) -> Path:
     """The program's path, fetching Debian's package the first time."""
-    return debian_package.unpack(PACKAGE, build / "oor") / PROGRAM
+    return debian_package.unpack(PACKAGE, PROGRAM, build)
 
 
 def _block(name: str, **settings: object) -> str:

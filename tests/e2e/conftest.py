@@ -1,5 +1,6 @@
 """The fixtures: a lab, and networks in it for each driver and IP version."""
 
+import contextlib
 import fcntl
 import functools
 import os
@@ -11,11 +12,14 @@ import pytest
 pytest.register_assert_rewrite("ddtlab", "support")
 
 from ddtlab import oor  # noqa: E402
-from ddtlab.debian_package import Unavailable  # noqa: E402
 from ddtlab.lab import Lab, namespaces_available  # noqa: E402
 from ddtlab.network import Network  # noqa: E402
 from ddtlab.signatures import Keys  # noqa: E402
+from support.drivers import only_used_drivers  # noqa: E402
+from support.packages import unpacked_program  # noqa: E402
 from support.paths import BUILD  # noqa: E402
+from support.skips import (pytest_addoption, pytest_sessionfinish,  # noqa: E402, F401
+                           pytest_unconfigure)
 
 DRIVERS = ["af_packet", "af_xdp", "sockets"]
 SERVERS = {"ddtd", "ddtetr"}
@@ -26,13 +30,13 @@ can_make_namespaces = functools.cache(namespaces_available)
 
 
 def pytest_collection_modifyitems(items):
-    """Those that run alone go last, when the other workers have little left to be held up in."""
+    """Puts the tests marked `alone` last, where they hold up the fewest other tests."""
     items.sort(key=lambda item: item.get_closest_marker("alone") is not None)
 
 
 @pytest.fixture(scope="session")
 def run_folder(tmp_path_factory):
-    """One that all the workers of this run share."""
+    """A directory that all the workers of this run share."""
     own = tmp_path_factory.getbasetemp()
     return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
@@ -43,22 +47,16 @@ def keys(run_folder):
 
 
 @pytest.fixture(scope="session")
-def oor_program(run_folder):
-    try:
-        with open(run_folder / "oor.lock", "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # so that only one worker fetches it
-            return oor.unpack(BUILD)
-    except Unavailable as error:
-        give_up = pytest.fail if "CI" in os.environ else pytest.skip
-        give_up(f"Open Overlay Router cannot be had: {error}")
+def oor_program():
+    return unpacked_program(oor.PACKAGE, oor.PROGRAM)
 
 
 @pytest.fixture(autouse=True)
-def turn(request, run_folder):
-    """Tests share the machine, except with one that is marked `alone`."""
+def machine_lock(request, run_folder):
+    """Lets tests run side by side, but none beside a test that is marked `alone`."""
     alone = request.node.get_closest_marker("alone")
     with open(run_folder / "machine.lock", "w") as machine:
-        # Whoever waits for the machine holds the queue, so that later tests cannot overtake.
+        # A test holds the queue lock while it waits, so that later tests cannot overtake it.
         with open(run_folder / "queue.lock", "w") as queue:
             fcntl.flock(queue, fcntl.LOCK_EX)
             fcntl.flock(machine, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
@@ -66,7 +64,7 @@ def turn(request, run_folder):
 
 
 def stop_servers(lab):
-    """Stops each ddtd and ddtetr that the test did not kill, and says which ended badly."""
+    """Stops each ddtd and ddtetr that the test did not kill, and describes those that failed."""
     servers = [process for process in lab.processes
                if SERVERS & {Path(word).name for word in process.popen.args}
                and process.popen.returncode != -signal.SIGKILL]
@@ -76,16 +74,18 @@ def stop_servers(lab):
     for process in servers:
         status, log = process.stop(), process.log()
         print(f"--- {process.log_path.stem}\n{log[-LOG_TAIL:]}")
-        # The undefined-behaviour sanitizer may report and carry on.
+        # The undefined-behaviour sanitizer may report an error without changing the exit status.
         if status != 0 or "runtime error:" in log:
             faults.append(f"{process.log_path.stem} ended with status {status}:\n{log}")
     return faults
 
 
 @pytest.fixture
-def bare_lab():
+def bare_lab(request):
     """A lab for tests that need no network, and so no privileges."""
-    with Lab(BUILD / "bin") as made:
+    all_drivers = request.node.get_closest_marker("all_drivers")
+    drivers = contextlib.nullcontext() if all_drivers else only_used_drivers()
+    with drivers, Lab(BUILD / "bin") as made:
         made.env.setdefault("LSAN_OPTIONS", f"suppressions={made.write('leaks.supp', KNOWN_LEAKS)}")
         yield made
         faults = stop_servers(made)
@@ -102,7 +102,7 @@ def lab(bare_lab):
 
 @pytest.fixture
 def driver():
-    """The one that starts fastest. Tests override this and `version` by parametrizing them."""
+    """The driver that starts fastest. A test can parametrize this fixture and `version`."""
     return "sockets"
 
 

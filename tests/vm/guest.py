@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from ddtlab.debian_package import check_may_download
 from ddtlab.lab import Host, LabError, tool_environment, wait_for
 from support.paths import CHECKOUT
 
@@ -35,6 +36,7 @@ def unpack_kernel(build):
     """Installing it would change how this machine boots, so it is only unpacked."""
     home = build / "vm-kernel"
     if not home.exists():
+        check_may_download()
         depends = _output("apt-cache", "depends", KERNEL_PACKAGE, text=True)
         package = re.search(r"linux-image-(\d\S+)", depends)
         if package is None:

@@ -16,11 +16,12 @@ from pathlib import Path
 import pytest
 
 from ddtlab import lisp
+from ddtlab.debian_package import Unavailable
 from ddtlab.lab import Lab, wait_for
 from ddtlab.libconfig import config_text
 from ddtlab.network import ETR, Network, interface_addresses, rlocs
 from ddtlab.settings import KEY, site, to_nodes
-from guest import PATIENCE_S, Guest, pci_address
+from guest import PATIENCE_S, Guest, pci_address, unpack_kernel
 from support.paths import BUILD
 from support.records import hole, mapping, node_referral
 
@@ -44,6 +45,10 @@ def net():
 
 @pytest.fixture(scope="module")
 def booted(net):
+    try:
+        unpack_kernel(BUILD)
+    except Unavailable as error:
+        pytest.skip(f"cannot get the guest's kernel: {error}")
     with contextlib.closing(Guest(net.switch.host, BUILD)) as guest:
         guest.run("modprobe -a e1000 virtio_net && ip link set lo up")
         guest.run("install -d -o ddtd /run/ddtd")

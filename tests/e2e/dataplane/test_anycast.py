@@ -10,11 +10,11 @@ import signal
 
 import pytest
 
-from ddtlab import debian_package
 from ddtlab.lab import Host, wait_for
 from ddtlab.libconfig import config_text
 from ddtlab.links import add_cable
 from ddtlab.settings import KEY
+from support.packages import unpacked_program
 from support.paths import CHECKOUT
 from support.records import mapping
 
@@ -36,10 +36,7 @@ protocol bgp box52 from appliance { neighbor 192.0.2.52 as 64497; }
 
 def start_bird(host, config):
     lab = host.lab
-    try:
-        program = debian_package.unpack("bird2", lab.bin.parent / "bird") / "usr/sbin/bird"
-    except debian_package.Unavailable as error:
-        pytest.skip(f"cannot fetch BIRD: {error}")
+    program = unpacked_program("bird2", "usr/sbin/bird")
     path = lab.write(f"{host.name}.bird", config)
     host.run(program, "-p", "-c", path)
     host.start("bird", program, "-f", "-c", path, "-s", lab.folder / f"{host.name}.ctl")

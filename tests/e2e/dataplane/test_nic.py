@@ -17,6 +17,7 @@ from ddtlab.network import DEVICES, interface_addresses, rlocs
 from ddtlab.peer import Peer
 from ddtlab.settings import KEY, site
 from support.capture import Wire
+from support.preload import build_library, with_preloaded
 from support.records import hole, mapping
 
 AUTHORITY = ["10.0.0.0/8"]
@@ -34,21 +35,18 @@ def driver():
 
 @pytest.fixture(scope="session")
 def faulty_pmd(tmp_path_factory):
-    path = tmp_path_factory.mktemp("nic") / "faulty_pmd.so"
     flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", "libdpdk"], text=True)
-    subprocess.run(["cc", "-shared", "-fPIC", "-D_GNU_SOURCE", "-o", path,
-                    Path(__file__).with_name("faulty_pmd.c"), *flags.split()], check=True)
-    return path
+    return build_library(Path(__file__).with_name("faulty_pmd.c"), tmp_path_factory.mktemp("nic"),
+                         *flags.split())
 
 
 @pytest.fixture
 def faulty(net, faulty_pmd):
     """A node with two workers, on a device that faulty_pmd.c has changed."""
-    usual = net.lab.env
-    sanitizer = usual.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
-    net.lab.env = {**usual, "LD_PRELOAD": str(faulty_pmd), "ASAN_OPTIONS": sanitizer}
+    environment = net.lab.env
+    net.lab.env = with_preloaded(environment, faulty_pmd)
     node = net.start(1, authoritative=AUTHORITY, dataplane={"worker_cores": [0, 0]})
-    net.lab.env = usual
+    net.lab.env = environment
     return net.finish(node)
 
 
@@ -186,7 +184,7 @@ def test_neighbour_solicitations_are_answered_without_promiscuous_mode(net):
 
 
 @pytest.mark.parametrize("driver", ["tap"])
-def test_a_device_that_refuses_all_multicast_is_given_the_twins_groups(faulty):
+def test_a_device_that_refuses_all_multicast_is_given_the_tap_interfaces_groups(faulty):
     faulty.process.wait_for_log("nic: group 33:33:FF:00:00:01")
 
     faulty.host.add_addresses("ddt0", "2001:db8:ffff::ab:cdef/64")

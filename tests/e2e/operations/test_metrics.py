@@ -3,7 +3,6 @@
 import fcntl
 import http.client
 import json
-import os
 import pty
 import re
 import select
@@ -16,11 +15,11 @@ from pathlib import Path
 
 import pytest
 
-from ddtlab.debian_package import Unavailable, unpack
 from ddtlab.lab import PATIENCE_S, wait_for
 from ddtlab.settings import PATIENT, site, to_nodes
 from ddtlab.signatures import WEEK_S, signing, wait_until_signed
-from support.paths import BUILD, CHECKOUT
+from support.packages import unpacked_program
+from support.paths import CHECKOUT
 from support.records import hole, mapping
 
 RULES = CHECKOUT / "docs/alerts.yml"
@@ -31,15 +30,8 @@ MAX_CLIENTS = 32
 
 
 @pytest.fixture(scope="module")
-def promtool(run_folder):
-    program = "usr/bin/promtool"
-    try:
-        with open(run_folder / "promtool.lock", "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # so that only one worker fetches it
-            return unpack("prometheus", BUILD / "promtool", program) / program
-    except Unavailable as error:
-        give_up = pytest.fail if "CI" in os.environ else pytest.skip
-        give_up(f"promtool cannot be had: {error}")
+def promtool():
+    return unpacked_program("prometheus", "usr/bin/promtool")
 
 
 def connect(net, host, address="127.0.0.1", port=PORT):

@@ -15,6 +15,8 @@ from support.records import hole
 HOLE = [hole("10.0.0.0/8")]
 NOBODY = 65534
 
+pytestmark = pytest.mark.all_drivers
+
 
 def failure_to_start(host, settings, name="second", prefix=(), program=None):
     path = host.lab.write(f"{name}-attempt.conf", config_text(settings))

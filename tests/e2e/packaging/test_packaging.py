@@ -19,6 +19,8 @@ SCRIPTS = CHECKOUT / "scripts/package"
 PROGRAMS = [main.parent.name for main in CHECKOUT.glob("app/*/main.c")]
 NOBODY = 65534
 
+pytestmark = pytest.mark.all_drivers
+
 
 def output(*command):
     return subprocess.run(command, check=True, text=True, stdout=subprocess.PIPE).stdout

@@ -2,6 +2,7 @@
 
 import errno
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from ddtlab.network import ETR
 from ddtlab.reliable import Refresh
 from ddtlab.settings import site
 from support.etr import LOCATOR, FakeServer, database, map_server
+from support.preload import build_library, with_preloaded
 from support.records import mapping
 from support.session import Session, md5_option, stream_socket
 
@@ -82,9 +84,11 @@ def kernel_has(option):
 
 
 @pytest.fixture(params=["SCTP", "TCP-AO"])
-def lacking(request):
+def lacking(request, lab):
+    """An option that the programs find missing. If the kernel has it, a library hides it."""
     if kernel_has(request.param):
-        pytest.skip(f"this kernel has {request.param}, so there is no error to see")
+        library = build_library(Path(__file__).with_name("minimal_kernel.c"), lab.folder)
+        lab.env = with_preloaded(lab.env, library)
     return request.param
 
 

@@ -62,6 +62,7 @@ def mode(request):
     return ["--loopback"] if request.param == "loopback" else []
 
 
+@pytest.mark.all_drivers
 def test_lookups_match_the_draft(bare_lab, mode):
     run = Demo(bare_lab, *mode)
     folder = run.scratch_folder()

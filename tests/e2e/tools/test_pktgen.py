@@ -91,6 +91,8 @@ def test_a_pktgen_that_does_not_start_is_reported_with_its_output(lab):
 
 
 @pytest.mark.alone
+@pytest.mark.optional
+@pytest.mark.all_drivers
 @pytest.mark.skipif(not os.environ.get("PKTGEN"),
                     reason="the environment variable PKTGEN does not name a Pktgen-DPDK")
 def test_a_real_pktgen_gets_an_answer_to_each_request(lab):
