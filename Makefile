@@ -27,7 +27,7 @@ PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
 # An end-to-end test mostly waits, so several run on each CPU. With 0 they run one at a time, in
 # pytest's own process.
-E2E_WORKERS ?= $(shell echo $$(($(JOBS) < 4 ? 4 * $(JOBS) : 16)))
+E2E_WORKERS ?= $(shell echo $$(($(JOBS) < 6 ? 3 * $(JOBS) : 16)))
 
 # A second make does the compiling, because pkg-config works only once the packages are installed.
 COMPILE = $(MAKE) --no-print-directory -j$(JOBS) -f scripts/build/build.mk BUILD=$(BUILD)

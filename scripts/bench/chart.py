@@ -16,7 +16,7 @@ def short(rate: float) -> str:
 
 
 def draw_section(section: Section, top: int) -> list[str]:
-    """Each has a scale of its own. A bar is the median, and the line across it the range."""
+    """Draws a section to its own scale. A bar is the median, and a line across it the range."""
     scale = BARS / max(row["high"] for row in section.rows)
     parts = [f'<text x="8" y="{top}" font-weight="bold">{escape(section.title)}</text>']
     for number, row in enumerate(section.rows, 1):

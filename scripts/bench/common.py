@@ -35,7 +35,7 @@ class Options:
         return delegation_file(self.build / "tables", kind, size or self.size)
 
     def one_cpu(self) -> dict[str, object]:
-        """The dataplane settings that put all of a server's threads on its CPU."""
+        """Returns the dataplane settings that put all of a server's threads on its CPU."""
         cpu = self.server_cpu
         return {"worker_cores": [cpu], "control_core": cpu, "management_core": cpu}
 
@@ -60,14 +60,14 @@ def parse_run(text: str) -> Run:
 
 
 def ddtperf(host: Host, options: Options, config: Path, workload: str, *arguments: str) -> Run:
-    """Raises LabError if any answer was wrong."""
+    """Runs ddtperf, and raises LabError if any answer was wrong."""
     command = ddtperf_command(host.lab, options, config, workload, *arguments)
     return parse_run(host.run(*command).stdout)
 
 
-def take_turns(options: Options, servers: Mapping[str, Server[T]],
-               measure: Callable[[T], Run]) -> dict[str, list[Run]]:
-    """In turns, so that a slow spell of the machine falls on every server."""
+def alternate(options: Options, servers: Mapping[str, Server[T]],
+              measure: Callable[[T], Run]) -> dict[str, list[Run]]:
+    """Measures the servers alternately, so that a slow period of the machine affects them all."""
     runs: dict[str, list[Run]] = {name: [] for name in servers}
     for _ in range(options.rounds):
         for name, server in servers.items():
@@ -88,7 +88,7 @@ def figure(value: float) -> str:
 
 @dataclass
 class Section:
-    """Rows in one unit. Each is printed as it is added."""
+    """A table of results in one unit. Each row is printed as it is added."""
 
     title: str
     unit: str
@@ -96,7 +96,7 @@ class Section:
 
     def add(self, name: str, values: Sequence[float], against: str | None = None,
             least: float | None = None, most: float | None = None, note: str = "") -> None:
-        """The bounds are on the ratio to the row `against` if that is given."""
+        """Adds a row. `least` and `most` bound its median, or its ratio to the row `against`."""
         row: dict[str, Any] = {"name": name, "median": statistics.median(values),
                                "low": min(values), "high": max(values)}
         self.rows.append(row)

@@ -20,7 +20,7 @@ BENCHMARKS = {"workers": workers.run, "memif": memif.run, "signing": signing.run
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bin", type=Path, required=True, help="the folder with the programs")
+    parser.add_argument("--bin", type=Path, required=True, help="the directory with the programs")
     parser.add_argument("--only", choices=[*BENCHMARKS, "node"], help="node is memif")
     parser.add_argument("--size", type=int, default=1_000_000,
                         help="how many delegations, and how many registrations")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from bench import tables
 from bench.common import (Options, Report, Run, Server, ddtperf, ddtperf_command, parse_run,
-                          take_turns)
+                          alternate)
 from ddtlab.daemons import Ddtd
 from ddtlab.lab import Host, Lab, LabError, wait_for
 from ddtlab.libconfig import config_text
@@ -20,27 +20,27 @@ RELOAD_LOAD_S = 5
 
 
 class Memif:
-    """A node's settings, and the two servers that can take its end of the link."""
+    """A memif link. Its server is either a ddtd node or a dpdk-testpmd reflector."""
 
     def __init__(self, lab: Lab, options: Options, size: int, **settings: object) -> None:
         self.lab = lab
         self.options = options
         self.size = size
         self.host = Host(lab, "bench")
-        self.device = f"net_memif0,socket={lab.folder}/memif,socket-abstract=no"
+        self.device = f"net_memif0,socket={lab.dir}/memif,socket-abstract=no"
         self.server_device = f"{self.device},role=server,mac={SERVER_MAC}"
         self.settings: dict[str, object] = {
             "listen": ["192.0.2.1"], "authoritative": ["0.0.0.0/0"],
             "delegation_files": [str(options.table(tables.ipv4, size))], **settings,
             "dataplane": {"ports": [{"device": self.server_device, "addresses": ["192.0.2.1/24"]}],
                           "idle": "poll", **options.one_cpu(),
-                          # A reload or a signature there would stop the worker.
+                          # On the worker's CPU, a reload or signing would stall the worker.
                           "management_core": options.generator_cpu}}
         self.config_path = lab.write("node.conf", config_text(self.settings))
 
     @contextmanager
     def daemon(self) -> Iterator[Ddtd]:
-        (self.lab.folder / "memif").unlink(missing_ok=True)
+        (self.lab.dir / "memif").unlink(missing_ok=True)
         daemon = Ddtd(self.host, self.settings, "node").wait_ready()
         yield daemon
         daemon.process.stop()
@@ -53,7 +53,7 @@ class Memif:
     @contextmanager
     def reflector(self, *arguments: str) -> Iterator[list[str]]:
         cpu = self.options.server_cpu
-        (self.lab.folder / "memif").unlink(missing_ok=True)
+        (self.lab.dir / "memif").unlink(missing_ok=True)
         process = self.host.start(
             "testpmd", "stdbuf", "-oL", "dpdk-testpmd", f"--lcores=0@{cpu},1@{cpu}", "--no-pci",
             "--no-huge", "-m", "512", "--no-shconf", "--file-prefix=reflector",
@@ -89,13 +89,13 @@ def reload_under_load(memif: Memif, rate: int) -> tuple[float, Run]:
 def run(lab: Lab, options: Options, report: Report) -> None:
     memif = Memif(lab, options, options.size)
     servers: dict[str, Server[list[str]]] = {REFLECTOR: memif.reflector, NODE: memif.ddtd}
-    runs = take_turns(options, servers, memif.generate)
+    runs = alternate(options, servers, memif.generate)
     section = report.section(f"Over net_memif, {options.size:,} delegations", "answers/s")
     section.add_runs(REFLECTOR, runs[REFLECTOR])
     section.add_runs(NODE, runs[NODE], against=REFLECTOR, least=0.9)
 
     half = int(statistics.median(each.rate for each in runs[NODE]) / 2)
-    runs = take_turns(options, servers, lambda words: memif.generate(words, "--rate", str(half)))
+    runs = alternate(options, servers, lambda words: memif.generate(words, "--rate", str(half)))
     section = report.section(f"Round trips over net_memif at {half:,} a second", "microseconds")
     for title, key in (("p50", "p50_us"), ("p99", "p99_us"), ("p99.9", "p999_us")):
         section.add(f"{title}, reflector", [each.report[key] for each in runs[REFLECTOR]])

@@ -17,7 +17,7 @@ TABLES: list[tuple[str, tables.Table, int]] = [
 
 
 def start(host: Host, table: Path) -> tuple[float, float]:
-    """Seconds and megabytes."""
+    """Starts a node, and returns the seconds until it was ready and its resident megabytes."""
     began = time.monotonic()
     daemon = Ddtd(host, {
         "listen": ["127.0.0.1"], "authoritative": ["*"], "delegation_files": [str(table)]})

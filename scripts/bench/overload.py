@@ -14,7 +14,7 @@ from ddtlab.libconfig import config_text
 
 FLOODS = {"misses": "Cache misses", "hmacs": "Bad HMACs", "referrals": "Forged referrals",
           "holes": "Unsigned holes", "arp": "ARP", "connections": "SYNs and idle connections"}
-# Frames of the flood in a burst of 64, and the least percentage of the rate that is to be left.
+# For each number of flood frames in a burst of 64, the least percentage of the rate to remain.
 MIXES = {2: 90, 16: None}
 SLICES_PER_ROUND = 4
 SIGNED = "2001:db8::/32"
@@ -40,15 +40,15 @@ def write_files(lab: Lab, options: Options, flood: str) -> None:
 
 
 def measure(lab: Lab, options: Options, flood: str) -> list[Any]:
-    """The slices, and last the growth of memory."""
+    """Runs one flood. Returns a result for each time slice, and then the growth of memory."""
     write_files(lab, options, flood)
-    done = Host(lab, flood).run("env", "-C", lab.folder, options.program, "overload",
+    done = Host(lab, flood).run("env", "-C", lab.dir, options.program, "overload",
                                 str(SLICES_PER_ROUND * options.rounds), flood)
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def run(lab: Lab, options: Options, report: Report) -> None:
-    lab.here.run(lab.bin / "ddtctl", "key", "generate", lab.folder / "node.pem")
+    lab.here.run(lab.bin / "ddtctl", "key", "generate", lab.dir / "node.pem")
     results = {title: measure(lab, options, flood) for flood, title in FLOODS.items()}
     for mix, least in MIXES.items():
         section = report.section(f"Referrals with {mix} frames in 64 a flood's, in process",

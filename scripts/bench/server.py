@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
-from bench.common import Options, Report, Run, Server, ddtperf, resident_bytes, take_turns
+from bench.common import Options, Report, Run, Server, ddtperf, resident_bytes, alternate
 from ddtlab.daemons import Ddtd, Ddtetr
 from ddtlab.lab import Lab, LabError, Process, wait_for
 from ddtlab.libconfig import config_text
@@ -24,9 +24,9 @@ TARGET_BYTES = 400
 MOST_LOST_S = 5
 
 NUMBERS = {"ms": 101, "client": 200, "etr": 201}
-PROBED_SITE, LARGE_SITE = "172.16.0.0/16", "10.0.0.0/8"
-PROBED_HOSTS = 4096
-HOST_STRIDE = 13  # so that hosts seldom share a trie node, which would flatter the memory
+SMALL_SITE, LARGE_SITE = "172.16.0.0/16", "10.0.0.0/8"
+SMALL_SITE_HOSTS = 4096
+HOST_STRIDE = 13  # adjacent hosts would share trie nodes, and so understate the memory
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Bench:
         # A switch would cost time on whichever core sends.
         network.connect_directly("ms", "client", "etr")
         self.oor = Oor(unpack(lab.bin.parent), network)
-        self.probed_config = lab.write("probed.conf", config_text(self.settings(PROBED_SITE)))
+        self.small_config = lab.write("small.conf", config_text(self.settings(SMALL_SITE)))
         first = int(IPv4Address(LARGE_SITE.split("/")[0]))
         lab.write("hosts.txt", "".join(
             f"{IPv4Address(first + HOST_STRIDE * i)} {network.rloc('etr')}\n"
@@ -70,13 +70,13 @@ class Bench:
             "dataplane": {**self.options.one_cpu(), **dataplane}}
 
     def start_ddtd(self, saving: bool = False) -> Ddtd:
-        shutil.rmtree(self.lab.folder / "state", ignore_errors=True)
-        settings = self.settings(PROBED_SITE, LARGE_SITE, state_dir="state" if saving else "")
+        shutil.rmtree(self.lab.dir / "state", ignore_errors=True)
+        settings = self.settings(SMALL_SITE, LARGE_SITE, state_dir="state" if saving else "")
         return Ddtd(self.network.host("ms"), settings).wait_ready()
 
     @contextmanager
     def oor_server(self) -> Iterator[None]:
-        process = self.oor.start_map_server("ms", [PROBED_SITE], more_specifics=True)
+        process = self.oor.start_map_server("ms", [SMALL_SITE], more_specifics=True)
         os.sched_setaffinity(process.pid, {self.options.server_cpu})
         yield
         process.stop()
@@ -92,16 +92,16 @@ class Bench:
         host, address = self.network.host("ms"), f"{self.network.rloc('ms')}/24"
         host.ip("address flush dev eth0")
         port = {"device": DEVICES["af_packet"], "addresses": [address]}
-        daemon = Ddtd(host, self.settings(PROBED_SITE, ports=[port])).wait_ready()
+        daemon = Ddtd(host, self.settings(SMALL_SITE, ports=[port])).wait_ready()
         yield
         daemon.process.stop()
         host.add_addresses("eth0", address)
 
     def generate(self, workload: str, *arguments: str) -> Run:
-        # A window that the default socket buffer holds, so that OOR loses nothing either.
-        return ddtperf(self.network.host("client"), self.options, self.probed_config, workload,
+        # The window fits in the default socket buffer, so that OOR loses nothing either.
+        return ddtperf(self.network.host("client"), self.options, self.small_config, workload,
                        "--source", self.network.rloc("client"), "--window", "128",
-                       "--requests", str(PROBED_HOSTS), *arguments)
+                       "--requests", str(SMALL_SITE_HOSTS), *arguments)
 
     def start_transfer(self) -> Process:
         """Returns once the ETR has read its database, and is about to send its first register."""
@@ -127,7 +127,8 @@ class Bench:
         return result
 
     def restart(self) -> Restart:
-        """A transfer with state_dir, and then SIGKILL as soon as that must have been saved."""
+        """Transfers with state_dir set, kills ddtd once it must have saved, and times its restart.
+        """
         daemon = self.start_ddtd(saving=True)
         etr = self.start_transfer()
         start = time.monotonic()
@@ -146,7 +147,10 @@ class Bench:
         return Restart(transfer_s, state["bytes"] / self.options.size, restart_s)
 
     def replies(self) -> tuple[Run, Run, bool]:
-        """Without and during a transfer, and whether the transfer lasted as long as that."""
+        """Measures proxy replies before and during a transfer.
+
+        Also returns whether the transfer lasted for the whole second measurement.
+        """
         daemon = self.start_ddtd()
         self.generate("registers", "--seconds", "1")
         quiet = self.generate("replies", "--seconds", "1")
@@ -166,8 +170,8 @@ def run_registers(bench: Bench, report: Report) -> None:
         baseline: bench.oor_server, "ddtd on sockets": bench.ddtd_on_sockets,
         "ddtd on sockets, with state_dir": lambda: bench.ddtd_on_sockets(saving=True),
         "ddtd on net_af_packet": bench.ddtd_on_port}
-    runs = take_turns(bench.options, servers, lambda _: bench.generate("registers"))
-    section = report.section(f"Authenticated UDP registers of {PROBED_HOSTS:,} hosts",
+    runs = alternate(bench.options, servers, lambda _: bench.generate("registers"))
+    section = report.section(f"Authenticated UDP registers of {SMALL_SITE_HOSTS:,} hosts",
                              "registers/s")
     section.add_runs(baseline, runs.pop(baseline))
     for name, each in runs.items():

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from bench import tables
-from bench.common import Options, Report, take_turns
+from bench.common import Options, Report, alternate
 from bench.memif import REFLECTOR, Memif
 from ddtlab.lab import Lab, wait_for
 from ddtlab.libconfig import config_text
@@ -35,8 +35,8 @@ def run_signed(lab: Lab, options: Options, report: Report) -> None:
                      "the signatures")
             yield ["referrals"]
 
-    runs = take_turns(options, {REFLECTOR: partial(memif.reflector, "--pad", str(FRAME_SIZE)),
-                                "ddtd": signed_node}, memif.generate)
+    runs = alternate(options, {REFLECTOR: partial(memif.reflector, "--pad", str(FRAME_SIZE)),
+                               "ddtd": signed_node}, memif.generate)
     section = report.section(f"Signed referrals of {FRAME_SIZE} bytes over net_memif, "
                              f"{size:,} delegations", "answers/s")
     section.add_runs(REFLECTOR, runs[REFLECTOR])
@@ -56,7 +56,7 @@ def run_validation(lab: Lab, options: Options, report: Report) -> None:
     lab.write("validator.conf", config_text({
         "listen": ["192.0.2.51"],
         "resolver": {"roots": ["192.0.2.1"], "trust_anchors": ["root.pub"]}}))
-    pinned = ("env", "-C", str(lab.folder), "taskset", "-c", str(options.server_cpu))
+    pinned = ("env", "-C", str(lab.dir), "taskset", "-c", str(options.server_cpu))
     verifies, validations = [], []
     for _ in range(options.rounds):
         speed = lab.here.run(*pinned, "openssl", "speed", "-mr", "-seconds", "1", "rsa2048").stdout
@@ -71,6 +71,6 @@ def run_validation(lab: Lab, options: Options, report: Report) -> None:
 
 def run(lab: Lab, options: Options, report: Report) -> None:
     for name in ("root", "child"):
-        lab.here.run(lab.bin / "ddtctl", "key", "generate", lab.folder / f"{name}.pem")
+        lab.here.run(lab.bin / "ddtctl", "key", "generate", lab.dir / f"{name}.pem")
     run_signed(lab, options, report)
     run_validation(lab, options, report)

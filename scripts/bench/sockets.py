@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from functools import partial
 
 from bench import tables
-from bench.common import Options, Report, Run, ddtperf, take_turns
+from bench.common import Options, Report, Run, ddtperf, alternate
 from ddtlab.lab import Lab, Process
 from ddtlab.libconfig import config_text
 from ddtlab.network import Network
 from ddtlab.oor import Oor, unpack
 
 NUMBERS = {"server": 1, "client": 200, "root": 201}
-DELEGATIONS = 1000  # OOR's start-up is quadratic in them
+DELEGATIONS = 1000  # few, because OOR's start-up time grows with their square
 OOR, ECHO = "Open Overlay Router", "recvmmsg echo"
 
 
@@ -51,8 +51,8 @@ class Bench:
         return process
 
     def generate(self, config: str, words: list[str]) -> Run:
-        # A window that the default socket buffer holds, so that OOR loses nothing either.
-        return ddtperf(self.network.host("client"), self.options, self.lab.folder / config, *words,
+        # The window fits in the default socket buffer, so that OOR loses nothing either.
+        return ddtperf(self.network.host("client"), self.options, self.lab.dir / config, *words,
                        "--source", self.network.rloc("client"), "--window", "128",
                        "--server", self.network.rloc("server"))
 
@@ -62,7 +62,7 @@ def run_node(bench: Bench, report: Report) -> None:
     bench.lab.write("node.conf", config_text(settings))
     lines = bench.options.table(tables.ipv4, DELEGATIONS).read_text().splitlines()
     loose = ("referrals", "--loose", "--requests", "65536")
-    runs = take_turns(bench.options, {
+    runs = alternate(bench.options, {
         OOR: lambda: bench.pinned(bench.oor.start_node_with("server", "0.0.0.0/0", lines), *loose),
         ECHO: lambda: bench.pinned(bench.start_echo(), "echoes", "--requests", "65536"),
         "ddtd": partial(bench.ddtd, settings, *loose)}, partial(bench.generate, "node.conf"))
@@ -74,14 +74,14 @@ def run_node(bench: Bench, report: Report) -> None:
 
 
 def run_resolver(bench: Bench, report: Report) -> None:
-    """Each lookup is for another hole of one root, which shares the generator's CPU."""
+    """Measures lookups that are each for a new hole. The root shares the generator's CPU."""
     network, cpu = bench.network, bench.options.generator_cpu
     root = network.ddtd("root", **bench.node_settings("root", bench.options.size),
                         dataplane={"worker_cores": [cpu]})
     settings: dict[str, object] = {"listen": network.rlocs_of("server"),
                                    "resolver": {"roots": network.rlocs_of("root")}}
     cold = ("negatives", "--once")
-    runs = take_turns(bench.options, {
+    runs = alternate(bench.options, {
         OOR: lambda: bench.pinned(bench.oor.start_resolver("server", "root"), *cold),
         "ddtd": partial(bench.ddtd, settings, *cold)}, partial(bench.generate, "root.conf"))
     root.process.stop()

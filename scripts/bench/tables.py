@@ -20,7 +20,7 @@ Table = Callable[[random.Random, int], Prefixes]
 
 def _runs(rng: random.Random, weights: dict[int, int], count: int, start: int, bits: int,
           longest_gap: int) -> Iterator[tuple[int, int]]:
-    """Disjoint prefixes, in runs with gaps between."""
+    """Yields the address and length of disjoint prefixes, in runs with gaps between them."""
     address = start
     for length in rng.choices(list(weights), list(weights.values()), k=count):
         size = 1 << (bits - length)
@@ -36,7 +36,7 @@ def ipv4(rng: random.Random, count: int, instance: str = "", start: int = 1 << 2
 
 
 def ipv6(rng: random.Random, count: int) -> Prefixes:
-    """Within /32 allocations that are scattered over 2000::/4."""
+    """Yields prefixes within /32 allocations that are scattered over 2000::/4."""
     for allocation in rng.sample(range(0x20000000, 0x30000000), count):
         size = min(count, 1 + int(rng.expovariate(1 / IPV6_PER_ALLOCATION)))
         for address, length in _runs(rng, IPV6_LENGTHS, size, allocation << 96, 128, 1 << 86):
@@ -48,26 +48,29 @@ def ipv6(rng: random.Random, count: int) -> Prefixes:
 
 
 def instances(rng: random.Random, count: int) -> Prefixes:
-    """Tenants that all use 10.0.0.0/8. A million gives each 250 prefixes."""
+    """Yields prefixes for tenants that all use 10.0.0.0/8. A count of a million gives each 250."""
     for instance in range(1, INSTANCES + 1):
         yield from ipv4(rng, max(count // 4000, 1), f"[{instance}]", 10 << 24)
 
 
 def tenfold(rng: random.Random, count: int) -> Prefixes:
-    """One IPv4 space has no room for ten million such prefixes, so these are ten instances."""
+    """Yields `count` prefixes in each of ten instances, since IPv4 has no room for ten million."""
     for instance in range(10):
         yield from ipv4(rng, count, f"[{instance}]")
 
 
-def delegation_file(folder: Path, table: Table, count: int) -> Path:
-    """Each delegation has two RLOCs, out of some 64,000 pairs."""
-    path = folder / f"{table.__name__}-{count}.txt"
+def delegation_file(directory: Path, table: Table, count: int) -> Path:
+    """Returns the table's file, and writes it if it is missing or older than this module.
+
+    Each delegation has two RLOCs, out of some 64,000 pairs.
+    """
+    path = directory / f"{table.__name__}-{count}.txt"
     if path.exists() and path.stat().st_mtime > Path(__file__).stat().st_mtime:
         return path
     rng = random.Random(1)
     tails = [f" {kind} 198.51.100.{first} 203.0.113.{second}\n" for kind in ("node", "map-server")
              for first in range(2, 255) for second in range(1, 255)]
-    folder.mkdir(exist_ok=True)
+    directory.mkdir(exist_ok=True)
     unfinished = path.with_suffix(".part")
     with unfinished.open("w") as out:
         out.writelines(prefix + rng.choice(tails) for prefix in table(rng, count))

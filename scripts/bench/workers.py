@@ -14,7 +14,7 @@ SLICES_PER_ROUND = 8
 AUTHORITIES: dict[tables.Table, str] = {
     tables.ipv4: "0.0.0.0/0", tables.ipv6: "::/0", tables.instances: "*"}
 
-# The name, the title, and the row that it is held against, with the least ratio.
+# Each row's name and title, the row that it is compared with, and the least ratio to that row.
 ROWS: list[tuple[str, str, str | None, float | None]] = [
     ("bare", "Bare loop", None, None),
     ("ipv4", "IPv4 referrals", "bare", 0.6),
@@ -51,7 +51,7 @@ def write_files(lab: Lab, options: Options) -> None:
 
 def run(lab: Lab, options: Options, report: Report) -> None:
     write_files(lab, options)
-    done = Host(lab, "bench").run("env", "-C", lab.folder, options.program, "workers",
+    done = Host(lab, "bench").run("env", "-C", lab.dir, options.program, "workers",
                                   str(SLICES_PER_ROUND * options.rounds))
     slices = [json.loads(line) for line in done.stdout.splitlines()]
     titles = {name: title for name, title, _, _ in ROWS}

@@ -29,7 +29,7 @@ class Daemon:
         self.settings = dict(settings)
         self.preamble = preamble
         self.wrapper = wrapper
-        self.config_path = self.lab.folder / f"{self.name}.conf"
+        self.config_path = self.lab.dir / f"{self.name}.conf"
         self.rewrite()
         self.process = self._start()
 

@@ -19,9 +19,10 @@ def check_may_download() -> None:
         raise Unavailable("DEPS=0 forbids downloading it")
 
 
-def _run(*command: str, folder: str) -> None:
+def _run(*command: str, directory: str) -> None:
     try:
-        subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True, timeout=300)
+        subprocess.run(command, cwd=directory, check=True, capture_output=True, text=True,
+                       timeout=300)
     except subprocess.CalledProcessError as error:
         raise Unavailable(f"'{' '.join(command)}' failed: {error.stderr.strip()}") from None
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -32,11 +33,12 @@ def _download(package: str, program: str, target: Path) -> None:
     check_may_download()
     with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
         try:
-            _run("apt-get", "download", package, folder=scratch)
+            _run("apt-get", "download", package, directory=scratch)
         except Unavailable:
-            _run("apt-get", "-qq", "update", folder=scratch)
-            _run("apt-get", "download", package, folder=scratch)
-        _run("sh", "-c", 'dpkg-deb --fsys-tarfile ./*.deb | tar -x "./$0"', program, folder=scratch)
+            _run("apt-get", "-qq", "update", directory=scratch)
+            _run("apt-get", "download", package, directory=scratch)
+        _run("sh", "-c", 'dpkg-deb --fsys-tarfile ./*.deb | tar -x "./$0"', program,
+             directory=scratch)
         os.rename(Path(scratch) / program, target)
 
 

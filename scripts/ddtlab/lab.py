@@ -166,7 +166,7 @@ class Host:
             yield
 
     def _spawn(self, label: str, command: list[str]) -> Process:
-        log = self.lab.folder / f"{self.name}-{label}-{len(self.lab.processes)}.log"
+        log = self.lab.dir / f"{self.name}-{label}-{len(self.lab.processes)}.log"
         self.lab.processes.append(Process(command, log, self.lab.env))
         return self.lab.processes[-1]
 
@@ -231,16 +231,20 @@ def _returning_to_our_namespace() -> Iterator[None]:
 class Lab:
     """Owns a scratch directory and every process. Use it in a `with`."""
 
-    def __init__(self, bin_folder: Path) -> None:
-        self.bin = bin_folder.resolve()
+    def __init__(self, bin_dir: Path) -> None:
+        self.bin = bin_dir.resolve()
         # TMPDIR is not used, because its path may be too long for the telemetry sockets.
-        self.folder = Path(tempfile.mkdtemp(prefix="ddtd-", dir="/tmp"))
-        self.env = {**tool_environment(), "RUNTIME_DIRECTORY": str(self.folder)}
+        self.dir = Path(tempfile.mkdtemp(prefix="ddtd-", dir="/tmp"))
+        self.env = {**tool_environment(), "RUNTIME_DIRECTORY": str(self.dir)}
         self.processes: list[Process] = []
         self.here = Host(self, "here", isolated=False)
 
+    @property
+    def folder(self) -> Path:
+        return self.dir
+
     def write(self, name: str, text: str) -> Path:
-        path = self.folder / name
+        path = self.dir / name
         path.write_text(text)
         return path
 
@@ -252,7 +256,7 @@ class Lab:
     def close(self) -> None:
         for process in reversed(self.processes):
             process.stop()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        shutil.rmtree(self.dir, ignore_errors=True)
 
     def __enter__(self) -> Lab:
         return self

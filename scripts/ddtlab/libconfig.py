@@ -1,4 +1,4 @@
-"""Configuration files in libconfig's syntax, written from Python values."""
+"""Writes Python values as a configuration file in libconfig's syntax."""
 
 from __future__ import annotations
 
@@ -17,5 +17,5 @@ def _value_text(value: object) -> str:
 
 
 def config_text(settings: Mapping[str, object]) -> str:
-    """A line for each setting."""
+    """Returns the text of a file, with one line for each top-level setting."""
     return "".join(f"{name} = {_value_text(value)};\n" for name, value in settings.items())

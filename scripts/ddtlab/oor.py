@@ -1,4 +1,4 @@
-"""Open Overlay Router as a peer. Installing it would start a service, so it is only unpacked."""
+"""Runs Open Overlay Router (OOR). Installing it would start a service, so it is only unpacked."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ PROGRAM = "usr/sbin/oor"
 KEY = "password"
 
 # OOR replaces /tmp/oor-ipc and keeps its xTR-ID beside its configuration, so each gets a /tmp of
-# its own. That may hide the program and the configuration, which are therefore opened first.
+# its own. The new /tmp may hide the program and the configuration, so both are opened first.
 WITH_PRIVATE_TMP = ('exec 3<"$0" <"$1" && mount -t tmpfs none /tmp && cat >/tmp/oor.conf && '
                     "exec stdbuf -oL /proc/self/fd/3 -d 0 -f /tmp/oor.conf")
 
 
 def unpack(build: Path) -> Path:
-    """The program's path, fetching Debian's package the first time."""
+    """Returns the program's path. The first call downloads Debian's package."""
     return debian_package.unpack(PACKAGE, PROGRAM, build)
 
 
@@ -57,7 +57,7 @@ class Oor:
                                     [f"{prefix} {kind} {self.network.rloc(child)}"])
 
     def start_node_with(self, name: str, authority: str, delegations: list[str]) -> Process:
-        """The delegations are lines as in a delegation file."""
+        """Starts a DDT node. Each delegation is a line in the format of ddtd's delegation files."""
         kinds = {"map-server": "MAP_SERVER_DDT_NODE", "node": "CHILD_DDT_NODE"}
         return self._start_server(
             name, "DDT", _block("ddt-auth-site", eid_prefix=authority, iid=0) + "".join(
@@ -78,12 +78,12 @@ class Oor:
 
     def start_xtr(self, name: str, prefix: str, iid: int, resolver: str, map_server: str,
                   gateway: str) -> str:
-        """Returns the xTR's own EID, the first of its prefix."""
+        """Starts an xTR, and returns its own EID, which is the first address in its prefix."""
         network = self.network
         eid = str(ipaddress.ip_network(prefix)[1])
         host = network.host(name)
         host.add_addresses("lo", eid)
-        # OOR insists on a gateway, and without the rule sends even on-link traffic there.
+        # OOR needs a gateway. Without the rule, OOR sends even on-link traffic to the gateway.
         host.ip(f"route add default via {network.rloc(gateway)}",
                 f"rule add pref 1 to {network.rloc(0)}/24 lookup main")
         self.start(name, "xTR", f"""

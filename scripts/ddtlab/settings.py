@@ -1,4 +1,4 @@
-"""Pieces of configuration that many tests share."""
+"""Builds the pieces of configuration that many tests share."""
 
 KEY = "secret"
 # Settings for a resolver that must not give up before the test answers. Once the resolver has

@@ -83,12 +83,12 @@ class Key:
 class Keys:
     """Five keys that all the workers of a test run share. Their tags all differ."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, directory: Path) -> None:
         made: list[Key] = []
-        with open(folder / "keys.lock", "w") as lock:
+        with open(directory / "keys.lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             for number in range(5):
-                path = folder / f"key{number}.pem"
+                path = directory / f"key{number}.pem"
                 key = Key.load(path) if path.exists() else Key.generate(path)
                 while key.tag in [other.tag for other in made]:
                     key = Key.generate(path)

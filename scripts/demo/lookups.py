@@ -1,4 +1,4 @@
-"""The lookups of draft-ietf-lisp-ddt-09 section 9: what the draft says, and what really happens."""
+"""The lookups of draft-ietf-lisp-ddt-09 section 9, and how to compare real ones with them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ NEGATIVE_REPLY = "negative Map-Reply"
 
 @dataclass
 class Hop:
-    """An answer. In the draft's, `senders` are all the machines that might give it."""
+    """One answer during a lookup. In an expected hop, `senders` lists all who might give it."""
 
     senders: list[str]
     action: str
@@ -65,7 +65,7 @@ LOOKUPS = [
 
 
 def referral_hops(network: Network, history: list[Any], cache: list[Any]) -> list[Hop]:
-    """The history has each referral but for its RLOC set, which the resolver put in its cache."""
+    """Returns the referrals in the history. Their RLOCs are not there, so come from the cache."""
     rloc_sets = {(entry["action"], entry["prefix"]): entry["rlocs"] for entry in cache
                  if entry["action"].endswith("-REFERRAL")}
     hops: list[Hop] = []
@@ -103,7 +103,10 @@ def all_validated(hops: list[Hop]) -> bool:
 
 
 def agrees(hops: list[Hop], expected: list[Hop]) -> bool:
-    """An answer may come again, after a recheck, a retransmission or a probe of a sibling."""
+    """Returns whether the hops are the expected ones, in order.
+
+    An answer may be repeated, after a revalidation, a retransmission or a liveness query.
+    """
     reached = 0
     for hop in hops:
         if reached < len(expected) and hop.fits(expected[reached]):

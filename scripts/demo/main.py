@@ -1,6 +1,6 @@
 """Starts the example tree of draft-ietf-lisp-ddt-09 section 9, and checks its five lookups.
 
-Then it signs the tree, and checks them again.
+Then the demo signs the tree, and checks the lookups again.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ def show_hops(hops: list[Hop]) -> None:
 
 
 def show_lookup(network: Network, lookup: Lookup) -> bool:
-    """Returns whether it went as in the draft."""
+    """Runs and prints a lookup, and returns whether it matches the Internet-Draft."""
     say(f"\n{lookup.section}  {lookup.itr} asks {tree.RESOLVER_OF[lookup.itr]} "
         f"for {lookup.eid}, {lookup.title}")
     hops = observe(network, lookup)
@@ -44,7 +44,7 @@ def show_lookup(network: Network, lookup: Lookup) -> bool:
 
 
 def show_signed_lookup(network: Network, lookup: Lookup) -> bool:
-    """Returns whether it went as in the draft, with every referral validated."""
+    """Runs a lookup, and returns whether it matches with every referral validated."""
     hops = observe(network, lookup)
     if agrees(hops, lookup.hops) and all_validated(hops):
         signers = dict.fromkeys(hop.senders[0] for hop in hops if hop.validated)
@@ -56,11 +56,11 @@ def show_signed_lookup(network: Network, lookup: Lookup) -> bool:
 
 
 def show_chain(network: Network, lookup: Lookup) -> bool:
-    """Returns whether ddtdig followed the chain of keys to its end."""
+    """Prints a trace, and returns whether ddtdig validated the whole chain of trust."""
     words = [f"@{network.rloc('root1')}", lookup.eid, "--trace", "--anchor"]
     say(f"\n$ ddtdig {' '.join(words)} root1.pub")
     done = network.host(lookup.itr).run(
-        network.lab.bin / "ddtdig", *words, network.lab.folder / "root1.pub", "--retries", "10",
+        network.lab.bin / "ddtdig", *words, network.lab.dir / "root1.pub", "--retries", "10",
         "--source", network.rloc(lookup.itr), check=False)
     say((done.stdout + done.stderr).rstrip())
     return done.returncode == 0
@@ -69,7 +69,7 @@ def show_chain(network: Network, lookup: Lookup) -> bool:
 def write_wrapper(network: Network, program: str) -> str:
     """Returns a command that runs the program on itr1, from any terminal."""
     lab = network.lab
-    command = shlex.join(["env", f"RUNTIME_DIRECTORY={lab.folder}", *network.host("itr1").prefix,
+    command = shlex.join(["env", f"RUNTIME_DIRECTORY={lab.dir}", *network.host("itr1").prefix,
                           str(lab.bin / program)])
     wrapper = lab.write(program, f'#!/bin/sh\nexec {command} "$@"\n')
     wrapper.chmod(0o700)
@@ -81,10 +81,10 @@ def keep_running(network: Network) -> None:
     say("\nFrom another terminal, try:")
     say(f"  {dig} @{network.rloc('resolver1')} 2001:db8:501:9::1")
     say(f"  {dig} @{network.rloc('root1')} 2001:db8:501:9::1 --trace "
-        f"--anchor {network.lab.folder}/root1.pub")
+        f"--anchor {network.lab.dir}/root1.pub")
     say(f"  {ctl} -n resolver1 cache")
     say(f"  {ctl} -n ms3 registrations")
-    say("The configurations and logs are in that folder too. Ctrl-C stops the tree.")
+    say("The configurations and logs are in that directory too. Ctrl-C stops the tree.")
     wait_for_signal()
 
 
@@ -124,7 +124,7 @@ def run(lab: Lab, loopback: bool, keep: bool) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bin", type=Path, required=True, metavar="DIR",
-                        help="the folder with ddtd and its tools")
+                        help="the directory with ddtd and its tools")
     parser.add_argument("--keep", action="store_true", help="leave the tree running until Ctrl-C")
     parser.add_argument("--loopback", action="store_true",
                         help="use loopback sockets even where DPDK ports are to be had")

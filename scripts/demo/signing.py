@@ -9,15 +9,15 @@ from demo.tree import RESOLVER_OF, ROOT, resolver_settings
 
 
 def generate_keys(network: Network) -> dict[str, Process]:
-    """Starts making each node's key, which is slow enough to be worth doing in the background."""
+    """Starts generating each node's key in the background, since that is slow."""
     lab = network.lab
     return {node: lab.here.start(f"key-{node}", lab.bin / "ddtctl", "key", "generate",
-                                 lab.folder / f"{node}.pem")
+                                 lab.dir / f"{node}.pem")
             for _, zone in ROOT.descend() for node in zone.nodes}
 
 
 def sign(network: Network, generators: dict[str, Process]) -> None:
-    """From the leaves up, since a child must sign before its parent lists its key."""
+    """Signs from the leaves up, because a child must sign before its parent lists its key."""
     for _, zone in reversed(list(ROOT.descend())):
         children = [{"rloc": network.rloc(node), "public_keys": [f"{node}.pub"]}
                     for child in zone.children for node in child.nodes]

@@ -7,7 +7,7 @@ from typing import Any, Iterator
 
 from ddtlab.network import Network
 
-# The draft gives no addresses for the last three rows.
+# The last byte of each machine's address. The Internet-Draft gives none for the last three rows.
 NUMBERS = {
     "root1": 1, "root2": 2, "node1": 11, "node2": 12, "node3": 201,
     "ms1": 101, "ms2": 211, "ms3": 221,
@@ -20,7 +20,7 @@ RESOLVER_OF = {"itr1": "resolver1", "itr2": "resolver2"}
 
 @dataclass(frozen=True)
 class Zone:
-    """A prefix and the nodes that are authoritative for it. With sites, they are Map-Servers."""
+    """A prefix and its authoritative nodes. If the zone has sites, the nodes are Map-Servers."""
 
     prefix: str
     nodes: list[str]
@@ -63,7 +63,7 @@ def settings_of(network: Network, zone: Zone) -> dict[str, Any]:
 
 
 def resolver_settings(network: Network) -> dict[str, Any]:
-    # Enough retries to outlast a busy laptop.
+    # The retries let a lookup succeed on a busy machine.
     return {"roots": network.rlocs_of(*ROOT.nodes), "retries": 10}
 
 

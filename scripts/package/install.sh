@@ -8,9 +8,9 @@ build=$1 destdir=$2 prefix=${3%/} sysconfdir=$4
 here=scripts/package
 root=$destdir$prefix
 
-# They go into the units, where a space, a quote or a percent sign would mean something.
-for folder in "$prefix/" "$sysconfdir"; do
-	if [[ ! $folder =~ ^/[[:alnum:]/._+-]*$ ]]; then
+# Both paths go into the systemd units, where a space, a quote or a percent sign would mean something.
+for directory in "$prefix/" "$sysconfdir"; do
+	if [[ ! $directory =~ ^/[[:alnum:]/._+-]*$ ]]; then
 		echo "PREFIX and SYSCONFDIR must be absolute, and have only letters, digits and /._+-" >&2
 		exit 1
 	fi

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Iterator
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-# An option and any capitalised value, or else whatever two spaces end; then its meaning.
+# An entry of --help starts with an option and its capitalised value, or with a term that two spaces
+# end. The rest of the line is the description.
 OPTION = r"-[\w-]+(?: [A-Z]+\b)?"
 ENTRY = re.compile(rf" {{2,6}}({OPTION}(?:, {OPTION})?|\S.*?(?=  |$)) *(.*)")
 
@@ -30,7 +31,7 @@ def prose(text: str) -> str:
 
 
 def table(lines: list[str]) -> Iterator[str]:
-    """A tagged paragraph for each row, since long cells do not fit side by side in a terminal."""
+    """Yields a tagged paragraph for each row, since long cells do not fit across a terminal."""
     heads, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
     if " " in heads[0]:
         yield from (".PP", prose(heads[0] + ":"))
@@ -60,7 +61,7 @@ def markdown(text: str) -> Iterator[str]:
 
 
 def from_help(text: str) -> Iterator[str]:
-    """The usage, then prose and indented entries: verbs, or options."""
+    """Converts the output of --help: the usage, then prose and indented verbs or options."""
     usage = re.match(r"usage: (.*\n(?: {7}.*\n)*)", text, re.I)
     if usage is None:
         raise SystemExit(f"this help does not start with its usage:\n{text}")
@@ -83,7 +84,7 @@ def from_help(text: str) -> Iterator[str]:
 
 
 def write_page(source: Path, body: list[str], version: str, options: argparse.Namespace) -> None:
-    """`source` starts with "# NAME(SECTION): SUMMARY". The rest of it follows `body`."""
+    """Writes one page. `source` starts with "# NAME(SECTION): SUMMARY"; its rest follows `body`."""
     text = source.read_text().replace("PREFIX/", options.prefix + "/")
     title, rest = text.replace("SYSCONFDIR/", options.sysconfdir + "/").split("\n", 1)
     name, section, summary = re.split(r"\(|\): ", title.removeprefix("# "), maxsplit=2)

@@ -38,7 +38,7 @@ class Counters:
 
 
 def pause(seconds: float) -> None:
-    """A sleep that Ctrl-C ends."""
+    """Sleeps, but raises LabError on Ctrl-C."""
     end = time.monotonic() + seconds
     wait_for(lambda: time.monotonic() >= end, "time to pass", seconds + PATIENCE_S)
 
@@ -61,7 +61,7 @@ class Pktgen:
     def __init__(self, program: str, link: Link, pcap: Path) -> None:
         sizes = [max(len(frame), MIN_FRAME) for frame in read_frames(pcap)]
         self.link = link
-        self.wire_bits = 8 * (sum(sizes) // len(sizes) + WIRE_OVERHEAD)  # as Pktgen reckons it
+        self.wire_bits = 8 * (sum(sizes) // len(sizes) + WIRE_OVERHEAD)  # as Pktgen computes it
         self.telemetry = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self.telemetry.settimeout(PATIENCE_S)
         self.process = link.host.start("pktgen", *pktgen_command(program, link, pcap, len(sizes)))
@@ -72,14 +72,14 @@ class Pktgen:
         return LabError("\n".join([f"Pktgen {what}. Its last output:", *lines[-LOG_TAIL:]]))
 
     def wait_ready(self) -> int:
-        """Returns the line rate in requests a second."""
+        """Waits for Pktgen's prompt and link, and returns the line rate in requests a second."""
         def prompted() -> bool:
             if self.process.popen.poll() is not None:
                 raise self.failure("ended while starting; check its device, cores and hugepages")
             return "Pktgen:/>" in self.process.log()
 
         wait_for(prompted, "Pktgen's prompt")
-        path = self.link.host.lab.folder / "dpdk" / "pktgen" / "dpdk_telemetry.v2"
+        path = self.link.host.lab.dir / "dpdk" / "pktgen" / "dpdk_telemetry.v2"
         try:
             self.telemetry.connect(str(path))
             self.telemetry.recv(TELEMETRY_SIZE)
@@ -92,11 +92,14 @@ class Pktgen:
         return self.line_rate()
 
     def demote_idle_threads(self) -> None:
-        """Those for the prompt and the timer spin, and would take two thirds of a shared CPU."""
-        folder = Path(f"/proc/{self.process.pid}")
-        for thread in (folder / "task").iterdir():
+        """Lowers the priority of Pktgen's prompt and timer threads.
+
+        They spin, and would take two thirds of a CPU that they share with the sender.
+        """
+        directory = Path(f"/proc/{self.process.pid}")
+        for thread in (directory / "task").iterdir():
             # DPDK renames the threads that it starts.
-            if (thread / "comm").read_text() == (folder / "comm").read_text():
+            if (thread / "comm").read_text() == (directory / "comm").read_text():
                 os.setpriority(os.PRIO_PROCESS, int(thread.name), IDLE_NICENESS)
 
     def line_rate(self) -> int:
@@ -129,7 +132,7 @@ class Pktgen:
         return Counters(now, stats["opackets"], stats["ipackets"], missed)
 
     def counters_at_rest(self, wait_s: float) -> Counters:
-        """Once nothing has been sent for `wait_s`."""
+        """Returns the counters once nothing has been sent for `wait_s` seconds."""
         def still(seconds: float) -> Counters | None:
             before = self.counters()
             pause(seconds)
@@ -141,7 +144,8 @@ class Pktgen:
     def trial(self, rate: int, seconds: float, wait_s: float) -> Trial:
         burst = min(max(rate // 1000, 1), MAX_BURST)  # at most a millisecond's worth
         self.tell(f"set 0 rate {100 * rate / self.line_rate():.8f}", f"set 0 txburst {burst}")
-        pause(SETTLE_S)  # Pktgen's schedule may lag at the old rate, and would catch up in a burst
+        # Pktgen's schedule may lag behind at the old rate, and it would catch up in one burst.
+        pause(SETTLE_S)
         before = self.counters()
         self.tell("start 0")
         wait_for(lambda: self.counters().sent > before.sent, "Pktgen to start sending")

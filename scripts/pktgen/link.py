@@ -55,13 +55,13 @@ def ddtperf(link: Link, options: argparse.Namespace, workload: str, *arguments: 
 
 
 def write_pcap(link: Link, options: argparse.Namespace, workload: str) -> Path:
-    pcap = link.host.lab.folder / f"{workload}.pcap"
+    pcap = link.host.lab.dir / f"{workload}.pcap"
     ddtperf(link, options, workload, "--pcap", pcap, "--source-mac", options.source_mac)
     return pcap
 
 
 def check_answers(link: Link, options: argparse.Namespace, workload: str) -> None:
-    """Pktgen cannot tell a wrong answer from a right one, so ddtperf sends each request once."""
+    """Has ddtperf send each request once, because Pktgen cannot tell wrong answers from right."""
     # A short run comes first, as the whole one would take minutes to give up on a silent server.
     for seconds in (1, CHECK_S):
         ddtperf(link, options, workload, "--device", link.device, "--core", str(link.cores[1]),
@@ -69,7 +69,7 @@ def check_answers(link: Link, options: argparse.Namespace, workload: str) -> Non
 
 
 def local_config(lab: Lab) -> Path:
-    delegations = tables.delegation_file(lab.folder, tables.ipv4, LOCAL_DELEGATIONS)
+    delegations = tables.delegation_file(lab.dir, tables.ipv4, LOCAL_DELEGATIONS)
     return lab.write("example.conf", config_text({
         "listen": ["192.0.2.1"], "authoritative": ["0.0.0.0/0", "2001:db8::/32"],
         "delegation_files": [str(delegations)], "map_server": {"registration_timeout_s": 86400},
@@ -77,8 +77,8 @@ def local_config(lab: Lab) -> Path:
                    "more_specifics": True}]}))
 
 
-def ends_of(frame: bytes) -> tuple[str, str]:
-    """The source and destination addresses."""
+def addresses_in(frame: bytes) -> tuple[str, str]:
+    """Returns the frame's source and destination IP addresses."""
     packet = frame[ETHERNET_SIZE:]
     start, size = SOURCE_FIELD[packet[0] >> 4]
     source, destination = (ipaddress.ip_address(packet[at:at + size])
@@ -101,7 +101,8 @@ def local_link(lab: Lab, options: argparse.Namespace) -> Link:
     cores = options.cores or [cpus[2 if len(cpus) > 2 else 0], cpus[0]]
     link = Link(generator, LOCAL_DEVICE, cores, SERVER_MAC,
                 (options.config or local_config(lab)).resolve())
-    source, address = ends_of(next(read_frames(write_pcap(link, options, options.workload[0]))))
+    source, address = addresses_in(next(read_frames(write_pcap(link, options,
+                                                               options.workload[0]))))
 
     # Router solicitations and the like would be counted as answers.
     set_ipv6_default(generator, "disable_ipv6", 1)

@@ -61,7 +61,7 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--pktgen", default="pktgen", metavar="PATH", help="the program (default: from PATH)")
     add("--bin", type=Path, default=Path(__file__).parents[2] / "build" / "bin",
-        help="the folder with ddtd and ddtperf")
+        help="the directory with ddtd and ddtperf")
     add("-c", "--config", type=Path, help="the server's; --local has one of its own")
     where = parser.add_mutually_exclusive_group(required=True).add_argument
     where("--local", action="store_true", help="start ddtd here, over veth in namespaces")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 
-LEAST_PACE = 0.98  # of the rate asked for; below it, the trial was not of that rate
+LEAST_PACE = 0.98  # a trial fails if it sends less than this fraction of the rate asked for
 
 
 class Limit(Enum):
@@ -30,7 +30,7 @@ class Trial:
 
     @property
     def strays(self) -> int:
-        """At least this many of the frames were not answers."""
+        """The least number of received frames that cannot have been answers."""
         return max(self.received + self.missed - self.sent, 0)
 
     @property
@@ -57,13 +57,13 @@ class Result:
 
     @property
     def limit(self) -> Limit:
-        """What went wrong just above the best rate."""
+        """The reason for the failure at the lowest rate that failed."""
         faults = {trial.asked: fault for trial in self.trials if (fault := trial.fault)}
         return faults[min(faults)] if faults else Limit.CEILING
 
 
 def search(run_trial: Callable[[int], Trial], floor: int, ceiling: int, precision: float) -> Result:
-    """Ends when a rate has passed within `precision` of one that failed, or `floor` has failed."""
+    """Bisects until a rate passes within `precision` of one that failed, or `floor` fails."""
     trials = []
     passed, failed, rate = 0, ceiling, ceiling
     while True:

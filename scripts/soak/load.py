@@ -1,4 +1,4 @@
-"""The soak's load: a thread that asks every daemon about every prefix, and judges each answer."""
+"""The soak's load: a thread that asks every daemon about every prefix, and checks each answer."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ from soak.model import Rlocs
 from soak.tree import DAEMONS, HOLES, PATIENCE_S, SITE, Tree
 
 BURST, PAUSE_S = 20, 0.005
-NOT_REGISTERED_TTL_S = 60 + 5  # for which a resolver caches it, and some time on the way
+NOT_REGISTERED_TTL_S = 60 + 5  # a resolver caches MS-NOT-REGISTERED for a minute; 5 s are slack
 INDEX_BITS = 12  # a nonce is the time of asking, in microseconds, and then the question's index
-# Frames that take the other ways through a worker: dropped, to the control core, to the kernel.
+# Datagrams for a worker's other paths. One is dropped, one is punted, and one goes to the kernel.
 NOISE = [(b"\x80", lisp.PORT), (b"\x30" + bytes(15), lisp.PORT), (b"not LISP", 9)]
 
 Answer = lisp.MapReply | lisp.MapReferral
@@ -70,15 +70,15 @@ def is_referral(tree: Tree, prefix: IPv4Network, answer: Answer, asked_at: float
 
 def is_mapping(tree: Tree, direct: bool, prefix: IPv4Network, answer: Answer,
                asked_at: float) -> bool:
-    """Checks a reply from the Map-Server, which was asked `direct`ly or through the resolver."""
-    fact = tree.mappings[prefix]
+    """Checks the reply to a request that went to the Map-Server if `direct`, else the resolver."""
+    history = tree.mappings[prefix]
     rlocs, answered = rlocs_in(answer), IPv4Network(answer.records[0].eid)
     if direct:
-        fact.note(rlocs, asked_at)
+        history.note(rlocs, asked_at)
     if not isinstance(answer, lisp.MapReply):
         return False
     if rlocs:
-        return answered == prefix and fact.allows(rlocs, asked_at)
+        return answered == prefix and history.allows(rlocs, asked_at)
     since = asked_at if direct else asked_at - NOT_REGISTERED_TTL_S
     return (prefix[1] in answered and answered.subnet_of(SITE)
             and all(each.allows((), since) for other, each in tree.mappings.items()
@@ -98,7 +98,7 @@ def questions(tree: Tree) -> list[Question]:
 
 
 class Load:
-    """It runs within a `with`."""
+    """Sends requests from a thread of its own, for as long as its `with` lasts."""
 
     def __init__(self, tree: Tree, rng: random.Random) -> None:
         self.network = tree.network
@@ -134,14 +134,14 @@ class Load:
             self.sending = True
 
     def wait_for_answers(self) -> None:
-        """To every question, or until one is wrong."""
+        """Waits until every question has been answered again, or one answer is wrong."""
         start = time.monotonic()
         wait_for(lambda: bool(self.wrong) or all(each.answered_at > start
                                                  for each in self.questions),
                  "every question to be answered again", PATIENCE_S)
 
     def _send(self, data: bytes, daemon: str, port: int = lisp.PORT) -> None:
-        with contextlib.suppress(OSError):  # as when the daemon is not there to answer ARP
+        with contextlib.suppress(OSError):  # sending fails while no daemon answers ARP
             self.socket.sendto(data, (self.network.rloc(daemon), port))
 
     def _ask(self, index: int) -> None:

@@ -21,11 +21,11 @@ from ddtlab.lab import Lab, LabError, catch_signals, namespaces_available, wait_
 from soak.load import Load
 from soak.tree import DAEMONS, ETRS, Tree
 
-# The part of the run in which each daemon is not killed, so that a leak has time to show.
+# The fraction of the run in which each daemon is not killed, so that a leak has time to show.
 SPARED = {"resolver": (0.0, 0.6), "server": (0.2, 0.8), "root": (0.4, 1.0)}
 LEAST_LIFE_S = 45
-MOST_GROWTH = 256 << 10  # in bytes, from the middle third of a life to the last
-LEAST_ANSWERED = 0.25  # much of the time, some machine that an answer needs is away
+MOST_GROWTH = 256 << 10  # bytes, from the middle third of a process's life to the last third
+LEAST_ANSWERED = 0.25  # low, because a machine that an answer needs is often down
 IDLE_PATIENCE_S = 10
 ACTIONS_AT_ONCE = 3
 
@@ -33,7 +33,10 @@ Samples = Sequence[tuple[float, int]]  # times and bytes
 
 
 def heap_bytes(pid: int) -> int:
-    """DPDK's memory is left out. Its size is fixed, but its pages count only once touched."""
+    """Returns the process's anonymous memory, which leaves out DPDK's.
+
+    DPDK's memory has a fixed size, but would seem to grow as its pages are first touched.
+    """
     match = re.search(r"RssAnon:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
     if match is None:
         raise LabError(f"process {pid} has ended by itself")
@@ -41,7 +44,10 @@ def heap_bytes(pid: int) -> int:
 
 
 def growth(samples: Samples) -> int | None:
-    """None if the life was too short to tell. Its first third is for caches to fill."""
+    """Returns how much memory grew, or None if the process's life was too short to tell.
+
+    The first third of the life is ignored, because caches are filling then.
+    """
     start, span = samples[0][0], samples[-1][0] - samples[0][0]
     middle, last = ([size for at, size in samples if third <= 3 * (at - start) / span <= third + 1]
                     if span >= LEAST_LIFE_S else [] for third in (1, 2))
@@ -86,16 +92,16 @@ class Soak:
         name = self.rng.choice([name for name, (start, end) in SPARED.items()
                                 if not start < progress <= end] or ["tcp"])
         if name in DAEMONS:
-            self._check_mbufs(name)  # or a leak would go with the process
+            self._check_mbufs(name)  # a restart would hide a leak
             self.lives[name].append([])
-            time.sleep(self.rng.uniform(0.02, 0.1))  # for the load to be back
+            time.sleep(self.rng.uniform(0.02, 0.1))  # lets the paused load resume
         self.tree.restart(name, how)
         self.done[f"restarts of {name}"] += 1
 
     def _actions(self) -> Iterator[tuple[str, Callable[[], None]]]:
-        """Each kind comes once before any comes again."""
+        """Yields actions in random order. Each comes once before any is repeated."""
         tree, choice = self.tree, self.rng.choice
-        deck: list[tuple[str, Callable[[], None]]] = [
+        actions: list[tuple[str, Callable[[], None]]] = [
             ("changes over UDP", lambda: tree.churn("udp")),
             ("changes over TCP", lambda: tree.churn("tcp")),
             ("reloads", lambda: tree.reload("root")),
@@ -106,7 +112,7 @@ class Soak:
             ("SIGTERMs", lambda: self._kill(signal.SIGTERM)),
             ("SIGKILLs of an ETR", lambda: tree.restart(choice(ETRS), signal.SIGKILL))]
         while True:
-            yield from self.rng.sample(deck, len(deck))
+            yield from self.rng.sample(actions, len(actions))
 
     def run(self) -> None:
         actions = self._actions()
@@ -131,12 +137,12 @@ class Soak:
             grown = [each for life in self.lives[name]
                      if life and (each := growth(life)) is not None]
             memory = (f"its heap grew by {max(grown) >> 10} KiB" if grown
-                      else f"its memory is not judged, as it never lived {LEAST_LIFE_S} s")
+                      else f"its memory is not checked, as it never lived {LEAST_LIFE_S} s")
             print(f"{name}: {right:,} right answers to {asked:,} requests; {memory}")
             if right <= LEAST_ANSWERED * asked:
                 self.faults.append(f"{name} answered too few requests")
             if grown and max(grown) > MOST_GROWTH:
-                self.faults.append(f"the memory of {name} is not flat")
+                self.faults.append(f"the memory of {name} has grown")
         if self.load.wrong:
             self.faults.append("\n  ".join([f"{len(self.load.wrong)} wrong answers:",
                                             *self.load.wrong[:10]]))
@@ -159,7 +165,7 @@ def soak(lab: Lab, seconds: float, seed: int) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bin", type=Path, required=True, help="the folder with the programs")
+    parser.add_argument("--bin", type=Path, required=True, help="the directory with the programs")
     parser.add_argument("--seconds", type=int, default=180)
     parser.add_argument("--seed", type=int, default=1, help="for the order of events")
     given = parser.parse_args()

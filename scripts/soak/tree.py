@@ -1,4 +1,4 @@
-"""The soak's machines, and what is done to them. Each change tells the model what it may cause.
+"""The soak's machines, and the actions on them. Each action updates the model of right answers.
 
     client --+-- root       a node, which signs
              +-- server     a Map-Server, which signs
@@ -18,18 +18,18 @@ from typing import Any
 from ddtlab.daemons import Ddtetr
 from ddtlab.lab import Lab, LabError, wait_for
 from ddtlab.network import Network
-from soak.model import Fact, Rlocs
+from soak.model import RlocHistory, Rlocs
 
 DAEMONS, ETRS = ("root", "server", "resolver"), ("udp", "tcp")
 NUMBERS = {"root": 1, "resolver": 51, "server": 101, "client": 200, "udp": 201, "tcp": 202}
 SITE = IPv4Network("10.1.0.0/16")
 HOLES = [IPv4Network(f"10.2.{2 * number + 1}.0/24") for number in range(64)]
 KEY = "soak"
-NEVER_LIVE = "198.51.100.1"  # an RLOC that only files with a fault have
+NEVER_LIVE = "198.51.100.1"  # an RLOC that appears only in invalid configurations
 FAULTS = ["}", "no_such_setting = 1;", 'hints = ( { prefix = "10.0.0.1/8"; } );']
 
 LIFETIME_S = 15  # of a registration
-MOST_LOST_S = 5  # of changes, when a daemon is killed
+MOST_LOST_S = 5  # a killed daemon may lose the changes of this many seconds
 SLACK_S = 3
 PATIENCE_S = 30
 
@@ -41,10 +41,10 @@ class Tree:
         self.network = Network(lab, "af_packet", names=NUMBERS)
         self.fresh = itertools.cycle(range(1, 255))
         self.delegated = [IPv4Network(f"10.2.{2 * number}.0/24") for number in range(64)]
-        self.nodes = Fact(self._fresh_rlocs())  # of all those
+        self.nodes = RlocHistory(self._fresh_rlocs())  # the child nodes of every delegated prefix
         self.owned = {etr: [IPv4Network(f"10.1.{32 * half + number}.0/24") for number in range(32)]
                       for half, etr in enumerate(ETRS)}
-        self.mappings = {prefix: Fact(self._fresh_rlocs())
+        self.mappings = {prefix: RlocHistory(self._fresh_rlocs())
                          for prefixes in self.owned.values() for prefix in prefixes}
         self.etrs: dict[str, Ddtetr] = {}
         self.reloads = 0
@@ -52,7 +52,7 @@ class Tree:
     def start(self) -> None:
         for name in ("root", "server"):
             self.lab.here.run(self.lab.bin / "ddtctl", "key", "generate",
-                              self.lab.folder / f"{name}.pem")
+                              self.lab.dir / f"{name}.pem")
         for name in DAEMONS:
             self.network.start(name, **self._settings(name))
         self.network.wait_ready()
@@ -64,16 +64,16 @@ class Tree:
         server = self.network.daemons["server"]
         wait_for(lambda: bool(server.ctl("status")["registrations"] == len(self.mappings)),
                  "the ETRs")
-        # Until they have been saved, a kill may lose these too.
-        for fact in self.mappings.values():
-            fact.may_vanish()
-            fact.retire()
+        # A kill may also lose these first registrations, until they have been saved.
+        for history in self.mappings.values():
+            history.may_vanish()
+            history.retire()
 
     def _fresh_rlocs(self) -> Rlocs:
         return (f"203.0.113.{next(self.fresh)}",)
 
     def _settings(self, name: str) -> dict[str, Any]:
-        """The small caches keep the signer and the resolver at work."""
+        """Returns a daemon's settings. The resolver's cache is small so that it keeps walking."""
         server = self.network.rloc("server")
         roles: dict[str, dict[str, Any]] = {
             "root": {
@@ -100,7 +100,11 @@ class Tree:
                 if (rlocs := self.mappings[prefix].current.rlocs)]
 
     def churn(self, etr: str) -> None:
-        """Moves, adds and removes prefixes. Half are never removed, and so never rightly denied."""
+        """Moves, adds and removes an ETR's prefixes.
+
+        Half of the prefixes are never removed, so a negative reply for one of those is always
+        wrong.
+        """
         for prefix in self.rng.sample(self.owned[etr], 8):
             goes = self.owned[etr].index(prefix) >= 16 and self.rng.random() < 0.5
             self.mappings[prefix].change(() if goes else self._fresh_rlocs())
@@ -132,8 +136,8 @@ class Tree:
         daemon = self.etrs[name] if name in ETRS else self.network.daemons[name]
         process = daemon.process
         if name == "server":
-            for fact in self.mappings.values():
-                fact.revive(MOST_LOST_S + SLACK_S if how == signal.SIGKILL else 0)
+            for history in self.mappings.values():
+                history.revive(MOST_LOST_S + SLACK_S if how == signal.SIGKILL else 0)
         if (status := process.stop(how)) != (-how if how == signal.SIGKILL else 0):
             raise LabError(f"{name} ended with status {status}:\n{process.log()}")
         if name in DAEMONS:
@@ -141,10 +145,12 @@ class Tree:
         daemon.start_again()
 
     def settle(self) -> None:
-        """Waits until the load has seen every change but removals, which take up to a lifetime."""
+        """Waits until the load has seen every change except removals, which take up to LIFETIME_S.
+        """
         start = time.monotonic()
-        facts = [self.nodes, *self.mappings.values()]
-        wait_for(lambda: all(fact.confirmed_at > start for fact in facts if fact.current.rlocs),
+        histories = [self.nodes, *self.mappings.values()]
+        wait_for(lambda: all(history.confirmed_at > start for history in histories
+                             if history.current.rlocs),
                  "the answers to catch up with the changes", PATIENCE_S)
-        for fact in facts:
-            fact.retire(0 if fact.confirmed_at > start else LIFETIME_S + SLACK_S)
+        for history in histories:
+            history.retire(0 if history.confirmed_at > start else LIFETIME_S + SLACK_S)

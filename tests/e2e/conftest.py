@@ -35,15 +35,15 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def run_folder(tmp_path_factory):
+def run_dir(tmp_path_factory):
     """A directory that all the workers of this run share."""
     own = tmp_path_factory.getbasetemp()
     return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
 
 @pytest.fixture(scope="session")
-def keys(run_folder):
-    return Keys(run_folder)
+def keys(run_dir):
+    return Keys(run_dir)
 
 
 @pytest.fixture(scope="session")
@@ -52,12 +52,12 @@ def oor_program():
 
 
 @pytest.fixture(autouse=True)
-def machine_lock(request, run_folder):
+def machine_lock(request, run_dir):
     """Lets tests run side by side, but none beside a test that is marked `alone`."""
     alone = request.node.get_closest_marker("alone")
-    with open(run_folder / "machine.lock", "w") as machine:
+    with open(run_dir / "machine.lock", "w") as machine:
         # A test holds the queue lock while it waits, so that later tests cannot overtake it.
-        with open(run_folder / "queue.lock", "w") as queue:
+        with open(run_dir / "queue.lock", "w") as queue:
             fcntl.flock(queue, fcntl.LOCK_EX)
             fcntl.flock(machine, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
         yield

@@ -1,7 +1,7 @@
-"""Usage: seeds.py FOLDER. Writes the targets' key there, and their first inputs in seeds/TARGET.
+"""Usage: seeds.py DIRECTORY. Writes the fuzz targets' key there, and their seeds in seeds/TARGET.
 
-Messages come from the encoder of the end-to-end tests. They follow the configurations in world.c,
-and the layouts that each target describes.
+The messages come from ddtlab's codec. They match the configurations in fixture.c, and the input
+layout that each target describes.
 """
 
 import base64
@@ -23,11 +23,11 @@ EIDS = ["10.1.0.1", "10.3.0.1", "10.4.0.1", "10.5.0.1", "10.6.0.1", "10.7.0.1", 
         "2001:db8:19::1", "[0]10.1.0.1", "[7]10.4.0.1", "[9]10.0.0.1", "[7]00:00:5e:00:53:01"]
 HOST = "10.4.9.9/32"  # which moves to OTHER_ETR
 OTK = bytes(16)
-# With the lengths always mended, no mutation of one would last.
-MENDINGS = MENDED, UNMENDED, OWN_LENGTHS = 0, 8, 16
+# The targets' flags for fixing up an input. If lengths were always fixed, none could be mutated.
+FIXUPS = FULL_FIXUP, NO_FIXUP, OWN_LENGTHS = 0, 8, 16
 
 
-# An RSA key that is the same in every run and no secret: its factors are Mersenne primes.
+# An RSA key that is the same in every run and is no secret. Its factors are Mersenne primes.
 
 def der(tag, body):
     size = len(body).to_bytes(2, "big").lstrip(b"\0") or b"\0"
@@ -85,7 +85,7 @@ def registers():
 
 
 def walks():
-    """What the nodes answer in turn, when 10.200.0.1 is looked up."""
+    """Yields the nodes' successive answers to a lookup of 10.200.0.1."""
     child = signatures.keyed("192.0.2.11", CHILD_KEY)
     down = referral(Action.NODE_REFERRAL, "10.128.0.0/9", child, "192.0.2.12")
     to_server = referral(Action.MS_REFERRAL, "10.200.0.0/14", "192.0.2.101")
@@ -146,7 +146,7 @@ def messages():
 
 def stream():
     to_server, to_etr, wait, reload, hang_up, unread = 0, 1, 2, 3, 4, 16
-    enrolments = [reliable.Registration(each.encode("secret")).encode() for each in registers()]
+    registrations = [reliable.Registration(each.encode("secret")).encode() for each in registers()]
     at_home = reliable.registration(mapping(HOST), key="secret").encode()
     refresh = reliable.Refresh().encode()
     others = [frame.encode() for frame in (
@@ -158,15 +158,15 @@ def stream():
         reliable.Notification(mapping("10.4.0.0/16")), reliable.Error(1, 17, 12, 1),
         reliable.Raw(99, b"unknown"))]
     for variant in PLAIN, STRICT:
-        for frame in enrolments:
-            yield script(variant, step(to_server, 0, enrolments[0]), step(to_server, 0, at_home),
+        for frame in registrations:
+            yield script(variant, step(to_server, 0, registrations[0]), step(to_server, 0, at_home),
                          step(to_server, 9, frame), step(reload, STRICT - variant), step(hang_up),
                          step(wait, 18))
     for frame in others:
         yield script(NODE, step(to_etr, 0, refresh), step(to_etr, 8, frame), step(wait, 16))
     for end in to_server, to_etr:
-        yield script(PLAIN, step(end | UNMENDED, 40, b"".join(enrolments + others)))
-        yield script(PLAIN, step(end | UNMENDED | unread, 0, refresh[:9]), step(wait, 17))
+        yield script(PLAIN, step(end | NO_FIXUP, 40, b"".join(registrations + others)))
+        yield script(PLAIN, step(end | NO_FIXUP | unread, 0, refresh[:9]), step(wait, 17))
 
 
 def frame_of(message, source=ITR):
@@ -178,7 +178,7 @@ def frame_of(message, source=ITR):
 def frames():
     for source in ITR, "2001:db8::7":
         frame = frame_of(request("10.1.0.1").encode(), source)
-        yield from (bytes([mending]) + frame for mending in MENDINGS)
+        yield from (bytes([fixup]) + frame for fixup in FIXUPS)
         yield b"\1" + frame[:12] + b"\x81\0\0\5" + frame[12:]
         yield b"\xa7" + frame
     yield b"\x08" + b"\xff" * 6 + bytes(6) + b"\x08\x06" + bytes(28)
@@ -189,13 +189,13 @@ def two_paths():
         for number, eid in enumerate(EIDS):
             source = (ITR, "2001:db8::7")[(number + variant) % 2]
             yield bytes([variant, 0]) + SEPARATOR.join(
-                bytes([MENDINGS[number % 3]])
+                bytes([FIXUPS[number % 3]])
                 + frame_of(request(eid, ddt=ddt, itr=source).encode(), source)
                 for ddt in (False, True))
 
 
 def examples():
-    """The blocks of the manual."""
+    """Yields the code blocks of the manual."""
     for page in sorted((ROOT / "docs").glob("*/*.md")):
         yield from re.findall(r"^```\w*\n(.*?)^```", page.read_text(), re.M | re.S)
 
@@ -238,7 +238,7 @@ def imports():
 def state():
     path = ROOT / "tests/fixtures/state-1/state"
     terms, saved_at = 4, state_file.header(path)["saved_at"].to_bytes(8, "big")
-    # Its sites and its cache are moved to where the target has its own.
+    # The saved sites and cache are changed to match the target's configuration.
     parts = [bytes([kind])
              + body.replace(b"\0\1\n\1", b"\0\1\n\5" if kind == 1 else b"\0\1\n!")
              for kind, body in state_file.entries(path) if kind != terms]
@@ -253,14 +253,14 @@ SEEDS = {"config": config, "delegations": delegations, "frames": frames, "import
          "two_paths": two_paths}
 
 
-def main(folder):
-    shutil.rmtree(folder / "seeds", ignore_errors=True)
+def main(directory):
+    shutil.rmtree(directory / "seeds", ignore_errors=True)
     for target, make in SEEDS.items():
-        (folder / "seeds" / target).mkdir(parents=True)
+        (directory / "seeds" / target).mkdir(parents=True)
         for number, seed in enumerate(make()):
-            (folder / "seeds" / target / f"{number:03}").write_bytes(seed)
-    (folder / "key.pub").write_text(pem("PUBLIC KEY", KEY.der))
-    (folder / "key.pem").write_text(pem("RSA PRIVATE KEY", PRIVATE_KEY))
+            (directory / "seeds" / target / f"{number:03}").write_bytes(seed)
+    (directory / "key.pub").write_text(pem("PUBLIC KEY", KEY.der))
+    (directory / "key.pem").write_text(pem("RSA PRIVATE KEY", PRIVATE_KEY))
 
 
 if __name__ == "__main__":

@@ -50,8 +50,8 @@ def unpack_kernel(build):
     return home
 
 
-def make_initramfs(kernel, folder):
-    root = folder / "initramfs"
+def make_initramfs(kernel, directory):
+    root = directory / "initramfs"
     for name in ("boot", "etc"):
         (root / name).mkdir(parents=True)
     version, = (path.name for path in (kernel / "lib/modules").iterdir())
@@ -65,7 +65,7 @@ def make_initramfs(kernel, folder):
     for name, text in ETC.items():
         (root / "etc" / name).write_text(text)
     names = "".join(f"{path.relative_to(root)}\n" for path in sorted(root.rglob("*")))
-    archive = folder / "initramfs.cpio"
+    archive = directory / "initramfs.cpio"
     archive.write_bytes(_output("/bin/busybox", "cpio", "-o", "-H", "newc", cwd=root,
                                 input=names.encode()))
     return archive
@@ -75,17 +75,17 @@ class Guest:
     """Each of its NICs is on a TAP in the bridge of `switch`."""
 
     def __init__(self, switch: Host, build: Path):
-        folder = switch.lab.folder
+        directory = switch.lab.dir
         kernel = unpack_kernel(build)
         command = [
             "qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot",
             "-M", "q35,kernel-irqchip=split", "-cpu", "Nehalem", "-smp", "2", "-m", "2G",
             "-device", "intel-iommu,intremap=on,aw-bits=48",
-            "-kernel", *kernel.glob("boot/vmlinuz-*"), "-initrd", make_initramfs(kernel, folder),
+            "-kernel", *kernel.glob("boot/vmlinuz-*"), "-initrd", make_initramfs(kernel, directory),
             "-append", "console=ttyS0 quiet panic=-1 mitigations=off no_timer_check "
                        "intel_iommu=on iommu=pt isolcpus=1",
-            "-serial", "stdio", "-serial", f"unix:{folder}/shell,server=on",
-            "-monitor", f"unix:{folder}/monitor,server=on,wait=off"]
+            "-serial", "stdio", "-serial", f"unix:{directory}/shell,server=on",
+            "-monitor", f"unix:{directory}/monitor,server=on,wait=off"]
         for tag, path in dict(usr="/usr", checkout=CHECKOUT, build=build, kernel=kernel).items():
             command += ["-virtfs", f"local,path={path},mount_tag={tag},security_model=none,"
                                    "readonly=on,multidevs=remap"]
@@ -94,9 +94,9 @@ class Guest:
             command += ["-netdev", f"tap,id={name},ifname={name},script=no,downscript=no",
                         "-device", f"{device},netdev={name},addr={slot},romfile="]
         self.qemu = switch.start("qemu", *command)
-        self.shell = self._connect(folder / "shell")
+        self.shell = self._connect(directory / "shell")
         self._read(self.shell, r"@@ 0\n")
-        self.monitor = self._connect(folder / "monitor")
+        self.monitor = self._connect(directory / "monitor")
         self._read(self.monitor, r"\(qemu\) ")
 
     def _connect(self, path):

@@ -157,7 +157,7 @@ def test_dpdk_dumpcap_sees_requests_and_the_answers_written_over_them(net, guest
     wait_for(captured, "dpdk-dumpcap to end", PATIENCE_S)
     guest.run("while [ -e /proc/$(cat /run/dumpcap.pid)/fd/0 ]; do sleep 0.1; done")
 
-    capture = net.lab.folder / "ddtd.pcap"
+    capture = net.lab.dir / "ddtd.pcap"
     capture.write_bytes(base64.b64decode(guest.run("base64 /tmp/ddtd.pcap")))
     summary = net.lab.here.run("tshark", "-r", capture).stdout
     assert "Map-Request (DDT-originated) for 10.200.0.1/32" in summary

@@ -1,4 +1,4 @@
-"""The verbs and options."""
+"""The command line of ddtd-setup: its verbs and options."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import subprocess
 import sys
 from typing import Callable
 
-from . import PROGRAM_FOLDER, SetupError
+from . import PROGRAM_DIRECTORY, SetupError
 from .finding import WRONG, Finding, listed, show
 from .host import PCI, TOOL_PATH, Host
-from .journal import Journal, carry_out, mend, undo
+from .journal import Journal, apply_fix, carry_out, undo
 from .profiles import load_profiles, profile_of
 from .survey import Survey
 
 
 def run_ddtd(options: argparse.Namespace, *arguments: str) -> str:
-    program = options.ddtd or shutil.which("ddtd", path=f"{PROGRAM_FOLDER}:{TOOL_PATH}")
+    program = options.ddtd or shutil.which("ddtd", path=f"{PROGRAM_DIRECTORY}:{TOOL_PATH}")
     if program is None:
         raise SetupError("cannot find ddtd; run make, or name it with --ddtd")
     done = subprocess.run([program, *arguments], capture_output=True, text=True)
@@ -32,9 +32,9 @@ def survey(host: Host, options: argparse.Namespace) -> list[Finding]:
     return Survey(host, needs, options).findings()
 
 
-def check(host: Host, options: argparse.Namespace, tried: bool = False) -> None:
+def check(host: Host, options: argparse.Namespace, already_applied: bool = False) -> None:
     findings = survey(host, options)
-    show(findings, tried)
+    show(findings, already_applied)
     if any(finding.level == WRONG for finding in findings):
         raise SetupError(f"this host is not ready for {options.config}")
     print(f"This host is ready for {options.config}.")
@@ -50,12 +50,12 @@ def apply(host: Host, options: argparse.Namespace) -> None:
         carry_out(host, [step for each in findings for step in each.steps], dry_run=True)
         return
     for finding in findings:
-        mend(host, journal, finding)
-    # A module or a binding may have brought device files that the survey could not know of.
+        apply_fix(host, journal, finding)
+    # Loading a module or binding a NIC may have created device files that the first survey missed.
     for finding in survey(host, options):
         if finding.steps and finding.steps[0][0] == "chown":
-            mend(host, journal, finding)
-    check(host, options, tried=True)
+            apply_fix(host, journal, finding)
+    check(host, options, already_applied=True)
 
 
 def list_nics(host: Host, options: argparse.Namespace) -> None:
@@ -65,7 +65,7 @@ def list_nics(host: Host, options: argparse.Namespace) -> None:
         interfaces = host.interfaces(address)
         rows.append([address, listed(interfaces) or "-", host.driver(address) or "-",
                      profile_of(host, profiles, address).name, str(host.node(address)),
-                     host.read(f"{PCI}/{address}/local_cpulist"), host.duty(interfaces)])
+                     host.read(f"{PCI}/{address}/local_cpulist"), host.routing_role(interfaces)])
     widths = [max(map(len, column)) for column in zip(*rows)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -1,4 +1,4 @@
-"""What a survey says about the host."""
+"""A finding is one thing that a survey reports about the host."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ OK, ADVICE, WRONG = "ok", "advice", "wrong"
 class Finding:
     level: str
     text: str
-    fix: str = ""  # for the operator, where there are no steps
+    fix: str = ""  # what the operator should do, if there are no steps or they did not help
     steps: list[Step] = field(default_factory=list)
     undo: list[Step] = field(default_factory=list)
-    device_file: str = ""  # the undo must wait until nobody has this open
+    device_file: str = ""  # a file that no process may have open during the undo
 
 
 def listed(items: Iterable[object]) -> str:
@@ -28,8 +28,8 @@ def kernel_advice(words: str) -> str:
     return f"add '{words}' to GRUB_CMDLINE_LINUX in /etc/default/grub, run update-grub and reboot"
 
 
-def show(findings: Iterable[Finding], tried: bool = False) -> None:
+def show(findings: Iterable[Finding], already_applied: bool = False) -> None:
     for finding in findings:
         print(f"{finding.level:7}{finding.text}")
-        if fix := "ddtd-setup apply" if finding.steps and not tried else finding.fix:
+        if fix := "ddtd-setup apply" if finding.steps and not already_applied else finding.fix:
             print(f"{'':7}fix: {fix}")

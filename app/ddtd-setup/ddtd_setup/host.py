@@ -1,4 +1,4 @@
-"""The machine, as /sys, /proc and /dev show it, and the steps that change it."""
+"""Reads the machine through /sys, /proc and /dev, and performs the steps that change it."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ Step = list[str]  # a command, or ["write", PATH, TEXT], or ["unbind", PCI ADDRE
 
 
 def describe(step: Step) -> str:
-    """The step as a shell command."""
+    """Returns the step as a shell command."""
     if step[0] == "unbind":
         step = ["write", f"{PCI}/{step[1]}/driver/unbind", step[1]]
     if step[0] == "write":
@@ -48,7 +48,7 @@ class User:
 
 
 class Host:
-    """All that is read from the machine, or done to it, goes through here."""
+    """All reading and changing of the machine goes through this class, so tests can replace it."""
 
     def __init__(self, root: Path = Path("/")) -> None:
         self.root = root
@@ -60,17 +60,17 @@ class Host:
         return self.path(name).exists()
 
     def read(self, name: str) -> str:
-        """Empty if there is no such file."""
+        """Returns the file's text, or "" if there is no such file."""
         try:
             return self.path(name).read_text(errors="replace").strip()
         except (FileNotFoundError, NotADirectoryError):
             return ""
 
-    def names(self, folder: str, pattern: str = "*") -> list[str]:
-        return sorted(path.name for path in self.path(folder).glob(pattern))
+    def names(self, directory: str, pattern: str = "*") -> list[str]:
+        return sorted(path.name for path in self.path(directory).glob(pattern))
 
     def target(self, link: str) -> str:
-        """The last part of where a link leads, or nothing."""
+        """Returns the last component of a symbolic link's target, or "" if there is no link."""
         return self.path(link).resolve().name if self.exists(link) else ""
 
     def user(self, name: str) -> User:
@@ -117,7 +117,7 @@ class Host:
         return self.names(device, "net/*") + self.names(device, "virtio*/net/*")
 
     def kernel_drivers(self, address: str) -> set[str]:
-        """The modules that drive a device, or would if it were not bound to vfio-pci."""
+        """Returns the modules that drive a device, or would if it were not bound to vfio-pci."""
         if self.driver(address) not in ("", VFIO):
             return {self.driver(address).replace("-", "_")}
         alias = self.read(f"{PCI}/{address}/modalias")
@@ -127,7 +127,10 @@ class Host:
         return {module for pattern, module in rows if fnmatch.fnmatchcase(alias, pattern)}
 
     def routes(self) -> Iterator[tuple[str, bool]]:
-        """Each route's interface, and whether it is a default. Link-local ones are left out."""
+        """Yields the interface of each route, and whether the route is a default route.
+
+        IPv6 routes that are link-local, multicast, local or rejecting are left out.
+        """
         for row in map(str.split, self.read("/proc/net/route").splitlines()[1:]):
             yield row[0], int(row[7], 16) == 0
         for row in map(str.split, self.read("/proc/net/ipv6_route").splitlines()):
@@ -135,32 +138,33 @@ class Host:
                     and not int(row[8], 16) & (RTF_REJECT | RTF_LOCAL)):
                 yield row[9], int(row[1], 16) == 0
 
-    def beneath(self, interface: str) -> set[str]:
-        """The interface and, for a bond, bridge or VLAN, all that it rests on."""
+    def with_lower_interfaces(self, interface: str) -> set[str]:
+        """Returns the interface and, for a bond, bridge or VLAN, every interface under it."""
         lower = self.names(f"/sys/class/net/{interface}", "lower_*")
-        return {interface}.union(*(self.beneath(name.removeprefix("lower_")) for name in lower))
+        return {interface}.union(*(self.with_lower_interfaces(name.removeprefix("lower_"))
+                                   for name in lower))
 
-    def duty(self, interfaces: list[str]) -> str:
-        """What the host would lose with these interfaces, if anything."""
+    def routing_role(self, interfaces: list[str]) -> str:
+        """Describes the routes that the host would lose with these interfaces, or returns ""."""
         for interface, default in sorted(set(self.routes()), key=lambda row: (not row[1], row)):
-            if self.beneath(interface) & set(interfaces):
+            if self.with_lower_interfaces(interface) & set(interfaces):
                 return f"carries {'the default route' if default else 'routes'} of {interface}"
         return ""
 
     def huge_mount(self) -> tuple[str, int] | None:
-        """The first hugetlbfs, which DPDK would use, and its page size in KiB."""
+        """Returns the first hugetlbfs mount, which DPDK would use, and its page size in KiB."""
         for row in map(str.split, self.read("/proc/mounts").splitlines()):
             if row[2] == "hugetlbfs" and (size := re.search(r"pagesize=(\d+)([KMG])", row[3])):
                 return row[1], int(size[1]) * 1024 ** "KMG".index(size[2])
         return None
 
-    def holder(self, device_file: str) -> str:
-        """A process that has the file open, if any."""
+    def opener(self, device_file: str) -> str:
+        """Describes a process that has the file open, or returns "" if none has."""
         for pid in self.names("/proc", "[0-9]*"):
             try:
                 if any(os.readlink(fd) == device_file
                        for fd in self.path(f"/proc/{pid}/fd").iterdir()):
                     return f"{self.read(f'/proc/{pid}/comm')} (process {pid})"
             except OSError:
-                continue  # it has ended
+                continue  # the process has ended
         return ""

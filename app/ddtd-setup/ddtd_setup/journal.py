@@ -1,4 +1,4 @@
-"""Making changes, and taking them back."""
+"""Applies fixes, and keeps the journal from which `undo` takes them back."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ JOURNAL = "/run/ddtd-setup/journal.json"
 
 
 class Journal:
-    """How to take back each change, oldest first. Only one process at a time may change it."""
+    """The undo steps of each change, oldest first. A lock admits one writer at a time."""
 
     def __init__(self, host: Host, dry_run: bool) -> None:
         self.path = host.path(JOURNAL)
@@ -42,7 +42,7 @@ def carry_out(host: Host, steps: list[Step], dry_run: bool) -> None:
             host.perform(step)
 
 
-def mend(host: Host, journal: Journal, finding: Finding) -> None:
+def apply_fix(host: Host, journal: Journal, finding: Finding) -> None:
     if finding.undo:
         journal.entries.append({"steps": finding.undo, "device_file": finding.device_file})
         journal.save()
@@ -57,17 +57,18 @@ def undo(host: Host, options: argparse.Namespace) -> None:
     if not journal.entries:
         print("There is nothing to undo.")
     for name in {entry["device_file"] for entry in journal.entries} - {""}:
-        if holder := host.holder(name):  # the kernel would make the unbinding wait for it
-            raise SetupError(f"{holder} is using {name}; stop it first")
+        # The kernel blocks the unbinding of a device while a process has its file open.
+        if opener := host.opener(name):
+            raise SetupError(f"{opener} is using {name}; stop it first")
     failures = []
-    for place in reversed(range(len(journal.entries))):
+    for index in reversed(range(len(journal.entries))):
         try:
-            carry_out(host, journal.entries[place]["steps"], options.dry_run)
+            carry_out(host, journal.entries[index]["steps"], options.dry_run)
         except SetupError as error:
             failures.append(str(error))
             continue
         if not options.dry_run:
-            del journal.entries[place]
+            del journal.entries[index]
             journal.save()
     if failures:
         raise SetupError("; ".join(failures) + "; another undo tries that again")

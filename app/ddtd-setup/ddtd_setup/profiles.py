@@ -1,11 +1,11 @@
-"""What each kind of NIC needs."""
+"""Loads the profiles, which say what each kind of NIC needs of the host."""
 
 from __future__ import annotations
 
 import tomllib
 from dataclasses import dataclass, field
 
-from . import PROFILE_FOLDER, SetupError
+from . import PROFILE_DIRECTORY, SetupError
 from .host import Host
 
 FALLBACK = "generic"
@@ -31,13 +31,13 @@ class Profile:
 
 def load_profiles() -> dict[str, Profile]:
     profiles = {}
-    for path in sorted(PROFILE_FOLDER.glob("*.toml")):
+    for path in sorted(PROFILE_DIRECTORY.glob("*.toml")):
         try:
             profiles[path.stem] = Profile(path.stem, **tomllib.loads(path.read_text()))
         except (TypeError, ValueError) as error:
             raise SetupError(f"{path}: {error}") from None
     if FALLBACK not in profiles:
-        raise SetupError(f"there is no {FALLBACK}.toml in {PROFILE_FOLDER}; install ddtd again")
+        raise SetupError(f"there is no {FALLBACK}.toml in {PROFILE_DIRECTORY}; install ddtd again")
     return profiles
 
 

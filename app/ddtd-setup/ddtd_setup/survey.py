@@ -1,4 +1,4 @@
-"""The survey as a whole, and that of each port."""
+"""Runs the whole survey, and checks the driver, binding and device files of each port."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from .hugepages import survey_hugepages
 from .profiles import Profile, load_profiles, profile_of
 
 TUN = "/dev/net/tun"
-GROUP_MATES = ("", VFIO, "pci-stub", "pcieport")  # drivers that do no DMA of their own
+HARMLESS_DRIVERS = ("", VFIO, "pci-stub", "pcieport")  # they do no DMA, so may share a group
 PCI_ADDRESS = re.compile(r"(?:([0-9a-f]{1,8}):)?([0-9a-f]{1,2}):([0-9a-f]{1,2})\.([0-7])", re.I)
 
 
 def pci_address(device: str) -> str:
-    """In the form that sysfs has, or nothing for a virtual device."""
+    """Returns the device's PCI address as sysfs writes it, or "" for a virtual device."""
     match = PCI_ADDRESS.fullmatch(device.split(",")[0])
     return "{:04x}:{:02x}:{:02x}.{:x}".format(
         *(int(part or "0", 16) for part in match.groups())) if match else ""
@@ -50,10 +50,10 @@ class Survey:
         found += survey_cores(self.host, set(self.needs["worker_cores"]),
                               set(self.needs["other_cores"]), self.nics,
                               self.used[0].isolation if self.used else None)
-        return [each for place, each in enumerate(found) if each not in found[:place]]
+        return [each for index, each in enumerate(found) if each not in found[:index]]
 
     def megabytes(self) -> dict[int, int]:
-        """Of hugepages, by NUMA node."""
+        """Returns how many MiB of hugepages each NUMA node needs."""
         workers = max(1, len(self.needs["worker_cores"]))
         return {node: self.options.hugepages or sum(
             profile.hugepages_mb + workers * profile.hugepages_mb_per_worker
@@ -70,17 +70,17 @@ class Survey:
             yield from self.module(name)
         library = f"librte_{profile.library}.so*"
         if profile.library and not any(
-                self.host.names(folder, f"{depth}dpdk/pmds-*/{library}")
-                for folder in ("/usr", "/usr/local") for depth in ("lib*/", "lib/*-linux-gnu/")):
+                self.host.names(directory, f"{depth}dpdk/pmds-*/{library}")
+                for directory in ("/usr", "/usr/local") for depth in ("lib*/", "lib/*-linux-gnu/")):
             yield Finding(WRONG, f"DPDK's driver {profile.library} is not installed",
                           f"apt-get install 'librte-{profile.library.replace('_', '-')}[0-9]*'")
         for name, fix in profile.files.items():
             if not self.host.names("/", name.lstrip("/")):
                 yield Finding(WRONG, f"the {profile.name} driver needs {name}", fix)
 
-    def spare(self, name: str, interfaces: list[str]) -> Iterator[Finding]:
-        if duty := self.host.duty(interfaces):
-            text = f"{name} {duty}, which the host loses when ddtd takes it"
+    def survey_routes(self, name: str, interfaces: list[str]) -> Iterator[Finding]:
+        if routing_role := self.host.routing_role(interfaces):
+            text = f"{name} {routing_role}, which the host loses when ddtd takes it"
             yield Finding(ADVICE, text) if self.options.force else Finding(
                 WRONG, text, "choose another NIC, or remove this one's addresses; "
                 "if you have another way in, --force takes it anyway")
@@ -94,21 +94,21 @@ class Survey:
             yield Finding(OK, f"{name} needs nothing of the host")
             return
         interface = settings.get("iface", "")
-        folder = f"/sys/class/net/{interface}"
+        directory = f"/sys/class/net/{interface}"
         if interface not in self.host.names("/sys/class/net"):
             yield Finding(WRONG, f"{name}: there is no interface '{interface}'",
                           "give iface= a name from 'ip link'")
             return
         yield Finding(OK, f"{name} is {profile.title} on {interface}")
-        yield from self.spare(interface, [interface])
+        yield from self.survey_routes(interface, [interface])
         yield from self.software(profile)
-        queues = len(self.host.names(folder, "queues/rx-*"))
+        queues = len(self.host.names(directory, "queues/rx-*"))
         served = settings.get("queue_count", "1")
         if profile.name == "af_xdp" and str(queues) != served:
             yield Finding(WRONG, f"{interface} has {queues} queues, and {name} reads {served}",
                           f"ethtool -L {interface} combined {served}, or set queue_count={queues}")
         for setting, value in profile.interface_settings.items():
-            path = f"{folder}/{setting}"
+            path = f"{directory}/{setting}"
             if (old := self.host.read(path)) not in ("", str(value)):
                 yield Finding(ADVICE, f"{setting} of {interface} is {old}, and {value} is faster",
                               steps=[["write", path, str(value)]], undo=[["write", path, old]])
@@ -120,7 +120,7 @@ class Survey:
             return
         profile = self.nics[address] = profile_of(self.host, self.profiles, address)
         yield Finding(OK, f"{address} is {profile.title}, on NUMA node {self.host.node(address)}")
-        yield from self.spare(address, self.host.interfaces(address))
+        yield from self.survey_routes(address, self.host.interfaces(address))
         yield from self.software(profile)
         if profile.binding == VFIO:
             yield from self.vfio(address, profile)
@@ -139,11 +139,12 @@ class Survey:
                 fix = f"{kernel_advice(words)}; also {fix}"
             yield Finding(WRONG, "the IOMMU is off", fix)
             return
-        for mate in self.host.names(f"{PCI}/{address}/iommu_group/devices"):
-            if mate not in self.addresses and self.host.driver(mate) not in GROUP_MATES:
-                yield Finding(WRONG, f"{address} shares IOMMU group {group} with {mate}, which "
-                              f"{self.host.driver(mate)} drives",
-                              f"make {mate} a port too, unbind it, or move the NIC to another slot")
+        for member in self.host.names(f"{PCI}/{address}/iommu_group/devices"):
+            if member not in self.addresses and self.host.driver(member) not in HARMLESS_DRIVERS:
+                yield Finding(WRONG, f"{address} shares IOMMU group {group} with {member}, which "
+                              f"{self.host.driver(member)} drives",
+                              f"make {member} a port too, unbind it, "
+                              "or move the NIC to another slot")
         binding = self.binding(address, VFIO)
         binding.device_file = f"/dev/vfio/{group}"
         yield binding
@@ -160,14 +161,19 @@ class Survey:
         if driver == wanted:
             return Finding(OK, f"{address} is bound to {wanted}")
         steps = bind(wanted, wanted)
-        if self.host.exists("/run/udev/control"):  # or udev may yet reset the new file's owner
+        # Wait for udev, which could otherwise reset the owner of the new device file later.
+        if self.host.exists("/run/udev/control"):
             steps.append(["udevadm", "settle"])
         override = self.host.read(f"{PCI}/{address}/driver_override").replace("(null)", "")
         return Finding(WRONG, f"{address} is bound to {driver or 'no driver'}, not {wanted}",
                        steps=steps, undo=bind(driver, override))
 
     def access(self, name: str) -> Iterator[Finding]:
-        """A device file that is not there yet comes and goes with the binding."""
+        """Checks that the user may open a device file.
+
+        A file that does not exist yet appears with the binding and goes with it, so its change of
+        owner needs no undo.
+        """
         if self.user is None:
             return
         status = self.host.path(name).stat() if self.host.exists(name) else None

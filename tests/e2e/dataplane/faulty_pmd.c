@@ -1,6 +1,7 @@
 /*
- * Preloaded into ddtd, this gives a virtual device the habits of a virtual function. SIGUSR1 has it
- * ask for a reset, which fails the first time. SIGUSR2 blocks or unblocks its transmit queues.
+ * Preloaded into ddtd, this makes a virtual device behave like an SR-IOV virtual function. On
+ * SIGUSR1 the device asks for a reset, which fails the first time. SIGUSR2 blocks or unblocks its
+ * transmit queues.
  */
 #include <dlfcn.h>
 #include <signal.h>

@@ -39,7 +39,7 @@ def start_bird(host, config):
     program = unpacked_program("bird2", "usr/sbin/bird")
     path = lab.write(f"{host.name}.bird", config)
     host.run(program, "-p", "-c", path)
-    host.start("bird", program, "-f", "-c", path, "-s", lab.folder / f"{host.name}.ctl")
+    host.start("bird", program, "-f", "-c", path, "-s", lab.dir / f"{host.name}.ctl")
 
 
 def dig(host, server, eid):

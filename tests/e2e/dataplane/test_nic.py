@@ -117,7 +117,7 @@ def test_a_port_on_a_vlan_serves_that_vlan_and_no_other(net):
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
-def test_the_twin_of_a_port_on_a_vlan_answers_arp_in_a_padded_frame(net):
+def test_the_tap_of_a_port_on_a_vlan_answers_arp_in_a_padded_frame(net):
     node = net.ddtd(1, authoritative=AUTHORITY, port={"vlan": VLAN})
     trunk, mac = Trunk(net, node.host), bytes.fromhex(CLIENT_MAC.replace(":", ""))
     question = (struct.pack("!HHBBH", 1, 0x0800, 6, 4, 1) + mac + socket.inet_aton(net.rloc(200))
@@ -194,7 +194,7 @@ def test_a_device_that_refuses_all_multicast_is_given_the_tap_interfaces_groups(
 
 
 @pytest.mark.parametrize("driver, version", [("af_packet", 6), ("af_xdp", 4)])
-def test_the_twins_carrier_follows_the_link(net):
+def test_the_taps_carrier_follows_the_link(net):
     host = net.plug(Host(net.lab, "node"))
     net.set_link(host, "down")
     node = Ddtd(host, {"listen": [net.rloc(1)], "authoritative": AUTHORITY, "dataplane": {

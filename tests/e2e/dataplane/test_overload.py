@@ -15,7 +15,8 @@ from ddtlab.lisp import Negative
 from ddtlab.settings import PATIENT, site, to_nodes, to_servers
 from ddtlab.signatures import signing
 from support.etr import LOCATOR, database, map_server
-from support.flood import BRIDGE, CONTROL, SIGNER, STRANGERS, Flooder, from_strangers, held
+from support.flood import (CONTROL, KERNEL, SIGNER, UNKNOWN_SOURCES, Flooder, from_unknown_sources,
+                           frozen_lcore)
 from support.records import hole, mapping
 from support.session import Session, stream_socket
 
@@ -41,7 +42,7 @@ def start(net, **settings):
 def fill(flooder, kind):
     """Each sender is soon held to its share, so filling the second half takes a few periods."""
     for _ in range(5):
-        flooder.send(from_strangers(kind), RING // 2)
+        flooder.send(from_unknown_sources(kind), RING // 2)
         time.sleep(0.01)
 
 
@@ -52,7 +53,7 @@ def test_a_known_etr_gets_past_bad_hmacs_from_many_senders(net, restarted):
     if restarted:
         daemon.process.stop()
         daemon.start_again()
-    with held(daemon, CONTROL):
+    with frozen_lcore(daemon, CONTROL):
         fill(flooder, flooder.bad_hmac)
         register = net.etr.send_register(daemon.rloc, mapping(SITE, LOCATOR))
         flooder.catch_up()
@@ -63,8 +64,8 @@ def test_a_known_etr_gets_past_bad_hmacs_from_many_senders(net, restarted):
 def test_a_new_etr_gets_past_bad_hmacs_from_one_sender(net):
     daemon, flooder = start(net)
     net.etr.referrals(daemon.rloc, "10.9.9.9")  # so that it has the daemon's MAC
-    with held(daemon, CONTROL):
-        flooder.send([flooder.bad_hmac(STRANGERS[0], 0)], RING + 1000)
+    with frozen_lcore(daemon, CONTROL):
+        flooder.send([flooder.bad_hmac(UNKNOWN_SOURCES[0], 0)], RING + 1000)
         # Senders that share a place in one period are apart in the next.
         for _ in range(3):
             net.etr.send_register(daemon.rloc, mapping(SITE, LOCATOR), nonce=7)
@@ -84,7 +85,7 @@ def test_forged_referrals_keep_out_neither_a_true_one_nor_a_request(net):
     first = net.itr.request(daemon.rloc, "13.0.0.1")
     query = root.expect(lisp.Request).message
 
-    with held(daemon, CONTROL):
+    with frozen_lcore(daemon, CONTROL):
         fill(flooder, lambda sender, _: flooder.forged_referral(sender, own.nonce))
         fill(flooder, flooder.forged_referral)
         root.send(lisp.MapReferral(query.nonce, [hole("13.0.0.0/8")]).encode(), daemon.rloc)
@@ -99,8 +100,8 @@ def test_forged_referrals_keep_out_neither_a_true_one_nor_a_request(net):
 def test_unsigned_holes_do_not_keep_out_a_new_ack(net, keys):
     daemon, flooder = start(net, signing=signing(keys.node))
     net.etr.register(daemon.rloc, mapping(SITE, LOCATOR), proxy=True)
-    with held(daemon, SIGNER):
-        flooder.send(from_strangers(flooder.unsigned_hole), RING // 4)
+    with frozen_lcore(daemon, SIGNER):
+        flooder.send(from_unknown_sources(flooder.unsigned_hole), RING // 4)
         request = net.itr.request(daemon.rloc, "10.1.0.1", ddt=True)
         flooder.catch_up()
     ack, = net.itr.expect(lisp.MapReferral, request.nonce).message.records
@@ -115,9 +116,9 @@ def test_arp_and_syns_leave_room_for_an_etrs_frames(net):
     listener = net.enter_context(daemon.host.socket(socket.AF_INET, socket.SOCK_DGRAM))
     listener.bind((daemon.rloc, 7))
     listener.settimeout(20)
-    with held(daemon, BRIDGE):
+    with frozen_lcore(daemon, KERNEL):
         for kind in (flooder.arp, flooder.syn):
-            flooder.send(from_strangers(kind), 2 * TAP_RING)
+            flooder.send(from_unknown_sources(kind), 2 * TAP_RING)
         net.etr.send(b"mine", daemon.rloc, 7)
         flooder.catch_up()
     assert listener.recv(100) == b"mine"
@@ -126,8 +127,8 @@ def test_arp_and_syns_leave_room_for_an_etrs_frames(net):
 
 def test_one_senders_arp_leaves_room_for_anothers(net):
     daemon, flooder = start(net)
-    with held(daemon, BRIDGE):
-        flooder.send([flooder.arp(STRANGERS[0], 0)], TAP_RING)
+    with frozen_lcore(daemon, KERNEL):
+        flooder.send([flooder.arp(UNKNOWN_SOURCES[0], 0)], TAP_RING)
     assert daemon.count("kernel_share") > 0 == daemon.count("kernel_ring_full")
 
 
@@ -159,7 +160,7 @@ def test_all_floods_at_once_expire_nothing_and_stay_within_the_limits(net, keys)
     referral = net.itr.referrals(daemon.rloc, "10.2.0.1")
     kinds = (flooder.bad_hmac, flooder.cache_miss, flooder.forged_referral, flooder.unsigned_hole,
              flooder.arp, flooder.syn)
-    frames = [frame for group in zip(*map(from_strangers, kinds)) for frame in group]
+    frames = [frame for group in zip(*map(from_unknown_sources, kinds)) for frame in group]
 
     end = time.monotonic() + lifetime_s + 1
     while time.monotonic() < end:

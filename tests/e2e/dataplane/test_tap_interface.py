@@ -1,4 +1,4 @@
-"""What Linux does for a port through its TAP twin: neighbours, routes and fragments."""
+"""What Linux does for a port through its TAP interface: neighbours, routes and fragments."""
 
 import json
 import time

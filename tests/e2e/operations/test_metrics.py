@@ -189,9 +189,9 @@ def test_top_gives_rates_in_plain_text_or_json(net):
     net.itr.send(b"", daemon.rloc)
     daemon.wait_for_count("malformed", 1)
     command = (net.lab.bin / "ddtctl", "--name", daemon.name, "top")
+    began, sent = time.monotonic(), 0
     text = net.lab.here.start("top", *command)
     lines = net.lab.here.start("top", *command, "--json", "--count", "2", "--interval", "1")
-    began, sent = time.monotonic(), 0
 
     while text.popen.poll() is None or lines.popen.poll() is None:
         net.itr.referrals(daemon.rloc, "10.1.1.1")

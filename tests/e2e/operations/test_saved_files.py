@@ -44,7 +44,7 @@ def test_every_kind_of_file_may_be_saved_in_any_way(net, keys):
 
     for way, save in WAYS_TO_SAVE.items():
         for name, text in files.items():
-            (lab.folder / name).write_bytes(save(text))
+            (lab.dir / name).write_bytes(save(text))
 
         assert server.ctl("reload")["warnings"] == 0, way
         referral, = net.itr.referrals(server.rloc, "2001:db8:a::1")
@@ -52,7 +52,7 @@ def test_every_kind_of_file_may_be_saved_in_any_way(net, keys):
         assert [row["rlocs"] for row in server.ctl("delegations")] == [[A]], way
         assert server.ctl("status")["signing"]["key_tags"] == [keys.node.tag], way
         net.etr.register(server.rloc, record)
-        imported = lab.here.run(ctl, "import", lab.folder / "old.conf").stdout
+        imported = lab.here.run(ctl, "import", lab.dir / "old.conf").stdout
         assert f'prefix = "10.0.0.0/12"; map_servers = [ "{A}" ]' in imported, way
 
 
@@ -61,8 +61,8 @@ def test_ddtetr_reads_them_too(net):
     etr = net.ddtetr(map_servers=[map_server(server)])
     save = WAYS_TO_SAVE["powershell"]
 
-    (net.lab.folder / "db.txt").write_bytes(save(f"Locator\tEID\n{LOCATOR}\t10.2.0.0/16\n"))
-    (net.lab.folder / "more.conf").write_bytes(save('database_files = [ "db.txt", ];'))
+    (net.lab.dir / "db.txt").write_bytes(save(f"Locator\tEID\n{LOCATOR}\t10.2.0.0/16\n"))
+    (net.lab.dir / "more.conf").write_bytes(save('database_files = [ "db.txt", ];'))
     etr.config_path.write_bytes(save(config_text(etr.settings) + '@include "more.conf"'))
     etr.process.popen.send_signal(signal.SIGHUP)
 
@@ -73,8 +73,8 @@ def test_a_key_keeps_its_bytes(net):
     server = net.ddtd(1)
     start = (config_text(server.settings).encode()
              + b'sites = ( { name = "a"; prefixes = [ "10.0.0.0/8" ]; ')
-    (net.lab.folder / "latin.key").write_bytes(b" cl\xe9\xa0\r\nnext")
-    (net.lab.folder / "wide.key").write_bytes("clé\r\n".encode("utf-16"))
+    (net.lab.dir / "latin.key").write_bytes(b" cl\xe9\xa0\r\nnext")
+    (net.lab.dir / "wide.key").write_bytes("clé\r\n".encode("utf-16"))
 
     for setting, key in [
         (b'key = "cl\xe9\xa0"', b"cl\xe9\xa0"), (b'key = "\xc2\xa0 007,]"', b"\xc2\xa0 007,]"),
@@ -96,10 +96,10 @@ class Bytes(bytes):
 
 def traps(lab):
     """A line that spoils a file, and what the error must say."""
-    os.mkfifo(lab.folder / "fifo")
+    os.mkfifo(lab.dir / "fifo")
     with socket.socket(socket.AF_UNIX) as unix:
-        unix.bind(str(lab.folder / "socket"))
-    (lab.folder / "loop").symlink_to("loop")
+        unix.bind(str(lab.dir / "socket"))
+    (lab.dir / "loop").symlink_to("loop")
     for name, size in (("large", 129 * MIB), ("huge", 2049 * MIB), ("holes", 100 * MIB)):
         os.truncate(lab.write(name, ""), size)
     lab.write("self", '@include "self"\n')
@@ -156,7 +156,7 @@ def test_no_file_stops_a_running_daemon_or_changes_it(net):
     terminal = os.openpty()
     for end in terminal:
         net.callback(os.close, end)
-    (lab.folder / "terminal").symlink_to(os.ttyname(terminal[1]))
+    (lab.dir / "terminal").symlink_to(os.ttyname(terminal[1]))
     place = f"{node.config_path}:4: "
 
     for line, cause, where in [

@@ -1,9 +1,9 @@
-"""`make soak`, in short, and the judgements that so short a run does not reach."""
+"""`make soak`, in short, and the checks that so short a run does not reach."""
 
 import time
 
 from soak.main import MOST_GROWTH, growth, soak
-from soak.model import Fact
+from soak.model import RlocHistory
 
 
 def test_each_kind_of_event_once(lab):
@@ -11,14 +11,14 @@ def test_each_kind_of_event_once(lab):
 
 
 def test_an_old_value_is_right_only_until_it_is_retired_or_after_a_loss():
-    fact = Fact(("old",))
-    fact.change(("new",))
-    assert fact.allows(("old",), time.monotonic()) and not fact.allows((), 0)
+    history = RlocHistory(("old",))
+    history.change(("new",))
+    assert history.allows(("old",), time.monotonic()) and not history.allows((), 0)
     asked_at = time.monotonic()
-    fact.retire()
-    assert fact.allows(("old",), asked_at) and not fact.allows(("old",), time.monotonic() + 1)
-    fact.revive(lost_s=3600)
-    assert fact.allows(("old",), time.monotonic() + 1)
+    history.retire()
+    assert history.allows(("old",), asked_at) and not history.allows(("old",), time.monotonic() + 1)
+    history.revive(lost_s=3600)
+    assert history.allows(("old",), time.monotonic() + 1)
 
 
 def test_memory_may_grow_only_early_in_a_life():

@@ -34,10 +34,10 @@ def with_port(net, device=DEVICES["af_packet"], **port):
 @pytest.fixture
 def home(lab):
     """A folder of an ordinary user, with copies of the programs, since the build may be private."""
-    folder = lab.folder / "home"
+    folder = lab.dir / "home"
     folder.mkdir()
     shutil.chown(folder, NOBODY)
-    lab.folder.chmod(0o711)
+    lab.dir.chmod(0o711)
     for program in ("ddtd", "ddtctl"):
         shutil.copy(lab.bin / program, folder)
     return folder

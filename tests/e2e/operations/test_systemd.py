@@ -37,7 +37,7 @@ class Manager:
 @pytest.fixture
 def manager(lab):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as opened:
-        lab.env["NOTIFY_SOCKET"] = str(lab.folder / "notify")
+        lab.env["NOTIFY_SOCKET"] = str(lab.dir / "notify")
         opened.bind(lab.env["NOTIFY_SOCKET"])
         opened.settimeout(PATIENCE_S)
         yield Manager(opened)

@@ -16,7 +16,7 @@ from ddtlab.signatures import keyed, revocation, sign
 from support.paths import CHECKOUT
 from support.records import hole, identity, mapping, node_referral
 from support.session import Session, withdrawal
-from support.signed_tree import DENIED, HOLE, REVOKED, Scene
+from support.signed_tree import NEGATIVE, HOLE, REVOKED, SignedTree
 from support.threads import frozen, thread_of
 
 FIXTURES = CHECKOUT / "tests/fixtures"
@@ -26,7 +26,7 @@ WARNING = "not restoring registrations or the cache"
 
 
 def state_of(daemon):
-    return daemon.lab.folder / daemon.settings["state_dir"] / "state"
+    return daemon.lab.dir / daemon.settings["state_dir"] / "state"
 
 
 def wait_until_saved(daemon):
@@ -86,17 +86,17 @@ def test_lifetimes_count_down_and_todays_sites_decide(net, server):
 
 
 def test_the_cache_and_revocations_survive_and_answer_to_todays_anchors(net, keys):
-    scene = Scene(net, keys, state_dir="state")
+    scene = SignedTree(net, keys, state_dir="state")
     resolver, node = scene.resolver, scene.node
     scene.delegate(keyed(node.rloc, keys.node, keys.spare))
     node.records = [sign(HOLE, keys.node),
                     sign(revocation("10.0.0.0/8", node.rloc, keys.spare), keys.spare)]
-    assert scene.look_up() == DENIED
+    assert scene.look_up() == NEGATIVE
     wait_until_saved(resolver)
 
     resolver.process.stop(signal.SIGKILL)
     resolver.start_again()
-    assert net.itr.resolve(resolver.rloc, "10.1.1.1") == DENIED
+    assert net.itr.resolve(resolver.rloc, "10.1.1.1") == NEGATIVE
     assert resolver.count("queries") == 0
     node.records = [sign(hole("10.2.0.0/16"), keys.spare)]
     assert scene.look_up("10.2.0.1") is None and scene.reasons(node) == {REVOKED}
@@ -214,7 +214,7 @@ def test_the_file_does_not_grow_with_refreshes(net, server):
     assert server.ctl("status")["registrations"] == len(hosts)
 
 
-def test_a_folder_is_one_daemons_and_stays_the_same(net, server):
+def test_a_directory_is_one_daemons_and_stays_the_same(net, server):
     net.lab.write("file", "")
     for number, folder, cause in [(102, "state", "another ddtd is using it"),
                                   (103, "file", "Not a directory"),
@@ -229,8 +229,8 @@ def test_a_folder_is_one_daemons_and_stays_the_same(net, server):
 
 
 def test_a_file_of_format_1_opens_whole(net):
-    shutil.copytree(FIXTURES / "state-1", net.lab.folder / "state")
-    path = net.lab.folder / "state" / "state"
+    shutil.copytree(FIXTURES / "state-1", net.lab.dir / "state")
+    path = net.lab.dir / "state" / "state"
     path.chmod(0o600)
     state_file.date_back(path, 30)
     daemon = net.ddtd(

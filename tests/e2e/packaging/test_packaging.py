@@ -103,7 +103,7 @@ def test_a_port_works_with_the_units_capabilities_and_root_finds_the_daemon(lab,
                       + config_text({"dataplane": {"ports": [
                           {"device": DEVICES[net.driver], "addresses": interface_addresses(1)}]}}))
     config.chmod(0o644)
-    lab.folder.chmod(0o755)  # for the leak sanitizer's suppressions
+    lab.dir.chmod(0o755)  # for the leak sanitizer's suppressions
     daemon = net.plug(Host(lab, "server")).start(
         "ddtd", "unshare", "--mount", "sh", "-ec",
         f'mount -t tmpfs none /run; install -d -m 750 -o {NOBODY} {folder}; exec "$@"', "-",

@@ -20,12 +20,12 @@ class Machine:
 
     def __init__(self, lab):
         self.lab, self.host = lab, Host(lab, "machine")
-        lab.folder.chmod(0o755)
+        lab.dir.chmod(0o755)
         for program in ("ddtd", "ddtctl"):  # the build may be private
-            os.chmod(shutil.copy(lab.bin / program, lab.folder), 0o755)
+            os.chmod(shutil.copy(lab.bin / program, lab.dir), 0o755)
         self.config = lab.write("ddtd.conf", config_text({"listen": ["127.0.0.1"]}))
         self.config.chmod(0o644)
-        self.tmp = self.folder(lab.folder / "tmp", ROOT, 0o1777)
+        self.tmp = self.folder(lab.dir / "tmp", ROOT, 0o1777)
 
     @staticmethod
     def folder(path, user, mode, group=None):
@@ -41,7 +41,7 @@ class Machine:
 
     def ddtd(self, user, umask="000", runtime=None):
         return [*self.as_user(user, runtime=runtime), "sh", "-c", f'umask {umask}; exec "$@"', "-",
-                self.lab.folder / "ddtd", "-c", self.config]
+                self.lab.dir / "ddtd", "-c", self.config]
 
     def start(self, user, umask="000", runtime=None):
         process = self.host.start("ddtd", *self.ddtd(user, umask, runtime))
@@ -49,7 +49,7 @@ class Machine:
         return process
 
     def status(self, user, group=None, runtime=None):
-        return self.host.run(*self.as_user(user, group, runtime), self.lab.folder / "ddtctl",
+        return self.host.run(*self.as_user(user, group, runtime), self.lab.dir / "ddtctl",
                              "status", check=False)
 
     def assert_shut_out(self, user, group=None, runtime=None):
@@ -75,7 +75,7 @@ def test_another_user_is_shut_out_whatever_the_umask(machine, user, umask):
 
 @pytest.mark.parametrize("user", [ROOT, OWNER])
 @pytest.mark.parametrize("own_group", [True, False], ids=["own-group", "other-group"])
-def test_an_open_folder_is_closed_to_all_but_the_daemons_group(machine, user, own_group):
+def test_an_open_directory_is_closed_to_all_but_the_daemons_group(machine, user, own_group):
     machine.folder(machine.tmp / "dpdk", ROOT, 0o1777)
     machine.folder(machine.tmp / "dpdk/ddtd", user, 0o777, group=user if own_group else STRANGER)
 
@@ -85,7 +85,7 @@ def test_an_open_folder_is_closed_to_all_but_the_daemons_group(machine, user, ow
     assert (machine.status(STRANGER, group=user).returncode == 0) == own_group
 
 
-def test_the_folder_is_closed_before_there_is_a_socket(machine):
+def test_the_directory_is_closed_before_there_is_a_socket(machine):
     """This start fails just before DPDK's own."""
     machine.folder(machine.tmp / "dpdk", OWNER, 0o755)
     folder = machine.folder(machine.tmp / "dpdk/ddtd", OWNER, 0o707)
@@ -96,8 +96,8 @@ def test_the_folder_is_closed_before_there_is_a_socket(machine):
     assert stat.S_IMODE(folder.stat().st_mode) == 0o700 and not (machine.tmp / SOCKET).exists()
 
 
-def test_the_services_folder_lets_in_only_its_user_and_root(machine):
-    runtime = machine.folder(machine.lab.folder / "run", OWNER, 0o750)
+def test_the_services_directory_lets_in_only_its_user_and_root(machine):
+    runtime = machine.folder(machine.lab.dir / "run", OWNER, 0o750)
 
     machine.start(OWNER, "077", runtime)
 
@@ -106,9 +106,9 @@ def test_the_services_folder_lets_in_only_its_user_and_root(machine):
 
 
 @pytest.mark.parametrize("user", [ROOT, OWNER])
-def test_a_folder_that_another_user_controls_is_refused(machine, user):
-    ours = machine.folder(machine.lab.folder / "ours", user, 0o700)
-    theirs = machine.folder(machine.lab.folder / "theirs", STRANGER, 0o755)
+def test_a_directory_that_another_user_controls_is_refused(machine, user):
+    ours = machine.folder(machine.lab.dir / "ours", user, 0o700)
+    theirs = machine.folder(machine.lab.dir / "theirs", STRANGER, 0o755)
     machine.folder(theirs / "inner", user, 0o700)
 
     # Each step makes a folder with that mode, or a link to that path.

@@ -19,7 +19,7 @@ def ddtctl(lab, *words):
     return lab.here.run(lab.bin / "ddtctl", *words, check=False)
 
 
-def facts_of(key):
+def details_of(key):
     return {"key_tag": key.tag, "bits": 2048, "sha256": hashlib.sha256(key.der).hexdigest(),
             "public_key": Path(key.public).read_text()}
 
@@ -31,7 +31,7 @@ def assert_no_secret(text, key):
 
 
 def test_a_generated_key_is_private_and_openssl_can_use_it(bare_lab):
-    path = bare_lab.folder / "node.pem"
+    path = bare_lab.dir / "node.pem"
 
     done = bare_lab.here.run("sh", "-c", 'umask 0; exec "$@"', "sh", bare_lab.bin / "ddtctl",
                              "--json", "key", "generate", path)
@@ -39,7 +39,7 @@ def test_a_generated_key_is_private_and_openssl_can_use_it(bare_lab):
     key = Key.load(path)
     assert [stat.S_IMODE(Path(name).stat().st_mode) for name in (key.private, key.public)] == [
         0o600, 0o644]
-    assert json.loads(done.stdout) == facts_of(key)
+    assert json.loads(done.stdout) == details_of(key)
     assert key.verifies(b"record", key.sign(b"record"))
     assert_no_secret(done.stdout + done.stderr, key)
 
@@ -48,10 +48,10 @@ def test_a_generated_key_is_private_and_openssl_can_use_it(bare_lab):
 def test_generating_never_overwrites_and_leaves_no_half_of_a_pair(bare_lab, existing):
     path = bare_lab.write(existing, "precious")
 
-    done = ddtctl(bare_lab, "key", "generate", bare_lab.folder / "node.pem")
+    done = ddtctl(bare_lab, "key", "generate", bare_lab.dir / "node.pem")
 
     assert done.returncode == 1 and f"cannot create {path}: File exists" in done.stderr
-    assert path.read_text() == "precious" and list(bare_lab.folder.glob("node.*")) == [path]
+    assert path.read_text() == "precious" and list(bare_lab.dir.glob("node.*")) == [path]
 
 
 def test_show_reads_each_form_that_openssl_writes_and_prints_only_the_public_key(bare_lab, keys):
@@ -62,7 +62,7 @@ def test_show_reads_each_form_that_openssl_writes_and_prints_only_the_public_key
     assert_no_secret(text.stdout + text.stderr, key)
 
     for path in (key.private, key.public, *pkcs1, bare_lab.write("shown", text.stdout)):
-        assert json.loads(ddtctl(bare_lab, "--json", "key", "show", path).stdout) == facts_of(key)
+        assert json.loads(ddtctl(bare_lab, "--json", "key", "show", path).stdout) == details_of(key)
 
 
 def test_show_says_what_is_wrong_with_a_file(bare_lab, keys):
@@ -76,7 +76,7 @@ def test_show_says_what_is_wrong_with_a_file(bare_lab, keys):
         "weak": (openssl("genrsa", "1024"), "a key must have 2048 to 4096 bits"),
         "missing": (None, "No such file"),
     }.items():
-        path = bare_lab.folder / name
+        path = bare_lab.dir / name
         if content is not None:
             path.write_bytes(content)
         done = ddtctl(bare_lab, "key", "show", path)

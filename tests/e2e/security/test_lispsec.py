@@ -142,23 +142,23 @@ def test_an_etr_gets_a_derived_key_and_the_prefix_that_it_registered(net):
     net.etr.send(lispsec.encode_register(register, KEY), server.rloc)
     net.etr.expect(lisp.MapNotify, register.nonce)
 
-    def vouched():
+    def authorized():
         lookup = Lookup(net.itr, server.rloc, ITR_KEY, "10.1.1.1")
         forwarded, _ = lispsec.receive_request(net.etr)
         assert forwarded.unwrap(KEY) == lispsec.hkdf(lookup.otk)
         assert forwarded.nonce == lookup.sent.nonce and not forwarded.request.ddt
         return EidAd.decode(forwarded.eid_ad, lookup.otk)
 
-    assert vouched() == EidAd([SECURE])
+    assert authorized() == EidAd([SECURE])
     other = net.peer(202)
     other.register(server.rloc, mapping(SECURE, other.rloc))
-    assert vouched() == EidAd([SECURE], cannot_sign=True)
+    assert authorized() == EidAd([SECURE], cannot_sign=True)
 
     assert Lookup(net.itr, server.rloc, ITR_KEY, "10.1.4.1", "10.1.2.1").reply() == (
         [lisp.Negative(SILENT, 1), lisp.Negative(PROXIED, 1)], EidAd([SILENT, PROXIED]))
 
 
-def test_ddtetr_claims_no_more_than_is_vouched_for(net):
+def test_ddtetr_claims_no_more_than_is_authorized(net):
     server = net.peer(101)
     etr = net.ddtetr(database=database(SPACE),
                      map_servers=[map_server(server, lisp_sec=True, transport="udp")])

@@ -67,7 +67,7 @@ def test_ddtdig_says_why_it_refuses_a_reply(net):
     def changed(nonce, otk):
         return protected(nonce, otk, SITE).replace(bytes([203, 0, 113, 1]), bytes([203, 0, 113, 3]))
 
-    def vouched_by_the_etr(nonce, otk):
+    def authorized_by_the_etr(nonce, otk):
         return protected(nonce, otk, WIDER, eid_ad=EidAd([WIDER]).encode(lispsec.hkdf(otk)))
 
     def downgraded(nonce, otk):
@@ -77,7 +77,7 @@ def test_ddtdig_says_why_it_refuses_a_reply(net):
     server = net.peer(50)
     for forge, reason in {stripped: "it is not protected",
                           changed: "the HMAC of the packet is wrong",
-                          vouched_by_the_etr: "the HMAC of its EID-AD is wrong",
+                          authorized_by_the_etr: "the HMAC of its EID-AD is wrong",
                           downgraded: "another HMAC or KDF"}.items():
         # On a busy machine the reply may come too late to be looked at.
         for timeout_ms in (TIMEOUT_MS << 2 * attempt for attempt in range(4)):

@@ -36,7 +36,7 @@ def telemetry(daemon):
     """The replies to every command, DPDK's own too, with each kind of parameter."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as client:
         client.settimeout(PATIENCE_S)
-        client.connect(f"{daemon.lab.folder}/dpdk/{daemon.name}/dpdk_telemetry.v2")
+        client.connect(f"{daemon.lab.dir}/dpdk/{daemon.name}/dpdk_telemetry.v2")
         client.recv(1 << 16)
 
         def call(request):
@@ -95,7 +95,7 @@ def test_a_daemon_with_every_kind_of_secret_shows_none(net, keys):
 
 
 def test_a_devices_secret_is_not_shown(lab):
-    device = f"net_memif0,role=server,secret={MARK},socket={lab.folder}/memif,socket-abstract=no"
+    device = f"net_memif0,role=server,secret={MARK},socket={lab.dir}/memif,socket-abstract=no"
     daemon = Ddtd(Host(lab, "host"), {"listen": ["192.0.2.1"], "dataplane": {
         "ports": [{"device": device, "addresses": interface_addresses(1)}]}}).wait_ready()
 
@@ -109,7 +109,7 @@ def test_an_import_shows_no_key(bare_lab):
     old = bare_lab.write("old.conf", f"lisp site a\n authentication-key {MARK}\n"
                          f" eid-prefix 10.1.0.0/16\n authentication-key 7 {MARK} x\n {MARK}\n")
 
-    done = bare_lab.here.run("env", "-C", bare_lab.folder, bare_lab.bin / "ddtctl", "import", old)
+    done = bare_lab.here.run("env", "-C", bare_lab.dir, bare_lab.bin / "ddtctl", "import", old)
 
     assert "key_file" in done.stdout
     assert_none_in(done.stdout + done.stderr)

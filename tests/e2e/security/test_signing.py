@@ -73,7 +73,7 @@ def test_a_signature_has_the_configured_validity_and_fits_only_its_record(net, k
 
 
 def test_each_key_that_covers_a_record_signs_it(net, keys):
-    old_style, large = keys.sibling.with_sha1(), Key.generate(net.lab.folder / "large.pem", 2560)
+    old_style, large = keys.sibling.with_sha1(), Key.generate(net.lab.dir / "large.pem", 2560)
     node = net.rloc(11)
     daemon = net.ddtd(
         1, authoritative=[*AUTHORITY, "[1]", "[2]"],

@@ -1,4 +1,4 @@
-"""Validation by a resolver and by ddtdig, in the tree of signed_scene.py."""
+"""Validation by a resolver and by ddtdig, in the tree of signed_tree.py."""
 
 import itertools
 import re
@@ -11,7 +11,7 @@ from ddtlab.lab import wait_for
 from ddtlab.lisp import Negative
 from ddtlab.signatures import HOUR_S, keyed, revocation, sign
 from support.records import hole, ms_ack, ms_referral, node_referral, not_authoritative
-from support.signed_tree import DENIED, EID, HOLE, REVOKED, Scene
+from support.signed_tree import EID, HOLE, NEGATIVE, REVOKED, SignedTree
 
 WRONG = "its signature is wrong"
 NO_SUCH_KEY = "it is signed by no key of that node"
@@ -20,8 +20,8 @@ WRONG_ALGORITHM = "its algorithm is not allowed for that key"
 
 
 @pytest.fixture
-def scene(net, keys):
-    return Scene(net, keys)
+def tree(net, keys):
+    return SignedTree(net, keys)
 
 
 # A NODE-REFERRAL for an IPv4 prefix in an instance, with one keyed IPv4 locator and one signature.
@@ -54,9 +54,9 @@ class Flipped:
         return bytes(data)
 
 
-def test_the_resolver_refuses_a_changed_bit_in_any_signed_field(net, scene, keys):
-    root, resolver = scene.root, scene.resolver
-    genuine = sign(node_referral("[0]10.0.0.0/8", keyed(scene.node.rloc, keys.node)), keys.root)
+def test_the_resolver_refuses_a_changed_bit_in_any_signed_field(net, tree, keys):
+    root, resolver = tree.root, tree.resolver
+    genuine = sign(node_referral("[0]10.0.0.0/8", keyed(tree.node.rloc, keys.node)), keys.root)
     bits = [bit for name, field in bits_of_fields().items()
             for bit in field[::61 if name in ("key", "signature") else 1]]
     refusals = ["signature_missing", "signature_time", "signature_wrong", "key_unknown",
@@ -74,15 +74,15 @@ def test_the_resolver_refuses_a_changed_bit_in_any_signed_field(net, scene, keys
     resolver.wait_for_count("lookup_failed", len(bits))
     assert sum(map(resolver.count, refusals)) == len(bits)
     assert resolver.count("referrals_validated") == resolver.ctl("status")["cache_entries"] == 0
-    assert scene.node.peer.unclaimed() == net.itr.unclaimed() == []
+    assert tree.node.peer.unclaimed() == net.itr.unclaimed() == []
 
-    root.records, scene.node.records = [genuine], [sign(HOLE, keys.node)]
-    assert scene.look_up() == DENIED
+    root.records, tree.node.records = [genuine], [sign(HOLE, keys.node)]
+    assert tree.look_up() == NEGATIVE
 
 
-def test_ddtdig_refuses_a_changed_bit_in_any_field_that_leaves_the_answer_readable(scene, keys):
-    genuine = sign(node_referral("[0]10.0.0.0/8", keyed(scene.node.rloc, keys.node)), keys.root)
-    scene.node.records = [sign(HOLE, keys.node)]
+def test_ddtdig_refuses_a_changed_bit_in_any_field_that_leaves_the_answer_readable(tree, keys):
+    genuine = sign(node_referral("[0]10.0.0.0/8", keyed(tree.node.rloc, keys.node)), keys.root)
+    tree.node.records = [sign(HOLE, keys.node)]
     fields = bits_of_fields()
 
     for name, reason in {
@@ -94,11 +94,11 @@ def test_ddtdig_refuses_a_changed_bit_in_any_field_that_leaves_the_answer_readab
         "instance": "it does not cover the EID", "key tag": NO_SUCH_KEY,
         "algorithm": WRONG_ALGORITHM,
     }.items():
-        scene.root.records = [Flipped(genuine, fields[name][-1])]
-        assert scene.trace()[:2] == (1, [reason]), name
+        tree.root.records = [Flipped(genuine, fields[name][-1])]
+        assert tree.trace()[:2] == (1, [reason]), name
 
-    scene.root.records = [genuine]
-    assert scene.trace()[:2] == (0, [])
+    tree.root.records = [genuine]
+    assert tree.trace()[:2] == (0, [])
 
 
 FORGERIES = {
@@ -123,145 +123,145 @@ FORGERIES = {
 
 
 @pytest.mark.parametrize("forge, counter, reason", FORGERIES.values(), ids=FORGERIES)
-def test_a_forgery_is_refused_with_its_reason(scene, keys, forge, counter, reason):
-    scene.node.records = [forge(keys)]
+def test_a_forgery_is_refused_with_its_reason(tree, keys, forge, counter, reason):
+    tree.node.records = [forge(keys)]
 
-    assert scene.look_up() is None
-    assert scene.resolver.count(counter) > 0 and scene.reasons(scene.node) == {reason}
-    assert scene.trace()[:2] == (1, [reason])
+    assert tree.look_up() is None
+    assert tree.resolver.count(counter) > 0 and tree.reasons(tree.node) == {reason}
+    assert tree.trace()[:2] == (1, [reason])
 
-    scene.node.records = [sign(HOLE, keys.node)]
-    assert scene.look_up() == DENIED
-    status, _, text = scene.trace()
+    tree.node.records = [sign(HOLE, keys.node)]
+    assert tree.look_up() == NEGATIVE
+    status, _, text = tree.trace()
     assert status == 0 and re.findall("validated with key (.*)", text) == [
         f"{keys.root.tag}, a trust anchor", f"{keys.node.tag}, which the parent gave"]
 
 
-def test_one_good_signature_is_enough_whatever_its_tag(scene, keys):
+def test_one_good_signature_is_enough_whatever_its_tag(tree, keys):
     for record in (sign(HOLE, keys.spare, keys.node), sign(HOLE, keys.node, tag=keys.spare.tag)):
-        scene.resolver.ctl("flush")
-        scene.node.records = [record]
-        assert scene.look_up() == DENIED
+        tree.resolver.ctl("flush")
+        tree.node.records = [record]
+        assert tree.look_up() == NEGATIVE
 
 
-def test_siblings_cannot_use_each_others_keys_and_are_tried_a_bounded_number_of_times(scene, keys):
-    node, sibling = scene.node, scene.sibling
-    scene.delegate(keyed(node.rloc, keys.node), keyed(sibling.rloc, keys.sibling))
+def test_siblings_cannot_use_each_others_keys_and_are_tried_a_bounded_number_of_times(tree, keys):
+    node, sibling = tree.node, tree.sibling
+    tree.delegate(keyed(node.rloc, keys.node), keyed(sibling.rloc, keys.sibling))
     node.records, sibling.records = [sign(HOLE, keys.sibling)], [sign(HOLE, keys.node)]
 
-    assert scene.look_up() is None
-    assert scene.reasons(node) == scene.reasons(sibling) == {NO_SUCH_KEY}
+    assert tree.look_up() is None
+    assert tree.reasons(node) == tree.reasons(sibling) == {NO_SUCH_KEY}
     # The nodes of a zone are asked with one nonce, and a probe has its own.
-    assert len(scene.root.nonces) == len(node.nonces & sibling.nonces) == 3
-    assert scene.resolver.count("parent_retries") == 2
-    assert scene.trace()[:2] == (1, [NO_SUCH_KEY] * 2)
+    assert len(tree.root.nonces) == len(node.nonces & sibling.nonces) == 3
+    assert tree.resolver.count("parent_retries") == 2
+    assert tree.trace()[:2] == (1, [NO_SUCH_KEY] * 2)
 
     sibling.records = node.records
-    assert scene.look_up() == DENIED
-    assert scene.resolver.count("parent_retries") == 2
-    assert scene.trace()[:2] == (0, [NO_SUCH_KEY])
+    assert tree.look_up() == NEGATIVE
+    assert tree.resolver.count("parent_retries") == 2
+    assert tree.trace()[:2] == (0, [NO_SUCH_KEY])
 
 
-def test_a_key_is_good_only_for_the_delegation_that_gave_it(scene, keys):
-    scene.node.records = [sign(HOLE, keys.node)]
-    assert scene.look_up() == DENIED
-    scene.root.records = [
-        sign(node_referral("11.0.0.0/8", keyed(scene.node.rloc, keys.sibling)), keys.root)]
+def test_a_key_is_good_only_for_the_delegation_that_gave_it(tree, keys):
+    tree.node.records = [sign(HOLE, keys.node)]
+    assert tree.look_up() == NEGATIVE
+    tree.root.records = [
+        sign(node_referral("11.0.0.0/8", keyed(tree.node.rloc, keys.sibling)), keys.root)]
 
-    scene.node.records = [sign(hole("11.1.0.0/16"), keys.node)]
-    assert scene.look_up("11.1.1.1") is None
-    scene.node.records = [sign(hole("11.1.0.0/16"), keys.sibling)]
-    assert scene.look_up("11.1.1.1") == [Negative("11.1.0.0/16", ttl=15)]
-
-
-def test_an_anchor_is_good_only_for_its_prefixes(scene, keys):
-    scene.configure(trust_anchors=[{"file": keys.root.public, "prefixes": ["10.1.0.0/16"]}])
-
-    assert scene.look_up() is None
-    assert scene.reasons(scene.root) == {OUTSIDE}
-    scene.root.records = [sign(HOLE, keys.root)]
-    assert scene.look_up() == DENIED
+    tree.node.records = [sign(hole("11.1.0.0/16"), keys.node)]
+    assert tree.look_up("11.1.1.1") is None
+    tree.node.records = [sign(hole("11.1.0.0/16"), keys.sibling)]
+    assert tree.look_up("11.1.1.1") == [Negative("11.1.0.0/16", ttl=15)]
 
 
-def test_sha1_counts_only_when_allowed(scene, keys):
-    scene.delegate(keyed(scene.node.rloc, keys.node.with_sha1()))
-    scene.node.records = [sign(HOLE, keys.node.with_sha1())]
+def test_an_anchor_is_good_only_for_its_prefixes(tree, keys):
+    tree.configure(trust_anchors=[{"file": keys.root.public, "prefixes": ["10.1.0.0/16"]}])
 
-    assert scene.look_up() is None
-    assert scene.trace()[:2] == (1, [WRONG_ALGORITHM])
-    scene.configure(allow_sha1=True)
-    assert scene.look_up() == DENIED
-    assert scene.trace("--allow-sha1")[:2] == (0, [])
+    assert tree.look_up() is None
+    assert tree.reasons(tree.root) == {OUTSIDE}
+    tree.root.records = [sign(HOLE, keys.root)]
+    assert tree.look_up() == NEGATIVE
 
 
-def test_an_unsigned_subtree_is_followed_until_that_is_forbidden(scene):
-    scene.delegate(scene.node.rloc)
-    scene.node.records = [HOLE]
+def test_sha1_counts_only_when_allowed(tree, keys):
+    tree.delegate(keyed(tree.node.rloc, keys.node.with_sha1()))
+    tree.node.records = [sign(HOLE, keys.node.with_sha1())]
 
-    assert scene.look_up() == DENIED
-    status, _, text = scene.trace()
+    assert tree.look_up() is None
+    assert tree.trace()[:2] == (1, [WRONG_ALGORITHM])
+    tree.configure(allow_sha1=True)
+    assert tree.look_up() == NEGATIVE
+    assert tree.trace("--allow-sha1")[:2] == (0, [])
+
+
+def test_an_unsigned_subtree_is_followed_until_that_is_forbidden(tree):
+    tree.delegate(tree.node.rloc)
+    tree.node.records = [HOLE]
+
+    assert tree.look_up() == NEGATIVE
+    status, _, text = tree.trace()
     assert status == 0 and "not validated: the parent gave no key" in text
 
-    scene.configure(allow_unsigned=False)
-    scene.node.nonces.clear()
-    assert scene.look_up() is None
-    assert scene.resolver.count("unsigned_subtree") == 1 and not scene.node.nonces
+    tree.configure(allow_unsigned=False)
+    tree.node.nonces.clear()
+    assert tree.look_up() is None
+    assert tree.resolver.count("unsigned_subtree") == 1 and not tree.node.nonces
 
 
-def test_a_record_lasts_no_longer_than_its_signed_ttl_or_its_signature(scene, keys):
-    scene.node.records = [replace(sign(replace(HOLE, ttl=5), keys.node), ttl=15)]
-    assert scene.look_up() == [Negative(HOLE.eid, ttl=5)]
+def test_a_record_lasts_no_longer_than_its_signed_ttl_or_its_signature(tree, keys):
+    tree.node.records = [replace(sign(replace(HOLE, ttl=5), keys.node), ttl=15)]
+    assert tree.look_up() == [Negative(HOLE.eid, ttl=5)]
 
-    scene.node.records = [sign(hole("10.2.0.0/16"), keys.node, expiration_s=4 * 60 - 1)]
-    reply, = scene.look_up("10.2.1.1")
+    tree.node.records = [sign(hole("10.2.0.0/16"), keys.node, expiration_s=4 * 60 - 1)]
+    reply, = tree.look_up("10.2.1.1")
     assert 0 < reply.ttl < 4
 
 
-def test_an_ms_ack_is_cached_only_if_it_validates(scene, keys):
-    server, ack = scene.node, ms_ack("10.1.1.0/24", scene.node.rloc)
-    scene.root.records = [sign(ms_referral("10.0.0.0/8", keyed(server.rloc, keys.node)), keys.root)]
+def test_an_ms_ack_is_cached_only_if_it_validates(tree, keys):
+    server, ack = tree.node, ms_ack("10.1.1.0/24", tree.node.rloc)
+    tree.root.records = [sign(ms_referral("10.0.0.0/8", keyed(server.rloc, keys.node)), keys.root)]
 
     server.records = [sign(ack, keys.spare)]
-    assert scene.look_up() is None
-    assert scene.resolver.prefixes("cache", ack.eid) == []
+    assert tree.look_up() is None
+    assert tree.resolver.prefixes("cache", ack.eid) == []
 
     server.records = [sign(ack, keys.node)]
-    scene.net.itr.request(scene.resolver.rloc, EID)
-    scene.serve_until(lambda: scene.resolver.prefixes("cache", ack.eid), "the MS-ACK")
+    tree.net.itr.request(tree.resolver.rloc, EID)
+    tree.serve_until(lambda: tree.resolver.prefixes("cache", ack.eid), "the MS-ACK")
 
 
-def test_a_revocation_takes_down_all_that_rested_on_the_key_and_nothing_else(scene, keys):
-    node, resolver = scene.node, scene.resolver
-    scene.root.records.append(
-        sign(node_referral("11.0.0.0/8", keyed(scene.sibling.rloc, keys.sibling)), keys.root))
-    scene.sibling.records = [sign(hole("11.1.0.0/16"), keys.sibling)]
-    referral = sign(node_referral("10.1.0.0/16", keyed(scene.leaf.rloc, keys.leaf)), keys.node)
+def test_a_revocation_takes_down_all_that_rested_on_the_key_and_nothing_else(tree, keys):
+    node, resolver = tree.node, tree.resolver
+    tree.root.records.append(
+        sign(node_referral("11.0.0.0/8", keyed(tree.sibling.rloc, keys.sibling)), keys.root))
+    tree.sibling.records = [sign(hole("11.1.0.0/16"), keys.sibling)]
+    referral = sign(node_referral("10.1.0.0/16", keyed(tree.leaf.rloc, keys.leaf)), keys.node)
     node.records = [referral]
-    scene.leaf.records = [sign(HOLE, keys.leaf)]
-    assert scene.look_up() == DENIED and scene.look_up("11.1.1.1")
+    tree.leaf.records = [sign(HOLE, keys.leaf)]
+    assert tree.look_up() == NEGATIVE and tree.look_up("11.1.1.1")
     assert resolver.prefixes("cache", "10.1.0.0/16") == ["10.1.0.0/16", HOLE.eid]
 
     node.records = [referral, sign(hole("10.2.0.0/16"), keys.node),
                     sign(revocation("10.0.0.0/8", node.rloc, keys.node), keys.node)]
-    assert scene.look_up("10.2.1.1") is None
-    assert scene.trace()[:2] == (1, [REVOKED])
+    assert tree.look_up("10.2.1.1") is None
+    assert tree.trace()[:2] == (1, [REVOKED])
 
     wait_for(lambda: resolver.prefixes("cache", "10.1.0.0/16") == [], "the purge")
     assert resolver.prefixes("cache", "11.0.0.0/8") == ["11.0.0.0/8", "11.1.0.0/16"]
     assert resolver.count("keys_revoked") == 1 and resolver.count("key_revoked") > 0
     # A thief of the key would leave the revocation out.
     node.records = [referral]
-    assert scene.look_up() is None
-    assert scene.reasons(node) == {"validated", REVOKED}
+    assert tree.look_up() is None
+    assert tree.reasons(node) == {"validated", REVOKED}
 
 
-def test_a_key_cannot_revoke_another(scene, keys):
-    node = scene.node
-    scene.delegate(keyed(node.rloc, keys.node, keys.spare))
+def test_a_key_cannot_revoke_another(tree, keys):
+    node = tree.node
+    tree.delegate(keyed(node.rloc, keys.node, keys.spare))
     node.records = [sign(HOLE, keys.node), revocation("10.0.0.0/8", node.rloc, keys.node)] + [
         sign(revocation("10.0.0.0/8", node.rloc, victim), signer)
         for victim, signer in [(keys.node, keys.spare), (keys.root, keys.node)]]
 
-    assert scene.look_up() == DENIED
-    assert scene.trace()[:2] == (0, [])
-    assert scene.resolver.count("keys_revoked") == 0
+    assert tree.look_up() == NEGATIVE
+    assert tree.trace()[:2] == (0, [])
+    assert tree.resolver.count("keys_revoked") == 0

@@ -87,7 +87,7 @@ def kernel_has(option):
 def lacking(request, lab):
     """An option that the programs find missing. If the kernel has it, a library hides it."""
     if kernel_has(request.param):
-        library = build_library(Path(__file__).with_name("minimal_kernel.c"), lab.folder)
+        library = build_library(Path(__file__).with_name("minimal_kernel.c"), lab.dir)
         lab.env = with_preloaded(lab.env, library)
     return request.param
 

@@ -92,7 +92,7 @@ def test_the_old_etr_is_told_of_a_move_and_cannot_withdraw_the_new_mapping(net, 
     assert new.unclaimed() == []
 
 
-def test_the_notice_of_a_move_is_repeated_until_a_true_ack_comes(net, server):
+def test_the_notify_of_a_move_is_repeated_until_a_true_ack_comes(net, server):
     old, new = net.etr, net.peer(202)
     hosts = ["10.1.1.1/32", "10.1.1.2/32"]
     old.register(server.rloc, *(mapping(host, A) for host in hosts))

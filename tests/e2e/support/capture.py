@@ -1,4 +1,4 @@
-"""The frames on one link, below any kernel's forgiveness."""
+"""Captures and injects the frames on one link, including those that a kernel would drop."""
 
 import json
 import socket
@@ -24,7 +24,7 @@ class Wire:
         self.socket.send(frame)
 
     def frames(self):
-        """Those since the last call, each with whether the host sent it."""
+        """Returns the frames since the last call, each with whether the host sent it."""
         frames = []
         while True:
             try:
@@ -34,7 +34,7 @@ class Wire:
             frames.append((frame, direction != socket.PACKET_OUTGOING))
 
     def udp_frames(self):
-        """What the host has sent since the last call."""
+        """Returns the UDP frames that the host has sent since the last call."""
         return [frame for frame, sent in self.frames() if sent and packets.is_udp(frame)]
 
     def datagrams(self):
@@ -50,13 +50,13 @@ def write_pcap(path, frames):
 
 
 def dissect(lab, frames, names):
-    """For each frame, the values that tshark finds for those fields."""
-    path = lab.folder / "sent.pcap"
+    """Returns, for each frame, the values that tshark finds for the named fields."""
+    path = lab.dir / "sent.pcap"
     write_pcap(path, frames)
     done = lab.here.run(
         "tshark", "-n", "-r", path, "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE",
         "-T", "json", *(word for name in names for word in ("-e", name)))
-    # Newer versions spell out flags.
+    # Newer versions of tshark print flags as words.
     digits = {"True": "1", "False": "0"}
     return [{name: [digits.get(value, value) for value in values]
              for name, values in packet["_source"]["layers"].items()}

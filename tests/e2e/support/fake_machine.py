@@ -1,4 +1,4 @@
-"""A server's /sys, /proc and /dev in a folder, with as much of a kernel as ddtd-setup meets."""
+"""A server's /sys, /proc and /dev in a directory, with the kernel behaviour ddtd-setup needs."""
 
 import errno
 import os
@@ -18,7 +18,7 @@ def pages(node, kind="nr"):
 
 
 class FakeMachine(Host):
-    """Two NUMA nodes of four cores. No command that it is given is run."""
+    """A machine with two NUMA nodes of four cores. It simulates commands and runs none."""
 
     def __init__(self, root):
         super().__init__(root)
@@ -49,8 +49,8 @@ class FakeMachine(Host):
         self.path(name).write_text(text + "\n")
 
     def link(self, name, target):
-        for folder in (self.path(name).parent, self.path(target)):
-            folder.mkdir(parents=True, exist_ok=True)
+        for directory in (self.path(name).parent, self.path(target)):
+            directory.mkdir(parents=True, exist_ok=True)
         self.path(name).unlink(missing_ok=True)
         self.path(name).symlink_to(self.path(target))
 
@@ -91,22 +91,22 @@ class FakeMachine(Host):
         super().perform(step)
 
     def write(self, name, text):
-        folder, _, file = name.rpartition("/")
+        directory, _, file = name.rpartition("/")
         if name == self.refuses:
             raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
         if file == "unbind":
-            self.path(folder).unlink()
+            self.path(directory).unlink()
         elif file == "bind":
-            driver, override = Path(folder).name, self.read(f"{PCI}/{text}/driver_override")
+            driver, override = Path(directory).name, self.read(f"{PCI}/{text}/driver_override")
             assert not self.driver(text) and override in (driver, "(null)")
             assert driver != "vfio-pci" or (override == driver and
                                             self.exists("/sys/module/vfio_pci"))
             self.bind(text, driver)
         elif file == "nr_hugepages":
-            used = int(self.read(name)) - int(self.read(f"{folder}/free_hugepages"))
+            used = int(self.read(name)) - int(self.read(f"{directory}/free_hugepages"))
             total = min(int(text), self.most_pages)
             self.put(name, str(total))
-            self.put(f"{folder}/free_hugepages", str(total - used))
+            self.put(f"{directory}/free_hugepages", str(total - used))
         else:
             self.put(name, text or "(null)")
 

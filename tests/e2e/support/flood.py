@@ -1,4 +1,4 @@
-"""Floods of one daemon's slow path, as frames put straight on its link from made-up senders."""
+"""Floods a daemon with messages that its worker must punt, sent as frames from made-up sources."""
 
 import itertools
 import socket
@@ -11,19 +11,20 @@ from support.capture import Wire
 from support.records import hole, mapping
 from support.threads import frozen, thread_of
 
-STRANGERS = [f"{subnet}.{host}" for subnet in ("198.51.100", "203.0.113") for host in range(1, 251)]
+UNKNOWN_SOURCES = [f"{subnet}.{host}" for subnet in ("198.51.100", "203.0.113")
+                   for host in range(1, 251)]
 MAC = "02:00:00:00:00:66"
 BATCH = 200  # well within the ring of net_af_packet
-CONTROL, BRIDGE, SIGNER = 1, 2, 3  # lcores
+CONTROL, KERNEL, SIGNER = 1, 2, 3  # lcores
 
 
-def held(daemon, lcore):
-    """Stops one thread. A test is too slow to outrun it otherwise."""
+def frozen_lcore(daemon, lcore):
+    """Stops one of the daemon's threads. Python cannot fill a ring that the thread is reading."""
     return frozen(thread_of(daemon, f"worker-{lcore}"))
 
 
 class Flooder:
-    """Each kind of flood is a method that gives a frame from a sender, and a number to vary it."""
+    """Each kind of flood is a method that makes a frame from a source and a number to vary it."""
 
     def __init__(self, net, daemon):
         self.net = net
@@ -51,7 +52,10 @@ class Flooder:
         return self.udp(sender, request.encode())
 
     def arp(self, sender, _):
-        """For another station, since Linux has one table of neighbours for all namespaces."""
+        """Asks for a third machine's address, so that Linux adds no entry to its neighbour table.
+
+        All namespaces share that table, so filling it would disturb other tests.
+        """
         own = bytes.fromhex(MAC.replace(":", ""))
         return (b"\xff" * 6 + own + struct.pack("!HHHBBH", 0x0806, 1, 0x0800, 6, 4, 1) + own
                 + socket.inet_aton(sender) + bytes(6) + socket.inet_aton(self.net.rloc(250)))
@@ -65,7 +69,7 @@ class Flooder:
                      ip + struct.pack("!H", checksum(ip + addresses)) + addresses + tcp)
 
     def send(self, frames, count):
-        """Goes round the frames, and returns when the worker has seen them all."""
+        """Sends `count` frames by repeating `frames`, and waits until the worker has seen them."""
         for number, each in enumerate(itertools.islice(itertools.cycle(frames), count), 1):
             self.wire.inject(each)
             if number % BATCH == 0:
@@ -73,7 +77,10 @@ class Flooder:
         self.catch_up()
 
     def catch_up(self):
-        """A worker takes frames in order, and needs no other thread for NOT-AUTHORITATIVE."""
+        """Waits for the worker to answer a request, and so to have seen all earlier frames.
+
+        The answer is NOT-AUTHORITATIVE, for which the worker needs no other thread.
+        """
         def answered():
             request = self.client.request(self.rloc, "192.0.2.1", ddt=True)
             return self.client.poll(lisp.MapReferral, request.nonce, 1.0)
@@ -81,5 +88,5 @@ class Flooder:
         wait_for(answered, "the worker")
 
 
-def from_strangers(kind):
-    return [kind(sender, number) for number, sender in enumerate(STRANGERS)]
+def from_unknown_sources(kind):
+    return [kind(sender, number) for number, sender in enumerate(UNKNOWN_SOURCES)]

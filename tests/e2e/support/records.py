@@ -1,4 +1,4 @@
-"""Records in short, with the TTLs and flags that RFC 8111 section 6.4 gives each action."""
+"""Builds records with the TTLs and flags that RFC 8111 section 6.4 gives each action."""
 
 from ddtlab.lisp import DAY, Action, Locator, Mapping, Referral
 
@@ -33,5 +33,5 @@ def mapping(prefix, *locators, ttl=DAY):
 
 
 def identity(number):
-    """An xTR-ID and a Site-ID."""
+    """Returns an xTR-ID followed by a Site-ID."""
     return bytes([number] * 16 + [number + 0x80] * 8)

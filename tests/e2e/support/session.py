@@ -21,7 +21,7 @@ def withdrawal(prefix):
 
 
 def socket_address(rloc):
-    """A struct sockaddr_storage."""
+    """Returns the RLOC as a struct sockaddr_storage."""
     address = ipaddress.ip_address(rloc)
     padding = bytes(2 if address.version == 4 else 6)
     family = struct.pack("H", FAMILIES[address.version])
@@ -29,7 +29,7 @@ def socket_address(rloc):
 
 
 def md5_option(rloc, key):
-    """What to give setsockopt() for TCP-MD5 with that peer."""
+    """Returns the arguments of setsockopt() for TCP-MD5 with that address."""
     return (socket.IPPROTO_TCP, TCP_MD5SIG,
             socket_address(rloc) + struct.pack("2xH4x80s", len(key), key.encode()))
 
@@ -58,14 +58,17 @@ class Session:
 
     @classmethod
     def open(cls, peer, server, *options, prefix="10.1.0.0/16", key=KEY, **fields):
-        """As an ETR. The register that admits it is a withdrawal, and so leaves nothing behind."""
+        """Opens a session as an ETR.
+
+        The UDP register that must come first is a withdrawal, so it leaves no registration behind.
+        """
         peer.register(server.rloc, withdrawal(prefix), key=key, **fields)
         session = cls.connect(peer, server.rloc, *options)
         assert session.receive() == Refresh()
         return session
 
-    def send(self, *frames):
-        self.socket.sendall(b"".join(frame.encode() for frame in frames))
+    def send(self, *messages):
+        self.socket.sendall(b"".join(message.encode() for message in messages))
 
     def read(self, size):
         data = b""
@@ -80,23 +83,24 @@ class Session:
         return reliable.decode(start + self.read(int.from_bytes(start[2:], "big") - 4))
 
     def drain(self):
-        """All that the other end has to say so far, up to its Error for a sentinel.
+        """Returns all the messages that the other end has sent so far.
 
-        There are two, since what a frame sets off may come after the answer to the next.
+        It sends a message of unknown type, and reads up to the Error that answers it. It does that
+        twice, because what one message triggers may be sent after the answer to the next.
         """
-        frames = []
+        messages = []
         for sentinel in (Raw(EXPERIMENTAL_TYPE), Raw(EXPERIMENTAL_TYPE)):
             self.send(sentinel)
-            while (frame := self.receive()) != Error.about(sentinel, reliable.UNKNOWN_TYPE):
-                frames.append(frame)
-        return frames
+            while (message := self.receive()) != Error.about(sentinel, reliable.UNKNOWN_TYPE):
+                messages.append(message)
+        return messages
 
     def offer(self, record, key=KEY, **fields):
         """Sends a Registration, and returns the answer."""
-        frame = reliable.registration(record, key=key, **fields)
-        self.send(frame)
+        message = reliable.registration(record, key=key, **fields)
+        self.send(message)
         answer = self.receive()
-        assert answer.id == frame.id, answer
+        assert answer.id == message.id, answer
         return answer
 
     def register(self, *records, **fields):
@@ -104,7 +108,7 @@ class Session:
             assert self.offer(record, **fields) == Ack(record.eid)
 
     def rest(self):
-        """The bytes that come before the other end closes."""
+        """Returns the bytes that arrive until the other end closes."""
         data = b""
         with contextlib.suppress(ConnectionResetError):
             while more := self.socket.recv(65536):

@@ -19,18 +19,18 @@ from support.records import hole, node_referral
 
 EID = "10.1.1.1"
 HOLE = hole("10.1.1.0/24")
-DENIED = [Negative(HOLE.eid, ttl=15)]
+NEGATIVE = [Negative(HOLE.eid, ttl=15)]
 REVOKED = "its key has been revoked"
 
 
 class FakeNode:
-    """It answers every query with `records`."""
+    """A node that the test plays. It answers every query with `records`."""
 
     def __init__(self, net, number):
         self.peer = net.peer(number)
         self.rloc = self.peer.rloc
         self.records = []
-        self.nonces = set()  # so that a retransmission does not count
+        self.nonces = set()  # of the queries; a retransmission adds none
 
     def serve(self):
         while arrival := self.peer.poll(lisp.Request):
@@ -41,7 +41,7 @@ class FakeNode:
         self.peer.send(lisp.MapReferral(query.message.nonce, records).encode(), *query.source)
 
 
-class Scene:
+class SignedTree:
     def __init__(self, net, keys, **settings):
         self.net = net
         self.anchor = keys.root
@@ -67,23 +67,24 @@ class Scene:
         return wait_for(served, what)
 
     def look_up(self, eid=EID):
-        """The records of the Map-Reply, or None if the resolver gives up."""
+        """Returns the records of the Map-Reply, or None if the resolver gives up."""
         failures = self.resolver.count("lookup_failed")
         nonce = self.net.itr.request(self.resolver.rloc, eid).nonce
         outcome = self.serve_until(
             lambda: (self.net.itr.poll(lisp.MapReply, nonce)
                      or self.resolver.count("lookup_failed") > failures), "the lookup to end")
-        self.serve_until(lambda: self.resolver.ctl("status")["pending"] == 0, "probes to end")
+        self.serve_until(lambda: self.resolver.ctl("status")["pending"] == 0,
+                         "the liveness queries to end")
         assert self.net.itr.unclaimed() == []
         return None if outcome is True else outcome.message.records
 
     def reasons(self, node):
-        """What the resolver has made of that node's answers."""
+        """Returns the notes in the resolver's history on that node's referrals."""
         return {step["note"] for step in self.resolver.ctl("history")
                 if step["event"] == "referral" and step["rloc"] == node.rloc}
 
     def trace(self, *options):
-        """The exit status of ddtdig, its objections, and all that it printed."""
+        """Runs `ddtdig --trace`, and returns its exit status, its objections and its output."""
         dig = self.net.itr.host.start(
             "dig", self.net.lab.bin / "ddtdig", f"@{self.root.rloc}", EID, "--trace",
             "--timeout=60000", "--anchor", self.anchor.public, *options)

@@ -1,4 +1,4 @@
-"""Stopping one thread of a daemon, as if it were stuck."""
+"""Stops one thread of a daemon, as if it were stuck."""
 
 import contextlib
 import ctypes
@@ -29,6 +29,6 @@ def frozen(thread):
 
 
 def thread_of(daemon, name):
-    """The one whose name ends so."""
+    """Returns the ID of the daemon's thread whose name ends with `name`."""
     return next(int(task.name) for task in Path(f"/proc/{daemon.process.pid}/task").iterdir()
                 if (task / "comm").read_text().endswith(f"{name}\n"))

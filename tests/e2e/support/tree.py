@@ -8,7 +8,7 @@
                 |
       Map-Servers .101, .102     10.1.0.0/16   2001:db8:1::/48  [4000000000]10.1.0.0/16
                 |
-               ETR               REGISTERED, by proxy; 10.1.2.0/24 is a site too, but silent
+               ETR               REGISTERED, by proxy; 10.1.2.0/24 is in the site, but unregistered
 """
 
 from ddtlab.settings import site, to_nodes, to_servers
@@ -46,13 +46,13 @@ class Tree:
             net.etr.register(server.rloc, *REGISTERED.values(), proxy=True)
 
     def server_in_use(self):
-        """The one that the cached MS-ACK sends requests for EID to."""
+        """Returns the Map-Server to which the cached MS-ACK sends requests for EID."""
         self.resolver.wait_until_idle()
         rloc = self.resolver.ctl("lookup", EID)["cache"]["rlocs"][0]
         return next(server for server in self.servers if server.rloc == rloc)
 
 
 def assert_no_second_replies(itr, resolver):
-    """On a busy machine a query may time out, and its repeat rightly brings another reply."""
+    """Allows one extra reply for each query that timed out, as one may on a busy machine."""
     resolver.wait_until_idle()
     assert len(itr.unclaimed()) <= resolver.count("query_timeouts")

@@ -10,7 +10,7 @@ PROGRAMS = ["ddtd", "ddtctl", "ddtdig", "ddtetr", "ddtperf"]
 @pytest.fixture
 def run(bare_lab):
     def run_program(command):
-        program, *arguments = command.format(folder=bare_lab.folder).split()
+        program, *arguments = command.format(folder=bare_lab.dir).split()
         return bare_lab.here.run(bare_lab.bin / program, *arguments, check=False)
 
     return run_program

@@ -100,7 +100,7 @@ def replay(wire, request):
 def test_a_pcap_holds_requests_that_a_node_answers(net, version, workload, action, prefixes):
     node = net.ddtd(1, **ROOT)
     host = net.plug(Host(net.lab, "generator"))
-    pcap, mac = net.lab.folder / "requests.pcap", mac_of(node.host)
+    pcap, mac = net.lab.dir / "requests.pcap", mac_of(node.host)
     host.run(net.lab.bin / "ddtperf", "-c", node.config_path, "--workload", workload,
              "--pcap", pcap, "--mac", mac, "--source-mac", SOURCE_MAC, "--source", net.rloc(2),
              "--requests", "1024")
@@ -132,7 +132,7 @@ def test_a_pcap_holds_requests_that_a_node_answers(net, version, workload, actio
 
 def test_a_pcap_that_cannot_be_written_is_an_error(bare_lab):
     config = bare_lab.write("node.conf", config_text({"listen": ["192.0.2.1"], **ROOT}))
-    pcap = bare_lab.folder / "absent" / "requests.pcap"
+    pcap = bare_lab.dir / "absent" / "requests.pcap"
     done = bare_lab.here.run(bare_lab.bin / "ddtperf", "-c", config, "--pcap", pcap,
                              "--mac", SOURCE_MAC, "--requests", "1024", check=False)
     assert done.returncode == 1
@@ -166,7 +166,7 @@ def test_a_rate_is_not_exceeded_and_brings_latencies(net):
 
 def test_signed_referrals_are_right_only_with_the_configured_key(net):
     for name in ("node", "other"):
-        net.lab.here.run(net.lab.bin / "ddtctl", "key", "generate", net.lab.folder / f"{name}.pem")
+        net.lab.here.run(net.lab.bin / "ddtctl", "key", "generate", net.lab.dir / f"{name}.pem")
 
     def signing(name):
         return {"keys": [{"file": f"{name}.pem"}],

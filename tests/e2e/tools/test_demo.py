@@ -22,10 +22,10 @@ MARK = "DDTD_DEMO_TEST"
 class Demo:
     """A run of the demo. Its processes inherit a variable by which they can be found."""
 
-    def __init__(self, lab, *options, bin_folder=None):
-        self.mark = f"{MARK}={lab.folder}"
+    def __init__(self, lab, *options, bin_dir=None):
+        self.mark = f"{MARK}={lab.dir}"
         self.process = lab.here.start("demo", "env", "-u", "SUDO_USER", self.mark, sys.executable,
-                                      DEMO, "--bin", bin_folder or lab.bin, *options)
+                                      DEMO, "--bin", bin_dir or lab.bin, *options)
 
     def commands(self):
         """The command line of each of its living processes."""
@@ -38,7 +38,7 @@ class Demo:
                 continue  # gone, or another user's
         return found
 
-    def scratch_folder(self):
+    def scratch_directory(self):
         """Waits for the first daemon, and finds the folder by its configuration."""
         def find():
             assert self.process.popen.poll() is None, self.process.log()
@@ -65,7 +65,7 @@ def mode(request):
 @pytest.mark.all_drivers
 def test_lookups_match_the_draft(bare_lab, mode):
     run = Demo(bare_lab, *mode)
-    folder = run.scratch_folder()
+    folder = run.scratch_directory()
 
     assert run.finish() == 0, run.process.log()
     assert ("on loopback sockets" if mode else "on DPDK ports") in run.process.log()
@@ -81,7 +81,7 @@ def test_lookups_match_the_draft(bare_lab, mode):
 def test_kept_tree_answers_the_printed_commands(bare_lab, mode):
     run = Demo(bare_lab, "--keep", *mode)
     run.process.wait_for_log("Ctrl-C stops")
-    folder = run.scratch_folder()
+    folder = run.scratch_directory()
     commands = re.findall(rf"^  ({folder}/.*)", run.process.log(), re.MULTILINE)
 
     def paste(command):
@@ -106,12 +106,12 @@ def test_kept_tree_answers_the_printed_commands(bare_lab, mode):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
 def test_signals_during_start_up_leave_nothing(bare_lab, mode, number):
     # An ETR that never registers holds the demo in its start-up, however slow we are.
-    stalling = bare_lab.folder / "bin"
+    stalling = bare_lab.dir / "bin"
     stalling.mkdir()
     (stalling / "ddtd").symlink_to(bare_lab.bin / "ddtd")
     bare_lab.write("bin/ddtetr", "#!/bin/sh\nexec cat\n").chmod(0o700)
-    run = Demo(bare_lab, *mode, bin_folder=stalling)
-    folder = run.scratch_folder()
+    run = Demo(bare_lab, *mode, bin_dir=stalling)
+    folder = run.scratch_directory()
 
     def ended_under_more_signals():
         run.signal(number)
@@ -126,18 +126,18 @@ def test_signals_during_start_up_leave_nothing(bare_lab, mode, number):
 
 def altered_programs(lab, **preludes):
     """A folder of the programs, in which some run a shell command first."""
-    (lab.folder / "bin").mkdir()
+    (lab.dir / "bin").mkdir()
     for program in ("ddtd", "ddtetr", "ddtdig", "ddtctl"):
         lab.write(f"bin/{program}", f'#!/bin/sh\n{preludes.get(program, "")}\n'
                   f'exec {shlex.quote(str(lab.bin / program))} "$@"\n').chmod(0o700)
-    return lab.folder / "bin"
+    return lab.dir / "bin"
 
 
 def test_a_wrong_tree_fails_the_demo(bare_lab):
     # Site 3 moves, which widens the hole of 9.5.
     move = 'sed -i s/500:1::/500:3::/ "$2"'
     run = Demo(bare_lab, "--loopback",
-               bin_folder=altered_programs(bare_lab, ddtd=move, ddtetr=move))
+               bin_dir=altered_programs(bare_lab, ddtd=move, ddtetr=move))
 
     assert run.finish() == 1
     assert re.search(r"2001:db8:500::/63\nMISMATCH", run.process.log()), run.process.log()
@@ -147,7 +147,7 @@ def test_a_wrong_tree_fails_the_demo(bare_lab):
 def test_a_resolver_that_does_not_validate_fails_the_demo(bare_lab):
     # It forgets what it has learned, as a reload would make it, but never gets its anchors.
     skip_reload = '[ "$2 $4" != "resolver1 reload" ] || set -- --name resolver1 --json flush'
-    run = Demo(bare_lab, "--loopback", bin_folder=altered_programs(bare_lab, ddtctl=skip_reload))
+    run = Demo(bare_lab, "--loopback", bin_dir=altered_programs(bare_lab, ddtctl=skip_reload))
 
     assert run.finish() == 1
     assert "5 of 5 lookups match" in run.process.log()

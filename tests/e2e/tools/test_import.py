@@ -65,7 +65,7 @@ ms-static-registered-site {
 
 @pytest.fixture
 def run_import(bare_lab, monkeypatch):
-    monkeypatch.chdir(bare_lab.folder)
+    monkeypatch.chdir(bare_lab.dir)
 
     def run(text, *options, host=bare_lab.here):
         bare_lab.write("old.conf", text)
@@ -116,7 +116,7 @@ def test_the_drafts_sites_get_keys_that_nobody_can_guess(network, run_import):
     done = run_import(DRAFT_CHILD, "--listen", network.rloc("ours"))
     start(network, done.stdout)
 
-    files = list(network.lab.folder.glob("ddtd-keys-*/*"))
+    files = list(network.lab.dir.glob("ddtd-keys-*/*"))
     assert [stat.S_IMODE(file.stat().st_mode) for file in files] == [0o600, 0o600]
     first, second = (file.read_text().strip() for file in files)
     assert first != second and first not in done.stdout + done.stderr
@@ -129,7 +129,7 @@ def start_both(network, run_import, program, mode, text):
     """OOR on its file, and ddtd on the import, with the addresses that control-iface has."""
     Oor(program, network).start("theirs", mode, text)
     done = run_import(f"operating-mode = {mode}\n{text}", "-o", "new", host=network.host("ours"))
-    new = network.lab.folder / "new"
+    new = network.lab.dir / "new"
     assert (done.returncode, done.stdout, stat.S_IMODE(new.stat().st_mode)) == (0, "", 0o600)
     start(network, new.read_text())
     return done
@@ -214,11 +214,11 @@ def test_a_file_that_cannot_be_imported_leaves_nothing(bare_lab, run_import, tex
     done = run_import(text, "--output", "new", "--listen", "192.0.2.1")
 
     assert done.returncode == 1 and message in done.stderr
-    assert not (bare_lab.folder / "new").exists()
+    assert not (bare_lab.dir / "new").exists()
 
 
 def test_no_file_is_replaced(bare_lab, run_import):
     done = run_import(DRAFT_PARENT, "--output", "old.conf")
 
     assert done.returncode == 1 and "File exists" in done.stderr
-    assert (bare_lab.folder / "old.conf").read_text() == DRAFT_PARENT
+    assert (bare_lab.dir / "old.conf").read_text() == DRAFT_PARENT

@@ -31,7 +31,7 @@ def setup(bare_lab, machine, capsys):
     return run
 
 
-def test_apply_mends_what_check_finds_only_once_and_undo_takes_it_back(setup, machine):
+def test_apply_fixes_what_check_finds_only_once_and_undo_takes_it_back(setup, machine):
     ports = ("3B:0.0,support-multi-driver=1", E810)
     machine.write(pages(0), "100")
     machine.put(pages(0, "free"), "0")  # another program has them
@@ -97,8 +97,8 @@ def test_a_nic_that_the_host_uses_is_taken_only_by_force(setup, machine, device,
     (E810, lambda machine: machine.path(FIRMWARE).unlink(), "firmware-misc-nonfree"),
     (X710, lambda machine: machine.put("/sys/devices/system/cpu/online", "0-1"), "no core 2"),
 ])
-def test_what_only_the_operator_can_mend_stops_even_a_forced_apply(setup, machine, device, arrange,
-                                                                   complaint):
+def test_what_only_the_operator_can_fix_stops_even_a_forced_apply(setup, machine, device, arrange,
+                                                                  complaint):
     if arrange:
         arrange(machine)
 
