@@ -29,8 +29,11 @@ def total(daemons, counter):
     return sum(daemon.count(counter) for daemon in daemons)
 
 
-def wait_for_silence(daemons):
-    """Until no lookup is under way, and the daemons have had no message between two looks."""
+def wait_for_silence(daemons, earlier=0):
+    """Waits until no walk is pending and no message arrives, and returns the count of messages.
+
+    `earlier` is how many of the messages were caused by earlier requests.
+    """
     looks = [None]
 
     def silent():
@@ -38,10 +41,11 @@ def wait_for_silence(daemons):
         stats = [daemon.ctl("stats") for daemon in daemons]
         looks.append(sum(each["rx_datagrams"] + each["rx_frames"] - each["to_tap"]
                          - each["drops"]["other_mac"] for each in stats))
-        assert looks[-1] < FEW, "it is still going round"
+        assert looks[-1] - earlier < FEW, "it is still going round"
         return pending == 0 and looks[-1] == looks[-2] > 0
 
     wait_for(silent, "the daemons to fall silent")
+    return looks[-1]
 
 
 @pytest.mark.parametrize("driver, version, size", [("af_packet", 4, 2), ("sockets", 6, 3)])
@@ -83,9 +87,12 @@ def test_two_trees_whose_etrs_are_each_others_resolvers(net, complete, cache_map
     for server, resolver in zip(servers, reversed(resolvers)):
         net.etr.register(server.rloc, mapping(PREFIX, resolver.rloc))
 
+    messages = 0
+
     def goes_round():
+        nonlocal messages
         net.itr.request(resolvers[0].rloc, EID)
-        wait_for_silence(servers + resolvers)
+        messages = wait_for_silence(servers + resolvers, messages)
         return total(resolvers, "hop_limit") > 0
 
     wait_for(goes_round, "a request to run out of hops")
