@@ -1,3 +1,4 @@
+/* Talks to the daemon over DPDK's telemetry socket. */
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
@@ -11,7 +12,7 @@
 
 #define MAX_REQUEST 1023
 #define MAX_REPLY 65536
-#define REPLY_TIMEOUT_S 300 /* a reload replies only when it is done */
+#define REPLY_TIMEOUT_S 300 /* long, because a reload replies only when it is done */
 
 static json_t *
 receive(int fd, struct error *error)
@@ -38,7 +39,10 @@ connect_to(int fd, const struct path *path)
 	return connect(fd, (struct sockaddr *)&address, sizeof(address)) == 0;
 }
 
-/* Tries the user's own daemon, and then the system's. On failure, `path` is the one to blame. */
+/*
+ * Tries the user's own daemon at `path`, and then the one that systemd runs. On failure, `path` and
+ * errno are those of the attempt that the error should name.
+ */
 static bool
 find_daemon(int fd, const char *name, struct path *path)
 {
@@ -60,16 +64,19 @@ find_daemon(int fd, const char *name, struct path *path)
 	return false;
 }
 
-/* No daemon lets a stranger in, so one that does has been put in the place of ours. */
+/*
+ * Returns true if the socket is served by an unrelated user. A real daemon would not have let us
+ * in, so this socket has been put in the place of ours.
+ */
 static bool
-is_stranger(int fd)
+is_other_user(int fd)
 {
-	struct ucred peer;
+	struct ucred owner;
 
-	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){ sizeof(peer) }) < 0)
+	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &owner, &(socklen_t){ sizeof(owner) }) < 0)
 		return true;
-	return geteuid() != 0 && peer.uid != 0 && peer.uid != geteuid() && peer.gid != getegid() &&
-	       !group_member(peer.gid);
+	return geteuid() != 0 && owner.uid != 0 && owner.uid != geteuid() &&
+	       owner.gid != getegid() && !group_member(owner.gid);
 }
 
 int
@@ -83,7 +90,7 @@ client_connect(const char *name, struct error *error)
 	if (fd < 0 || !find_daemon(fd, name, &path)) {
 		error_set(error, "cannot reach %s: %s; is a ddtd named '%s' running, as this user?",
 			  path.text, strerror(errno), name);
-	} else if (is_stranger(fd)) {
+	} else if (is_other_user(fd)) {
 		error_set(error, "%s is another user's; set RUNTIME_DIRECTORY as for your ddtd",
 			  path.text);
 	} else {
@@ -98,7 +105,10 @@ client_connect(const char *name, struct error *error)
 	return fd;
 }
 
-/* Takes the command's result out of its envelope, and joins the pieces of an error. */
+/*
+ * Returns the result from a reply of the form {"/ddt/VERB": result}. If the result is an error,
+ * joins its pieces into `error` and returns NULL.
+ */
 static json_t *
 unwrap(json_t *reply, struct error *error)
 {

@@ -1,3 +1,4 @@
+/* The parts of ddtctl that its verbs are made from. ddtctl has a single thread. */
 #pragma once
 
 #include <jansson.h>
@@ -6,23 +7,24 @@
 
 #include "base/error.h"
 
-/* client.c: DPDK's telemetry socket */
+/* client.c */
 
 /* Returns the connected socket, or -1. */
 int client_connect(const char *name, struct error *error);
 
-/* Any but the verb may be NULL. */
+/* A request to the daemon. Any field but `verb` may be NULL. */
 struct query {
 	const char *verb, *argument, *cursor, *site;
 };
 
+/* Returns the result for the caller to free, or NULL on failure. */
 json_t *client_call(int fd, const struct query *query, struct error *error);
 
 /* print.c */
 
 #define MAX_COLUMNS 24
 
-/* A listing being printed. Starts zeroed, but for `json`. */
+/* A listing that is being printed. Set `json`, and start the rest at zero. */
 struct listing {
 	bool json;
 	size_t rows;
@@ -35,20 +37,20 @@ void print_end(const struct listing *listing);
 
 /* metrics.c */
 
-/* Each sample's value, by its name and labels; NULL on failure. */
+/* Returns an object that maps each sample's name and labels to its value, or NULL on failure. */
 json_t *metrics_fetch(int fd, struct error *error);
 int metrics_print(int fd, bool json, struct error *error);
 
 /* top.c */
 
-/* With 0 for the default. */
+/* A field that is 0 has its default. */
 struct top_options {
 	uint32_t interval_s, count;
 };
 
 int top_run(int fd, const char *daemon, struct top_options options, bool json, struct error *error);
 
-/* keys.c. The first two return NULL on failure. */
+/* keys.c. The first two functions return a description of the key, or NULL on failure. */
 
 json_t *key_show(const char *path, struct error *error);
 

@@ -1,14 +1,12 @@
 /* The verbs for key files, which need no daemon. */
-#include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/memory.h"
 #include "config/security.h"
 #include "ddtctl.h"
+#include "new_file.h"
 
 #define PRIVATE_SUFFIX ".pem"
 #define PUBLIC_SUFFIX ".pub"
@@ -37,26 +35,21 @@ key_show(const char *path, struct error *error)
 	return key_load(path, &key, NULL, error) == 0 ? describe(&key) : NULL;
 }
 
-/* Writes the private key, or with none the public one. It never replaces a file. */
+/* Writes the private key to a new file, or the public key if `private` is NULL. */
 static int
 save(const char *path, const struct private_key *private, const struct public_key *public,
      struct error *error)
 {
 	mode_t mode = S_IRUSR | S_IWUSR | (private != NULL ? 0 : S_IRGRP | S_IROTH);
-	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
-	FILE *file = fd >= 0 ? fdopen(fd, "w") : NULL;
+	FILE *file = new_file_open(path, mode, error);
 	bool written;
 
 	if (file == NULL)
-		return error_set(error, "cannot create %s: %s", path, strerror(errno));
+		return -1;
 	written = (private != NULL ? key_write_private(file, private)
 				   : key_write_public(file, public)) &&
-		  fflush(file) == 0 && fsync(fd) == 0;
-	if (fclose(file) == 0 && written)
-		return 0;
-	error_set(error, "cannot write %s: %s", path, strerror(errno));
-	unlink(path);
-	return -1;
+		  fflush(file) == 0 && fsync(fileno(file)) == 0;
+	return new_file_close(file, path, written, error);
 }
 
 json_t *
@@ -81,7 +74,7 @@ key_create(const char *path, unsigned int bits, struct error *error)
 	return NULL;
 }
 
-/* As text, it is itself a public key file: PEM allows lines before the key. */
+/* The text form is itself a valid public key file, since PEM allows lines before the key. */
 void
 key_print(json_t *report, bool json)
 {

@@ -1,4 +1,4 @@
-/* The daemon's metrics, as Prometheus's text or as JSON. */
+/* Fetches the daemon's metrics, and prints them as Prometheus's text or as JSON. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -7,7 +7,7 @@
 #include "base/program.h"
 #include "ddtctl.h"
 
-/* All the pages, joined; NULL on failure. */
+/* Returns the text of all the pages for the caller to free, or NULL on failure. */
 static char *
 fetch_text(int fd, struct error *error)
 {

@@ -1,4 +1,4 @@
-/* Replies as JSON, or as text: an object as indented lines, and a listing as a table. */
+/* Prints replies as JSON or as text. In text, an object is indented lines and a listing a table. */
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
@@ -67,7 +67,7 @@ print_object(json_t *object, bool json)
 	}
 }
 
-/* A heading is a field's name in capitals. */
+/* Returns a column's heading, which is the field's name in capitals. */
 static const char *
 heading_text(struct cell *cell, const char *key)
 {
@@ -106,7 +106,7 @@ pass_over_row(struct listing *listing, json_t *row, enum row_pass pass)
 	}
 }
 
-/* Pages are printed as they come, so columns only ever widen. */
+/* Each page is printed as it arrives, so a later page can widen a column but never narrow it. */
 void
 print_page(struct listing *listing, json_t *entries)
 {

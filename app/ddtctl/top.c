@@ -1,4 +1,4 @@
-/* Rates, from one reading of the metrics to the next. */
+/* The verb "top", which shows how fast the counters rise between two readings of the metrics. */
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,24 +23,24 @@ struct reading {
 	usec_t at;
 };
 
-/* What is left of the terminal. Nothing is cut from other output. */
-struct lexcheck {
+/* The room that is left on the terminal. It is unlimited if the output is not redrawn. */
+struct display {
 	int rows, columns;
-	unsigned int hidden;
+	unsigned int hidden; /* lines that did not fit */
 };
 
 static void
-show(struct lexcheck *lexcheck, const char *line)
+show(struct display *display, const char *line)
 {
 	/* The last row is for the cursor, and the one before it says what did not fit. */
-	if (lexcheck->rows-- > 2)
-		printf("%.*s\n", lexcheck->columns, line);
+	if (display->rows-- > 2)
+		printf("%.*s\n", display->columns, line);
 	else
-		lexcheck->hidden++;
+		display->hidden++;
 }
 
-static struct lexcheck
-begin_screen(bool redraw)
+static struct display
+begin_display(bool redraw)
 {
 	struct winsize size;
 
@@ -48,8 +48,8 @@ begin_screen(bool redraw)
 		fputs(HOME_AND_CLEAR, stdout);
 	if (redraw && ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row > 0 &&
 	    size.ws_col > 0)
-		return (struct lexcheck){ size.ws_row, size.ws_col, 0 };
-	return (struct lexcheck){ INT_MAX, INT_MAX, 0 };
+		return (struct display){ .rows = size.ws_row, .columns = size.ws_col };
+	return (struct display){ .rows = INT_MAX, .columns = INT_MAX };
 }
 
 static long long
@@ -58,7 +58,7 @@ value_of(const struct reading *reading, const char *name)
 	return json_integer_value(json_object_get(reading->samples, name));
 }
 
-/* Each counter's rise in a second. */
+/* Returns an object with each counter's rise per second. */
 static json_t *
 rates_between(const struct reading *before, const struct reading *now)
 {
@@ -80,7 +80,7 @@ rates_between(const struct reading *before, const struct reading *now)
 }
 
 static void
-show_summary(struct lexcheck *lexcheck, const char *daemon, const struct reading *now)
+show_summary(struct display *display, const char *daemon, const struct reading *now)
 {
 	long long up = time(NULL) - value_of(now, PREFIX "start_time_seconds");
 	char line[MAX_LINE];
@@ -91,7 +91,7 @@ show_summary(struct lexcheck *lexcheck, const char *daemon, const struct reading
 		 daemon, time_text(time(NULL)).text, up / 86400, up / 3600 % 24, up / 60 % 60,
 		 up % 60, value_of(now, PREFIX "config_generation"),
 		 value_of(now, PREFIX "config_last_reload_successful") ? "" : "  RELOAD FAILED");
-	show(lexcheck, line);
+	show(display, line);
 	snprintf(line, sizeof(line), "registrations %lld  sessions %lld  cache %lld  pending %lld",
 		 value_of(now, PREFIX "registrations"), value_of(now, PREFIX "sessions"),
 		 value_of(now, PREFIX "cache_entries"), value_of(now, PREFIX "pending_lookups"));
@@ -101,12 +101,12 @@ show_summary(struct lexcheck *lexcheck, const char *daemon, const struct reading
 				    (int)strcspn(name + strlen(LINK_PREFIX), "\""),
 				    name + strlen(LINK_PREFIX),
 				    json_integer_value(value) ? "up" : "DOWN");
-	show(lexcheck, line);
+	show(display, line);
 }
 
-/* ddtd_drops_total{reason="probe"} is shown as "drops probe". */
+/* Shows one counter under a short name: ddtd_drops_total{reason="probe"} becomes "drops probe". */
 static void
-show_counter(struct lexcheck *lexcheck, const char *name, double rate, long long total)
+show_counter(struct display *display, const char *name, double rate, long long total)
 {
 	const char *suffix = strstr(name, SUFFIX), *start = name + strlen(PREFIX);
 	char label[MAX_LINE / 2] = "", line[MAX_LINE] = "";
@@ -117,30 +117,30 @@ show_counter(struct lexcheck *lexcheck, const char *name, double rate, long long
 		text_append(label, sizeof(label), " %.*s", (int)strcspn(at, "\""), at);
 	}
 	text_append(line, sizeof(line), "%-*s %13.1f %16lld", NAME_WIDTH, label, rate, total);
-	show(lexcheck, line);
+	show(display, line);
 }
 
-/* Those that are moving come first, and those that have never moved are left out. */
+/* Shows the rising counters first, and leaves out the counters that are still zero. */
 static void
 draw(const char *daemon, const struct reading *now, json_t *rates, bool redraw)
 {
-	struct lexcheck lexcheck = begin_screen(redraw);
+	struct display display = begin_display(redraw);
 	char line[MAX_LINE];
 	const char *name;
 	json_t *rate;
 
-	show_summary(&lexcheck, daemon, now);
+	show_summary(&display, daemon, now);
 	snprintf(line, sizeof(line), "%-*s %13s %16s", NAME_WIDTH, "COUNTER", "PER SECOND",
 		 "TOTAL");
-	show(&lexcheck, line);
+	show(&display, line);
 	json_object_foreach(rates, name, rate)
 		if (json_real_value(rate) > 0)
-			show_counter(&lexcheck, name, json_real_value(rate), value_of(now, name));
+			show_counter(&display, name, json_real_value(rate), value_of(now, name));
 	json_object_foreach(rates, name, rate)
 		if (json_real_value(rate) == 0 && value_of(now, name) > 0)
-			show_counter(&lexcheck, name, 0, value_of(now, name));
-	if (lexcheck.hidden > 0)
-		printf("and %u more\n", lexcheck.hidden);
+			show_counter(&display, name, 0, value_of(now, name));
+	if (display.hidden > 0)
+		printf("and %u more\n", display.hidden);
 	if (!redraw)
 		putchar('\n');
 }
