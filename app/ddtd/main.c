@@ -1,8 +1,10 @@
+/* The command line of ddtd. */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/program.h"
 #include "daemon/daemon.h"
+#include "mgmt/mgmt.h"
 #include "needs.h"
 #include "os/runtime_dir.h"
 
@@ -26,7 +28,7 @@ static const struct option long_options[] = {
 	PROGRAM_OPTIONS,
 };
 
-/* For --check and --needs. Takes over `config`. */
+/* Prints the result of --check or --needs, and frees `config`. */
 static int
 report(struct config *config, const char *path, bool needs, struct error *error)
 {
@@ -42,7 +44,7 @@ report(struct config *config, const char *path, bool needs, struct error *error)
 int
 main(int argc, char **argv)
 {
-	struct daemon_options options = { .name = INSTANCE_DEFAULT_NAME };
+	struct daemon_options options = { .name = INSTANCE_DEFAULT_NAME, .hooks = &mgmt_hooks };
 	bool check_only = false, needs = false;
 	struct config *config;
 	struct error error;
@@ -64,7 +66,10 @@ main(int argc, char **argv)
 	if (instance_check_name(options.name, &error) < 0)
 		program_misused("%s", error.text);
 
-	/* Before loading, which can take seconds: an early SIGHUP must not end the process. */
+	/*
+	 * Take the signals before loading, which can take seconds. Otherwise an early SIGHUP would
+	 * end the process.
+	 */
 	if (!check_only)
 		options.signals = program_take_signals();
 	config = config_load(options.path, &error);

@@ -1,7 +1,7 @@
-/* What a configuration asks of the host, for ddtd-setup. */
+/* Tells ddtd-setup which devices, CPUs and kernel features a configuration needs from the host. */
 #pragma once
 
 #include "config/config.h"
 
-/* Prints one JSON object. */
+/* Prints the needs as one JSON object, with any secret in a device's arguments left out. */
 void needs_print(const struct config *config);

@@ -18,14 +18,14 @@
 
 struct connection {
 	int fd;
-	bool sctp;		 /* in a listener */
-	uint32_t events;	 /* that epoll is watching for */
+	bool sctp;		 /* set only in a listener */
+	uint32_t events;	 /* what epoll is watching for */
 	struct session *session; /* NULL in a listener */
 	LIST_ENTRY(connection) link;
 };
 
 static struct connection *
-add(struct connections *connections, int fd, bool sctp, bool listener)
+add_connection(struct connections *connections, int fd, bool sctp, bool listener)
 {
 	struct connection *connection = memory_new(sizeof(*connection));
 
@@ -42,19 +42,20 @@ add(struct connections *connections, int fd, bool sctp, bool listener)
 }
 
 static void
-discard(struct connection *connection)
+close_connection(struct connection *connection)
 {
 	LIST_REMOVE(connection, link);
 	close(connection->fd);
 	free(connection);
 }
 
+/* Closes this connection and all that follow it in its list. */
 static void
-discard_from(struct connection *connection)
+close_list(struct connection *connection)
 {
 	for (struct connection *next; connection != NULL; connection = next) {
 		next = LIST_NEXT(connection, link);
-		discard(connection);
+		close_connection(connection);
 	}
 }
 
@@ -65,8 +66,9 @@ listens(const struct config *config, bool sctp)
 	       (sctp ? config->server.sctp : config->server.tcp);
 }
 
+/* Creates the epoll instance on first use, and raises the limit on open files for the sessions. */
 static int
-prepare(struct connections *connections, struct error *error)
+open_epoll(struct connections *connections, struct error *error)
 {
 	struct rlimit files;
 
@@ -86,23 +88,25 @@ prepare(struct connections *connections, struct error *error)
 static int
 open_listeners(struct connections *connections, const struct config *config, struct error *error)
 {
-	discard_from(LIST_FIRST(&connections->listeners));
+	close_list(LIST_FIRST(&connections->listeners));
 	for (int sctp = 0; sctp <= 1; sctp++) {
 		for (uint32_t i = 0; listens(config, sctp) && i < config->listen.count; i++) {
 			struct transport_options options = { sctp, config->server.tcp_keys,
 							     config->server.tcp_key_count };
-			int fd = prepare(connections, error) == 0
+			int fd = open_epoll(connections, error) == 0
 					 ? transport_listen(&config->listen.rlocs[i], &options,
 							    error)
 					 : -1;
 
 			if (fd < 0)
 				return error_wrap(error, "map_server");
-			/* Fixed, or the kernel would let a peer that does not read take megabytes.
+			/*
+			 * Sessions inherit these fixed sizes. Otherwise the kernel would buffer
+			 * megabytes for an ETR that does not read.
 			 */
 			setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &(int){ SOCKET_BUFFER }, sizeof(int));
 			setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){ SOCKET_BUFFER }, sizeof(int));
-			add(connections, fd, sctp, true);
+			add_connection(connections, fd, sctp, true);
 		}
 	}
 	return 0;
@@ -124,16 +128,19 @@ int
 connections_listen(struct connections *connections, const struct config *running,
 		   const struct config *next, struct error *error)
 {
-	struct error again;
+	struct error reopen_error;
 
 	if (same_listeners(running, next) || open_listeners(connections, next, error) == 0)
 		return 0;
-	if (open_listeners(connections, running, &again) < 0)
-		log_error("%s", again.text);
+	if (open_listeners(connections, running, &reopen_error) < 0)
+		log_error("%s", reopen_error.text);
 	return -1;
 }
 
-/* Otherwise the kernel would keep a minute's worth of those whose peers never close. */
+/*
+ * Closes a connection that is not wanted. Without the short linger time, the kernel would keep it
+ * for a minute if the other end never closes.
+ */
 static void
 refuse(int fd)
 {
@@ -141,8 +148,9 @@ refuse(int fd)
 	close(fd);
 }
 
+/* Accepts and closes a connection with the spare descriptor, so that epoll stops reporting it. */
 static void
-turn_away(struct connections *connections, int listener, const struct context *context)
+refuse_with_spare(struct connections *connections, int listener, const struct context *context)
 {
 	int fd;
 
@@ -163,28 +171,28 @@ accept_some(struct connections *connections, const struct connection *listener,
 		union socket_address address = { 0 };
 		socklen_t size = sizeof(address);
 		int fd = accept4(listener->fd, &address.any, &size, SOCK_CLOEXEC | SOCK_NONBLOCK);
-		struct endpoint peer = endpoint_from_socket(&address);
+		struct endpoint remote = endpoint_from_socket(&address);
 		struct session *session;
 
 		if (fd < 0) {
 			if (errno == EMFILE)
-				turn_away(connections, listener->fd, context);
+				refuse_with_spare(connections, listener->fd, context);
 			return;
 		}
-		session = session_open(server, &peer.ip, listener->sctp, context);
+		session = session_open(server, &remote.ip, listener->sctp, context);
 		if (session == NULL) {
 			refuse(fd);
 			continue;
 		}
 		transport_watch(fd, server->config->server.session_timeout_s);
-		session->connection = add(connections, fd, listener->sctp, false);
+		session->connection = add_connection(connections, fd, listener->sctp, false);
 		((struct connection *)session->connection)->session = session;
 	}
 }
 
 static void
-take_event(struct server *server, struct connection *connection, uint32_t events,
-	   const struct context *context)
+handle_event(struct server *server, struct connection *connection, uint32_t events,
+	     const struct context *context)
 {
 	struct session *session = connection->session;
 	uint8_t buffer[TRANSPORT_READ_SIZE];
@@ -193,16 +201,17 @@ take_event(struct server *server, struct connection *connection, uint32_t events
 
 	if (session_can_receive(session) && (events & ~(uint32_t)EPOLLOUT))
 		size = transport_read(connection->fd, buffer, &why);
-	/* Even with no bytes, this has the session's output looked at. */
+	/* Call this even with no bytes, since it also queues the session for flush_session(). */
 	if (size >= 0)
 		session_receive(server, session, buffer, size, context);
 	else
 		session_end(server, session, why, context);
 }
 
+/* Sends what the session has queued, and closes the connection if the session has ended. */
 static void
-flush(struct connections *connections, struct server *server, struct session *session,
-      const struct context *context)
+flush_session(struct connections *connections, struct server *server, struct session *session,
+	      const struct context *context)
 {
 	struct connection *connection = session->connection;
 	const char *why = NULL;
@@ -213,7 +222,7 @@ flush(struct connections *connections, struct server *server, struct session *se
 		session_end(server, session, why, context);
 	if (!session_is_open(session)) {
 		session_closed(server, session, context->now);
-		discard(connection);
+		close_connection(connection);
 		return;
 	}
 	session_sent(server, session, size, context->now);
@@ -240,17 +249,17 @@ connections_serve(struct connections *connections, struct server *server,
 		if (connection->session == NULL)
 			accept_some(connections, connection, server, context);
 		else
-			take_event(server, connection, events[i].events, context);
+			handle_event(server, connection, events[i].events, context);
 	}
 	while ((session = session_next_to_serve(server)) != NULL)
-		flush(connections, server, session, context);
+		flush_session(connections, server, session, context);
 }
 
 void
 connections_release(struct connections *connections)
 {
-	discard_from(LIST_FIRST(&connections->listeners));
-	discard_from(LIST_FIRST(&connections->sessions));
+	close_list(LIST_FIRST(&connections->listeners));
+	close_list(LIST_FIRST(&connections->sessions));
 	if (connections->epoll >= 0) {
 		close(connections->spare);
 		close(connections->epoll);

@@ -1,7 +1,8 @@
 /*
- * The sockets of the Map-Server's sessions, on the control core. With ports they are reached
- * through the TAP twins. Nothing here blocks, and each connection gets a small read at a time, so
- * no peer can hold up another, or the walks and UDP registers that share the core.
+ * The sockets of the Map-Server's sessions, which the control core owns. They are kernel sockets,
+ * so on a port their traffic passes through the TAP interface. Nothing here blocks, and each
+ * connection is read a little at a time. No ETR can therefore hold up another, or the walks and UDP
+ * registers that share the core.
  */
 #pragma once
 
@@ -9,8 +10,8 @@
 #include "server/session.h"
 
 struct connections {
-	int epoll; /* readable when there is work; -1 until something has listened */
-	int spare; /* given up when descriptors run out, so that a connection can be turned away */
+	int epoll; /* readable when there is work; -1 until the first listener opens */
+	int spare; /* a descriptor kept in reserve, to refuse connections when none is left */
 	LIST_HEAD(, connection) listeners, sessions;
 	struct log_limit log_limit;
 };
@@ -18,7 +19,10 @@ struct connections {
 #define CONNECTIONS_NONE \
 	((struct connections){ .epoll = -1, .spare = -1, .log_limit.subject = "about connections" })
 
-/* Listens as `next` asks. On failure it goes on as `running` asked, which may be NULL. */
+/*
+ * Opens the listeners that `next` asks for. On failure it goes back to the listeners of `running`,
+ * which is NULL at the start.
+ */
 int connections_listen(struct connections *connections, const struct config *running,
 		       const struct config *next, struct error *error);
 
@@ -26,5 +30,5 @@ int connections_listen(struct connections *connections, const struct config *run
 void connections_serve(struct connections *connections, struct server *server,
 		       const struct context *context);
 
-/* The sessions remain the server's to free. */
+/* Closes every socket. The server still has to free the sessions. */
 void connections_release(struct connections *connections);

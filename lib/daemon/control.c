@@ -1,4 +1,7 @@
-/* The control core: walks, registrations, sessions and timers. */
+/*
+ * The control core's main loop. Each iteration handles the messages that workers have punted, runs
+ * the timers, serves the sessions and saves state.
+ */
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -9,14 +12,19 @@
 #define MAX_SLEEP SECOND
 
 /*
- * How long each lane may take in one lap, since one message can cost a thousand times another.
- * What finishes work, or comes from those who have a key, gets most.
+ * How long each punt class may take in one iteration. The budget is a time, because one message can
+ * cost a thousand times as much as another. Answers, which finish work, and registers from ETRs
+ * that have authenticated get the most.
  */
-static const usec_t turns[PUNT_FIRST_SIGNER] = {
-	[PUNT_ANSWERS] = MILLISECOND,	       [PUNT_KNOWN_ETRS] = MILLISECOND,
-	[PUNT_REGISTERS] = MILLISECOND / 4,    [PUNT_REQUESTS] = MILLISECOND / 4,
+/* clang-format off */
+static const usec_t budgets[PUNT_FIRST_SIGNER] = {
+	[PUNT_ANSWERS] = MILLISECOND,
+	[PUNT_KNOWN_ETRS] = MILLISECOND,
+	[PUNT_REGISTERS] = MILLISECOND / 4,
+	[PUNT_REQUESTS] = MILLISECOND / 4,
 	[PUNT_UNSOLICITED] = MILLISECOND / 10,
 };
+/* clang-format on */
 
 struct control {
 	struct responder responder;
@@ -31,6 +39,7 @@ struct installation {
 	int status;
 };
 
+/* Runs on the control core, for control_install(). */
 static void
 install(void *argument)
 {
@@ -47,6 +56,7 @@ install(void *argument)
 	daemon->installing = true;
 	service_activate(daemon->service, daemon->context);
 	state_writer_install(daemon->state_writer, daemon->service, daemon->context);
+	/* Show progress before clearing the flag, or a long install would look like a hang. */
 	thread_count_iteration(&daemon->dataplane->threads[THREAD_CONTROL]);
 	daemon->installing = false;
 	atomic_store_explicit(&daemon->dataplane->service, daemon->service, memory_order_release);
@@ -55,30 +65,36 @@ install(void *argument)
 int
 control_install(struct daemon *daemon, struct service *service, struct error *error)
 {
-	struct installation installation = { daemon, service, error, -1 };
+	struct installation installation = {
+		.daemon = daemon, .service = service, .error = error, .status = -1
+	};
 
 	mailbox_call(&daemon->control, install, &installation);
 	return installation.status;
 }
 
 static void
-take_message(void *responder, const struct datagram *datagram)
+handle_message(void *responder, const struct datagram *datagram)
 {
 	responder_control(responder, datagram);
 }
 
+/* Handles up to a burst of messages, and stops early once `budget` has passed. */
 static void
-take_turn(struct msg_ring *queue, usec_t length, struct responder *responder)
+serve_ring(struct msg_ring *ring, usec_t budget, struct responder *responder)
 {
-	usec_t end = msg_ring_length(queue) > 0 ? clock_now() + length : 0;
+	usec_t end = msg_ring_length(ring) > 0 ? clock_now() + budget : 0;
 
-	for (int i = 0; i < MSG_RING_BURST && msg_ring_drain(queue, 1, take_message, responder) > 0;
-	     i++)
+	for (int i = 0;
+	     i < MSG_RING_BURST && msg_ring_drain(ring, 1, handle_message, responder) > 0; i++)
 		if (clock_now() >= end)
 			return;
 }
 
-/* A burst from each lane, and then timers, so that an answer in hand is not taken for a timeout. */
+/*
+ * Does one iteration's work, and returns when there is more to do. The rings come before the
+ * timers, so that a query whose answer is already waiting does not time out.
+ */
 static usec_t
 work(struct control *control, struct daemon *daemon)
 {
@@ -87,7 +103,7 @@ work(struct control *control, struct daemon *daemon)
 	usec_t next;
 
 	for (unsigned int punt_class = 0; punt_class < PUNT_FIRST_SIGNER; punt_class++)
-		take_turn(&dataplane->punt_rings[punt_class], turns[punt_class], responder);
+		serve_ring(&dataplane->punt_rings[punt_class], budgets[punt_class], responder);
 	next = service_run_timers(responder->service, &responder->context);
 	connections_serve(&daemon->connections, responder->service->server, &responder->context);
 	next = RTE_MIN(next, server_next_timer(responder->service->server));
@@ -97,21 +113,23 @@ work(struct control *control, struct daemon *daemon)
 }
 
 static bool
-lanes_empty(const struct dataplane *dataplane)
+control_rings_empty(const struct dataplane *dataplane)
 {
 	return punt_rings_empty(dataplane, PUNT_ANSWERS, PUNT_FIRST_SIGNER);
 }
 
+/* Sleeps until `until`, or until a ring, a session or the mailbox has work. */
 static void
-rest(struct thread *thread, int epoll, usec_t until)
+wait_for_work(struct thread *thread, int epoll, usec_t until)
 {
 	struct pollfd fds[2] = { { .fd = epoll, .events = POLLIN } };
 	usec_t timeout = RTE_MIN(clock_until(until, clock_now()), MAX_SLEEP);
 
-	if (timeout == 0 || !lanes_empty(thread->dataplane))
+	if (timeout == 0 || !control_rings_empty(thread->dataplane))
 		return;
 	doorbell_arm(&thread->doorbell);
-	doorbell_wait(&thread->doorbell, fds, 1, lanes_empty(thread->dataplane) ? timeout : 0);
+	doorbell_wait(&thread->doorbell, fds, 1,
+		      control_rings_empty(thread->dataplane) ? timeout : 0);
 }
 
 int
@@ -140,7 +158,7 @@ control_main(void *argument)
 			next = work(control, daemon);
 		log_watch_run(&control->log_watch, daemon, responder->context.now);
 		if (!daemon->control_spins)
-			rest(thread, daemon->connections.epoll, next);
+			wait_for_work(thread, daemon->connections.epoll, next);
 	}
 	state_writer_finish(daemon->state_writer);
 	connections_release(&daemon->connections);

@@ -1,4 +1,4 @@
-/* The management core. */
+/* The management core, which starts the daemon, reloads its configuration and stops it. */
 #include "daemon/daemon.h"
 
 #include <malloc.h>
@@ -11,23 +11,25 @@
 #include "base/program.h"
 #include "base/text.h"
 #include "daemon/capture.h"
-#include "mgmt/metrics.h"
-#include "mgmt/telemetry.h"
+#include "daemon/systemd.h"
 #include "os/runtime_dir.h"
 
-/* Compiles a configuration beside the live one, swaps them, and frees the old one. */
+/*
+ * Compiles `config` beside the live service, swaps the two, and frees the old service once no
+ * thread can still be using it. Takes ownership of `config`.
+ */
 static int
 go_live(struct daemon *daemon, struct config *config, struct error *error)
 {
 	struct dataplane *dataplane = daemon->dataplane;
 	struct service *service = service_build(config, daemon->service, &dataplane->layout, error);
+	const struct daemon_hooks *hooks = daemon->options.hooks;
 	struct service *old = daemon->service;
 
 	if (service == NULL)
 		return -1;
-	if (metrics_http_configure(&config->metrics, error) < 0 ||
-	    control_install(daemon, service, error) < 0) {
-		metrics_http_configure(old != NULL ? &old->config->metrics : NULL, error);
+	if (hooks->configure(config, error) < 0 || control_install(daemon, service, error) < 0) {
+		hooks->configure(old != NULL ? old->config : NULL, error);
 		service_free(service, old);
 		return -1;
 	}
@@ -57,6 +59,7 @@ daemon_reload(struct daemon *daemon, struct error *error)
 	return 0;
 }
 
+/* Serves the mailbox and reloads on SIGHUP, until a signal tells the daemon to stop. */
 static void
 manage(struct daemon *daemon, int signals)
 {
@@ -77,18 +80,21 @@ manage(struct daemon *daemon, int signals)
 	}
 }
 
-/* Goes on answering while the routers hear of the withdrawal, unless another signal comes. */
+/*
+ * Withdraws the anycast addresses, and goes on answering while the routers learn of that. Another
+ * signal ends the wait.
+ */
 static void
 drain(struct daemon *daemon)
 {
 	const struct anycast_config *anycast = &daemon->service->config->anycast;
-	struct timespec span = clock_timespec(anycast->drain_s * SECOND);
+	struct timespec duration = clock_timespec(anycast->drain_s * SECOND);
 
 	mailbox_close(&daemon->management);
 	health_set_draining(daemon, true);
 	if (anycast->addresses.count > 0)
-		ppoll(&(struct pollfd){ .fd = daemon->options.signals, .events = POLLIN }, 1, &span,
-		      NULL);
+		ppoll(&(struct pollfd){ .fd = daemon->options.signals, .events = POLLIN }, 1,
+		      &duration, NULL);
 }
 
 static bool
@@ -101,7 +107,7 @@ control_has_own_cpu(const struct dataplane_config *settings)
 }
 
 static void
-announce(const struct daemon *daemon)
+log_ready(const struct daemon *daemon)
 {
 	const struct dataplane *dataplane = daemon->dataplane;
 	char addresses[RLOC_SET_MAX * sizeof(struct ip_text)] = "";
@@ -113,7 +119,10 @@ announce(const struct daemon *daemon)
 		 dataplane->port_count > 0 ? "DPDK ports" : "kernel sockets");
 }
 
-/* From an open dataplane to a stopped one. Takes over `config`. */
+/*
+ * Starts the threads on an open dataplane, runs until the daemon is told to stop, and stops them.
+ * Takes ownership of `config`.
+ */
 static int
 serve(struct daemon *daemon, struct config *config, struct error *error)
 {
@@ -132,21 +141,21 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	status = go_live(daemon, config, error);
 	if (status == 0) {
 		dataplane_start(dataplane);
-		health_start(daemon);
+		watch_start(daemon);
 		mailbox_open(&daemon->management, &dataplane->threads[THREAD_MANAGEMENT].doorbell);
 		capture_open(dataplane);
-		metrics_open(daemon);
-		telemetry_register(daemon);
-		announce(daemon);
+		daemon->options.hooks->start(daemon);
+		log_ready(daemon);
 		systemd_ready(daemon);
+		watch_set_watchdog(daemon, systemd_watchdog_interval());
 		manage(daemon, daemon->options.signals);
 		log_info("stopping");
-		systemd_stopping(daemon);
+		watch_set_watchdog(daemon, 0);
+		systemd_stopping();
 		drain(daemon);
-		health_stop(daemon);
+		watch_stop(daemon);
 	}
-	metrics_http_configure(NULL, error);
-	metrics_close();
+	daemon->options.hooks->stop();
 	mailbox_close(&daemon->management);
 	dataplane_stop(dataplane);
 	capture_close();
@@ -159,12 +168,15 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 int
 daemon_run(const struct daemon_options *options, struct config *config, struct error *error)
 {
-	/* Static, since telemetry threads cannot be stopped and may knock until the process ends.
+	/*
+	 * This is static because DPDK's telemetry threads cannot be stopped. They may call its
+	 * mailboxes until the process ends.
 	 */
 	static struct daemon daemon = { .management = MAILBOX_CLOSED,
 					.control = MAILBOX_CLOSED,
 					.signer = MAILBOX_CLOSED,
-					.health = HEALTH_UNWATCHED };
+					.watch = WATCH_INITIALIZER,
+					.health = HEALTH_INITIALIZER };
 	int status = -1;
 
 	daemon.options = *options;

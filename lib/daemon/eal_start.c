@@ -11,7 +11,7 @@
 #include "base/memory.h"
 #include "daemon/log_watch.h"
 
-#define MEMORY_PER_PENDING 1024 /* its place in four hash tables, generously */
+#define MEMORY_PER_PENDING 1024 /* for a walk's entries in four hash tables, with a margin */
 
 static uint32_t
 cpu_of(const struct dataplane_config *settings, unsigned int id)
@@ -21,7 +21,10 @@ cpu_of(const struct dataplane_config *settings, unsigned int id)
 	return id == THREAD_CONTROL ? settings->control_cpu : settings->management_cpu;
 }
 
-/* A thread with no CPU of its own may run on any that the process may, but for the workers'. */
+/*
+ * Writes the set of CPUs for a thread that has no CPU of its own. It may use any CPU that the
+ * process may, except the workers' CPUs if that leaves any.
+ */
 static void
 write_free_cpus(FILE *out, const struct dataplane_config *settings)
 {
@@ -73,7 +76,10 @@ add_lcores(struct eal_command *command, const struct dataplane_config *settings,
 	return 0;
 }
 
-/* Anyone who asks telemetry for /eal/params sees the EAL's options, so these are not among them. */
+/*
+ * Adds the devices whose arguments hold a secret. They are left out of the EAL's options, because
+ * any telemetry client can read those with /eal/params.
+ */
 static int
 probe_devices_with_secrets(const struct dataplane *dataplane, struct error *error)
 {
@@ -116,7 +122,7 @@ eal_start(const char *name, const struct config *config, const struct dataplane 
 		rte_eal_cleanup();
 		return -1;
 	}
-	/* Whoever asks for DPDK's log gets all of it. */
+	/* With --log-level, DPDK's log is left as it is, so that no line is lost to our limit. */
 	if (!EAL_HAS_OPTION(extra, "--log-level"))
 		log_watch_dpdk();
 	return 0;

@@ -1,6 +1,9 @@
 /*
- * Whether the daemon should be sent traffic, which decides whether its anycast addresses are
- * announced. A thread of its own keeps watch, since any other may be the one that is stuck.
+ * Decides whether the daemon should be sent traffic. It is healthy unless a thread is stuck, no
+ * port has a link, or it is draining. The anycast interface has carrier only while the daemon is
+ * healthy, which makes a routing daemon announce or withdraw the anycast addresses.
+ *
+ * Any thread may call these functions. The watch thread keeps the health up to date.
  */
 #pragma once
 
@@ -9,26 +12,25 @@
 #include "daemon/progress.h"
 
 struct health {
-	pthread_mutex_t lock; /* over all of it; never held for long */
-	pthread_cond_t stop;
-	pthread_t thread;
-	bool watching;
+	pthread_mutex_t lock; /* over these fields */
+	bool started;	      /* true between health_start() and health_stop() */
 	bool draining;
-	struct error problem; /* empty if there is none */
+	struct error problem; /* empty while the daemon is healthy */
 	struct progress progress;
 };
 
-#define HEALTH_UNWATCHED                                                            \
-	{                                                                           \
-		.lock = PTHREAD_MUTEX_INITIALIZER, .stop = PTHREAD_COND_INITIALIZER \
+#define HEALTH_INITIALIZER                                                         \
+	{                                                                          \
+		.lock = PTHREAD_MUTEX_INITIALIZER, .problem = { "it is starting" } \
 	}
 
-/* Between dataplane_start() and dataplane_stop(). */
+/* The dataplane must be running from health_start() until health_stop(). */
 void health_start(struct daemon *daemon);
+void health_update(struct daemon *daemon);
 void health_stop(struct daemon *daemon);
 
-/* For any thread. The announcement has changed by the time that it returns. */
+/* Starts or ends draining. The anycast interface has changed by the time that this returns. */
 void health_set_draining(struct daemon *daemon, bool draining);
 
-/* For any thread. Fails with the reason if the daemon should get no traffic. */
+/* Fails, with the reason, if the daemon should get no traffic. */
 int health_check(struct daemon *daemon, struct error *error);

@@ -8,16 +8,19 @@
 
 #include "base/log.h"
 
-#define LOOK_INTERVAL (SECOND / 2)
+#define CHECK_INTERVAL (SECOND / 2)
 
-/* Any thread may be in a driver that complains. */
+/* The limit needs a lock, because a driver can log from any thread. */
 static pthread_mutex_t dpdk_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct log_limit dpdk_limit = { .subject = "from DPDK" };
 
 static ssize_t
 write_dpdk_line(__rte_unused void *cookie, const char *text, size_t size)
 {
-	/* Drivers call much an error that they get over. Where one matters, ddtd says so itself. */
+	/*
+	 * Drivers log many errors from which they recover, so DPDK's errors become warnings. Where
+	 * one matters, ddtd logs an error of its own.
+	 */
 	enum log_level level =
 		rte_log_cur_msg_loglevel() < (int)RTE_LOG_ERR ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING;
 	bool allowed;
@@ -40,7 +43,10 @@ log_watch_dpdk(void)
 		rte_openlog_stream(stream);
 }
 
-/* RFC 9301 section 5.1 asks for a log line. Workers only count, and so make no system call. */
+/*
+ * RFC 9301 section 5.1 requires a log line for a message with an unknown AFI. Workers only count
+ * these messages, so that they make no system call, and the control core logs the count.
+ */
 static void
 report_unknown_afis(struct log_watch *watch, const struct dataplane *dataplane, usec_t now)
 {
@@ -61,9 +67,9 @@ report_unknown_afis(struct log_watch *watch, const struct dataplane *dataplane, 
 void
 log_watch_run(struct log_watch *watch, struct daemon *daemon, usec_t now)
 {
-	if (now < watch->next_look || daemon->service == NULL)
+	if (now < watch->next_check || daemon->service == NULL)
 		return;
-	watch->next_look = now + LOOK_INTERVAL;
+	watch->next_check = now + CHECK_INTERVAL;
 	if (now >= watch->next_afi_line)
 		report_unknown_afis(watch, daemon->dataplane, now);
 	log_limit_settle(&daemon->service->server->log_limit, now);

@@ -1,16 +1,19 @@
-/* The log lines that no event prompts directly: drops on workers, and counts of lines left out. */
+/*
+ * Writes the log lines that are due to time passing: how many messages were dropped for their AFI,
+ * and how many lines a limit has left out. It also takes over DPDK's log.
+ */
 #pragma once
 
 #include "daemon/daemon.h"
 
-/* The control core's own. Starts zeroed. */
+/* The control core owns this. It starts zeroed. */
 struct log_watch {
-	usec_t next_look, next_afi_line;
+	usec_t next_check, next_afi_line;
 	uint64_t afi_drops_logged;
 };
 
-/* Call it at least once a second, and at the end with a `now` of NEVER. */
+/* Writes what is due. Call it at least once a second, and at the end with a `now` of NEVER. */
 void log_watch_run(struct log_watch *watch, struct daemon *daemon, usec_t now);
 
-/* Once the EAL has started: DPDK's lines go through our log, and are limited like ours. */
+/* Sends DPDK's lines through our log and its limit. Call it once the EAL has started. */
 void log_watch_dpdk(void);

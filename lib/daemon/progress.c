@@ -2,42 +2,50 @@
 
 #include "daemon/daemon.h"
 
-/* In a reload, the control core checks millions of registrations against the sites in one lap. */
-#define INSTALL_PATIENCE (10 * MINUTE)
+/*
+ * The control core gets longer during a reload, when it may check millions of registrations against
+ * the new sites in one iteration.
+ */
+#define INSTALL_TIMEOUT (10 * MINUTE)
 
 static int
-report(unsigned int id, usec_t span, struct error *error)
+report_stuck(unsigned int id, usec_t waited, struct error *error)
 {
-	error_set(error, "has made no progress for %.1f s", (double)span / SECOND);
+	error_set(error, "has made no progress for %.1f s", (double)waited / SECOND);
 	if (id >= THREAD_FIRST_WORKER)
 		return error_wrap(error, "worker %u", id - THREAD_FIRST_WORKER);
+	/* Released messages call the kernel thread "bridge". */
 	return error_wrap(error, "%s", id == THREAD_CONTROL ? "control core" : "bridge");
 }
 
 int
-progress_check(struct progress *progress, struct daemon *daemon, usec_t now, usec_t patience,
+progress_check(struct progress *progress, struct daemon *daemon, usec_t now, usec_t timeout,
 	       struct error *error)
 {
 	struct dataplane *dataplane = daemon->dataplane;
-	bool installing = daemon->installing; /* before the laps, which move before it is cleared */
+	/* Read the flag first: the control core counts an iteration before it clears the flag. */
+	bool installing = daemon->installing;
 	int status = 0;
 
 	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++) {
 		struct thread *thread = &dataplane->threads[id];
 		uint64_t iterations =
 			atomic_load_explicit(&thread->iterations, memory_order_relaxed);
-		usec_t span = now - progress->threads[id].woken_at;
-		bool excused = id == THREAD_CONTROL && installing && span < INSTALL_PATIENCE;
+		usec_t waited = now - progress->threads[id].woken_at;
+		bool excused = id == THREAD_CONTROL && installing && waited < INSTALL_TIMEOUT;
 
-		/* It counts none, or has no loop to run, as a worker without a queue. */
+		/*
+		 * Skip threads that never count. The management core and the signer do not, nor
+		 * does a thread with no loop to run, such as a worker without a queue.
+		 */
 		if (iterations == 0)
 			continue;
 		if (iterations != progress->threads[id].iterations) {
 			progress->threads[id].iterations = iterations;
 			progress->threads[id].woken_at = now;
 			doorbell_force(&thread->doorbell);
-		} else if (span >= patience && !excused && status == 0) {
-			status = report(id, span, error);
+		} else if (waited >= timeout && !excused && status == 0) {
+			status = report_stuck(id, waited, error);
 		}
 	}
 	return status;

@@ -1,7 +1,10 @@
 /*
- * Whether the workers, the control core and the bridge are getting on. Each counts the laps of its
- * loop, and a check wakes it, so one that is only asleep has moved by the next check. A watcher
- * has its own `struct progress`, and may be on any thread that a reload does not hold up.
+ * Detects a stuck worker, control core or kernel thread. Each of them counts the iterations of its
+ * loop. A check wakes each thread, so a thread that was only asleep has counted another iteration
+ * by the next check.
+ *
+ * Each caller keeps its own `struct progress`, and may be on any thread that a reload does not hold
+ * up.
  */
 #pragma once
 
@@ -9,7 +12,7 @@
 
 struct daemon;
 
-/* Starts zeroed. */
+/* What progress_check() last saw of each thread. It starts zeroed. */
 struct progress {
 	struct {
 		uint64_t iterations;
@@ -18,8 +21,9 @@ struct progress {
 };
 
 /*
- * Fails, naming the thread, if one has not moved in the `patience` since it was woken. Call it
- * regularly, from dataplane_start() until dataplane_stop(). It never blocks.
+ * Fails, naming the thread, if a thread was woken at least `timeout` ago and has not counted an
+ * iteration since. Call it regularly between dataplane_start() and dataplane_stop(). It never
+ * blocks.
  */
-int progress_check(struct progress *progress, struct daemon *daemon, usec_t now, usec_t patience,
+int progress_check(struct progress *progress, struct daemon *daemon, usec_t now, usec_t timeout,
 		   struct error *error);

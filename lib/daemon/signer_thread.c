@@ -1,4 +1,5 @@
-/* The signer thread: RSA signatures, and a Map-Server's part in LISP-SEC for DDT requests. */
+#include "daemon/signer_thread.h"
+
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -7,13 +8,19 @@
 #include "daemon/daemon.h"
 #include "dataplane/egress.h"
 
-/* On a shared CPU, signing for a flood must take next to nothing from the other threads. */
+/*
+ * The signer runs at a low priority, so that a flood of requests to sign takes little from the
+ * threads that share its CPU.
+ */
 #define NICENESS 12
-#define MAX_ATTEMPTS 3 /* a registration can change between the signing and the answer */
+#define MAX_ATTEMPTS 3 /* a registration can change between signing and answering */
 #define MAX_SLEEP (SECOND / 2)
 
-/* How many messages each lane gets in one turn. A denial is the least urgent, and never cheap. */
-static const unsigned int turns[PUNT_CLASS_COUNT] = {
+/*
+ * How many messages of each punt class are handled in one iteration. Negative referrals get the
+ * fewest, because they are the least urgent and each costs a signature.
+ */
+static const unsigned int budgets[PUNT_CLASS_COUNT] = {
 	[PUNT_LISPSEC] = MSG_RING_BURST,
 	[PUNT_UNSIGNED] = 8,
 	[PUNT_UNSIGNED_NEGATIVE] = 2,
@@ -24,48 +31,52 @@ struct signer_thread {
 	struct egress egress;
 };
 
-struct adoption {
-	struct signer_thread *signing;
+struct installation {
+	struct signer_thread *self;
 	const struct service *service;
 };
 
+/* Runs on the signer thread, for signer_thread_install(). */
 static void
-adopt(void *argument)
+install(void *argument)
 {
-	const struct adoption *adoption = argument;
-	struct responder *responder = &adoption->signing->responder;
+	const struct installation *installation = argument;
+	struct responder *responder = &installation->self->responder;
 
-	responder->service = adoption->service;
+	responder->service = installation->service;
 	context_read_clocks(&responder->context);
-	signer_configure(adoption->service->signer, adoption->service->config, &responder->context);
+	signer_configure(installation->service->signer, installation->service->config,
+			 &responder->context);
 }
 
 void
 signer_thread_install(struct daemon *daemon, const struct service *service)
 {
-	mailbox_call(&daemon->signer, adopt, &(struct adoption){ daemon->signing, service });
+	mailbox_call(&daemon->signer, install,
+		     &(struct installation){ daemon->signer_thread, service });
 }
 
-/* Online as a reader only for the lookup, or each signature would hold up every grace period. */
+/* Returns false, with nothing sent, if the responder needs records to be signed first. */
 static bool
-try_to_answer(struct signer_thread *signing, const struct datagram *datagram)
+try_to_answer(struct responder *responder, const struct datagram *datagram,
+	      struct rte_rcu_qsbr *rcu)
 {
-	const struct thread *thread = signing->egress.thread;
 	bool answered;
 
-	rte_rcu_qsbr_thread_online(thread->dataplane->rcu, thread->id);
-	answered = responder_signed(&signing->responder, datagram);
-	rte_rcu_qsbr_thread_offline(thread->dataplane->rcu, thread->id);
+	/* Be an RCU reader only for the lookup, or each signature would delay grace periods. */
+	if (rcu != NULL)
+		rte_rcu_qsbr_thread_online(rcu, THREAD_SIGNER);
+	answered = responder_signed(responder, datagram);
+	if (rcu != NULL)
+		rte_rcu_qsbr_thread_offline(rcu, THREAD_SIGNER);
 	return answered;
 }
 
-static void
-take_message(void *argument, const struct datagram *datagram)
+void
+signer_thread_answer(struct responder *responder, const struct datagram *datagram,
+		     struct rte_rcu_qsbr *rcu)
 {
-	struct signer_thread *signing = argument;
-	struct responder *responder = &signing->responder;
-
-	for (int attempts = 1; !try_to_answer(signing, datagram); attempts++) {
+	for (int attempts = 1; !try_to_answer(responder, datagram, rcu); attempts++) {
 		if (attempts == MAX_ATTEMPTS) {
 			context_count(&responder->context, DROP_NOT_SIGNED);
 			return;
@@ -74,18 +85,26 @@ take_message(void *argument, const struct datagram *datagram)
 	}
 }
 
-/* False if there was nothing to do. */
-static bool
-work(struct signer_thread *signing, struct dataplane *dataplane)
+static void
+handle_message(void *argument, const struct datagram *datagram)
 {
-	struct responder *responder = &signing->responder;
+	struct signer_thread *self = argument;
+
+	signer_thread_answer(&self->responder, datagram, self->egress.thread->dataplane->rcu);
+}
+
+/* Does one iteration's work. Returns false if there was nothing to do. */
+static bool
+work(struct signer_thread *self, struct dataplane *dataplane)
+{
+	struct responder *responder = &self->responder;
 	bool busy = false;
 
 	for (unsigned int punt_class = PUNT_FIRST_SIGNER; punt_class < PUNT_CLASS_COUNT;
 	     punt_class++) {
-		busy |= msg_ring_drain(&dataplane->punt_rings[punt_class], turns[punt_class],
-				       take_message, signing) > 0;
-		egress_flush(&signing->egress);
+		busy |= msg_ring_drain(&dataplane->punt_rings[punt_class], budgets[punt_class],
+				       handle_message, self) > 0;
+		egress_flush(&self->egress);
 	}
 	busy |= signer_work(responder->service->signer, &responder->context);
 	rcu_defer_collect(dataplane->layout.signer_rcu_defer);
@@ -96,15 +115,15 @@ static int
 signer_thread_main(void *argument)
 {
 	struct daemon *daemon = argument;
-	struct signer_thread *signing = daemon->signing;
+	struct signer_thread *self = daemon->signer_thread;
 	struct dataplane *dataplane = daemon->dataplane;
-	struct doorbell *doorbell = &signing->egress.thread->doorbell;
+	struct doorbell *doorbell = &self->egress.thread->doorbell;
 
 	setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + NICENESS);
 	while (dataplane_running(dataplane)) {
 		mailbox_serve(&daemon->signer);
-		context_read_clocks(&signing->responder.context);
-		if (signing->responder.service != NULL && work(signing, dataplane))
+		context_read_clocks(&self->responder.context);
+		if (self->responder.service != NULL && work(self, dataplane))
 			continue;
 		doorbell_arm(doorbell);
 		doorbell_wait(doorbell, NULL, 0,
@@ -112,7 +131,7 @@ signer_thread_main(void *argument)
 				      ? MAX_SLEEP
 				      : 0);
 	}
-	free(signing);
+	free(self);
 	return 0;
 }
 
@@ -120,11 +139,11 @@ void
 signer_thread_start(struct daemon *daemon)
 {
 	struct thread *thread = &daemon->dataplane->threads[THREAD_SIGNER];
-	struct signer_thread *signing = daemon->signing = memory_new_aligned(sizeof(*signing));
+	struct signer_thread *self = daemon->signer_thread = memory_new_aligned(sizeof(*self));
 
-	egress_init(&signing->egress, thread);
-	signing->responder.context = (struct context){ .outbox = &signing->egress.outbox,
-						       .counters = &thread->counters };
+	egress_init(&self->egress, thread);
+	self->responder.context =
+		(struct context){ .outbox = &self->egress.outbox, .counters = &thread->counters };
 	mailbox_open(&daemon->signer, &thread->doorbell);
 	rte_eal_remote_launch(signer_thread_main, daemon, THREAD_SIGNER);
 }

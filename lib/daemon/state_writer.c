@@ -10,12 +10,18 @@
 #include "service/journal.h"
 #include "state/store.h"
 
-#define INTERVAL SECOND	       /* the longest that a change waits for an idle disk */
-#define HEARTBEAT (4 * SECOND) /* with no changes, the file still says how long sessions lasted */
-#define POLL (5 * MILLISECOND)
-#define SLOW (5 * SECOND)	     /* for one write, before we warn */
-#define PATIENCE (30 * SECOND)	     /* for one write, at the start and the end */
-#define BATCH_SIZE ((size_t)4 << 20) /* worth writing at once; a copy pauses there */
+/* The longest that a change waits to be written, if the disk is idle. */
+#define SAVE_INTERVAL SECOND
+/* The time is saved this often even without changes, to record how long sessions lasted. */
+#define HEARTBEAT_INTERVAL (4 * SECOND)
+/* How often the control core looks whether a write has finished. */
+#define POLL_INTERVAL (5 * MILLISECOND)
+/* A write that takes this long causes a warning. */
+#define SLOW_WRITE (5 * SECOND)
+/* How long the daemon waits for one write when it starts or stops. */
+#define WRITE_TIMEOUT (30 * SECOND)
+/* A batch of this size is written at once, and a copy of the state pauses until it has gone. */
+#define BATCH_SIZE ((size_t)4 << 20)
 
 struct state_writer {
 	const struct service *service;
@@ -24,7 +30,10 @@ struct state_writer {
 	uint8_t *buffers[2];
 	usec_t submitted_at;
 
-	/* The store and the batch are the thread's from `work` until `done`. */
+	/*
+	 * The writer thread owns `store` and `batch` from when `work` is posted until it posts
+	 * `done`.
+	 */
 	pthread_t thread;
 	sem_t work, done;
 	bool writing, slow, stopping;
@@ -58,12 +67,12 @@ release(struct state_writer *state_writer)
 }
 
 struct state_writer *
-state_writer_create(const char *folder, struct error *error)
+state_writer_create(const char *directory, struct error *error)
 {
 	struct state_writer *state_writer = memory_new(sizeof(*state_writer));
 	int status;
 
-	if (store_open(&state_writer->store, folder, error) < 0) {
+	if (store_open(&state_writer->store, directory, error) < 0) {
 		free(state_writer);
 		return NULL;
 	}
@@ -83,7 +92,7 @@ state_writer_create(const char *folder, struct error *error)
 void
 state_writer_free(struct state_writer *state_writer)
 {
-	/* A thread that is stuck on the disk ends with the process. */
+	/* If the thread is stuck on the disk, leave it to end with the process. */
 	if (state_writer == NULL || state_writer->writing)
 		return;
 	state_writer->stopping = true;
@@ -92,6 +101,7 @@ state_writer_free(struct state_writer *state_writer)
 	release(state_writer);
 }
 
+/* Hands the filled buffer to the writer thread, which must be idle, and switches to the other. */
 static void
 submit(struct state_writer *state_writer)
 {
@@ -106,28 +116,31 @@ submit(struct state_writer *state_writer)
 }
 
 static void
-note_if_slow(struct state_writer *state_writer)
+warn_if_slow(struct state_writer *state_writer)
 {
-	if (state_writer->slow || clock_now() - state_writer->submitted_at < SLOW)
+	if (state_writer->slow || clock_now() - state_writer->submitted_at < SLOW_WRITE)
 		return;
 	state_writer->slow = true;
 	error_set(&state_writer->status.problem, "the disk has not answered for %d s",
-		  (int)(SLOW / SECOND));
+		  (int)(SLOW_WRITE / SECOND));
 	log_warning("the saved state is falling behind: %s", state_writer->status.problem.text);
 }
 
-/* Takes the store back from the thread. False if that has not finished in time. */
+/*
+ * Takes the result of a write back from the writer thread. Returns false if the thread is still
+ * writing, after waiting up to WRITE_TIMEOUT if `wait` is set.
+ */
 static bool
-collect(struct state_writer *state_writer, bool patiently)
+collect(struct state_writer *state_writer, bool wait)
 {
-	struct timespec deadline = clock_timespec(state_writer->submitted_at + PATIENCE);
+	struct timespec deadline = clock_timespec(state_writer->submitted_at + WRITE_TIMEOUT);
 	const struct store *store = &state_writer->store;
 
 	if (!state_writer->writing)
 		return true;
-	if ((patiently ? sem_clockwait(&state_writer->done, CLOCK_MONOTONIC, &deadline)
-		       : sem_trywait(&state_writer->done)) < 0) {
-		note_if_slow(state_writer);
+	if ((wait ? sem_clockwait(&state_writer->done, CLOCK_MONOTONIC, &deadline)
+		  : sem_trywait(&state_writer->done)) < 0) {
+		warn_if_slow(state_writer);
 		return false;
 	}
 	state_writer->writing = state_writer->slow = false;
@@ -154,12 +167,15 @@ next_due(const struct state_writer *state_writer)
 
 	return batch_is_full(state_writer)
 		       ? 0
-		       : state_writer->submitted_at + (has_changes ? INTERVAL : HEARTBEAT);
+		       : state_writer->submitted_at +
+				 (has_changes ? SAVE_INTERVAL : HEARTBEAT_INTERVAL);
 }
 
-/* The thread must be idle. */
+/*
+ * Begins copying the state into a new file, if the store wants one. The writer thread must be idle.
+ */
 static void
-begin_any_copy(struct state_writer *state_writer, usec_t now)
+begin_copy_if_wanted(struct state_writer *state_writer, usec_t now)
 {
 	enum copy_kind kind = store_wants_copy(&state_writer->store, now);
 
@@ -174,7 +190,7 @@ state_writer_run(struct state_writer *state_writer, usec_t now)
 	if (state_writer == NULL)
 		return NEVER;
 	if (collect(state_writer, false))
-		begin_any_copy(state_writer, now);
+		begin_copy_if_wanted(state_writer, now);
 	if (!batch_is_full(state_writer))
 		service_save_some(state_writer->service, &state_writer->saving);
 	if (!state_writer->writing && now >= next_due(state_writer))
@@ -182,12 +198,15 @@ state_writer_run(struct state_writer *state_writer, usec_t now)
 
 	if (service_is_copying(&state_writer->saving) && !batch_is_full(state_writer))
 		return now;
-	return state_writer->writing ? now + POLL : next_due(state_writer);
+	return state_writer->writing ? now + POLL_INTERVAL : next_due(state_writer);
 }
 
-/* Saves what has been noted, and makes a whole file if there is none. It tries once, and waits. */
+/*
+ * Writes the changes so far, and then a whole new file if there is no current one. This waits for
+ * the disk, and does not try again after a failure.
+ */
 static void
-settle(struct state_writer *state_writer)
+save_and_wait(struct state_writer *state_writer)
 {
 	usec_t now = clock_now();
 
@@ -199,7 +218,7 @@ settle(struct state_writer *state_writer)
 		return;
 	state_writer->store.retry_at = 0;
 	do {
-		begin_any_copy(state_writer, now);
+		begin_copy_if_wanted(state_writer, now);
 		if (!service_is_copying(&state_writer->saving))
 			return;
 		while (!batch_is_full(state_writer))
@@ -252,9 +271,12 @@ state_writer_install(struct state_writer *state_writer, const struct service *se
 	if (!first)
 		return;
 
-	/* The old file is on another daemon's clock, so it can take no changes of ours. */
+	/*
+	 * The times in the old file are on the previous process's clock, so no changes can be
+	 * appended to it. Write a new file now.
+	 */
 	state_writer->status.saved_at = context->now;
-	settle(state_writer);
+	save_and_wait(state_writer);
 }
 
 void
@@ -265,7 +287,7 @@ state_writer_finish(struct state_writer *state_writer)
 	while (state_writer->service->resolver != NULL &&
 	       cache_resume(&state_writer->service->resolver->cache))
 		;
-	settle(state_writer);
+	save_and_wait(state_writer);
 	service_save_to(state_writer->service, NULL);
 }
 

@@ -1,7 +1,8 @@
 /*
- * Warm restart. The control core notes its changes in one of two buffers, while a thread of its own
- * writes the other to the state folder. They swap when that thread is idle, so the control core
- * never waits for the disk: if its buffer fills first, saving starts afresh.
+ * Saves the state for a warm restart. The control core appends its changes to a journal in one of
+ * two buffers, while the writer thread writes the other buffer to the state directory. They swap
+ * buffers when the writer thread is idle, so the control core never waits for the disk while it is
+ * answering. If its buffer overflows first, the state is saved again from the beginning.
  */
 #pragma once
 
@@ -10,26 +11,32 @@
 struct state_writer;
 
 struct state_writer_status {
-	usec_t saved_at; /* up to when the changes are on the disk; the start, if none are */
+	usec_t saved_at; /* changes until then are on disk; at first, the start time */
 	uint64_t file_size;
 	struct error problem; /* why nothing is being saved, or empty */
 	size_t restored_registrations, restored_cache_entries;
 };
 
-/* On the management core, whose CPU the thread then has. NULL if the folder will not do. */
-struct state_writer *state_writer_create(const char *folder, struct error *error);
+/*
+ * Opens the directory and starts the writer thread, or returns NULL. Call this on the management
+ * core, whose CPU the thread inherits.
+ */
+struct state_writer *state_writer_create(const char *directory, struct error *error);
 void state_writer_free(struct state_writer *state_writer);
 
-/* The rest is for the control core. Each does nothing if `saver` is NULL. */
+/* Only the control core calls the rest. The next three do nothing if `state_writer` is NULL. */
 
-/* After each service_activate(). The first time, before any message, it restores the service. */
+/*
+ * Has the service's changes saved. Call it after each service_activate(). The first call, which
+ * must come before any message, also restores the saved state into the service.
+ */
 void state_writer_install(struct state_writer *state_writer, const struct service *service,
 			  const struct context *context);
 
-/* Does a little, and returns when to call again. */
+/* Does a bounded amount of work, and returns when to call again. */
 usec_t state_writer_run(struct state_writer *state_writer, usec_t now);
 
-/* Waits until the last changes are on the disk, and notes no more. */
+/* Waits until the last changes are on disk, and stops saving. */
 void state_writer_finish(struct state_writer *state_writer);
 
 const struct state_writer_status *state_writer_status(const struct state_writer *state_writer);

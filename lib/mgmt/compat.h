@@ -1,4 +1,4 @@
-/* What differs between releases of DPDK. */
+/* Lets the code use DPDK 23.03's names for telemetry functions with earlier releases too. */
 #pragma once
 
 #include <rte_telemetry.h>

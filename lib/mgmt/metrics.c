@@ -1,3 +1,4 @@
+/* Writes the counters, the gauges and the ports' statistics in Prometheus's text format. */
 #include "mgmt/metrics.h"
 
 #include <inttypes.h>
@@ -6,199 +7,185 @@
 #include "base/memory.h"
 #include "base/program.h"
 #include "base/text.h"
-#include "daemon/daemon.h"
+#include "mgmt/gauges.h"
 #include "port/nic.h"
 
-#define PREFIX "ddtd_"
-#define MAX_NAME 96
-
-/* The gauges without labels: each one's name, value and help. */
-/* clang-format off */
-#define GAUGES(X) \
-	X(config_generation, daemon->generation, "Configurations that have been live.") \
-	X(config_last_reload_successful, !daemon->reload_failed, "0 if the latest reload failed.") \
-	X(config_warnings, config->warning_count, "Warnings about the live configuration.") \
-	X(registrations, replicas_first(&server->registrations)->count, "Registered prefixes.") \
-	X(registrations_limit, config->server.enabled ? config->server.max_registrations : 0, \
-	  "The setting map_server.max_registrations, or 0 without the role.") \
-	X(sessions, server->sessions->count, "Reliable-transport sessions.") \
-	X(sessions_limit, config->server.enabled ? config->server.max_sessions : 0, \
-	  "The setting map_server.max_sessions, or 0 without the role.") \
-	X(cache_entries, resolver != NULL ? resolver->cache.learned : 0, \
-	  "Entries that the resolver has learned.") \
-	X(cache_entries_limit, config->resolver.enabled ? config->resolver.cache_size : 0, \
-	  "The setting resolver.cache_size, or 0 without the role.") \
-	X(pending_lookups, resolver != NULL ? resolver->pending.count : 0, "Lookups under way.") \
-	X(pending_lookups_limit, config->resolver.enabled ? config->resolver.max_pending : 0, \
-	  "The setting resolver.max_pending, or 0 without the role.") \
-	X(signing_referrals, progress->referrals, "Referrals that are to be signed ahead.") \
-	X(signing_referrals_signed, progress->referrals_done, \
-	  "Referrals that are signed with just the configured keys.") \
-	X(signing_cached_records, progress->cached, "Signed MS-ACKs and denials that are kept.") \
-	X(signing_outdated_records, progress->outdated, "Records that wait to be signed again.") \
-	X(state_age_seconds, \
-	  state_writer != NULL ? clock_until(daemon->context->now, state_writer->saved_at) / SECOND : 0, \
-	  "Since the state was last saved, or 0 without state_dir.") \
-	X(state_bytes, state_writer != NULL ? state_writer->file_size : 0, "The size of the state file.")
-/* clang-format on */
-
-/* What only the control core may read. */
-struct snapshot {
-	const struct daemon *daemon;
-#define X(name, value, help) uint64_t name;
-	GAUGES(X)
-#undef X
-	size_t rule_counts[RULE_SITE + 1];
-	bool map_server, resolver;
-	uint32_t earliest_expiry;
+enum family {
+	FAMILY_BUILD_INFO,
+	FAMILY_START_TIME,
+	FAMILY_ROLES,
+	FAMILY_PREFIXES,
+	FAMILY_WORKER_RX,
+	FAMILY_DROPS,
+	FAMILY_LINK_UP,
+	FAMILY_MBUFS,
+	FAMILY_FREE_MBUFS,
+	FAMILY_RX_MISSED,
+	FAMILY_RX_ERRORS,
+	FAMILY_TX_ERRORS,
+	FAMILY_RX_NO_MBUF,
+	FAMILY_QUEUE_RX,
+	FAMILY_END,
 };
 
-/* The text being written, and the family of metrics that its next sample belongs to. */
-struct exposition {
-	FILE *out;
-	const char *family;
+const struct metric_family metric_families[] = {
+	[FAMILY_BUILD_INFO] = { "build_info", "version", "Always 1, with the version as a label." },
+	[FAMILY_START_TIME] = { "start_time_seconds", NULL, "When ddtd started, in Unix time." },
+	[FAMILY_ROLES] = { "role_enabled", "role", "1 for each role that is configured." },
+	[FAMILY_PREFIXES] = { "config_prefixes", "kind", "Prefixes in the live configuration." },
+	[FAMILY_WORKER_RX] = { "worker_rx_packets_total", "worker",
+			       "Frames or datagrams that each worker received." },
+	[FAMILY_DROPS] = { "drops_total", "reason",
+			   "Frames, messages, records and walks that were dropped, by reason." },
+	[FAMILY_LINK_UP] = { "port_link_up", "port", "1 while the port's link is up." },
+	[FAMILY_MBUFS] = { "port_mbufs", "port", "The size of the port's pool of packet buffers." },
+	[FAMILY_FREE_MBUFS] = { "port_free_mbufs", "port",
+				"Packet buffers left in the port's pool." },
+	[FAMILY_RX_MISSED] = { "port_rx_missed_total", "port",
+			       "Frames that the NIC dropped because a queue was full." },
+	[FAMILY_RX_ERRORS] = { "port_rx_errors_total", "port",
+			       "Faulty frames that the NIC received." },
+	[FAMILY_TX_ERRORS] = { "port_tx_errors_total", "port",
+			       "Frames that the NIC failed to send." },
+	[FAMILY_RX_NO_MBUF] = { "port_rx_no_mbuf_total", "port",
+				"Times that the driver had no packet buffer to receive into." },
+	[FAMILY_QUEUE_RX] = { "queue_rx_frames_total", "port,queue",
+			      "Frames that each queue received." },
+	[FAMILY_END] = { 0 },
 };
 
-/* Static, since telemetry threads outlive the daemon. Drivers' statistics need the lock too. */
+/*
+ * These are static because DPDK's telemetry threads outlive the daemon. The lock is held for a
+ * whole scrape, which also keeps two scrapes from reading a driver's statistics at once.
+ */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct daemon *the_daemon;
 static time_t start_time;
 
+/* By Prometheus's convention, the names of counters, and no others, end in "_total". */
 static void
-take_snapshot(void *argument)
+write_header(FILE *out, const char *name, const char *help)
 {
-	struct snapshot *snapshot = argument;
-	const struct daemon *daemon = snapshot->daemon;
-	const struct config *config = daemon->service->config;
-	const struct server *server = daemon->service->server;
-	const struct resolver *resolver = daemon->service->resolver;
-	const struct signer_progress *progress = &daemon->service->signer->progress;
-	const struct state_writer_status *state_writer =
-		daemon->state_writer != NULL ? state_writer_status(daemon->state_writer) : NULL;
-
-#define X(name, value, help) snapshot->name = (value);
-	GAUGES(X)
-#undef X
-	memcpy(snapshot->rule_counts, config->rule_counts, sizeof(snapshot->rule_counts));
-	snapshot->map_server = config->server.enabled;
-	snapshot->resolver = config->resolver.enabled;
-	snapshot->earliest_expiry = progress->earliest_expiry;
-}
-
-/* By Prometheus's convention, counters and nothing else end in _total. */
-static void
-begin(struct exposition *text, const char *family, const char *help)
-{
-	const char *last_word = strrchr(family, '_');
+	const char *last_word = strrchr(name, '_');
 	bool counter = last_word != NULL && strcmp(last_word, "_total") == 0;
 
-	text->family = family;
-	fprintf(text->out, "# HELP " PREFIX "%s %s\n# TYPE " PREFIX "%s %s\n", family, help, family,
-		counter ? "counter" : "gauge");
+	fprintf(out, "# HELP " METRIC_PREFIX "%s %s\n", name, help);
+	fprintf(out, "# TYPE " METRIC_PREFIX "%s %s\n", name, counter ? "counter" : "gauge");
 }
 
 static void
-single(struct exposition *text, const char *family, const char *help, uint64_t value)
+write_sample(FILE *out, const char *name, uint64_t value)
 {
-	begin(text, family, help);
-	fprintf(text->out, PREFIX "%s %" PRIu64 "\n", family, value);
+	fprintf(out, METRIC_PREFIX "%s %" PRIu64 "\n", name, value);
 }
 
-/* No label needs escaping: each is a word of ours, a number or a port's name. */
-static void
-sample(const struct exposition *text, const char *label, const char *word, uint64_t value)
+/* Writes a family's header, and returns the family for the samples that follow. */
+static const struct metric_family *
+begin_family(FILE *out, enum family id)
 {
-	fprintf(text->out, PREFIX "%s{%s=\"%s\"} %" PRIu64 "\n", text->family, label, word, value);
+	const struct metric_family *family = &metric_families[id];
+
+	write_header(out, family->name, family->help);
+	return family;
+}
+
+/* No label needs escaping, since each is a fixed word, a number or the name of an interface. */
+static void
+write_labelled(FILE *out, const struct metric_family *family, const char *label, uint64_t value)
+{
+	fprintf(out, METRIC_PREFIX "%s{%s=\"%s\"} %" PRIu64 "\n", family->name, family->labels,
+		label, value);
+}
+
+/* Writes the gauges whose metric is the family's name followed by a label. */
+static void
+write_gauge_family(FILE *out, enum family id, const struct gauges *gauges)
+{
+	const char *name = begin_family(out, id)->name;
+	size_t length = strlen(name);
+
+	for (int gauge = 0; gauge < GAUGE_END; gauge++) {
+		const char *metric = gauge_table[gauge].metric;
+
+		if (metric != NULL && strncmp(metric, name, length) == 0 && metric[length] == '{')
+			write_sample(out, metric, gauges->values[gauge]);
+	}
 }
 
 static void
-write_gauges(struct exposition *text, const struct snapshot *snapshot)
+write_gauges(FILE *out, const struct gauges *gauges)
 {
-	const size_t *rules = snapshot->rule_counts;
+	write_labelled(out, begin_family(out, FAMILY_BUILD_INFO), DDTD_VERSION, 1);
+	write_sample(out, begin_family(out, FAMILY_START_TIME)->name, start_time);
+	write_gauge_family(out, FAMILY_ROLES, gauges);
+	write_gauge_family(out, FAMILY_PREFIXES, gauges);
+	for (int gauge = 0; gauge < GAUGE_END; gauge++) {
+		const struct gauge_row *row = &gauge_table[gauge];
 
-	begin(text, "build_info", "Always 1, with the version as a label.");
-	sample(text, "version", DDTD_VERSION, 1);
-	single(text, "start_time_seconds", "When ddtd started, in Unix time.", start_time);
-	begin(text, "role_enabled", "1 for each role that is configured.");
-	sample(text, "role", "node", rules[RULE_AUTHORITY] + rules[RULE_HINT] > 0);
-	sample(text, "role", "map-server", snapshot->map_server);
-	sample(text, "role", "resolver", snapshot->resolver);
-	begin(text, "config_prefixes", "Prefixes in the live configuration.");
-	sample(text, "kind", "authoritative", rules[RULE_AUTHORITY]);
-	sample(text, "kind", "delegation", rules[RULE_DELEGATION]);
-	sample(text, "kind", "hint", rules[RULE_HINT]);
-	sample(text, "kind", "site", rules[RULE_SITE]);
-#define X(name, value, help) single(text, #name, help, snapshot->name);
-	GAUGES(X)
-#undef X
-	if (snapshot->earliest_expiry != 0)
-		single(text, "signing_earliest_expiry_timestamp_seconds",
-		       "When the first of our signatures expires, in Unix time.",
-		       snapshot->earliest_expiry);
+		if (row->metric == NULL || strchr(row->metric, '{') != NULL)
+			continue;
+		/* An expiry of 0 means that nothing is signed, but would alert as long past. */
+		if (gauge == GAUGE_EARLIEST_EXPIRY && gauges->values[gauge] == 0)
+			continue;
+		write_header(out, row->metric, row->help);
+		write_sample(out, row->metric, gauges->values[gauge]);
+	}
 }
 
-/* To Prometheus "ms" is milliseconds, so that word is spelled out. */
-static void
-write_event(struct exposition *text, const char *name, uint64_t value)
+struct metric_name
+metric_of_event(enum counter counter)
 {
-	char family[MAX_NAME] = "", help[2 * MAX_NAME];
+	struct metric_name name = { "" };
 
-	for (const char *word = name; *word != '\0'; word += strspn(word, "_")) {
+	for (const char *word = counter_name(counter); *word != '\0'; word += strspn(word, "_")) {
 		int size = (int)strcspn(word, "_");
 
+		/* Prometheus's tools take "ms" for milliseconds, so that word is spelled out. */
 		if (size == 2 && strncmp(word, "ms", size) == 0)
-			text_append(family, sizeof(family), "map_server_");
+			text_append(name.text, sizeof(name.text), "map_server_");
 		else
-			text_append(family, sizeof(family), "%.*s_", size, word);
+			text_append(name.text, sizeof(name.text), "%.*s_", size, word);
 		word += size;
 	}
-	text_append(family, sizeof(family), "total");
-	snprintf(help, sizeof(help), "The counter %s, which telemetry.md describes.", name);
-	single(text, family, help, value);
-	text->family = NULL;
+	text_append(name.text, sizeof(name.text), "total");
+	return name;
 }
 
 static void
-write_counters(struct exposition *text, const struct dataplane *dataplane)
+write_counters(FILE *out, const struct dataplane *dataplane)
 {
-	struct counters total = { 0 };
+	struct counter_totals totals = counter_totals_read(dataplane);
+	const struct metric_family *family = begin_family(out, FAMILY_WORKER_RX);
 
-	begin(text, "worker_rx_packets_total", "Frames or datagrams that each worker received.");
-	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++) {
-		struct counters own = { 0 };
+	for (unsigned int worker = 0; worker < totals.worker_count; worker++) {
 		char number[sizeof("4294967295")];
 
-		counters_sum(&own, &dataplane->threads[id].counters);
-		counters_sum(&total, &own);
-		if (id < THREAD_FIRST_WORKER)
-			continue;
-		snprintf(number, sizeof(number), "%u", id - THREAD_FIRST_WORKER);
-		sample(text, "worker", number,
-		       own.values[COUNT_RX_FRAMES] + own.values[COUNT_RX_DATAGRAMS]);
+		snprintf(number, sizeof(number), "%u", worker);
+		write_labelled(out, family, number, totals.rx_by_worker[worker]);
 	}
-	for (int counter = COUNTER_FIRST; counter < COUNTER_FIRST_DROP; counter++)
-		write_event(text, counter_name(counter), total.values[counter]);
-	begin(text, "drops_total", "What was dropped, by a reason that telemetry.md describes.");
+	for (int counter = COUNTER_FIRST; counter < COUNTER_FIRST_DROP; counter++) {
+		struct metric_name name = metric_of_event(counter);
+
+		write_header(out, name.text, counter_help(counter));
+		write_sample(out, name.text, totals.all.values[counter]);
+	}
+	family = begin_family(out, FAMILY_DROPS);
 	for (int counter = COUNTER_FIRST_DROP; counter < COUNTER_END; counter++)
-		sample(text, "reason", counter_name(counter), total.values[counter]);
+		write_labelled(out, family, counter_name(counter), totals.all.values[counter]);
 }
 
 /* A driver that cannot give its statistics gets no sample, since a 0 would look like a restart. */
 static void
-write_nic_counters(struct exposition *text, const struct port *ports, unsigned int count)
+write_nic_counters(FILE *out, const struct port *ports, unsigned int count)
 {
 	static const struct {
-		const char *family, *help;
+		enum family family;
 		size_t offset;
 	} fields[] = {
-		{ "port_rx_missed_total", "Frames that the NIC dropped because a queue was full.",
-		  offsetof(struct rte_eth_stats, imissed) },
-		{ "port_rx_errors_total", "Faulty frames that the NIC received.",
-		  offsetof(struct rte_eth_stats, ierrors) },
-		{ "port_tx_errors_total", "Frames that the NIC failed to send.",
-		  offsetof(struct rte_eth_stats, oerrors) },
-		{ "port_rx_no_mbuf_total", "Times that the driver had no mbuf to receive into.",
-		  offsetof(struct rte_eth_stats, rx_nombuf) },
+		{ FAMILY_RX_MISSED, offsetof(struct rte_eth_stats, imissed) },
+		{ FAMILY_RX_ERRORS, offsetof(struct rte_eth_stats, ierrors) },
+		{ FAMILY_TX_ERRORS, offsetof(struct rte_eth_stats, oerrors) },
+		{ FAMILY_RX_NO_MBUF, offsetof(struct rte_eth_stats, rx_nombuf) },
 	};
 	struct rte_eth_stats stats[CONFIG_MAX_PORTS];
 	bool known[CONFIG_MAX_PORTS];
@@ -206,34 +193,50 @@ write_nic_counters(struct exposition *text, const struct port *ports, unsigned i
 	for (unsigned int i = 0; i < count; i++)
 		known[i] = nic_statistics(&ports[i], &stats[i]);
 	for (size_t field = 0; field < RTE_DIM(fields); field++) {
-		begin(text, fields[field].family, fields[field].help);
+		const struct metric_family *family = begin_family(out, fields[field].family);
+
 		for (unsigned int i = 0; i < count; i++)
 			if (known[i])
-				sample(text, "port", ports[i].tap.name,
-				       *(uint64_t *)RTE_PTR_ADD(&stats[i], fields[field].offset));
+				write_labelled(
+					out, family, ports[i].tap.name,
+					*(uint64_t *)RTE_PTR_ADD(&stats[i], fields[field].offset));
 	}
 }
 
 static void
-write_ports(struct exposition *text, const struct port *ports, unsigned int count)
+write_ports(FILE *out, const struct port *ports, unsigned int count)
 {
+	const struct metric_family *family = begin_family(out, FAMILY_LINK_UP);
 	const struct port *end = ports + count;
 
-	begin(text, "port_link_up", "1 while the port's link is up.");
 	for (const struct port *port = ports; port < end; port++)
-		sample(text, "port", port->tap.name, port->link_up);
-	begin(text, "port_mbufs", "The size of the port's pool.");
+		write_labelled(out, family, port->tap.name, port->link_up);
+	family = begin_family(out, FAMILY_MBUFS);
 	for (const struct port *port = ports; port < end; port++)
-		sample(text, "port", port->tap.name, port->pool->size);
-	begin(text, "port_free_mbufs", "Mbufs left in the port's pool.");
+		write_labelled(out, family, port->tap.name, port->pool->size);
+	family = begin_family(out, FAMILY_FREE_MBUFS);
 	for (const struct port *port = ports; port < end; port++)
-		sample(text, "port", port->tap.name, rte_mempool_avail_count(port->pool));
-	write_nic_counters(text, ports, count);
-	begin(text, "queue_rx_frames_total", "Frames that each queue received.");
+		write_labelled(out, family, port->tap.name, rte_mempool_avail_count(port->pool));
+	write_nic_counters(out, ports, count);
+	family = begin_family(out, FAMILY_QUEUE_RX);
 	for (const struct port *port = ports; port < end; port++)
 		for (unsigned int queue = 0; queue < port->queue_count; queue++)
-			fprintf(text->out, PREFIX "%s{port=\"%s\",queue=\"%u\"} %" PRIu64 "\n",
-				text->family, port->tap.name, queue, port->received[queue].frames);
+			fprintf(out, METRIC_PREFIX "%s{port=\"%s\",queue=\"%u\"} %" PRIu64 "\n",
+				family->name, port->tap.name, queue, port->received[queue].frames);
+}
+
+struct snapshot {
+	const struct daemon *daemon;
+	struct gauges gauges;
+};
+
+/* Runs on the control core. */
+static void
+take_snapshot(void *argument)
+{
+	struct snapshot *snapshot = argument;
+
+	snapshot->gauges = gauges_read(snapshot->daemon, clock_now());
 }
 
 static char *
@@ -241,22 +244,22 @@ render(struct daemon *daemon)
 {
 	const struct dataplane *dataplane = daemon->dataplane;
 	struct snapshot snapshot = { .daemon = daemon };
-	struct exposition text = { 0 };
-	char *result;
+	char *text;
 	size_t size;
+	FILE *out;
 
 	if (!mailbox_call(&daemon->control, take_snapshot, &snapshot))
 		return NULL;
-	text.out = open_memstream(&result, &size);
-	if (text.out == NULL)
+	out = open_memstream(&text, &size);
+	if (out == NULL)
 		memory_exhausted(0);
-	write_gauges(&text, &snapshot);
-	write_counters(&text, dataplane);
+	write_gauges(out, &snapshot.gauges);
+	write_counters(out, dataplane);
 	if (dataplane->port_count > 0)
-		write_ports(&text, dataplane->ports, dataplane->port_count);
-	if (fclose(text.out) != 0)
+		write_ports(out, dataplane->ports, dataplane->port_count);
+	if (fclose(out) != 0)
 		memory_exhausted(size);
-	return result;
+	return text;
 }
 
 char *

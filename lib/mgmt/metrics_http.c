@@ -1,16 +1,20 @@
-/* GET /metrics. libmicrohttpd serves every client from one thread, on the management core's CPU. */
+/*
+ * The HTTP endpoint that serves GET /metrics. libmicrohttpd serves every client from one thread of
+ * its own, which runs on the management core's CPU.
+ */
 #include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include <microhttpd.h>
+#include <rte_common.h>
 
 #include "base/log.h"
 #include "mgmt/metrics.h"
 
 #define MAX_CLIENTS 32U
 #define IDLE_TIMEOUT_S 10U
-#define MEMORY_PER_CLIENT ((size_t)16 << 10) /* which bounds a request's headers */
+#define MEMORY_PER_CLIENT ((size_t)16 << 10) /* this bounds a request's headers */
 #define BACKLOG 128
 #define PLAIN_TEXT "text/plain; charset=utf-8"
 #define METRICS_TEXT "text/plain; version=0.0.4; charset=utf-8"
@@ -18,13 +22,13 @@
 static struct {
 	struct metrics_config settings;
 	struct MHD_Daemon *server;
-	/* The server thread's own. */
+	/* Only the server's thread uses these. */
 	struct MHD_Connection *clients[MAX_CLIENTS]; /* oldest first */
 	unsigned int client_count;
 } http;
 
 static void
-forget(const struct MHD_Connection *connection)
+remove_client(const struct MHD_Connection *connection)
 {
 	unsigned int kept = 0;
 
@@ -34,21 +38,23 @@ forget(const struct MHD_Connection *connection)
 	http.client_count = kept;
 }
 
-/* A client that trickles bytes never times out, so the oldest makes way for the newest. */
+/*
+ * Tracks the open connections. A client that keeps sending single bytes never times out, so the
+ * oldest connection is closed when there is no room for a new one.
+ */
 static void
-note_client(void *unused, struct MHD_Connection *connection, void **state,
-	    enum MHD_ConnectionNotificationCode event)
+track_client(__rte_unused void *argument, struct MHD_Connection *connection,
+	     __rte_unused void **state, enum MHD_ConnectionNotificationCode event)
 {
-	(void)unused, (void)state;
 	if (event != MHD_CONNECTION_NOTIFY_STARTED) {
-		forget(connection);
+		remove_client(connection);
 		return;
 	}
 	if (http.client_count == MAX_CLIENTS) {
 		shutdown(MHD_get_connection_info(http.clients[0], MHD_CONNECTION_INFO_CONNECTION_FD)
 				 ->connect_fd,
 			 SHUT_RDWR);
-		forget(http.clients[0]);
+		remove_client(http.clients[0]);
 	}
 	http.clients[http.client_count++] = connection;
 }
@@ -71,15 +77,15 @@ respond(struct MHD_Connection *connection, unsigned int status, const char *text
 	return result;
 }
 
-/* Answers as soon as it has the headers, so no body is ever read. */
+/* Answers as soon as the headers have arrived, so the body of a request is never read. */
 static enum MHD_Result
-serve(void *unused, struct MHD_Connection *connection, const char *path, const char *method,
-      const char *version, const char *body, size_t *body_size, void **state)
+serve(__rte_unused void *argument, struct MHD_Connection *connection, const char *path,
+      const char *method, __rte_unused const char *version, __rte_unused const char *body,
+      __rte_unused size_t *body_size, __rte_unused void **state)
 {
 	enum MHD_Result result;
 	char *text;
 
-	(void)unused, (void)version, (void)body, (void)body_size, (void)state;
 	if (strcmp(path, "/metrics") != 0)
 		return respond(connection, MHD_HTTP_NOT_FOUND, "There is only /metrics.\n");
 	if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
@@ -93,7 +99,7 @@ serve(void *unused, struct MHD_Connection *connection, const char *path, const c
 	return result;
 }
 
-/* The library would not say why it cannot listen. */
+/* Opens the socket here, because libmicrohttpd would not say why it cannot listen. */
 static int
 open_listener(const struct metrics_config *settings, struct error *error)
 {
@@ -119,13 +125,16 @@ start(const struct metrics_config *settings, struct error *error)
 
 	if (fd < 0)
 		return -1;
-	/* Its limit leaves room for those that are being closed. It logs nothing, as none is asked.
+	/*
+	 * The library's connection limit leaves room for connections that are being closed. Without
+	 * MHD_USE_ERROR_LOG, the library logs nothing.
 	 */
-	http.server = MHD_start_daemon(
-		MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, serve, NULL,
-		MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT, 2 * MAX_CLIENTS,
-		MHD_OPTION_CONNECTION_TIMEOUT, IDLE_TIMEOUT_S, MHD_OPTION_CONNECTION_MEMORY_LIMIT,
-		MEMORY_PER_CLIENT, MHD_OPTION_NOTIFY_CONNECTION, note_client, NULL, MHD_OPTION_END);
+	http.server =
+		MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, serve,
+				 NULL, MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
+				 2 * MAX_CLIENTS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_TIMEOUT_S,
+				 MHD_OPTION_CONNECTION_MEMORY_LIMIT, MEMORY_PER_CLIENT,
+				 MHD_OPTION_NOTIFY_CONNECTION, track_client, NULL, MHD_OPTION_END);
 	if (http.server == NULL)
 		return error_set(error, "metrics: cannot start the HTTP server: %s",
 				 strerror(errno));
@@ -138,18 +147,18 @@ metrics_http_configure(const struct metrics_config *settings, struct error *erro
 {
 	bool wanted = settings != NULL && settings->enabled, running = http.server != NULL;
 	struct metrics_config old = http.settings;
-	struct error again;
+	struct error restart_error;
 
 	if (wanted && running && ip_equal(&settings->address, &old.address) &&
 	    settings->port == old.port)
 		return 0;
-	/* The old one goes first, since the two may overlap. */
+	/* Stop the old server first, since its address may overlap the new one. */
 	if (running)
 		MHD_stop_daemon(http.server);
 	http.server = NULL;
 	if (!wanted || start(settings, error) == 0)
 		return 0;
-	if (running && start(&old, &again) < 0)
-		log_error("%s", again.text);
+	if (running && start(&old, &restart_error) < 0)
+		log_error("%s", restart_error.text);
 	return -1;
 }

@@ -1,15 +1,16 @@
 /*
- * /ddt/metrics: the text in pieces and pages that telemetry can carry. Each client has a thread of
- * its own, which keeps the text between pages, so that they are all of one moment.
+ * The command /ddt/metrics, which cuts the metrics text into pages that telemetry can carry. Each
+ * client has its own thread, which keeps the text between pages so that all pages show the same
+ * moment. The cursor is an offset into that text.
  */
 #include <stdlib.h>
 
 #include "base/text.h"
+#include "mgmt/commands.h"
 #include "mgmt/compat.h"
 #include "mgmt/metrics.h"
-#include "mgmt/telemetry.h"
 
-/* Under 16 KiB as JSON, even if every character has to be escaped. */
+/* These keep_text a page under 16 KiB as JSON, even if every character has to be escaped. */
 #define PAGE_CHARACTERS 7000
 #define PAGE_PIECES 256
 
@@ -22,12 +23,13 @@ create_key(void)
 }
 
 static void
-keep(char *text)
+keep_text(char *text)
 {
 	free(pthread_getspecific(kept_text));
 	pthread_setspecific(kept_text, text);
 }
 
+/* Returns the page at offset `start`. Each piece is a line, or as much of one as a string holds. */
 static json_t *
 page_from(const char *text, size_t start)
 {
@@ -56,7 +58,7 @@ report_metrics(struct call *call)
 
 	pthread_once(&once, create_key);
 	if (call->after == NULL)
-		keep(metrics_render());
+		keep_text(metrics_render());
 	text = pthread_getspecific(kept_text);
 	if (call->after == NULL && text == NULL)
 		error_set(&call->error, "ddtd is stopping");

@@ -1,6 +1,6 @@
-/* How the Map-Server's sites, registrations and sessions are shown. */
+/* The rows that show the Map-Server's sites, registrations and sessions. */
 #include "base/text.h"
-#include "mgmt/telemetry.h"
+#include "mgmt/rows.h"
 
 static json_t *
 json_of_hex(const uint8_t *bytes, size_t size)
@@ -93,9 +93,9 @@ row_of_registration(const struct call *call, const struct registration *registra
 	return row;
 }
 
-/* Whether the session holds a registration of the call's prefix and site. */
+/* Returns true if the call has no filter, or the session holds a registration that passes it. */
 static bool
-is_wanted(const struct call *call, const struct session *session)
+session_matches(const struct call *call, const struct session *session)
 {
 	const struct trie *site_rules = call->service->config->server.site_rules;
 	const struct registrant *registrant;
@@ -119,7 +119,7 @@ row_of_session(const struct call *call, const struct session *session)
 {
 	json_t *row;
 
-	if (!is_wanted(call, session))
+	if (!session_matches(call, session))
 		return NULL;
 	row = json_pack("{s:o, s:s, s:I, s:I, s:I, s:I, s:I}", "peer", json_of_ip(&session->peer),
 			"transport", transport_name(session), "age_s",

@@ -4,70 +4,14 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "mgmt/commands.h"
 #include "mgmt/compat.h"
 
 #define CURSOR_KEY "after="
 #define SITE_KEY "site="
 #define MAX_PARAMETERS 1024
 
-enum argument {
-	TAKES_NOTHING,
-	TAKES_EID,
-	TAKES_PREFIX,	 /* which may be left out */
-	TAKES_CURSOR,	 /* and nothing else */
-	TAKES_PAGE,	 /* a prefix and a cursor */
-	TAKES_SITE_PAGE, /* the same, and a site */
-};
-
-/* The thread that owns what a command reads. */
-enum owner {
-	CONTROL,
-	MANAGEMENT,
-	CLIENT, /* its own, so that it needs neither core, which may be what is stuck */
-};
-
-static const struct command {
-	const char *name;
-	command_fn *run;
-	enum owner owner;
-	enum argument argument;
-	const char *help;
-} commands[] = {
-	{ "/ddt/status", report_status, CONTROL, TAKES_NOTHING, "Roles, table sizes and ports" },
-	{ "/ddt/stats", report_stats, CONTROL, TAKES_NOTHING,
-	  "Counters, with one for each reason to drop" },
-	{ "/ddt/reload", command_reload, MANAGEMENT, TAKES_NOTHING,
-	  "Reads the configuration again" },
-	{ "/ddt/health", report_health, CLIENT, TAKES_NOTHING, "Whether it should get traffic" },
-	{ "/ddt/drain", command_drain, CLIENT, TAKES_NOTHING, "Withdraws the anycast addresses" },
-	{ "/ddt/undrain", command_undrain, CLIENT, TAKES_NOTHING, "Announces them again" },
-	{ "/ddt/lookup", report_lookup, CONTROL, TAKES_EID,
-	  "What the tables say. Parameters: EID" },
-	{ "/ddt/flush", command_flush, CONTROL, TAKES_PREFIX,
-	  "Empties the cache. Parameters: [PREFIX]" },
-	{ "/ddt/metrics", report_metrics, CLIENT, TAKES_CURSOR,
-	  "Prometheus. Parameters: [after=CURSOR]" },
-#define LISTING(name, what)                                          \
-	{                                                            \
-		"/ddt/" #name, list_##name, CONTROL, TAKES_PAGE,     \
-			what ". Parameters: [PREFIX][,after=CURSOR]" \
-	}
-#define SITE_LISTING(name, what)                                                 \
-	{                                                                        \
-		"/ddt/" #name, list_##name, CONTROL, TAKES_SITE_PAGE,            \
-			what ". Parameters: [PREFIX][,after=CURSOR][,site=NAME]" \
-	}
-	LISTING(delegations, "Delegations and hints"),
-	SITE_LISTING(sites, "Site prefixes"),
-	SITE_LISTING(registrations, "Registered prefixes"),
-	SITE_LISTING(sessions, "Reliable-transport sessions"),
-	LISTING(cache, "The resolver's cache"),
-	LISTING(pending, "The resolver's lookups under way"),
-	LISTING(nodes, "The nodes that the resolver has asked"),
-	LISTING(history, "The resolver's latest steps"),
-};
-
-/* Telemetry callbacks take no argument of ours. */
+/* DPDK passes no argument of ours to a telemetry callback. */
 static struct daemon *the_daemon;
 
 static struct rte_tel_data *
@@ -117,7 +61,10 @@ convert_object(json_t *object, struct rte_tel_data *data)
 	}
 }
 
-/* The text in pieces that telemetry can carry, parted after a space where possible. */
+/*
+ * Returns the error as an array of strings that are short enough for telemetry. Each string ends
+ * after a space where it can.
+ */
 static json_t *
 error_reply(const struct error *error)
 {
@@ -138,36 +85,38 @@ error_reply(const struct error *error)
 }
 
 static int
-parse_parameters(char *text, enum argument argument, struct call *call)
+parse_parameters(char *text, unsigned int takes, struct call *call)
 {
 	bool has_prefix = false;
 	char *rest;
 
 	for (char *word = strtok_r(text, ", \r\n", &rest); word != NULL;
 	     word = strtok_r(NULL, ", \r\n", &rest)) {
-		if (argument >= TAKES_CURSOR &&
-		    strncmp(word, CURSOR_KEY, strlen(CURSOR_KEY)) == 0) {
+		if ((takes & TAKES_CURSOR) && strncmp(word, CURSOR_KEY, strlen(CURSOR_KEY)) == 0) {
 			call->after = word + strlen(CURSOR_KEY);
 			continue;
 		}
-		if (argument == TAKES_NOTHING || argument == TAKES_CURSOR || has_prefix)
+		if (!(takes & (TAKES_EID | TAKES_PREFIX)) || has_prefix)
 			return error_set(&call->error, "unexpected parameter '%.80s'", word);
-		if ((argument == TAKES_EID ? xeid_parse_eid : xeid_parse)(word, &call->prefix,
-									  &call->error) < 0)
+		if (((takes & TAKES_EID) ? xeid_parse_eid : xeid_parse)(word, &call->prefix,
+									&call->error) < 0)
 			return -1;
 		has_prefix = true;
 	}
-	return argument == TAKES_EID && !has_prefix ? error_set(&call->error, "give an EID") : 0;
+	return (takes & TAKES_EID) && !has_prefix ? error_set(&call->error, "give an EID") : 0;
 }
 
 struct invocation {
 	const struct command *command;
-	const char *site; /* its name, or NULL */
+	const char *site; /* the name that was given, or NULL */
 	struct call call;
 	json_t *reply;
 };
 
-/* A site's name can hold any character, so it comes last and takes the rest of the text. */
+/*
+ * Cuts the site parameter off `text`, and returns the site's name or NULL. A name can hold any
+ * character, so the parameter comes last and takes the rest of the text.
+ */
 static const char *
 cut_site(char *text)
 {
@@ -190,6 +139,7 @@ find_site(struct call *call, const char *name)
 	return call->site != NULL ? 0 : error_set(&call->error, "there is no site '%.80s'", name);
 }
 
+/* Runs on the control core or the management core. */
 static void
 invoke(void *argument)
 {
@@ -201,34 +151,35 @@ invoke(void *argument)
 		invocation->reply = invocation->command->run(&invocation->call);
 }
 
-/* Runs the command on the thread that owns what it reads. False if that has stopped. */
+/* Runs the command on the thread that its row names. Returns false if that thread has stopped. */
 static bool
 dispatch(struct invocation *invocation)
 {
 	const struct command *command = invocation->command;
 
-	if (command->owner == CLIENT) {
+	if (command->thread == ON_CLIENT_THREAD) {
 		invocation->reply = command->run(&invocation->call);
 		return true;
 	}
-	return mailbox_call(command->owner == CONTROL ? &the_daemon->control
-						      : &the_daemon->management,
+	return mailbox_call(command->thread == ON_CONTROL_CORE ? &the_daemon->control
+							       : &the_daemon->management,
 			    invoke, invocation);
 }
 
+/* Serves one request. DPDK calls this on the client's thread, with a name that is in the table. */
 static int
 handle(const char *name, const char *parameters, struct rte_tel_data *data)
 {
-	struct invocation invocation = { .command = commands, .call.daemon = the_daemon };
+	struct invocation invocation = { .command = command_table, .call.daemon = the_daemon };
 	struct call *call = &invocation.call;
 	char text[MAX_PARAMETERS];
 
 	while (strcmp(invocation.command->name, name) != 0)
 		invocation.command++;
 	snprintf(text, sizeof(text), "%s", parameters != NULL ? parameters : "");
-	if (invocation.command->argument == TAKES_SITE_PAGE)
+	if (invocation.command->parameters & TAKES_SITE)
 		invocation.site = cut_site(text);
-	if (parse_parameters(text, invocation.command->argument, call) == 0 &&
+	if (parse_parameters(text, invocation.command->parameters, call) == 0 &&
 	    !dispatch(&invocation))
 		error_set(&call->error, "ddtd is stopping");
 
@@ -243,6 +194,13 @@ void
 telemetry_register(struct daemon *daemon)
 {
 	the_daemon = daemon;
-	for (size_t i = 0; i < RTE_DIM(commands); i++)
-		rte_telemetry_register_cmd(commands[i].name, handle, commands[i].help);
+	for (const struct command *command = command_table; command->name != NULL; command++) {
+		char help[RTE_TEL_MAX_STRING_LEN] = "";
+
+		text_append(help, sizeof(help), "%s", command->help);
+		if (command->parameters != TAKES_NOTHING)
+			text_append(help, sizeof(help), ". Parameters: %s",
+				    command_usage(command).text);
+		rte_telemetry_register_cmd(command->name, handle, help);
+	}
 }

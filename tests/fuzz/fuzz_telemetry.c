@@ -1,6 +1,7 @@
 /*
- * The /ddt/ commands, on a daemon with something in each table. The input is a request, as a client
- * writes it. Each reply must fit telemetry's limits and be ASCII, and each cursor must lead on.
+ * Fuzzes the /ddt/ commands, on a daemon that has something in each table. The input is a request
+ * as a client writes it. Each reply must be ASCII and fit the limits of telemetry, and each cursor
+ * in a reply must be accepted for the next page.
  */
 #include <stdlib.h>
 
@@ -12,10 +13,10 @@
 #define MAX_REQUEST 1024
 #define MAX_COMMANDS 64
 #define MAX_PAGES 20
-#define MANY 110 /* more than a page */
+#define MANY 110 /* more rows than a page holds */
 
 static struct daemon ddtd = { .options = { .name = "fuzz", .path = "" },
-			      .health = HEALTH_UNWATCHED };
+			      .health = HEALTH_INITIALIZER };
 static struct {
 	const char *name;
 	telemetry_cb run;
@@ -140,7 +141,7 @@ fuzz_start(void)
 {
 	struct error error;
 
-	/* A reload fails, for want of a file. It is not to tell a service manager so. */
+	/* A reload fails here, since there is no file. Do not let it tell a real systemd so. */
 	unsetenv("NOTIFY_SOCKET");
 	fill_tables();
 	ddtd.started_at = clock_now();

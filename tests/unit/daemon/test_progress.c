@@ -1,3 +1,4 @@
+/* Tests the detection of stuck threads, on a fake clock. */
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -6,7 +7,7 @@
 #include "support/unit.h"
 
 static void
-only_the_control_core_may_pause_in_a_reload_and_not_for_ever(void)
+a_reload_gives_only_the_control_core_a_longer_timeout(void)
 {
 	struct dataplane *dataplane = memory_new_aligned(sizeof(*dataplane));
 	struct thread *control = &dataplane->threads[THREAD_CONTROL];
@@ -15,7 +16,7 @@ only_the_control_core_may_pause_in_a_reload_and_not_for_ever(void)
 	struct progress progress = { 0 };
 	struct error error = { "" };
 
-	dataplane->worker_count = 2; /* the second has no queue, and so never runs */
+	dataplane->worker_count = 2; /* the second worker has no queue, so it never runs */
 	control->doorbell.fd = worker->doorbell.fd = -1;
 	thread_count_iteration(control);
 	for (usec_t now = 0; now <= 5 * MINUTE; now += MINUTE) {
@@ -34,7 +35,7 @@ only_the_control_core_may_pause_in_a_reload_and_not_for_ever(void)
 const struct suite progress_suite = {
 	"progress",
 	(const CU_TestInfo[]){
-		TEST(only_the_control_core_may_pause_in_a_reload_and_not_for_ever),
+		TEST(a_reload_gives_only_the_control_core_a_longer_timeout),
 		CU_TEST_INFO_NULL,
 	},
 };

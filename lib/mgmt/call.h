@@ -1,0 +1,21 @@
+/* One call of a telemetry command, as the command's function sees it. */
+#pragma once
+
+#include <jansson.h>
+
+#include "daemon/daemon.h"
+
+struct call {
+	struct daemon *daemon;
+	struct xeid prefix; /* the EID or prefix that was given; otherwise it covers everything */
+	const char *after;  /* the cursor, or NULL for the first page */
+	struct error error;
+
+	/* These are not set for a command that runs ON_CLIENT_THREAD. */
+	const struct service *service;
+	usec_t now;
+	const struct site *site; /* the only site to show, or NULL for all */
+};
+
+/* Returns the reply, which the caller then owns. On failure, sets the error and returns NULL. */
+typedef json_t *command_fn(struct call *call);
