@@ -1,4 +1,5 @@
 # Example alert rules for Prometheus. They expect the scrape job to be named ddtd.
+# reference/counters.md explains each metric.
 groups:
   - name: ddtd
     rules:
@@ -109,7 +110,8 @@ groups:
         annotations:
           summary: "Registrations, sessions or lookups are near their limit. See 'ddtctl status'."
 
-      # A signature is renewed by half its validity. Keep this below half of negative_validity_s.
+      # ddtd renews a signature before half of its validity has passed. Keep this threshold below
+      # half of signing.negative_validity_s.
       - alert: DdtdSignatureExpiring
         expr: ddtd_signing_earliest_expiry_timestamp_seconds - time() < 1800
         for: 5m
