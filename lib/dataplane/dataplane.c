@@ -74,7 +74,7 @@ dataplane_create(const struct config *config, struct error *error)
 }
 
 /*
- * Returns the slots in a punt ring. Two classes wait for slow cryptography and get shorter rings: a
+ * Returns the number of slots in a punt ring. Two of the signer's classes get shorter rings: a
  * request at the end of a full-sized one would be answered after its sender had given up.
  */
 static unsigned int
