@@ -1,41 +1,32 @@
-/* One digest of all the settings that decide what a resolver learns, to check a saved cache by. */
+/*
+ * Computes one digest of the settings that decide what a resolver learns, which are the rows with
+ * EFFECT_CACHE_DIGEST. The state file holds the digest, and a saved cache is restored only if the
+ * digest still matches.
+ *
+ * The digest is the SHA-256 of a text. Any change to that text, as by adding the effect to a row or
+ * by reordering the rows, makes every user lose the saved cache at the next upgrade.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "config/sections/sections.h"
 
+/* Describes the rows of the digest that are booleans, or else all the others. */
 static void
-describe_rlocs(FILE *out, const struct ip_addr *rlocs, unsigned int count)
+describe_rows(FILE *out, const struct resolver_config *resolver, bool booleans)
 {
-	for (unsigned int i = 0; i < count; i++)
-		fprintf(out, " %s", ip_text(&rlocs[i]).text);
-}
+	const char *separator = "";
 
-/* Saved files hold the digest, so any change to this text costs each of them its cache. */
-static void
-describe(FILE *out, const struct resolver_config *resolver)
-{
-	const struct validation_config *validation = &resolver->validation;
+	for (const struct setting *setting = resolver_settings; setting->name != NULL; setting++) {
+		const struct setting_type *type = setting->type;
 
-	fprintf(out, "mappings %d unsigned %d sha1 %d\nroots", resolver->cache_mappings,
-		validation->allow_unsigned, validation->allow_sha1);
-	describe_rlocs(out, resolver->roots.rlocs, resolver->roots.count);
-	for (size_t i = 0; i < resolver->rules.count; i++) {
-		const struct rule *rule = &resolver->rules.items[i];
-
-		fprintf(out, "\nprefix %s", xeid_text(&rule->prefix).text);
-		if (rule->kind == RULE_START) {
-			fprintf(out, " start %d", rule->map_servers);
-			describe_rlocs(out, rule->rlocs, rule->rloc_count);
-		}
-	}
-	for (size_t i = 0; i < validation->anchor_count; i++) {
-		const struct anchor *anchor = &validation->anchors[i];
-
-		fprintf(out, "\nanchor %s", fingerprint_text(&anchor->key.fingerprint).text);
-		for (size_t n = 0; n < anchor->scope.count; n++)
-			fprintf(out, " %s", xeid_text(&anchor->scope.prefixes[n]).text);
+		if ((setting->effects & EFFECT_CACHE_DIGEST) == 0 || type->describe == NULL ||
+		    (type->kind == SETTING_BOOL) != booleans)
+			continue;
+		fputs(separator, out);
+		type->describe(out, setting, (const char *)resolver + setting->offset);
+		separator = booleans ? " " : "";
 	}
 }
 
@@ -48,7 +39,9 @@ resolver_config_compute_digest(struct resolver_config *resolver)
 
 	if (out == NULL)
 		memory_exhausted(BUFSIZ);
-	describe(out, resolver);
+	/* The booleans make up the first line. Each other value starts lines of its own. */
+	describe_rows(out, resolver, true);
+	describe_rows(out, resolver, false);
 	if (fclose(out) != 0)
 		memory_exhausted(size);
 	resolver->config_digest = fingerprint_of(text, size);

@@ -1,3 +1,4 @@
+/* The top-level settings of ddtd, and loading, comparing and freeing a whole configuration. */
 #include <limits.h>
 #include <stdlib.h>
 
@@ -5,8 +6,6 @@
 #include "base/memory.h"
 #include "config/rules.h"
 #include "config/sections/sections.h"
-
-#define FIELD(name) .offset = offsetof(struct config, name)
 
 static int
 read_state_dir(struct loader *loader, const struct setting *setting, const config_setting_t *value,
@@ -18,23 +17,49 @@ read_state_dir(struct loader *loader, const struct setting *setting, const confi
 	return 0;
 }
 
-static const struct setting top_settings[] = {
-	{ "listen", read_rlocs, FIELD(listen), .required = true },
-	{ "anycast", read_anycast, FIELD(anycast), .group = anycast_settings },
-	{ "authoritative", read_list, FIELD(rules), .each = read_authority },
-	{ "delegations", read_list, FIELD(rules), .each = read_delegation },
-	{ "delegation_files", read_list, .each = read_delegation_file },
-	{ "delegation_ttl", NUMBER(struct config, delegation_ttl, 0, TTL_REFERRAL, TTL_REFERRAL) },
-	{ "hints", read_list, FIELD(rules), .each = read_hint },
-	{ "sites", read_list, FIELD(server), .each = read_site },
-	{ "map_server", read_server, FIELD(server), .group = server_settings },
-	{ "resolver", read_resolver, FIELD(resolver), .group = resolver_settings },
-	{ "signing", read_signing, FIELD(signing), .group = signing_settings },
-	{ "lisp_sec", read_lispsec, FIELD(lispsec), .group = lispsec_settings },
-	{ "rate_limit", read_rate_limit, FIELD(rate_limit), .group = rate_limit_settings },
-	{ "metrics", read_metrics, FIELD(metrics), .group = metrics_settings },
-	{ "state_dir", read_state_dir, FIELD(state_dir), .max = PATH_MAX - 1 },
-	{ "dataplane", read_subgroup, FIELD(dataplane), .group = dataplane_settings },
+static const struct setting_type state_dir_type = {
+	.kind = SETTING_STRING,
+	.noun = "path",
+	.read = read_state_dir,
+	.equal = strings_equal,
+};
+
+/* Rows are read in this order. The readers of `anycast` and `resolver` need `listen`. */
+const struct setting ddtd_settings[] = {
+	{ "listen", FIELD(rloc_set_type, struct config, listen), .required = true,
+	  .effects = EFFECT_RESTART,
+	  .help = "The server's own addresses. ddtd uses UDP port 4342 on each." },
+	{ "anycast", FIELD(anycast_section_type, struct config, anycast),
+	  .help = "Adds addresses that several servers have in common." },
+	{ "authoritative", FIELD(authority_list_type, struct config, rules),
+	  .help = "The prefixes for which this node answers DDT requests." },
+	{ "delegations", FIELD(delegation_list_type, struct config, rules),
+	  .help = "The prefixes within `authoritative` that this node hands to its children." },
+	{ "delegation_files", &delegation_file_list_type,
+	  .help = "Files of further delegations, one on each line." },
+	{ "delegation_ttl", NUMBER(struct config, delegation_ttl, 0, TTL_REFERRAL, TTL_REFERRAL),
+	  .help = "For how many minutes resolvers may cache delegations and hints." },
+	{ "hints", FIELD(hint_list_type, struct config, rules),
+	  .help = "Referrals for prefixes outside `authoritative`." },
+	{ "sites", FIELD(site_list_type, struct config, server), .effects = EFFECT_RECHECK_SITES,
+	  .help = "Who may register which prefixes. A site turns the Map-Server on." },
+	{ "map_server", FIELD(server_section_type, struct config, server),
+	  .help = "Turns the Map-Server on, and holds the settings for all of its sites." },
+	{ "resolver", FIELD(resolver_section_type, struct config, resolver),
+	  .help = "Turns the Map-Resolver on." },
+	{ "signing", FIELD(signing_section_type, struct config, signing),
+	  .help = "Turns on the signing of referrals." },
+	{ "lisp_sec", FIELD(lispsec_section_type, struct config, lispsec),
+	  .help = "Turns on LISP-SEC, which protects replies." },
+	{ "rate_limit", FIELD(rate_limit_section_type, struct config, rate_limit),
+	  .help = "Turns on the response rate limit." },
+	{ "metrics", FIELD(metrics_section_type, struct config, metrics),
+	  .help = "Turns on the HTTP endpoint for Prometheus." },
+	{ "state_dir", FIELD(state_dir_type, struct config, state_dir), .max = PATH_MAX - 1,
+	  .effects = EFFECT_RESTART,
+	  .help = "A directory in which ddtd keeps its state across restarts." },
+	{ "dataplane", FIELD(dataplane_section_type, struct config, dataplane),
+	  .help = "Chooses the network devices and the CPUs." },
 	{ 0 },
 };
 
@@ -45,11 +70,12 @@ config_load(const char *path, struct error *error)
 	struct loader loader = { .arena = &config->arena, .error = error, .model = config };
 
 	arena_init(&config->arena, NUMA_ANY);
-	if (settings_load(&loader, path, top_settings) < 0 || rules_check(config, error) < 0 ||
-	    server_config_finish(config, error) < 0 || signing_config_check(config, error) < 0) {
+	if (settings_load(&loader, path, ddtd_settings) < 0 || rules_check(config, error) < 0 ||
+	    sites_finish(config, error) < 0 || signing_config_check(config, error) < 0) {
 		config_free(config);
 		return NULL;
 	}
+	server_config_build_referral_set(config);
 	resolver_config_compute_digest(&config->resolver);
 	if (config->dataplane.worker_count == 0)
 		config->dataplane.worker_cpus[config->dataplane.worker_count++] = ANY_CPU;
@@ -73,7 +99,7 @@ config_free(struct config *config)
 	free(config->lispsec.map_servers.items);
 	free(config->rules.items);
 	free(config->files);
-	free(config->shared_rlocs);
+	free(config->interned_rlocs);
 	arena_release(&config->arena);
 	free(config);
 }
@@ -90,11 +116,16 @@ config_log_warnings(const struct config *config)
 const char *
 config_needs_restart(const struct config *running, const struct config *next)
 {
-	if (!anycast_config_equal(&running->anycast, &next->anycast))
+	/* Anycast addresses are added to `listen`, which must not be blamed for their change. */
+	if (settings_difference(anycast_section_type.members, &running->anycast, &next->anycast,
+				EFFECT_RESTART) != NULL)
 		return "anycast";
-	if (!rloc_set_equal(&running->listen, &next->listen))
-		return "listen";
-	if (strcmp(running->state_dir ?: "", next->state_dir ?: "") != 0)
-		return "state_dir";
-	return dataplane_config_difference(&running->dataplane, &next->dataplane);
+	return setting_restart_name(
+		settings_difference(ddtd_settings, running, next, EFFECT_RESTART));
+}
+
+bool
+server_config_same_sites(const struct config *a, const struct config *b)
+{
+	return settings_difference(ddtd_settings, a, b, EFFECT_RECHECK_SITES) == NULL;
 }

@@ -1,7 +1,10 @@
 /*
- * Configuration files, read into a validated model that never changes afterwards. Loading touches
- * nothing else, so the management core can try a file beside the live one and throw it away.
- * lib/config is the only user of libconfig. docs/reference/configuration.md describes the settings.
+ * The configuration of ddtd, read from its files and validated. A configuration never changes once
+ * it is loaded, so any thread may read it. Loading has no side effects, so the management core can
+ * load a file beside the running configuration, and discard it if it is bad.
+ *
+ * Each setting is a field here and a row in a table; parse/settings.h explains the rows. No code
+ * outside lib/config uses libconfig.
  */
 #pragma once
 
@@ -22,18 +25,20 @@
 #define MAX_TCP_KEYS 256
 #define TCP_KEY_MAX 80
 #define ANY_CPU UINT32_MAX
+#define DEFAULT_DESCRIPTORS 1024 /* in each queue of a port */
 
+/* One of a site's secrets. */
 struct key {
 	const char *secret;
-	uint32_t id;  /* the Key ID that it is for, or ANY_KEY_ID */
-	uint32_t tag; /* tells it from other secrets, across reloads and restarts; never shown */
+	uint32_t id;  /* the Key ID that the secret is for, or ANY_KEY_ID */
+	uint32_t tag; /* the secret tag, which is the same after a restart; never shown */
 };
 
 struct site {
 	const char *name;
 	uint32_t index; /* in the order of names */
 	const struct key *keys;
-	const struct xeid *locators; /* the RLOC prefixes that it may use; none means any */
+	const struct xeid *locators; /* the RLOC prefixes that it may register; none means any */
 	size_t key_count, locator_count;
 	uint32_t max_registrations;
 	bool more_specifics, replay_protection, notify_source_port, unsigned_trailer;
@@ -52,32 +57,38 @@ struct tcp_key {
 	uint32_t id;
 };
 
-/* Among rules for one prefix, each comes after those that it can lie within. */
+/*
+ * Rules for the same prefix are sorted in this order, so that an authority comes before the
+ * delegation or site that it covers.
+ */
 enum rule_kind {
 	RULE_AUTHORITY,
 	RULE_HINT,
 	RULE_DELEGATION,
 	RULE_SITE,
-	RULE_START,   /* a resolver's starting entry */
+	RULE_START,   /* a resolver's start */
 	RULE_MAPPING, /* a static mapping */
 };
 
-/* What the configuration says of one prefix. There can be millions, so it is kept small. */
+/*
+ * A rule is what the configuration says about one prefix. There can be millions of rules, so the
+ * structure is kept small.
+ */
 struct rule {
 	struct xeid prefix;
 	union {
-		const struct ip_addr *rlocs;
+		const struct ip_addr *rlocs; /* of a hint, a delegation or a start */
 		const struct site *site;
 		const struct record *mapping;
 	};
 	uint32_t line;
-	uint16_t file; /* in config.files */
-	uint8_t kind;
+	uint16_t file; /* an index into config.files */
+	uint8_t kind;  /* enum rule_kind */
 	uint8_t rloc_count : 7;
 	uint8_t map_servers : 1; /* some of the RLOCs are Map-Servers */
 };
 
-/* In xeid_compare()'s order once loading is done. */
+/* Once loading is done, the rules are sorted by xeid_compare(). */
 struct rules {
 	struct rule *items;
 	size_t count;
@@ -98,13 +109,13 @@ struct server_config {
 	struct site **sites; /* by index */
 	size_t site_count;
 	struct locators referral_set; /* this server and its peers */
-	struct trie *site_rules;
+	struct trie *site_rules;      /* the rule of each site prefix */
 };
 
 struct resolver_config {
 	bool enabled;
 	struct rloc_set roots;
-	struct rules rules; /* starting entries and static mappings */
+	struct rules rules; /* starts and static mappings */
 	struct trie *allow; /* NULL if everyone may ask */
 	uint32_t timeout_ms, retries, max_queries;
 	uint32_t cache_size, max_pending, max_pending_per_client;
@@ -160,13 +171,13 @@ struct rate_limit_config {
 	uint32_t ipv4_prefix_length, ipv6_prefix_length;
 	struct trie *exempt; /* or NULL */
 
-	/* What follows from those. */
+	/* These are computed from the settings above. */
 	uint64_t interval_ns;
 	struct ip_addr ipv4_mask, ipv6_mask;
 };
 
 struct anycast_config {
-	struct rloc_set addresses; /* they end `listen` too */
+	struct rloc_set addresses; /* also at the end of config.listen */
 	const char *interface;
 	uint32_t drain_s;
 };
@@ -187,10 +198,10 @@ struct config {
 	const char *state_dir; /* or NULL */
 
 	const char *warnings[CONFIG_MAX_WARNINGS];
-	size_t warning_count; /* those beyond the array are only counted */
+	size_t warning_count; /* includes the warnings that did not fit in the array */
 	const char **files;
 	size_t file_count;
-	struct shared_rlocs *shared_rlocs; /* only while loading */
+	struct interned_rlocs *interned_rlocs; /* used only while loading */
 	struct arena arena;
 };
 
@@ -199,26 +210,39 @@ struct config *config_load(const char *path, struct error *error);
 void config_free(struct config *config);
 void config_log_warnings(const struct config *config);
 
-/* The name of a setting that differs and cannot change while ddtd runs, or NULL. */
+/* Returns the name of a setting that differs and cannot change while ddtd runs, or NULL. */
 const char *config_needs_restart(const struct config *running, const struct config *next);
 
-/* Whether some worker is pinned to this CPU. */
+/*
+ * Like config_needs_restart(), for the settings that are fixed once a resolver exists. `first`
+ * holds the settings with which the resolver was created.
+ */
+const char *resolver_config_needs_restart(const struct resolver_config *first,
+					  const struct resolver_config *next);
+
+/* Returns whether a reload from `old` to `next` must drop the resolver's cached answers. */
+bool resolver_config_drops_answers(const struct resolver_config *old,
+				   const struct resolver_config *next);
+
+/* Returns whether some worker is pinned to this CPU. */
 bool dataplane_config_has_worker_on(const struct dataplane_config *settings, uint32_t cpu);
 
-/* Whether both have the same sites, and would accept the same registrations. */
+/* Returns whether both have the same sites, and would accept the same registrations. */
 bool server_config_same_sites(const struct config *a, const struct config *b);
+
 bool tcp_key_equal(const struct tcp_key *a, const struct tcp_key *b);
 
-/* The index of the first rule whose prefix is not before `prefix`. */
+/* Returns the index of the first rule whose prefix does not sort before `prefix`. */
 size_t rules_seek(const struct rules *rules, const struct xeid *prefix);
 
+/* Returns whether a node answers with a referral to the rule's RLOCs. */
 static inline bool
 rule_refers(const struct rule *rule)
 {
 	return rule->kind == RULE_DELEGATION || rule->kind == RULE_HINT;
 }
 
-/* The delegation or hint in force for exactly this prefix, or NULL. */
+/* Returns the delegation for exactly this prefix, or else the hint for it, or NULL. */
 const struct rule *rules_find_referral(const struct rules *rules, const struct xeid *prefix);
 
 static inline enum referral_action

@@ -7,9 +7,9 @@
 
 #include "base/memory.h"
 
-#define SHARED_RLOCS (1U << 18)
+#define INTERN_SLOTS (1U << 18)
 
-struct shared_rlocs {
+struct interned_rlocs {
 	const struct ip_addr *rlocs;
 	size_t size;
 };
@@ -38,20 +38,23 @@ rules_add(struct config *config, struct rules *rules, struct rule rule,
 	return 0;
 }
 
-/* Many delegations have the same RLOCs, and share the last copy that had their hash. */
+/*
+ * Returns a copy of the RLOCs in the arena. Many delegations have the same RLOCs, so a hash table
+ * remembers the latest copy in each slot, and an equal list reuses that copy.
+ */
 static const struct ip_addr *
-share_rlocs(struct config *config, const struct rloc_set *rlocs)
+intern_rlocs(struct config *config, const struct rloc_set *rlocs)
 {
 	size_t size = rlocs->count * sizeof(struct ip_addr);
-	struct shared_rlocs *shared;
+	struct interned_rlocs *slot;
 
-	if (config->shared_rlocs == NULL)
-		config->shared_rlocs = memory_new(SHARED_RLOCS * sizeof(*shared));
-	shared = &config->shared_rlocs[rte_hash_crc(rlocs->rlocs, size, 0) % SHARED_RLOCS];
-	if (shared->size != size || memcmp(shared->rlocs, rlocs->rlocs, size) != 0)
-		*shared = (struct shared_rlocs){ arena_copy(&config->arena, rlocs->rlocs, size),
+	if (config->interned_rlocs == NULL)
+		config->interned_rlocs = memory_new(INTERN_SLOTS * sizeof(*slot));
+	slot = &config->interned_rlocs[rte_hash_crc(rlocs->rlocs, size, 0) % INTERN_SLOTS];
+	if (slot->size != size || memcmp(slot->rlocs, rlocs->rlocs, size) != 0)
+		*slot = (struct interned_rlocs){ arena_copy(&config->arena, rlocs->rlocs, size),
 						 size };
-	return shared->rlocs;
+	return slot->rlocs;
 }
 
 struct rule
@@ -60,7 +63,7 @@ rule_with_rlocs(struct config *config, enum rule_kind kind, const struct rloc_se
 {
 	return (struct rule){
 		.kind = kind,
-		.rlocs = share_rlocs(config, rlocs),
+		.rlocs = intern_rlocs(config, rlocs),
 		.rloc_count = rlocs->count,
 		.map_servers = map_servers,
 	};
@@ -135,6 +138,7 @@ rule_warn(struct config *config, const struct rule *rule, const char *problem,
 	config->warning_count++;
 }
 
+/* Sorts the rules, and fails if two of them conflict over one prefix. */
 static int
 sort_distinct(const struct config *config, struct rules *rules, struct error *error)
 {
@@ -143,7 +147,7 @@ sort_distinct(const struct config *config, struct rules *rules, struct error *er
 	for (size_t i = 1; i < rules->count; i++) {
 		const struct rule *rule = &rules->items[i], *previous = rule - 1;
 
-		/* An authority or a hint may share its prefix with a rule of another kind. */
+		/* An authority or a hint may have the same prefix as a rule of another kind. */
 		if (xeid_equal(&rule->prefix, &previous->prefix) &&
 		    (rule->kind == previous->kind || previous->kind >= RULE_DELEGATION))
 			return rule_describe(error, config, rule, "duplicates", previous,
@@ -152,7 +156,10 @@ sort_distinct(const struct config *config, struct rules *rules, struct error *er
 	return 0;
 }
 
-/* Keeps in `*outer` the outermost rule seen so far that covers `rule`. */
+/*
+ * Returns `*outer` if it covers `rule`. Otherwise clears `*outer` and returns NULL: the rules are
+ * sorted, so it covers no later rule either.
+ */
 static const struct rule *
 enclosing(const struct rule **outer, const struct rule *rule)
 {
@@ -161,6 +168,7 @@ enclosing(const struct rule **outer, const struct rule *rule)
 	return *outer;
 }
 
+/* Checks where each rule lies, in one pass that tracks the outermost rule of each kind. */
 static int
 check_nesting(struct config *config, struct error *error)
 {
@@ -198,8 +206,8 @@ check_nesting(struct config *config, struct error *error)
 int
 rules_check(struct config *config, struct error *error)
 {
-	free(config->shared_rlocs);
-	config->shared_rlocs = NULL;
+	free(config->interned_rlocs);
+	config->interned_rlocs = NULL;
 	if (sort_distinct(config, &config->rules, error) < 0 ||
 	    sort_distinct(config, &config->resolver.rules, error) < 0)
 		return -1;

@@ -1,17 +1,20 @@
-/* The settings for signing, for validation and for LISP-SEC. */
+/*
+ * The parts of a configuration for signing, validation and LISP-SEC. Like the rest of a
+ * configuration, they never change once loaded, and any thread may read them.
+ */
 #pragma once
 
 #include "crypto/keys.h"
 #include "table/trie.h"
 
-#define KEY_FILE_MAX_SIZE ((size_t)1 << 20) /* of a PEM key or a secret */
-#define MAX_SIGNERS 4 /* of one record; and likewise the revocations beside it */
+#define KEY_FILE_MAX_SIZE ((size_t)1 << 20) /* for a file with a PEM key or a secret */
+#define MAX_SIGNERS 4 /* keys that sign one record, and revoked keys of one authority */
 #define MAX_CHILD_KEYS 4
 #define MAX_REFERRAL_KEYS 64
 #define MAX_ANCHORS 64
 #define ANY_KEY_ID 256
 
-/* The prefixes that a key is for. None means all. */
+/* The prefixes that a key is for. An empty scope covers every prefix. */
 struct key_scope {
 	struct xeid *prefixes;
 	size_t count;
@@ -30,20 +33,21 @@ struct signing_key_set {
 	const struct signing_key *keys[MAX_SIGNERS];
 };
 
+/* The public keys of a child node, which go into signed referrals to its RLOC. */
 struct child {
 	struct ip_addr rloc;
 	struct key_scope scope;
 	uint32_t algorithm;
 	unsigned int key_count;
 	struct key_bytes keys[MAX_CHILD_KEYS];
-	struct child *next; /* with the same RLOC */
+	struct child *next; /* the next entry with the same RLOC */
 };
 
 struct signing_config {
 	struct signing_key *keys;
 	size_t key_count;
-	struct trie *signers;  /* by prefix; NULL if nothing is signed */
-	struct trie *children; /* by RLOC */
+	struct trie *signers;  /* a signing_key_set by prefix; NULL if nothing is signed */
+	struct trie *children; /* a list of struct child by RLOC */
 	uint32_t validity_s, negative_validity_s, cache_size;
 };
 
@@ -58,11 +62,11 @@ struct validation_config {
 	bool allow_unsigned, allow_sha1;
 };
 
-/* A secret that wraps one-time keys, or the lack of one, and whom it is shared with. */
+/* A secret that wraps one-time keys, and the addresses with which it is used. */
 struct otk_secret {
-	struct xeid peers; /* everything, if they were not given */
-	const char *secret;
-	uint32_t id; /* or ANY_KEY_ID */
+	struct xeid peers;  /* covers every address if `peers` was not given */
+	const char *secret; /* NULL if these addresses send one-time keys unwrapped */
+	uint32_t id;	    /* or ANY_KEY_ID */
 };
 
 struct otk_secrets {
@@ -77,23 +81,29 @@ struct lispsec_config {
 
 bool key_scope_covers(const struct key_scope *scope, const struct xeid *prefix);
 
-/* The keys that sign a record for this prefix, or NULL if it goes unsigned. */
+/* Returns the keys that sign a record for this prefix, or NULL if the record goes unsigned. */
 static inline const struct signing_key_set *
 signing_keys_for(const struct signing_config *signing, const struct xeid *prefix)
 {
 	return signing->signers != NULL ? trie_cover(signing->signers, prefix, prefix->bits) : NULL;
 }
 
-/* The revoked keys that have signed anything within an authoritative prefix. False if too many. */
+/*
+ * Collects the revoked keys whose scope overlaps an authoritative prefix. Returns false if there
+ * are more than MAX_SIGNERS.
+ */
 bool signing_revoked_in(const struct signing_config *signing, const struct xeid *authority,
 			struct signing_key_set *revoked);
 
-/* The next entry with keys that `rloc` has for `prefix`; the first if `after` is NULL. */
+/*
+ * Iterates over the entries for `rloc` whose scope covers `prefix`. Pass NULL as `after` to get the
+ * first. Returns NULL after the last.
+ */
 const struct child *signing_next_child(const struct signing_config *signing,
 				       const struct ip_addr *rloc, const struct xeid *prefix,
 				       const struct child *after);
 
-/* Whether all that was valid under `old` is valid under `next`. */
+/* Returns whether every referral that `old` accepted is also acceptable under `next`. */
 bool validation_keeps_trust(const struct validation_config *old,
 			    const struct validation_config *next);
 
@@ -105,9 +115,12 @@ otk_secret_is_for(const struct otk_secret *secret, const struct ip_addr *peer)
 	return xeid_covers(&secret->peers, &address);
 }
 
-/* Reads a key file, as key_read() does, with its name in any error. */
+/* Reads a key file as key_read() does. An error names the file. */
 int key_load(const char *path, struct public_key *public, struct private_key **private,
 	     struct error *error);
 
-/* Reads a secret of 1 to `max` characters from the first line of a file. `secret` has room. */
+/*
+ * Reads a secret of 1 to `max` characters from the first line of a file. `secret` must have room
+ * for `max` + 1 bytes.
+ */
 int secret_load(const char *path, char *secret, size_t max, struct error *error);

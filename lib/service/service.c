@@ -6,19 +6,21 @@
 
 #include "base/memory.h"
 
+/* Fails if `next` changes a setting that only a restart can change. */
 static int
 check_compatible(const struct service *running, const struct config *next, struct error *error)
 {
 	const char *setting = config_needs_restart(running->config, next);
 
-	if (setting == NULL && running->resolver != NULL && next->resolver.enabled &&
-	    running->resolver->pending.capacity != next->resolver.max_pending)
-		setting = "resolver.max_pending";
+	if (setting == NULL && running->resolver != NULL && next->resolver.enabled)
+		setting = resolver_config_needs_restart(&running->first_resolver_config,
+							&next->resolver);
 	if (setting != NULL)
 		return error_set(error, "a change of '%s' needs a restart", setting);
 	return 0;
 }
 
+/* Takes over the stateful parts of `running` or creates them, and compiles the tables. */
 static int
 build(struct service *service, const struct service *running, const struct replica_layout *layout,
       struct error *error)
@@ -31,6 +33,7 @@ build(struct service *service, const struct service *running, const struct repli
 		service->server = running->server;
 		service->signer = running->signer;
 		service->resolver = running->resolver;
+		service->first_resolver_config = running->first_resolver_config;
 	} else if ((service->server = server_create(layout)) == NULL) {
 		return error_set(error, AUTH_UNAVAILABLE ", or DPDK has too little memory; %s",
 				 memory_dpdk_advice());
@@ -39,6 +42,7 @@ build(struct service *service, const struct service *running, const struct repli
 	if (service->signer == NULL)
 		service->signer = signer_create(layout->signer_rcu_defer);
 	if (config->resolver.enabled && service->resolver == NULL) {
+		service->first_resolver_config = config->resolver;
 		service->resolver = resolver_create(layout, config->resolver.max_pending);
 		if (service->resolver == NULL)
 			return error_set(error,

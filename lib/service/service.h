@@ -1,8 +1,9 @@
 /*
- * The roles put together. A service is one configuration with the tables compiled from it. It never
- * changes: the management core builds the next one beside it, and the control core makes that live.
- * The Map-Server, the resolver and the signer hold what has built up, and pass from each to the
- * next.
+ * A service is one configuration, with the tables compiled from it and the state of each role. Its
+ * configuration and tables never change, so every thread may read them. On a reload, the management
+ * core builds a new service beside the running one, and the control core activates it. The
+ * Map-Server, the resolver and the signer hold state that must survive a reload, so each service
+ * hands them on to the next.
  */
 #pragma once
 
@@ -17,22 +18,29 @@ struct service {
 	struct table *tables[MAX_REPLICAS];
 	struct server *server;
 	struct signer *signer;
-	struct resolver *resolver; /* NULL until some configuration has had one */
+	struct resolver *resolver; /* NULL until a configuration has turned the resolver on */
 	struct rrl_secret rrl_secret;
+
+	/*
+	 * The settings with which `resolver` was created. The copy outlives its configuration, so
+	 * only its numbers may be read.
+	 */
+	struct resolver_config first_resolver_config;
 };
 
 /*
- * Compiles `config`, which the service then owns, even if this fails. `running` is the service that
- * it is to replace, or NULL. Nothing that is live is touched.
+ * Builds a service from `config`, without touching anything that is in use. `running` is the
+ * service to be replaced, or NULL. The new service owns `config`. On failure, this frees `config`
+ * and returns NULL.
  */
 struct service *service_build(struct config *config, const struct service *running,
 			      const struct replica_layout *layout, struct error *error);
 
-/* On the control core: moves the Map-Server and the resolver over to this service. */
+/* Moves the Map-Server and the resolver over to this service. Call it on the control core. */
 void service_activate(struct service *service, const struct context *context);
 
-/* Frees what `service` does not share with `other`, which may be NULL. */
+/* Frees `service`, except for the parts that `other` also uses. `other` may be NULL. */
 void service_free(struct service *service, const struct service *other);
 
-/* On the control core. Returns when to call again. */
+/* Runs the timers that are due, and returns when to call again. Call it on the control core. */
 usec_t service_run_timers(const struct service *service, const struct context *context);

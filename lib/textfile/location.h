@@ -1,4 +1,4 @@
-/* A line in a text file, for error messages. */
+/* A file name and a line number, for error messages. */
 #pragma once
 
 struct location {

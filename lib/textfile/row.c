@@ -1,4 +1,4 @@
-/* Splitting a row into cells and words. Quotes are those of RFC 4180. */
+/* Splits a row into cells and words. Quoting follows RFC 4180 section 2. */
 #include "textfile/row.h"
 
 #include <string.h>
@@ -20,8 +20,8 @@ struct splitter {
 	char *out;
 	unsigned int column;
 	bool quoted;
-	bool in_cell;	 /* past the start of one */
-	bool is_comment; /* all of the row, though quotes can still make it longer */
+	bool in_cell;	 /* the current cell already has a word */
+	bool is_comment; /* the whole row is a comment, whose quotes may span lines */
 };
 
 static bool
@@ -36,7 +36,10 @@ in_note(const struct splitter *splitter)
 	return splitter->header->uses[splitter->column] == COLUMN_NOTE;
 }
 
-/* What a spreadsheet exports for a formula that fails. Translations look like a terse comment. */
+/*
+ * Returns whether `text` starts with what a spreadsheet exports for a failed formula. A translated
+ * error such as #BEZUG! looks like a short comment, so it counts only if `in_any_language` is set.
+ */
 static bool
 is_formula_error(const char *text, bool in_any_language)
 {
@@ -51,6 +54,7 @@ is_formula_error(const char *text, bool in_any_language)
 	return found && strchr(DELIMITERS "\"", text[size]) != NULL;
 }
 
+/* Returns whether a cell after the current one starts with an IP address. */
 static bool
 has_address_cell(const char *text)
 {
@@ -66,7 +70,10 @@ has_address_cell(const char *text)
 	return false;
 }
 
-/* In a spreadsheet a # is not always meant to hide the rest of the line. */
+/*
+ * Skips a comment. In a spreadsheet, a # may instead start a formula's error or a note, so this
+ * fails wherever skipping could lose data.
+ */
 static int
 skip_comment(struct splitter *splitter)
 {
@@ -103,7 +110,7 @@ take_word(struct splitter *splitter)
 	const char *at = splitter->at;
 	char *word = splitter->out, *out = word;
 
-	/* Most characters are those of addresses and names, which need no closer look. */
+	/* The first test is a shortcut for the characters of addresses and names. */
 	do
 		*out++ = *at++;
 	while ((*at > ',' && *at < '|' && *at != ';') ||
@@ -122,6 +129,7 @@ take_word(struct splitter *splitter)
 	return 0;
 }
 
+/* Handles a quote, which opens or closes a quoted cell, or else is part of a word. */
 static int
 take_quote(struct splitter *splitter)
 {

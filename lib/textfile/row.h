@@ -1,7 +1,15 @@
 /*
- * One row of a line file, be it typed by hand or exported from a spreadsheet. No prefix or address
- * holds a blank, a delimiter or a quote, so without a header all of those just part words. With
- * one, its delimiter parts cells, and it says what each is for.
+ * Splits the rows of delegation and database files, and recognizes their headers and titles.
+ *
+ * Operators keep such lists in spreadsheets, and this module exists so that an export loads without
+ * editing. All guessing about spreadsheets is here and in config/parse/line_file.c. The guesses
+ * follow one rule: a row that might be a damaged entry is an error, and is never skipped.
+ *
+ * No prefix or address contains a blank, a delimiter or a quote, so without a header all of those
+ * just separate words. With a header, only the header's delimiter separates cells, and the header
+ * says what each column is for.
+ *
+ * The functions keep no state, so any thread may call them.
  */
 #pragma once
 
@@ -13,7 +21,7 @@
 
 #define ROW_MAX_SIZE ((size_t)64 << 10)
 #define ROW_MAX_WORDS 256
-#define ROW_MAX_COLUMNS 256 /* any further ones are for the same as the last */
+#define ROW_MAX_COLUMNS 256 /* further columns are treated like the last */
 
 enum column_use {
 	COLUMN_UNKNOWN,
@@ -24,34 +32,34 @@ enum column_use {
 };
 
 struct row_header {
-	char delimiter; /* 0 if there is no header */
-	uint8_t uses[ROW_MAX_COLUMNS];
+	char delimiter;		       /* 0 if there is no header */
+	uint8_t uses[ROW_MAX_COLUMNS]; /* enum column_use */
 };
 
 struct row {
 	size_t count;
-	char *words[ROW_MAX_WORDS + 1]; /* ends with NULL; notes and comments are left out */
-	unsigned int columns[ROW_MAX_WORDS];
-	char delimiter; /* the first, or 0 */
+	char *words[ROW_MAX_WORDS + 1];	     /* ends with NULL; notes and comments are left out */
+	unsigned int columns[ROW_MAX_WORDS]; /* the column of each word */
+	char delimiter;			     /* the first delimiter in the row, or 0 */
 	char storage[ROW_MAX_SIZE + 1];
 };
 
 /* row.c */
 
-/* Returns 1, or 0 if the text ends inside quotes and needs another line, or -1. */
+/* Splits `text`. Returns 1, or 0 if the text ends inside quotes and needs another line, or -1. */
 int row_split(struct row *row, const char *text, const struct row_header *header,
 	      struct error *error);
 
-/* row_header.c */
+/* row_header.c. The first three functions take a row that was split without a header. */
 
-/* Whether a row that was split with no header has anything of an entry in it, however damaged. */
+/* Returns whether any part of the row looks like part of an entry, even a damaged one. */
 bool row_resembles_entry(const struct row *row);
 
-/* If such a row names the columns of the prefix and the RLOCs, it becomes the header. */
+/* Fills in `header` and returns true, if the row names a prefix column and an RLOC column. */
 bool row_to_header(const struct row *row, struct row_header *header);
 
-/* Whether such a row calls its first column RLOCs, so that the usual order cannot hold. */
+/* Returns whether the row names its first column as RLOCs, which rules out the default order. */
 bool row_names_rlocs_first(const struct row *row);
 
-/* Puts the words of a row under a header in the order of a plain line. */
+/* Reorders the words of a row, by its header, into those of a plain line: prefix, type, RLOCs. */
 int row_arrange(struct row *row, const struct row_header *header, struct error *error);

@@ -1,4 +1,4 @@
-/* Telling titles and headers from entries, and reading a row by its header. */
+/* Tells titles and headers from entries, and reorders a row by its header. */
 #include <ctype.h>
 #include <string.h>
 
@@ -7,7 +7,7 @@
 #define MAX_NAME 32
 #define DIGITS "0123456789"
 
-/* In lower case, with letters only, and each between spaces. */
+/* The names of each kind of column: lower-case letters only, with a space on either side. */
 static const char *const column_names[] = {
 	[COLUMN_PREFIX] = " prefix prefixes eid eids eidprefix xeid xeidprefix ",
 	[COLUMN_KIND] = " type kind ",
@@ -15,7 +15,10 @@ static const char *const column_names[] = {
 	[COLUMN_NOTE] = " name customer comment comments description remark remarks ",
 };
 
-/* What the cell that starts with word `*index` names. Moves on to the next cell. */
+/*
+ * Returns the use that a header's cell names. The cell starts at word `*index`, which is moved to
+ * the next cell.
+ */
 static enum column_use
 name_use(const struct row *row, size_t *index)
 {
@@ -52,7 +55,12 @@ occurrences(const char *word, char character)
 	return count;
 }
 
-/* Dates, times and version numbers do not, unless they stand where the prefix should. */
+/*
+ * Returns whether a word looks like an address or a prefix, even a damaged one. Titles often hold
+ * dates, times and version numbers, so those do not count. The first word is where a prefix
+ * belongs, so there a time, a version or a long number does count: a spreadsheet may have turned an
+ * address into a number by dropping its dots.
+ */
 static bool
 resembles_address(const char *word, bool is_first)
 {
@@ -65,7 +73,7 @@ resembles_address(const char *word, bool is_first)
 	return dots >= 3 || colons >= 4 || strstr(word, "::") != NULL ||
 	       (word[0] == '[' && isdigit((unsigned char)word[1])) ||
 	       (dots + colons > 0 && slash != NULL && isdigit((unsigned char)slash[1])) ||
-	       (is_first && strspn(word, DIGITS) >= strlen("1000000")) || /* its dots are lost */
+	       (is_first && strspn(word, DIGITS) >= strlen("1000000")) ||
 	       (is_first && dots + colons > 0 && isdigit((unsigned char)word[0]) && !is_date);
 }
 
@@ -122,7 +130,7 @@ row_arrange(struct row *row, const struct row_header *header, struct error *erro
 		enum column_use use = header->uses[row->columns[i]];
 		char *word = row->words[i], **single = use == COLUMN_PREFIX ? &prefix : &kind;
 
-		/* It might be an instance, a length or a "no", so it cannot be passed over. */
+		/* An unknown column might hold an instance or a length, so it cannot be ignored. */
 		if (use == COLUMN_UNKNOWN && !is_kind(word))
 			return error_set(error,
 					 "the header does not say what column %u is for; call it "

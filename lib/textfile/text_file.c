@@ -17,11 +17,11 @@
 #define NO_CONVERTER ((iconv_t)-1)
 #define LAST_CHARACTER 0x10ffff
 
-/* Those with wider units come first, as the mark of UTF-32LE starts with that of UTF-16LE. */
+/* UTF-32 comes first, because the byte-order mark of UTF-32LE starts with that of UTF-16LE. */
 static const struct encoding {
 	const char *name, *mark;
 	size_t unit;	   /* in bytes */
-	size_t ascii_byte; /* the one in a unit that an ASCII character does not leave at 0 */
+	size_t ascii_byte; /* the index of the nonzero byte in an ASCII character */
 } encodings[] = {
 	{ "UTF-32LE", "\xff\xfe\0\0", 4, 0 },
 	{ "UTF-32BE", "\0\0\xfe\xff", 4, 3 },
@@ -45,7 +45,10 @@ is_mostly_ascii_in(const struct encoding *encoding, const char *bytes, size_t si
 	return 2 * ascii > units;
 }
 
-/* Without a NUL the bytes stand for themselves, even in a key that starts like a mark. */
+/*
+ * Returns the name of the encoding, or NULL if the bytes need no conversion. Text without a NUL
+ * byte is never converted, since a secret may start with bytes that look like a byte-order mark.
+ */
 static const char *
 detect_encoding(const char *bytes, size_t size)
 {
@@ -68,7 +71,7 @@ release(struct text_buffer *buffer)
 	free(buffer->bytes);
 }
 
-/* Drops what has been used, and leaves room for `size` more bytes and a NUL. */
+/* Drops the bytes that have been consumed, and makes room for `size` more bytes and a NUL. */
 static void
 make_room(struct text_buffer *buffer, size_t size)
 {
@@ -96,7 +99,10 @@ too_large(const struct text_file *file, struct error *error)
 			 file->max_size >> 20);
 }
 
-/* The size is checked here too, since a file can grow, and those in /proc claim to be empty. */
+/*
+ * Reads one block. The size limit is checked at each read, because a file can grow, and files in
+ * /proc report a size of 0.
+ */
 static int
 read_block(struct text_file *file, struct error *error)
 {
@@ -113,7 +119,7 @@ read_block(struct text_file *file, struct error *error)
 	return file->size > file->max_size ? too_large(file, error) : 0;
 }
 
-/* Turns raw bytes into text, but for a character that the block's end has cut in two. */
+/* Converts the raw bytes to text. A character cut by the block's end waits for the next block. */
 static void
 decode(struct text_file *file)
 {
@@ -140,7 +146,10 @@ open_regular(struct text_file *file, struct error *error)
 	const char *path = file->location.file;
 	struct stat status;
 
-	/* Merely opening a device can set it off. The flags are for one swapped in meanwhile. */
+	/*
+	 * Check before opening, because opening a device can have side effects. O_NONBLOCK and
+	 * O_NOCTTY limit the harm if a device replaces the file between the two calls.
+	 */
 	if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
 		return error_set(error, "%s is not a regular file", path);
 	file->fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
@@ -193,7 +202,7 @@ text_file_close(struct text_file *file)
 	release(&file->text);
 }
 
-/* Reads until the text holds a line and all of its ending, and gives the line's length. */
+/* Reads until the buffer holds a whole line with its ending, and sets `*length` to its length. */
 static int
 find_line(struct text_file *file, size_t *length, struct error *error)
 {
@@ -237,7 +246,7 @@ text_file_next(struct text_file *file, char **line, struct error *error)
 	end = *line + length;
 	file->ending = *end == '\n' ? ENDS_IN_LF : ENDS_WITH_FILE;
 	if (*end == '\r') {
-		/* Windows writes CRLF as CR CR LF to a file that is open as text. */
+		/* A Windows program that writes CRLF in text mode produces CR CR LF. */
 		size_t returns = end[1] == '\r' ? 2 : 1;
 
 		file->ending = end[returns] == '\n' ? ENDS_IN_CRLF : ENDS_IN_CR;
@@ -283,17 +292,20 @@ text_file_load(const char *path, size_t max_size, struct error *error)
 size_t
 text_blank_size(const char *text)
 {
-	/* No-break spaces, also Latin-1's; zero-width and ideographic ones; the end mark of DOS. */
-	static const char *const unseen[] = { "\u00a0", "\u202f",  "\u2007", "\xa0",
-					      "\u200b", UTF8_MARK, "\u3000", "\x1a" };
+	/*
+	 * These are the no-break spaces of Unicode and Latin-1, the zero-width spaces, the
+	 * ideographic space, and the end-of-file mark of DOS.
+	 */
+	static const char *const invisible[] = { "\u00a0", "\u202f",  "\u2007", "\xa0",
+						 "\u200b", UTF8_MARK, "\u3000", "\x1a" };
 
 	if (*text > ' ' && *text <= '~')
 		return 0;
 	if (*text == ' ' || (*text >= '\t' && *text <= '\r'))
 		return 1;
-	for (size_t i = 0; i < RTE_DIM(unseen); i++)
-		if (strncmp(text, unseen[i], strlen(unseen[i])) == 0)
-			return strlen(unseen[i]);
+	for (size_t i = 0; i < RTE_DIM(invisible); i++)
+		if (strncmp(text, invisible[i], strlen(invisible[i])) == 0)
+			return strlen(invisible[i]);
 	return 0;
 }
 

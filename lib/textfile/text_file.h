@@ -1,7 +1,10 @@
 /*
- * The one way in which text files are read. UTF-16 and UTF-32, with or without a byte-order mark,
- * come out as UTF-8. In any other file each byte stays what it is, so a key keeps its meaning
- * whatever code page it was typed in. Lines may end in LF, CRLF or CR, and the last in nothing.
+ * Reads text files line by line, whichever editor or system saved them. UTF-16 and UTF-32, with or
+ * without a byte-order mark, are converted to UTF-8. The bytes of any other file are left as they
+ * are, so a secret keeps its value whatever code page it was typed in. A line may end in LF, CRLF
+ * or CR, and the last line needs no ending.
+ *
+ * Any thread may open a file, and only that thread may then use it.
  */
 #pragma once
 
@@ -20,37 +23,43 @@ enum line_ending {
 
 struct text_file {
 	struct location location; /* of the latest line */
-	enum line_ending ending;  /* likewise */
-	size_t size;		  /* in bytes as saved, as far as is known */
+	enum line_ending ending;  /* of the latest line */
+	size_t size;		  /* in bytes on disk, as far as is known */
 
 	int fd;
 	size_t max_size, max_line, bytes_read;
-	const char *encoding; /* NULL unless it is converted */
+	const char *encoding; /* NULL unless the file is being converted */
 	iconv_t converter;
 	struct text_buffer {
 		char *bytes;
 		size_t start, end, capacity;
-	} raw, text;
-	bool ended, damaged;
+	} raw, text;  /* before and after conversion */
+	bool ended;   /* read() has reached the end of the file */
+	bool damaged; /* the bytes after those in `text` cannot be converted */
 };
 
-/* Opens a regular file of up to `max_size` bytes. `path` must outlast it. */
+/* Opens a regular file of up to `max_size` bytes. `path` must stay valid while the file is open. */
 int text_file_open(struct text_file *file, const char *path, size_t max_size, size_t max_line,
 		   struct error *error);
 
-/* Wipes what was read, since it may be a secret. */
+/* Closes the file and wipes the buffers, which may hold a secret. */
 void text_file_close(struct text_file *file);
 
-/* Returns 1 and a line without its ending, good until the next call; 0 at the end; or -1. */
+/*
+ * Sets `*line` to the next line without its ending, which stays valid until the next call. Returns
+ * 1, or 0 at the end of the file, or -1.
+ */
 int text_file_next(struct text_file *file, char **line, struct error *error);
 
 /* Puts "FILE:LINE: " before the error, and returns -1. */
 int text_file_blame(const struct text_file *file, struct error *error);
 
-/* A whole file, with LF for each line ending, or NULL. The caller frees it. */
+/* Returns the whole file, with LF for each line ending, or NULL. The caller frees the result. */
 char *text_file_load(const char *path, size_t max_size, struct error *error);
 
-/* The size of the blank at `text`, or 0. Those that editors and web pages leave unseen count too.
+/*
+ * Returns the size in bytes of the blank character at `text`, or 0 if there is none. The invisible
+ * characters that editors and web pages leave in text count as blanks.
  */
 size_t text_blank_size(const char *text);
 

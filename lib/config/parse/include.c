@@ -14,66 +14,70 @@
 #define MAX_SIZE ((size_t)128 << 20)
 #define INCLUDE "@include"
 
-struct source_reader {
-	struct source *source;
+struct include_reader {
+	struct include_text *joined;
 	struct arena *arena;
 	struct error *error;
 	struct lexcheck lexcheck;
-	size_t capacity, bytes; /* of the text, and of the files as saved */
+	size_t capacity; /* of joined->text */
+	size_t bytes;	 /* the total size of the files on disk */
 	unsigned int files;
 };
 
 const char *
-source_resolve(struct arena *arena, const char *file, const char *path)
+include_resolve_path(struct arena *arena, const char *file, const char *path)
 {
 	const char *slash = strrchr(file, '/');
-	int folder_size = slash == NULL || path[0] == '/' ? 0 : (int)(slash + 1 - file);
-	size_t size = folder_size + strlen(path) + 1;
+	int directory_size = slash == NULL || path[0] == '/' ? 0 : (int)(slash + 1 - file);
+	size_t size = directory_size + strlen(path) + 1;
 	char *joined = arena_alloc(arena, size, 1);
 
-	snprintf(joined, size, "%.*s%s", folder_size, file, path);
+	snprintf(joined, size, "%.*s%s", directory_size, file, path);
 	return joined;
 }
 
+/* Counts one more line, and starts a new span unless the line continues the last span. */
 static void
-note_origin(struct source *source, struct location from)
+record_origin(struct include_text *joined, struct location from)
 {
-	struct source_span last = source->spans[source->span_count - 1];
+	struct include_span last = joined->spans[joined->span_count - 1];
 
-	source->lines++;
+	joined->lines++;
 	if (last.from.file != from.file ||
-	    last.from.line + (source->lines - last.first_line) != from.line)
-		ARRAY_APPEND(source->spans, source->span_count,
-			     ((struct source_span){ source->lines, from }));
+	    last.from.line + (joined->lines - last.first_line) != from.line)
+		ARRAY_APPEND(joined->spans, joined->span_count,
+			     ((struct include_span){ joined->lines, from }));
 }
 
+/* Appends a line to the text, and runs the lexical check on it. */
 static int
-add_line(struct source_reader *reader, const char *line, const struct text_file *file)
+add_line(struct include_reader *reader, const char *line, const struct text_file *file)
 {
-	struct source *source = reader->source;
-	size_t start = source->size, length = strlen(line);
+	struct include_text *joined = reader->joined;
+	size_t start = joined->size, length = strlen(line);
 
-	if (start == 0 || source->text[start - 1] == '\n')
-		note_origin(source, file->location);
-	source->size += length + 1;
-	if (source->size >= reader->capacity) {
-		char *larger = memory_new(reader->capacity = 2 * source->size);
+	if (start == 0 || joined->text[start - 1] == '\n')
+		record_origin(joined, file->location);
+	joined->size += length + 1;
+	if (joined->size >= reader->capacity) {
+		char *larger = memory_new(reader->capacity = 2 * joined->size);
 
-		memcpy(larger, source->text, start);
-		free(source->text);
-		source->text = larger;
+		memcpy(larger, joined->text, start);
+		free(joined->text);
+		joined->text = larger;
 	}
-	memcpy(source->text + start, line, length);
-	source->text[start + length] = '\n';
-	if (lexcheck_line(&reader->lexcheck, source->text, start, reader->error) < 0)
+	memcpy(joined->text + start, line, length);
+	joined->text[start + length] = '\n';
+	if (lexcheck_line(&reader->lexcheck, joined->text, start, reader->error) < 0)
 		return -1;
 	if (reader->lexcheck.state != IN_STRING)
 		return 0;
+	/* Inside a string, the line ending is part of the value. A CRLF could mean LF or CRLF. */
 	if (file->ending == ENDS_IN_CRLF)
 		return error_set(reader->error, "the line ends inside a string; close it, or write "
 						"the line break as \\n or \\r\\n");
 	if (file->ending == ENDS_IN_CR)
-		source->text[start + length] = '\r';
+		joined->text[start + length] = '\r';
 	return 0;
 }
 
@@ -85,7 +89,10 @@ skip_blanks(char *text)
 	return text;
 }
 
-/* The file that a line includes, or NULL if it is no @include. Cuts the line short. */
+/*
+ * Returns the path that an @include line names, or NULL for any other line. The path points into
+ * `line`, whose closing quote is overwritten.
+ */
 static const char *
 included_path(char *line)
 {
@@ -105,11 +112,11 @@ included_path(char *line)
 	return open + 1;
 }
 
-static int read_file(struct source_reader *reader, const char *path, unsigned int depth);
+static int read_file(struct include_reader *reader, const char *path, unsigned int depth);
 
 static int
-take_line(struct source_reader *reader, char *line, const struct text_file *file,
-	  unsigned int depth)
+add_or_include(struct include_reader *reader, char *line, const struct text_file *file,
+	       unsigned int depth)
 {
 	const char *path = reader->lexcheck.state == IN_CODE ? included_path(line) : NULL;
 
@@ -118,33 +125,33 @@ take_line(struct source_reader *reader, char *line, const struct text_file *file
 	if (depth == MAX_DEPTH || ++reader->files > MAX_FILES)
 		return error_set(reader->error, "includes are limited to %d levels and %d files",
 				 MAX_DEPTH, MAX_FILES);
-	return read_file(reader, source_resolve(reader->arena, file->location.file, path),
+	return read_file(reader, include_resolve_path(reader->arena, file->location.file, path),
 			 depth + 1);
 }
 
 static int
-read_lines(struct source_reader *reader, struct text_file *file, unsigned int depth)
+read_lines(struct include_reader *reader, struct text_file *file, unsigned int depth)
 {
-	unsigned int whole_lines = 0; /* up to the last that did not end in a string or comment */
+	unsigned int last_closed_line = 0; /* the last line to end outside strings and comments */
 	char *line;
 	int status;
 
 	while ((status = text_file_next(file, &line, reader->error)) > 0) {
-		if (take_line(reader, line, file, depth) < 0)
+		if (add_or_include(reader, line, file, depth) < 0)
 			return -1;
 		if (reader->lexcheck.state == IN_CODE)
-			whole_lines = file->location.line;
+			last_closed_line = file->location.line;
 	}
 	if (status < 0 || reader->lexcheck.state == IN_CODE)
 		return status;
-	/* libconfig would take either as the end of the file, and lose what came after. */
-	file->location.line = whole_lines + 1;
+	/* libconfig would silently lose everything after an unclosed string or comment. */
+	file->location.line = last_closed_line + 1;
 	return error_set(reader->error, "the file ends inside a %s, which is open from here on",
 			 reader->lexcheck.state == IN_STRING ? "string" : "comment");
 }
 
 static int
-read_file(struct source_reader *reader, const char *path, unsigned int depth)
+read_file(struct include_reader *reader, const char *path, unsigned int depth)
 {
 	struct text_file file;
 	int status;
@@ -163,30 +170,32 @@ read_file(struct source_reader *reader, const char *path, unsigned int depth)
 }
 
 int
-source_read(struct source *source, const char *path, struct arena *arena, struct error *error)
+include_read(struct include_text *joined, const char *path, struct arena *arena,
+	     struct error *error)
 {
-	struct source_reader reader = { .source = source, .arena = arena, .error = error };
+	struct include_reader reader = { .joined = joined, .arena = arena, .error = error };
 
-	*source = (struct source){ .text = memory_new(1) };
+	*joined = (struct include_text){ .text = memory_new(1) };
 	path = arena_string(arena, path);
-	ARRAY_APPEND(source->spans, source->span_count, ((struct source_span){ 0, { path, 1 } }));
+	ARRAY_APPEND(joined->spans, joined->span_count, ((struct include_span){ 0, { path, 1 } }));
 	return read_file(&reader, path, 0);
 }
 
 void
-source_release(struct source *source)
+include_release(struct include_text *joined)
 {
-	free(source->text);
-	free(source->spans);
+	free(joined->text);
+	free(joined->spans);
 }
 
 struct location
-source_locate(const struct source *source, unsigned int line)
+include_locate(const struct include_text *joined, unsigned int line)
 {
-	const struct source_span *span = source->spans;
+	const struct include_span *span = joined->spans;
 
-	line = RTE_MIN(line, source->lines);
-	for (size_t count = source->span_count; count > 1; count -= count / 2)
+	line = RTE_MIN(line, joined->lines);
+	/* Find, by binary search, the last span that starts at or before the line. */
+	for (size_t count = joined->span_count; count > 1; count -= count / 2)
 		if (span[count / 2].first_line <= line)
 			span += count / 2;
 	return (struct location){ span->from.file, span->from.line + (line - span->first_line) };

@@ -1,30 +1,37 @@
 /*
- * The text that libconfig gets to see. libconfig 1.5 ends the process on an @include of a folder,
- * and knows nothing of encodings. So files are read, joined and screened here, and it opens none
- * itself.
+ * Handles @include, by joining a configuration file and the files that it includes into one text.
+ * libconfig parses that text, and opens no file itself. Its own @include is not used, because
+ * libconfig 1.5 ends the process when told to include a directory, and knows nothing of encodings.
+ * Each line passes through lexcheck.h as it is added.
+ *
+ * A struct include_text belongs to the thread that is loading.
  */
 #pragma once
 
 #include "config/config.h"
 
-struct source {
+struct include_text {
 	char *text;
 	size_t size;
 	unsigned int lines;
-	/* Runs of lines that follow each other in one file. */
-	struct source_span {
+	/* Each span is a run of consecutive lines from one file. */
+	struct include_span {
 		unsigned int first_line; /* in `text` */
 		struct location from;
 	} * spans;
 	size_t span_count;
 };
 
-/* File names are kept in `arena`. Release the source whether or not this succeeds. */
-int source_read(struct source *source, const char *path, struct arena *arena, struct error *error);
-void source_release(struct source *source);
+/*
+ * Reads `path` and all that it includes, keeping the file names in `arena`. Call include_release()
+ * afterwards, even on failure.
+ */
+int include_read(struct include_text *joined, const char *path, struct arena *arena,
+		 struct error *error);
+void include_release(struct include_text *joined);
 
-/* Where a line of the text came from. Line 0 stands for the file as a whole. */
-struct location source_locate(const struct source *source, unsigned int line);
+/* Returns the file and line from which a line of the text came. Line 0 means the top file. */
+struct location include_locate(const struct include_text *joined, unsigned int line);
 
-/* `path` as seen from the folder of `file`. */
-const char *source_resolve(struct arena *arena, const char *file, const char *path);
+/* Returns `path` joined to the directory of `file`, or a copy of `path` if it is absolute. */
+const char *include_resolve_path(struct arena *arena, const char *file, const char *path);

@@ -1,4 +1,4 @@
-/* RSA keys as the settings give them: a file, and the prefixes that the key is for. */
+/* Reads RSA keys from their files, and the lists of prefixes that limit what a key is for. */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -7,8 +7,6 @@
 #include "base/text.h"
 #include "config/sections/sections.h"
 #include "textfile/text_file.h"
-
-#define MAX_SCOPE 4096
 
 int
 key_load(const char *path, struct public_key *public, struct private_key **private,
@@ -26,7 +24,8 @@ key_load(const char *path, struct public_key *public, struct private_key **priva
 	file = fmemopen(text, strlen(text), "r");
 	if (file == NULL)
 		memory_exhausted(0);
-	setvbuf(file, NULL, _IONBF, 0); /* a buffer would keep a copy of the key */
+	/* A stdio buffer would keep a copy of the key that is never wiped. */
+	setvbuf(file, NULL, _IONBF, 0);
 	status = key_read(file, public, private, error);
 	fclose(file);
 	explicit_bzero(text, strlen(text));
@@ -54,7 +53,9 @@ read_public_key(struct loader *loader, __rte_unused const struct setting *settin
 	return read_key_file(loader, value, field, NULL);
 }
 
-int
+const struct setting_type public_key_type = { .noun = "path", .read = read_public_key };
+
+static int
 read_private_key(struct loader *loader, __rte_unused const struct setting *setting,
 		 const config_setting_t *value, void *field)
 {
@@ -67,6 +68,8 @@ read_private_key(struct loader *loader, __rte_unused const struct setting *setti
 				     "this is a public key; signing needs the private one");
 	return 0;
 }
+
+const struct setting_type private_key_type = { .noun = "path", .read = read_private_key };
 
 static int
 read_scope_prefix(struct loader *loader, const struct setting *setting,
@@ -82,13 +85,12 @@ read_scope_prefix(struct loader *loader, const struct setting *setting,
 	return 0;
 }
 
-int
-read_key_scope(struct loader *loader, __rte_unused const struct setting *setting,
-	       const config_setting_t *value, void *field)
+static int
+read_key_scope(struct loader *loader, const struct setting *setting, const config_setting_t *value,
+	       void *field)
 {
-	struct setting list = { .each = read_scope_prefix, .min = 1, .max = MAX_SCOPE };
 	struct key_scope given = { 0 }, *scope = field;
-	int status = read_list(loader, &list, value, &given);
+	int status = read_list(loader, setting, value, &given);
 
 	if (status == 0)
 		*scope = (struct key_scope){ arena_copy(loader->arena, given.prefixes,
@@ -98,6 +100,13 @@ read_key_scope(struct loader *loader, __rte_unused const struct setting *setting
 	return status;
 }
 
+const struct setting_type key_scope_type = {
+	.kind = SETTING_LIST,
+	.noun = "prefixes",
+	.read = read_key_scope,
+	.each = read_scope_prefix,
+};
+
 bool
 key_scope_covers(const struct key_scope *scope, const struct xeid *prefix)
 {
@@ -105,51 +114,4 @@ key_scope_covers(const struct key_scope *scope, const struct xeid *prefix)
 		if (xeid_covers(&scope->prefixes[i], prefix))
 			return true;
 	return scope->count == 0;
-}
-
-static const struct setting anchor_settings[] = {
-	{ "file", read_public_key, offsetof(struct anchor, key), .required = true },
-	{ "prefixes", read_key_scope, .offset = offsetof(struct anchor, scope) },
-	{ 0 },
-};
-
-int
-read_anchor(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	    void *field)
-{
-	struct validation_config *validation = field;
-	struct anchor anchor = { 0 };
-
-	if ((config_setting_is_group(value)
-		     ? settings_read(loader, value, anchor_settings, &anchor)
-		     : read_public_key(loader, setting, value, &anchor.key)) < 0)
-		return -1;
-	ARRAY_APPEND(validation->anchors, validation->anchor_count, anchor);
-	return 0;
-}
-
-static bool
-has_anchor(const struct validation_config *validation, const struct anchor *wanted)
-{
-	for (size_t i = 0; i < validation->anchor_count; i++) {
-		const struct anchor *anchor = &validation->anchors[i];
-		bool covers = wanted->scope.count > 0 || anchor->scope.count == 0;
-
-		for (size_t n = 0; n < wanted->scope.count && covers; n++)
-			covers = key_scope_covers(&anchor->scope, &wanted->scope.prefixes[n]);
-		if (covers && fingerprint_equal(&anchor->key.fingerprint, &wanted->key.fingerprint))
-			return true;
-	}
-	return false;
-}
-
-bool
-validation_keeps_trust(const struct validation_config *old, const struct validation_config *next)
-{
-	bool keeps = old->anchor_count > 0 && next->allow_unsigned >= old->allow_unsigned &&
-		     next->allow_sha1 >= old->allow_sha1;
-
-	for (size_t i = 0; i < old->anchor_count && keeps; i++)
-		keeps = has_anchor(next, &old->anchors[i]);
-	return keeps || next->anchor_count == 0;
 }

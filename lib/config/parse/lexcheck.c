@@ -9,7 +9,7 @@
 #include "textfile/text_file.h"
 
 #define MAX_VALUES 10000000 /* libconfig spends 100 to 250 bytes on each */
-#define MAX_SETTINGS 256    /* in a group, where libconfig compares each name with every other */
+#define MAX_SETTINGS 256    /* in one group; libconfig compares every pair of names */
 
 static bool
 starts_with(const char *text, const char *start)
@@ -37,10 +37,10 @@ scan_word(struct lexcheck *lexcheck, char **at, struct error *error)
 		++*at;
 	if (**at == '.' || !isdigit((unsigned char)*word))
 		return lexcheck->levels[lexcheck->depth].is_list ? count_value(lexcheck, error) : 0;
-	/* libconfig would wrap it. */
+	/* libconfig would let a larger number overflow without an error. */
 	if (strtoull(word, NULL, hexadecimal ? 16 : 10) > INT32_MAX)
 		return error_set(error, "a number here is above the limit of %d", INT32_MAX);
-	/* libconfig 1.5 reads 010 as ten, and 1.7 as eight. */
+	/* Blank out leading zeros: libconfig 1.5 reads 010 as ten, but 1.7 reads it as eight. */
 	if (lexcheck->previous != '.' && lexcheck->previous != '-') {
 		if (lexcheck->previous == '+' && word[-1] == '+')
 			word[-1] = ' ';
@@ -56,10 +56,10 @@ open_string(struct lexcheck *lexcheck, struct error *error)
 	bool in_list = lexcheck->levels[lexcheck->depth].is_list;
 
 	lexcheck->state = IN_STRING;
-	/* libconfig would join the two. */
+	/* libconfig would join two adjacent strings into one. */
 	if (lexcheck->previous == '"' && in_list)
 		return error_set(error, "a comma is missing between two strings");
-	/* It never frees a string that it did not expect. */
+	/* libconfig leaks the memory of a string that its grammar does not expect. */
 	if (lexcheck->previous == '\0' ||
 	    strchr(in_list ? "([," : "=:\"", lexcheck->previous) == NULL)
 		return error_set(error, "syntax error: a string is out of place");
@@ -84,6 +84,7 @@ scan_punctuation(struct lexcheck *lexcheck, char *text, const char *at, struct e
 	case '}':
 	case ')':
 	case ']':
+		/* Blank out a comma at the end of a list. */
 		if (lexcheck->previous == ',' && *at != '}')
 			text[lexcheck->comma] = ' ';
 		lexcheck->depth -= lexcheck->depth > 0;
@@ -141,13 +142,16 @@ scan_string(struct lexcheck *lexcheck, char **at, struct error *error)
 {
 	*at += strcspn(*at, "\"\\");
 	if (**at == '\\') {
-		/* libconfig would leave it out. */
+		/* libconfig would drop the NUL without an error. */
 		if (strncasecmp(*at, "\\x00", strlen("\\x00")) == 0)
 			return error_set(error, "a string cannot hold a NUL byte");
-		*at += 2; /* every line ends in a newline */
+		*at += 2; /* safe, because a newline follows even a final backslash */
 	} else if (**at == '"') {
 		lexcheck->state = IN_CODE;
-		/* The rest of a key would be taken for a name, and shown as unknown. */
+		/*
+		 * After a stray quote in a secret, the rest of the secret would be taken for a
+		 * setting's name, and an error would show it.
+		 */
 		if (isalpha((unsigned char)*++*at))
 			return error_set(error,
 					 "syntax error: text follows a closing quote; one is "

@@ -1,4 +1,9 @@
-/* Files with an entry on each line, since libconfig needs seconds and a gigabyte for a million. */
+/*
+ * Reads delegation files and ddtetr's database files, which have one entry on each line. They exist
+ * because libconfig needs seconds and a gigabyte for a million entries. Such a file may be a
+ * spreadsheet's export, so this code also decides which rows are titles or headers, with the help
+ * of textfile/row.h.
+ */
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -18,7 +23,8 @@ struct line_reader {
 	struct text_file file;
 	struct location location; /* where the row starts */
 	struct row_header header;
-	unsigned int titles, first_title;
+	unsigned int titles;	  /* how many title rows were skipped */
+	unsigned int first_title; /* the line of the first */
 	bool has_entries;
 	struct row row;
 	char text[ROW_MAX_SIZE + 1];
@@ -35,7 +41,10 @@ line_file_rlocs(char **words, struct rloc_set *rlocs, struct error *error)
 	return rlocs->count > 0 ? 0 : error_set(error, "expected at least one RLOC");
 }
 
-/* Reads and splits as many lines as the row's quotes span. Returns 1, 0 at the end, or -1. */
+/*
+ * Reads and splits the next row, which spans several lines if a quoted cell does. Returns 1, or 0
+ * at the end of the file, or -1.
+ */
 static int
 next_row(struct line_reader *reader, struct error *error)
 {
@@ -62,7 +71,11 @@ next_row(struct line_reader *reader, struct error *error)
 			 ROW_MAX_SIZE >> 10);
 }
 
-/* With no header to say otherwise, an RLOC would be taken for the prefix that has been left out. */
+/*
+ * Returns whether the first cell is empty and the first word could be an RLOC. Without a header,
+ * that RLOC would be mistaken for the missing prefix. Leading tabs count as indentation unless the
+ * file has titles.
+ */
 static bool
 may_lack_prefix(const struct line_reader *reader)
 {
@@ -73,7 +86,7 @@ may_lack_prefix(const struct line_reader *reader)
 }
 
 static int
-take_entry(struct line_reader *reader, struct error *error)
+parse_entry(struct line_reader *reader, struct error *error)
 {
 	struct row *row = &reader->row;
 
@@ -88,7 +101,7 @@ take_entry(struct line_reader *reader, struct error *error)
 }
 
 static int
-take_title(struct line_reader *reader, struct error *error)
+skip_title(struct line_reader *reader, struct error *error)
 {
 	if (row_names_rlocs_first(&reader->row))
 		return error_set(error, "the header must call one column Prefix");
@@ -101,9 +114,13 @@ take_title(struct line_reader *reader, struct error *error)
 			 MAX_TITLES);
 }
 
-/* What is no entry may be a header, as where exports are joined, or at the top a title. */
+/*
+ * Parses a row as an entry. A row that is no entry may be a header, even in the middle of a file,
+ * since exports get concatenated. At the top of the file it may also be a title. Any other row
+ * fails with the error from parsing it as an entry.
+ */
 static int
-take_row(struct line_reader *reader, struct error *error)
+handle_row(struct line_reader *reader, struct error *error)
 {
 	bool at_top = !reader->has_entries && reader->header.delimiter == 0;
 	struct row *row = &reader->row;
@@ -112,7 +129,7 @@ take_row(struct line_reader *reader, struct error *error)
 
 	if (row->count == 0)
 		return 0;
-	if (take_entry(reader, error) == 0) {
+	if (parse_entry(reader, error) == 0) {
 		reader->has_entries = true;
 		return 0;
 	}
@@ -121,11 +138,11 @@ take_row(struct line_reader *reader, struct error *error)
 	if (!row_resembles_entry(row)) {
 		if (row_to_header(row, &reader->header))
 			return 0;
-		return at_top ? take_title(reader, error) : -1;
+		return at_top ? skip_title(reader, error) : -1;
 	}
 	if (!at_top || xeid_parse(row->words[0], &prefix, &unused) == 0)
 		return -1;
-	/* A key file that is named by mistake must not be shown. */
+	/* A single word may be a secret, from a file named by mistake, so do not quote it. */
 	if (row->count == 1)
 		error_set(error, "expected a prefix and its RLOCs");
 	text_append(error->text, sizeof(error->text), " (if this row is a title, start it with #)");
@@ -138,7 +155,7 @@ read_rows(struct line_reader *reader, struct error *error)
 	int status;
 
 	while ((status = next_row(reader, error)) > 0)
-		if (take_row(reader, error) < 0)
+		if (handle_row(reader, error) < 0)
 			return -1;
 	if (status < 0 || reader->titles == 0 || reader->has_entries ||
 	    reader->header.delimiter != 0)

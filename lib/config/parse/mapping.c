@@ -1,16 +1,16 @@
-/* EID-to-RLOC mappings, as a resolver's static ones and an ETR's database are written. */
+/* Reads mappings, which a resolver's `mappings` and ddtetr's `database` write in the same way. */
 #include "config/parse/settings.h"
 
 #define DEFAULT_PRIORITY 1
 #define DEFAULT_WEIGHT 100
-#define MAX_TTL 525600 /* a year */
+#define MAX_TTL 525600 /* a year, in minutes */
 
-struct locator_settings {
+struct locator_group {
 	struct ip_addr address;
 	uint32_t priority, weight;
 };
 
-struct mapping_settings {
+struct mapping_group {
 	struct xeid_list prefix;
 	uint32_t ttl;
 	struct rloc_set addresses;
@@ -18,14 +18,17 @@ struct mapping_settings {
 };
 
 static const struct setting locator_settings[] = {
-	{ "address", read_ip, offsetof(struct locator_settings, address), .required = true },
-	{ "priority", NUMBER(struct locator_settings, priority, 0, UINT8_MAX, DEFAULT_PRIORITY) },
-	{ "weight", NUMBER(struct locator_settings, weight, 0, UINT8_MAX, DEFAULT_WEIGHT) },
+	{ "address", FIELD(rloc_type, struct locator_group, address), .required = true,
+	  .help = "The address at which the prefix is reached." },
+	{ "priority", NUMBER(struct locator_group, priority, 0, UINT8_MAX, DEFAULT_PRIORITY),
+	  .help = "ITRs prefer the lowest value, and never use a locator with 255." },
+	{ "weight", NUMBER(struct locator_group, weight, 0, UINT8_MAX, DEFAULT_WEIGHT),
+	  .help = "The locator's part of the traffic, among those of equal priority." },
 	{ 0 },
 };
 
 static void
-write_locator(struct writer *writer, const struct locator_settings *given)
+write_locator(struct writer *writer, const struct locator_group *given)
 {
 	locator_write(writer, &(struct locator){ .priority = given->priority,
 						 .weight = given->weight,
@@ -34,7 +37,7 @@ write_locator(struct writer *writer, const struct locator_settings *given)
 						 .ip = given->address });
 }
 
-/* Keeps the `count` locators that `writer` has. */
+/* Returns a record with a sorted copy, in the arena, of the `count` locators in `writer`. */
 static struct record
 finish_mapping(struct arena *arena, const struct xeid *prefix, uint32_t ttl,
 	       const struct writer *writer, uint32_t count)
@@ -56,21 +59,23 @@ mapping_of_rlocs(struct arena *arena, const struct xeid *prefix, const struct rl
 	struct writer writer = writer_on(buffer, sizeof(buffer));
 
 	for (uint32_t i = 0; i < rlocs->count; i++)
-		write_locator(&writer, &(struct locator_settings){
-					       rlocs->rlocs[i], DEFAULT_PRIORITY, DEFAULT_WEIGHT });
+		write_locator(&writer, &(struct locator_group){ .address = rlocs->rlocs[i],
+								.priority = DEFAULT_PRIORITY,
+								.weight = DEFAULT_WEIGHT });
 	return finish_mapping(arena, prefix, TTL_REFERRAL, &writer, rlocs->count);
 }
 
-/* A locator is an address, or a group that gives its priority and weight too. */
+/* Reads a locator, which is an address or a group of `locator_settings`. */
 static int
 read_locator(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	     void *field)
 {
-	struct locator_settings given = { .priority = DEFAULT_PRIORITY, .weight = DEFAULT_WEIGHT };
-	struct mapping_settings *mapping = field;
+	struct locator_group given = { .priority = DEFAULT_PRIORITY, .weight = DEFAULT_WEIGHT };
+	struct mapping_group *mapping = field;
 
-	if ((config_setting_is_group(value) ? settings_read(loader, value, locator_settings, &given)
-					    : read_ip(loader, setting, value, &given.address)) < 0)
+	if ((config_setting_is_group(value)
+		     ? settings_read(loader, value, locator_settings, &given)
+		     : read_rloc(loader, setting, value, &given.address)) < 0)
 		return -1;
 	if (!rloc_set_add(&mapping->addresses, &given.address))
 		return settings_fail(loader, value, "%s is listed twice",
@@ -79,10 +84,18 @@ read_locator(struct loader *loader, const struct setting *setting, const config_
 	return 0;
 }
 
-static const struct setting mapping_settings[] = {
-	{ "prefix", read_prefixes, offsetof(struct mapping_settings, prefix), .required = true },
-	{ "locators", read_list, .each = read_locator, .max = RLOC_SET_MAX, .required = true },
-	{ "ttl", NUMBER(struct mapping_settings, ttl, 1, MAX_TTL, TTL_REFERRAL) },
+static const struct setting_type locator_list_type = {
+	LIST_OF("RLOCs or groups", read_locator),
+	.members = locator_settings,
+};
+
+const struct setting mapping_settings[] = {
+	{ "prefix", FIELD(prefix_type, struct mapping_group, prefix), .required = true,
+	  .help = "The EID prefix. It must be an address prefix, not a whole instance." },
+	{ "locators", &locator_list_type, .max = RLOC_SET_MAX, .required = true,
+	  .help = "Where the prefix is reached." },
+	{ "ttl", NUMBER(struct mapping_group, ttl, 1, MAX_TTL, TTL_REFERRAL),
+	  .help = "For how many minutes the mapping may be cached." },
 	{ 0 },
 };
 
@@ -90,7 +103,7 @@ int
 settings_read_mapping(struct loader *loader, const config_setting_t *group, struct record *mapping)
 {
 	uint8_t buffer[RLOC_SET_MAX * LOCATOR_IP_MAX];
-	struct mapping_settings given = { .locators = writer_on(buffer, sizeof(buffer)) };
+	struct mapping_group given = { .locators = writer_on(buffer, sizeof(buffer)) };
 
 	if (settings_read(loader, group, mapping_settings, &given) < 0)
 		return -1;

@@ -1,4 +1,4 @@
-/* Keys, given in place or in a file of their own. No message here shows one. */
+/* Reads secrets, given in place or in a file. No error message here may show a secret. */
 #include <rte_common.h>
 
 #include "config/parse/settings.h"
@@ -8,6 +8,7 @@ int
 read_secret(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	    void *field)
 {
+	/* The row `key_file` comes before `key`, and has the same field. */
 	if (*(const char **)field != NULL)
 		return settings_fail(loader, value, "give the key either in place or in a file");
 	return read_string(loader, setting, value, field);
@@ -50,6 +51,19 @@ read_secret_file(struct loader *loader, const struct setting *setting,
 	return 0;
 }
 
+const struct setting_type secret_type = {
+	.kind = SETTING_STRING,
+	.noun = "string",
+	.read = read_secret,
+	.equal = strings_equal,
+};
+
+const struct setting_type secret_file_type = {
+	.noun = "path",
+	.read = read_secret_file,
+	.equal = strings_equal,
+};
+
 int
 settings_read_keyed(struct loader *loader, const config_setting_t *group,
 		    const struct setting *table, void *target, const char *const *secret)
@@ -61,12 +75,16 @@ settings_read_keyed(struct loader *loader, const config_setting_t *group,
 		       : settings_fail(loader, group, "'key' is required, or else 'key_file'");
 }
 
-static const struct setting tcp_key_settings[] = {
-	{ "option", read_choice, offsetof(struct tcp_key, option), .required = true,
-	  .choices = (const char *const[]){ "md5", "ao", NULL } },
-	SECRET(struct tcp_key, secret, TCP_KEY_MAX),
-	{ "id", NUMBER(struct tcp_key, id, 0, UINT8_MAX, 0) },
-	{ "peers", read_rloc_prefix, .offset = offsetof(struct tcp_key, peers) },
+static const char *const option_names[] = { [TCP_KEY_MD5] = "md5", [TCP_KEY_AO] = "ao", NULL };
+
+const struct setting tcp_key_settings[] = {
+	{ "option", CHOICE(struct tcp_key, option, option_names), .required = true,
+	  .help = "TCP-MD5, or TCP-AO with HMAC-SHA-1-96." },
+	SECRET(struct tcp_key, secret, TCP_KEY_MAX, 0),
+	{ "id", NUMBER(struct tcp_key, id, 0, UINT8_MAX, 0), .help = "The key's ID in TCP-AO." },
+	{ "peers", FIELD(rloc_prefix_type, struct tcp_key, peers),
+	  .default_help = "required by ddtd",
+	  .help = "The ETRs that must use this key. ddtetr ignores it." },
 	{ 0 },
 };
 
@@ -84,6 +102,18 @@ tcp_key_equal(const struct tcp_key *a, const struct tcp_key *b)
 {
 	if (a->secret == NULL || b->secret == NULL)
 		return a->secret == b->secret;
-	return a->option == b->option && a->id == b->id && xeid_equal(&a->peers, &b->peers) &&
-	       strcmp(a->secret, b->secret) == 0;
+	return settings_difference(tcp_key_settings, a, b, ALL_SETTINGS) == NULL;
 }
+
+static bool
+tcp_keys_equal(const void *a, const void *b, __rte_unused enum setting_effect effect)
+{
+	return tcp_key_equal(a, b);
+}
+
+const struct setting_type tcp_key_type = {
+	.noun = "TCP key",
+	.read = read_tcp_key,
+	.members = tcp_key_settings,
+	.equal = tcp_keys_equal,
+};

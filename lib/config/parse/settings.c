@@ -1,3 +1,4 @@
+/* Reads and compares groups of settings by their tables. */
 #include "config/parse/settings.h"
 
 #include <stdarg.h>
@@ -7,7 +8,7 @@
 struct location
 settings_locate(const struct loader *loader, const config_setting_t *value)
 {
-	return source_locate(&loader->source, config_setting_source_line(value));
+	return include_locate(&loader->input, config_setting_source_line(value));
 }
 
 int
@@ -22,6 +23,7 @@ settings_fail(struct loader *loader, const config_setting_t *value, const char *
 	va_end(args);
 	*loader->error = cause;
 
+	/* An element of a list has no name, so the error names the list. */
 	while (value != NULL && config_setting_name(value) == NULL)
 		value = config_setting_parent(value);
 	if (value != NULL)
@@ -43,16 +45,19 @@ check_known(struct loader *loader, const config_setting_t *value, const struct s
 	return settings_fail(loader, value, "unknown setting; those known here are %s", known);
 }
 
+/* Sets the default of an absent setting. Fields of any other kind stay as they are. */
 static void
 set_default(const struct setting *setting, void *field)
 {
-	if (setting->read == read_number)
-		*(uint32_t *)field = setting->fallback;
-	else if (setting->read == read_bool)
-		*(bool *)field = setting->fallback;
-	for (const struct setting *inner = setting->group; inner != NULL && inner->name != NULL;
-	     inner++)
-		set_default(inner, (char *)field + inner->offset);
+	const struct setting_type *type = setting->type;
+
+	if (type->kind == SETTING_NUMBER)
+		*(uint32_t *)field = setting->default_value;
+	else if (type->kind == SETTING_BOOL)
+		*(bool *)field = setting->default_value;
+	else if (type->kind == SETTING_SECTION)
+		for (const struct setting *member = type->members; member->name != NULL; member++)
+			set_default(member, (char *)field + member->offset);
 }
 
 int
@@ -73,7 +78,7 @@ settings_read(struct loader *loader, const config_setting_t *group, const struct
 			return settings_fail(loader, group, "'%s' is required", setting->name);
 		if (value == NULL)
 			set_default(setting, field);
-		else if (setting->read(loader, setting, value, field) < 0)
+		else if (setting->type->read(loader, setting, value, field) < 0)
 			return -1;
 	}
 	return 0;
@@ -82,12 +87,12 @@ settings_read(struct loader *loader, const config_setting_t *group, const struct
 int
 settings_load(struct loader *loader, const char *path, const struct setting *table)
 {
-	int status = source_read(&loader->source, path, loader->arena, loader->error);
+	int status = include_read(&loader->input, path, loader->arena, loader->error);
 	config_t parsed;
 
 	config_init(&parsed);
-	if (status == 0 && config_read_string(&parsed, loader->source.text) != CONFIG_TRUE) {
-		struct location at = source_locate(&loader->source, config_error_line(&parsed));
+	if (status == 0 && config_read_string(&parsed, loader->input.text) != CONFIG_TRUE) {
+		struct location at = include_locate(&loader->input, config_error_line(&parsed));
 
 		status = error_set(loader->error, "%s:%u: %s", at.file, at.line,
 				   config_error_text(&parsed));
@@ -95,7 +100,7 @@ settings_load(struct loader *loader, const char *path, const struct setting *tab
 	if (status == 0)
 		status = settings_read(loader, config_root_setting(&parsed), table, loader->model);
 	config_destroy(&parsed);
-	source_release(&loader->source);
+	include_release(&loader->input);
 	return status;
 }
 
@@ -114,169 +119,38 @@ settings_path(struct loader *loader, const config_setting_t *value)
 {
 	const char *path = settings_string(loader, value);
 
-	return path != NULL
-		       ? source_resolve(loader->arena, settings_locate(loader, value).file, path)
-		       : NULL;
+	return path != NULL ? include_resolve_path(loader->arena,
+						   settings_locate(loader, value).file, path)
+			    : NULL;
 }
 
-int
-read_bool(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	  void *field)
+const struct setting *
+settings_difference(const struct setting *table, const void *a, const void *b,
+		    enum setting_effect effect)
 {
-	(void)setting;
-	if (config_setting_type(value) != CONFIG_TYPE_BOOL)
-		return settings_fail(loader, value, "expected true or false");
-	*(bool *)field = config_setting_get_bool(value);
-	return 0;
-}
+	for (const struct setting *setting = table; setting->name != NULL; setting++) {
+		const struct setting_type *type = setting->type;
+		const char *field_a = (const char *)a + setting->offset;
+		const char *field_b = (const char *)b + setting->offset;
 
-int
-read_number(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	    void *field)
-{
-	long long number = config_setting_get_int64(value);
-	int type = config_setting_type(value);
+		if (type->kind == SETTING_SECTION) {
+			const struct setting *member =
+				settings_difference(type->members, field_a, field_b, effect);
 
-	if ((type != CONFIG_TYPE_INT && type != CONFIG_TYPE_INT64) || number < setting->min ||
-	    number > setting->max)
-		return settings_fail(loader, value, "expected a whole number from %u to %u",
-				     setting->min, setting->max);
-	*(uint32_t *)field = number;
-	return 0;
-}
-
-int
-read_string(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	    void *field)
-{
-	const char *text = settings_string(loader, value);
-
-	if (text == NULL)
-		return -1;
-	if (*text == '\0' || strlen(text) > setting->max)
-		return settings_fail(loader, value, "expected 1 to %u characters", setting->max);
-	*(const char **)field = arena_string(loader->arena, text);
-	return 0;
-}
-
-int
-read_choice(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	    void *field)
-{
-	const char *text = config_setting_get_string(value);
-	char choices[128] = "";
-
-	for (uint32_t i = 0; setting->choices[i] != NULL; i++) {
-		if (text != NULL && strcmp(text, setting->choices[i]) == 0) {
-			*(uint32_t *)field = i;
-			return 0;
+			if (member != NULL)
+				return member;
+		} else if ((setting->effects & effect) == effect && type->equal != NULL &&
+			   !type->equal(field_a, field_b, effect)) {
+			return setting;
 		}
-		text_append(choices, sizeof(choices), "%s\"%s\"", i > 0 ? " or " : "",
-			    setting->choices[i]);
 	}
-	return settings_fail(loader, value, "expected %s", choices);
+	return NULL;
 }
 
-int
-settings_add_rloc(struct rloc_set *set, const char *text, struct error *error)
+const char *
+setting_restart_name(const struct setting *setting)
 {
-	struct ip_addr ip;
-
-	if (!ip_parse(text, &ip))
-		return error_set(error, "'%.80s' is not an IPv4 or IPv6 address", text);
-	if (!ip_is_unicast(&ip))
-		return error_set(error, "%s is not a unicast address", text);
-	if (rloc_set_has(set, &ip))
-		return error_set(error, "%s is listed twice", text);
-	if (!rloc_set_add(set, &ip))
-		return error_set(error, "at most %d addresses may be listed", RLOC_SET_MAX);
-	return 0;
-}
-
-static int
-read_rloc(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	  void *field)
-{
-	const char *text = settings_string(loader, value);
-
-	(void)setting;
-	if (text == NULL)
-		return -1;
-	if (settings_add_rloc(field, text, loader->error) < 0)
-		return settings_fail(loader, value, "%s", loader->error->text);
-	return 0;
-}
-
-int
-read_ip(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	void *field)
-{
-	struct rloc_set set = { 0 };
-	int status = read_rloc(loader, setting, value, &set);
-
-	*(struct ip_addr *)field = set.rlocs[0];
-	return status;
-}
-
-int
-read_rlocs(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	   void *field)
-{
-	struct setting list = { .required = setting->required, .each = read_rloc };
-
-	return read_list(loader, &list, value, field);
-}
-
-int
-read_prefixes(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	      void *field)
-{
-	const char *text = settings_string(loader, value);
-
-	(void)setting;
-	if (text == NULL)
-		return -1;
-	if (xeid_parse_list(text, field, loader->error) < 0)
-		return settings_fail(loader, value, "%s", loader->error->text);
-	return 0;
-}
-
-int
-read_rloc_prefix(struct loader *loader, const struct setting *setting,
-		 const config_setting_t *value, void *field)
-{
-	struct xeid_list list;
-
-	if (read_prefixes(loader, setting, value, &list) < 0)
-		return -1;
-	if (!xeid_is_rloc_prefix(&list.prefixes[0]))
-		return settings_fail(loader, value, "these are RLOCs: write 192.0.2.0/24 or ::/0");
-	*(struct xeid *)field = list.prefixes[0];
-	return 0;
-}
-
-int
-read_subgroup(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	      void *field)
-{
-	return settings_read(loader, value, setting->group, field);
-}
-
-int
-read_list(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	  void *field)
-{
-	int length = config_setting_length(value);
-
-	if (!config_setting_is_list(value) && !config_setting_is_array(value))
-		return settings_fail(loader, value,
-				     "expected a list: [ a, b ] or ( {...}, {...} )");
-	if (length == 0 && (setting->required || setting->min > 0))
-		return settings_fail(loader, value, "the list is empty");
-	if (setting->max != 0 && (uint32_t)length > setting->max)
-		return settings_fail(loader, value, "at most %u may be listed", setting->max);
-	for (int i = 0; i < length; i++)
-		if (setting->each(loader, setting, config_setting_get_elem(value, i), field) < 0)
-			return -1;
-	return 0;
+	if (setting == NULL)
+		return NULL;
+	return setting->restart_name != NULL ? setting->restart_name : setting->name;
 }

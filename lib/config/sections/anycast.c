@@ -1,20 +1,27 @@
-/* anycast. */
+/* Reads the `anycast` section, and adds its addresses to `listen`. */
 #include "config/sections/sections.h"
 
 #define DEFAULT_INTERFACE "ddt-anycast"
 
-#define FIELD(name) .offset = offsetof(struct anycast_config, name)
-
-const struct setting anycast_settings[] = {
-	{ "addresses", read_rlocs, FIELD(addresses), .required = true },
-	{ "interface", read_interface_name, FIELD(interface) },
-	{ "drain_s", NUMBER(struct anycast_config, drain_s, 0, 60, 2) },
+static const struct setting anycast_settings[] = {
+	{ "addresses", FIELD(rloc_set_type, struct anycast_config, addresses), .required = true,
+	  .effects = EFFECT_RESTART, .help = "Addresses to answer on beside those in `listen`." },
+	{ "interface", FIELD(interface_name_type, struct anycast_config, interface),
+	  .max = IF_NAMESIZE - 1, .default_help = "`\"" DEFAULT_INTERFACE "\"`",
+	  .effects = EFFECT_RESTART,
+	  .help = "The Linux interface that ddtd creates to hold the addresses." },
+	{ "drain_s", NUMBER(struct anycast_config, drain_s, 0, 60, 2),
+	  .help = "For how long ddtd goes on answering after SIGTERM has withdrawn the "
+		  "addresses." },
 	{ 0 },
 };
 
-/* They go last in `listen`, where the first address that will do is the one that queries leave
- * from. */
-int
+/*
+ * Reads the section, and puts its addresses at the end of `listen`. A query is sent from the first
+ * suitable address in `listen`. That must not be an anycast address, or the answer could reach
+ * another server.
+ */
+static int
 read_anycast(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	     void *field)
 {
@@ -22,7 +29,7 @@ read_anycast(struct loader *loader, const struct setting *setting, const config_
 	struct anycast_config *anycast = field;
 
 	anycast->interface = DEFAULT_INTERFACE;
-	if (read_subgroup(loader, setting, value, field) < 0)
+	if (read_section(loader, setting, value, field) < 0)
 		return -1;
 	for (uint32_t i = 0; i < anycast->addresses.count; i++) {
 		const struct ip_addr *address = &anycast->addresses.rlocs[i];
@@ -42,9 +49,4 @@ read_anycast(struct loader *loader, const struct setting *setting, const config_
 	return 0;
 }
 
-bool
-anycast_config_equal(const struct anycast_config *a, const struct anycast_config *b)
-{
-	return rloc_set_equal(&a->addresses, &b->addresses) &&
-	       (a->addresses.count == 0 || strcmp(a->interface, b->interface) == 0);
-}
+const struct setting_type anycast_section_type = { SECTION_OF(anycast_settings, read_anycast) };

@@ -1,4 +1,4 @@
-/* lisp_sec. */
+/* Reads the `lisp_sec` section, which lists the secrets that wrap one-time keys (RFC 9303). */
 #include <rte_common.h>
 
 #include "base/memory.h"
@@ -7,15 +7,17 @@
 #define MAX_SECRETS 4096
 
 static const struct setting secret_settings[] = {
-	{ "peers", read_rloc_prefix, .offset = offsetof(struct otk_secret, peers) },
-	SECRET(struct otk_secret, secret, AUTH_MAX_KEY),
-	{ "id", NUMBER(struct otk_secret, id, 0, UINT8_MAX, ANY_KEY_ID) },
+	{ "peers", FIELD(rloc_prefix_type, struct otk_secret, peers), .default_help = "any",
+	  .help = "The addresses with which the secret is used." },
+	SECRET(struct otk_secret, secret, AUTH_MAX_KEY, 0),
+	{ "id", NUMBER(struct otk_secret, id, 0, UINT8_MAX, ANY_KEY_ID), .default_help = "any",
+	  .help = "The Key ID that the secret is for." },
 	{ 0 },
 };
 
 static int
-read_keyed_peers(struct loader *loader, __rte_unused const struct setting *setting,
-		 const config_setting_t *value, void *field)
+read_otk_secret(struct loader *loader, __rte_unused const struct setting *setting,
+		const config_setting_t *value, void *field)
 {
 	struct otk_secrets *secrets = field;
 	struct otk_secret secret = { 0 };
@@ -26,17 +28,20 @@ read_keyed_peers(struct loader *loader, __rte_unused const struct setting *setti
 	return 0;
 }
 
-/* A prefix alone names resolvers that may send one-time keys in the clear. */
+/* Reads a secret, or else an RLOC prefix of resolvers that may send one-time keys unwrapped. */
 static int
-read_resolver_peers(struct loader *loader, const struct setting *setting,
-		    const config_setting_t *value, void *field)
+read_resolver_secret(struct loader *loader, const struct setting *setting,
+		     const config_setting_t *value, void *field)
 {
 	struct otk_secret secret = { .id = ANY_KEY_ID };
 	struct otk_secrets *secrets = field;
 
 	if (config_setting_is_group(value))
-		return read_keyed_peers(loader, setting, value, field);
-	/* Its own message would show the text, which may be a key given as in a site's 'keys'. */
+		return read_otk_secret(loader, setting, value, field);
+	/*
+	 * Replace the error of read_rloc_prefix(), which quotes the text. The text may be a secret,
+	 * written as in a site's `keys`.
+	 */
 	if (read_rloc_prefix(loader, setting, value, &secret.peers) < 0)
 		return settings_fail(loader, value,
 				     "expected a group with a key, or RLOCs such as 192.0.2.0/24");
@@ -44,26 +49,41 @@ read_resolver_peers(struct loader *loader, const struct setting *setting,
 	return 0;
 }
 
-#define LIST(name) read_list, offsetof(struct lispsec_config, name), .max = MAX_SECRETS
+static const struct setting_type secret_list_type = {
+	LIST_OF("secrets", read_otk_secret),
+	.members = secret_settings,
+};
 
-const struct setting lispsec_settings[] = {
-	{ "itrs", LIST(itrs), .each = read_keyed_peers },
-	{ "resolvers", LIST(resolvers), .each = read_resolver_peers },
-	{ "map_servers", LIST(map_servers), .each = read_keyed_peers },
+static const struct setting_type resolver_list_type = {
+	LIST_OF("secrets or RLOC prefixes", read_resolver_secret),
+	.members = secret_settings,
+};
+
+static const struct setting lispsec_settings[] = {
+	{ "itrs", FIELD(secret_list_type, struct lispsec_config, itrs), .max = MAX_SECRETS,
+	  .help = "The secrets with which ITRs wrap their one-time keys." },
+	{ "resolvers", FIELD(resolver_list_type, struct lispsec_config, resolvers),
+	  .max = MAX_SECRETS,
+	  .help = "On a Map-Server: the secrets with which resolvers wrap one-time keys." },
+	{ "map_servers", FIELD(secret_list_type, struct lispsec_config, map_servers),
+	  .max = MAX_SECRETS,
+	  .help = "On a resolver: the secrets with which to wrap one-time keys for Map-Servers." },
 	{ 0 },
 };
 
-int
+static int
 read_lispsec(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	     void *field)
 {
 	struct lispsec_config *lispsec = field;
 
 	lispsec->enabled = true;
-	if (read_subgroup(loader, setting, value, field) < 0)
+	if (read_section(loader, setting, value, field) < 0)
 		return -1;
 	if (lispsec->itrs.count + lispsec->resolvers.count == 0)
 		return settings_fail(loader, value,
 				     "say whose requests to take, in 'itrs' or 'resolvers'");
 	return 0;
 }
+
+const struct setting_type lispsec_section_type = { SECTION_OF(lispsec_settings, read_lispsec) };

@@ -1,4 +1,4 @@
-/* metrics. */
+/* Reads the `metrics` section, which says where the HTTP endpoint listens. */
 #include <rte_common.h>
 
 #include "config/sections/sections.h"
@@ -6,7 +6,7 @@
 #define DEFAULT_ADDRESS "127.0.0.1"
 #define DEFAULT_PORT 14342
 
-/* Unlike an RLOC, it may stand for every address. */
+/* Reads an address to listen on. Unlike an RLOC, it may be 0.0.0.0 or ::. */
 static int
 read_address(struct loader *loader, __rte_unused const struct setting *setting,
 	     const config_setting_t *value, void *field)
@@ -23,13 +23,19 @@ read_address(struct loader *loader, __rte_unused const struct setting *setting,
 			     "'%.80s' is not a unicast address, or 0.0.0.0 or :: for all", text);
 }
 
-const struct setting metrics_settings[] = {
-	{ "address", read_address, .offset = offsetof(struct metrics_config, address) },
-	{ "port", NUMBER(struct metrics_config, port, 1, UINT16_MAX, DEFAULT_PORT) },
+static const struct setting_type address_type = { .noun = "address", .read = read_address };
+
+static const struct setting metrics_settings[] = {
+	{ "address", FIELD(address_type, struct metrics_config, address),
+	  .default_help = "`\"" DEFAULT_ADDRESS "\"`",
+	  .help = "Where to listen. `\"0.0.0.0\"` is every IPv4 address, and `\"::\"` is every "
+		  "address." },
+	{ "port", NUMBER(struct metrics_config, port, 1, UINT16_MAX, DEFAULT_PORT),
+	  .help = "The TCP port." },
 	{ 0 },
 };
 
-int
+static int
 read_metrics(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	     void *field)
 {
@@ -37,5 +43,7 @@ read_metrics(struct loader *loader, const struct setting *setting, const config_
 
 	metrics->enabled = true;
 	ip_parse(DEFAULT_ADDRESS, &metrics->address);
-	return read_subgroup(loader, setting, value, field);
+	return read_section(loader, setting, value, field);
 }
+
+const struct setting_type metrics_section_type = { SECTION_OF(metrics_settings, read_metrics) };

@@ -1,18 +1,21 @@
-/* authoritative, delegations, delegation_files and hints. */
+/* Reads the settings of a DDT node into rules: its authority, delegations and hints. */
 #include <rte_common.h>
 
 #include "config/rules.h"
 #include "config/sections/sections.h"
 
-struct referral_settings {
+struct referral_group {
 	struct xeid_list prefix;
 	struct rloc_set rlocs;
 };
 
-static const struct setting referral_settings[] = {
-	{ "prefix", read_prefixes, offsetof(struct referral_settings, prefix), .required = true },
-	{ "nodes", read_rlocs, .offset = offsetof(struct referral_settings, rlocs) },
-	{ "map_servers", read_rlocs, .offset = offsetof(struct referral_settings, rlocs) },
+const struct setting referral_settings[] = {
+	{ "prefix", FIELD(prefix_type, struct referral_group, prefix), .required = true,
+	  .help = "The EIDs that the referral is for." },
+	{ "nodes", FIELD(rloc_set_type, struct referral_group, rlocs),
+	  .help = "The DDT nodes to ask about the prefix." },
+	{ "map_servers", FIELD(rloc_set_type, struct referral_group, rlocs),
+	  .help = "The Map-Servers to ask about the prefix." },
 	{ 0 },
 };
 
@@ -31,7 +34,7 @@ int
 section_read_referral(struct loader *loader, const config_setting_t *value, enum rule_kind kind,
 		      struct rules *rules)
 {
-	struct referral_settings given = { 0 };
+	struct referral_group given = { 0 };
 	const config_setting_t *servers;
 	struct rule rule;
 
@@ -46,7 +49,7 @@ section_read_referral(struct loader *loader, const config_setting_t *value, enum
 	return section_add_rule(loader, value, rules, rule, &given.prefix);
 }
 
-int
+static int
 read_authority(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	       void *field)
 {
@@ -58,21 +61,21 @@ read_authority(struct loader *loader, const struct setting *setting, const confi
 				&prefixes);
 }
 
-int
+static int
 read_delegation(struct loader *loader, __rte_unused const struct setting *setting,
 		const config_setting_t *value, void *field)
 {
 	return section_read_referral(loader, value, RULE_DELEGATION, field);
 }
 
-int
+static int
 read_hint(struct loader *loader, __rte_unused const struct setting *setting,
 	  const config_setting_t *value, void *field)
 {
 	return section_read_referral(loader, value, RULE_HINT, field);
 }
 
-/* PREFIX node|map-server RLOC... */
+/* Parses a line of the form "PREFIX node|map-server RLOC...". */
 static int
 parse_delegation_line(void *model, char **words, struct location location, struct error *error)
 {
@@ -92,9 +95,22 @@ parse_delegation_line(void *model, char **words, struct location location, struc
 			 location, error);
 }
 
-int
+static int
 read_delegation_file(struct loader *loader, __rte_unused const struct setting *setting,
 		     const config_setting_t *value, __rte_unused void *field)
 {
 	return line_file_read(loader, value, parse_delegation_line);
 }
+
+const struct setting_type authority_list_type = { LIST_OF("prefixes", read_authority) };
+const struct setting_type delegation_file_list_type = { LIST_OF("paths", read_delegation_file) };
+
+const struct setting_type delegation_list_type = {
+	LIST_OF("referrals", read_delegation),
+	.members = referral_settings,
+};
+
+const struct setting_type hint_list_type = {
+	LIST_OF("referrals", read_hint),
+	.members = referral_settings,
+};

@@ -1,9 +1,10 @@
-/* resolver. */
+/* Reads and compares the `resolver` section. */
 #include <rte_common.h>
 
 #include "config/sections/sections.h"
 
-#define DEFAULT_CLIENT_SHARE 10 /* one client may hold a tenth of the pending list */
+/* By default, one client may have a tenth of `max_pending`. */
+#define PER_CLIENT_DIVISOR 10
 
 static int
 read_start(struct loader *loader, __rte_unused const struct setting *setting,
@@ -32,49 +33,75 @@ read_static_mapping(struct loader *loader, __rte_unused const struct setting *se
 				&(struct xeid_list){ 1, { mapping->eid.prefix } });
 }
 
-static int
-read_member(struct loader *loader, const struct setting *setting, const config_setting_t *value,
-	    void *field)
+/* Describes the starts and the static mappings, which are sorted into one list. */
+static void
+describe_rules(FILE *out, __rte_unused const struct setting *setting, const void *field)
 {
-	struct xeid prefix;
+	const struct rules *rules = field;
 
-	if (read_rloc_prefix(loader, setting, value, &prefix) < 0)
-		return -1;
-	trie_insert(field, &prefix, loader->model); /* any value but NULL */
-	return 0;
+	for (size_t i = 0; i < rules->count; i++) {
+		const struct rule *rule = &rules->items[i];
+
+		fprintf(out, "\nprefix %s", xeid_text(&rule->prefix).text);
+		if (rule->kind == RULE_START) {
+			fprintf(out, " start %d", rule->map_servers);
+			describe_rlocs(out, rule->rlocs, rule->rloc_count);
+		}
+	}
 }
 
-int
-read_rloc_prefixes(struct loader *loader, const struct setting *setting,
-		   const config_setting_t *value, void *field)
-{
-	struct trie **prefixes = field;
+static const struct setting_type start_list_type = {
+	LIST_OF("referrals", read_start),
+	.members = referral_settings,
+	.describe = describe_rules,
+};
 
-	*prefixes = trie_create(NUMA_ANY, NULL);
-	return read_list(loader, &(struct setting){ setting->name, .each = read_member }, value,
-			 *prefixes);
-}
-
-#define FIELD(name) .offset = offsetof(struct resolver_config, name)
+/* start_list_type describes the mappings too. */
+static const struct setting_type mapping_list_type = {
+	LIST_OF("mappings", read_static_mapping),
+	.members = mapping_settings,
+};
 
 const struct setting resolver_settings[] = {
-	{ "roots", read_rlocs, FIELD(roots) },
-	{ "starts", read_list, FIELD(rules), .each = read_start },
-	{ "mappings", read_list, FIELD(rules), .each = read_static_mapping },
-	{ "allow", read_rloc_prefixes, FIELD(allow) },
-	{ "timeout_ms", NUMBER(struct resolver_config, timeout_ms, 1, 60000, 500) },
-	{ "retries", NUMBER(struct resolver_config, retries, 0, 100, 2) },
-	{ "max_queries", NUMBER(struct resolver_config, max_queries, 1, 1000, 64) },
-	{ "cache_size", NUMBER(struct resolver_config, cache_size, 1, 100000000, 1000000) },
-	{ "max_pending", NUMBER(struct resolver_config, max_pending, 1, 10000000, 100000) },
+	{ "roots", FIELD(rloc_set_type, struct resolver_config, roots),
+	  .effects = EFFECT_CACHE_DIGEST, .help = "The root nodes, at which walks begin." },
+	{ "starts", FIELD(start_list_type, struct resolver_config, rules),
+	  .effects = EFFECT_CACHE_DIGEST,
+	  .help = "Where walks for certain prefixes begin, in place of the roots." },
+	{ "mappings", FIELD(mapping_list_type, struct resolver_config, rules),
+	  .effects = EFFECT_CACHE_DIGEST,
+	  .help = "Static mappings, which the resolver gives without asking any node." },
+	{ "allow", FIELD(rloc_trie_type, struct resolver_config, allow), .default_help = "everyone",
+	  .help = "The clients that may use the resolver." },
+	{ "timeout_ms", NUMBER(struct resolver_config, timeout_ms, 1, 60000, 500),
+	  .help = "The first timeout for a node whose round-trip time is not yet known." },
+	{ "retries", NUMBER(struct resolver_config, retries, 0, 100, 2),
+	  .help = "How many times a query is sent again to each RLOC." },
+	{ "max_queries", NUMBER(struct resolver_config, max_queries, 1, 1000, 64),
+	  .help = "The most queries that the resolver sends for one request." },
+	{ "cache_size", NUMBER(struct resolver_config, cache_size, 1, 100000000, 1000000),
+	  .help = "The most learned entries that the cache holds." },
+	{ "max_pending", NUMBER(struct resolver_config, max_pending, 1, 10000000, 100000),
+	  .effects = EFFECT_RESTART_RESOLVER, .restart_name = "resolver.max_pending",
+	  .help = "The most walks that may be under way at once." },
 	{ "max_pending_per_client",
-	  NUMBER(struct resolver_config, max_pending_per_client, 1, 10000000, 0) },
-	{ "serve_stale_s", NUMBER(struct resolver_config, serve_stale_s, 0, 604800, 0) },
-	{ "cache_mappings", read_bool, FIELD(cache_mappings) },
-	{ "trust_anchors", read_list, FIELD(validation), .each = read_anchor, .min = 1,
-	  .max = MAX_ANCHORS },
-	{ "allow_unsigned", read_bool, FIELD(validation.allow_unsigned), .fallback = true },
-	{ "allow_sha1", read_bool, FIELD(validation.allow_sha1) },
+	  NUMBER(struct resolver_config, max_pending_per_client, 1, 10000000, 0),
+	  .default_help = "a tenth of `max_pending`",
+	  .help = "The most walks under way for one IPv4 address or one IPv6 /64." },
+	{ "serve_stale_s", NUMBER(struct resolver_config, serve_stale_s, 0, 604800, 0),
+	  .help = "For how long an expired referral may be used while its parent is unreachable." },
+	{ "cache_mappings", BOOL(struct resolver_config, cache_mappings, false),
+	  .effects = EFFECT_DROP_ANSWERS | EFFECT_CACHE_DIGEST, .digest_name = "mappings",
+	  .help = "Fetch and cache the mappings themselves, and answer ITRs from the cache." },
+	{ "trust_anchors", FIELD(anchor_list_type, struct resolver_config, validation), .min = 1,
+	  .max = MAX_ANCHORS, .effects = EFFECT_DROP_CACHE_IF_STRICTER | EFFECT_CACHE_DIGEST,
+	  .help = "The public keys to trust. Giving any turns validation on." },
+	{ "allow_unsigned", BOOL(struct resolver_config, validation.allow_unsigned, true),
+	  .effects = EFFECT_DROP_CACHE_IF_STRICTER | EFFECT_CACHE_DIGEST, .digest_name = "unsigned",
+	  .help = "Follow a validly signed delegation that gives no keys for its children." },
+	{ "allow_sha1", BOOL(struct resolver_config, validation.allow_sha1, false),
+	  .effects = EFFECT_DROP_CACHE_IF_STRICTER | EFFECT_CACHE_DIGEST, .digest_name = "sha1",
+	  .help = "Accept RSA-SHA1 signatures." },
 	{ 0 },
 };
 
@@ -87,7 +114,7 @@ reaches_any(const struct rloc_set *own, const struct rloc_set *others)
 	return false;
 }
 
-int
+static int
 read_resolver(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	      void *field)
 {
@@ -95,7 +122,7 @@ read_resolver(struct loader *loader, const struct setting *setting, const config
 	struct resolver_config *resolver = field;
 
 	resolver->enabled = true;
-	if (read_subgroup(loader, setting, value, field) < 0)
+	if (read_section(loader, setting, value, field) < 0)
 		return -1;
 	if (resolver->roots.count == 0 && resolver->rules.count == 0)
 		return settings_fail(loader, value, "give 'roots', or else 'starts' or 'mappings'");
@@ -106,6 +133,22 @@ read_resolver(struct loader *loader, const struct setting *setting, const config
 			"family, and a loopback address for a root on loopback");
 	if (resolver->max_pending_per_client == 0)
 		resolver->max_pending_per_client =
-			RTE_MAX(resolver->max_pending / DEFAULT_CLIENT_SHARE, 1U);
+			RTE_MAX(resolver->max_pending / PER_CLIENT_DIVISOR, 1U);
 	return 0;
+}
+
+const struct setting_type resolver_section_type = { SECTION_OF(resolver_settings, read_resolver) };
+
+const char *
+resolver_config_needs_restart(const struct resolver_config *first,
+			      const struct resolver_config *next)
+{
+	return setting_restart_name(
+		settings_difference(resolver_settings, first, next, EFFECT_RESTART_RESOLVER));
+}
+
+bool
+resolver_config_drops_answers(const struct resolver_config *old, const struct resolver_config *next)
+{
+	return settings_difference(resolver_settings, old, next, EFFECT_DROP_ANSWERS) != NULL;
 }

@@ -1,57 +1,72 @@
-/* The tables and readers for each part of ddtd's configuration. The loader's model is the config.
+/*
+ * The types of ddtd's top-level settings, and what the files in this directory need of each other.
+ * Each file holds the table of one section. Its readers may take `loader->model` for the struct
+ * config, and run on the thread that is loading.
  */
 #pragma once
 
 #include "config/parse/settings.h"
 
-/* Adds a rule for each prefix that `value` stands for. */
+/* node.c */
+
+extern const struct setting_type authority_list_type, delegation_list_type, hint_list_type;
+extern const struct setting_type delegation_file_list_type;
+extern const struct setting referral_settings[];
+
+/* Adds a copy of `rule` for each of the prefixes, as if written where `value` is. */
 int section_add_rule(struct loader *loader, const config_setting_t *value, struct rules *rules,
 		     struct rule rule, const struct xeid_list *prefixes);
 
-/* Reads a { prefix, nodes, map_servers } group as a rule of the given kind. */
+/* Reads a group of `referral_settings`, and adds rules of the given kind. */
 int section_read_referral(struct loader *loader, const config_setting_t *value, enum rule_kind kind,
 			  struct rules *rules);
 
-setting_reader read_authority, read_delegation, read_delegation_file, read_hint;
+/* sites.c and server.c */
 
-extern const struct setting server_settings[];
-setting_reader read_site, read_server;
-/* Works out what follows from the sites, once the rules are sorted. */
-int server_config_finish(struct config *config, struct error *error);
+#define MAX_REGISTRATIONS 100000000
 
+extern const struct setting_type site_list_type, server_section_type;
+
+/* Indexes the sites and checks that their names differ. The rules must be sorted first. */
+int sites_finish(struct config *config, struct error *error);
+void server_config_build_referral_set(struct config *config);
+
+/* resolver.c, validation.c and cache_digest.c */
+
+extern const struct setting_type resolver_section_type, anchor_list_type;
 extern const struct setting resolver_settings[];
-setting_reader read_resolver;
-/* Sets `terms`, once the rules are sorted. */
+
+/* Sets `config_digest`. The rules must be sorted first. */
 void resolver_config_compute_digest(struct resolver_config *resolver);
-setting_reader read_rloc_prefixes; /* struct trie *, which the config must free */
 
-extern const struct setting rate_limit_settings[];
-setting_reader read_rate_limit;
+/* signing.c */
 
-setting_reader read_public_key;	 /* struct public_key */
-setting_reader read_private_key; /* struct signing_key */
-setting_reader read_key_scope;	 /* struct key_scope */
-setting_reader read_anchor;	 /* into a struct validation_config */
+extern const struct setting_type signing_section_type;
 
-extern const struct setting signing_settings[];
-setting_reader read_signing;
-
-/* Checks the keys against the rules, once those are sorted. */
+/* Checks the keys against the rules, which must be sorted first. */
 int signing_config_check(struct config *config, struct error *error);
 void signing_config_release(struct signing_config *signing);
 
-extern const struct setting lispsec_settings[];
-setting_reader read_lispsec;
+/* parse/key_files.c */
 
-extern const struct setting metrics_settings[];
-setting_reader read_metrics;
+#define MAX_SCOPE_PREFIXES 4096
 
-extern const struct setting anycast_settings[];
-setting_reader read_anycast;
-bool anycast_config_equal(const struct anycast_config *a, const struct anycast_config *b);
+extern const struct setting_type public_key_type;  /* struct public_key */
+extern const struct setting_type private_key_type; /* struct signing_key */
+extern const struct setting_type key_scope_type;   /* struct key_scope */
+setting_reader read_public_key;
 
-setting_reader read_interface_name; /* const char * */
-extern const struct setting dataplane_settings[];
-/* The name of a setting that differs, or NULL. */
-const char *dataplane_config_difference(const struct dataplane_config *a,
-					const struct dataplane_config *b);
+/* Gives a row the type and the field of a key's `prefixes`. */
+#define KEY_SCOPE(group)                                                          \
+	FIELD(key_scope_type, group, scope), .min = 1, .max = MAX_SCOPE_PREFIXES, \
+					     .default_help = "everything"
+
+/* dataplane.c */
+
+extern const struct setting_type dataplane_section_type;
+extern const struct setting_type interface_name_type; /* const char * */
+
+/* anycast.c, lispsec.c, metrics.c and rate_limit.c */
+
+extern const struct setting_type anycast_section_type, lispsec_section_type;
+extern const struct setting_type metrics_section_type, rate_limit_section_type;

@@ -1,4 +1,4 @@
-/* signing. */
+/* Reads the `signing` section, and works out which keys sign for which prefixes. */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -10,15 +10,18 @@
 #define MAX_KEYS 8192
 #define DAY_S 86400
 
+/* The index of a name is read first, and then replaced by the algorithm at that index. */
 static const char *const algorithm_names[] = { "rsa-sha-256", "rsa-sha-1", NULL };
 static const enum signature_algorithm algorithms[] = { SIGNATURE_RSA_SHA256, SIGNATURE_RSA_SHA1 };
 
 static const struct setting key_settings[] = {
-	{ "file", read_private_key, .required = true },
-	{ "prefixes", read_key_scope, .offset = offsetof(struct signing_key, scope) },
-	{ "algorithm", read_choice, offsetof(struct signing_key, algorithm),
-	  .choices = algorithm_names },
-	{ "revoked", read_bool, .offset = offsetof(struct signing_key, revoked) },
+	{ "file", &private_key_type, .required = true, .help = "The private key, in PEM form." },
+	{ "prefixes", KEY_SCOPE(struct signing_key),
+	  .help = "The prefixes that the key signs for." },
+	{ "algorithm", CHOICE(struct signing_key, algorithm, algorithm_names),
+	  .help = "The signature algorithm." },
+	{ "revoked", BOOL(struct signing_key, revoked, false),
+	  .help = "Withdraw the key. It then signs only its own revocation." },
 	{ 0 },
 };
 
@@ -55,12 +58,17 @@ read_child_key(struct loader *loader, const struct setting *setting, const confi
 	return 0;
 }
 
+static const struct setting_type child_key_list_type = { LIST_OF("paths", read_child_key) };
+
 static const struct setting child_settings[] = {
-	{ "rloc", read_ip, offsetof(struct child, rloc), .required = true },
-	{ "public_keys", read_list, .each = read_child_key, .max = MAX_CHILD_KEYS,
-	  .required = true },
-	{ "prefixes", read_key_scope, .offset = offsetof(struct child, scope) },
-	{ "algorithm", read_choice, offsetof(struct child, algorithm), .choices = algorithm_names },
+	{ "rloc", FIELD(rloc_type, struct child, rloc), .required = true,
+	  .help = "The child's address, as delegations list it." },
+	{ "public_keys", &child_key_list_type, .max = MAX_CHILD_KEYS, .required = true,
+	  .help = "The child's public keys, in PEM form." },
+	{ "prefixes", KEY_SCOPE(struct child),
+	  .help = "Only referrals within these prefixes carry the keys." },
+	{ "algorithm", CHOICE(struct child, algorithm, algorithm_names),
+	  .help = "The algorithm with which the child signs." },
 	{ 0 },
 };
 
@@ -80,17 +88,35 @@ read_child(struct loader *loader, __rte_unused const struct setting *setting,
 	return 0;
 }
 
-const struct setting signing_settings[] = {
-	{ "keys", read_list, .each = read_signing_key, .max = MAX_KEYS, .required = true },
-	{ "children", read_list, .each = read_child },
-	{ "validity_s", NUMBER(struct signing_config, validity_s, 4, 365 * DAY_S, 7 * DAY_S) },
+static const struct setting_type key_list_type = {
+	LIST_OF("groups", read_signing_key),
+	.members = key_settings,
+};
+
+static const struct setting_type child_list_type = {
+	LIST_OF("groups", read_child),
+	.members = child_settings,
+};
+
+static const struct setting signing_settings[] = {
+	{ "keys", &key_list_type, .max = MAX_KEYS, .required = true,
+	  .help = "The keys with which this node signs." },
+	{ "children", &child_list_type,
+	  .help = "The public keys of the children, which signed referrals pass on to resolvers." },
+	{ "validity_s", NUMBER(struct signing_config, validity_s, 4, 365 * DAY_S, 7 * DAY_S),
+	  .help = "For how long a signature is valid." },
 	{ "negative_validity_s",
-	  NUMBER(struct signing_config, negative_validity_s, 4, 365 * DAY_S, 7200) },
-	{ "cache_size", NUMBER(struct signing_config, cache_size, 256, 100000000, 100000) },
+	  NUMBER(struct signing_config, negative_validity_s, 4, 365 * DAY_S, 7200),
+	  .help = "Replaces `validity_s` for holes and MS-NOT-REGISTERED, if it is less." },
+	{ "cache_size", NUMBER(struct signing_config, cache_size, 256, 100000000, 100000),
+	  .help = "How many signed MS-ACKs are kept, and separately how many negative referrals." },
 	{ 0 },
 };
 
-/* Settles which keys sign within `prefix`, short of any narrower prefix of a key. */
+/*
+ * Records which keys sign within `prefix`. If a key names a longer prefix, that prefix gets an
+ * entry of its own, which takes precedence.
+ */
 static int
 index_signers(struct loader *loader, const config_setting_t *value, struct signing_config *signing,
 	      const struct xeid *prefix)
@@ -111,7 +137,7 @@ index_signers(struct loader *loader, const config_setting_t *value, struct signi
 	return 0;
 }
 
-int
+static int
 read_signing(struct loader *loader, const struct setting *setting, const config_setting_t *value,
 	     void *field)
 {
@@ -120,7 +146,7 @@ read_signing(struct loader *loader, const struct setting *setting, const config_
 
 	signing->signers = trie_create(NUMA_ANY, NULL);
 	signing->children = trie_create(NUMA_ANY, NULL);
-	status = read_subgroup(loader, setting, value, field);
+	status = read_section(loader, setting, value, field);
 	for (size_t i = 0; i < signing->key_count && status == 0; i++) {
 		const struct key_scope *scope = &signing->keys[i].scope;
 
@@ -131,6 +157,8 @@ read_signing(struct loader *loader, const struct setting *setting, const config_
 	}
 	return status;
 }
+
+const struct setting_type signing_section_type = { SECTION_OF(signing_settings, read_signing) };
 
 static bool
 scope_overlaps(const struct key_scope *scope, const struct xeid *prefix)
@@ -173,7 +201,7 @@ signing_next_child(const struct signing_config *signing, const struct ip_addr *r
 static int
 check_referral(struct config *config, const struct rule *rule, struct error *error)
 {
-	unsigned int keys = 0, keyed = 0;
+	unsigned int keys = 0, rlocs_with_keys = 0;
 
 	for (unsigned int i = 0; i < rule->rloc_count; i++) {
 		const struct child *child = NULL;
@@ -182,12 +210,12 @@ check_referral(struct config *config, const struct rule *rule, struct error *err
 		while ((child = signing_next_child(&config->signing, &rule->rlocs[i], &rule->prefix,
 						   child)) != NULL)
 			keys += child->key_count;
-		keyed += keys > before;
+		rlocs_with_keys += keys > before;
 	}
 	if (keys > MAX_REFERRAL_KEYS)
 		return rule_describe(error, config, rule, "would carry too many keys", NULL,
 				     "the limit is " RTE_STR(MAX_REFERRAL_KEYS));
-	if (keyed > 0 && keyed < rule->rloc_count)
+	if (rlocs_with_keys > 0 && rlocs_with_keys < rule->rloc_count)
 		rule_warn(config, rule, "has keys for only some of its RLOCs", NULL,
 			  "validating resolvers will not ask the others");
 	return 0;
