@@ -1,16 +1,17 @@
+/* Loading ddtd's configuration: its errors, warnings, includes and delegation files. */
 #include "base/memory.h"
 #include "support/unit.h"
 
 #define LISTEN "listen = [ \"192.0.2.1\" ];\n"
 #define PORT(settings) LISTEN "dataplane = { ports = ( { device = \"a\"; " settings " } ); };"
-#define TEN LISTEN "authoritative = [ \"10.0.0.0/8\" ];\n"
-#define TO(prefix) "{ prefix = \"" prefix "\"; nodes = [ \"192.0.2.9\" ]; }"
+#define NODE LISTEN "authoritative = [ \"10.0.0.0/8\" ];\n"
+#define REFERRAL(prefix) "{ prefix = \"" prefix "\"; nodes = [ \"192.0.2.9\" ]; }"
 #define SITE(name, prefix) "{ name = \"" name "\"; key = \"hush\"; prefixes = [ \"" prefix "\" ]; }"
 #define ROOTS "roots = [ \"192.0.2.2\" ];"
 
-/* The error, or else the first warning, or else "valid". */
+/* Loads a configuration. Returns the error, or "valid" followed by the first warning, if any. */
 static const char *
-verdict(const char *text)
+load_result(const char *text)
 {
 	static struct error error;
 	struct config *config = config_of(text, &error);
@@ -22,8 +23,8 @@ verdict(const char *text)
 	return error.text;
 }
 
-#define CHECK_SAYS(text, words) \
-	CHECK(strstr(verdict(text), words) != NULL, "%s\ngave: %s", text, verdict(text))
+#define CHECK_RESULT_HAS(text, words) \
+	CHECK(strstr(load_result(text), words) != NULL, "%s\ngave: %s", text, load_result(text))
 
 static void
 errors_give_file_line_and_cause(void)
@@ -54,18 +55,19 @@ errors_give_file_line_and_cause(void)
 		{ PORT("vlan = 4095;"), "from 1 to 4094" },
 		{ PORT("rx_descriptors = 1000;"), "powers of two" },
 		{ PORT("tx_descriptors = 1000;"), "powers of two" },
-		{ TEN "delegations = (\n" TO("10.1.1.1/24") ");",
+		{ NODE "delegations = (\n" REFERRAL("10.1.1.1/24") ");",
 		  "ddtd.conf:4: prefix: '10.1.1.1/24' has host bits" },
-		{ TEN "delegations = (\n" TO("11.0.0.0/8") ");",
+		{ NODE "delegations = (\n" REFERRAL("11.0.0.0/8") ");",
 		  "ddtd.conf:4: the delegation 11.0.0.0/8 is outside" },
-		{ TEN "delegations = (" TO("10.0.0.0/7") ");",
+		{ NODE "delegations = (" REFERRAL("10.0.0.0/7") ");",
 		  "is outside every authoritative prefix" },
-		{ TEN "delegations = (" TO("10.1.0.0/16") ",\n" TO("[0]10.1.0.0/16") ");",
+		{ NODE
+		  "delegations = (" REFERRAL("10.1.0.0/16") ",\n" REFERRAL("[0]10.1.0.0/16") ");",
 		  "ddtd.conf:4: the delegation 10.1.0.0/16 duplicates the delegation" },
-		{ TEN "delegations = ( { prefix = \"10.1.0.0/16\"; } );",
+		{ NODE "delegations = ( { prefix = \"10.1.0.0/16\"; } );",
 		  "give at least one RLOC" },
-		{ TEN
-		  "delegations = (" TO("10.1.0.0/16") "); sites = (" SITE("a", "10.1.0.0/16") ");",
+		{ NODE "delegations = (" REFERRAL("10.1.0.0/16") "); sites = (" SITE(
+			  "a", "10.1.0.0/16") ");",
 		  "site prefix 10.1.0.0/16 duplicates the delegation" },
 		{ LISTEN "sites = (" SITE("a", "10.1.0.0/16") ",\n" SITE("a", "10.2.0.0/16") ");",
 		  "ddtd.conf:3: the site name 'a' duplicates" },
@@ -75,47 +77,55 @@ errors_give_file_line_and_cause(void)
 	};
 
 	for (size_t i = 0; i < RTE_DIM(cases); i++) {
-		CHECK_SAYS(cases[i][0], cases[i][1]);
-		CU_ASSERT_PTR_NULL(strstr(verdict(cases[i][0]), "hush"));
+		CHECK_RESULT_HAS(cases[i][0], cases[i][1]);
+		CU_ASSERT_PTR_NULL(strstr(load_result(cases[i][0]), "hush"));
 	}
 }
 
 static void
-what_is_doubtful_is_a_warning(void)
+misplaced_prefixes_give_warnings(void)
 {
-	CHECK_TEXT(verdict(TEN "delegations = (" TO("10.1.0.0/16") "," TO("10.2.0.0/16") ");"),
+	CHECK_TEXT(load_result(NODE "delegations = (" REFERRAL("10.1.0.0/16") "," REFERRAL(
+			   "10.2.0.0/16") ");"),
 		   "valid");
-	CHECK_SAYS(TEN "delegations = (" TO("10.1.1.0/24") "," TO("10.1.0.0/16") ");",
-		   "the delegation 10.1.1.0/24 is nested in the delegation 10.1.0.0/16");
-	CHECK_SAYS(TEN "delegations = (" TO("10.1.1.0/24") "," TO("10.1.0.0/16") ");",
-		   "valid, but");
-	CHECK_SAYS(TEN "hints = (" TO("10.1.0.0/16") ");", "it is never used");
-	CHECK_SAYS(TEN "sites = (" SITE("a", "11.0.0.0/8") ");", "get NOT-AUTHORITATIVE");
+	CHECK_RESULT_HAS(NODE
+			 "delegations = (" REFERRAL("10.1.1.0/24") "," REFERRAL("10.1.0.0/16") ");",
+			 "the delegation 10.1.1.0/24 is nested in the delegation 10.1.0.0/16");
+	CHECK_RESULT_HAS(NODE
+			 "delegations = (" REFERRAL("10.1.1.0/24") "," REFERRAL("10.1.0.0/16") ");",
+			 "valid, but");
+	CHECK_RESULT_HAS(NODE "hints = (" REFERRAL("10.1.0.0/16") ");", "it is never used");
+	CHECK_RESULT_HAS(NODE "sites = (" SITE("a", "11.0.0.0/8") ");", "get NOT-AUTHORITATIVE");
 }
 
 static void
-libconfigs_traps_are_disarmed(void)
+text_that_libconfig_mishandles_is_fixed_or_refused(void)
 {
-	CHECK_TEXT(verdict("\xef\xbb\xbf" LISTEN), "valid");
-	CHECK_TEXT(verdict("listen = [ \"192.0.2.1\", # first\r\n ];\r\n# no newline"), "valid");
-	CHECK_TEXT(verdict(LISTEN "/* 99999999999\n@include \"none\"\n*/ // 99999999999"), "valid");
-	CHECK_TEXT(verdict(LISTEN "sites = (" SITE("\\\",] # 99999999999", "*") ");"), "valid");
-	CHECK_SAYS(LISTEN "delegation_ttl = 4294967297;", "ddtd.conf:2: a number here is above");
-	CHECK_SAYS(LISTEN "delegation_ttl = 0x100000001;", "ddtd.conf:2: a number here is above");
-	CHECK_SAYS(LISTEN "@include \".\"", "is not a regular file");
-	CHECK_SAYS(LISTEN "@include \"ddtd.conf\"", "ddtd.conf:2");
-	CHECK_SAYS("@include \"ddtd.conf\"", "includes are limited");
-	CHECK_SAYS(LISTEN "/* authoritative = [];", "ends inside a comment");
+	CHECK_TEXT(load_result("\xef\xbb\xbf" LISTEN), "valid");
+	CHECK_TEXT(load_result("listen = [ \"192.0.2.1\", # first\r\n ];\r\n# no newline"),
+		   "valid");
+	CHECK_TEXT(load_result(LISTEN "/* 99999999999\n@include \"none\"\n*/ // 99999999999"),
+		   "valid");
+	CHECK_TEXT(load_result(LISTEN "sites = (" SITE("\\\",] # 99999999999", "*") ");"), "valid");
+	CHECK_RESULT_HAS(LISTEN "delegation_ttl = 4294967297;",
+			 "ddtd.conf:2: a number here is above");
+	CHECK_RESULT_HAS(LISTEN "delegation_ttl = 0x100000001;",
+			 "ddtd.conf:2: a number here is above");
+	CHECK_RESULT_HAS(LISTEN "@include \".\"", "is not a regular file");
+	CHECK_RESULT_HAS(LISTEN "@include \"ddtd.conf\"", "ddtd.conf:2");
+	CHECK_RESULT_HAS("@include \"ddtd.conf\"", "includes are limited");
+	CHECK_RESULT_HAS(LISTEN "/* authoritative = [];", "ends inside a comment");
 }
 
 static void
 an_included_file_keeps_its_own_line_numbers(void)
 {
 	scratch_file("inner.conf", "\n\nhints = 3;\n");
-	CHECK_SAYS(LISTEN "@include \"inner.conf\"\n", "inner.conf:3: hints: expected a list");
+	CHECK_RESULT_HAS(LISTEN "@include \"inner.conf\"\n",
+			 "inner.conf:3: hints: expected a list");
 	scratch_file("inner.conf", "\n\nhints = ();\n");
-	CHECK_SAYS(LISTEN "@include \"inner.conf\"\nsites = 3;",
-		   "ddtd.conf:3: sites: expected a list");
+	CHECK_RESULT_HAS(LISTEN "@include \"inner.conf\"\nsites = 3;",
+			 "ddtd.conf:3: sites: expected a list");
 }
 
 static void
@@ -129,13 +139,13 @@ delegation_files_are_read_line_by_line(void)
 		{ "10.1.0.0/16 node ::1\n10.1.0.0/16 node ::1",
 		  "list.txt:2: the delegation 10.1.0.0/16 duplicates" },
 	};
-	const char *text = TEN "delegation_files = [ \"list.txt\" ];";
+	const char *text = NODE "delegation_files = [ \"list.txt\" ];";
 	struct config *config;
 	struct error error;
 
 	for (size_t i = 0; i < RTE_DIM(cases); i++) {
 		scratch_file("list.txt", cases[i][0]);
-		CHECK_SAYS(text, cases[i][1]);
+		CHECK_RESULT_HAS(text, cases[i][1]);
 	}
 	scratch_file("list.txt",
 		     "# customers\r\n10.2.0.0/16\tmap-server 192.0.2.7 2001:db8::7 # two\r\n\r\n"
@@ -167,7 +177,7 @@ restart_needed(const char *running_text, const char *next_text)
 static void
 settings_that_need_a_restart_are_named(void)
 {
-	CHECK_TEXT(restart_needed(LISTEN, TEN "dataplane = { idle = \"sleep\"; };"), "none");
+	CHECK_TEXT(restart_needed(LISTEN, NODE "dataplane = { idle = \"sleep\"; };"), "none");
 	CHECK_TEXT(restart_needed(LISTEN, "listen = [ \"192.0.2.2\" ];"), "listen");
 	CHECK_TEXT(restart_needed(LISTEN, LISTEN "dataplane = { worker_cores = [ 0 ]; };"),
 		   "dataplane.worker_cores");
@@ -182,8 +192,8 @@ const struct suite config_suite = {
 	"config",
 	(const CU_TestInfo[]){
 		TEST(errors_give_file_line_and_cause),
-		TEST(what_is_doubtful_is_a_warning),
-		TEST(libconfigs_traps_are_disarmed),
+		TEST(misplaced_prefixes_give_warnings),
+		TEST(text_that_libconfig_mishandles_is_fixed_or_refused),
 		TEST(an_included_file_keeps_its_own_line_numbers),
 		TEST(delegation_files_are_read_line_by_line),
 		TEST(settings_that_need_a_restart_are_named),

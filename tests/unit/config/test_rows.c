@@ -1,4 +1,4 @@
-/* Delegation and database files as spreadsheets export them. */
+/* Loading delegation and database files in the forms that spreadsheets export. */
 #include "base/memory.h"
 #include "base/text.h"
 #include "config/etr_config.h"
@@ -8,15 +8,17 @@
 #define ETR                                                                             \
 	"listen = [ \"::1\" ]; map_servers = ( { address = \"::1\"; key = \"k\"; } ); " \
 	"database_files = [ \"list\" ];"
+
+/* P and Q are prefixes, and A and B are RLOCs. */
 #define P "10.1.0.0/16"
 #define Q "2001:db8::/32"
 #define A "192.0.2.1"
 #define B "2001:db8:f::b"
-#define CLEAN P " node " A " " B "\n" Q " map-server " A "\n"
-#define GOOD Q ",node," A "\n"
+#define PLAIN_FILE P " node " A " " B "\n" Q " map-server " A "\n"
+#define GOOD_ROW Q ",node," A "\n"
 #define HEADER "Prefix,Type,RLOC\n"
 
-/* The delegations as plain lines, or else the error from the line number on. */
+/* Loads a file. Returns its delegations as plain lines, or the error from its line number on. */
 static const char *
 delegations_of(const char *text)
 {
@@ -44,10 +46,10 @@ delegations_of(const char *text)
 }
 
 static void
-exports_give_what_the_plain_file_does(void)
+exports_load_like_the_plain_file(void)
 {
 	static const char *const exports[] = {
-		CLEAN,
+		PLAIN_FILE,
 		P " node " A " " B " # was 192.0.2.8, 192.0.2.9 \"\n\t" Q "\tmap-server\t" A
 		  "\t#NB!",
 		P ",NODE," A ",2001:DB8:F::B,\r\n,,,,\r\n2001:DB8::/32,Map-Server," A ",,\r\n",
@@ -63,7 +65,7 @@ exports_give_what_the_plain_file_does(void)
 		",# last\n",
 		"Pr\xe4"
 		"fix;Art;Ziel\n;" P ";node;" A ";" B "\n;" Q ";map-server;" A,
-		"PREFIX node|map-server RLOC...\n" CLEAN,
+		"PREFIX node|map-server RLOC...\n" PLAIN_FILE,
 		"Customer;RLOC 1;RLOC 2;Role;EID-Prefix;Notes\n"
 		"Acme, Inc. #2;" A ";" B ";node;" P ";\"was 192.0.2.9;\n\"\"moved\"\"\"\n"
 		"spare;;;;;\n5\" M\xfcller;;" A ";map-server;" Q ";#N/A\n",
@@ -71,12 +73,12 @@ exports_give_what_the_plain_file_does(void)
 	};
 
 	for (size_t i = 0; i < RTE_DIM(exports); i++)
-		CHECK_TEXT(delegations_of(exports[i]), CLEAN);
+		CHECK_TEXT(delegations_of(exports[i]), PLAIN_FILE);
 	CHECK_TEXT(delegations_of("Title\n" HEADER ",,\n"), "");
 }
 
 static void
-a_damaged_row_is_no_title(void)
+a_damaged_row_is_not_skipped_as_a_title(void)
 {
 	static const char *const rows[] = {
 		"10.1.0.0/33,node," A,
@@ -103,40 +105,42 @@ a_damaged_row_is_no_title(void)
 	for (size_t i = 0; i < RTE_DIM(rows); i++) {
 		char text[256] = "";
 
-		text_append(text, sizeof(text), "%s\n" GOOD, rows[i]);
+		text_append(text, sizeof(text), "%s\n" GOOD_ROW, rows[i]);
 		CHECK(strncmp(delegations_of(text), "1: ", 3) == 0, "%s gave %s", text,
 		      delegations_of(text));
 		text[0] = '\0';
-		text_append(text, sizeof(text), "Title\n" HEADER "%s\n" GOOD, rows[i]);
+		text_append(text, sizeof(text), "Title\n" HEADER "%s\n" GOOD_ROW, rows[i]);
 		CHECK(strncmp(delegations_of(text), "3: ", 3) == 0, "%s gave %s", text,
 		      delegations_of(text));
 	}
 }
 
 static void
-what_is_ambiguous_is_refused_with_its_line_and_cause(void)
+ambiguous_rows_are_refused_with_line_and_cause(void)
 {
 	static const char *const cases[][2] = {
-		{ "Delegations of 10.0.0.0/8\n" GOOD, "if this row is a title, start it with #" },
-		{ GOOD "Total,1\n", "2: 'Total' is not a prefix" },
-		{ HEADER "to do\n" GOOD, "2: column 1: expected just one prefix" },
+		{ "Delegations of 10.0.0.0/8\n" GOOD_ROW,
+		  "if this row is a title, start it with #" },
+		{ GOOD_ROW "Total,1\n", "2: 'Total' is not a prefix" },
+		{ HEADER "to do\n" GOOD_ROW, "2: column 1: expected just one prefix" },
 		{ "\nonly words\n", "2: expected a prefix and its RLOCs, but no row has them" },
-		{ "a\nb\nc\nd\ne\nf\ng\nh\ni\nj\nk\nl\nm\nn\no\np\nq\n" GOOD, "16 rows of titles" },
+		{ "a\nb\nc\nd\ne\nf\ng\nh\ni\nj\nk\nl\nm\nn\no\np\nq\n" GOOD_ROW,
+		  "16 rows of titles" },
 		{ "Prefix,IID,Type,RLOC\n" P ",7,node," A,
 		  "2: the header does not say what column 2" },
 		{ "RLOC,Type,Prefix\n" A ",node," P "," B,
 		  "2: the header does not say what column 4" },
 		{ HEADER "\"" P " " Q "\",node," A, "2: column 1: expected just one prefix" },
-		{ "RLOC,Host\n" GOOD, "1: the header must call one column Prefix" },
+		{ "RLOC,Host\n" GOOD_ROW, "1: the header must call one column Prefix" },
 		{ HEADER ",node," A, "2: the prefix's cell is empty" },
-		{ GOOD P ",node,\"" A "\n" GOOD, "2: a quote is not closed" },
+		{ GOOD_ROW P ",node,\"" A "\n" GOOD_ROW, "2: a quote is not closed" },
 		{ P ",node,\"" A "\"0", "1: text follows a closing quote" },
 		{ P ",node,\"" A "\n" B "\"\n" Q ",node", "3: expected at least one RLOC" },
 		{ P ",node," A ",#N/A", "1: a cell holds the error of a formula" },
 		{ P "\tnode\t" A "\t#REF!", "1: a cell holds the error of a formula" },
 		{ P ";node;" A ";#BEZUG!", "1: a cell holds the error of a formula" },
 		{ P ",node," A " # main," B, "1: a comment hides an address" },
-		{ "Name," HEADER "#1," GOOD, "2: is this a comment, or a note" },
+		{ "Name," HEADER "#1," GOOD_ROW, "2: is this a comment, or a note" },
 	};
 
 	for (size_t i = 0; i < RTE_DIM(cases); i++)
@@ -164,9 +168,9 @@ an_etrs_locator_is_not_taken_for_a_missing_prefix(void)
 const struct suite rows_suite = {
 	"rows",
 	(const CU_TestInfo[]){
-		TEST(exports_give_what_the_plain_file_does),
-		TEST(a_damaged_row_is_no_title),
-		TEST(what_is_ambiguous_is_refused_with_its_line_and_cause),
+		TEST(exports_load_like_the_plain_file),
+		TEST(a_damaged_row_is_not_skipped_as_a_title),
+		TEST(ambiguous_rows_are_refused_with_line_and_cause),
 		TEST(an_etrs_locator_is_not_taken_for_a_missing_prefix),
 		CU_TEST_INFO_NULL,
 	},

@@ -1,4 +1,4 @@
-/* Encodings and line endings, wherever they fall in the blocks that a file is read in. */
+/* Reading text in each encoding and line ending, also across the boundary of two blocks. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -9,7 +9,7 @@
 #define MAX_SIZE ((size_t)1 << 20)
 #define BYTES(text) text, sizeof(text) - 1
 
-/* The text, or else the error. The caller frees it. */
+/* Loads a file of these bytes. Returns its text or else the error, which the caller frees. */
 static char *
 loaded(const char *bytes, size_t size)
 {
@@ -30,7 +30,7 @@ short_files_are_read_or_refused_with_their_line(void)
 	static const struct {
 		const char *bytes;
 		size_t size;
-		const char *start; /* of the error, or else all of the text */
+		const char *start; /* the start of the error, or else the whole text */
 	} cases[] = {
 		{ BYTES("a\r\nb\rc\r\r\nd\r\re"), "a\nb\nc\nd\n\ne" },
 		{ BYTES("\xef\xbb\xbfk\xe9y"), "k\xe9y" },
@@ -82,8 +82,8 @@ long_files_read_the_same_in_every_encoding(void)
 						 "UTF-32", "UTF-32LE", "UTF-32BE" };
 	uint64_t state = 1;
 
-	for (size_t round = 0; round < 8 * RTE_DIM(encodings); round++) {
-		const char *encoding = encodings[round % RTE_DIM(encodings)];
+	for (size_t iteration = 0; iteration < 8 * RTE_DIM(encodings); iteration++) {
+		const char *encoding = encodings[iteration % RTE_DIM(encodings)];
 		iconv_t converter = iconv_open(encoding, "UTF-8");
 		char *saved, *clean, *bytes = memory_new(MAX_SIZE), *text;
 		size_t saved_size, clean_size, room = MAX_SIZE;
@@ -95,7 +95,7 @@ long_files_read_the_same_in_every_encoding(void)
 		fclose(clean_file);
 		iconv(converter, &(char *){ saved }, &saved_size, &(char *){ bytes }, &room);
 		text = loaded(bytes, MAX_SIZE - room);
-		CHECK(strcmp(text, clean) == 0, "round %zu, in %s", round, encoding);
+		CHECK(strcmp(text, clean) == 0, "iteration %zu, in %s", iteration, encoding);
 		iconv_close(converter);
 		free(text);
 		free(bytes);
