@@ -1,4 +1,7 @@
-/* Every row of a listing has the same fields, so that ddtctl can show any as a table. */
+/*
+ * Builds the JSON rows of the listings. Every row of a listing has the same fields, so that ddtctl
+ * can show any listing as a table.
+ */
 #include "mgmt/telemetry.h"
 
 json_t *
@@ -42,7 +45,7 @@ append_numbered(json_t *object, json_t *value)
 json_int_t
 call_since(const struct call *call, usec_t then, usec_t unit)
 {
-	/* A time that was restored can lie before the boot, and has then wrapped. */
+	/* A restored time can be earlier than the boot. It has then wrapped, so subtract first. */
 	return RTE_MAX((json_int_t)(call->now - then), (json_int_t)0) / (json_int_t)unit;
 }
 
@@ -90,30 +93,31 @@ row_of_walk(const struct call *call, const struct walk *walk)
 		[WALK_TO_REVALIDATE] = "audit",
 		[WALK_TO_CHECK_LIVENESS] = "probe",
 	};
-	const struct walk *asker = walk->leader != NULL ? walk->leader : walk;
+	bool follows = walk->state == WALK_FOLLOWING;
+	const struct walk *asker = follows ? walk->leader : walk;
 	bool has_client = walk->key.purpose == WALK_FOR_CLIENT;
 
 	return json_pack("{s:s, s:s, s:o, s:s, s:o, s:i, s:i, s:I}", "eid",
 			 xeid_text(&walk->key.eid).text, "purpose", purposes[walk->key.purpose],
 			 "client", has_client ? json_of_ip(&walk->key.source) : json_string(""),
 			 "zone", xeid_text(&walk->zone.prefix).text, "asking",
-			 json_of_ip(&asker->zone.rlocs.rlocs[asker->round.current]), "shared",
-			 walk->leader != NULL, "queries", walk->queries, "age_ms",
+			 json_of_ip(&asker->zone.rlocs.rlocs[asker->set.current]), "shared",
+			 follows, "queries", walk->queries, "age_ms",
 			 call_since(call, walk->started_at, MILLISECOND));
 }
 
 json_t *
-row_of_node(const struct call *call, const struct infra_entry *peer)
+row_of_node(const struct call *call, const struct infra_entry *node)
 {
-	usec_t timeout = infra_timeout(&call->service->resolver->infra, peer);
-	const char *state = peer->answers > 0 ? "up" : "unknown";
+	usec_t timeout = infra_timeout(&call->service->resolver->infra, node);
+	const char *state = node->answers > 0 ? "up" : "unknown";
 
 	return json_pack(
-		"{s:o, s:s, s:I, s:I, s:I, s:I, s:I, s:I}", "rloc", json_of_ip(&peer->key.rloc),
-		"state", peer->failures > 0 ? "silent" : state, "rtt_us", (json_int_t)peer->rtt,
+		"{s:o, s:s, s:I, s:I, s:I, s:I, s:I, s:I}", "rloc", json_of_ip(&node->key.rloc),
+		"state", node->failures > 0 ? "silent" : state, "rtt_us", (json_int_t)node->rtt,
 		"timeout_ms", (json_int_t)(timeout / MILLISECOND), "queries",
-		(json_int_t)peer->queries, "answers", (json_int_t)peer->answers, "timeouts",
-		(json_int_t)peer->timeouts, "bad_answers", (json_int_t)peer->bad_answers);
+		(json_int_t)node->queries, "answers", (json_int_t)node->answers, "timeouts",
+		(json_int_t)node->timeouts, "bad_answers", (json_int_t)node->bad_answers);
 }
 
 json_t *

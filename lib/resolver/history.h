@@ -1,4 +1,7 @@
-/* The resolver's latest steps, so that an operator can see where a lookup went. */
+/*
+ * The latest steps of all walks, so that an operator can see where a lookup went. The control core
+ * owns the history.
+ */
 #pragma once
 
 #include "base/clock.h"
@@ -16,11 +19,11 @@ enum step_kind {
 struct step {
 	usec_t time;
 	struct xeid eid;
-	struct xeid prefix; /* the zone asked about, or the referral's own */
+	struct xeid prefix; /* the zone that was asked, or the prefix of a referral */
 	struct ip_addr rloc;
 	uint8_t kind;
-	uint8_t action;	  /* of a referral */
-	const char *note; /* a constant, or NULL */
+	uint8_t action;	  /* for STEP_REFERRAL */
+	const char *note; /* a string constant, or NULL */
 };
 
 /* Step number n is at steps[n % HISTORY_SIZE], for the last HISTORY_SIZE values below `count`. */

@@ -1,215 +1,209 @@
 #include "resolver/infra.h"
 
-#include <stdlib.h>
-
 #include <rte_common.h>
 
-#include "base/map.h"
 #include "base/memory.h"
 
-/* A retransmission can make an ETR reply twice, so a nearby node still gets this long. */
-#define LEAST_TIMEOUT (200 * MILLISECOND)
-#define MAX_TIMEOUT_FACTOR 4 /* of the first timeout */
+/* A retransmission can make an ETR reply twice, so even a nearby node gets this long to answer. */
+#define MIN_TIMEOUT (200 * MILLISECOND)
+#define MAX_TIMEOUT_FACTOR 4 /* the longest timeout, as a multiple of the first */
 #define MAX_BACKOFF 8U
 #define DEAD_AFTER 3
-#define FIRST_PROBE_DELAY SECOND
-#define MAX_PROBE_DOUBLINGS 5U
+#define FIRST_LIVENESS_DELAY SECOND
+#define MAX_LIVENESS_DOUBLINGS 5U
 #define REMEASURE_AFTER (15 * MINUTE)
 
 bool
-infra_init(struct infra_cache *peers, const struct replica_layout *layout)
+infra_init(struct infra_cache *infra, const struct replica_layout *layout)
 {
-	replicas_init(&peers->silent, layout);
-	peers->nodes = trie_create(NUMA_ANY, NULL);
-	TAILQ_INIT(&peers->by_use);
-	peers->by_key = map_create(sizeof(struct infra_key), INFRA_MAX);
-	return peers->by_key != NULL;
+	replicas_init(&infra->silent, layout);
+	infra->nodes = trie_create(NUMA_ANY, NULL);
+	return lru_init(&infra->entries, sizeof(struct infra_key), sizeof(struct infra_entry),
+			INFRA_MAX);
 }
 
 void
-infra_release(struct infra_cache *peers)
+infra_release(struct infra_cache *infra)
 {
-	struct infra_entry *peer = TAILQ_FIRST(&peers->by_use), *next;
-
-	for (; peer != NULL; peer = next) {
-		next = TAILQ_NEXT(peer, by_use);
-		free(peer);
-	}
-	map_free(peers->by_key);
-	trie_free(peers->nodes);
-	replicas_release(&peers->silent);
+	lru_release(&infra->entries);
+	trie_free(infra->nodes);
+	replicas_release(&infra->silent);
 }
 
-/* `zone` is NULL for the node itself. */
+/* Returns the key of the node's lameness entry for `zone`, or with NULL of its own entry. */
 static struct infra_key
 key_of(const struct ip_addr *rloc, const struct xeid *zone)
 {
-	return (struct infra_key){ *rloc, zone != NULL ? *zone : XEID_EVERYTHING, zone != NULL };
+	return (struct infra_key){
+		.rloc = *rloc,
+		.zone = zone != NULL ? *zone : XEID_EVERYTHING,
+		.lame = zone != NULL,
+	};
 }
 
 static struct infra_entry *
-find(const struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone)
+find(const struct infra_cache *infra, const struct ip_addr *rloc, const struct xeid *zone)
 {
 	struct infra_key key = key_of(rloc, zone);
 
-	return map_get(peers->by_key, &key);
+	return lru_get(&infra->entries, &key);
 }
 
-/* Takes a record out of the table, and returns it. */
-static struct infra_entry *
-take_out(struct infra_cache *peers, struct infra_entry *peer)
+static void
+remove_entry(struct infra_cache *infra, const struct infra_entry *entry)
 {
-	struct xeid address = xeid_from_ip(&peer->key.rloc);
+	struct xeid address = xeid_from_ip(&entry->key.rloc);
 
-	if (!peer->key.lame) {
-		trie_remove(peers->nodes, &address);
-		replicas_remove(&peers->silent, &address);
+	if (!entry->key.lame) {
+		trie_remove(infra->nodes, &address);
+		replicas_remove(&infra->silent, &address);
 	}
-	map_remove(peers->by_key, &peer->key);
-	TAILQ_REMOVE(&peers->by_use, peer, by_use);
-	peers->count--;
-	return peer;
+	lru_remove(&infra->entries, &entry->key);
 }
 
+/* Returns the entry, which is added if it is new, and makes it the most recently used. */
 static struct infra_entry *
-find_or_add(struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone)
+use_entry(struct infra_cache *infra, const struct ip_addr *rloc, const struct xeid *zone)
 {
-	struct infra_entry *peer = find(peers, rloc, zone);
+	struct infra_key key = key_of(rloc, zone);
 	struct xeid address = xeid_from_ip(rloc);
+	struct infra_entry *entry;
+	const void *oldest_key;
 
-	if (peer != NULL) {
-		TAILQ_REMOVE(&peers->by_use, peer, by_use);
-	} else {
-		peer = peers->count < INFRA_MAX ? memory_new(sizeof(*peer))
-						: take_out(peers, TAILQ_FIRST(&peers->by_use));
-		*peer = (struct infra_entry){ .key = key_of(rloc, zone) };
-		map_put(peers->by_key, &peer->key, peer);
-		if (zone == NULL)
-			trie_insert(peers->nodes, &address, peer);
-		peers->count++;
-	}
-	TAILQ_INSERT_TAIL(&peers->by_use, peer, by_use);
-	return peer;
+	if (lru_get(&infra->entries, &key) != NULL)
+		return lru_use(&infra->entries, &key);
+	/* Evict the oldest entry here, since lru_use() would leave it in the two tries. */
+	if (infra->entries.count == INFRA_MAX)
+		remove_entry(infra, lru_walk(&infra->entries, true, &oldest_key));
+	entry = lru_use(&infra->entries, &key);
+	entry->key = key;
+	if (zone == NULL)
+		trie_insert(infra->nodes, &address, entry);
+	return entry;
 }
 
 struct node_health
-infra_health(const struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone)
+infra_health(const struct infra_cache *infra, const struct ip_addr *rloc, const struct xeid *zone)
 {
-	const struct infra_entry *peer = find(peers, rloc, NULL);
+	const struct infra_entry *entry = find(infra, rloc, NULL);
 
-	/* A node not yet measured looks fastest, which is how it comes to be measured. */
-	if (peer == NULL)
+	/* An unmeasured node has an RTT of 0. It looks fastest, so it is asked and measured. */
+	if (entry == NULL)
 		return (struct node_health){ 0 };
 	return (struct node_health){
-		.suspect = peer->failures > 0 ||
-			   (peer->bad_answers > 0 && find(peers, rloc, zone) != NULL),
-		.dead = peer->failures >= DEAD_AFTER,
-		.rtt = peer->rtt,
-		.failed_at = peer->failed_at,
+		.silent_or_lame = entry->failures > 0 ||
+				  (entry->bad_answers > 0 && find(infra, rloc, zone) != NULL),
+		.dead = entry->failures >= DEAD_AFTER,
+		.rtt = entry->rtt,
+		.failed_at = entry->failed_at,
 	};
 }
 
 usec_t
-infra_timeout(const struct infra_cache *peers, const struct infra_entry *peer)
+infra_timeout(const struct infra_cache *infra, const struct infra_entry *entry)
 {
-	usec_t least = RTE_MIN(LEAST_TIMEOUT, peers->first_timeout), base = peers->first_timeout;
+	usec_t least = RTE_MIN(MIN_TIMEOUT, infra->first_timeout), base = infra->first_timeout;
 
-	if (peer->rtt != 0)
-		base = RTE_MAX(peer->rtt + RTE_MAX(4 * peer->rtt_variation, peer->rtt / 2), least);
-	return RTE_MIN(base << peer->backoff, MAX_TIMEOUT_FACTOR * peers->first_timeout);
+	if (entry->rtt != 0)
+		base = RTE_MAX(entry->rtt + RTE_MAX(4 * entry->rtt_variation, entry->rtt / 2),
+			       least);
+	return RTE_MIN(base << entry->backoff, MAX_TIMEOUT_FACTOR * infra->first_timeout);
 }
 
 static void
-schedule_probe(struct infra_entry *peer, usec_t now)
+schedule_liveness_query(struct infra_entry *entry, usec_t now)
 {
-	if (peer->failures == 0)
-		peer->probe_at = now + REMEASURE_AFTER;
+	if (entry->failures == 0)
+		entry->liveness_query_at = now + REMEASURE_AFTER;
 	else
-		peer->probe_at = now + (FIRST_PROBE_DELAY
-					<< RTE_MIN(peer->failures - 1, MAX_PROBE_DOUBLINGS));
+		entry->liveness_query_at =
+			now + (FIRST_LIVENESS_DELAY
+			       << RTE_MIN(entry->failures - 1, MAX_LIVENESS_DOUBLINGS));
 }
 
 usec_t
-infra_asked(struct infra_cache *peers, const struct ip_addr *rloc, usec_t now)
+infra_asked(struct infra_cache *infra, const struct ip_addr *rloc, usec_t now)
 {
-	struct infra_entry *peer = find_or_add(peers, rloc, NULL);
+	struct infra_entry *entry = use_entry(infra, rloc, NULL);
 
-	peer->queries++;
-	schedule_probe(peer, now);
-	return infra_timeout(peers, peer);
+	entry->queries++;
+	schedule_liveness_query(entry, now);
+	return infra_timeout(infra, entry);
 }
 
+/* Updates the smoothed RTT and its variation (RFC 6298 section 2). */
 static void
-measure(struct infra_entry *peer, usec_t rtt)
+measure(struct infra_entry *entry, usec_t rtt)
 {
-	usec_t difference = rtt > peer->rtt ? rtt - peer->rtt : peer->rtt - rtt;
+	usec_t difference = rtt > entry->rtt ? rtt - entry->rtt : entry->rtt - rtt;
 
-	peer->rtt_variation = peer->rtt == 0 ? rtt / 2 : (3 * peer->rtt_variation + difference) / 4;
-	peer->rtt = RTE_MAX(peer->rtt == 0 ? rtt : (7 * peer->rtt + rtt) / 8, (usec_t)1);
-	peer->backoff = 0;
+	entry->rtt_variation =
+		entry->rtt == 0 ? rtt / 2 : (3 * entry->rtt_variation + difference) / 4;
+	entry->rtt = RTE_MAX(entry->rtt == 0 ? rtt : (7 * entry->rtt + rtt) / 8, (usec_t)1);
+	entry->backoff = 0;
 }
 
 void
-infra_answered(struct infra_cache *peers, const struct ip_addr *rloc, usec_t rtt, usec_t now)
+infra_answered(struct infra_cache *infra, const struct ip_addr *rloc, usec_t rtt, usec_t now)
 {
-	struct infra_entry *peer = find_or_add(peers, rloc, NULL);
+	struct infra_entry *entry = use_entry(infra, rloc, NULL);
 	struct xeid address = xeid_from_ip(rloc);
 
-	if (peer->failures > 0)
-		replicas_remove(&peers->silent, &address);
-	peer->failures = 0;
-	peer->answers++;
-	/* Without a measurement the longer timeout stays, as in Karn's algorithm. */
+	if (entry->failures > 0)
+		replicas_remove(&infra->silent, &address);
+	entry->failures = 0;
+	entry->answers++;
+	/* Without a measurement, the doubled timeout stays (Karn's algorithm). */
 	if (rtt != NEVER)
-		measure(peer, rtt);
-	schedule_probe(peer, now);
+		measure(entry, rtt);
+	schedule_liveness_query(entry, now);
 }
 
 void
-infra_timed_out(struct infra_cache *peers, const struct ip_addr *rloc, usec_t sent_at, usec_t now)
+infra_timed_out(struct infra_cache *infra, const struct ip_addr *rloc, usec_t sent_at, usec_t now)
 {
-	struct infra_entry *peer = find_or_add(peers, rloc, NULL);
+	struct infra_entry *entry = use_entry(infra, rloc, NULL);
 	struct xeid address = xeid_from_ip(rloc);
 
-	peer->timeouts++;
-	/* Queries that were under way together are one failure, not many. */
-	if (sent_at < peer->failed_at)
+	entry->timeouts++;
+	/* Queries that were under way together count as one failure. */
+	if (sent_at < entry->failed_at)
 		return;
-	if (peer->failures++ == 0)
-		replicas_insert(&peers->silent, &address, peers); /* any value but NULL */
-	peer->backoff = RTE_MIN(peer->backoff + 1, MAX_BACKOFF);
-	peer->failed_at = now;
-	schedule_probe(peer, now);
+	if (entry->failures++ == 0)
+		replicas_insert(&infra->silent, &address, infra); /* any value but NULL */
+	entry->backoff = RTE_MIN(entry->backoff + 1, MAX_BACKOFF);
+	entry->failed_at = now;
+	schedule_liveness_query(entry, now);
 }
 
 void
-infra_set_lame(struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone,
+infra_set_lame(struct infra_cache *infra, const struct ip_addr *rloc, const struct xeid *zone,
 	       bool lame, usec_t now)
 {
-	struct infra_entry *node = find_or_add(peers, rloc, NULL), *note;
+	struct infra_entry *node = use_entry(infra, rloc, NULL), *lameness;
 
 	if (lame) {
 		node->bad_answers++;
-		note = find_or_add(peers, rloc, zone);
-		note->failures++;
-		schedule_probe(note, now);
-	} else if (node->bad_answers > 0 && (note = find(peers, rloc, zone)) != NULL) {
-		free(take_out(peers, note));
+		lameness = use_entry(infra, rloc, zone);
+		lameness->failures++;
+		schedule_liveness_query(lameness, now);
+	} else if (node->bad_answers > 0 && (lameness = find(infra, rloc, zone)) != NULL) {
+		remove_entry(infra, lameness);
 	}
 }
 
 bool
-infra_liveness_query_due(struct infra_cache *peers, const struct ip_addr *rloc,
+infra_liveness_query_due(struct infra_cache *infra, const struct ip_addr *rloc,
 			 const struct xeid *zone, usec_t now)
 {
-	struct infra_entry *peer = find(peers, rloc, NULL), *note = NULL;
+	struct infra_entry *entry = find(infra, rloc, NULL), *lameness = NULL;
 
-	if (peer != NULL && peer->failures == 0 && peer->bad_answers > 0)
-		note = find(peers, rloc, zone);
-	if (note != NULL)
-		peer = note;
-	if (peer == NULL || now < peer->probe_at)
+	if (entry != NULL && entry->failures == 0 && entry->bad_answers > 0)
+		lameness = find(infra, rloc, zone);
+	if (lameness != NULL)
+		entry = lameness;
+	if (entry == NULL || now < entry->liveness_query_at)
 		return false;
-	schedule_probe(peer, now);
+	schedule_liveness_query(entry, now);
 	return true;
 }

@@ -1,71 +1,75 @@
 /*
- * What the resolver knows of the nodes that it asks: how fast each answers, whether it has stopped,
- * and for which zones it is lame. The table is bounded and forgets the least recently used. The
- * control core owns it; workers see only `silent`, so as to forward around dead Map-Servers.
+ * The infrastructure cache: how fast each node answers, whether it has gone silent, and for which
+ * zones it is lame. When the cache is full, the least recently used entry is forgotten. The control
+ * core owns it. Workers read only `silent`, so that they forward around silent Map-Servers.
  */
 #pragma once
 
-#include <sys/queue.h>
-
 #include "base/clock.h"
+#include "base/lru.h"
 #include "table/replicas.h"
 
 #define INFRA_MAX 65536
 
+/* Each node has one entry of its own, and a lameness entry for each zone in which it is lame. */
 struct infra_key {
 	struct ip_addr rloc;
-	struct xeid zone; /* in a note of lameness */
-	uint64_t lame;	  /* 1 in such a note, 0 in the record of the node itself */
+	struct xeid zone; /* set in a lameness entry */
+	uint64_t lame;	  /* 1 in a lameness entry, 0 in the node's own */
 };
 
 struct infra_entry {
 	struct infra_key key;
 	usec_t rtt, rtt_variation; /* smoothed as in RFC 6298; 0 until measured */
 	usec_t failed_at;
-	usec_t probe_at; /* when to see whether a node that is being passed over has changed */
-	unsigned int failures; /* in a row */
-	unsigned int backoff;  /* how often the timeout has been doubled */
+	usec_t liveness_query_at; /* when the next liveness query is due */
+	unsigned int failures;	  /* timeouts in a row, or lame answers in a lameness entry */
+	unsigned int backoff;	  /* how often the timeout has been doubled */
 	uint64_t queries, answers, timeouts, bad_answers;
-	TAILQ_ENTRY(infra_entry) by_use;
 };
 
 struct infra_cache {
 	struct replicas silent; /* RLOCs whose last query went unanswered */
 
-	_Alignas(RTE_CACHE_LINE_SIZE) struct rte_hash *by_key;
-	struct trie *nodes; /* the records of nodes, in order, for listing */
-	TAILQ_HEAD(, infra_entry) by_use;
-	size_t count;
-	usec_t first_timeout;
+	_Alignas(RTE_CACHE_LINE_SIZE) struct lru entries;
+	struct trie *nodes;   /* the nodes' own entries by address, for listings */
+	usec_t first_timeout; /* the timeout of a node that has not been measured */
 };
 
 /* How good a choice a node is for a zone. */
 struct node_health {
-	bool suspect; /* silent or lame */
-	bool dead;    /* silent several times running */
+	bool silent_or_lame;
+	bool dead; /* silent three times in a row */
 	usec_t rtt, failed_at;
 };
 
-/* False if DPDK's heap lacks the room. Release it either way. */
-bool infra_init(struct infra_cache *peers, const struct replica_layout *layout);
-void infra_release(struct infra_cache *peers);
+/* Returns false if DPDK's heap lacks the room. Call infra_release() in either case. */
+bool infra_init(struct infra_cache *infra, const struct replica_layout *layout);
+void infra_release(struct infra_cache *infra);
 
-struct node_health infra_health(const struct infra_cache *peers, const struct ip_addr *rloc,
+struct node_health infra_health(const struct infra_cache *infra, const struct ip_addr *rloc,
 				const struct xeid *zone);
-usec_t infra_timeout(const struct infra_cache *peers, const struct infra_entry *peer);
 
-/* Notes a query, and returns how long to wait for its answer. */
-usec_t infra_asked(struct infra_cache *peers, const struct ip_addr *rloc, usec_t now);
+/* Returns how long to wait for an answer from the node. */
+usec_t infra_timeout(const struct infra_cache *infra, const struct infra_entry *entry);
 
-/* `rtt` is NEVER if it is not known which query was answered. */
-void infra_answered(struct infra_cache *peers, const struct ip_addr *rloc, usec_t rtt, usec_t now);
-void infra_timed_out(struct infra_cache *peers, const struct ip_addr *rloc, usec_t sent_at,
+/* Records a query, and returns how long to wait for its answer. */
+usec_t infra_asked(struct infra_cache *infra, const struct ip_addr *rloc, usec_t now);
+
+/* Records an answer. `rtt` is NEVER if it is not known which query was answered. */
+void infra_answered(struct infra_cache *infra, const struct ip_addr *rloc, usec_t rtt, usec_t now);
+
+/* Records the timeout of the query that was sent at `sent_at`. */
+void infra_timed_out(struct infra_cache *infra, const struct ip_addr *rloc, usec_t sent_at,
 		     usec_t now);
 
-/* Notes whether the node's answer was one that a server of the zone could give. */
-void infra_set_lame(struct infra_cache *peers, const struct ip_addr *rloc, const struct xeid *zone,
+/* Records whether the node's latest answer about the zone was lame. */
+void infra_set_lame(struct infra_cache *infra, const struct ip_addr *rloc, const struct xeid *zone,
 		    bool lame, usec_t now);
 
-/* True, and then not again for a while, if it is time to probe a node that is passed over. */
-bool infra_liveness_query_due(struct infra_cache *peers, const struct ip_addr *rloc,
+/*
+ * Returns whether a node that walks are passing over is due for a liveness query. If it is,
+ * schedules the next one.
+ */
+bool infra_liveness_query_due(struct infra_cache *infra, const struct ip_addr *rloc,
 			      const struct xeid *zone, usec_t now);

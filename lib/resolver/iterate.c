@@ -1,4 +1,4 @@
-/* Asking the nodes of one zone, until one has an answer or none is left (ddt-09 section 7.3.2). */
+/* Asks the nodes of one zone until one has an answer or none is left (RFC 8111 section 7.3.2). */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -6,6 +6,10 @@
 #include "base/memory.h"
 #include "resolver/walk.h"
 
+/*
+ * Caches a DELEGATION-HOLE or MS-NOT-REGISTERED, and sends the client a negative reply (RFC 8111
+ * section 7.3.2). Frees the walk.
+ */
 static void
 conclude_negative(const struct resolver_ctx *ctx, struct walk *walk, const struct record *referral)
 {
@@ -16,84 +20,117 @@ conclude_negative(const struct resolver_ctx *ctx, struct walk *walk, const struc
 	walk_conclude(ctx, walk, &(struct outcome){ .kind = OUTCOME_REPLY, .record = &negative });
 }
 
+/* Concludes a zone in which no Map-Server was found to have the registration. Frees the walk. */
 static void
-close_round(const struct resolver_ctx *ctx, struct walk *walk)
+conclude_not_registered(const struct resolver_ctx *ctx, struct walk *walk)
 {
-	struct referral_set_state *round = &walk->round;
-	struct record record = round->outcome;
+	const struct referral_set_state *set = &walk->set;
+	struct record record = set->narrowest_not_registered;
+	unsigned int answers = __builtin_popcount(set->answered);
 
-	if (round->not_registered && !round->acknowledged) {
-		/* A server that was not heard may have the registration. */
-		record.incomplete |=
-			round->bogus ||
-			(unsigned int)__builtin_popcount(round->answered) < walk->zone.rlocs.count;
-		record.ttl = walk->grounds.validated
-				     ? RTE_MIN(record.ttl, (uint32_t)TTL_NOT_REGISTERED)
-				     : TTL_NOT_REGISTERED;
-		conclude_negative(ctx, walk, &record);
-	} else if (round->bogus) {
-		walk_conclude(ctx, walk, &(struct outcome){ .kind = OUTCOME_BOGUS });
-	} else {
-		walk_conclude(ctx, walk,
-			      &(struct outcome){ .kind = round->refused ? OUTCOME_REFUSAL
-									: OUTCOME_SILENCE });
-	}
+	/* A Map-Server whose answer is missing or bogus may have the registration. */
+	record.incomplete |= set->bogus || answers < walk->zone.rlocs.count;
+	/* The TTL is one minute (RFC 8111 section 7.3.2), unless validation has made it less. */
+	record.ttl = walk->answer_trust.validated
+			     ? RTE_MIN(record.ttl, (uint32_t)TTL_NOT_REGISTERED)
+			     : TTL_NOT_REGISTERED;
+	conclude_negative(ctx, walk, &record);
 }
 
+/* Concludes a zone that has no RLOC left to ask. May free the walk. */
+static void
+conclude_exhausted(const struct resolver_ctx *ctx, struct walk *walk)
+{
+	const struct referral_set_state *set = &walk->set;
+
+	if (set->not_registered && !set->acknowledged)
+		conclude_not_registered(ctx, walk);
+	else if (set->bogus)
+		walk_conclude(ctx, walk, &(struct outcome){ .kind = OUTCOME_BOGUS });
+	else if (set->lame)
+		walk_conclude(ctx, walk, &(struct outcome){ .kind = OUTCOME_LAME });
+	else
+		walk_conclude(ctx, walk, &(struct outcome){ .kind = OUTCOME_SILENCE });
+}
+
+/* May free the walk. */
 void
-round_ask_next(const struct resolver_ctx *ctx, struct walk *walk)
+iterate_ask_next(const struct resolver_ctx *ctx, struct walk *walk)
 {
 	int position = query_choose(ctx, walk);
 
-	if (walk_is_groundless(ctx, walk)) {
+	if (walk_chain_is_broken(ctx, walk)) {
 		walk_start_over(ctx, walk);
 	} else if (position < 0) {
-		close_round(ctx, walk);
+		conclude_exhausted(ctx, walk);
 	} else if (walk->queries >= ctx->settings->max_queries) {
+		/* RFC 8111 section 7.3.4 advises a limit, as a second defence against loops. */
 		walk_abandon(ctx, walk, DROP_QUERY_LIMIT);
 	} else {
-		if (walk->round.asked == 0)
-			query_probe_others(ctx, walk, position);
+		if (walk->set.asked == 0)
+			query_check_siblings(ctx, walk, position);
 		query_send(ctx, walk, position);
 	}
 }
 
-void
-round_time_out(const struct resolver_ctx *ctx, struct walk *walk)
+/* Counts a timeout against the node that was asked, if the node is to blame for it. */
+static void
+blame_timeout(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *node)
 {
-	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[walk->round.current];
+	switch (walk->state) {
+	case WALK_AWAITING_MAPPING:
+		/* The Map-Server has answered. It is the ETR that is silent. */
+		break;
+	case WALK_FORWARDING:
+		/*
+		 * A Map-Server drops a request whose one-time key it cannot unwrap, and any ITR can
+		 * send such a key. A liveness query shows whether the Map-Server is really silent.
+		 */
+		if (walk->request.security == OTK_OPAQUE) {
+			query_check_liveness(ctx, walk, node);
+			break;
+		}
+		/* fall through */
+	default:
+		infra_timed_out(&ctx->resolver->infra, node, walk->set.sent_at, ctx->now);
+	}
+}
+
+/* A timeout moves the walk on to the next RLOC (RFC 8111 section 7.3.2). May free the walk. */
+void
+iterate_time_out(const struct resolver_ctx *ctx, struct walk *walk)
+{
+	const struct ip_addr *node = &walk->zone.rlocs.rlocs[walk->set.current];
 
 	context_count(ctx->context, COUNT_QUERY_TIMEOUTS);
 	query_note(
 		ctx, walk,
-		(struct step){ .kind = STEP_TIMEOUT, .rloc = *rloc, .prefix = walk->zone.prefix });
-	/*
-	 * A server is silent about a one-time key that it cannot unwrap, and any ITR can send one.
-	 * After an MS-ACK it is the ETR that is silent, not the server.
-	 */
-	if (walk->round.revealed && walk->request.security == OTK_OPAQUE)
-		query_probe(ctx, walk, rloc);
-	else if (!walk->round.awaits_etr)
-		infra_timed_out(&ctx->resolver->infra, rloc, walk->round.sent_at, ctx->now);
+		(struct step){ .kind = STEP_TIMEOUT, .rloc = *node, .prefix = walk->zone.prefix });
+	blame_timeout(ctx, walk, node);
 	if (walk->key.purpose == WALK_TO_CHECK_LIVENESS)
 		walk_finish(ctx, walk, "probed");
 	else
-		round_ask_next(ctx, walk);
+		iterate_ask_next(ctx, walk);
 }
 
-/* The ETR is believed only within what its Map-Server acknowledged. */
+/* Caches and sends the mapping, once the MS-ACK and the Map-Reply are both in. Frees the walk. */
 static void
-conclude_mapping(const struct resolver_ctx *ctx, struct walk *walk, struct record mapping)
+conclude_mapping(const struct resolver_ctx *ctx, struct walk *walk)
 {
-	mapping.eid.prefix = xeid_narrow(&mapping.eid.prefix, &walk->key.eid,
-					 walk->round.outcome.eid.prefix.bits);
+	struct record mapping = *walk->early_reply;
+
+	/* The ETR is believed only within the prefix that its Map-Server acknowledged. */
+	mapping.eid.prefix = xeid_narrow(&mapping.eid.prefix, &walk->key.eid, walk->set.ack_bits);
 	mapping.ttl = RTE_MIN(mapping.ttl, MAX_CACHED_TTL);
 	learn_mapping(ctx, walk, &mapping);
-	walk_conclude(ctx, walk, &(struct outcome){ OUTCOME_REPLY, &mapping, .fetched = true });
+	walk_conclude(
+		ctx, walk,
+		&(struct outcome){ .kind = OUTCOME_REPLY, .record = &mapping, .fetched = true });
 }
 
+/* May free the walk. */
 void
-round_take_reply(const struct resolver_ctx *ctx, struct walk *walk, const struct answer *answer)
+iterate_take_reply(const struct resolver_ctx *ctx, struct walk *walk, const struct answer *answer)
 {
 	struct answer others = *answer;
 	struct record mapping, other;
@@ -102,120 +139,163 @@ round_take_reply(const struct resolver_ctx *ctx, struct walk *walk, const struct
 		context_count(ctx->context, DROP_REPLY_INVALID);
 		return;
 	}
-	if (walk_is_groundless(ctx, walk)) {
+	if (walk_chain_is_broken(ctx, walk)) {
 		walk_start_over(ctx, walk);
 		return;
 	}
-	/* Only this record is kept, so it must stop short of the more-specifics beside it. */
+	/*
+	 * A Map-Reply also lists the more-specific prefixes of a mapping (RFC 9301 section 5.5).
+	 * Only one record is kept, so narrow it until it covers none of the others.
+	 */
 	while (answer_next(&others, &other))
 		if (!xeid_covers(&other.eid.prefix, &walk->key.eid))
 			mapping.eid.prefix = xeid_narrow(
 				&mapping.eid.prefix, &walk->key.eid,
 				xeid_common_bits(&other.eid.prefix, &walk->key.eid) + 1);
+	/* Only the site's own ETR sets the A bit (RFC 9301 section 5.4). */
 	mapping.authoritative = false;
 
-	free(walk->early);
-	walk->early = memory_new(sizeof(mapping) + mapping.locators.size);
-	*walk->early = mapping;
-	walk->early->locators =
-		locators_copy_for_proxy((uint8_t *)(walk->early + 1), &mapping.locators);
-	if (walk->round.acknowledged)
-		conclude_mapping(ctx, walk, *walk->early);
+	free(walk->early_reply);
+	walk->early_reply = memory_new(sizeof(mapping) + mapping.locators.size);
+	*walk->early_reply = mapping;
+	walk->early_reply->locators =
+		locators_copy_for_proxy((uint8_t *)(walk->early_reply + 1), &mapping.locators);
+	if (walk->set.acknowledged)
+		conclude_mapping(ctx, walk);
 }
 
+/* Enters WALK_AWAITING_MAPPING, after an MS-ACK for the prefix `acked`. May free the walk. */
+static void
+await_mapping(const struct resolver_ctx *ctx, struct walk *walk, const struct xeid *acked)
+{
+	/*
+	 * The Map-Server's RTT says nothing about the ETR's, so the ETR gets the timeout of an
+	 * unmeasured node. A repeated MS-ACK does not extend the wait.
+	 */
+	if (walk->state != WALK_AWAITING_MAPPING)
+		timers_set(&ctx->resolver->pending.timers, &walk->timer,
+			   ctx->now + ctx->resolver->infra.first_timeout);
+	walk->state = WALK_AWAITING_MAPPING;
+	walk->set.acknowledged = true;
+	walk->set.ack_bits = acked->bits;
+	if (walk->early_reply != NULL)
+		conclude_mapping(ctx, walk);
+	else
+		coalesce_narrow(ctx, walk, acked);
+}
+
+/* Handles a valid MS-ACK for an own query. May free the walk. */
 static void
 take_ack(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr *server,
 	 const struct scrub_result *scrubbed)
 {
 	learn_ack(ctx, walk, scrubbed, server);
-	if (!walk_fetches_mapping(ctx, walk)) {
-		walk_conclude(
-			ctx, walk,
-			&(struct outcome){ OUTCOME_ACK, &scrubbed->record, .server = *server });
-		return;
-	}
-	/* The server's round-trip time says nothing of the ETR's. */
-	if (!walk->round.awaits_etr)
-		timers_set(&ctx->resolver->pending.timers, &walk->timer,
-			   ctx->now + ctx->resolver->infra.first_timeout);
-	walk->round.acknowledged = walk->round.awaits_etr = true;
-	walk->round.outcome = scrubbed->record;
-	if (walk->early != NULL)
-		conclude_mapping(ctx, walk, *walk->early);
+	if (walk_fetches_mapping(ctx, walk))
+		await_mapping(ctx, walk, &scrubbed->record.eid.prefix);
 	else
-		coalesce_narrow(ctx, walk, &scrubbed->record.eid.prefix);
+		walk_conclude(ctx, walk,
+			      &(struct outcome){ .kind = OUTCOME_ACK,
+						 .record = &scrubbed->record,
+						 .server = *server });
 }
 
-/* A node has no answer to give, though a sibling may. */
+/*
+ * Handles an MS-NOT-REGISTERED or an invalid answer. Neither settles the lookup, so the node's
+ * siblings are asked (RFC 8111 sections 7.3.2, 7.3.3 and 10.4). May free the walk.
+ */
 static void
-take_no(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
-	const struct scrub_result *scrubbed)
+take_inconclusive(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
+		  const struct scrub_result *scrubbed)
 {
-	struct referral_set_state *round = &walk->round;
+	struct referral_set_state *set = &walk->set;
 
-	round->answered |= 1U << position;
+	set->answered |= 1U << position;
 	if (scrubbed->status != REFERRAL_VALID) {
-		round->refused = true;
-		round->looped |= scrubbed->status == REFERRAL_LOOP;
-		round->bogus |= scrubbed->status == REFERRAL_BOGUS;
-		round->forbidden |= scrubbed->val_error == VAL_UNSIGNED_SUBTREE;
-	} else if (!round->acknowledged) {
-		bool incomplete = round->outcome.incomplete || scrubbed->record.incomplete;
+		set->lame = true;
+		set->looped |= scrubbed->status == REFERRAL_LOOP;
+		set->bogus |= scrubbed->status == REFERRAL_BOGUS;
+		set->unsigned_subtree |= scrubbed->val_error == VAL_UNSIGNED_SUBTREE;
+	} else if (!set->acknowledged) {
+		struct record *narrowest = &set->narrowest_not_registered;
+		bool incomplete = narrowest->incomplete || scrubbed->record.incomplete;
 
-		if (scrubbed->record.eid.prefix.bits > round->outcome.eid.prefix.bits)
-			round->outcome = scrubbed->record;
-		round->outcome.incomplete = incomplete;
-		round->not_registered = true;
+		if (scrubbed->record.eid.prefix.bits > narrowest->eid.prefix.bits)
+			*narrowest = scrubbed->record;
+		narrowest->incomplete = incomplete;
+		set->not_registered = true;
 	}
-	/* A late answer leaves the query that has replaced it to run its course. */
-	if (position == round->current)
-		round_ask_next(ctx, walk);
+	/* If this answer is late, go on waiting for the node that has been asked since. */
+	if (position == set->current)
+		iterate_ask_next(ctx, walk);
 }
 
-/* Drops the cached MS-ACKs that this answer shows to lead nowhere. */
+/*
+ * Compares the answer to an own query with the cached MS-ACK that the walk is verifying, and
+ *removes the cached answers that prove wrong. Keeps the walk.
+ *
+ * Suppose that a cached MS-ACK sends 10.1.1.0/24 to the Map-Server A, and that the walk is asking
+ * the zone 10.1.0.0/16 about 10.1.1.1.
+ *
+ *	The answer				The cached answers removed
+ *	1. A: MS-ACK				none
+ *	2. A: DELEGATION-HOLE 10.1.0.0/20	those for 10.1.1.1, and those in 10.1.0.0/20
+ *	3. A: NOT-AUTHORITATIVE			those for 10.1.1.1, and those in 10.1.0.0/16
+ *	4. B: MS-ACK, and A is not in the zone	those for 10.1.1.1
+ *
+ * Any other answer from B decides nothing, because the walk may yet reach A.
+ */
 static void
-settle_suspicion(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr *node,
-		 const struct scrub_result *scrubbed)
+verify_cached_ack(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr *node,
+		  const struct scrub_result *scrubbed)
 {
+	const struct ip_addr *server = &walk->ms_to_verify;
+	const struct record *record = &scrubbed->record;
 	bool valid = scrubbed->status == REFERRAL_VALID;
-	unsigned int action = scrubbed->record.action;
+	bool from_server = ip_equal(node, server);
+	bool is_last_zone = valid && !action_is_referral(record->action);
 
-	if (!walk->has_suspect)
-		return;
-	if (ip_equal(node, &walk->suspect)) {
-		if (!valid || action != MS_ACK)
-			learn_suspect_failed(ctx, walk,
-					     valid ? &scrubbed->record.eid.prefix
-						   : &walk->zone.prefix);
-	} else if (valid && action >= MS_ACK && !rloc_set_has(&walk->zone.rlocs, &walk->suspect)) {
-		/* No walk leads to it any more, yet other entries may: find out if it is alive. */
-		learn_suspect_failed(ctx, walk, NULL);
-		query_probe(ctx, walk, &walk->suspect);
+	if (from_server && valid && record->action == MS_ACK) {
+		/* 1. The Map-Server confirms the cached MS-ACK. */
+	} else if (from_server && valid) {
+		/* 2. The Map-Server now has another answer for a whole prefix. */
+		learn_ack_was_wrong(ctx, walk, &record->eid.prefix);
+	} else if (from_server) {
+		/* 3. The Map-Server is lame for the zone. */
+		learn_ack_was_wrong(ctx, walk, &walk->zone.prefix);
+	} else if (is_last_zone && !rloc_set_has(&walk->zone.rlocs, server)) {
+		/*
+		 * 4. The tree no longer leads to the Map-Server. Other cached MS-ACKs may still
+		 * name it, and workers avoid it only once it is known to be silent.
+		 */
+		learn_ack_was_wrong(ctx, walk, NULL);
+		query_check_liveness(ctx, walk, server);
 	} else {
 		return;
 	}
-	walk->has_suspect = false;
+	walk->has_ms_to_verify = false;
 }
 
+/* Handles the answer to an own query, by its action (RFC 8111 section 8.2). May free the walk. */
 static void
-take_private(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
-	     const struct scrub_result *scrubbed)
+take_own_answer(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
+		const struct scrub_result *scrubbed)
 {
 	struct ip_addr node = walk->zone.rlocs.rlocs[position];
 	const struct record *record = &scrubbed->record;
 	bool valid = scrubbed->status == REFERRAL_VALID;
 
 	infra_set_lame(&ctx->resolver->infra, &node, &walk->zone.prefix, !valid, ctx->now);
-	if (scrubbed->status > REFERRAL_NOT_AUTHORITATIVE)
+	if (!valid && scrubbed->status != REFERRAL_NOT_AUTHORITATIVE)
 		context_count(ctx->context, scrub_counter(scrubbed));
 	if (walk->key.purpose == WALK_TO_CHECK_LIVENESS) {
 		walk_finish(ctx, walk, "probed");
 		return;
 	}
-	settle_suspicion(ctx, walk, &node, scrubbed);
+	if (walk->has_ms_to_verify)
+		verify_cached_ack(ctx, walk, &node, scrubbed);
 
 	if (!valid || record->action == MS_NOT_REGISTERED) {
-		take_no(ctx, walk, position, scrubbed);
+		take_inconclusive(ctx, walk, position, scrubbed);
 	} else if (record->action == DELEGATION_HOLE) {
 		conclude_negative(ctx, walk, record);
 	} else if (record->action == MS_ACK) {
@@ -223,41 +303,53 @@ take_private(const struct resolver_ctx *ctx, struct walk *walk, unsigned int pos
 	} else {
 		learn_referral(ctx, walk, scrubbed);
 		walk_conclude(ctx, walk,
-			      &(struct outcome){ OUTCOME_REFERRAL, record, .referral = scrubbed });
+			      &(struct outcome){ .kind = OUTCOME_REFERRAL,
+						 .record = record,
+						 .referral = scrubbed });
 	}
 }
 
-/* The answer to the ITR's own request, which the ITR could have forged. */
+/*
+ * Handles the answer to a forwarded request. The ITR knows the nonce and could have spoofed the
+ * answer, so anything but an MS-ACK is asked for again with an own query. May free the walk.
+ */
 static void
-take_revealed(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
-	      const struct scrub_result *scrubbed)
+take_forwarded_answer(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
+		      const struct scrub_result *scrubbed)
 {
 	struct ip_addr server = walk->zone.rlocs.rlocs[position];
 
 	if (scrubbed->status == REFERRAL_BOGUS)
 		context_count(ctx->context, scrub_counter(scrubbed));
 	if (scrubbed->record.action != MS_ACK || scrubbed->status == REFERRAL_BOGUS) {
-		/* After a late one, a sibling has the request and may be about to answer it. */
-		if (position == walk->round.current)
-			walk_ask_privately(ctx, walk);
+		/* If this answer is late, a sibling has the request and may be about to answer. */
+		if (position == walk->set.current)
+			walk_query_zone(ctx, walk);
 		return;
 	}
-	/* Even an MS-ACK too wide to keep says that the ITR is getting its reply. */
+	/* An MS-ACK that is too wide to cache still shows that the ITR is getting its reply. */
 	if (scrubbed->status == REFERRAL_VALID)
 		learn_ack(ctx, walk, scrubbed, &server);
 	else
 		context_count(ctx->context, DROP_REFERRAL_INVALID);
 	walk_conclude(ctx, walk,
-		      &(struct outcome){ OUTCOME_ACK, &scrubbed->record, .server = server });
+		      &(struct outcome){
+			      .kind = OUTCOME_ACK, .record = &scrubbed->record, .server = server });
 }
 
+/* Checks the answer's signatures and revocations (RFC 8111 section 10.4). Keeps the walk. */
 static void
 validate(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr *node,
 	 const struct answer *answer, struct scrub_result *scrubbed)
 {
 	struct resolver *resolver = ctx->resolver;
-	struct val_input input = { answer, &walk->zone, node, !walk->round.revealed,
-				   ctx->context->unix_time };
+	struct val_input input = {
+		.answer = answer,
+		.zone = &walk->zone,
+		.node = node,
+		.own_query = walk->state != WALK_FORWARDING,
+		.unix_time = ctx->context->unix_time,
+	};
 	unsigned int revoked = validator_check(&resolver->validator, &input, scrubbed);
 
 	if (revoked > 0) {
@@ -267,37 +359,39 @@ validate(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr
 	if (scrubbed->trust.validated)
 		context_count(ctx->context, COUNT_REFERRALS_VALIDATED);
 	if (scrubbed->status == REFERRAL_VALID)
-		trust_assign(&walk->grounds, &scrubbed->trust);
-	walk->wary |= scrubbed->status == REFERRAL_BOGUS;
+		trust_assign(&walk->answer_trust, &scrubbed->trust);
+	walk->validation_failed |= scrubbed->status == REFERRAL_BOGUS;
 }
 
 static const char *
-note_on(const struct scrub_result *scrubbed)
+history_note(const struct scrub_result *scrubbed)
 {
 	return scrubbed->status == REFERRAL_VALID && scrubbed->trust.validated
 		       ? "validated"
 		       : scrub_problem(scrubbed);
 }
 
+/* May free the walk. */
 void
-round_take_referral(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
-		    const struct answer *answer)
+iterate_take_referral(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
+		      const struct answer *answer)
 {
-	const struct referral_set_state *round = &walk->round;
+	const struct referral_set_state *set = &walk->set;
 	struct ip_addr node = walk->zone.rlocs.rlocs[position];
-	bool timed = position == round->current && round->sends[position] == 1;
+	/* The answer to a retransmitted query gives no RTT (RFC 6298 section 3). */
+	bool has_rtt = position == set->current && set->sends[position] == 1;
 	struct scrub_result scrubbed;
 
 	scrub_referral(*answer, &walk->key.eid, &walk->zone, &ctx->resolver->config->listen,
 		       &scrubbed);
-	/* One nonce may be on several requests of an ITR, so this may answer another of them. */
-	if (round->revealed && scrubbed.status == REFERRAL_OFF_TOPIC) {
+	/* An ITR may use one nonce for several EIDs, so this may answer a request for another. */
+	if (walk->state == WALK_FORWARDING && scrubbed.status == REFERRAL_OFF_TOPIC) {
 		context_count(ctx->context, DROP_REFERRAL_INVALID);
 		return;
 	}
-	infra_answered(&ctx->resolver->infra, &node, timed ? ctx->now - round->sent_at : NEVER,
+	infra_answered(&ctx->resolver->infra, &node, has_rtt ? ctx->now - set->sent_at : NEVER,
 		       ctx->now);
-	if (walk_is_groundless(ctx, walk)) {
+	if (walk_chain_is_broken(ctx, walk)) {
 		walk_start_over(ctx, walk);
 		return;
 	}
@@ -307,11 +401,11 @@ round_take_referral(const struct resolver_ctx *ctx, struct walk *walk, unsigned 
 				  .rloc = node,
 				  .prefix = scrubbed.record.eid.prefix,
 				  .action = scrubbed.record.action,
-				  .note = note_on(&scrubbed) });
+				  .note = history_note(&scrubbed) });
 
-	if (round->revealed)
-		take_revealed(ctx, walk, position, &scrubbed);
+	if (walk->state == WALK_FORWARDING)
+		take_forwarded_answer(ctx, walk, position, &scrubbed);
 	else
-		take_private(ctx, walk, position, &scrubbed);
+		take_own_answer(ctx, walk, position, &scrubbed);
 	trust_release(&scrubbed.trust);
 }

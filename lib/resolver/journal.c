@@ -2,10 +2,11 @@
 
 #include <rte_common.h>
 
-#define MAX_CHAIN UINT8_MAX /* more than can be, since each referral is narrower than the last */
+/* No chain is this long, because each referral has a longer prefix than the one before. */
+#define MAX_CHAIN UINT8_MAX
 #define MAX_LIFETIME (TTL_REFERRAL * MINUTE)
 
-/* From the signer's key up to the trust anchor's. */
+/* Lists the links from the record's signer up to the trust anchor, and returns their number. */
 static unsigned int
 list_chain(const struct trust *trust, struct chain_link **chain)
 {
@@ -48,7 +49,7 @@ cache_save_entry(const struct cache *cache, const struct cache_entry *entry)
 	writer = journal_begin(cache->journal, JOURNAL_CACHE_ENTRY);
 	write_u8(writer, entry->kind);
 	journal_write_record(writer, &entry->record);
-	/* A stale zone's lease is no life that the tree has given it. */
+	/* A stale zone is saved as expired, since its present expiry did not come from the tree. */
 	write_u64(writer, entry->stale ? 0 : entry->expires);
 	write_u8(writer, entry->parent_bits);
 	write_u8(writer, entry->rloc_count);
@@ -151,12 +152,15 @@ resolver_restore_revocation(struct resolver_restoration *restoration, struct rea
 	return true;
 }
 
-/* Shares what it can with the chain before, as the entries did when they were learned. */
+/*
+ * Reads a chain of trust. To save memory, it reuses the links that this chain has in common with
+ * the previous entry's.
+ */
 static struct trust
 read_chain(struct resolver_restoration *restoration, struct reader *reader)
 {
-	struct chain_link *before[MAX_CHAIN];
-	unsigned int shared = list_chain(&restoration->last, before), length = read_u8(reader);
+	struct chain_link *previous[MAX_CHAIN];
+	unsigned int reusable = list_chain(&restoration->last, previous), length = read_u8(reader);
 	struct trust trust = { 0 };
 
 	for (; length > 0 && reader->error == ACCEPTED; length--) {
@@ -164,11 +168,11 @@ read_chain(struct resolver_restoration *restoration, struct reader *reader)
 		struct trust longer;
 
 		read_bytes(reader, &key, sizeof(key));
-		if (shared > 0 && fingerprint_equal(&key, &before[--shared]->key)) {
-			longer = trust_ref(&(struct trust){ .chain = before[shared] });
+		if (reusable > 0 && fingerprint_equal(&key, &previous[--reusable]->key)) {
+			longer = trust_ref(&(struct trust){ .chain = previous[reusable] });
 		} else {
 			longer = trust_extend(&trust, &key, restoration->resolver->validator.epoch);
-			shared = 0;
+			reusable = 0;
 		}
 		trust_release(&trust);
 		trust = longer;
@@ -198,7 +202,7 @@ read_keyring(struct reader *reader, struct trust *trust)
 	}
 }
 
-/* Into `restoration->last`. */
+/* Reads an entry's chain and keys into `restoration->last`. */
 static void
 read_trust(struct resolver_restoration *restoration, struct reader *reader)
 {
@@ -210,9 +214,9 @@ read_trust(struct resolver_restoration *restoration, struct reader *reader)
 	restoration->last = trust;
 }
 
-/* Whether a walk could have learned it. */
+/* Returns whether a walk could have learned this entry under the present configuration. */
 static bool
-is_possible(const struct config *config, const struct cache_insert_args *args)
+could_be_learned(const struct config *config, const struct cache_insert_args *args)
 {
 	const struct record *record = args->record;
 	const struct rloc_set *rlocs = args->rlocs;
@@ -223,7 +227,7 @@ is_possible(const struct config *config, const struct cache_insert_args *args)
 			return false;
 	return args->kind <= ENTRY_MAPPING && has_rlocs == (rlocs->count > 0) &&
 	       args->parent_bits <= record->eid.prefix.bits &&
-	       (args->kind == ENTRY_ZONE ? record->action <= MS_REFERRAL
+	       (args->kind == ENTRY_ZONE ? action_is_referral(record->action)
 					 : !xeid_is_range(&record->eid.prefix));
 }
 
@@ -241,8 +245,12 @@ resolver_restore_entry(struct resolver_restoration *restoration, struct reader *
 	struct resolver *resolver = restoration->resolver;
 	struct rloc_set rlocs = { 0 };
 	struct record record;
-	struct cache_insert_args args = { read_u8(body), &record, &rlocs,
-					  .trust = &restoration->last };
+	struct cache_insert_args args = {
+		.kind = read_u8(body),
+		.record = &record,
+		.rlocs = &rlocs,
+		.trust = &restoration->last,
+	};
 	usec_t left;
 
 	journal_read_record(body, &record);
@@ -259,7 +267,7 @@ resolver_restore_entry(struct resolver_restoration *restoration, struct reader *
 		return false;
 
 	forget(&resolver->cache, args.kind, &record.eid.prefix);
-	if (is_possible(resolver->config, &args) &&
+	if (could_be_learned(resolver->config, &args) &&
 	    !validator_distrusts(&resolver->validator, args.trust))
 		cache_insert(&resolver->cache, &args, restoration->context->now);
 	return true;

@@ -9,11 +9,14 @@
 #include "base/memory.h"
 
 #define BUCKETS_PER_WALK 8U
-#define LEAST_BUCKETS 65536U
-/* An answer moves all the followers on within one event, so this bounds the work of that. */
+#define MIN_BUCKETS 65536U
+/* One event moves all of a leader's followers on, so this bounds the work of that event. */
 #define MAX_FOLLOWERS 1024
 
-/* Has no padding. Walks about a node are not held against a client that has its address. */
+/*
+ * The purpose is part of the key, so that walks which check a node do not count against a client at
+ * the same address. Has no padding.
+ */
 struct client_key {
 	struct ip_addr source;
 	uint64_t purpose;
@@ -27,8 +30,7 @@ struct client {
 bool
 pending_init(struct pending *pending, uint32_t capacity)
 {
-	unsigned int bucket_bits =
-		rte_log2_u32(RTE_MAX(capacity * BUCKETS_PER_WALK, LEAST_BUCKETS));
+	unsigned int bucket_bits = rte_log2_u32(RTE_MAX(capacity * BUCKETS_PER_WALK, MIN_BUCKETS));
 
 	pending->awaited = memory_new(sizeof(uint32_t) << bucket_bits);
 	pending->hash_shift = 64 - bucket_bits;
@@ -47,7 +49,7 @@ pending_init(struct pending *pending, uint32_t capacity)
 void
 pending_release(struct pending *pending)
 {
-	pending_part_all(pending);
+	pending_detach_all(pending);
 	while (pending->count > 0)
 		pending_remove(pending, TAILQ_FIRST(&pending->by_age));
 	map_free(pending->by_key);
@@ -59,18 +61,18 @@ pending_release(struct pending *pending)
 }
 
 uint32_t
-pending_held_by(const struct pending *pending, const struct walk_key *walk)
+pending_held_by(const struct pending *pending, const struct walk_key *walk_key)
 {
-	struct client_key key = { ip_client(&walk->source), walk->purpose };
+	struct client_key key = { ip_client(&walk_key->source), walk_key->purpose };
 	const struct client *client = map_get(pending->clients, &key);
 
 	return client != NULL ? client->walks : 0;
 }
 
 static struct client *
-charge(struct pending *pending, const struct walk_key *walk)
+count_for_client(struct pending *pending, const struct walk_key *walk_key)
 {
-	struct client_key key = { ip_client(&walk->source), walk->purpose };
+	struct client_key key = { ip_client(&walk_key->source), walk_key->purpose };
 	struct client *client = map_get(pending->clients, &key);
 
 	if (client == NULL) {
@@ -89,7 +91,7 @@ pending_add(struct pending *pending, const struct walk_key *key, usec_t now)
 	walk->key = *key;
 	walk->started_at = now;
 	walk->serial = pending->next_serial++;
-	walk->client = charge(pending, key);
+	walk->client = count_for_client(pending, key);
 	TAILQ_INIT(&walk->followers);
 	TAILQ_INSERT_TAIL(&pending->by_age, walk, by_age);
 	map_put(pending->by_key, key, walk);
@@ -122,10 +124,10 @@ pending_remove(struct pending *pending, struct walk *walk)
 	pending->count--;
 	pending->background -= walk->key.purpose != WALK_FOR_CLIENT;
 	trust_release(&walk->zone.trust);
-	trust_release(&walk->grounds);
+	trust_release(&walk->answer_trust);
 	explicit_bzero(&walk->request.otk, sizeof(walk->request.otk));
 	free(walk->request.ecm);
-	free(walk->early);
+	free(walk->early_reply);
 	free(walk);
 }
 
@@ -151,6 +153,7 @@ pending_from(const struct pending *pending, uint64_t serial)
 	return walk;
 }
 
+/* Only the control core writes a bucket, so the change needs no atomic addition. */
 static void
 adjust_bucket(struct pending *pending, uint64_t nonce, int change)
 {
@@ -191,7 +194,10 @@ pending_stop_leading(struct pending *pending, struct walk *walk)
 	walk->leading = false;
 }
 
-/* One prefix can be with different nodes for two walks, if it has moved between their starts. */
+/*
+ * The RLOCs are compared because the zone may have moved to other nodes since the leader entered
+ * it.
+ */
 static bool
 can_follow(const struct walk *walk, const struct walk *leader)
 {
@@ -230,7 +236,7 @@ pending_take_follower(struct pending *pending, struct walk *leader)
 }
 
 void
-pending_part_all(struct pending *pending)
+pending_detach_all(struct pending *pending)
 {
 	struct walk *walk;
 

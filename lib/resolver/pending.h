@@ -1,7 +1,8 @@
 /*
- * The pending request list (ddt-09 section 7.3.1): the walks under way, and the ways to find one.
- * The control core owns it. Workers read only `awaited`, which tells them whether a Map-Referral
- * can matter to a walk, so that the MS-ACKs of their own forwarding never reach the control core.
+ * The pending request list (RFC 8111 section 7.3.1): the walks under way, and the indexes that find
+ * one. The control core owns it. Workers read only `awaited`, which tells them whether a walk may
+ * be waiting for a Map-Referral. That keeps the MS-ACKs for the requests that workers forward away
+ * from the control core.
  */
 #pragma once
 
@@ -13,43 +14,78 @@
 #include "resolver/scrub.h"
 #include "wire/request.h"
 
-enum walk_purpose {
-	WALK_FOR_CLIENT,
-	WALK_TO_REFRESH,	/* a popular entry is about to expire */
-	WALK_TO_REVALIDATE,	/* a cached MS-ACK is in doubt */
-	WALK_TO_CHECK_LIVENESS, /* one query, to see how a node is doing */
+/*
+ * What a walk is waiting for. The state decides what an answer or a timeout means.
+ * docs/internals/resolver.md has the diagram. A walk that ends is freed, so there is no final
+ * state.
+ */
+enum walk_state {
+	/* The walk has no zone yet. It leaves this state within the event that created it. */
+	WALK_NEW,
+	/*
+	 * The walk has sent an own query to a node of its zone. Only the resolver and the nodes
+	 * that it asked know the nonce, so any valid answer is believed. Set by walk_query_zone(),
+	 * and by query_send() whenever it sends an own query.
+	 */
+	WALK_QUERYING,
+	/*
+	 * The walk waits for the outcome of its leader's query, and has no nonce and no timer. Set
+	 * by walk_query_zone().
+	 */
+	WALK_FOLLOWING,
+	/*
+	 * The walk has sent the ITR's request to a Map-Server, and awaits the ITR's nonce. The ITR
+	 * could spoof the answer, so only an MS-ACK is believed. Set by enter_zone() in walk.c.
+	 */
+	WALK_FORWARDING,
+	/*
+	 * With `cache_mappings`, the latest own query has had its MS-ACK, and the walk waits for
+	 * the Map-Reply. Set by await_mapping() in iterate.c.
+	 */
+	WALK_AWAITING_MAPPING,
 };
 
-/* A retransmission has the same key as the request that it replaces. Has no padding. */
+/* Why a walk was started. This never changes. */
+enum walk_purpose {
+	WALK_FOR_CLIENT,
+	WALK_TO_REFRESH,	/* an entry that is in use is about to expire */
+	WALK_TO_REVALIDATE,	/* a cached MS-ACK may be wrong */
+	WALK_TO_CHECK_LIVENESS, /* a single liveness query to one node */
+};
+
+/*
+ * What identifies a walk. A retransmission has the same key as the request that it replaces (RFC
+ * 8111 section 8.1). The key is hashed as bytes, so it has no padding.
+ */
 struct walk_key {
 	struct xeid eid;       /* a single address */
-	struct ip_addr source; /* the client; or the node that is audited or probed */
+	struct ip_addr source; /* the client, or the node that the walk checks */
 	struct ip_addr itr_rloc;
 	uint16_t itr_port;
 	uint16_t secured; /* 1 for a request with LISP-SEC data */
 	uint32_t purpose;
 };
 
-/* Walks with the same key expect the same answer, so only one of them asks. Has no padding. */
+/* Walks with the same key expect the same answer, so they are coalesced. Has no padding. */
 struct coalesce_key {
-	struct xeid around;
-	uint64_t zone_bits;
+	struct xeid expected; /* the prefix that the answer is expected to have */
+	uint64_t zone_bits;   /* the length of the zone that is asked */
 };
 
-/* The ITR's side of a walk. */
+/* What a walk keeps of its client's request. */
 struct client_request {
-	uint8_t *ecm; /* as it goes to a Map-Server */
+	uint8_t *ecm; /* the request as a Map-Server gets it, without LISP-SEC data */
 	size_t size;
 	uint64_t nonce;
 	struct reply_path path;
-	uint8_t hops;		 /* as in `ecm` */
+	uint8_t hops;		 /* the hop limit of the inner packet in `ecm` */
 	bool can_reply;		 /* whether `path` is set */
-	unsigned int least_bits; /* no reply of ours may be wider */
-	/* LISP-SEC data goes to Map-Servers alone, so `ecm` is without it. */
+	unsigned int least_bits; /* the shortest prefix that a reply may have */
+	/* LISP-SEC data is kept apart, as only Map-Servers may get it (RFC 8111 section 7.3.2). */
 	enum {
 		OTK_ABSENT,
-		OTK_OPAQUE, /* `data` is passed on as it came */
-		OTK_UNWRAPPED,
+		OTK_OPAQUE,    /* `data` is passed on as it came */
+		OTK_UNWRAPPED, /* `otk` is wrapped again for each Map-Server */
 	} security;
 	union {
 		struct otk_data data;
@@ -57,49 +93,70 @@ struct client_request {
 	};
 };
 
-/* How the asking of one zone has gone so far. The masks are by position in the zone's RLOCs. */
+/*
+ * What a walk has sent to the RLOCs of its zone, which RFC 8111 section 6.2 calls a referral set,
+ * and what they have answered. An RLOC is identified by its position in the zone's list.
+ */
 struct referral_set_state {
-	uint8_t sends[RLOC_SET_MAX];
-	uint32_t asked, answered;
-	unsigned int current;
-	usec_t sent_at;
-	bool revealed; /* the queries are the ITR's own request */
-	bool refused, looped;
-	bool bogus, forbidden; /* an answer did not validate; one led to an unsigned subtree */
-	bool not_registered, acknowledged;
-	bool awaits_etr;       /* the latest query has had its MS-ACK, and not yet its Map-Reply */
-	struct record outcome; /* the narrowest MS-NOT-REGISTERED, or the MS-ACK; no locators */
+	uint8_t sends[RLOC_SET_MAX]; /* the number of queries to each RLOC */
+	uint32_t asked;		     /* a mask of the RLOCs that have had a query */
+	uint32_t answered;	     /* a mask of those that gave an inconclusive answer */
+	unsigned int current;	     /* the RLOC that got the latest query */
+	usec_t sent_at;		     /* the time of the latest query */
+
+	/* Each flag says that at least one answer was of that kind. */
+	bool lame;	       /* NOT-AUTHORITATIVE, or invalid in any way */
+	bool looped;	       /* a referral to the zone itself */
+	bool bogus;	       /* an answer that failed validation */
+	bool unsigned_subtree; /* a referral without keys, which `allow_unsigned` forbids */
+	bool not_registered;   /* MS-NOT-REGISTERED */
+	bool acknowledged;     /* an MS-ACK, in a walk that fetches the mapping */
+
+	unsigned int ack_bits;			/* the prefix length of that MS-ACK */
+	struct record narrowest_not_registered; /* its locators must not be read */
 };
 
 struct walk {
 	struct walk_key key;
-	bool in_lcaf; /* the form of the client's EID */
+	enum walk_state state;
+	bool in_lcaf; /* whether the client wrote instance 0 in an LCAF */
 	struct client_request request;
 	usec_t started_at;
 	unsigned int queries;
 
 	struct zone zone;
-	struct referral_set_state round;
-	struct trust grounds; /* of the zone's latest valid answer */
-	bool used_cache, restarted;
-	bool wary; /* an answer has not validated, so the ITR's request waits for one that does */
-	unsigned int retreats;	 /* to a parent, for fresh keys */
-	struct xeid silent_zone; /* the cached zone whose silence caused the restart... */
-	usec_t silent_expires;	 /* ...and its expiry, or 0 */
-	bool has_suspect;
-	struct ip_addr suspect; /* where a cached MS-ACK sends this EID; it is asked first */
-	struct record *early;	/* a Map-Reply that came before its MS-ACK */
+	struct referral_set_state set;
+	struct trust answer_trust;  /* the chain of trust of the latest valid answer */
+	struct record *early_reply; /* a Map-Reply, kept until its MS-ACK has come too */
 
-	struct walk *leader; /* whose answer this walk is waiting for */
+	/* What has happened to the walk so far. */
+	bool used_cache;	     /* it has used a cached zone, which may be out of date */
+	bool restarted;		     /* it has gone back to the root after a lame or silent zone */
+	bool validation_failed;	     /* from then on, it forwards only after a valid MS-ACK */
+	unsigned int parent_retries; /* how often it has asked a parent for newer keys */
+	struct xeid silent_zone;     /* the cached zone whose silence caused the restart */
+	usec_t silent_expires;	     /* that zone's expiry, or 0 if there is no such zone */
+
+	/*
+	 * The Map-Server to which a cached MS-ACK sends this EID. The walk asks it before its
+	 * siblings, to verify that entry.
+	 */
+	bool has_ms_to_verify;
+	struct ip_addr ms_to_verify;
+
+	/* Coalescing. */
+	struct walk *leader; /* set in WALK_FOLLOWING */
 	TAILQ_HEAD(, walk) followers;
 	TAILQ_ENTRY(walk) among_followers;
 	struct coalesce_key coalesce_key;
-	bool leading; /* others can find it by its share key */
-	unsigned int follower_count, coalesce_bits, waits;
+	bool leading; /* other walks can find this one by its coalesce key */
+	unsigned int follower_count;
+	unsigned int coalesce_bits; /* the shortest prefix that the coalesce key may expect */
+	unsigned int waits;	    /* how many leaders it has followed in this zone */
 
-	/* The list's own. */
+	/* The pending list maintains these. */
 	uint64_t serial, nonce;
-	bool awaiting;
+	bool awaiting; /* whether the walk is indexed under `nonce` */
 	struct client *client;
 	struct timer timer;
 	TAILQ_ENTRY(walk) by_age;
@@ -111,7 +168,7 @@ struct pending {
 	unsigned int hash_shift;
 
 	_Alignas(RTE_CACHE_LINE_SIZE) uint32_t capacity;
-	uint32_t count, background; /* all the walks, and those that no client waits for */
+	uint32_t count, background; /* all walks, and those without a client */
 	uint64_t next_serial;
 	struct rte_hash *by_key, *by_nonce, *leaders, *clients;
 	TAILQ_HEAD(, walk) by_age;
@@ -124,47 +181,52 @@ pending_bucket(const struct pending *pending, uint64_t nonce)
 	return &pending->awaited[nonce * pending->hash_multiplier >> pending->hash_shift];
 }
 
-/* For any core. Never false for a nonce that is awaited, and seldom true for another. */
+/* Returns true for every awaited nonce, and seldom for another. Any thread may call it. */
 static inline bool
 pending_may_await(const struct pending *pending, uint64_t nonce)
 {
 	return atomic_load_explicit(pending_bucket(pending, nonce), memory_order_acquire) != 0;
 }
 
-/* False if DPDK's heap lacks the room. Release it either way. */
+/* Returns false if DPDK's heap lacks the room. Call pending_release() in either case. */
 bool pending_init(struct pending *pending, uint32_t capacity);
 void pending_release(struct pending *pending);
 
-/* How many walks have the key's purpose and its source, or that source's /64 if it is IPv6. */
+/* Returns how many walks have the key's purpose and source. An IPv6 source is a whole /64. */
 uint32_t pending_held_by(const struct pending *pending, const struct walk_key *key);
 
-/* There must be room, and no walk with this key. */
+/* Adds a walk in the state WALK_NEW. The list must have room, and no walk with this key. */
 struct walk *pending_add(struct pending *pending, const struct walk_key *key, usec_t now);
 
-/* The walk must not be leading. */
+/* Removes a walk, which must not be a leader. Frees the walk. */
 void pending_remove(struct pending *pending, struct walk *walk);
 
 struct walk *pending_find(const struct pending *pending, const struct walk_key *key);
 struct walk *pending_find_nonce(const struct pending *pending, uint64_t nonce);
 
-/* The oldest walk whose serial number is at least `serial`. */
+/* Returns the oldest walk whose serial number is at least `serial`, or NULL. */
 struct walk *pending_from(const struct pending *pending, uint64_t serial);
 
-/* False if another walk awaits that nonce. */
+/* Indexes the walk under the nonce. Returns false if another walk already awaits that nonce. */
 bool pending_await(struct pending *pending, struct walk *walk, uint64_t nonce);
 
 /* Stops the walk's timer, and its wait for a nonce. */
 void pending_stop_waiting(struct pending *pending, struct walk *walk);
 
-/* Makes the walk follow the leader for its share key and returns true, or else makes it lead. */
+/*
+ * Makes the walk follow the leader for its coalesce key, and returns true. If it cannot follow one,
+ * makes the walk the leader and returns false.
+ */
 bool pending_coalesce(struct pending *pending, struct walk *walk);
 
-/* The walk gains no more followers, but keeps those that it has. */
+/* Stops new walks from following this one. Its present followers stay. */
 void pending_stop_leading(struct pending *pending, struct walk *walk);
+
+/* Detaches the walk from its leader, if it has one. */
 void pending_stop_following(struct walk *walk);
 
-/* Ends the walk's lead, and detaches and returns one of its followers; NULL when none is left. */
+/* Stops the leader leading, and detaches and returns one follower. Returns NULL if none is left. */
 struct walk *pending_take_follower(struct pending *pending, struct walk *leader);
 
-/* Leaves no walk leading or following, so that they can be removed in any order. */
-void pending_part_all(struct pending *pending);
+/* Detaches every follower from its leader, so that walks can be removed in any order. */
+void pending_detach_all(struct pending *pending);

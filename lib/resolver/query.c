@@ -1,11 +1,14 @@
-/* The messages that a walk sends, and the choice of where to. */
+/* Chooses the node that a walk asks next, and sends the walk's messages. */
 #include <rte_common.h>
 
 #include "resolver/walk.h"
 #include "wire/hops.h"
 #include "wire/response.h"
 
-/* Longer than the gap between probes, so it runs out only for a server that is not being probed. */
+/*
+ * How long after its last timeout a dead Map-Server is still taken to be dead. This exceeds the
+ * longest gap between liveness queries, so it runs out only for a Map-Server that is getting none.
+ */
 #define PRESUMED_DEAD MINUTE
 
 static const struct ip_addr *
@@ -14,39 +17,49 @@ source_for(const struct resolver_ctx *ctx, const struct ip_addr *destination)
 	return rloc_set_source(&ctx->resolver->config->listen, destination, NULL);
 }
 
+static bool
+is_ms_to_verify(const struct walk *walk, const struct ip_addr *rloc)
+{
+	return walk->has_ms_to_verify && ip_equal(rloc, &walk->ms_to_verify);
+}
+
 static struct node_health
-standing_of(const struct resolver_ctx *ctx, const struct walk *walk, unsigned int position)
+health_at(const struct resolver_ctx *ctx, const struct walk *walk, unsigned int position)
 {
 	return infra_health(&ctx->resolver->infra, &walk->zone.rlocs.rlocs[position],
 			    &walk->zone.prefix);
 }
 
-/* Lower is better: every RLOC once before any twice, then the healthy, then the fastest. */
+/*
+ * Returns the rank of an RLOC. The lowest rank is asked next. From the top bits down, it prefers
+ * the RLOC that this walk has asked least often, the Map-Server that the walk is to verify, a node
+ * that is neither silent nor lame, and the shortest RTT.
+ */
 static uint64_t
 rank(const struct walk *walk, unsigned int position, const struct node_health *health)
 {
-	bool suspect =
-		walk->has_suspect && ip_equal(&walk->zone.rlocs.rlocs[position], &walk->suspect);
+	bool to_verify = is_ms_to_verify(walk, &walk->zone.rlocs.rlocs[position]);
 
-	return (uint64_t)walk->round.sends[position] << 50 | (uint64_t)!suspect << 49 |
-	       (uint64_t)health->suspect << 48 | health->rtt;
+	return (uint64_t)walk->set.sends[position] << 50 | (uint64_t)!to_verify << 49 |
+	       (uint64_t)health->silent_or_lame << 48 | health->rtt;
 }
 
 int
 query_choose(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	const struct referral_set_state *round = &walk->round;
+	const struct referral_set_state *set = &walk->set;
 	uint64_t best_rank = UINT64_MAX;
 	int best = -1;
 
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
 		struct node_health health;
 
-		if ((round->answered & 1U << i) || round->sends[i] > ctx->settings->retries)
+		/* Each RLOC gets a limited number of retransmissions (RFC 8111 section 7.3.2). */
+		if ((set->answered & 1U << i) || set->sends[i] > ctx->settings->retries)
 			continue;
-		health = standing_of(ctx, walk, i);
-		/* A dead server must not hold up every negative answer that its sibling gives. */
-		if (round->not_registered && health.dead &&
+		health = health_at(ctx, walk, i);
+		/* A dead Map-Server must not delay every negative reply from its siblings. */
+		if (set->not_registered && health.dead &&
 		    ctx->now < health.failed_at + PRESUMED_DEAD)
 			continue;
 		if (rank(walk, i, &health) < best_rank) {
@@ -58,21 +71,30 @@ query_choose(const struct resolver_ctx *ctx, const struct walk *walk)
 }
 
 bool
-query_hopeless(const struct resolver_ctx *ctx, const struct walk *walk, bool merely_suspect)
+query_all_dead(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
-		struct node_health health = standing_of(ctx, walk, i);
-
-		if (!(merely_suspect ? health.suspect : health.dead))
+	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++)
+		if (!health_at(ctx, walk, i).dead)
 			return false;
-	}
 	return true;
 }
 
-/* With a secret that is shared with the server if there is one, and otherwise in the clear. */
+bool
+query_all_silent_or_lame(const struct resolver_ctx *ctx, const struct walk *walk)
+{
+	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++)
+		if (!health_at(ctx, walk, i).silent_or_lame)
+			return false;
+	return true;
+}
+
+/*
+ * Wraps the one-time key with the secret that is configured for the Map-Server (RFC 9303 section
+ * 6.5). With no such secret, the key goes unencrypted (RFC 9303 section 6.6).
+ */
 static bool
-wrap_for(const struct resolver_ctx *ctx, const struct client_request *request,
-	 const struct ip_addr *server, struct otk_data *data)
+wrap_otk_for(const struct resolver_ctx *ctx, const struct client_request *request,
+	     const struct ip_addr *server, struct otk_data *data)
 {
 	const struct otk_secrets *secrets = &ctx->resolver->config->lispsec.map_servers;
 
@@ -84,13 +106,13 @@ wrap_for(const struct resolver_ctx *ctx, const struct client_request *request,
 }
 
 static void
-send_request(const struct resolver_ctx *ctx, const struct client_request *request,
-	     const struct ip_addr *server)
+send_client_request(const struct resolver_ctx *ctx, const struct client_request *request,
+		    const struct ip_addr *server)
 {
 	struct writer writer = outbox_writer(ctx->context->outbox);
 	struct otk_data data = request->data;
 
-	if (request->security == OTK_UNWRAPPED && !wrap_for(ctx, request, server, &data)) {
+	if (request->security == OTK_UNWRAPPED && !wrap_otk_for(ctx, request, server, &data)) {
 		context_count(ctx->context, DROP_ONE_TIME_KEY);
 		return;
 	}
@@ -102,7 +124,10 @@ send_request(const struct resolver_ctx *ctx, const struct client_request *reques
 		    &(struct endpoint){ *server, LISP_PORT });
 }
 
-/* A query may reach a resolver in place of an ETR, and must not give a loop a fresh start there. */
+/*
+ * Returns the hop limit for an own query. A query may be relayed to a resolver in place of an ETR.
+ * It therefore inherits the client's hop limit, so that a loop through that resolver still ends.
+ */
 static uint8_t
 hops_of(const struct walk *walk)
 {
@@ -111,8 +136,9 @@ hops_of(const struct walk *walk)
 	return walk->key.purpose == WALK_TO_REFRESH ? HOPS_AFTER_RELAY : HOPS_LAST;
 }
 
+/* Sends a DDT request (RFC 8111 section 7.3.1) with the resolver's own nonce and ITR-RLOC. */
 static void
-send_private(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *node)
+send_own_query(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *node)
 {
 	struct endpoint self = { *source_for(ctx, node), LISP_PORT };
 	struct writer writer = outbox_writer(ctx->context->outbox);
@@ -124,77 +150,121 @@ send_private(const struct resolver_ctx *ctx, const struct walk *walk, const stru
 		    &(struct endpoint){ *node, LISP_PORT });
 }
 
-/* Where one node of a zone has sent an MS-ACK, its siblings may still be plain nodes. */
+/* Returns whether the ITR's request can go to this RLOC, in a walk that is in WALK_FORWARDING. */
 static bool
-is_map_server(const struct walk *walk, const struct ip_addr *rloc)
+can_forward_to(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *rloc)
 {
-	return walk->zone.action == MS_REFERRAL ||
-	       (walk->has_suspect && ip_equal(rloc, &walk->suspect));
+	const struct walk *holder =
+		pending_find_nonce(&ctx->resolver->pending, walk->request.nonce);
+	bool is_map_server = walk->zone.action == MS_REFERRAL || is_ms_to_verify(walk, rloc);
+
+	/*
+	 * LISP-SEC data goes only to Map-Servers (RFC 8111 section 7.3.2). After a NODE-REFERRAL,
+	 * the node that sent an MS-ACK is known to be one, but its siblings may be plain nodes.
+	 */
+	if (walk->key.secured && !is_map_server)
+		return false;
+	/* A retransmission may have changed the ITR's nonce to one that another walk awaits. */
+	return holder == NULL || holder == walk;
 }
 
-void
-query_send(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position)
+/*
+ * Awaits the nonce of the ITR's latest request, which a retransmission may have replaced (RFC 8111
+ * section 8.1). No other walk may be awaiting that nonce. Keeps the walk.
+ */
+static void
+await_itr_nonce(struct pending *pending, struct walk *walk)
+{
+	if (walk->nonce != walk->request.nonce) {
+		pending_stop_waiting(pending, walk);
+		pending_await(pending, walk, walk->request.nonce);
+	}
+}
+
+/*
+ * Enters WALK_QUERYING, and awaits a random nonce. The walk keeps that nonce for all its own
+ * queries to one zone, so that a late answer to an earlier query still counts. Keeps the walk.
+ */
+static void
+await_own_nonce(struct resolver *resolver, struct walk *walk)
+{
+	if (walk->state == WALK_FORWARDING)
+		pending_stop_waiting(&resolver->pending, walk);
+	walk->state = WALK_QUERYING;
+	while (!walk->awaiting)
+		pending_await(&resolver->pending, walk, nonce_next(&resolver->nonces));
+}
+
+/* Records a query to the RLOC at `position`, and starts its timer. Keeps the walk. */
+static void
+start_query(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position)
 {
 	struct resolver *resolver = ctx->resolver;
 	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
-	struct referral_set_state *round = &walk->round;
+	struct referral_set_state *set = &walk->set;
 
-	if (round->revealed && walk->key.secured && !is_map_server(walk, rloc)) {
-		pending_stop_waiting(&resolver->pending, walk);
-		round->revealed = false;
-	}
-	/* The ITR has asked again, and the answer will have its new nonce. */
-	if (round->revealed && walk->nonce != walk->request.nonce) {
-		pending_stop_waiting(&resolver->pending, walk);
-		round->revealed = pending_await(&resolver->pending, walk, walk->request.nonce);
-	}
-	while (!walk->awaiting)
-		pending_await(&resolver->pending, walk, nonce_next(&resolver->nonces));
-	round->current = position;
-	round->awaits_etr = false;
-	round->sent_at = ctx->now;
-	round->asked |= 1U << position;
-	round->sends[position]++;
+	set->current = position;
+	set->sent_at = ctx->now;
+	set->asked |= 1U << position;
+	set->sends[position]++;
 	walk->queries++;
 	source_set_add(resolver->asked, rloc, ctx->now);
 	timers_set(&resolver->pending.timers, &walk->timer,
 		   ctx->now + infra_asked(&resolver->infra, rloc, ctx->now));
+}
 
-	if (round->revealed)
-		send_request(ctx, &walk->request, rloc);
-	else
-		send_private(ctx, walk, rloc);
+/*
+ * A walk in WALK_FORWARDING sends the ITR's request for as long as it can. Otherwise it sends an
+ * own query, and stays with own queries for the rest of the zone. The nonce is awaited before the
+ * message leaves, because a worker drops an MS-ACK that no walk awaits. Keeps the walk.
+ */
+void
+query_send(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position)
+{
+	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
+	bool forwards = walk->state == WALK_FORWARDING && can_forward_to(ctx, walk, rloc);
+
+	if (forwards) {
+		await_itr_nonce(&ctx->resolver->pending, walk);
+		start_query(ctx, walk, position);
+		send_client_request(ctx, &walk->request, rloc);
+	} else {
+		await_own_nonce(ctx->resolver, walk);
+		start_query(ctx, walk, position);
+		send_own_query(ctx, walk, rloc);
+	}
 	context_count(ctx->context, COUNT_QUERIES);
 	query_note(ctx, walk,
 		   (struct step){ .kind = STEP_QUERY,
 				  .rloc = *rloc,
 				  .prefix = walk->zone.prefix,
-				  .note = round->revealed ? "the ITR's request" : "private" });
+				  .note = forwards ? "the ITR's request" : "private" });
 }
 
 void
-query_probe(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *node)
+query_check_liveness(const struct resolver_ctx *ctx, const struct walk *walk,
+		     const struct ip_addr *node)
 {
-	struct walk *probe = walk_add_background(ctx, WALK_TO_CHECK_LIVENESS, &walk->key.eid, node);
+	struct walk *check = walk_add_background(ctx, WALK_TO_CHECK_LIVENESS, &walk->key.eid, node);
 
-	if (probe != NULL) {
-		probe->zone = walk->zone;
-		probe->zone.trust = trust_ref(&walk->zone.trust);
-		probe->zone.rlocs = (struct rloc_set){ 1, { *node } };
-		probe->in_lcaf = walk->in_lcaf;
-		query_send(ctx, probe, 0);
+	if (check != NULL) {
+		check->zone = walk->zone;
+		check->zone.trust = trust_ref(&walk->zone.trust);
+		check->zone.rlocs = (struct rloc_set){ .count = 1, .rlocs = { *node } };
+		check->in_lcaf = walk->in_lcaf;
+		query_send(ctx, check, 0);
 	}
 }
 
 void
-query_probe_others(const struct resolver_ctx *ctx, const struct walk *walk, unsigned int chosen)
+query_check_siblings(const struct resolver_ctx *ctx, const struct walk *walk, unsigned int chosen)
 {
 	for (unsigned int i = 0; i < walk->zone.rlocs.count; i++) {
 		const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[i];
 
 		if (i != chosen && infra_liveness_query_due(&ctx->resolver->infra, rloc,
 							    &walk->zone.prefix, ctx->now))
-			query_probe(ctx, walk, rloc);
+			query_check_liveness(ctx, walk, rloc);
 	}
 }
 
@@ -202,7 +272,7 @@ void
 query_forward(const struct resolver_ctx *ctx, const struct client_request *request,
 	      const struct ip_addr *server)
 {
-	send_request(ctx, request, server);
+	send_client_request(ctx, request, server);
 	context_count(ctx->context, COUNT_FORWARDED_TO_MS);
 }
 
@@ -224,7 +294,7 @@ query_reply(const struct resolver_ctx *ctx, const struct client_request *request
 	answer_write(&writer, MAP_REPLY, request->nonce, &record);
 	if (request->security == OTK_UNWRAPPED && otk_protect_own(&request->otk, false, &writer))
 		context_count(ctx->context, COUNT_PROTECTED_REPLIES);
-	/* The first unit was charged when the request came. */
+	/* The rate limit was charged for RRL_RESPONSE_SIZE bytes when the request came. */
 	if (writer_size(&writer) <= RRL_RESPONSE_SIZE ||
 	    outbox_admits(ctx->context->outbox, &request->path.to.ip,
 			  writer_size(&writer) - RRL_RESPONSE_SIZE))

@@ -1,4 +1,4 @@
-/* The events that reach the resolver, and the walks that they start. */
+/* Takes the resolver's requests, answers and timeouts, and starts or resumes walks. */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -8,17 +8,17 @@
 #include "resolver/walk.h"
 
 #define TIMEOUT_BATCH 256
-#define COMPLAINT_SEARCH 64 /* entries looked at for one unexpected referral */
+#define MAX_FORWARD_SEARCH 64 /* entries examined for one unsolicited referral */
 
 struct resolver *
 resolver_create(const struct replica_layout *layout, uint32_t max_pending)
 {
 	struct resolver *resolver = memory_new_aligned(sizeof(*resolver));
-	bool peers_ready = infra_init(&resolver->infra, layout);
+	bool infra_ready = infra_init(&resolver->infra, layout);
 
 	resolver->asked = source_set_create();
 	cache_init(&resolver->cache, layout);
-	if (pending_init(&resolver->pending, max_pending) && peers_ready)
+	if (pending_init(&resolver->pending, max_pending) && infra_ready)
 		return resolver;
 	resolver_free(resolver);
 	return NULL;
@@ -38,10 +38,14 @@ resolver_free(struct resolver *resolver)
 }
 
 static struct resolver_ctx
-turn_of(struct resolver *resolver, const struct context *context)
+make_ctx(struct resolver *resolver, const struct context *context)
 {
-	return (struct resolver_ctx){ resolver, context, &resolver->config->resolver,
-				      context->now };
+	return (struct resolver_ctx){
+		.resolver = resolver,
+		.context = context,
+		.settings = &resolver->config->resolver,
+		.now = context->now,
+	};
 }
 
 static void
@@ -53,7 +57,7 @@ evict_oldest(const struct resolver_ctx *ctx)
 static void
 evict_all(const struct resolver_ctx *ctx)
 {
-	pending_part_all(&ctx->resolver->pending);
+	pending_detach_all(&ctx->resolver->pending);
 	while (ctx->resolver->pending.count > 0)
 		evict_oldest(ctx);
 }
@@ -70,12 +74,15 @@ resolver_configure(struct resolver *resolver, const struct config *config,
 	cache_configure(&resolver->cache, &config->resolver);
 	if (!validator_configure(&resolver->validator, &config->resolver.validation))
 		cache_forget_within(&resolver->cache, &XEID_EVERYTHING);
-	ctx = turn_of(resolver, context);
+	ctx = make_ctx(resolver, context);
 	if (!config->resolver.enabled)
 		evict_all(&ctx);
 }
 
-/* The request as a Map-Server is to get it: unchanged if it can be, else cut down to one record. */
+/*
+ * Writes the request as a Map-Server is to get it. A request that has several records, or is too
+ * long, is cut down to the record for `eid`. Returns false if it is still too long.
+ */
 static bool
 write_for_server(struct writer *writer, const struct request *request, const struct eid *eid)
 {
@@ -86,6 +93,7 @@ write_for_server(struct writer *writer, const struct request *request, const str
 	return !writer->overflow;
 }
 
+/* Copies the client's request into the walk, in place of any earlier one. Keeps the walk. */
 static void
 keep_request(struct walk *walk, const struct client_request *request, const struct eid *eid)
 {
@@ -95,7 +103,7 @@ keep_request(struct walk *walk, const struct client_request *request, const stru
 	walk->in_lcaf = eid->in_lcaf;
 }
 
-/* `server` is where a cached MS-ACK would have sent the request, or NULL. */
+/* Starts a walk for a client. `server` is the Map-Server of a cached MS-ACK to verify, or NULL. */
 static void
 start_walk(const struct resolver_ctx *ctx, const struct walk_key *key,
 	   const struct client_request *request, const struct eid *eid,
@@ -105,7 +113,8 @@ start_walk(const struct resolver_ctx *ctx, const struct walk_key *key,
 	struct walk *walk = pending_find(pending, key);
 
 	if (walk != NULL) {
-		keep_request(walk, request, eid); /* section 8.1 */
+		/* A retransmission replaces the pending request (RFC 8111 section 8.1). */
+		keep_request(walk, request, eid);
 		context_count(ctx->context, COUNT_REQUESTS_REPLACED);
 		return;
 	}
@@ -117,25 +126,27 @@ start_walk(const struct resolver_ctx *ctx, const struct walk_key *key,
 		evict_oldest(ctx);
 	walk = pending_add(pending, key, ctx->now);
 	keep_request(walk, request, eid);
-	walk->has_suspect = server != NULL;
+	walk->has_ms_to_verify = server != NULL;
 	if (server != NULL)
-		walk->suspect = *server;
+		walk->ms_to_verify = *server;
 	walk_begin(ctx, walk);
 }
 
+/* Starts a background walk that verifies the cached MS-ACK which sends `eid` to `server`. */
 static void
-audit(const struct resolver_ctx *ctx, const struct eid *eid, const struct ip_addr *server)
+revalidate(const struct resolver_ctx *ctx, const struct eid *eid, const struct ip_addr *server)
 {
 	struct walk *walk = walk_add_background(ctx, WALK_TO_REVALIDATE, &eid->prefix, server);
 
 	if (walk != NULL) {
 		walk->in_lcaf = eid->in_lcaf;
-		walk->has_suspect = true;
-		walk->suspect = *server;
+		walk->has_ms_to_verify = true;
+		walk->ms_to_verify = *server;
 		walk_begin(ctx, walk);
 	}
 }
 
+/* Returns the Map-Server to which workers forward for this entry, or NULL if there is none. */
 static const struct ip_addr *
 server_of(const struct resolver_ctx *ctx, const struct cache_entry *entry)
 {
@@ -144,9 +155,14 @@ server_of(const struct resolver_ctx *ctx, const struct cache_entry *entry)
 	return cache_reader_choose_server(entry, replicas_first(&ctx->resolver->infra.silent));
 }
 
-/* Whether a walk for a sampled request can go straight to its server, and be sure of a place. */
+/*
+ * Returns whether a walk would take a sampled request straight to `server`. The cached zone must
+ * list that Map-Server, and start_walk() must neither drop the request nor treat it as a
+ * retransmission.
+ */
 static bool
-can_watch(const struct resolver_ctx *ctx, const struct walk_key *key, const struct ip_addr *server)
+can_walk_with_sample(const struct resolver_ctx *ctx, const struct walk_key *key,
+		     const struct ip_addr *server)
 {
 	const struct pending *pending = &ctx->resolver->pending;
 	const struct cache_entry *zone =
@@ -159,15 +175,19 @@ can_watch(const struct resolver_ctx *ctx, const struct walk_key *key, const stru
 	       pending_held_by(pending, key) < ctx->settings->max_pending_per_client;
 }
 
-/* A mapping that came unprotected must not go out as if its ETR had protected it. */
+/*
+ * Returns whether a cached answer can settle the request. A LISP-SEC request gets no fetched
+ * mapping, since the resolver would be protecting a mapping that it had received unprotected.
+ */
 static bool
-can_settle(const struct resolver_ctx *ctx, const struct cache_entry *entry,
+can_answer(const struct resolver_ctx *ctx, const struct cache_entry *entry,
 	   const struct walk_key *key)
 {
 	return entry->kind != ENTRY_ZONE && ctx->now < entry->expires &&
 	       (entry->kind != ENTRY_MAPPING || entry->pinned || !key->secured);
 }
 
+/* Answers or forwards a request from the cache, or else starts a walk (RFC 8111 section 8.1). */
 static void
 serve(const struct resolver_ctx *ctx, const struct walk_key *key,
       const struct client_request *request, const struct eid *eid)
@@ -177,7 +197,7 @@ serve(const struct resolver_ctx *ctx, const struct walk_key *key,
 	const struct ip_addr *chosen = server_of(ctx, entry);
 	struct ip_addr server;
 
-	if (entry == NULL || !can_settle(ctx, entry, key) ||
+	if (entry == NULL || !can_answer(ctx, entry, key) ||
 	    (entry->kind == ENTRY_FORWARD && chosen == NULL)) {
 		context_count(ctx->context, COUNT_CACHE_MISSES);
 		start_walk(ctx, key, request, eid, NULL);
@@ -191,28 +211,39 @@ serve(const struct resolver_ctx *ctx, const struct walk_key *key,
 		return;
 	}
 
+	/*
+	 * The match is an MS-ACK. Workers forward most such requests themselves, and pass on a
+	 * sample so that the Map-Server is checked (see cache/reader.h). Either a walk forwards the
+	 * request and waits for the answer, or it is forwarded now and a separate walk does the
+	 * check.
+	 */
 	server = *chosen;
 	walk_refresh_if_due(ctx, entry, &key->eid, eid->in_lcaf);
-	if (can_watch(ctx, key, &server)) {
+	if (can_walk_with_sample(ctx, key, &server)) {
 		start_walk(ctx, key, request, eid, &server);
 	} else {
 		query_forward(ctx, request, &server);
 		if (pending_find(&ctx->resolver->pending, key) == NULL)
-			audit(ctx, eid, &server);
+			revalidate(ctx, eid, &server);
 	}
 }
 
-/* A request over the rate limit may be a worker's sample, so its server is checked without it. */
+/*
+ * Handles a request that the rate limit has dropped. It may have been a worker's sample, so its
+ * Map-Server is checked with a revalidation instead.
+ */
 static void
-turn_away(const struct resolver_ctx *ctx, const struct walk_key *key, const struct eid *eid)
+revalidate_dropped_sample(const struct resolver_ctx *ctx, const struct walk_key *key,
+			  const struct eid *eid)
 {
 	const struct trie *answers = replicas_first(&ctx->resolver->cache.answers);
 	const struct ip_addr *server = server_of(ctx, trie_lookup(answers, &key->eid).value);
 
 	if (server != NULL)
-		audit(ctx, eid, server);
+		revalidate(ctx, eid, server);
 }
 
+/* Copies the request's LISP-SEC data, if any, into `kept`. Returns ACCEPTED or why to drop it. */
 static enum counter
 keep_security(struct client_request *kept, const struct request *request, const struct otk *otk)
 {
@@ -234,7 +265,7 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 			unsigned int least_bits, const struct otk *otk,
 			const struct context *context)
 {
-	struct resolver_ctx ctx = turn_of(resolver, context);
+	struct resolver_ctx ctx = make_ctx(resolver, context);
 	uint8_t ecm[RESOLVER_MAX_REQUEST];
 	struct writer writer = writer_on(ecm, sizeof(ecm));
 	struct client_request kept = {
@@ -249,10 +280,13 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 		context_count(context, error);
 		return;
 	}
-	/* Paid for now, since a walk would take a query that was held back for a silent server. */
+	/*
+	 * Charge the rate limit before starting the walk. A query that the limit held back later
+	 * would look like a timeout.
+	 */
 	if (!response_may_forward(request, context)) {
 		if (!request->out_of_hops && request->record_count == 1)
-			turn_away(&ctx, &key, eid);
+			revalidate_dropped_sample(&ctx, &key, eid);
 		return;
 	}
 	kept.size = writer_size(&writer);
@@ -264,6 +298,7 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 	serve(&ctx, &key, &kept, eid);
 }
 
+/* Returns whether workers forward the requests that match this entry to `server`. */
 static bool
 leads_to(const struct resolver_ctx *ctx, const struct cache_entry *entry,
 	 const struct ip_addr *server)
@@ -273,7 +308,7 @@ leads_to(const struct resolver_ctx *ctx, const struct cache_entry *entry,
 	return chosen != NULL && ip_equal(chosen, server);
 }
 
-/* Narrows `prefix` to a part of it that workers forward to `server`. False if none is found. */
+/* Narrows `prefix` to a part that workers forward to `server`. Returns false if it finds none. */
 static bool
 find_forwarded(const struct resolver_ctx *ctx, struct xeid *prefix, const struct ip_addr *server)
 {
@@ -283,23 +318,24 @@ find_forwarded(const struct resolver_ctx *ctx, struct xeid *prefix, const struct
 
 	for (int i = 0; !leads_to(ctx, entry, server); i++) {
 		entry = trie_next(answers, &part);
-		if (i == COMPLAINT_SEARCH || entry == NULL ||
+		if (i == MAX_FORWARD_SEARCH || entry == NULL ||
 		    !xeid_covers(prefix, entry_prefix(entry)))
 			return false;
 		part = *entry_prefix(entry);
 	}
 	*prefix = part;
-	/* An audit asks about the first address, and the tree has no say in a static mapping. */
+	/* A revalidation asks about the first address, which must not be in a static mapping. */
 	entry = trie_lookup(answers, prefix).value;
 	return !entry->pinned;
 }
 
 /*
- * A referral that no walk awaits may be a server turning down a forwarded request. Anyone can send
- * one, so all that it does is have a cached MS-ACK checked.
+ * Handles a referral that no walk awaits. It may be a Map-Server's refusal of a request that a
+ * worker forwarded. Anyone can send such a referral, so it only starts a revalidation.
  */
 static void
-hear_complaint(const struct resolver_ctx *ctx, const struct ip_addr *source, struct answer answer)
+take_unsolicited_referral(const struct resolver_ctx *ctx, const struct ip_addr *source,
+			  struct answer answer)
 {
 	struct record record;
 
@@ -310,14 +346,24 @@ hear_complaint(const struct resolver_ctx *ctx, const struct ip_addr *source, str
 	}
 	context_count(ctx->context, DROP_REFERRAL_UNEXPECTED);
 	if (find_forwarded(ctx, &record.eid.prefix, source))
-		audit(ctx, &record.eid, source);
+		revalidate(ctx, &record.eid, source);
 }
 
+/* Returns whether the walk accepts a Map-Reply that has the nonce which it awaits. */
+static bool
+awaits_reply(const struct resolver_ctx *ctx, const struct walk *walk)
+{
+	/* The Map-Reply may overtake the MS-ACK, so WALK_QUERYING accepts one too. */
+	return (walk->state == WALK_QUERYING || walk->state == WALK_AWAITING_MAPPING) &&
+	       walk_fetches_mapping(ctx, walk);
+}
+
+/* A referral must have a walk's nonce (RFC 8111 section 8.2), and come from a node it asked. */
 void
 resolver_handle_answer(struct resolver *resolver, const struct datagram *datagram,
 		       const struct context *context)
 {
-	struct resolver_ctx ctx = turn_of(resolver, context);
+	struct resolver_ctx ctx = make_ctx(resolver, context);
 	struct answer answer;
 	enum counter error = answer_parse(datagram, &answer);
 	struct walk *walk = pending_find_nonce(&resolver->pending, answer.header.nonce);
@@ -326,27 +372,27 @@ resolver_handle_answer(struct resolver *resolver, const struct datagram *datagra
 	if (error != ACCEPTED) {
 		context_count(context, error);
 	} else if (answer.header.type == MAP_REPLY) {
-		if (walk != NULL && !walk->round.revealed && walk_fetches_mapping(&ctx, walk))
-			round_take_reply(&ctx, walk, &answer);
+		if (walk != NULL && awaits_reply(&ctx, walk))
+			iterate_take_reply(&ctx, walk, &answer);
 		else
 			context_count(context, COUNT_PROBE_REPLIES);
-	} else if (position >= 0 && (walk->round.asked & ~walk->round.answered & 1U << position)) {
-		round_take_referral(&ctx, walk, position, &answer);
+	} else if (position >= 0 && (walk->set.asked & ~walk->set.answered & 1U << position)) {
+		iterate_take_referral(&ctx, walk, position, &answer);
 	} else {
-		hear_complaint(&ctx, &datagram->from.ip, answer);
+		take_unsolicited_referral(&ctx, &datagram->from.ip, answer);
 	}
 }
 
 usec_t
 resolver_run_timers(struct resolver *resolver, const struct context *context)
 {
-	struct resolver_ctx ctx = turn_of(resolver, context);
+	struct resolver_ctx ctx = make_ctx(resolver, context);
 	struct timers *timers = &resolver->pending.timers;
 	struct timer *timer;
 	usec_t next;
 
 	for (int i = 0; i < TIMEOUT_BATCH && (timer = timers_take_due(timers, ctx.now)); i++)
-		round_time_out(&ctx, container_of(timer, struct walk, timer));
+		iterate_time_out(&ctx, container_of(timer, struct walk, timer));
 	next = cache_run_timers(&resolver->cache, ctx.now);
 	return RTE_MIN(next, timers_next(timers));
 }

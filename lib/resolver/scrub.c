@@ -1,6 +1,10 @@
 #include "resolver/scrub.h"
 
-/* Without a record that covers the EID, it leaves the judgement with the first. */
+/*
+ * Puts the longest record that covers the EID in `scrubbed`. If no record covers the EID, puts the
+ * first record there and returns false. A revocation record (RFC 8111 section 10.2.1) is never the
+ * best.
+ */
 static bool
 find_best(struct answer answer, const struct xeid *eid, struct scrub_result *scrubbed)
 {
@@ -47,28 +51,37 @@ collect_rlocs(const struct locators *locators, const struct rloc_set *own, struc
 			rloc_set_add(rlocs, &locator.ip);
 }
 
+/* Returns the status of the chosen record, and narrows its prefix to the zone. */
 static enum referral_status
-rule_on(struct scrub_result *scrubbed, const struct xeid *eid, const struct zone *zone)
+check_record(struct scrub_result *scrubbed, const struct xeid *eid, const struct zone *zone)
 {
 	struct record *record = &scrubbed->record;
 	struct xeid *prefix = &record->eid.prefix;
 	unsigned int bits = prefix->bits, last_bits = zone->prefix.bits - zone->trimmed;
 
-	if (record->action >= NOT_AUTHORITATIVE)
-		return record->action == NOT_AUTHORITATIVE ? REFERRAL_NOT_AUTHORITATIVE
-							   : REFERRAL_UNUSABLE;
+	if (record->action == NOT_AUTHORITATIVE)
+		return REFERRAL_NOT_AUTHORITATIVE;
+	/* Any action that RFC 8111 section 6.1 does not list is unassigned. */
+	if (!action_is_referral(record->action) && !action_is_negative(record->action) &&
+	    record->action != MS_ACK)
+		return REFERRAL_UNUSABLE;
 
-	/* A first answer may refer anywhere (7.3.4), but is believed only for what we came for. */
+	/*
+	 * A prefix must not be less specific than the last referral, but the first answer may refer
+	 * anywhere (RFC 8111 section 7.3.4). Even that answer is believed only within the zone that
+	 * was asked.
+	 */
 	if (!zone->configured && bits < last_bits)
 		return REFERRAL_OUTSIDE;
 	*prefix = xeid_narrow(prefix, eid, zone->prefix.bits);
 	scrubbed->trimmed = prefix->bits - bits;
 
-	if (record->action >= MS_ACK) {
-		/* A Map-Reply has no way to speak of a range of instances. */
+	if (!action_is_referral(record->action)) {
+		/* The prefix may go into a Map-Reply, which cannot express a range of instances. */
 		*prefix = xeid_narrow(prefix, eid, XEID_ADDRESS_START);
 		return REFERRAL_VALID;
 	}
+	/* A referral for the same prefix as the last one is a loop (RFC 8111 section 7.3.4). */
 	if (!zone->configured && bits == last_bits)
 		return REFERRAL_LOOP;
 	return scrubbed->rlocs.count > 0 ? REFERRAL_VALID : REFERRAL_UNUSABLE;
@@ -87,13 +100,13 @@ scrub_referral(struct answer answer, const struct xeid *eid, const struct zone *
 	}
 	scrubbed->claimed = scrubbed->record.eid.prefix;
 	collect_rlocs(&scrubbed->record.locators, own, &scrubbed->rlocs);
-	scrubbed->status = rule_on(scrubbed, eid, zone);
+	scrubbed->status = check_record(scrubbed, eid, zone);
 }
 
 static const struct {
 	enum counter counter;
 	const char *text;
-} flaws[] = {
+} val_errors[] = {
 	[VAL_UNSIGNED] = { DROP_SIGNATURE_MISSING, "it is not signed" },
 	[VAL_UNKNOWN_KEY] = { DROP_KEY_UNKNOWN, "it is signed by no key of that node" },
 	[VAL_OUTSIDE_KEY] = { DROP_KEY_UNKNOWN, "no key of that node is good for the prefix" },
@@ -109,7 +122,7 @@ enum counter
 scrub_counter(const struct scrub_result *scrubbed)
 {
 	if (scrubbed->status == REFERRAL_BOGUS)
-		return flaws[scrubbed->val_error].counter;
+		return val_errors[scrubbed->val_error].counter;
 	return scrubbed->status == REFERRAL_LOOP ? COUNT_REFERRAL_LOOPS : DROP_REFERRAL_INVALID;
 }
 
@@ -124,6 +137,6 @@ scrub_problem(const struct scrub_result *scrubbed)
 		[REFERRAL_UNUSABLE] = "no usable action or RLOC",
 	};
 
-	return scrubbed->status == REFERRAL_BOGUS ? flaws[scrubbed->val_error].text
+	return scrubbed->status == REFERRAL_BOGUS ? val_errors[scrubbed->val_error].text
 						  : texts[scrubbed->status];
 }

@@ -34,29 +34,31 @@ trust_release(struct trust *trust)
 void
 trust_assign(struct trust *to, const struct trust *from)
 {
-	struct trust shared = trust_ref(from);
+	struct trust reference = trust_ref(from);
 
 	trust_release(to);
-	*to = shared;
+	*to = reference;
 }
 
 struct trust
 trust_extend(const struct trust *zone, const struct fingerprint *key, uint32_t epoch)
 {
-	struct chain_link chain = { zone->chain, 1, epoch, *key };
+	struct chain_link link = {
+		.parent = zone->chain, .references = 1, .epoch = epoch, .key = *key
+	};
 
-	if (chain.parent != NULL)
-		chain.parent->references++;
-	return (struct trust){ memory_copy(&chain, sizeof(chain)), NULL, true };
+	if (link.parent != NULL)
+		link.parent->references++;
+	return (struct trust){ .chain = memory_copy(&link, sizeof(link)), .validated = true };
 }
 
 struct keyring *
 keyring_create(unsigned int room)
 {
-	struct keyring *ring = memory_new(sizeof(*ring) + room * sizeof(*ring->keys));
+	struct keyring *keyring = memory_new(sizeof(*keyring) + room * sizeof(*keyring->keys));
 
-	ring->references = 1;
-	return ring;
+	keyring->references = 1;
+	return keyring;
 }
 
 static unsigned int
@@ -78,24 +80,24 @@ trust_learn_keys(struct trust *trust, const struct locators *locators, struct rl
 	unsigned int room = RTE_MIN(count_keys(locators), (unsigned int)MAX_REFERRAL_KEYS);
 	struct reader reader = locators_reader(locators);
 	struct rloc_set keyed = { 0 };
-	struct keyring *ring;
+	struct keyring *keyring;
 	struct locator locator;
 	struct key_bytes bytes;
 	struct key_list list;
 
 	if (room == 0)
 		return;
-	ring = trust->keyring = keyring_create(room);
+	keyring = trust->keyring = keyring_create(room);
 	while (locator_read_keyed(&reader, &locator, &list)) {
 		if (list.revoked || !locator.has_ip || !rloc_set_has(rlocs, &locator.ip))
 			continue;
-		while (ring->count < room && key_list_next(&list, &bytes)) {
-			struct node_key *key = &ring->keys[ring->count];
+		while (keyring->count < room && key_list_next(&list, &bytes)) {
+			struct node_key *key = &keyring->keys[keyring->count];
 
 			key->rloc = locator.ip;
 			key->algorithm = list.algorithm;
 			if (public_key_from(&key->key, &bytes)) {
-				ring->count++;
+				keyring->count++;
 				rloc_set_add(&keyed, &locator.ip);
 			}
 		}
@@ -131,13 +133,13 @@ revocations_add(struct revocations *revocations, const struct fingerprint *key)
 }
 
 static void
-keep(__rte_unused void *key)
+free_nothing(__rte_unused void *key)
 {
 }
 
 void
 revocations_release(struct revocations *revocations)
 {
-	tdestroy(revocations->index, keep);
+	tdestroy(revocations->index, free_nothing);
 	free(revocations->keys);
 }

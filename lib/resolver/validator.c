@@ -2,10 +2,13 @@
 
 #include <rte_common.h>
 
-/* So that no answer with many signatures and colliding tags keeps the control core busy. */
+/* Limits the RSA checks, so that many signatures with one tag cannot stall the control core. */
 #define MAX_CHECKS 16
 
-/* Likewise for revocations, in which a key may take only two bytes. A node of ours stays within. */
+/*
+ * Limits the keys that are read from revocations, where a key can take as little as two bytes. A
+ * ddtd node never sends more than this.
+ */
 #define MAX_REVOKED_KEYS (MAX_SIGNERS * RLOC_SET_MAX)
 
 #define ANY_ALGORITHM (-1)
@@ -20,7 +23,8 @@ struct candidates {
 	} items[MAX_REFERRAL_KEYS + MAX_ANCHORS];
 };
 
-struct hearing {
+/* The validation of one answer, and the work that it may still do. */
+struct val_ctx {
 	struct validator *validator;
 	const struct val_input *input;
 	unsigned int checks_left, keys_left;
@@ -60,12 +64,16 @@ validator_distrusts(const struct validator *validator, const struct trust *trust
 	return false;
 }
 
-/* The node's keys that are good for `prefix`, which lies in its zone; with NULL, all of them. */
+/*
+ * Collects the keys of the node that was asked: the trust anchors at a root or start, and elsewhere
+ * the keys that the parent gave. A key must be authoritative for the record's `prefix` (RFC 8111
+ * section 10.4). With a NULL `prefix`, collects all of them.
+ */
 static void
-gather(const struct hearing *hearing, const struct xeid *prefix, struct candidates *candidates)
+gather_keys(const struct val_ctx *ctx, const struct xeid *prefix, struct candidates *candidates)
 {
-	const struct validation_config *config = hearing->validator->config;
-	const struct zone *zone = hearing->input->zone;
+	const struct validation_config *config = ctx->validator->config;
+	const struct zone *zone = ctx->input->zone;
 
 	candidates->count = 0;
 	for (size_t i = 0; i < config->anchor_count && zone->configured; i++)
@@ -75,57 +83,65 @@ gather(const struct hearing *hearing, const struct xeid *prefix, struct candidat
 	for (unsigned int i = 0; i < trust_key_count(&zone->trust); i++) {
 		const struct node_key *known = &zone->trust.keyring->keys[i];
 
-		if (ip_equal(&known->rloc, hearing->input->node))
+		if (ip_equal(&known->rloc, ctx->input->node))
 			candidates->items[candidates->count++] =
 				(struct candidate){ &known->key, known->algorithm };
 	}
 }
 
+/* Checks one signature against one key. The cheap tests come before the RSA check. */
 static enum val_error
-check(struct hearing *hearing, const struct record_bytes *record, const struct signature *signature,
-      const struct candidate *candidate)
+check_signature(struct val_ctx *ctx, const struct record_bytes *record,
+		const struct signature *signature, const struct candidate *candidate)
 {
-	struct validator *validator = hearing->validator;
-	uint32_t now = hearing->input->unix_time;
+	struct validator *validator = ctx->validator;
+	uint32_t now = ctx->input->unix_time;
 
+	/* RSA-SHA1 is deprecated (RFC 8111 section 6.4.1), so it needs `allow_sha1`. */
 	if ((candidate->algorithm != ANY_ALGORITHM &&
 	     candidate->algorithm != signature->algorithm) ||
 	    (signature->algorithm != SIGNATURE_RSA_SHA256 &&
 	     (signature->algorithm != SIGNATURE_RSA_SHA1 || !validator->config->allow_sha1)))
 		return VAL_ALGORITHM;
+	/* A revoked key validates nothing (RFC 8111 section 10.2.1). */
 	if (revocations_have(&validator->revocations, &candidate->key->fingerprint))
 		return VAL_REVOKED_KEY;
+	/* A signature counts only from its inception to its expiration (RFC 8111 section 6.4.1). */
 	if (now < signature->inception || now > signature->expiration)
 		return now < signature->inception ? VAL_NOT_YET_VALID : VAL_EXPIRED;
-	if (hearing->checks_left == 0)
+	if (ctx->checks_left == 0)
 		return VAL_WRONG_SIGNATURE;
-	hearing->checks_left--;
+	ctx->checks_left--;
 	return verifier_check(validator->verifier, candidate->key, signature, validator->covered,
 			      signature_covered(record, signature, validator->covered))
 		       ? VAL_OK
 		       : VAL_WRONG_SIGNATURE;
 }
 
-struct proof {
+/* The signature that verified, and its key. */
+struct signed_by {
 	const struct public_key *key;
 	struct signature signature;
 };
 
-/* Tries each signature with each key that has its tag, or with every key. */
+/*
+ * Tries each signature with every key that has its tag (RFC 8111 section 10.4), or with every key
+ * at all if `by_tag` is false.
+ */
 static enum val_error
-search(struct hearing *hearing, const struct record_bytes *record,
-       const struct candidates *candidates, bool by_tag, struct proof *proof)
+try_signatures(struct val_ctx *ctx, const struct record_bytes *record,
+	       const struct candidates *candidates, bool by_tag, struct signed_by *signed_by)
 {
 	struct reader signatures = signatures_reader(record);
 	enum val_error val_error = VAL_UNKNOWN_KEY;
 
-	while (signature_read(&signatures, &proof->signature)) {
+	while (signature_read(&signatures, &signed_by->signature)) {
 		for (unsigned int i = 0; i < candidates->count; i++) {
-			proof->key = candidates->items[i].key;
-			if (by_tag && proof->key->tag != proof->signature.key_tag)
+			signed_by->key = candidates->items[i].key;
+			if (by_tag && signed_by->key->tag != signed_by->signature.key_tag)
 				continue;
-			val_error =
-				check(hearing, record, &proof->signature, &candidates->items[i]);
+			val_error = check_signature(ctx, record, &signed_by->signature,
+						    &candidates->items[i]);
 			if (val_error == VAL_OK)
 				return VAL_OK;
 		}
@@ -133,18 +149,19 @@ search(struct hearing *hearing, const struct record_bytes *record,
 	return val_error;
 }
 
+/* Looks for a signature on the record that verifies with one of the candidate keys. */
 static enum val_error
-prove(struct hearing *hearing, const struct record_bytes *record,
-      const struct candidates *candidates, struct proof *proof)
+verify(struct val_ctx *ctx, const struct record_bytes *record, const struct candidates *candidates,
+       struct signed_by *signed_by)
 {
 	enum val_error val_error;
 
 	if (record->signatures == record->end)
 		return VAL_UNSIGNED;
-	val_error = search(hearing, record, candidates, true, proof);
-	/* No text says how a tag is computed, so the signer may have another way. */
+	val_error = try_signatures(ctx, record, candidates, true, signed_by);
+	/* RFC 8111 does not say how a key tag is computed, so the signer may do it differently. */
 	if (val_error == VAL_UNKNOWN_KEY &&
-	    search(hearing, record, candidates, false, proof) == VAL_OK)
+	    try_signatures(ctx, record, candidates, false, signed_by) == VAL_OK)
 		return VAL_OK;
 	return val_error;
 }
@@ -158,72 +175,82 @@ is_among(const struct candidates *candidates, const struct public_key *key)
 	return false;
 }
 
-/* A key can revoke itself and no other, so each is tried against the record's signatures. */
+/*
+ * Records the revoked keys in one record. A key can revoke only itself (RFC 8111 section 10.2.1),
+ * so each key must have signed the record. `of_known` selects either the keys that are among
+ * `known`, or those that are not.
+ */
 static void
-take_revocation(struct hearing *hearing, const struct record *record,
-		const struct record_bytes *bytes, const struct candidates *known, bool of_known)
+take_revocation(struct val_ctx *ctx, const struct record *record, const struct record_bytes *bytes,
+		const struct candidates *known, bool of_known)
 {
-	struct revocations *revocations = &hearing->validator->revocations;
+	struct revocations *revocations = &ctx->validator->revocations;
 	struct reader reader = locators_reader(&record->locators);
-	struct candidates itself;
+	struct candidates revoked_key;
 	struct locator locator;
 	struct public_key key;
 	struct key_bytes given;
 	struct key_list list;
-	struct proof proof;
+	struct signed_by signed_by;
 
-	itself.count = 1;
+	revoked_key.count = 1;
 	while (locator_read_keyed(&reader, &locator, &list)) {
-		itself.items[0] = (struct candidate){ &key, list.algorithm };
-		for (; hearing->keys_left > 0 && key_list_next(&list, &given); hearing->keys_left--)
+		revoked_key.items[0] = (struct candidate){ &key, list.algorithm };
+		for (; ctx->keys_left > 0 && key_list_next(&list, &given); ctx->keys_left--)
 			if (public_key_from(&key, &given) && is_among(known, &key) == of_known &&
-			    prove(hearing, bytes, &itself, &proof) == VAL_OK)
+			    verify(ctx, bytes, &revoked_key, &signed_by) == VAL_OK)
 				revocations_add(revocations, &key.fingerprint);
 	}
 }
 
+/* Takes `ctx` by value, so that revocations do not use up the checks that the referral needs. */
 static void
-take_revocations(struct hearing hearing, bool of_known)
+take_revocations(struct val_ctx ctx, bool of_known)
 {
-	struct answer answer = *hearing.input->answer;
+	struct answer answer = *ctx.input->answer;
 	struct record_bytes bytes;
 	struct candidates known;
 	struct record record;
 
-	gather(&hearing, NULL, &known);
+	gather_keys(&ctx, NULL, &known);
 	while (answer_next_signed(&answer, &record, &bytes))
 		if (record_is_revocation(&record))
-			take_revocation(&hearing, &record, &bytes, &known, of_known);
+			take_revocation(&ctx, &record, &bytes, &known, of_known);
 }
 
+/* Validates the scrubbed record. On success, limits its TTL and gives it its trust. */
 static enum val_error
-validate(struct hearing *hearing, struct scrub_result *scrubbed)
+validate(struct val_ctx *ctx, struct scrub_result *scrubbed)
 {
-	const struct val_input *input = hearing->input;
+	const struct val_input *input = ctx->input;
 	struct record *record = &scrubbed->record;
 	struct candidates candidates;
-	struct proof proof;
+	struct signed_by signed_by;
 	enum val_error val_error;
 
-	gather(hearing, &scrubbed->claimed, &candidates);
+	gather_keys(ctx, &scrubbed->claimed, &candidates);
 	if (scrubbed->status == REFERRAL_OUTSIDE || candidates.count == 0)
 		return VAL_OUTSIDE_KEY;
-	val_error = prove(hearing, &scrubbed->bytes, &candidates, &proof);
+	val_error = verify(ctx, &scrubbed->bytes, &candidates, &signed_by);
 	if (val_error != VAL_OK)
 		return val_error;
-	/* The TTL on the wire is not signed. */
-	record->ttl = RTE_MIN(record->ttl, proof.signature.original_ttl);
-	record->ttl = RTE_MIN(record->ttl,
-			      (proof.signature.expiration - input->unix_time) / SECONDS_PER_MINUTE);
-	scrubbed->key_tag = proof.key->tag;
-	scrubbed->trust = trust_extend(&input->zone->trust, &proof.key->fingerprint,
-				       hearing->validator->epoch);
-	if (scrubbed->status != REFERRAL_VALID || record->action > MS_REFERRAL)
+	/*
+	 * Only the original TTL is signed (RFC 8111 section 6.4.1), and no record may outlive its
+	 * signature.
+	 */
+	record->ttl = RTE_MIN(record->ttl, signed_by.signature.original_ttl);
+	record->ttl = RTE_MIN(record->ttl, (signed_by.signature.expiration - input->unix_time) /
+						   SECONDS_PER_MINUTE);
+	scrubbed->key_tag = signed_by.key->tag;
+	scrubbed->trust = trust_extend(&input->zone->trust, &signed_by.key->fingerprint,
+				       ctx->validator->epoch);
+	if (scrubbed->status != REFERRAL_VALID || !action_is_referral(record->action))
 		return VAL_OK;
+	/* The signature also authenticates the children's keys (RFC 8111 section 10.1). */
 	trust_learn_keys(&scrubbed->trust, &record->locators, &scrubbed->rlocs);
 	if (scrubbed->rlocs.count == 0)
 		scrubbed->status = REFERRAL_UNUSABLE;
-	return scrubbed->trust.keyring != NULL || hearing->validator->config->allow_unsigned
+	return scrubbed->trust.keyring != NULL || ctx->validator->config->allow_unsigned
 		       ? VAL_OK
 		       : VAL_UNSIGNED_SUBTREE;
 }
@@ -232,30 +259,37 @@ unsigned int
 validator_check(struct validator *validator, const struct val_input *input,
 		struct scrub_result *scrubbed)
 {
-	struct hearing hearing = { validator, input, MAX_CHECKS, MAX_REVOKED_KEYS };
+	struct val_ctx ctx = {
+		.validator = validator,
+		.input = input,
+		.checks_left = MAX_CHECKS,
+		.keys_left = MAX_REVOKED_KEYS,
+	};
 	const struct zone *zone = input->zone;
 	uint64_t before = validator->revocations.count;
 	bool has_revocations = scrubbed->has_revocations;
 
 	if (!validator_is_on(validator))
 		return 0;
+	/* An unsigned subtree has no keys to check against. */
 	if (!zone->configured && zone->trust.keyring == NULL) {
 		scrubbed->trust = trust_ref(&(struct trust){ .chain = zone->trust.chain });
 		return 0;
 	}
 	if (has_revocations)
-		take_revocations(hearing, true);
-	/* Nothing is taken from those two but a reason to ask elsewhere. */
+		take_revocations(ctx, true);
+	/* These two answers only make the walk ask another node, so they need no signature. */
 	if (scrubbed->status != REFERRAL_NOT_AUTHORITATIVE &&
 	    scrubbed->status != REFERRAL_OFF_TOPIC)
-		scrubbed->val_error = validate(&hearing, scrubbed);
+		scrubbed->val_error = validate(&ctx, scrubbed);
 	if (scrubbed->val_error != VAL_OK)
 		scrubbed->status = REFERRAL_BOGUS;
 	/*
-	 * A key that the parent no longer lists may still have entries in the cache. Anyone can
-	 * make a key and revoke it, so news of such a one is taken only from the node itself.
+	 * A key that the parent no longer lists may still have entries in the cache. But anyone can
+	 * make a key and revoke it, which would fill the list of revocations. So the revocation of
+	 * an unknown key counts only beside a validated answer to an own query.
 	 */
-	if (has_revocations && input->private && scrubbed->trust.validated)
-		take_revocations(hearing, false);
+	if (has_revocations && input->own_query && scrubbed->trust.validated)
+		take_revocations(ctx, false);
 	return validator->revocations.count - before;
 }

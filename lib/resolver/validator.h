@@ -1,6 +1,7 @@
 /*
- * Checking a Map-Referral's signatures against the keys of the node that was asked (ddt-09 section
- * 10.4). The resolver and `ddtdig --trace --anchor` share it. It is one thread's own.
+ * The validator checks a Map-Referral's signatures against the keys of the node that was asked (RFC
+ * 8111 section 10.4). The resolver and `ddtdig --trace --anchor` both use it. Each validator
+ * belongs to one thread.
  */
 #pragma once
 
@@ -9,22 +10,25 @@
 /* Starts zeroed. */
 struct validator {
 	const struct validation_config *config;
-	uint32_t epoch; /* counts the times that the configuration has withdrawn some trust */
+	uint32_t epoch; /* how many reloads have withdrawn some trust */
 	struct verifier *verifier;
 	struct revocations revocations;
-	uint8_t covered[MESSAGE_MAX];
+	uint8_t covered[MESSAGE_MAX]; /* a buffer for the bytes that a signature covers */
 };
 
-/* An answer, and how it was come by. */
+/* An answer, and the query that it answers. */
 struct val_input {
 	const struct answer *answer;
 	const struct zone *zone;
 	const struct ip_addr *node;
-	bool private; /* only the node, or someone on the way to it, knew the nonce */
+	bool own_query; /* no ITR knew the nonce */
 	uint32_t unix_time;
 };
 
-/* Must come first. Returns false if what was believed before can be no longer. */
+/*
+ * Applies a configuration, and must be called first. Returns false if the new configuration
+ * withdraws some trust, so that everything learned before must be dropped.
+ */
 bool validator_configure(struct validator *validator, const struct validation_config *config);
 void validator_release(struct validator *validator);
 
@@ -34,12 +38,12 @@ validator_is_on(const struct validator *validator)
 	return validator->config->anchor_count > 0;
 }
 
-/* Whether something that was learned has lost its grounds, as by a revocation. */
+/* Returns whether a revocation or a reload has broken this chain of trust. */
 bool validator_distrusts(const struct validator *validator, const struct trust *trust);
 
 /*
- * Takes in the answer's revocations, and completes what scrub_referral() began. The caller releases
- * the judgement's trust. Returns how many keys have newly been found revoked.
+ * Records the answer's revocations, and validates the record that scrub_referral() chose. The
+ * caller must release `scrubbed->trust`. Returns how many keys were newly revoked.
  */
 unsigned int validator_check(struct validator *validator, const struct val_input *input,
 			     struct scrub_result *scrubbed);

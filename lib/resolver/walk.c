@@ -1,11 +1,12 @@
-/* Moving from zone to zone (ddt-09 section 7.3). */
+/* Moves a walk from zone to zone, and ends it (RFC 8111 section 7.3). */
 #include "resolver/walk.h"
 
 #include <stdlib.h>
 
-/* How often a walk goes back to a parent for keys (section 10.4). */
-#define MAX_RETREATS 2
+/* How often a walk may go back to a parent for newer keys (RFC 8111 section 10.4). */
+#define MAX_PARENT_RETRIES 2
 
+/* Frees the walk. */
 void
 walk_finish(const struct resolver_ctx *ctx, struct walk *walk, const char *note)
 {
@@ -13,6 +14,7 @@ walk_finish(const struct resolver_ctx *ctx, struct walk *walk, const char *note)
 	pending_remove(&ctx->resolver->pending, walk);
 }
 
+/* Frees the walk. */
 void
 walk_abandon(const struct resolver_ctx *ctx, struct walk *walk, enum counter reason)
 {
@@ -22,8 +24,9 @@ walk_abandon(const struct resolver_ctx *ctx, struct walk *walk, enum counter rea
 	walk_finish(ctx, walk, counter_name(reason));
 }
 
+/* Sends the record to the walk's client, if it has one. Frees the walk. */
 static void
-reply(const struct resolver_ctx *ctx, struct walk *walk, const struct record *record)
+finish_with_reply(const struct resolver_ctx *ctx, struct walk *walk, const struct record *record)
 {
 	if (walk_has_client(walk))
 		query_reply(ctx, &walk->request, &(struct eid){ walk->key.eid, walk->in_lcaf },
@@ -38,7 +41,7 @@ walk_add_background(const struct resolver_ctx *ctx, enum walk_purpose purpose,
 	struct pending *pending = &ctx->resolver->pending;
 	struct walk_key key = { .eid = xeid_host(eid), .source = *node, .purpose = purpose };
 
-	/* However many nodes there are to look into, half of the list is left to clients. */
+	/* Background walks take at most half of the list, so that clients always have the rest. */
 	if (pending->count == pending->capacity || 2 * pending->background >= pending->capacity ||
 	    pending_find(pending, &key) != NULL ||
 	    pending_held_by(pending, &key) >= ctx->settings->max_pending_per_client)
@@ -63,24 +66,33 @@ walk_refresh_if_due(const struct resolver_ctx *ctx, struct cache_entry *entry,
 	}
 }
 
+/* Enters WALK_FOLLOWING or WALK_QUERYING. May free the walk. */
 void
-walk_ask_privately(const struct resolver_ctx *ctx, struct walk *walk)
+walk_query_zone(const struct resolver_ctx *ctx, struct walk *walk)
 {
 	pending_stop_waiting(&ctx->resolver->pending, walk);
-	walk->round = (struct referral_set_state){ 0 };
-	if (!coalesce_follow(ctx, walk))
-		round_ask_next(ctx, walk);
+	walk->set = (struct referral_set_state){ 0 };
+	walk->state = coalesce_follow(ctx, walk) ? WALK_FOLLOWING : WALK_QUERYING;
+	if (walk->state == WALK_QUERYING)
+		iterate_ask_next(ctx, walk);
 }
 
+/*
+ * Returns whether the walk may send the ITR's request to its zone. An MS-REFERRAL calls for that
+ * (RFC 8111 section 7.3.2), and so does a cached MS-ACK from one of the zone's nodes.
+ */
 static bool
-may_reveal(const struct resolver_ctx *ctx, const struct walk *walk)
+may_forward(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	bool servers = walk->zone.action == MS_REFERRAL ||
-		       (walk->has_suspect && rloc_set_has(&walk->zone.rlocs, &walk->suspect));
+	bool has_map_server =
+		walk->zone.action == MS_REFERRAL ||
+		(walk->has_ms_to_verify && rloc_set_has(&walk->zone.rlocs, &walk->ms_to_verify));
 
-	return servers && walk_has_client(walk) && !walk->wary && !walk_fetches_mapping(ctx, walk);
+	return has_map_server && walk_has_client(walk) && !walk->validation_failed &&
+	       !walk_fetches_mapping(ctx, walk);
 }
 
+/* Starts asking the zone that has just been set, and chooses the state. May free the walk. */
 static void
 enter_zone(const struct resolver_ctx *ctx, struct walk *walk)
 {
@@ -88,17 +100,19 @@ enter_zone(const struct resolver_ctx *ctx, struct walk *walk)
 
 	pending_stop_waiting(pending, walk);
 	walk->waits = walk->coalesce_bits = 0;
-	free(walk->early);
-	walk->early = NULL;
-	/* If another walk has the ITR's nonce, a private query finds the server instead. */
-	if (may_reveal(ctx, walk) && pending_await(pending, walk, walk->request.nonce)) {
-		walk->round = (struct referral_set_state){ .revealed = true };
-		round_ask_next(ctx, walk);
+	free(walk->early_reply);
+	walk->early_reply = NULL;
+	/* If another walk awaits the ITR's nonce, find the Map-Server with an own query instead. */
+	if (may_forward(ctx, walk) && pending_await(pending, walk, walk->request.nonce)) {
+		walk->set = (struct referral_set_state){ 0 };
+		walk->state = WALK_FORWARDING;
+		iterate_ask_next(ctx, walk);
 	} else {
-		walk_ask_privately(ctx, walk);
+		walk_query_zone(ctx, walk);
 	}
 }
 
+/* Replaces the walk's zone, and takes a reference to `trust` for it. Keeps the walk. */
 static void
 set_zone(struct walk *walk, struct zone zone, const struct trust *trust)
 {
@@ -107,6 +121,7 @@ set_zone(struct walk *walk, struct zone zone, const struct trust *trust)
 	walk->zone = zone;
 }
 
+/* Makes a cache entry the walk's zone. Keeps the walk. */
 static void
 load_zone(const struct resolver_ctx *ctx, struct walk *walk, struct cache_entry *entry)
 {
@@ -119,7 +134,7 @@ load_zone(const struct resolver_ctx *ctx, struct walk *walk, struct cache_entry 
 	};
 
 	set_zone(walk, zone, &entry->trust);
-	/* A root or a start may have RLOCs of a family that we lack. */
+	/* A root or a start may have RLOCs of an address family that the resolver lacks. */
 	for (unsigned int i = 0; i < entry->rloc_count; i++)
 		if (rloc_set_source(&ctx->resolver->config->listen, &entry->rlocs[i], NULL) != NULL)
 			rloc_set_add(&walk->zone.rlocs, &entry->rlocs[i]);
@@ -127,13 +142,17 @@ load_zone(const struct resolver_ctx *ctx, struct walk *walk, struct cache_entry 
 	cache_touch(&ctx->resolver->cache, entry);
 }
 
+/* Returns whether the silence of this zone is what made the walk restart. */
 static bool
 was_silent(const struct walk *walk, const struct xeid *zone)
 {
 	return walk->silent_expires != 0 && xeid_equal(zone, &walk->silent_zone);
 }
 
-/* Goes on with an expired referral from the zone, if that is allowed and there is one. */
+/*
+ * Continues with a stale referral that the walk's zone once gave, if one is cached and may be used.
+ * May free the walk if it returns true, and keeps the walk if it returns false.
+ */
 static bool
 use_stale(const struct resolver_ctx *ctx, struct walk *walk)
 {
@@ -152,30 +171,36 @@ use_stale(const struct resolver_ctx *ctx, struct walk *walk)
 	return true;
 }
 
+/* Takes the walk to the zone `entry`, which is NULL if it has none. May free the walk. */
 static void
 begin_at(const struct resolver_ctx *ctx, struct walk *walk, struct cache_entry *entry)
 {
-	/* The purge that a revocation starts may not have got this far. */
+	/* A revocation purges the cache in batches, and may not have reached this entry yet. */
 	if (entry != NULL && !entry->pinned &&
 	    validator_distrusts(&ctx->resolver->validator, &entry->trust))
 		entry = cache_find_root(&ctx->resolver->cache, &walk->key.eid);
 	if (entry == NULL) {
-		/* Outside every start (section 7.3.1). The reply is narrowed to avoid them. */
+		/*
+		 * With no match in the cache, the reply is negative (RFC 8111 section 7.3.1).
+		 * query_reply() narrows the prefix so that it covers no start.
+		 */
 		struct record negative = record_negative(&XEID_EVERYTHING, TTL_HOLE);
 
-		reply(ctx, walk, &negative);
+		finish_with_reply(ctx, walk, &negative);
 		return;
 	}
 	load_zone(ctx, walk, entry);
 	if (walk_has_client(walk)) {
 		walk_refresh_if_due(ctx, entry, &walk->key.eid, walk->in_lcaf);
-		if (ctx->settings->serve_stale_s > 0 && query_hopeless(ctx, walk, false) &&
+		/* Do not wait for nodes that are known to be dead, if a stale referral will do. */
+		if (ctx->settings->serve_stale_s > 0 && query_all_dead(ctx, walk) &&
 		    use_stale(ctx, walk))
 			return;
 	}
 	enter_zone(ctx, walk);
 }
 
+/* May free the walk. */
 void
 walk_begin(const struct resolver_ctx *ctx, struct walk *walk)
 {
@@ -184,6 +209,10 @@ walk_begin(const struct resolver_ctx *ctx, struct walk *walk)
 				 walk->key.purpose == WALK_TO_REFRESH, ctx->now));
 }
 
+/*
+ * Goes back to the root or start: "send request to root" in RFC 8111 section 8.2. A walk does this
+ * at most once. May free the walk.
+ */
 static void
 restart(const struct resolver_ctx *ctx, struct walk *walk)
 {
@@ -192,6 +221,7 @@ restart(const struct resolver_ctx *ctx, struct walk *walk)
 	begin_at(ctx, walk, cache_find_root(&ctx->resolver->cache, &walk->key.eid));
 }
 
+/* This does not count as the walk's one restart. May free the walk. */
 void
 walk_start_over(const struct resolver_ctx *ctx, struct walk *walk)
 {
@@ -202,6 +232,7 @@ walk_start_over(const struct resolver_ctx *ctx, struct walk *walk)
 		begin_at(ctx, walk, cache_find_root(&ctx->resolver->cache, &walk->key.eid));
 }
 
+/* Takes the walk to the zone that a referral names (RFC 8111 section 7.3.2). May free the walk. */
 static void
 follow_referral(const struct resolver_ctx *ctx, struct walk *walk, const struct outcome *outcome)
 {
@@ -214,14 +245,18 @@ follow_referral(const struct resolver_ctx *ctx, struct walk *walk, const struct 
 	};
 
 	set_zone(walk, zone, &outcome->referral->trust);
-	/* Back at the nodes that have just been silent: the cache was right, and they are down. */
-	if (was_silent(walk, &walk->zone.prefix) && query_hopeless(ctx, walk, true))
+	/* If the restart has led back to the silent nodes, they are simply down. */
+	if (was_silent(walk, &walk->zone.prefix) && query_all_silent_or_lame(ctx, walk))
 		walk_abandon(ctx, walk, DROP_LOOKUP_TIMEOUT);
 	else
 		enter_zone(ctx, walk);
 }
 
-/* Silence may mean that the zone has moved, or that the network is down. So its entry stays. */
+/*
+ * Handles a zone whose queries all timed out. RFC 8111 section 7.3.2 discards the request, but a
+ * cached zone may have moved, so it gets one restart first. The zone stays in the cache for now,
+ * because the resolver's own network may be what is down. May free the walk.
+ */
 static void
 after_silence(const struct resolver_ctx *ctx, struct walk *walk)
 {
@@ -236,7 +271,10 @@ after_silence(const struct resolver_ctx *ctx, struct walk *walk)
 	restart(ctx, walk);
 }
 
-/* The tree above has answered, so the silent zone is better asked for again than remembered. */
+/*
+ * Expires the silent zone that made the walk restart. Another zone has now answered, so the network
+ * works, and later walks should ask the parent again.
+ */
 static void
 expire_silent_zone(const struct resolver_ctx *ctx, const struct walk *walk)
 {
@@ -248,30 +286,38 @@ expire_silent_zone(const struct resolver_ctx *ctx, const struct walk *walk)
 		cache_expire_zone(cache, entry, ctx->now);
 }
 
+/* Handles a zone that was not authoritative, or whose answers were invalid. May free the walk. */
 static void
-after_refusal(const struct resolver_ctx *ctx, struct walk *walk)
+after_lame(const struct resolver_ctx *ctx, struct walk *walk)
 {
 	struct cache *cache = &ctx->resolver->cache;
 
 	cache_forget(cache, trie_get(cache->zones, &walk->zone.prefix));
 	if (walk->used_cache && !walk->restarted) {
+		/* The cached referral may be out of date (RFC 8111 section 7.3.2). */
 		restart(ctx, walk);
-	} else if (walk->round.looped) {
+	} else if (walk->set.looped) {
+		/* A loop gets a negative reply (RFC 8111 section 8.2). */
 		struct record negative = record_negative(&walk->key.eid, TTL_NOT_REGISTERED);
 
-		reply(ctx, walk, &negative);
+		finish_with_reply(ctx, walk, &negative);
 	} else {
+		/* The tree is misconfigured, and no reply is sent (RFC 8111 section 7.3.2). */
 		walk_abandon(ctx, walk, DROP_LOOKUP_FAILED);
 	}
 }
 
-/* No node of the zone has an answer that validates. The parent may have newer keys for them. */
+/*
+ * Handles a zone whose answers failed validation. The parent may have newer keys for its nodes, so
+ * the walk asks the parent again (RFC 8111 section 10.4). May free the walk.
+ */
 static void
-after_flaws(const struct resolver_ctx *ctx, struct walk *walk)
+after_bogus(const struct resolver_ctx *ctx, struct walk *walk)
 {
 	struct cache *cache = &ctx->resolver->cache;
 
-	if (walk->zone.configured || walk->round.forbidden || walk->retreats++ == MAX_RETREATS) {
+	if (walk->zone.configured || walk->set.unsigned_subtree ||
+	    walk->parent_retries++ == MAX_PARENT_RETRIES) {
 		walk_abandon(ctx, walk, DROP_LOOKUP_FAILED);
 		return;
 	}
@@ -280,34 +326,38 @@ after_flaws(const struct resolver_ctx *ctx, struct walk *walk)
 	begin_at(ctx, walk, cache_find_parent(cache, &walk->zone.prefix, ctx->now));
 }
 
+/* May free the walk. */
 void
 walk_conclude(const struct resolver_ctx *ctx, struct walk *walk, const struct outcome *outcome)
 {
 	coalesce_outcome(ctx, walk, outcome);
-	if (outcome->kind < OUTCOME_SILENCE)
+	if (outcome->record != NULL)
 		expire_silent_zone(ctx, walk);
 	switch (outcome->kind) {
 	case OUTCOME_REFERRAL:
 		follow_referral(ctx, walk, outcome);
 		break;
 	case OUTCOME_ACK:
-		/* Unless the server has just had this very request. */
+		/*
+		 * The Map-Server must get the ITR's request, with any LISP-SEC data (RFC 8111
+		 * section 7.3.2). It already has it if this MS-ACK answers the ITR's latest nonce.
+		 */
 		if (walk_has_client(walk) &&
-		    !(walk->round.revealed && walk->nonce == walk->request.nonce))
+		    !(walk->state == WALK_FORWARDING && walk->nonce == walk->request.nonce))
 			query_forward(ctx, &walk->request, &outcome->server);
 		walk_finish(ctx, walk, "acknowledged");
 		break;
 	case OUTCOME_REPLY:
-		reply(ctx, walk, outcome->record);
+		finish_with_reply(ctx, walk, outcome->record);
 		break;
 	case OUTCOME_SILENCE:
 		after_silence(ctx, walk);
 		break;
-	case OUTCOME_REFUSAL:
-		after_refusal(ctx, walk);
+	case OUTCOME_LAME:
+		after_lame(ctx, walk);
 		break;
 	case OUTCOME_BOGUS:
-		after_flaws(ctx, walk);
+		after_bogus(ctx, walk);
 		break;
 	}
 }

@@ -8,9 +8,9 @@
 #include "resolver/journal.h"
 
 #define EXPIRY_BATCH 256
-#define BULK_BYTES 512		  /* about the most that an entry or a key takes */
-#define REFRESH_FRACTION 10	  /* an entry used in the last tenth of its life is popular */
-#define STALE_LEASE (30 * SECOND) /* how long a stale zone serves before it is reconsidered */
+#define BYTES_PER_ENTRY 512	     /* roughly the most that an entry or a key takes */
+#define REFRESH_FRACTION 10	     /* a use in the last tenth of an entry's life refreshes it */
+#define STALE_USE_TIME (30 * SECOND) /* how long a stale zone is used at a time */
 
 struct record
 entry_reply(const struct cache_entry *entry, const struct xeid *eid, unsigned int bits, usec_t now)
@@ -18,6 +18,7 @@ entry_reply(const struct cache_entry *entry, const struct xeid *eid, unsigned in
 	struct record reply = entry->record;
 
 	reply.eid.prefix = xeid_narrow(entry_prefix(entry), eid, bits);
+	/* The TTL is in minutes (RFC 9301 section 5.4), so what remains is rounded up. */
 	if (!entry->pinned)
 		reply.ttl = (entry->expires - now + MINUTE - 1) / MINUTE;
 	return entry->kind == ENTRY_NEGATIVE ? record_negative(&reply.eid.prefix, reply.ttl)
@@ -58,12 +59,15 @@ entry_create(const struct cache_insert_args *args)
 	return entry;
 }
 
-/* An ETR can answer with 64 KiB of locators, so entries alone are no bound on memory. */
+/*
+ * Returns how many more entries this one counts as, toward the size limit. An ETR can answer with
+ * 64 KiB of locators, so the number of entries alone would not bound the memory.
+ */
 static size_t
-bulk_of(const struct cache_entry *entry)
+extra_entries_of(const struct cache_entry *entry)
 {
 	return trust_key_count(&entry->trust) +
-	       (entry->kind == ENTRY_MAPPING ? entry->record.locators.size / BULK_BYTES : 0);
+	       (entry->kind == ENTRY_MAPPING ? entry->record.locators.size / BYTES_PER_ENTRY : 0);
 }
 
 static bool
@@ -80,7 +84,7 @@ cache_retire(struct cache *cache, struct cache_entry *entry)
 		TAILQ_REMOVE(&cache->by_use, entry, by_use);
 		timers_stop(&cache->timers, &entry->timer);
 		cache->learned--;
-		cache->bulk -= bulk_of(entry);
+		cache->extra_entries -= extra_entries_of(entry);
 	}
 	trust_release(&entry->trust);
 	rcu_defer_free(cache->rcu_defer, entry);
@@ -97,7 +101,7 @@ cache_remove(struct cache *cache, struct cache_entry *entry)
 		if (trie_get(replicas_first(&cache->answers), prefix) == entry)
 			replicas_remove(&cache->answers, prefix);
 	} else {
-		/* A learned answer may have been standing in the place of a start. */
+		/* If the answer had replaced a start among the answers, put the start back. */
 		struct cache_entry *zone = trie_get(cache->zones, prefix);
 
 		if (is_start(zone))
@@ -120,7 +124,7 @@ cache_trim(struct cache *cache)
 {
 	size_t before = cache->learned;
 
-	while (cache->learned + cache->bulk > cache->config->cache_size)
+	while (cache->learned + cache->extra_entries > cache->config->cache_size)
 		cache_remove(cache, TAILQ_FIRST(&cache->by_use));
 	return before - cache->learned;
 }
@@ -134,6 +138,7 @@ cache_insert(struct cache *cache, const struct cache_insert_args *args, usec_t n
 		trie_get(zone ? cache->zones : replicas_first(&cache->answers), prefix);
 	struct cache_entry *entry;
 
+	/* An answer for exactly a start's prefix replaces the start, among the answers only. */
 	if (!zone && is_start(old))
 		old = NULL;
 	if (args->expires <= now || (old != NULL && old->pinned))
@@ -143,7 +148,10 @@ cache_insert(struct cache *cache, const struct cache_insert_args *args, usec_t n
 	entry->serial = ++cache->serial;
 	entry->refresh_at -= (args->expires - now) / REFRESH_FRACTION;
 	if (zone) {
-		/* A key is good for its TTL and no longer, so nothing validated is served stale. */
+		/*
+		 * Keys expire with their TTL (RFC 8111 section 10.4), so a zone with a chain of
+		 * trust is never served stale.
+		 */
 		if (entry->trust.chain == NULL)
 			entry->discard_at += cache->config->serve_stale_s * SECOND;
 		trie_insert(cache->zones, prefix, entry);
@@ -156,7 +164,7 @@ cache_insert(struct cache *cache, const struct cache_insert_args *args, usec_t n
 	timers_set(&cache->timers, &entry->timer, entry->discard_at);
 
 	cache->learned++;
-	cache->bulk += bulk_of(entry);
+	cache->extra_entries += extra_entries_of(entry);
 	cache_save_entry(cache, entry);
 }
 
@@ -242,7 +250,7 @@ void
 cache_revive_zone(struct cache_entry *zone, usec_t now)
 {
 	if (now >= zone->expires) {
-		zone->expires = RTE_MIN(now + STALE_LEASE, zone->discard_at);
+		zone->expires = RTE_MIN(now + STALE_USE_TIME, zone->discard_at);
 		zone->stale = true;
 		zone->refreshing = false;
 	}
@@ -258,7 +266,7 @@ cache_run_timers(struct cache *cache, usec_t now)
 	return cache_resume(cache) ? now : timers_next(&cache->timers);
 }
 
-/* Frees the values of a table, but not the starts that are also among the zones. */
+/* Frees the entries of a table. A start is in both tables, so it is freed only with `starts`. */
 static void
 free_entries(const struct trie *table, bool starts)
 {

@@ -1,12 +1,15 @@
 /*
- * The referral cache (ddt-09 section 7.3.1), in two tables that only the control core writes:
+ * The referral cache (RFC 8111 section 7.3.1), in two tables that only the control core writes:
  *
- * - zones say which nodes to ask. Only walks read them.
- * - answers settle a request without a walk. Workers read them, each from its replica.
+ * - Zones say which nodes to ask. Only walks read them.
+ * - Answers settle a request without a walk. Workers read them, each from its replica.
  *
- * They are apart because one prefix is often both: an MS-ACK for all of a delegation must not
- * displace the referral that leads to its servers. Configured entries are pinned; the learned ones
- * share one size limit, and the least recently used goes first.
+ * The tables are separate because one prefix is often in both: an MS-ACK for all of a delegation
+ * must not displace the referral that leads to its Map-Servers.
+ *
+ * Configured entries are pinned, which means that only a reload removes them. One size limit
+ * applies to the learned entries of both tables, and the least recently used entry is evicted
+ * first.
  */
 #pragma once
 
@@ -18,50 +21,52 @@
 #include "wire/outbox.h"
 
 enum entry_kind {
-	ENTRY_ZONE,	/* among the answers, a configured start that hides any wider answer */
-	ENTRY_FORWARD,	/* an MS-ACK: pass requests to one of `rlocs` */
+	ENTRY_ZONE,	/* a zone; a start is also among the answers, to hide any wider answer */
+	ENTRY_FORWARD,	/* an MS-ACK: requests are forwarded to one of `rlocs` */
 	ENTRY_NEGATIVE, /* a hole, or a prefix that is not registered */
 	ENTRY_MAPPING,
 };
 
 struct cache_entry {
-	/* The prefix; the referral's action, or a mapping's action, TTL and locators. */
+	/* The prefix and the action. A mapping also uses the TTL and the locators. */
 	struct record record;
 	usec_t expires;
-	usec_t refresh_at; /* from then on, a use of the entry has it fetched again */
+	usec_t refresh_at; /* from this time, a use of the entry starts a refresh */
 	atomic_bool refreshing;
 	uint8_t kind;
 	bool pinned;
 	uint8_t rloc_count;
 
-	/* The control core's own. */
-	uint64_t serial;      /* in the order of learning */
-	bool stale;	      /* a zone in use beyond its TTL */
-	uint16_t parent_bits; /* of the zone that gave this referral */
-	uint8_t child_bits;   /* of the last prefix that this zone gave, holes apart; or 0 */
-	uint8_t hole_bits;    /* of its last hole */
+	/* Only the control core uses the rest, except `rlocs`. */
+	uint64_t serial;      /* rises with each entry that is learned */
+	bool stale;	      /* a zone that is being used past its TTL */
+	uint16_t parent_bits; /* the length of the zone that gave this entry */
+	uint8_t child_bits;   /* the length of this zone's last answer other than a hole, or 0 */
+	uint8_t hole_bits;    /* the length of this zone's last hole, or 0 */
 	usec_t discard_at;    /* later than `expires` for a zone that may be served stale */
 	struct trust trust;
 	struct timer timer;
 	TAILQ_ENTRY(cache_entry) by_use;
 
-	struct ip_addr rlocs[]; /* or the bytes of a mapping's locators */
+	struct ip_addr rlocs[]; /* in a mapping, the bytes of its locators */
 };
 
 #define MAX_SWEEPS 64
 
-/* A removal that is too large for one event, and how far it has got. */
-struct sweep {
+/* A removal of everything inside a prefix. It runs in batches, since it may be large. */
+struct cache_sweep {
 	const struct trie *table;
-	struct xeid prefix, last;
-	uint64_t serial; /* of the newest entry that it may remove */
+	struct xeid prefix;
+	struct xeid last; /* the last entry that was visited */
+	uint64_t serial;  /* the newest entry that may be removed */
 };
 
-/* A search of the whole cache for what a revoked key has vouched for. */
-struct purge {
+/* A search of the whole cache, in batches, for entries whose chain of trust has a revoked key. */
+struct cache_purge {
 	const struct validator *validator;
-	const struct trie *table; /* NULL if none is under way */
-	bool begun, again; /* whether `last` is set, and whether another has been asked for since */
+	const struct trie *table; /* NULL if no purge is under way */
+	bool begun;		  /* whether `last` is set */
+	bool again;		  /* another key has been revoked since this purge began */
 	struct xeid last;
 };
 
@@ -74,15 +79,15 @@ struct cache {
 	struct journal *journal; /* or NULL */
 	struct timers timers;
 	TAILQ_HEAD(, cache_entry) by_use;
-	size_t learned;
-	size_t bulk; /* what keys and long mappings add to that, toward the size limit */
+	size_t learned;	      /* the number of entries that are not pinned */
+	size_t extra_entries; /* what keys and long mappings add toward the size limit */
 	uint64_t serial;
 	unsigned int sweep_count;
-	struct sweep sweeps[MAX_SWEEPS];
-	struct purge purge;
+	struct cache_sweep sweeps[MAX_SWEEPS];
+	struct cache_purge purge;
 };
 
-/* Something that a walk has found out. */
+/* The description of a new entry. */
 struct cache_insert_args {
 	enum entry_kind kind;
 	const struct record *record;
@@ -105,24 +110,35 @@ entry_wants_refresh(const struct cache_entry *entry, usec_t now)
 	       !atomic_load_explicit(&entry->refreshing, memory_order_relaxed);
 }
 
-/* The Map-Reply record from a negative entry or a mapping, narrowed to at least `bits`. */
+/*
+ * Returns the Map-Reply record for a negative entry or a mapping, with the TTL that remains. Its
+ * prefix is narrowed around `eid` to at least `bits` bits.
+ */
 struct record entry_reply(const struct cache_entry *entry, const struct xeid *eid,
 			  unsigned int bits, usec_t now);
 
 void cache_init(struct cache *cache, const struct replica_layout *layout);
 
-/* The reclaimer must be empty. */
+/* No deferred free may be outstanding in the cache's rcu_defer. */
 void cache_release(struct cache *cache);
 
-/* Replaces the pinned entries. What was learned stays, unless it lies under a new one. */
+/*
+ * Replaces the pinned entries. Learned entries stay, except inside a start or static mapping that
+ * was added, changed or removed.
+ */
 void cache_configure(struct cache *cache, const struct resolver_config *config);
 
-/* Does nothing if the lesson has already expired, or a pinned entry is in its place. */
+/*
+ * Adds a learned entry, and evicts others if the cache is then too large. Adds nothing if the entry
+ * has already expired, or if a pinned entry has its place.
+ */
 void cache_learn(struct cache *cache, const struct cache_insert_args *args,
 		 const struct context *context);
+
+/* Makes the entry the most recently used. */
 void cache_touch(struct cache *cache, struct cache_entry *entry);
 
-/* Removes a learned entry. Does nothing to NULL or a pinned one. */
+/* Removes a learned entry. Does nothing if `entry` is NULL or pinned. */
 void cache_forget(struct cache *cache, struct cache_entry *entry);
 
 /* Removes the learned entries that lie within `prefix`, and returns their number. */
@@ -130,54 +146,62 @@ size_t cache_forget_answers_within(struct cache *cache, const struct xeid *prefi
 size_t cache_forget_within(struct cache *cache, const struct xeid *prefix);
 
 /*
- * Removes from one table what has been learned so far below `prefix`, but not under a start there.
- * It does a batch at once, and leaves the rest to cache_run_timers().
+ * Removes from one table the entries learned so far that are more specific than `prefix`, except
+ * those under a start inside it. Does one batch at once, and leaves the rest to cache_run_timers().
  */
 void cache_sweep(struct cache *cache, const struct trie *table, const struct xeid *prefix);
 
-/* Has cache_run_timers() remove, a batch at a time, all that the validator distrusts. */
+/* Starts a purge of all that the validator distrusts. cache_run_timers() does the work. */
 void cache_purge(struct cache *cache, const struct validator *validator);
 
 /* Removes the learned entries within `prefix` and those that cover it, and returns their number. */
 size_t cache_flush(struct cache *cache, const struct xeid *prefix);
 
-/* The entry that covers `entry`'s prefix most closely, in the table that `entry` is from. */
+/* Returns the next wider entry of `table` that covers `entry`, or NULL. */
 struct cache_entry *cache_outer(const struct trie *table, const struct cache_entry *entry);
 
-/* The innermost zone around `eid` that may be used: unexpired, or if `fresh` not even near it. */
+/*
+ * Returns the innermost unexpired zone around `eid`, or NULL. With `fresh`, it also passes over the
+ * zones that are due for a refresh.
+ */
 struct cache_entry *cache_find_zone(const struct cache *cache, const struct xeid *eid, bool fresh,
 				    usec_t now);
 
-/* The innermost usable zone that is wider than `prefix`, or else the configured one around it. */
+/* Returns the innermost zone around `prefix` that is configured, or is unexpired and wider. */
 struct cache_entry *cache_find_parent(const struct cache *cache, const struct xeid *prefix,
 				      usec_t now);
 
-/* The innermost configured zone around `prefix`. */
+/* Returns the innermost root or start around `prefix`, or NULL. */
 struct cache_entry *cache_find_root(const struct cache *cache, const struct xeid *prefix);
 
-/* Ends a zone's life early. It stays for as long as it may be served stale. */
+/* Makes a zone expire now. It stays in the table for as long as it may be served stale. */
 void cache_expire_zone(struct cache *cache, struct cache_entry *zone, usec_t now);
 
-/* A zone around `eid` that had this parent, and is past its TTL but may still be served. */
+/* Returns a stale zone around `eid` whose parent has `parent_bits` bits, or NULL. */
 struct cache_entry *cache_find_stale(const struct cache *cache, const struct xeid *eid,
 				     unsigned int parent_bits, usec_t now);
 
-/* Makes such a zone usable for a while, unless it already is. */
+/* Makes a stale zone usable for a short time, unless it is usable already. */
 void cache_revive_zone(struct cache_entry *zone, usec_t now);
 
 /* Discards some of the entries that are due, and returns when to call again. */
 usec_t cache_run_timers(struct cache *cache, usec_t now);
 
-/* For the cache's own files: making an entry, removing any entry, and freeing one in no table. */
+/* The rest is for the cache's own files, and for the journal. */
+
 struct cache_entry *entry_create(const struct cache_insert_args *args);
+
+/* Removes an entry from its tables, even a pinned one, and retires it. */
 void cache_remove(struct cache *cache, struct cache_entry *entry);
+
+/* Frees an entry that is no longer in a table, once no worker can still be reading it. */
 void cache_retire(struct cache *cache, struct cache_entry *entry);
 
-/* cache_learn() with no regard to the size limit. */
+/* Adds an entry as cache_learn() does, but evicts nothing. */
 void cache_insert(struct cache *cache, const struct cache_insert_args *args, usec_t now);
 
-/* Does one more batch of an unfinished sweep and purge. True if there is more to do. */
+/* Does one more batch of any unfinished sweep and purge. Returns whether there is more to do. */
 bool cache_resume(struct cache *cache);
 
-/* Removes the least recently used entries while there are too many, and returns their number. */
+/* Evicts the least recently used entries until the cache fits, and returns their number. */
 size_t cache_trim(struct cache *cache);

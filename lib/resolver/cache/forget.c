@@ -1,8 +1,12 @@
-/* Removing many entries: all at once for an operator, and a batch at a time for a packet. */
+/*
+ * Removes many entries from the cache. A flush or a reload removes them all at once. A removal that
+ * a packet causes runs in batches, so that it does not delay other packets.
+ */
 #include "resolver/cache/cache.h"
 
 #define SWEEP_BATCH 256
 
+/* Returns the entry after `last` and advances `last`, or returns NULL at the end of `prefix`. */
 static struct cache_entry *
 next_within(const struct trie *table, const struct xeid *prefix, struct xeid *last)
 {
@@ -40,6 +44,7 @@ cache_forget_within(struct cache *cache, const struct xeid *prefix)
 	       cache_forget_answers_within(cache, prefix);
 }
 
+/* Removes the learned entries that cover `prefix`. */
 static void
 forget_around(struct cache *cache, const struct trie *table, const struct xeid *prefix)
 {
@@ -62,9 +67,9 @@ cache_flush(struct cache *cache, const struct xeid *prefix)
 	return before - cache->learned;
 }
 
-/* True once the sweep is finished. */
+/* Does one batch of a sweep, and returns whether the sweep is finished. */
 static bool
-sweep_batch(struct cache *cache, struct sweep *sweep)
+sweep_batch(struct cache *cache, struct cache_sweep *sweep)
 {
 	const struct cache_entry *root = cache_find_root(cache, &sweep->prefix);
 
@@ -82,9 +87,14 @@ sweep_batch(struct cache *cache, struct sweep *sweep)
 void
 cache_sweep(struct cache *cache, const struct trie *table, const struct xeid *prefix)
 {
-	struct sweep sweep = { table, *prefix, *prefix, cache->serial };
+	struct cache_sweep sweep = {
+		.table = table,
+		.prefix = *prefix,
+		.last = *prefix,
+		.serial = cache->serial,
+	};
 
-	/* With no room to note the sweep, the remaining entries live out their TTLs. */
+	/* If too many sweeps are under way, the remaining entries stay until they expire. */
 	if (!sweep_batch(cache, &sweep) && cache->sweep_count < MAX_SWEEPS)
 		cache->sweeps[cache->sweep_count++] = sweep;
 }
@@ -95,13 +105,16 @@ cache_purge(struct cache *cache, const struct validator *validator)
 	if (cache->purge.table != NULL)
 		cache->purge.again = true;
 	else
-		cache->purge = (struct purge){ .validator = validator,
-					       .table = replicas_first(&cache->answers) };
+		cache->purge = (struct cache_purge){ .validator = validator,
+						     .table = replicas_first(&cache->answers) };
 }
 
-/* The answers come first, since workers cannot tell that one has lost its grounds. */
+/*
+ * Does one batch of a purge. The answers are purged before the zones, because a walk checks the
+ * chain of trust of a zone that it uses, and a worker does not check an answer's.
+ */
 static void
-purge_batch(struct cache *cache, struct purge *purge)
+purge_batch(struct cache *cache, struct cache_purge *purge)
 {
 	for (int i = 0; i < SWEEP_BATCH && purge->table != NULL; i++) {
 		struct cache_entry *entry =

@@ -1,4 +1,4 @@
-/* The configured entries of the cache: roots, starts and static mappings. */
+/* Keeps the configured entries of the cache up to date: roots, starts and static mappings. */
 #include "resolver/cache/cache.h"
 
 static struct cache_entry *
@@ -22,7 +22,7 @@ same_zone(const struct cache_entry *entry, const struct cache_insert_args *args)
 	return entry->record.action == args->record->action && rloc_set_equal(&rlocs, args->rlocs);
 }
 
-/* Takes the place of any pinned entry, with no moment at which workers would find neither. */
+/* Adds a pinned entry. It replaces an old one in one step, so workers always find one. */
 static void
 pin(struct cache *cache, const struct cache_insert_args *args)
 {
@@ -31,7 +31,10 @@ pin(struct cache *cache, const struct cache_insert_args *args)
 
 	if (same_zone(old, args))
 		return;
-	/* New roots are taken to serve the same tree. Anything else overrides what was learned. */
+	/*
+	 * New roots are assumed to serve the same tree, so the cache stays. A start or a static
+	 * mapping overrides whatever was learned inside it.
+	 */
 	if (prefix->bits > 0)
 		cache_forget_within(cache, prefix);
 	else
@@ -55,7 +58,9 @@ pin_zone(struct cache *cache, const struct xeid *prefix, enum referral_action ac
 {
 	struct record record = { .eid.prefix = *prefix, .action = action };
 
-	pin(cache, &(struct cache_insert_args){ ENTRY_ZONE, &record, rlocs, NEVER, 0, NULL });
+	pin(cache,
+	    &(struct cache_insert_args){
+		    .kind = ENTRY_ZONE, .record = &record, .rlocs = rlocs, .expires = NEVER });
 }
 
 /* Removes the pinned entries of the present configuration that `next` does not have. */
@@ -96,8 +101,9 @@ cache_configure(struct cache *cache, const struct resolver_config *config)
 		struct rloc_set rlocs;
 
 		if (rule->kind == RULE_MAPPING) {
-			pin(cache, &(struct cache_insert_args){ ENTRY_MAPPING, rule->mapping, NULL,
-								NEVER, 0, NULL });
+			pin(cache, &(struct cache_insert_args){ .kind = ENTRY_MAPPING,
+								.record = rule->mapping,
+								.expires = NEVER });
 		} else {
 			rloc_set_fill(&rlocs, rule->rlocs, rule->rloc_count);
 			pin_zone(cache, &rule->prefix, rule_action(rule), &rlocs);

@@ -1,4 +1,4 @@
-/* Chains of trust in walks and in the cache: ROOT has key a, NODE key b and SERVER key c. */
+/* Tests chains of trust in walks and in the cache. ROOT has key a, NODE key b and SERVER key c. */
 #include "base/memory.h"
 #include "support/resolver_fixture.h"
 
@@ -10,7 +10,7 @@
 #define ACK .action = MS_ACK, .prefix = "10.1.1.0/24", .to = { { SERVER, "" } }
 #define HOLE(where) .action = DELEGATION_HOLE, .prefix = where, .ttl = TTL_HOLE
 
-/* Leaves a request with SERVER, which has not answered. The sibling is being probed. */
+/* Walks until the request has been forwarded to SERVER, which has not yet answered. */
 static void
 walk_to_server(void)
 {
@@ -33,7 +33,7 @@ revoke_the_nodes_key(void)
 }
 
 static void
-a_key_and_all_that_it_signed_end_with_its_referral(void)
+a_key_and_all_that_it_signed_expire_with_its_referral(void)
 {
 	resolver_fixture_open(ANCHOR("a") "serve_stale_s = 3600;", "");
 	resolver_fixture_request("10.1.1.1");
@@ -48,7 +48,7 @@ a_key_and_all_that_it_signed_end_with_its_referral(void)
 }
 
 static void
-a_zone_that_was_ended_early_is_not_served_stale(void)
+a_validated_zone_that_expires_early_is_not_served_stale(void)
 {
 	struct fake_host *host = resolver_fixture_open(ANCHOR("a") "serve_stale_s = 3600;", "");
 	struct cache *cache = &host->service->resolver->cache;
@@ -64,7 +64,7 @@ a_zone_that_was_ended_early_is_not_served_stale(void)
 }
 
 static void
-flawed_answers_lead_to_the_parent_twice_and_then_to_silence(void)
+bogus_answers_lead_to_the_parent_twice_and_then_to_no_reply(void)
 {
 	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
 	const char *next = resolver_fixture_request("10.1.1.1");
@@ -81,7 +81,7 @@ flawed_answers_lead_to_the_parent_twice_and_then_to_silence(void)
 }
 
 static void
-a_revocation_takes_down_all_that_hung_on_the_key(void)
+a_revocation_removes_every_entry_whose_chain_has_the_key(void)
 {
 	struct fake_host *host = resolver_fixture_open(ANCHOR("a"), "");
 	const struct cache *cache = &host->service->resolver->cache;
@@ -98,7 +98,7 @@ a_revocation_takes_down_all_that_hung_on_the_key(void)
 	CU_ASSERT_PTR_NULL(trie_get(cache->zones, &servers));
 	CU_ASSERT_PTR_NULL(trie_get(replicas_first(&cache->answers), &ack));
 	CHECK_TEXT(resolver_fixture_request("11.0.0.1"), "reply 11.0.0.0/8 15");
-	CU_ASSERT_EQUAL(cache->bulk, 0);
+	CU_ASSERT_EQUAL(cache->extra_entries, 0);
 	resolver_fixture_close();
 }
 
@@ -145,7 +145,8 @@ a_reload_that_tightens_trust_restarts_the_walks(void)
 
 		resolver_fixture_request("10.1.1.1");
 		resolver_fixture_refer(ROOT, RECORDS({ TO_NODE }));
-		CHECK_TEXT(resolver_fixture_request("10.1.1.2"), ""); /* it follows the first */
+		CHECK_TEXT(resolver_fixture_request("10.1.1.2"),
+			   ""); /* it follows the first walk */
 		resolver_fixture_reload(cases[i].after, "");
 		CU_ASSERT_EQUAL(host->service->resolver->cache.learned, !cases[i].tightens);
 		CHECK_TEXT(resolver_fixture_refer(NODE,
@@ -169,10 +170,10 @@ a_mapping_is_not_taken_once_its_chain_is_distrusted(void)
 }
 
 static const CU_TestInfo tests[] = {
-	TEST(a_key_and_all_that_it_signed_end_with_its_referral),
-	TEST(a_zone_that_was_ended_early_is_not_served_stale),
-	TEST(flawed_answers_lead_to_the_parent_twice_and_then_to_silence),
-	TEST(a_revocation_takes_down_all_that_hung_on_the_key),
+	TEST(a_key_and_all_that_it_signed_expire_with_its_referral),
+	TEST(a_validated_zone_that_expires_early_is_not_served_stale),
+	TEST(bogus_answers_lead_to_the_parent_twice_and_then_to_no_reply),
+	TEST(a_revocation_removes_every_entry_whose_chain_has_the_key),
 	TEST(a_walk_under_a_revoked_key_believes_no_answer),
 	TEST(a_walk_under_a_revoked_key_passes_the_request_no_further),
 	TEST(a_reload_that_tightens_trust_restarts_the_walks),

@@ -1,4 +1,4 @@
-/* LISP-SEC in the resolver, where it turns on timeouts and reloads. */
+/* Tests how timeouts and reloads affect the resolver's handling of LISP-SEC one-time keys. */
 #include "support/resolver_fixture.h"
 
 #define LISP_SEC "lisp_sec = { itrs = ( { key = \"" ITR_SECRET "\"; } ); };"
@@ -36,26 +36,27 @@ a_fetched_mapping_is_never_protected(void)
 }
 
 static void
-a_key_that_a_server_may_have_refused_does_not_make_it_suspect(void)
+a_timeout_on_a_key_that_a_server_may_refuse_does_not_mark_it_silent(void)
 {
-	const struct infra_cache *peers = &resolver_fixture_open("", "")->service->resolver->infra;
+	const struct infra_cache *infra = &resolver_fixture_open("", "")->service->resolver->infra;
 	struct ip_addr server = ip_of(SERVER);
 
 	resolver_fixture_secured_request("10.1.1.1");
-	CHECK_TEXT(resolver_fixture_refer(
-			   ROOT, RECORDS({ MS_REFERRAL, "10.0.0.0/8", .to = { { SERVER, "" } } })),
+	CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ .action = MS_REFERRAL,
+							  .prefix = "10.0.0.0/8",
+							  .to = { { SERVER, "" } } })),
 		   "pass " SERVER " with key");
 	CHECK_TEXT(resolver_fixture_time_out(), "ask " SERVER);
-	CU_ASSERT_FALSE(infra_health(peers, &server, &XEID_EVERYTHING).suspect);
+	CU_ASSERT_FALSE(infra_health(infra, &server, &XEID_EVERYTHING).silent_or_lame);
 	resolver_fixture_time_out();
-	CU_ASSERT(infra_health(peers, &server, &XEID_EVERYTHING).suspect);
+	CU_ASSERT(infra_health(infra, &server, &XEID_EVERYTHING).silent_or_lame);
 	resolver_fixture_close();
 }
 
 static const CU_TestInfo tests[] = {
 	TEST(the_sibling_of_a_node_that_has_acknowledged_gets_no_key),
 	TEST(a_fetched_mapping_is_never_protected),
-	TEST(a_key_that_a_server_may_have_refused_does_not_make_it_suspect),
+	TEST(a_timeout_on_a_key_that_a_server_may_refuse_does_not_mark_it_silent),
 	CU_TEST_INFO_NULL,
 };
 

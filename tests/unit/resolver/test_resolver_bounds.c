@@ -1,4 +1,4 @@
-/* The resolver's bounds that take more entries to reach than a scenario can list. */
+/* Tests the resolver's bounds that take more entries to reach than a scenario can list. */
 #include "support/fake_host.h"
 #include "support/unit.h"
 
@@ -24,7 +24,7 @@ stop(struct fake_host *host)
 	fake_net_release(&net);
 }
 
-/* The nth address of 10.0.0.0/8. */
+/* Returns the nth address of 10.0.0.0/8. */
 static struct xeid
 nth_eid(uint32_t n)
 {
@@ -38,8 +38,9 @@ learn_negative(struct fake_host *host, struct xeid prefix)
 	struct record record = record_negative(&prefix, TTL_HOLE);
 
 	cache_learn(&host->service->resolver->cache,
-		    &(struct cache_insert_args){ ENTRY_NEGATIVE, &record, NULL, net.now + MINUTE, 0,
-						 NULL },
+		    &(struct cache_insert_args){ .kind = ENTRY_NEGATIVE,
+						 .record = &record,
+						 .expires = net.now + MINUTE },
 		    &context);
 }
 
@@ -69,7 +70,8 @@ a_large_sweep_is_spread_over_events(void)
 static void
 long_mappings_count_as_many_entries(void)
 {
-	static uint8_t bytes[UINT8_MAX * LOCATOR_IP_MAX]; /* eleven times 512, and a part */
+	/* The locators fill 512 bytes eleven times, so each mapping counts as twelve entries. */
+	static uint8_t bytes[UINT8_MAX * LOCATOR_IP_MAX];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct ip_addr rlocs[UINT8_MAX] = { 0 };
 	struct locators locators = locators_write_rlocs(&writer, rlocs, UINT8_MAX);
@@ -84,8 +86,9 @@ long_mappings_count_as_many_entries(void)
 		struct record record = { .eid.prefix = nth_eid(i), .locators = locators };
 
 		cache_learn(cache,
-			    &(struct cache_insert_args){ ENTRY_MAPPING, &record, NULL,
-							 net.now + MINUTE, 0, NULL },
+			    &(struct cache_insert_args){ .kind = ENTRY_MAPPING,
+							 .record = &record,
+							 .expires = net.now + MINUTE },
 			    &context);
 	}
 	CU_ASSERT_EQUAL(cache->learned, 10);
@@ -93,7 +96,7 @@ long_mappings_count_as_many_entries(void)
 }
 
 static void
-a_crowd_shares_a_few_queries(void)
+many_walks_are_coalesced_into_a_few_queries(void)
 {
 	struct fake_host *host = start();
 	struct endpoint itr = { ip_of("198.51.100.1"), LISP_PORT };
@@ -104,12 +107,13 @@ a_crowd_shares_a_few_queries(void)
 
 		request_write(&writer, &(struct eid){ nth_eid(i), false }, i, &itr, false);
 		fake_host_receive(host, 0,
-				  &(struct datagram){ itr,
-						      { ip_of("192.0.2.53"), LISP_PORT },
-						      bytes,
-						      writer_size(&writer) });
+				  &(struct datagram){ .from = itr,
+						      .to = { ip_of("192.0.2.53"), LISP_PORT },
+						      .data = bytes,
+						      .size = writer_size(&writer) });
 	}
-	CU_ASSERT_EQUAL(host->counters.values[COUNT_QUERIES], 3); /* 1024 followers to each */
+	CU_ASSERT_EQUAL(host->counters.values[COUNT_QUERIES],
+			3); /* a leader takes 1,024 followers */
 	net.now += SECOND;
 	fake_host_run_timers(host);
 	CU_ASSERT_EQUAL(host->counters.values[DROP_LOOKUP_TIMEOUT], MANY);
@@ -121,26 +125,26 @@ static void
 the_oldest_node_is_forgotten(void)
 {
 	struct fake_host *host = start();
-	struct infra_cache *peers = &host->service->resolver->infra;
+	struct infra_cache *infra = &host->service->resolver->infra;
 	struct ip_addr first = ip_of("192.0.2.1"), other = ip_of("2001:db8::");
 
-	infra_timed_out(peers, &first, net.now, net.now);
+	infra_timed_out(infra, &first, net.now, net.now);
 	for (uint32_t i = 0; i < INFRA_MAX; i++) {
 		if (i == INFRA_MAX - 1)
-			CU_ASSERT(infra_health(peers, &first, &XEID_EVERYTHING).suspect);
+			CU_ASSERT(infra_health(infra, &first, &XEID_EVERYTHING).silent_or_lame);
 		other.words[3] = i;
-		infra_asked(peers, &other, net.now);
+		infra_asked(infra, &other, net.now);
 	}
-	CU_ASSERT_FALSE(infra_health(peers, &first, &XEID_EVERYTHING).suspect);
-	CU_ASSERT_EQUAL(peers->nodes->count, INFRA_MAX);
-	CU_ASSERT_EQUAL(replicas_first(&peers->silent)->count, 0);
+	CU_ASSERT_FALSE(infra_health(infra, &first, &XEID_EVERYTHING).silent_or_lame);
+	CU_ASSERT_EQUAL(infra->nodes->count, INFRA_MAX);
+	CU_ASSERT_EQUAL(replicas_first(&infra->silent)->count, 0);
 	stop(host);
 }
 
 static const CU_TestInfo tests[] = {
 	TEST(a_large_sweep_is_spread_over_events),
 	TEST(long_mappings_count_as_many_entries),
-	TEST(a_crowd_shares_a_few_queries),
+	TEST(many_walks_are_coalesced_into_a_few_queries),
 	TEST(the_oldest_node_is_forgotten),
 	CU_TEST_INFO_NULL,
 };

@@ -1,4 +1,7 @@
-/* Judging one answer. The anchor is key a, and the root gives 10.0.0.0/8 to two nodes. */
+/*
+ * Tests the validation of single answers. The trust anchor is key a. The root delegates 10.0.0.0/8
+ * to NODE, which has key b, and to SIBLING, which has key c.
+ */
 #include "base/memory.h"
 #include "support/referral_builder.h"
 
@@ -29,13 +32,16 @@ static void
 start_at_root(void)
 {
 	anchors[0] = (struct anchor){ .key = *test_key('a') };
-	config = (struct validation_config){ anchors, 1, true, false };
+	config = (struct validation_config){ .anchors = anchors,
+					     .anchor_count = 1,
+					     .allow_unsigned = true };
 	validator_configure(&validator, &config);
 	zone = (struct zone){ .configured = true };
 }
 
+/* Scrubs and validates an answer about 10.1.1.1. Returns VALID, or what is wrong with it. */
 static const char *
-judge_message(const char *node, const struct writer *message)
+validate_message(const char *node, const struct writer *message)
 {
 	struct datagram datagram = { .data = message->start, .size = writer_size(message) };
 	struct xeid eid = xeid_of("10.1.1.1");
@@ -46,23 +52,29 @@ judge_message(const char *node, const struct writer *message)
 	if (answer_parse(&datagram, &answer) != ACCEPTED)
 		return "malformed";
 	scrub_referral(answer, &eid, &zone, NULL, &scrubbed);
-	validator_check(&validator, &(struct val_input){ &answer, &zone, &from, true, UNIT_EPOCH },
+	validator_check(&validator,
+			&(struct val_input){ .answer = &answer,
+					     .zone = &zone,
+					     .node = &from,
+					     .own_query = true,
+					     .unix_time = UNIT_EPOCH },
 			&scrubbed);
 	return scrubbed.status == REFERRAL_VALID ? VALID : scrub_problem(&scrubbed);
 }
 
 static const char *
-judge(const char *node, const struct record_spec *records)
+validate(const char *node, const struct record_spec *records)
 {
 	struct writer message = build_referral(1, UNIT_EPOCH, records);
 
-	return judge_message(node, &message);
+	return validate_message(node, &message);
 }
 
+/* Validates a referral from the root, and makes its zone the one that is asked. */
 static void
 descend(const struct record_spec *referral)
 {
-	CHECK_TEXT(judge(ROOT, referral), VALID);
+	CHECK_TEXT(validate(ROOT, referral), VALID);
 	zone = (struct zone){ .prefix = scrubbed.record.eid.prefix,
 			      .trust = trust_ref(&scrubbed.trust) };
 }
@@ -88,7 +100,7 @@ no_bit_of_a_record_may_change_but_in_its_ttl(void)
 		bool valid;
 
 		*byte ^= 1 << bit % 8;
-		valid = strcmp(judge_message(ROOT, &message), VALID) == 0;
+		valid = strcmp(validate_message(ROOT, &message), VALID) == 0;
 		CHECK(valid == (bit < 32), "bit %zu", bit);
 		CHECK(!valid || scrubbed.record.ttl <= TTL_REFERRAL, "bit %zu adds time", bit);
 		*byte ^= 1 << bit % 8;
@@ -97,7 +109,7 @@ no_bit_of_a_record_may_change_but_in_its_ttl(void)
 }
 
 static void
-each_flaw_is_named(void)
+each_validation_error_is_reported(void)
 {
 	static const struct {
 		struct record_spec records[2];
@@ -112,28 +124,29 @@ each_flaw_is_named(void)
 		{ { { HOLE, .signers = "b", .from_s = 1 } }, VAL_NOT_YET_VALID },
 		{ { { HOLE, .signers = "b", .from_s = -9, .until_s = -1 } }, VAL_EXPIRED },
 		{ { { HOLE, .signers = "b", .sha1 = true } }, VAL_ALGORITHM },
-		{ { { DELEGATION_HOLE, "10.0.0.0/7", .signers = "b" } }, VAL_OUTSIDE_KEY },
+		{ { { .action = DELEGATION_HOLE, .prefix = "10.0.0.0/7", .signers = "b" } },
+		  VAL_OUTSIDE_KEY },
 	};
 
 	start_at_node();
 	config.allow_sha1 = true; /* but the parent gave the key for SHA-256 */
 	for (size_t i = 0; i < RTE_DIM(cases); i++) {
-		const char *verdict = judge(NODE, cases[i].records);
+		const char *result = validate(NODE, cases[i].records);
 
 		CHECK(scrubbed.val_error == cases[i].val_error &&
 			      (scrubbed.status == REFERRAL_VALID) == (cases[i].val_error == VAL_OK),
-		      "case %zu: %s", i, verdict);
+		      "case %zu: %s", i, result);
 	}
-	CHECK_TEXT(judge(SIBLING, RECORDS({ HOLE, .signers = "c" })), VALID);
+	CHECK_TEXT(validate(SIBLING, RECORDS({ HOLE, .signers = "c" })), VALID);
 	stop();
 }
 
 static void
-a_signed_record_does_not_carry_an_unsigned_one(void)
+a_signed_record_does_not_validate_an_unsigned_one(void)
 {
 	start_at_node();
-	CHECK_TEXT(judge(NODE, RECORDS({ HOLE, .signers = "b" },
-				       { .action = DELEGATION_HOLE, .prefix = "10.1.1.0/24" })),
+	CHECK_TEXT(validate(NODE, RECORDS({ HOLE, .signers = "b" },
+					  { .action = DELEGATION_HOLE, .prefix = "10.1.1.0/24" })),
 		   "it is not signed");
 	stop();
 }
@@ -142,33 +155,33 @@ static void
 sha1_is_taken_only_if_allowed(void)
 {
 	start_at_root();
-	judge(ROOT, RECORDS({ HOLE, .signers = "a", .sha1 = true }));
+	validate(ROOT, RECORDS({ HOLE, .signers = "a", .sha1 = true }));
 	CU_ASSERT_EQUAL(scrubbed.val_error, VAL_ALGORITHM);
 	config.allow_sha1 = true;
-	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a", .sha1 = true })), VALID);
+	CHECK_TEXT(validate(ROOT, RECORDS({ HOLE, .signers = "a", .sha1 = true })), VALID);
 	stop();
 }
 
 static void
 every_key_with_the_tag_is_tried(void)
 {
-	struct public_key twin = *test_key('a');
-	uint8_t *modulus = twin.der + 100;
+	struct public_key same_tag = *test_key('a');
+	uint8_t *modulus = same_tag.der + 100;
 	size_t other = 2;
 
-	/* A tag is a sum of words, so it survives the swapping of two high bytes. */
+	/* A key tag is a sum of 16-bit words, so swapping two high bytes does not change it. */
 	while (modulus[other] == modulus[0])
 		other += 2;
 	modulus[0] = modulus[other];
 	modulus[other] = test_key('a')->der[100];
 	start_at_root();
 	anchors[1] = anchors[0];
-	public_key_from(&anchors[0].key, &(struct key_bytes){ twin.der, twin.size });
+	public_key_from(&anchors[0].key, &(struct key_bytes){ same_tag.der, same_tag.size });
 	CU_ASSERT_EQUAL(anchors[0].key.tag, anchors[1].key.tag);
 
-	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a" })), "its signature is wrong");
+	CHECK_TEXT(validate(ROOT, RECORDS({ HOLE, .signers = "a" })), "its signature is wrong");
 	config.anchor_count = 2;
-	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a" })), VALID);
+	CHECK_TEXT(validate(ROOT, RECORDS({ HOLE, .signers = "a" })), VALID);
 	stop();
 }
 
@@ -179,8 +192,8 @@ an_anchor_is_good_only_within_its_prefixes(void)
 
 	start_at_root();
 	anchors[0].scope = (struct key_scope){ &scope, 1 };
-	CHECK_TEXT(judge(ROOT, RECORDS({ HOLE, .signers = "a" })), VALID);
-	judge(ROOT, RECORDS({ DELEGATION, .signers = "a" }));
+	CHECK_TEXT(validate(ROOT, RECORDS({ HOLE, .signers = "a" })), VALID);
+	validate(ROOT, RECORDS({ DELEGATION, .signers = "a" }));
 	CU_ASSERT_EQUAL(scrubbed.val_error, VAL_OUTSIDE_KEY);
 	stop();
 }
@@ -189,7 +202,7 @@ static void
 the_ttl_ends_with_the_signature(void)
 {
 	start_at_root();
-	CHECK_TEXT(judge(ROOT, RECORDS({ DELEGATION, .signers = "a", .until_s = 179 })), VALID);
+	CHECK_TEXT(validate(ROOT, RECORDS({ DELEGATION, .signers = "a", .until_s = 179 })), VALID);
 	CU_ASSERT_EQUAL(scrubbed.record.ttl, 2);
 	stop();
 }
@@ -202,16 +215,16 @@ only_a_delegation_with_no_key_at_all_is_unsigned(void)
 	struct ip_addr sibling = ip_of(SIBLING);
 
 	start_at_root();
-	judge(ROOT, RECORDS({ .prefix = "10.0.0.0/8",
-			      .to = { { NODE, "" }, { SIBLING, "c" } },
-			      .signers = "a" }));
+	validate(ROOT, RECORDS({ .prefix = "10.0.0.0/8",
+				 .to = { { NODE, "" }, { SIBLING, "c" } },
+				 .signers = "a" }));
 	CU_ASSERT(scrubbed.rlocs.count == 1 && rloc_set_has(&scrubbed.rlocs, &sibling));
 
 	config.allow_unsigned = false;
-	CHECK_TEXT(judge(ROOT, keyless), "it leads to an unsigned subtree");
+	CHECK_TEXT(validate(ROOT, keyless), "it leads to an unsigned subtree");
 	config.allow_unsigned = true;
 	descend(keyless);
-	CHECK_TEXT(judge(NODE, RECORDS({ HOLE })), VALID);
+	CHECK_TEXT(validate(NODE, RECORDS({ HOLE })), VALID);
 	CU_ASSERT_FALSE(scrubbed.trust.validated);
 	stop();
 }
@@ -220,26 +233,26 @@ static void
 a_key_revokes_itself_and_no_other(void)
 {
 	start_at_node();
-	CHECK_TEXT(judge(NODE,
-			 RECORDS({ HOLE, .signers = "b" }, REVOCATION("b", "c"),
-				 REVOCATION("a", "b"), REVOCATION("c", "b"), REVOCATION("b", ""))),
+	CHECK_TEXT(validate(NODE, RECORDS({ HOLE, .signers = "b" }, REVOCATION("b", "c"),
+					  REVOCATION("a", "b"), REVOCATION("c", "b"),
+					  REVOCATION("b", ""))),
 		   VALID);
 	CU_ASSERT_EQUAL(validator.revocations.count, 0);
 
-	CHECK_TEXT(judge(NODE, RECORDS({ HOLE, .signers = "b" }, REVOCATION("bc", "b"))),
+	CHECK_TEXT(validate(NODE, RECORDS({ HOLE, .signers = "b" }, REVOCATION("bc", "b"))),
 		   "its key has been revoked");
-	CHECK_TEXT(judge(NODE, RECORDS({ HOLE, .signers = "b" })), "its key has been revoked");
-	CHECK_TEXT(judge(SIBLING, RECORDS({ HOLE, .signers = "c" })), VALID);
+	CHECK_TEXT(validate(NODE, RECORDS({ HOLE, .signers = "b" })), "its key has been revoked");
+	CHECK_TEXT(validate(SIBLING, RECORDS({ HOLE, .signers = "c" })), VALID);
 	stop();
 }
 
 static void
-a_strange_key_is_revoked_only_beside_a_valid_answer(void)
+an_unknown_key_is_revoked_only_beside_a_valid_answer(void)
 {
 	start_at_node();
-	judge(NODE, RECORDS({ HOLE }, REVOCATION("c", "c")));
+	validate(NODE, RECORDS({ HOLE }, REVOCATION("c", "c")));
 	CU_ASSERT_EQUAL(validator.revocations.count, 0);
-	judge(NODE, RECORDS({ HOLE, .signers = "b" }, REVOCATION("c", "c")));
+	validate(NODE, RECORDS({ HOLE, .signers = "b" }, REVOCATION("c", "c")));
 	CU_ASSERT(revocations_have(&validator.revocations, &test_key('c')->fingerprint));
 	stop();
 }
@@ -251,10 +264,10 @@ the_keys_read_from_revocations_are_bounded(void)
 
 	start_at_node();
 	records->empty_keys = MAX_SIGNERS * RLOC_SET_MAX;
-	judge(NODE, records);
+	validate(NODE, records);
 	CU_ASSERT_EQUAL(validator.revocations.count, 0);
 	records->empty_keys--;
-	judge(NODE, records);
+	validate(NODE, records);
 	CU_ASSERT_EQUAL(validator.revocations.count, 1);
 	stop();
 }
@@ -278,15 +291,15 @@ the_oldest_revocation_is_forgotten(void)
 
 static const CU_TestInfo tests[] = {
 	TEST(no_bit_of_a_record_may_change_but_in_its_ttl),
-	TEST(each_flaw_is_named),
-	TEST(a_signed_record_does_not_carry_an_unsigned_one),
+	TEST(each_validation_error_is_reported),
+	TEST(a_signed_record_does_not_validate_an_unsigned_one),
 	TEST(sha1_is_taken_only_if_allowed),
 	TEST(every_key_with_the_tag_is_tried),
 	TEST(an_anchor_is_good_only_within_its_prefixes),
 	TEST(the_ttl_ends_with_the_signature),
 	TEST(only_a_delegation_with_no_key_at_all_is_unsigned),
 	TEST(a_key_revokes_itself_and_no_other),
-	TEST(a_strange_key_is_revoked_only_beside_a_valid_answer),
+	TEST(an_unknown_key_is_revoked_only_beside_a_valid_answer),
 	TEST(the_keys_read_from_revocations_are_bounded),
 	TEST(the_oldest_revocation_is_forgotten),
 	CU_TEST_INFO_NULL,
