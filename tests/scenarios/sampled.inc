@@ -1,4 +1,4 @@
-# Spends this period's sample of ms1, so that the next requests are forwarded without state.
+# Uses up this period's sample for ms1, so that the worker forwards the next requests itself.
 < itr1 request 10.1.1.1 #2
 > ms1 request 10.1.1.1 #2
 pending 1

@@ -1,4 +1,4 @@
-/* Telling the simulated hosts what the tree is: configuration files and registrations. */
+/* Gives the simulated hosts their configurations and registrations. */
 #include <rte_string_fns.h>
 
 #include "base/text.h"
@@ -29,7 +29,7 @@ add_delegations(const struct sim *sim, const struct sim_zone *parent, char *text
 		if (zone->parent != parent || !zone->delegated)
 			continue;
 		ADD("%s{ prefix = \"%s\"; ", comma, xeid_text(&zone->prefix).text);
-		add_rlocs(sim, zone->has_sites && !zone->called_nodes ? "map_servers" : "nodes",
+		add_rlocs(sim, zone->has_sites && !zone->listed_as_nodes ? "map_servers" : "nodes",
 			  zone, text);
 		ADD("}");
 		comma = ", ";

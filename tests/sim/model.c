@@ -1,19 +1,23 @@
 /*
- * What a Map-Reply may say. Its prefix must cover the EID, and what it says of that whole prefix
- * must have been true no longer ago than the TTLs allow:
+ * Decides whether a Map-Reply is right. Its prefix must cover the EID, and what it says of that
+ * whole prefix must have been true no longer ago than the TTLs allow:
  *
- * - A mapping lies within one site. Each delegation above the site stood, and the site was
- *   registered with that locator, within the life of a referral (and of a cached mapping).
- * - A negative reply overlaps a site only if a delegation above it was missing within the life of a
- *   referral and a hole; or if, within that of a referral and an MS-NOT-REGISTERED, the site was
- *   registered nowhere, or only with some servers while the others might go unheard.
+ * - A mapping must lie within one site. Each delegation above the site must have existed, and the
+ *   site must have been registered with that locator, within the lifetime of a referral. With
+ *   `cache_mappings`, the lifetime of a mapping is added.
+ * - A negative reply may overlap a site if a delegation above the site was missing within the
+ *   lifetime of a referral plus that of a hole.
+ * - It may also overlap a site that could not be found within the lifetime of a referral plus that
+ *   of an MS-NOT-REGISTERED. Such a site was registered nowhere, or with only some of its
+ *   Map-Servers while packets were being lost.
  *
- * A referral's life counts every time, as it may lead to a retired host with an old view. Before
- * the first change, and sim_memory() after the last, all this allows only the exact answer.
+ * A referral's lifetime is always allowed, because a cached referral may lead to a retired host
+ * with old data. Before the first change, and from sim_recovery_time() after the last, these rules
+ * allow only the exact answer.
  */
 #include "sim.h"
 
-/* For the walk itself and for delayed packets. */
+/* The time that is allowed for the walk itself and for delayed packets. */
 #define SLACK MINUTE
 
 static usec_t
@@ -23,7 +27,7 @@ referral_life(const struct sim *sim)
 }
 
 usec_t
-sim_memory(const struct sim *sim)
+sim_recovery_time(const struct sim *sim)
 {
 	return referral_life(sim) + TTL_HOLE * MINUTE + SECOND;
 }
@@ -34,7 +38,10 @@ sim_observe(struct sim *sim)
 	for (unsigned int i = 0; i < sim->zone_count; i++) {
 		struct sim_zone *zone = &sim->zones[i];
 
-		*(zone->delegated ? &zone->last_delegated : &zone->last_withdrawn) = sim->net.now;
+		if (zone->delegated)
+			zone->last_delegated = sim->net.now;
+		else
+			zone->last_withdrawn = sim->net.now;
 	}
 	for (unsigned int i = 0; i < sim->site_count; i++) {
 		struct sim_site *site = &sim->sites[i];
@@ -47,7 +54,7 @@ sim_observe(struct sim *sim)
 }
 
 static bool
-lately(const struct sim *sim, usec_t then, uint32_t extra_minutes)
+is_recent(const struct sim *sim, usec_t then, uint32_t extra_minutes)
 {
 	return then != 0 && sim->net.now - then <= referral_life(sim) + extra_minutes * MINUTE;
 }
@@ -63,28 +70,28 @@ may_map(const struct sim *sim, const struct sim_site *site, const struct record 
 	    reply->ttl > SIM_MAPPING_TTL || !locator_read(&reader, &locator))
 		return false;
 	for (const struct sim_zone *zone = site->zone; zone != NULL; zone = zone->parent)
-		if (!lately(sim, zone->last_delegated, cached))
+		if (!is_recent(sim, zone->last_delegated, cached))
 			return false;
 	for (unsigned int i = 0; i < SIM_LOCATORS; i++) {
 		struct ip_addr ip = sim_locator(sim, site, i);
 
 		if (ip_equal(&ip, &locator.ip))
-			return lately(sim, site->last_registered[i], cached);
+			return is_recent(sim, site->last_registered[i], cached);
 	}
 	return false;
 }
 
 static bool
-may_deny(const struct sim *sim, const struct sim_site *site, const struct record *reply)
+may_be_negative(const struct sim *sim, const struct sim_site *site, const struct record *reply)
 {
 	if (!xeid_covers(&site->prefix, &reply->eid.prefix) &&
 	    !xeid_covers(&reply->eid.prefix, &site->prefix))
 		return true;
 	for (const struct sim_zone *zone = site->zone; zone != NULL; zone = zone->parent)
-		if (lately(sim, zone->last_withdrawn, TTL_HOLE))
+		if (is_recent(sim, zone->last_withdrawn, TTL_HOLE))
 			return true;
 	return reply->ttl <= TTL_NOT_REGISTERED &&
-	       lately(sim, site->last_unfindable, TTL_NOT_REGISTERED);
+	       is_recent(sim, site->last_unfindable, TTL_NOT_REGISTERED);
 }
 
 void
@@ -95,7 +102,7 @@ sim_check_reply(struct sim *sim, const struct xeid *eid, const struct record *re
 
 	sim_observe(sim);
 	for (unsigned int i = 0; i < sim->site_count; i++)
-		right = negative ? right && may_deny(sim, &sim->sites[i], reply)
+		right = negative ? right && may_be_negative(sim, &sim->sites[i], reply)
 				 : right || may_map(sim, &sim->sites[i], reply);
 	if (!right || !xeid_covers(&reply->eid.prefix, eid))
 		sim_fail(sim, "%s got a wrong %s, for %s with TTL %u", xeid_text(eid).text,

@@ -1,4 +1,4 @@
-/* The simulated network, with its ITRs and ETRs. */
+/* Carries the simulation's packets, and plays its ITRs and ETRs. */
 #include <stdlib.h>
 
 #include <rte_common.h>
@@ -21,7 +21,7 @@ host_at(struct sim *sim, const struct ip_addr *address)
 }
 
 static bool
-befalls(struct sim *sim, unsigned int percent)
+fault_occurs(struct sim *sim, unsigned int percent)
 {
 	return sim->faulty && sim_below(sim, 100) < percent;
 }
@@ -33,12 +33,12 @@ transmit(struct outbox *outbox, const struct datagram *datagram)
 	const struct sim_host *host = host_at(sim, &datagram->to.ip);
 
 	sim->packets++;
-	if (befalls(sim, sim->loss))
+	if (fault_occurs(sim, sim->loss))
 		return;
-	for (int copies = 1 + befalls(sim, sim->duplication); copies > 0; copies--) {
+	for (int copies = 1 + fault_occurs(sim, sim->duplication); copies > 0; copies--) {
 		usec_t delay = host != NULL ? host->latency : MILLISECOND;
 
-		if (befalls(sim, sim->delay))
+		if (fault_occurs(sim, sim->delay))
 			delay += sim_below(sim, LONGEST_DELAY_MS) * MILLISECOND;
 		fake_net_queue(&sim->net, datagram, sim->net.now + delay);
 	}
@@ -70,8 +70,10 @@ sim_ask(struct sim *sim, const struct xeid *eid, unsigned int itr)
 
 	request_write(&writer, &(struct eid){ *eid, false }, sim->request_count, &from, false);
 	ARRAY_APPEND(sim->requests, sim->request_count, ((struct sim_request){ *eid, itr, 0 }));
-	transmit(&sim->net.outbox,
-		 &(struct datagram){ from, to, writer.start, writer_size(&writer) });
+	transmit(&sim->net.outbox, &(struct datagram){ .from = from,
+						       .to = to,
+						       .data = writer.start,
+						       .size = writer_size(&writer) });
 }
 
 static void
@@ -137,7 +139,10 @@ deliver(struct sim *sim, const struct datagram *datagram)
 		sim_fail(sim, "a packet went to %s", ip_text(&datagram->to.ip).text);
 }
 
-/* Only the resolver's timers run: no registration is old enough to expire before the end. */
+/*
+ * Runs the network for `span`. Only the resolver's timers run, because no registration gets old
+ * enough to expire during a simulation.
+ */
 void
 sim_run(struct sim *sim, usec_t span)
 {

@@ -1,7 +1,8 @@
 /*
- * A random tree of real nodes and Map-Servers, with a real resolver and a network that misbehaves.
- * sim_tree.c grows and changes the tree, sim_net.c carries packets and plays the ETRs, and
- * sim_model.c says which Map-Replies are right, from the arrays here and none of ddtd's tables.
+ * The simulation: a random tree of real nodes and Map-Servers, a real resolver, and a network that
+ * loses, delays and duplicates packets. tree.c grows and changes the tree, and config.c configures
+ * its hosts. net.c carries packets and plays the ITRs and ETRs. model.c decides which Map-Replies
+ * are right, from the arrays here and none of ddtd's tables.
  */
 #pragma once
 
@@ -10,23 +11,23 @@
 #define SIM_ZONES 24
 #define SIM_SITES 96
 #define SIM_HOSTS 200
-#define SIM_REPLICAS 3 /* the most hosts that a zone has */
-#define SIM_DEPTH 4    /* the most referrals on the way to a site */
-#define SIM_LOCATORS 8 /* that a site goes through in turn */
+#define SIM_ZONE_HOSTS 3 /* the most hosts that a zone has */
+#define SIM_DEPTH 4	 /* the most referrals on the way to a site */
+#define SIM_LOCATORS 8	 /* the locators that a site cycles through */
 #define SIM_ITRS 4
 #define SIM_MAPPING_TTL 2
 #define SIM_RESOLVER4 "192.0.2.253"
 #define SIM_RESOLVER6 "2001:db8::fd"
 
-/* Times named `last_...` are the latest at which something was so, or 0 if it never was. */
+/* A field named `last_...` is the latest time at which that was true, or 0 if it never was. */
 
 struct sim_zone {
 	struct xeid prefix;
 	struct sim_zone *parent;
 	unsigned int depth;
 	bool has_sites, peers_complete;
-	bool called_nodes; /* its parent does not say that its hosts are Map-Servers */
-	unsigned int host_count, hosts[SIM_REPLICAS];
+	bool listed_as_nodes; /* its parent refers to its Map-Servers with a NODE-REFERRAL */
+	unsigned int host_count, hosts[SIM_ZONE_HOSTS];
 	bool delegated;
 	usec_t last_delegated, last_withdrawn;
 };
@@ -38,7 +39,7 @@ struct sim_site {
 	unsigned int servers; /* a mask of the zone's hosts with which it is registered */
 	unsigned int locator;
 	usec_t last_registered[SIM_LOCATORS];
-	usec_t last_unfindable; /* registered nowhere, or not everywhere while there were faults */
+	usec_t last_unfindable; /* unregistered, or only partly registered during faults */
 };
 
 struct sim_host {
@@ -46,7 +47,7 @@ struct sim_host {
 	struct ip_addr address;
 	usec_t latency;
 	bool dead;
-	bool retired; /* its zone has moved on, though it may not have been told */
+	bool retired; /* its zone has moved to other hosts, though it may still serve it */
 };
 
 struct sim_request {
@@ -68,7 +69,7 @@ struct sim {
 	bool cache_mappings;
 
 	bool faulty;
-	unsigned int loss, duplication, delay; /* each in packets per hundred */
+	unsigned int loss, duplication, delay; /* percentages of packets */
 
 	struct sim_request *requests; /* by nonce */
 	size_t request_count;
@@ -85,38 +86,44 @@ all_servers(const struct sim_zone *zone)
 	return (1U << zone->host_count) - 1;
 }
 
-/* sim_tree.c */
+/* tree.c */
 
+/* Returns a random number below `bound`. */
 uint32_t sim_below(struct sim *sim, uint32_t bound);
+
+/* Builds a random tree, and starts its hosts. */
 void sim_grow(struct sim *sim);
 
-/* One of: a host dies or returns, a zone moves, a delegation or a registration comes or goes. */
+/*
+ * Makes one random change: a host dies or returns, a zone moves, or a delegation or a registration
+ * comes or goes.
+ */
 void sim_change(struct sim *sim);
 
-/* Brings back the tree's dead hosts. Retired ones stay dead, or learn that they are retired. */
+/* Revives the tree's dead hosts. Retired hosts stop serving their old zones, or stay dead. */
 void sim_recover(struct sim *sim);
 struct xeid sim_random_eid(struct sim *sim);
 struct ip_addr sim_locator(const struct sim *sim, const struct sim_site *site, unsigned int which);
 
-/* sim_config.c */
+/* config.c */
 
-/* Gives the zone's hosts its present delegations or sites. */
+/* Gives the zone's hosts the zone's present delegations or sites. */
 void sim_configure_zone(struct sim *sim, const struct sim_zone *zone);
 void sim_configure_retired(struct sim_host *host);
 void sim_configure_resolver(struct sim *sim);
 void sim_register(struct sim *sim, const struct sim_site *site);
 
-/* sim_net.c */
+/* net.c */
 
 void sim_net_init(struct sim *sim);
 void sim_ask(struct sim *sim, const struct xeid *eid, unsigned int itr);
 void sim_run(struct sim *sim, usec_t span);
 
-/* sim_model.c */
+/* model.c */
 
-/* Brings every `last_...` up to now. It must be called before anything changes. */
+/* Updates every `last_...` field. It must be called before anything in the tree changes. */
 void sim_observe(struct sim *sim);
 void sim_check_reply(struct sim *sim, const struct xeid *eid, const struct record *reply);
 
-/* How long after the last change every answer must be exact. */
-usec_t sim_memory(const struct sim *sim);
+/* Returns how long after the last change every answer must be exact. */
+usec_t sim_recovery_time(const struct sim *sim);

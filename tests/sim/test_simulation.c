@@ -1,4 +1,7 @@
-/* SIM_SEED is the first seed, and SIM_RUNS the number of trees: each takes the next seed. */
+/*
+ * Runs the simulation on one random tree for each seed. The environment variable SIM_SEED gives the
+ * first seed, and SIM_RUNS the number of trees.
+ */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -11,9 +14,9 @@
 #include "support/unit.h"
 
 #define DEFAULT_RUNS 12
-#define EID_COUNT 60 /* few, so that they meet in the cache and the pending list */
-#define BURST 10     /* what the resolver's limits admit at once */
-#define FAULTY_ROUNDS 150
+#define EID_COUNT 60 /* few, so that requests meet in the cache and pending list */
+#define BURST 10     /* no more than the resolver's limits admit at once */
+#define FAULTY_ITERATIONS 150
 #define RETRANSMISSIONS 3
 
 struct run {
@@ -42,7 +45,7 @@ sim_fail(struct sim *sim, const char *format, ...)
 	sim->failed = true;
 }
 
-/* Asks for every EID. Gives each burst the time to wait out hosts that are gone for good. */
+/* Asks for every EID, in bursts. After each burst, lets the queries to dead hosts time out. */
 static void
 ask_for_all(struct run *run)
 {
@@ -66,35 +69,38 @@ expect_one_reply_each(struct run *run, const char *phase)
 				 xeid_text(&sim->requests[i].eid).text, sim->requests[i].replies);
 }
 
-/* Whatever has happened to the cache, a restart must bring back just what it now holds. */
+/* Saves the state, and checks that a new host restores exactly what the cache now holds. */
 static void
-try_a_restart(struct run *run, struct state_fixture *state_fixture)
+check_restart(struct run *run, struct state_fixture *state_fixture)
 {
 	struct sim *sim = &run->sim;
-	struct fake_host *twin = fake_host_create(&sim->net);
-	struct context context = fake_host_context(twin);
+	struct fake_host *restarted = fake_host_create(&sim->net);
+	struct context context = fake_host_context(restarted);
 
 	state_fixture_save(state_fixture, sim->resolver->service, context.now);
-	fake_host_configure(twin, sim->resolver_config);
-	CU_ASSERT_EQUAL(state_fixture_restore(state_fixture, twin->service, context.now, &context),
-			RESTORED);
-	run->restored += state_fixture_compare(sim->resolver->service, context.now, twin->service,
-					       context.now);
-	fake_host_free(twin);
+	fake_host_configure(restarted, sim->resolver_config);
+	CU_ASSERT_EQUAL(
+		state_fixture_restore(state_fixture, restarted->service, context.now, &context),
+		RESTORED);
+	run->restored += state_fixture_compare(sim->resolver->service, context.now,
+					       restarted->service, context.now);
+	fake_host_free(restarted);
 	if (state_fixture->copies < 3)
 		state_fixture_copy_some(state_fixture, sim->resolver->service);
 }
 
+/* Sends requests while the tree changes and the network fails, and then ends the faults. */
 static void
-suffer(struct run *run)
+run_with_faults(struct run *run)
 {
 	struct sim *sim = &run->sim;
 	struct state_fixture *state_fixture =
 		state_fixture_open(sim->resolver->service, sim->net.now);
 
 	sim->faulty = true;
-	for (unsigned int round = 0; round < FAULTY_ROUNDS && !sim->failed; round++) {
-		if (round % 10 == 0) {
+	for (unsigned int iteration = 0; iteration < FAULTY_ITERATIONS && !sim->failed;
+	     iteration++) {
+		if (iteration % 10 == 0) {
 			sim->loss = sim_below(sim, 4) * 10;
 			sim->duplication = sim_below(sim, 3) * 10;
 			sim->delay = sim_below(sim, 3) * 10;
@@ -112,8 +118,8 @@ suffer(struct run *run)
 				sim_run(sim, sim_below(sim, 300) * MILLISECOND);
 		}
 		sim_run(sim, sim_below(sim, sim_below(sim, 2) ? 2000 : 90000) * MILLISECOND);
-		if (round % 25 == 0)
-			try_a_restart(run, state_fixture);
+		if (iteration % 25 == 0)
+			check_restart(run, state_fixture);
 	}
 	service_save_to(sim->resolver->service, NULL);
 	state_fixture_close(state_fixture);
@@ -131,23 +137,23 @@ expect_no_leak(struct sim *sim, const char *leak)
 }
 
 static void
-live(struct run *run)
+run_phases(struct run *run)
 {
 	struct sim *sim = &run->sim;
 
 	expect_one_reply_each(run, "with a cold cache");
 	expect_one_reply_each(run, "with a warm cache");
-	suffer(run);
+	run_with_faults(run);
 
-	/* A request forwarded without state may be spent on finding that its server has changed. */
+	/* A request that a worker forwards is lost if its Map-Server has changed. */
 	for (int i = 0; i < RETRANSMISSIONS; i++)
 		ask_for_all(run);
 	expect_one_reply_each(run, "soon after the faults");
-	sim_run(sim, sim_memory(sim));
+	sim_run(sim, sim_recovery_time(sim));
 	expect_one_reply_each(run, "long after the faults");
 
 	expect_no_leak(sim, fake_host_leaked_walks(sim->resolver));
-	sim_run(sim, sim_memory(sim));
+	sim_run(sim, sim_recovery_time(sim));
 	expect_no_leak(sim, fake_host_leaked_entries(sim->resolver));
 }
 
@@ -168,7 +174,7 @@ simulate(uint64_t seed, struct totals *totals)
 	sim_configure_resolver(sim);
 	for (unsigned int i = 0; i < EID_COUNT; i++)
 		run->eids[i] = sim_random_eid(sim);
-	live(run);
+	run_phases(run);
 
 	passed = !sim->failed;
 	totals->requests += sim->request_count;
@@ -188,7 +194,7 @@ simulate(uint64_t seed, struct totals *totals)
 }
 
 static uint32_t
-setting(const char *name, uint32_t fallback)
+number_from_env(const char *name, uint32_t fallback)
 {
 	const char *text = getenv(name);
 
@@ -206,7 +212,8 @@ random_trees_give_right_answers_and_recover(void)
 		COUNT_ROOT_RESTARTS,  DROP_CLIENT_LIMIT,       DROP_PENDING_EVICTED,
 		DROP_LOOKUP_TIMEOUT,
 	};
-	uint32_t first = setting("SIM_SEED", 1), runs = setting("SIM_RUNS", DEFAULT_RUNS), done = 0;
+	uint32_t first = number_from_env("SIM_SEED", 1),
+		 runs = number_from_env("SIM_RUNS", DEFAULT_RUNS), done = 0;
 	struct totals totals = { 0 };
 
 	while (done < runs && simulate((uint64_t)first + done, &totals))
@@ -216,7 +223,7 @@ random_trees_give_right_answers_and_recover(void)
 	       done, totals.changes, totals.requests, totals.packets, totals.positives,
 	       totals.negatives);
 	CU_ASSERT_EQUAL(done, runs);
-	/* The default run must not pass by never getting into trouble. */
+	/* The default run must not pass merely because it never reached the hard cases. */
 	CU_ASSERT(totals.restored > 0 || done < DEFAULT_RUNS);
 	for (size_t i = 0; i < RTE_DIM(exercised) && first == 1 && done >= DEFAULT_RUNS; i++)
 		CHECK(totals.counters.values[exercised[i]] > 0, "nothing led to %s",

@@ -1,4 +1,4 @@
-/* Growing the simulated tree, and changing it. */
+/* Grows the simulated tree, and changes it. */
 #include "base/memory.h"
 #include "sim.h"
 #include "support/unit.h"
@@ -23,7 +23,7 @@ sim_locator(const struct sim *sim, const struct sim_site *site, unsigned int whi
 static void
 add_hosts(struct sim *sim, struct sim_zone *zone)
 {
-	zone->host_count = 1 + sim_below(sim, SIM_REPLICAS);
+	zone->host_count = 1 + sim_below(sim, SIM_ZONE_HOSTS);
 	for (unsigned int i = 0; i < zone->host_count; i++) {
 		struct sim_host *host = &sim->hosts[sim->host_count];
 
@@ -35,7 +35,7 @@ add_hosts(struct sim *sim, struct sim_zone *zone)
 	}
 }
 
-/* An address in an address prefix. */
+/* Returns a random address in `prefix`, which must not be a range of instances. */
 static struct xeid
 random_within(struct sim *sim, const struct xeid *prefix)
 {
@@ -47,7 +47,7 @@ random_within(struct sim *sim, const struct xeid *prefix)
 	return xeid_resize(&eid, xeid_host_bits(eid.family));
 }
 
-/* A part of `prefix` that no other `slot` below 4 can overlap. */
+/* Returns a random prefix inside `prefix`. The results for slots 0 to 3 never overlap. */
 static struct xeid
 part_of(struct sim *sim, const struct xeid *prefix, unsigned int slot)
 {
@@ -77,7 +77,7 @@ add_zone(struct sim *sim, struct sim_zone *parent, struct xeid prefix)
 		zone->depth = parent->depth + 1;
 		zone->has_sites = zone->depth == SIM_DEPTH || sim_below(sim, 5) <= zone->depth;
 		zone->peers_complete = sim_below(sim, 4) > 0;
-		zone->called_nodes = sim_below(sim, 5) == 0;
+		zone->listed_as_nodes = sim_below(sim, 5) == 0;
 	}
 }
 
@@ -123,7 +123,7 @@ sim_grow(struct sim *sim)
 		sim_configure_zone(sim, &sim->zones[i]);
 }
 
-/* Mostly in a site; otherwise anywhere in one of the zones above it, or outside them all. */
+/* Returns an EID that is usually in a site, and otherwise anywhere in a random zone. */
 struct xeid
 sim_random_eid(struct sim *sim)
 {
@@ -139,11 +139,11 @@ sim_random_eid(struct sim *sim)
 	return random_within(sim, &prefix);
 }
 
-/* Each old host dies, disowns the zone, or goes on serving it as it was. */
+/* Moves a zone to new hosts. Each old host dies, drops the zone, or goes on serving it. */
 static void
 move_zone(struct sim *sim, struct sim_zone *zone)
 {
-	if (sim->host_count + SIM_REPLICAS > SIM_HOSTS)
+	if (sim->host_count + SIM_ZONE_HOSTS > SIM_HOSTS)
 		return;
 	for (unsigned int i = 0; i < zone->host_count; i++) {
 		struct sim_host *host = &sim->hosts[zone->hosts[i]];
@@ -185,7 +185,7 @@ sim_change(struct sim *sim)
 	} else if (kind < 6 && sim->site_count > 0) {
 		change_site(sim, &sim->sites[sim_below(sim, sim->site_count)]);
 	} else {
-		/* As often a zone's parent, so that the root has its share. */
+		/* Half the time, choose the zone's parent, so that root hosts die too. */
 		bool dead = sim_below(sim, 2);
 
 		zone = sim_below(sim, 2) ? zone : zone->parent;

@@ -83,8 +83,12 @@ fake_host_free(struct fake_host *host)
 struct context
 fake_host_context(struct fake_host *host)
 {
-	return (struct context){ host->net->now, &host->net->outbox, &host->counters,
-				 UNIT_EPOCH + host->net->now / SECOND };
+	return (struct context){
+		.now = host->net->now,
+		.outbox = &host->net->outbox,
+		.counters = &host->counters,
+		.unix_time = UNIT_EPOCH + host->net->now / SECOND,
+	};
 }
 
 void
@@ -97,7 +101,7 @@ fake_host_configure(struct fake_host *host, const char *text)
 }
 
 static struct responder *
-ready(struct fake_host *host, struct responder *responder)
+prepare(struct fake_host *host, struct responder *responder)
 {
 	responder->service = host->service;
 	responder->context = fake_host_context(host);
@@ -107,7 +111,7 @@ ready(struct fake_host *host, struct responder *responder)
 void
 fake_host_receive(struct fake_host *host, unsigned int worker, const struct datagram *datagram)
 {
-	struct responder *responder = ready(host, &host->workers[worker]);
+	struct responder *responder = prepare(host, &host->workers[worker]);
 	struct job job = { .datagram = *datagram };
 	enum punt_class punt_class;
 
@@ -116,7 +120,7 @@ fake_host_receive(struct fake_host *host, unsigned int worker, const struct data
 	if (punt_class == PUNT_NONE)
 		return;
 	counters_bump(&host->counters, COUNT_TO_CONTROL);
-	handle_punted(ready(host, &host->control), punt_class, datagram);
+	handle_punted(prepare(host, &host->control), punt_class, datagram);
 	fake_host_run_timers(host);
 }
 
@@ -144,7 +148,7 @@ fake_host_leaked_walks(const struct fake_host *host)
 		return "leaders";
 	if (rte_hash_count(pending->clients) > 0)
 		return "client counts";
-	/* The first is zero, and each is the same as the next. */
+	/* All the buckets are zero if the first is zero and each equals the next. */
 	if (awaited[0] != 0 || memcmp(awaited, awaited + 1, (buckets - 1) * sizeof(*awaited)) != 0)
 		return "awaited buckets";
 	return NULL;
@@ -186,9 +190,9 @@ fake_host_register(struct fake_host *host, const struct record *mapping, bool pr
 	auth_sign(host->service->server->auth, rule != NULL ? rule->site->keys[0].secret : "none",
 		  &message, &writer);
 	server_handle(host->service->server,
-		      &(struct datagram){ { *source, LISP_PORT },
-					  { config->listen.rlocs[0], LISP_PORT },
-					  bytes,
-					  writer_size(&writer) },
+		      &(struct datagram){ .from = { *source, LISP_PORT },
+					  .to = { config->listen.rlocs[0], LISP_PORT },
+					  .data = bytes,
+					  .size = writer_size(&writer) },
 		      &context);
 }

@@ -1,6 +1,6 @@
 /*
- * A ddtd with no I/O: the real workers' and control core's code, on the caller's clock. What it
- * sends is queued on a fake network, from which the caller delivers it.
+ * A fake host is a ddtd with no I/O. It runs the real code of the workers and the control core, on
+ * the test's thread and clock. What it sends is queued on a fake network, and the test delivers it.
  */
 #pragma once
 
@@ -31,12 +31,12 @@ struct fake_host {
 	usec_t next_timer;
 };
 
-/* Packets are due as soon as they are sent, unless the caller replaces `outbox.send`. */
+/* Initializes a network. Packets are due at once, unless the caller replaces `outbox.send`. */
 void fake_net_init(struct fake_net *net);
 void fake_net_release(struct fake_net *net);
 void fake_net_queue(struct fake_net *net, const struct datagram *datagram, usec_t due);
 
-/* The first packet, for the caller to free; or NULL. */
+/* Removes and returns the first packet, which the caller must free. Returns NULL if none. */
 struct packet *fake_net_take(struct fake_net *net);
 
 struct fake_host *fake_host_create(struct fake_net *net);
@@ -46,7 +46,10 @@ struct context fake_host_context(struct fake_host *host);
 /* Starts the host, or reloads it. */
 void fake_host_configure(struct fake_host *host, const char *text);
 
-/* Through a worker and, if that says so, down a lane, which is counted as to_control. */
+/*
+ * Gives a datagram to a worker. If the worker punts it, counts it as to_control and handles it as
+ * the control core would.
+ */
 void fake_host_receive(struct fake_host *host, unsigned int worker,
 		       const struct datagram *datagram);
 void fake_host_run_timers(struct fake_host *host);
@@ -55,6 +58,6 @@ void fake_host_run_timers(struct fake_host *host);
 void fake_host_register(struct fake_host *host, const struct record *mapping, bool proxy,
 			const struct ip_addr *source);
 
-/* These name what a resolver holds that it should not, or return NULL. */
+/* These return the name of something that an idle resolver should not hold, or NULL. */
 const char *fake_host_leaked_walks(const struct fake_host *host);
 const char *fake_host_leaked_entries(const struct fake_host *host);

@@ -12,7 +12,7 @@ static struct {
 } keys[3];
 
 static void
-save(size_t number, bool private)
+save_key(size_t number, bool private)
 {
 	char name[16];
 	FILE *file;
@@ -33,8 +33,8 @@ test_key(char name)
 		keys[i].private = key_generate(KEY_LEAST_BITS, &keys[i].public);
 		if (keys[i].private == NULL)
 			unit_die("cannot make a key");
-		save(i, true);
-		save(i, false);
+		save_key(i, true);
+		save_key(i, false);
 	}
 	return &keys[name - 'a'].public;
 }
@@ -56,49 +56,47 @@ write_locator(struct writer *writer, const char *rloc, const char *names, struct
 }
 
 static void
-write_record(struct writer *writer, const struct record_spec *record_spec, uint32_t ttl)
+write_record(struct writer *writer, const struct record_spec *spec, uint32_t ttl)
 {
 	uint8_t bytes[4096];
 	struct writer locators = writer_on(bytes, sizeof(bytes));
-	struct key_list list = { .algorithm = SIGNATURE_RSA_SHA256,
-				 .revoked = record_spec->revoked };
+	struct key_list list = { .algorithm = SIGNATURE_RSA_SHA256, .revoked = spec->revoked };
 	unsigned int count = 0;
 
-	for (; count < RTE_DIM(record_spec->to) && record_spec->to[count].rloc != NULL; count++) {
-		list.count = record_spec->empty_keys;
-		write_locator(&locators, record_spec->to[count].rloc, record_spec->to[count].keys,
-			      list);
+	for (; count < RTE_DIM(spec->to) && spec->to[count].rloc != NULL; count++) {
+		list.count = spec->empty_keys;
+		write_locator(&locators, spec->to[count].rloc, spec->to[count].keys, list);
 	}
-	record_write(writer, &(struct record){ .eid.prefix = xeid_of(record_spec->prefix),
+	record_write(writer, &(struct record){ .eid.prefix = xeid_of(spec->prefix),
 					       .locators = { bytes, writer_size(&locators), count },
 					       .ttl = ttl,
-					       .action = record_spec->action,
+					       .action = spec->action,
 					       .authoritative = true });
 }
 
 static void
-write_claim(struct writer *writer, const struct record_spec *record_spec, uint32_t now)
+write_signed_record(struct writer *writer, const struct record_spec *spec, uint32_t now)
 {
 	static uint8_t covered[MESSAGE_MAX];
 	struct signature signature = {
-		.original_ttl = record_spec->ttl != 0 ? record_spec->ttl : TTL_REFERRAL,
-		.inception = now + record_spec->from_s,
-		.expiration = now + (record_spec->until_s != 0 ? record_spec->until_s : WEEK_S),
+		.original_ttl = spec->ttl != 0 ? spec->ttl : TTL_REFERRAL,
+		.inception = now + spec->from_s,
+		.expiration = now + (spec->until_s != 0 ? spec->until_s : WEEK_S),
 		.size = KEY_LEAST_BITS / 8,
-		.algorithm = record_spec->sha1 ? SIGNATURE_RSA_SHA1 : SIGNATURE_RSA_SHA256,
+		.algorithm = spec->sha1 ? SIGNATURE_RSA_SHA1 : SIGNATURE_RSA_SHA256,
 	};
-	size_t count = record_spec->signers != NULL ? strlen(record_spec->signers) : 0;
+	size_t count = spec->signers != NULL ? strlen(spec->signers) : 0;
 	uint8_t *start = writer->at, *fields[SIGNATURE_MAX_COUNT];
 
-	write_record(writer, record_spec, signature.original_ttl);
+	write_record(writer, spec, signature.original_ttl);
 	for (size_t i = 0; i < count; i++) {
-		signature.key_tag = test_key(record_spec->signers[i])->tag + record_spec->wrong_tag;
+		signature.key_tag = test_key(spec->signers[i])->tag + spec->wrong_tag;
 		fields[i] = signature_add(writer, start, &signature);
 	}
 	memcpy(covered, start, writer->at - start);
 	for (size_t i = 0; i < count; i++)
-		if (!key_sign(keys[record_spec->signers[i] - 'a'].private, signature.algorithm,
-			      covered, writer->at - start, fields[i]))
+		if (!key_sign(keys[spec->signers[i] - 'a'].private, signature.algorithm, covered,
+			      writer->at - start, fields[i]))
 			unit_die("cannot sign");
 }
 
@@ -110,6 +108,6 @@ build_referral(uint64_t nonce, uint32_t unix_time, const struct record_spec *rec
 
 	header_write(&writer, &(struct header){ .type = MAP_REFERRAL, .nonce = nonce });
 	for (; records->prefix != NULL; records++, bytes[MESSAGE_COUNT_OFFSET]++)
-		write_claim(&writer, records, unix_time);
+		write_signed_record(&writer, records, unix_time);
 	return writer;
 }

@@ -1,24 +1,28 @@
-/* Three RSA keys, made once in a run, and Map-Referrals that say and are signed as a test likes. */
+/* Builds signed Map-Referrals for tests, with three RSA keys that are generated once per run. */
 #pragma once
 
 #include "support/unit.h"
 
-/* Keys are named 'a' to 'c'. The first call also writes a.pem, a.pub and so on as scratch files. */
+/*
+ * Returns the public key named 'a', 'b' or 'c'. The first call generates all three, and writes them
+ * to the scratch files a.pem, a.pub and so on.
+ */
 const struct public_key *test_key(char name);
 
-/* One record. All but the prefix may be left out. */
+/* The description of one record. Only the prefix is required. */
 struct record_spec {
 	enum referral_action action;
 	const char *prefix;
 	struct {
 		const char *rloc, *keys;
-	} to[2];
-	const char *signers;
-	uint32_t ttl;		 /* a day, if 0 */
-	int32_t from_s, until_s; /* counted from the time of signing; `until_s` is a week, if 0 */
-	bool revoked;		 /* the R bit of its keys */
-	bool sha1, wrong_tag;	 /* in its signatures */
-	unsigned int empty_keys; /* of no bytes, before those of each locator */
+	} to[2];		 /* the locators, each with the names of its keys, such as "bc" */
+	const char *signers;	 /* the names of the keys that sign the record */
+	uint32_t ttl;		 /* 0 means a day */
+	int32_t from_s;		 /* the signatures' inception, relative to the time of signing */
+	int32_t until_s;	 /* their expiration, likewise; 0 means a week */
+	bool revoked;		 /* set the R bit on the locators' keys */
+	bool sha1, wrong_tag;	 /* sign with RSA-SHA1; give the signatures a wrong key tag */
+	unsigned int empty_keys; /* how many zero-length keys precede each locator's own */
 };
 
 #define REVOCATION(key, signer)                                                             \
@@ -27,8 +31,8 @@ struct record_spec {
 		.revoked = true                                                             \
 	}
 
-/* For a list of claims that ends with an empty one. */
+/* Makes a list of records, and adds the empty one that ends it. */
 #define RECORDS(...) ((const struct record_spec[]){ __VA_ARGS__, { 0 } })
 
-/* The message is good until the next call. */
+/* Returns a Map-Referral, which stays valid until the next call. */
 struct writer build_referral(uint64_t nonce, uint32_t unix_time, const struct record_spec *records);

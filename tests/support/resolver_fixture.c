@@ -9,8 +9,12 @@
 
 static struct fake_net net;
 static struct fake_host *host;
-static uint64_t itr_nonce;	       /* they count from 1, and the resolver's own are random */
-static uint64_t nonces[UINT8_MAX + 1]; /* by the last byte of the node's address */
+
+/* The ITR's nonces count from 1, which tells them from the resolver's random ones. */
+static uint64_t itr_nonce;
+
+/* The nonce of the latest query to each node, by the last byte of the node's address. */
+static uint64_t nonces[UINT8_MAX + 1];
 
 static uint64_t *
 nonce_at(const struct ip_addr *node)
@@ -41,7 +45,7 @@ describe(char *text, size_t size, const struct datagram *datagram)
 }
 
 static const char *
-sent(void)
+describe_sent(void)
 {
 	static char text[1024];
 	struct packet *packet;
@@ -70,7 +74,7 @@ resolver_fixture_reload(const char *settings, const char *others)
 struct fake_host *
 resolver_fixture_open(const char *settings, const char *others)
 {
-	test_key('a');
+	test_key('a'); /* writes the key files, which the settings may name */
 	fake_net_init(&net);
 	host = fake_host_create(&net);
 	resolver_fixture_reload(settings, others);
@@ -91,11 +95,11 @@ static const char *
 deliver(const char *source, const struct writer *message)
 {
 	fake_host_receive(host, 0,
-			  &(struct datagram){ { ip_of(source), LISP_PORT },
-					      { ip_of(RESOLVER), LISP_PORT },
-					      message->start,
-					      writer_size(message) });
-	return sent();
+			  &(struct datagram){ .from = { ip_of(source), LISP_PORT },
+					      .to = { ip_of(RESOLVER), LISP_PORT },
+					      .data = message->start,
+					      .size = writer_size(message) });
+	return describe_sent();
 }
 
 static struct writer
@@ -162,7 +166,7 @@ resolver_fixture_wait(usec_t span)
 	do
 		fake_host_run_timers(host);
 	while (host->next_timer <= net.now);
-	return sent();
+	return describe_sent();
 }
 
 const char *

@@ -1,3 +1,4 @@
+/* The names by which scenarios refer to addresses. */
 #include <stdio.h>
 
 #include "base/memory.h"
@@ -6,7 +7,7 @@
 
 static const struct {
 	const char *name, *address;
-} cast[] = {
+} hosts[] = {
 	{ "self", "192.0.2.53" },    { "self6", "2001:db8::53" }, { "root1", "192.0.2.1" },
 	{ "root2", "192.0.2.2" },    { "root6", "2001:db8::1" },  { "node1", "192.0.2.11" },
 	{ "node2", "192.0.2.12" },   { "node3", "192.0.2.13" },	  { "ms1", "192.0.2.21" },
@@ -19,9 +20,9 @@ static const struct {
 struct ip_addr
 scenario_host_address(const char *name)
 {
-	for (size_t i = 0; i < RTE_DIM(cast); i++)
-		if (strcmp(cast[i].name, name) == 0)
-			return ip_of(cast[i].address);
+	for (size_t i = 0; i < RTE_DIM(hosts); i++)
+		if (strcmp(hosts[i].name, name) == 0)
+			return ip_of(hosts[i].address);
 	return ip_of(name);
 }
 
@@ -30,8 +31,8 @@ scenario_host_name(const struct ip_addr *ip)
 {
 	struct ip_text name = ip_text(ip);
 
-	for (size_t i = 0; i < RTE_DIM(cast); i++)
-		if (strcmp(cast[i].address, name.text) == 0)
-			snprintf(name.text, sizeof(name.text), "%s", cast[i].name);
+	for (size_t i = 0; i < RTE_DIM(hosts); i++)
+		if (strcmp(hosts[i].address, name.text) == 0)
+			snprintf(name.text, sizeof(name.text), "%s", hosts[i].name);
 	return name;
 }

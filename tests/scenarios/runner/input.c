@@ -1,4 +1,4 @@
-/* The packets that a scenario sends to the resolver. */
+/* Builds the packets that a scenario sends to the resolver. */
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -10,7 +10,7 @@
 #define LCAF_OPAQUE_KEY 6
 #define ACTION_CODES 8
 
-struct composition {
+struct message_record {
 	struct eid eid;
 	unsigned int action;
 	uint32_t ttl;
@@ -21,13 +21,13 @@ struct composition {
 struct message {
 	enum message_type type;
 	struct ip_addr from, itr_rloc;
-	struct ip_addr asked;  /* the node whose query's nonce an answer has... */
-	const char *asked_for; /* ...and that query's EID, or NULL */
+	struct ip_addr asked;  /* an answer takes the nonce of a query to this node */
+	const char *asked_for; /* the EID of that query, or NULL for any */
 	bool has_nonce, truncated;
 	uint64_t nonce;
 	uint16_t padding, source_eid_size;
 	unsigned int worker, count;
-	struct composition records[MAX_RECORDS];
+	struct message_record records[MAX_RECORDS];
 };
 
 const char *
@@ -38,13 +38,13 @@ option_value(const char *word, const char *name)
 	return strncmp(word, name, length) == 0 && word[length] == '=' ? word + length + 1 : NULL;
 }
 
-/* True if `word` is the kind of a record, which it then begins. */
+/* Begins a new record and returns true, if `word` names a kind of record. */
 static bool
 begin_record(struct message *message, const char *word)
 {
 	static const uint32_t ttls[ACTION_CODES] = { TTL_REFERRAL, TTL_REFERRAL, TTL_REFERRAL,
 						     TTL_NOT_REGISTERED, TTL_HOLE };
-	struct composition record = { .ttl = TTL_REFERRAL };
+	struct message_record record = { .ttl = TTL_REFERRAL };
 
 	if (strcmp(word, "request") == 0) {
 		message->type = ENCAPSULATED;
@@ -64,8 +64,9 @@ begin_record(struct message *message, const char *word)
 	return true;
 }
 
+/* Applies a word that follows a record's prefix: an option, or else an RLOC. */
 static void
-read_detail(struct message *message, struct composition *record, const char *word)
+read_option(struct message *message, struct message_record *record, const char *word)
 {
 	const char *value;
 
@@ -99,16 +100,17 @@ read_detail(struct message *message, struct composition *record, const char *wor
 	}
 }
 
-/* That of the node's latest query, for the EID if one is named. */
+/* Gives an answer the nonce of the latest query to its node, and for its EID if one is named. */
 static int
 find_nonce(struct scenario *scenario, struct message *message)
 {
 	struct xeid eid =
 		message->asked_for != NULL ? xeid_of(message->asked_for) : XEID_EVERYTHING;
 
-	for (unsigned int age = 1; age <= SCENARIO_MEMORY && age <= scenario->asked_count; age++) {
+	for (unsigned int age = 1; age <= SCENARIO_MAX_ASKED && age <= scenario->asked_count;
+	     age++) {
 		const struct asked *asked =
-			&scenario->asked[(scenario->asked_count - age) % SCENARIO_MEMORY];
+			&scenario->asked[(scenario->asked_count - age) % SCENARIO_MAX_ASKED];
 
 		if (ip_equal(&asked->node, &message->asked) && xeid_covers(&eid, &asked->eid)) {
 			message->nonce = asked->nonce;
@@ -123,23 +125,23 @@ write_answer(struct writer *writer, const struct message *message)
 {
 	header_write(writer, &(struct header){ message->type, 0, message->count, message->nonce });
 	for (unsigned int i = 0; i < message->count; i++) {
-		const struct composition *sign_request = &message->records[i];
+		const struct message_record *record = &message->records[i];
 		uint8_t bytes[RLOC_SET_MAX * LOCATOR_IP_MAX];
 		struct writer locators = writer_on(bytes, sizeof(bytes));
 
-		record_write(writer, &(struct record){
-					     .eid = sign_request->eid,
-					     .locators = locators_write_rlocs(
-						     &locators, sign_request->rlocs.rlocs,
-						     sign_request->rlocs.count),
-					     .ttl = sign_request->ttl,
-					     .action = sign_request->action,
-					     .incomplete = sign_request->incomplete,
-				     });
+		record_write(writer,
+			     &(struct record){
+				     .eid = record->eid,
+				     .locators = locators_write_rlocs(
+					     &locators, record->rlocs.rlocs, record->rlocs.count),
+				     .ttl = record->ttl,
+				     .action = record->action,
+				     .incomplete = record->incomplete,
+			     });
 	}
 }
 
-/* The codec writes requests of one record only, so this is written out here. */
+/* Writes an ITR's request by hand, because lib/wire writes only requests of one record. */
 static void
 write_request(struct writer *writer, const struct message *message)
 {
@@ -165,7 +167,7 @@ write_request(struct writer *writer, const struct message *message)
 	write_reserve(&body, message->padding);
 
 	write_u32(writer, (uint32_t)ENCAPSULATED << 28);
-	/* IPv4, from and to 0.0.0.0: only the records say what is asked for. */
+	/* The inner IPv4 header is from and to 0.0.0.0, since only the records name the EID. */
 	write_u32(writer, 0x45000000 | (INNER_HEADERS + writer_size(&body)));
 	write_u32(writer, 0);
 	write_u32(writer, TTL << 24 | IPPROTO_UDP << 16);
@@ -188,7 +190,7 @@ scenario_send(struct scenario *scenario, const struct words *words)
 		if (i + 1 < words->count && begin_record(&message, words->at[i]))
 			message.records[message.count - 1].eid.prefix = xeid_of(words->at[++i]);
 		else if (message.count > 0)
-			read_detail(&message, &message.records[message.count - 1], words->at[i]);
+			read_option(&message, &message.records[message.count - 1], words->at[i]);
 		else
 			break;
 	}

@@ -1,12 +1,15 @@
-/* The packets that the resolver sends, in words. Anything odd shows, and so fails to match. */
+/*
+ * Describes the packets that the resolver sends. Anything unusual in a packet is added to its
+ * description, so that it fails to match the scenario.
+ */
 #include <inttypes.h>
 
 #include "base/text.h"
 #include "scenario.h"
 
-#define SAY(...) text_append(text, SCENARIO_TEXT, __VA_ARGS__)
+#define APPEND(...) text_append(text, SCENARIO_TEXT, __VA_ARGS__)
 
-/* A single address is written without its length. */
+/* Formats an EID. A single address is written without its length. */
 static struct xeid_text
 eid_text(const struct xeid *eid)
 {
@@ -24,20 +27,20 @@ describe_request(struct scenario *scenario, const struct datagram *datagram,
 	struct rloc_set own = { 2,
 				{ scenario_host_address("self"), scenario_host_address("self6") } };
 	struct reply_path path = { 0 };
-	bool names_us =
+	bool replies_to_resolver =
 		request_reply_path(request, &own, NULL, &path) && rloc_set_has(&own, &path.to.ip);
-	/* A scenario's own nonces are small; a random one is so once in 2^48 times. */
-	bool is_private = names_us && request->nonce > UINT16_MAX;
+	/* A scenario's nonces are small. A random nonce is that small once in 2^48 times. */
+	bool is_own_query = replies_to_resolver && request->nonce > UINT16_MAX;
 
-	SAY(" %s %s%s", is_private ? "query" : "request", eid_text(&request->eid.prefix).text,
-	    request->eid.in_lcaf ? " lcaf" : "");
-	if (!is_private)
-		SAY(" #%" PRIu64, request->nonce);
-	if (!is_private && (names_us || request->reply_port != ITR_PORT))
-		SAY(" (not for the ITR)");
+	APPEND(" %s %s%s", is_own_query ? "query" : "request", eid_text(&request->eid.prefix).text,
+	       request->eid.in_lcaf ? " lcaf" : "");
+	if (!is_own_query)
+		APPEND(" #%" PRIu64, request->nonce);
+	if (!is_own_query && (replies_to_resolver || request->reply_port != ITR_PORT))
+		APPEND(" (not for the ITR)");
 	if (!request->ddt || request->record_count != 1 || datagram->to.port != LISP_PORT)
-		SAY(" (no DDT request of one record)");
-	scenario->asked[scenario->asked_count++ % SCENARIO_MEMORY] =
+		APPEND(" (no DDT request of one record)");
+	scenario->asked[scenario->asked_count++ % SCENARIO_MAX_ASKED] =
 		(struct asked){ datagram->to.ip, request->eid.prefix, request->nonce };
 }
 
@@ -48,11 +51,11 @@ describe_record(const struct record *record, char *text)
 	bool negative = record->locators.count == 0 && record->action == REPLY_NATIVELY_FORWARD;
 	struct locator locator;
 
-	SAY(" %s %s%s", negative ? "negative" : "mapping", xeid_text(&record->eid.prefix).text,
-	    record->eid.in_lcaf ? " lcaf" : "");
+	APPEND(" %s %s%s", negative ? "negative" : "mapping", xeid_text(&record->eid.prefix).text,
+	       record->eid.in_lcaf ? " lcaf" : "");
 	while (locator_read(&reader, &locator))
-		SAY(" %s", scenario_host_name(&locator.ip).text);
-	SAY(" ttl=%u%s", record->ttl, record->authoritative ? " authoritative" : "");
+		APPEND(" %s", scenario_host_name(&locator.ip).text);
+	APPEND(" ttl=%u%s", record->ttl, record->authoritative ? " authoritative" : "");
 }
 
 void
@@ -64,18 +67,18 @@ scenario_describe(struct scenario *scenario, const struct datagram *datagram, ch
 	struct record record;
 
 	text[0] = '\0';
-	SAY("%s", scenario_host_name(&datagram->to.ip).text);
+	APPEND("%s", scenario_host_name(&datagram->to.ip).text);
 	if (type == ENCAPSULATED && request_parse(datagram, &request) == ACCEPTED) {
 		describe_request(scenario, datagram, &request, text);
 	} else if (type == MAP_REPLY && answer_parse(datagram, &answer) == ACCEPTED) {
 		while (answer_next(&answer, &record))
 			describe_record(&record, text);
-		SAY(" #%" PRIu64, answer.header.nonce);
+		APPEND(" #%" PRIu64, answer.header.nonce);
 		if (datagram->to.port != ITR_PORT)
-			SAY(" (to port %u)", datagram->to.port);
+			APPEND(" (to port %u)", datagram->to.port);
 	} else {
-		SAY(" (a message of type %u)", type);
+		APPEND(" (a message of type %u)", type);
 	}
 	if (ip_is_v4(&datagram->from.ip) != ip_is_v4(&datagram->to.ip))
-		SAY(" (from the wrong family)");
+		APPEND(" (from the wrong family)");
 }

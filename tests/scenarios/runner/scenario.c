@@ -1,4 +1,4 @@
-/* Reads a scenario and takes its steps. */
+/* Reads a scenario and runs its steps. */
 #include "scenario.h"
 
 #include <inttypes.h>
@@ -12,11 +12,11 @@
 #include "base/text.h"
 #include "support/unit.h"
 
-#define LONGEST_LIFE (MINUTE * 60 * 24 * 9) /* beyond any TTL and any serving of stale entries */
+#define LONGEST_LIFE (MINUTE * 60 * 24 * 9) /* longer than any TTL plus serve_stale_s */
 
 static int run_file(struct scenario *scenario, const char *path);
 
-/* Joins the words from `first` on to `text`, with each $name made into a quoted address. */
+/* Appends the words from `first` on to `text`, and turns each $name into a quoted address. */
 static void
 join(char *text, const struct words *words, unsigned int first)
 {
@@ -47,23 +47,26 @@ compare(struct scenario *scenario, const char *actual, const struct words *words
 	return 0;
 }
 
-/* Describes the next packet that leaves, delivering on the way those that the host sends itself. */
+/*
+ * Describes the next packet that leaves the host, or returns false if there is none. Packets that
+ * the host sends to itself are delivered and not described.
+ */
 static bool
 next_packet(struct scenario *scenario, char *text)
 {
 	struct packet *packet;
-	bool left = false;
+	bool found = false;
 
-	while (!left && (packet = fake_net_take(&scenario->net)) != NULL) {
-		left = !rloc_set_has(&scenario->host->service->config->listen,
-				     &packet->datagram.to.ip);
-		if (left)
+	while (!found && (packet = fake_net_take(&scenario->net)) != NULL) {
+		found = !rloc_set_has(&scenario->host->service->config->listen,
+				      &packet->datagram.to.ip);
+		if (found)
 			scenario_describe(scenario, &packet->datagram, text);
 		else
 			fake_host_receive(scenario->host, 0, &packet->datagram);
 		free(packet);
 	}
-	return left;
+	return found;
 }
 
 static int
@@ -85,7 +88,7 @@ step_expect(struct scenario *scenario, const struct words *words)
 	return compare(scenario, text, words);
 }
 
-/* Packets may be sent at the end of the span, but not before. */
+/* Advances the clock. The resolver may send packets at the end of `span`, but not before. */
 static int
 advance(struct scenario *scenario, usec_t span)
 {
@@ -220,7 +223,7 @@ load_config(struct scenario *scenario)
 	if (strstr(scenario->config, "listen") == NULL)
 		text_append(text, sizeof(text), "listen = [ \"192.0.2.53\", \"2001:db8::53\" ];\n");
 	text_append(text, sizeof(text), "%s\n", scenario->config);
-	/* The default list is slow to set up, and to search for leaks. */
+	/* A pending list of the default size is slow to set up and to search for leaks. */
 	if (scenario->resolver[0] != '\0')
 		text_append(text, sizeof(text), "resolver = { %s %s };\n", scenario->resolver,
 			    strstr(scenario->resolver, "max_pending =") ? ""
@@ -284,7 +287,7 @@ run_file(struct scenario *scenario, const char *path)
 	return status < 0 ? error_wrap(&scenario->error, "%s:%u", path, number) : 0;
 }
 
-/* Left alone, the resolver must send nothing more and let go of everything. */
+/* Checks that the resolver, once left alone, sends nothing more and frees everything. */
 static int
 finish(struct scenario *scenario)
 {

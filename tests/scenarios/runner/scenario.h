@@ -1,7 +1,7 @@
 /*
  * Replays the files of tests/scenarios, whose README gives the format. scenario.c runs the steps,
- * scenario_in.c makes the packets that a scenario sends, and scenario_out.c puts into words those
- * that the resolver sends.
+ * input.c builds the packets that a scenario sends, and output.c describes the packets that the
+ * resolver sends.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 #define SCENARIO_DIRECTORY "tests/scenarios"
 #define SCENARIO_TEXT 2048
 #define SCENARIO_WORDS 48
-#define SCENARIO_MEMORY 64
+#define SCENARIO_MAX_ASKED 64
 #define ITR_PORT 61000
 
 /* A request that the resolver has sent, kept so that a later step can answer it. */
@@ -23,8 +23,8 @@ struct asked {
 struct scenario {
 	struct fake_net net;
 	struct fake_host *host;
-	char config[SCENARIO_TEXT], resolver[SCENARIO_TEXT]; /* given, but not yet loaded */
-	struct asked asked[SCENARIO_MEMORY];
+	char config[SCENARIO_TEXT], resolver[SCENARIO_TEXT]; /* settings that are not yet loaded */
+	struct asked asked[SCENARIO_MAX_ASKED];
 	unsigned int asked_count;
 	struct error error;
 };
@@ -35,18 +35,21 @@ struct words {
 	char *at[SCENARIO_WORDS];
 };
 
-/* Returns -1, with the file, line and cause in `error`, unless the scenario passes. */
+/* Runs one scenario. If it fails, returns -1 with the file, line and cause in `error`. */
 int scenario_run(const char *path, struct error *error);
 
-/* Scenarios call addresses by name. Any other stands for itself. */
+/* These convert between names and addresses. An address with no name is written as it is. */
 struct ip_addr scenario_host_address(const char *name);
 struct ip_text scenario_host_name(const struct ip_addr *ip);
 
-/* The value of NAME=VALUE if `word` has that form, or else NULL. */
+/* Returns the VALUE if `word` has the form NAME=VALUE, or else NULL. */
 const char *option_value(const char *word, const char *name);
 
-/* The step "<". */
+/* Runs a "<" step, which sends the resolver a packet. */
 int scenario_send(struct scenario *scenario, const struct words *words);
 
-/* Writes SCENARIO_TEXT at most, in the form of the step ">", and notes a request in `asked`. */
+/*
+ * Describes a packet from the resolver in the form of a ">" step, in at most SCENARIO_TEXT bytes.
+ * If the packet is a request, also records it in `asked`.
+ */
 void scenario_describe(struct scenario *scenario, const struct datagram *datagram, char *text);

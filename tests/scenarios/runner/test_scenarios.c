@@ -1,3 +1,4 @@
+/* Runs the scenario files, and tests that the runner itself reports failures. */
 #include <glob.h>
 #include <stdio.h>
 #include <stdlib.h>
