@@ -239,10 +239,6 @@ class Lab:
         self.processes: list[Process] = []
         self.here = Host(self, "here", isolated=False)
 
-    @property
-    def folder(self) -> Path:
-        return self.dir
-
     def write(self, name: str, text: str) -> Path:
         path = self.dir / name
         path.write_text(text)
