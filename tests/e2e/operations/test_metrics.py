@@ -23,7 +23,7 @@ from support.paths import CHECKOUT
 from support.records import hole, mapping
 
 RULES = CHECKOUT / "docs/alerts.yml"
-MANUAL = RULES.parent / "guide/operations.md"
+MANUAL = CHECKOUT / "docs/reference/counters.md"
 AUTHORITY = ["10.0.0.0/8"]
 PORT = 14342
 MAX_CLIENTS = 32
