@@ -331,7 +331,8 @@ void
 walk_conclude(const struct resolver_ctx *ctx, struct walk *walk, const struct outcome *outcome)
 {
 	coalesce_outcome(ctx, walk, outcome);
-	if (outcome->record != NULL)
+	if (outcome->kind == OUTCOME_REFERRAL || outcome->kind == OUTCOME_ACK ||
+	    outcome->kind == OUTCOME_REPLY)
 		expire_silent_zone(ctx, walk);
 	switch (outcome->kind) {
 	case OUTCOME_REFERRAL:
