@@ -3,12 +3,12 @@
 #include "base/hot.h"
 #include "port/vlan.h"
 
-/* A backlog below which a message may take the slow way just to have a neighbour checked. */
+/* A neighbour is checked only while the `to_kernel` ring holds fewer slots than this. */
 #define KERNEL_IDLE_LENGTH 32
 
-/* Leaves in the batch the frames that the device can take. */
+/* Adds VLAN tags and lets the driver prepare the frames. Drops a frame if either fails. */
 static __rte_noinline void
-prepare(struct egress_batch *batch, const struct port *port, struct counters *counters)
+prepare_batch(struct egress_batch *batch, const struct port *port, struct counters *counters)
 {
 	unsigned int kept = 0;
 
@@ -39,7 +39,7 @@ egress_flush_port(struct egress *egress, struct port *port)
 		taken = 0;
 	} else if (batch->queue != NO_QUEUE) {
 		if (port->vlan != 0 || port->tx_prepare)
-			prepare(batch, port, counters);
+			prepare_batch(batch, port, counters);
 		taken = rte_eth_tx_burst(port->id, batch->queue, batch->frames, batch->count);
 		counters_add(counters, COUNT_TX_FRAMES, taken);
 	} else {
@@ -83,6 +83,7 @@ send_by_kernel(struct egress *egress, const struct datagram *datagram)
 		counters_bump(&thread->counters, DROP_KERNEL_RING_FULL);
 }
 
+/* Returns whether to send this message through the kernel, so that it checks the neighbour. */
 static bool
 needs_check(const struct dataplane *dataplane, struct neighbour *neighbour)
 {
@@ -90,7 +91,7 @@ needs_check(const struct dataplane *dataplane, struct neighbour *neighbour)
 	       neighbour_take_check(neighbour, clock_now());
 }
 
-/* The port to send on and the MAC to send to, or NULL. */
+/* Returns the port to send on, and sets the next hop's `mac`. Returns NULL to use the kernel. */
 static __rte_noinline struct port *
 route(const struct egress *egress, const struct ip_addr *destination, struct rte_ether_addr *mac)
 {
@@ -123,7 +124,10 @@ copy_to_new_frame(const struct port *port, const struct datagram *datagram, size
 	return frame;
 }
 
-/* An mbuf with the message, and `headers` bytes before it: the received one, if it is there. */
+/*
+ * Returns an mbuf with the message and `headers` bytes of room before it, or NULL if the pool is
+ * empty. A message that was written over its request stays in the received mbuf.
+ */
 static inline struct rte_mbuf *
 frame_for(struct egress *egress, const struct port *port, const struct datagram *datagram,
 	  size_t headers)
@@ -155,7 +159,10 @@ write_headers(struct rte_mbuf *frame, const struct port *port, const struct rte_
 	egress_set_offloads(frame, port, ipv4);
 }
 
-/* A broadcast address has no route to a port, so the kernel gets the message and refuses it. */
+/*
+ * Returns whether a message can go straight back to the MAC address that the request came from.
+ * It cannot if the source was a broadcast address. The kernel gets such a message, and refuses it.
+ */
 static inline bool
 is_for_sender(const struct egress *egress, const struct ip_addr *destination)
 {

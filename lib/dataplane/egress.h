@@ -1,7 +1,7 @@
 /*
- * An outbox that puts messages on the ports. A reply to the sender goes back to the sender's MAC,
- * and anything else where the next-hop mirror says. What has no known next hop, or exceeds the
- * MTU, leaves through a kernel socket.
+ * An outbox that sends messages on the ports. Each thread that sends has its own. An answer to the
+ * sender goes back to the sender's MAC address, and any other message goes where the next-hop
+ * mirror says. A message with no known next hop, or larger than the MTU, uses a kernel socket.
  */
 #pragma once
 
@@ -12,31 +12,33 @@
 
 struct egress {
 	struct thread *thread;
-	bool is_worker; /* never making a system call */
-	bool is_online; /* as an RCU reader, whenever it sends */
+	bool is_worker; /* a worker must not make system calls to send */
+	bool is_online; /* the thread is already online as an RCU reader whenever it sends */
 
-	/* The frame being answered, if any. It is set to NULL when it is sent on as an answer. */
+	/* The frame being answered, or NULL. It becomes NULL when an answer reuses the frame. */
 	struct rte_mbuf *frame;
-	struct port *ingress;
+	struct port *ingress; /* the port that the current burst came from */
 	const struct ip_addr *sender;
 
 	bool wake_kernel_thread;
 	struct egress_batch {
-		int queue; /* this thread's own on the port, or NO_QUEUE */
+		int queue; /* this thread's transmit queue on the port, or NO_QUEUE */
 		unsigned int count;
 		struct rte_mbuf *frames[EGRESS_BURST];
 	} batches[CONFIG_MAX_PORTS];
 
 	struct outbox outbox;
-	struct send_batch by_kernel; /* a worker leaves these to the bridge */
+	struct send_batch by_kernel; /* unused on a worker, which uses the `to_kernel` ring */
 };
 
 void egress_init(struct egress *egress, struct thread *thread);
 
 void egress_flush_port(struct egress *egress, struct port *port);
+
+/* Sends all that is batched, and wakes the kernel thread if it has been given work. */
 void egress_flush(struct egress *egress);
 
-/* Until egress_end_answer(), the last answer to `message` may be written over it in its frame. */
+/* Lets the last answer to `message` overwrite it in its frame, until egress_end_answer(). */
 static inline void
 egress_begin_answer(struct egress *egress, struct rte_mbuf *frame, const struct ip_addr *sender,
 		    const uint8_t *message)
@@ -53,7 +55,7 @@ egress_begin_answer(struct egress *egress, struct rte_mbuf *frame, const struct 
 					       : 0;
 }
 
-/* Frees the frame, unless it has left as an answer. */
+/* Frees the frame, unless an answer has reused it. */
 static inline void
 egress_end_answer(struct egress *egress)
 {
@@ -65,7 +67,7 @@ egress_end_answer(struct egress *egress)
 static inline void
 egress_set_offloads(struct rte_mbuf *frame, const struct port *port, bool ipv4)
 {
-	/* Whether the buffer is the mbuf's own is no offload, and must not be lost. */
+	/* Keep the flags that say who owns the buffer. They are not offloads. */
 	frame->ol_flags &= RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
 	if (port->tx_checksums) {
 		frame->ol_flags |=
@@ -77,7 +79,7 @@ egress_set_offloads(struct rte_mbuf *frame, const struct port *port, bool ipv4)
 	}
 }
 
-/* Takes a finished frame. */
+/* Takes ownership of a finished frame, and adds it to the port's batch. */
 static inline void
 egress_put(struct egress *egress, struct port *port, struct rte_mbuf *frame)
 {

@@ -3,11 +3,13 @@
 static inline bool
 checksums_ok(const struct rte_mbuf *frame, const struct udp_packet *packet)
 {
-	if (!ingress_ip_hw_cksum_ok(frame) && !udp_ip_checksum_ok(packet))
+	const uint8_t *udp = packet->datagram.data - UDP_HEADER_SIZE;
+
+	if (ingress_must_verify_ip(frame) && !udp_ip_checksum_ok(packet))
 		return false;
-	if (!packet->ipv4 && !udp_has_checksum(packet))
+	if (ingress_lacks_checksum(udp, packet->ipv4))
 		return false;
-	return ingress_udp_hw_cksum_ok(frame) || udp_checksum_ok(packet);
+	return !ingress_must_verify_udp(frame, udp) || udp_checksum_ok(packet);
 }
 
 enum counter
@@ -22,7 +24,7 @@ ingress_classify(const struct rloc_set *listen, const struct port *port,
 
 	if (unlikely(frame->data_len < sizeof(*ethernet)))
 		return DROP_BAD_FRAME;
-	if (unlikely(!rte_is_same_ether_addr(&ethernet->dst_addr, &port->mac)))
+	if (unlikely(!ingress_is_to_port(ethernet, port)))
 		return rte_is_multicast_ether_addr(&ethernet->dst_addr) ? COUNT_TO_TAP
 									: DROP_OTHER_MAC;
 	ipv4 = ethernet->ether_type == RTE_BE16(RTE_ETHER_TYPE_IPV4);
@@ -39,10 +41,8 @@ ingress_classify(const struct rloc_set *listen, const struct port *port,
 		return COUNT_TO_TAP;
 	if (unlikely(packet.ipv4 != ipv4 || ip_is_v4(&packet.datagram.to.ip) != ipv4))
 		return DROP_BAD_FRAME;
-	if (unlikely(ip_is_v4(&packet.datagram.from.ip) != ipv4 ||
-		     ip_is_loopback(&packet.datagram.from.ip) ||
-		     ip_is_loopback(&packet.datagram.to.ip) ||
-		     rte_is_multicast_ether_addr(&ethernet->src_addr)))
+	if (unlikely(!ingress_addresses_are_valid(ethernet, &packet.datagram.from.ip,
+						  &packet.datagram.to.ip, ipv4)))
 		return DROP_BAD_SOURCE;
 	if (unlikely(!checksums_ok(frame, &packet)))
 		return DROP_BAD_CHECKSUM;

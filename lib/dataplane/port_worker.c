@@ -1,4 +1,3 @@
-/* A worker on port queues: burst in, look up together, answer in place, burst out. */
 #include "dataplane/port_worker.h"
 
 #include <stdlib.h>
@@ -7,55 +6,40 @@
 
 #include "base/hot.h"
 #include "base/memory.h"
-#include "dataplane/fastpath/frames.h"
 #include "dataplane/ingress.h"
-#include "dataplane/kernel/tap_rings.h"
-#include "dataplane/punt.h"
 #include "port/vlan.h"
 
 /*
- * Few drivers can interrupt, so an idle worker naps between polls: for an eighth of the time that
- * it has been idle, up to a millisecond for each worker, which keeps the daemon's cost the same.
+ * Few drivers can interrupt, so an idle worker sleeps between polls. After SPIN_TIME, each sleep
+ * lasts an eighth of the time that the worker has been idle. The limit is MAX_SLEEP times the
+ * number of workers, so that an idle daemon costs the same however many workers it has.
  */
 #define SPIN_TIME (MILLISECOND / 10)
-#define NAP_FRACTION 8
-#define MAX_NAP MILLISECOND
+#define SLEEP_FRACTION 8
+#define MAX_SLEEP MILLISECOND
 
-/* While bursts are full, what is for other threads may wait this long, to go in larger batches. */
+/* While bursts are full, punted messages may wait this long, so that batches are larger. */
 #define HOLD_TIME (MILLISECOND / 20)
 
 _Static_assert(LOOKUP_BURST % 8 == 0, "drivers with vector code round a burst down");
 
-struct port_worker {
-	struct thread *thread;
-	unsigned int source_count;
-	struct source {
-		struct port *port;
-		uint16_t queue;
-	} sources[CONFIG_MAX_PORTS * PORT_MAX_QUEUES];
-	struct request_templates templates;
-	struct punt_ctx punt;
-	usec_t held_since;
-	struct egress egress;
-	struct tap_quotas tap_quotas;
-};
-
+/* Passes a frame to the TAP interface or drops it, as ingress_classify() has decided. */
 static __rte_noinline void
-divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, enum counter fate)
+divert(struct port_worker *worker, struct port *port, struct rte_mbuf *frame, enum counter verdict)
 {
 	const struct responder *responder = &worker->punt.responder;
 
-	if (fate == COUNT_TO_TAP)
-		fate = tap_rings_put(port, &worker->tap_quotas, responder->service, frame,
-				     responder->context.now);
-	if (fate == COUNT_TO_TAP)
+	if (verdict == COUNT_TO_TAP)
+		verdict = tap_rings_put(port, &worker->tap_quotas, responder->service, frame,
+					responder->context.now);
+	if (verdict == COUNT_TO_TAP)
 		worker->egress.wake_kernel_thread = true;
 	else
 		rte_pktmbuf_free(frame);
-	counters_bump(&worker->thread->counters, fate);
+	counters_bump(&worker->thread->counters, verdict);
 }
 
-/* Leaves in `frames` those that are LISP messages to us, with a job for each. */
+/* Keeps in `frames` only the LISP messages, starts a job for each, and returns their number. */
 static FLATTEN unsigned int
 classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **frames,
 	     unsigned int received)
@@ -64,20 +48,19 @@ classify_all(struct port_worker *worker, struct port *port, struct rte_mbuf **fr
 	unsigned int count = 0;
 
 	for (unsigned int i = 0; i < received; i++) {
-		enum counter fate = ingress_classify(&dataplane->listen, port, frames[i],
-						     &worker->punt.jobs[count].datagram);
+		enum counter verdict = ingress_classify(&dataplane->listen, port, frames[i],
+							&worker->punt.jobs[count].datagram);
 
-		if (likely(fate == ACCEPTED))
+		if (likely(verdict == ACCEPTED))
 			frames[count++] = frames[i];
 		else
-			divert(worker, port, frames[i], fate);
+			divert(worker, port, frames[i], verdict);
 	}
 	return count;
 }
 
-/* For whatever the express lane has left. */
-static void
-serve_frames(struct port_worker *worker, struct rte_mbuf **frames, unsigned int count)
+void
+port_worker_general_path(struct port_worker *worker, struct rte_mbuf **frames, unsigned int count)
 {
 	struct egress *egress = &worker->egress;
 	struct job *jobs = worker->punt.jobs;
@@ -92,22 +75,38 @@ serve_frames(struct port_worker *worker, struct rte_mbuf **frames, unsigned int 
 	}
 }
 
+#ifdef NO_FAST_PATH
+unsigned int
+port_worker_fast_path(__rte_unused struct port_worker *worker,
+		      __rte_unused struct rte_mbuf **frames, unsigned int count)
+{
+	return count;
+}
+#else
 static void
-take_miss(void *punt, const struct datagram *datagram)
+punt_cache_miss(void *punt, const struct datagram *datagram)
 {
 	punt_message(punt, PUNT_REQUESTS, datagram);
 }
 
+unsigned int
+port_worker_fast_path(struct port_worker *worker, struct rte_mbuf **frames, unsigned int count)
+{
+	return fastpath_serve(&worker->templates, &worker->punt.responder, &worker->egress, frames,
+			      count, punt_cache_miss, &worker->punt);
+}
+#endif
+
 static unsigned int
-serve_queue(struct port_worker *worker, const struct source *source)
+serve_queue(struct port_worker *worker, const struct port_rxq *rxq)
 {
 	struct rte_mbuf *frames[LOOKUP_BURST];
-	_Atomic uint64_t *total = &source->port->received[source->queue].frames;
+	_Atomic uint64_t *total = &rxq->port->received[rxq->queue].frames;
 	unsigned int received, count;
 
-	if (unlikely(port_is_parked(source->port)))
+	if (unlikely(port_is_parked(rxq->port)))
 		return 0;
-	received = rte_eth_rx_burst(source->port->id, source->queue, frames, LOOKUP_BURST);
+	received = rte_eth_rx_burst(rxq->port->id, rxq->queue, frames, LOOKUP_BURST);
 	if (received == 0)
 		return 0;
 	counters_add(&worker->thread->counters, COUNT_RX_FRAMES, received);
@@ -117,14 +116,13 @@ serve_queue(struct port_worker *worker, const struct source *source)
 		rte_prefetch0(rte_pktmbuf_mtod_offset(frames[i], void *, RTE_CACHE_LINE_SIZE));
 	}
 	count = received;
-	if (source->port->vlan != 0)
-		count = vlan_receive(source->port, frames, count, &worker->thread->counters);
+	if (rxq->port->vlan != 0)
+		count = vlan_receive(rxq->port, frames, count, &worker->thread->counters);
 	punt_begin_burst(&worker->punt);
-	worker->egress.ingress = source->port;
-	count = fastpath_serve(&worker->templates, &worker->punt.responder, &worker->egress, frames,
-			       count, take_miss, &worker->punt);
+	worker->egress.ingress = rxq->port;
+	count = port_worker_fast_path(worker, frames, count);
 	if (count > 0)
-		serve_frames(worker, frames, count);
+		port_worker_general_path(worker, frames, count);
 	egress_flush(&worker->egress);
 	return received;
 }
@@ -150,10 +148,10 @@ port_worker_poll(struct port_worker *worker)
 	const struct context *context = &worker->punt.responder.context;
 	unsigned int work = 0, received = 0;
 
-	for (unsigned int i = 0; i < worker->source_count; i++) {
-		received += serve_queue(worker, &worker->sources[i]);
-		if (worker->sources[i].queue == 0)
-			work += serve_ring(worker, worker->sources[i].port);
+	for (unsigned int i = 0; i < worker->rxq_count; i++) {
+		received += serve_queue(worker, &worker->rxqs[i]);
+		if (worker->rxqs[i].queue == 0)
+			work += serve_ring(worker, worker->rxqs[i].port);
 	}
 	if (received < LOOKUP_BURST || context->now - worker->held_since >= HOLD_TIME) {
 		punt_flush(&worker->punt);
@@ -163,16 +161,15 @@ port_worker_poll(struct port_worker *worker)
 }
 
 static void
-nap(struct port_worker *worker, usec_t idle_time)
+sleep_while_idle(struct port_worker *worker, usec_t idle_time)
 {
 	struct thread *thread = worker->thread;
 	struct dataplane *dataplane = thread->dataplane;
-	usec_t length = RTE_MIN(idle_time / NAP_FRACTION, MAX_NAP * dataplane->worker_count);
+	usec_t length = RTE_MIN(idle_time / SLEEP_FRACTION, MAX_SLEEP * dataplane->worker_count);
 
 	doorbell_arm(&thread->doorbell);
-	for (unsigned int i = 0; i < worker->source_count; i++)
-		if (worker->sources[i].queue == 0 &&
-		    !rte_ring_empty(worker->sources[i].port->to_wire))
+	for (unsigned int i = 0; i < worker->rxq_count; i++)
+		if (worker->rxqs[i].queue == 0 && !rte_ring_empty(worker->rxqs[i].port->to_wire))
 			length = 0;
 	rte_rcu_qsbr_thread_offline(dataplane->rcu, thread->id);
 	doorbell_wait(&thread->doorbell, NULL, 0, length);
@@ -196,7 +193,7 @@ run(struct port_worker *worker)
 
 			idle_since = RTE_MIN(idle_since, now);
 			if (now - idle_since > SPIN_TIME)
-				nap(worker, now - idle_since);
+				sleep_while_idle(worker, now - idle_since);
 		}
 		rte_rcu_qsbr_quiescent(dataplane->rcu, thread->id);
 	}
@@ -210,14 +207,16 @@ port_worker_create(struct thread *thread)
 	struct dataplane *dataplane = thread->dataplane;
 
 	worker->thread = thread;
+#ifndef NO_FAST_PATH
 	templates_init(&worker->templates);
+#endif
 	egress_init(&worker->egress, thread);
 	punt_init(&worker->punt, thread, &worker->egress.outbox);
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		for (uint16_t queue = 0; queue < dataplane->ports[i].queue_count; queue++)
 			if (dataplane_queue_owner(dataplane, i, queue) == thread->id)
-				worker->sources[worker->source_count++] =
-					(struct source){ &dataplane->ports[i], queue };
+				worker->rxqs[worker->rxq_count++] =
+					(struct port_rxq){ &dataplane->ports[i], queue };
 	return worker;
 }
 
@@ -226,7 +225,7 @@ port_worker_main(void *argument)
 {
 	struct port_worker *worker = port_worker_create(argument);
 
-	if (worker->source_count > 0)
+	if (worker->rxq_count > 0)
 		run(worker);
 	free(worker);
 	return 0;

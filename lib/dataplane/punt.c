@@ -19,42 +19,44 @@ punt_begin_burst(struct punt_ctx *punt)
 	context_read_clocks(&punt->responder.context);
 }
 
+/* Reads the ring's length once for each batch, because each read misses the CPU cache. */
 static bool
 is_congested(struct punt_ctx *punt, enum punt_class punt_class)
 {
 	unsigned int bit = 1U << punt_class;
 
-	if (!(punt->seen & bit) &&
+	if (!(punt->checked & bit) &&
 	    ring_is_congested(punt->thread->dataplane->punt_rings[punt_class].ring))
 		punt->congested |= bit;
-	punt->seen |= bit;
+	punt->checked |= bit;
 	return punt->congested & bit;
 }
 
+/* Counts `count` messages that the ring has `taken` or refused, and notes whom to wake. */
 static void
-note_put(struct punt_ctx *punt, enum punt_class punt_class, unsigned int count, bool taken)
+count_enqueued(struct punt_ctx *punt, enum punt_class punt_class, unsigned int count, bool taken)
 {
 	if (punt_class >= PUNT_FIRST_SIGNER) {
-		punt->for_signer = true;
+		punt->wake_signer = true;
 		counters_add(&punt->thread->counters, taken ? COUNT_TO_SIGNER : DROP_SIGNER_BUSY,
 			     count);
 	} else {
-		punt->for_control = true;
+		punt->wake_control = true;
 		counters_add(&punt->thread->counters,
 			     taken ? COUNT_TO_CONTROL : DROP_CONTROL_RING_FULL, count);
 	}
-	punt->seen &= ~(1U << punt_class);
+	punt->checked &= ~(1U << punt_class);
 }
 
 static void
-flush(struct punt_ctx *punt, enum punt_class punt_class)
+flush_batch(struct punt_ctx *punt, enum punt_class punt_class)
 {
 	unsigned int count = punt->batches[punt_class].count;
 
 	if (count > 0)
-		note_put(punt, punt_class, count,
-			 msg_ring_put_batch(&punt->thread->dataplane->punt_rings[punt_class],
-					    &punt->batches[punt_class]));
+		count_enqueued(punt, punt_class, count,
+			       msg_ring_put_batch(&punt->thread->dataplane->punt_rings[punt_class],
+						  &punt->batches[punt_class]));
 }
 
 void
@@ -67,21 +69,25 @@ punt_message(struct punt_ctx *punt, enum punt_class punt_class, const struct dat
 							       ? DROP_SIGNER_BUSY
 							       : DROP_CONTROL_SHARE);
 	} else if (!msg_ring_batch_add(&punt->batches[punt_class], datagram)) {
-		flush(punt, punt_class);
-		note_put(punt, punt_class, 1,
-			 msg_ring_put(&punt->thread->dataplane->punt_rings[punt_class], datagram));
+		flush_batch(punt, punt_class);
+		count_enqueued(
+			punt, punt_class, 1,
+			msg_ring_put(&punt->thread->dataplane->punt_rings[punt_class], datagram));
 	}
 }
 
-/* One lane is enough without a flood, and keeps an ETR's registers in order as it becomes known. */
+/*
+ * Uses the ring for known ETRs only during a flood of registers, and for CONGESTED_FOR after it. At
+ * other times one ring is enough, and keeps an ETR's registers in order when the ETR becomes known.
+ */
 static enum punt_class
-punt_class_for_register(struct punt_ctx *punt, enum punt_class earned)
+punt_class_for_register(struct punt_ctx *punt, enum punt_class by_source)
 {
 	usec_t now = punt->responder.context.now;
 
 	if (is_congested(punt, PUNT_REGISTERS))
 		punt->congested_until = now + CONGESTED_FOR;
-	return now < punt->congested_until ? earned : PUNT_REGISTERS;
+	return now < punt->congested_until ? by_source : PUNT_REGISTERS;
 }
 
 void
@@ -100,13 +106,13 @@ punt_flush(struct punt_ctx *punt)
 {
 	struct thread *threads = punt->thread->dataplane->threads;
 
-	for (unsigned int punt_class = 0; punt->seen != 0 && punt_class < PUNT_CLASS_COUNT;
+	for (unsigned int punt_class = 0; punt->checked != 0 && punt_class < PUNT_CLASS_COUNT;
 	     punt_class++)
-		flush(punt, punt_class);
-	punt->seen = punt->congested = 0;
-	if (punt->for_control)
+		flush_batch(punt, punt_class);
+	punt->checked = punt->congested = 0;
+	if (punt->wake_control)
 		doorbell_ring(&threads[THREAD_CONTROL].doorbell);
-	if (punt->for_signer)
+	if (punt->wake_signer)
 		doorbell_ring(&threads[THREAD_SIGNER].doorbell);
-	punt->for_control = punt->for_signer = false;
+	punt->wake_control = punt->wake_signer = false;
 }

@@ -1,149 +1,28 @@
-#include "service/responder.h"
+#include "service/answer.h"
 
 #include <rte_common.h>
 
-#include "base/hot.h"
 #include "service/lispsec.h"
+#include "service/lookup.h"
 
-/* What became of the records of one request. Hits and misses are the resolver's. */
-struct tally {
-	unsigned int hits, missed;
-	enum counter dropped;
-	struct lispsec_forwards *plan; /* NULL unless the one-time key has been unwrapped */
+/* What has become of the records of one request, beside what is in the response. */
+struct request_outcome {
+	unsigned int hits, missed;		   /* in the resolver's cache */
+	enum counter dropped;			   /* why some record gets no answer, or ACCEPTED */
+	struct lispsec_forwards *lispsec_forwards; /* NULL without an unwrapped one-time key */
 	struct {
 		struct eid eid;
 		unsigned int span;
 	} misses[MESSAGE_MAX_RECORDS];
 };
 
-static inline struct cache_reader
-cache_reader_of(struct responder *responder, bool on_control)
-{
-	return (struct cache_reader){ responder->service->resolver, responder->replica,
-				      on_control ? NULL : &responder->sampler };
-}
-
-/* The changing table of a role that has one. */
-static inline const struct trie *
-dynamic_table(const struct responder *responder, enum role role)
-{
-	const struct service *service = responder->service;
-
-	if (role == ROLE_SITE)
-		return service->server->registrations.tries[responder->replica];
-	return role == ROLE_RESOLVER ? service->resolver->cache.answers.tries[responder->replica]
-				     : NULL;
-}
-
-static struct lookup
-look_up(const struct responder *responder, const struct request *request, const struct eid *eid)
-{
-	const struct service *service = responder->service;
-	struct lookup lookup = { .local = table_lookup(service->tables[responder->replica],
-						       &eid->prefix) };
-	const struct trie *table =
-		dynamic_table(responder, role_for(service->config, request->ddt, &lookup.local));
-
-	if (table != NULL)
-		lookup.dynamic = trie_lookup(table, &eid->prefix);
-	return lookup;
-}
-
-/* Jobs whose first EIDs are to be looked up in one table. */
-struct batch {
-	unsigned int count;
-	struct job *jobs[LOOKUP_BURST];
-	const struct xeid *eids[LOOKUP_BURST];
-};
-
-static inline void
-batch_add(struct batch *batch, struct job *job)
-{
-	batch->jobs[batch->count] = job;
-	batch->eids[batch->count++] = &job->request.eid.prefix;
-}
-
-static void
-look_up_dynamic(const struct responder *responder, enum role role, const struct batch *batch)
-{
-	struct match matches[LOOKUP_BURST];
-
-	if (batch->count == 0)
-		return;
-	trie_lookup_burst(dynamic_table(responder, role), batch->eids, batch->count, matches);
-	for (unsigned int i = 0; i < batch->count; i++)
-		batch->jobs[i]->lookup.dynamic = matches[i];
-}
-
-static inline bool
-parse(struct responder *responder, struct job *job)
-{
-	enum counter error;
-
-	job->type = message_type(&job->datagram);
-	if (!ip_is_unicast(&job->datagram.from.ip) || job->datagram.from.port == 0)
-		error = DROP_BAD_SOURCE;
-	else if (message_is_request(job->type))
-		error = request_parse(&job->datagram, &job->request);
-	else if (job->type == MESSAGE_NONE)
-		error = DROP_MALFORMED;
-	else
-		return false;
-
-	if (error != ACCEPTED) {
-		context_count(&responder->context, error);
-		job->type = MESSAGE_NONE;
-		return false;
-	}
-	context_count(&responder->context,
-		      job->request.ddt ? COUNT_DDT_REQUESTS : COUNT_ITR_REQUESTS);
-	return true;
-}
-
-static FLATTEN void
-parse_all(struct responder *responder, struct job *jobs, unsigned int count, struct batch *requests)
-{
-	for (unsigned int i = 0; i < count; i++)
-		if (parse(responder, &jobs[i]))
-			batch_add(requests, &jobs[i]);
-}
-
-void
-responder_prepare(struct responder *responder, struct job *jobs, unsigned int count)
-{
-	const struct service *service = responder->service;
-	const struct table *table = service->tables[responder->replica];
-	bool only_node = !service->config->server.enabled && !service->config->resolver.enabled;
-	struct batch requests, sites, resolving;
-	struct match matches[LOOKUP_BURST];
-
-	requests.count = sites.count = resolving.count = 0;
-	parse_all(responder, jobs, count, &requests);
-	if (requests.count == 0)
-		return;
-
-	table_lookup_burst(table, requests.eids, requests.count, matches);
-	for (unsigned int i = 0; i < requests.count; i++) {
-		struct job *job = requests.jobs[i];
-		/* Unless the role needs it now, the entry is left to arrive while others are
-		 * answered. */
-		enum role role = only_node
-					 ? ROLE_NODE
-					 : role_for(service->config, job->request.ddt, &matches[i]);
-
-		job->lookup.local = matches[i];
-		if (role == ROLE_SITE)
-			batch_add(&sites, job);
-		else if (role == ROLE_RESOLVER)
-			batch_add(&resolving, job);
-	}
-	look_up_dynamic(responder, ROLE_SITE, &sites);
-	look_up_dynamic(responder, ROLE_RESOLVER, &resolving);
-}
-
-/* ms-16 section 4.3. Space that we have delegated is not ours to deny, beyond the EID itself. */
+/*
+ * Returns the Map-Server's negative reply for an EID in none of its sites (RFC 9301 section 8.3).
+ * Another server may have mappings in a delegated prefix, so there the reply covers only the EID
+ * itself, with a short TTL.
+ */
 static struct record
-negative_for(const struct match *local, const struct eid *eid)
+negative_reply(const struct match *local, const struct eid *eid)
 {
 	const struct node_entry *entry = local->value;
 	bool delegated = entry != NULL && entry->delegated;
@@ -153,28 +32,29 @@ negative_for(const struct match *local, const struct eid *eid)
 	return record_negative(&prefix, delegated ? TTL_NOT_REGISTERED : TTL_HOLE);
 }
 
+/* Answers a record from the cache, or notes it as a miss. LISP-SEC requests always miss. */
 static inline void
-consult_resolver(struct responder *responder, const struct cache_reader *cache_reader,
-		 const struct job *job, const struct eid *eid, const struct lookup *lookup,
-		 struct tally *tally)
+answer_from_cache(struct responder *responder, const struct cache_reader *cache_reader,
+		  const struct job *job, const struct eid *eid, const struct lookup *lookup,
+		  struct request_outcome *outcome)
 {
 	if (!cache_reader_allows(&responder->service->config->resolver, &job->datagram.from.ip)) {
-		tally->dropped = DROP_NOT_ALLOWED;
+		outcome->dropped = DROP_NOT_ALLOWED;
 	} else if (job->request.security == NULL &&
 		   cache_reader_answer(cache_reader, &job->request, eid, &lookup->dynamic,
 				       lookup->local.span, &responder->response,
 				       responder->context.now)) {
-		tally->hits++;
+		outcome->hits++;
 	} else {
-		tally->misses[tally->missed].eid = *eid;
-		tally->misses[tally->missed++].span = lookup->local.span;
+		outcome->misses[outcome->missed].eid = *eid;
+		outcome->misses[outcome->missed++].span = lookup->local.span;
 	}
 }
 
 static inline void
 answer_record(struct responder *responder, const struct cache_reader *cache_reader,
 	      const struct job *job, const struct eid *eid, const struct lookup *lookup,
-	      struct tally *tally)
+	      struct request_outcome *outcome)
 {
 	const struct config *config = responder->service->config;
 	const struct node_entry *entry = lookup->local.value;
@@ -188,36 +68,40 @@ answer_record(struct responder *responder, const struct cache_reader *cache_read
 		break;
 	case ROLE_SITE:
 		server_answer(config,
-			      &(struct site_query){ &job->request, eid,
-						    dynamic_table(responder, ROLE_SITE),
-						    lookup->dynamic, lookup->local.span,
-						    entry->authority_bits, tally->plan },
+			      &(struct site_query){
+				      .request = &job->request,
+				      .eid = eid,
+				      .registrations = lookup_dynamic_table(responder, ROLE_SITE),
+				      .registered = lookup->dynamic,
+				      .site_span = lookup->local.span,
+				      .authority_bits = entry->authority_bits,
+				      .plan = outcome->lispsec_forwards },
 			      response, &responder->context);
 		break;
 	case ROLE_RESOLVER:
-		consult_resolver(responder, cache_reader, job, eid, lookup, tally);
+		answer_from_cache(responder, cache_reader, job, eid, lookup, outcome);
 		break;
 	case ROLE_NEGATIVE:
-		record = negative_for(&lookup->local, eid);
+		record = negative_reply(&lookup->local, eid);
 		record_list_add(&response->replies, &record, eid);
 		break;
 	case ROLE_NONE:
-		tally->dropped = DROP_NO_ROLE;
+		outcome->dropped = DROP_NO_ROLE;
 		break;
 	}
 }
 
 static void
 answer_further_records(struct responder *responder, const struct cache_reader *cache_reader,
-		       const struct job *job, struct tally *tally)
+		       const struct job *job, struct request_outcome *outcome)
 {
 	struct eid eids[MESSAGE_MAX_RECORDS];
 
 	request_eids(&job->request, eids);
 	for (unsigned int i = 1; i < job->request.record_count; i++) {
-		struct lookup lookup = look_up(responder, &job->request, &eids[i]);
+		struct lookup lookup = lookup_eid(responder, &job->request, &eids[i]);
 
-		answer_record(responder, cache_reader, job, &eids[i], &lookup, tally);
+		answer_record(responder, cache_reader, job, &eids[i], &lookup, outcome);
 	}
 }
 
@@ -227,7 +111,10 @@ rrl_hook_admits(struct rrl_hook *rrl_hook, const struct ip_addr *ip, size_t size
 	return responder_admits(container_of(rrl_hook, struct responder, rrl_hook), ip, size);
 }
 
-/* It stays so until the next request, for the answers that walks send meanwhile. */
+/*
+ * Points the outbox at the rate limit, if there is one. The hook stays set after this request, so
+ * that it also applies to the answers that walks send later.
+ */
 static inline void
 set_rrl_hook(struct responder *responder)
 {
@@ -236,7 +123,7 @@ set_rrl_hook(struct responder *responder)
 		responder->service->config->rate_limit.enabled ? &responder->rrl_hook : NULL;
 }
 
-/* Takes out a forward to an ETR that has sent us this very request too often. */
+/* Removes a forward back to the sender, if the sender has sent this same request too often. */
 static inline void
 stop_bouncing(struct responder *responder, const struct job *job)
 {
@@ -250,10 +137,7 @@ stop_bouncing(struct responder *responder, const struct job *job)
 			response->forwards[i] = response->forwards[--response->forward_count];
 }
 
-/*
- * Nothing is sent for a request of which any record needs another thread: the lane to that is
- * returned instead. `otk` is the request's one-time key if that has been unwrapped.
- */
+/* Builds the response and sends it. `otk` is the request's unwrapped one-time key, or NULL. */
 static enum punt_class
 answer_request(struct responder *responder, const struct job *job, bool on_control,
 	       const struct otk *otk)
@@ -262,42 +146,49 @@ answer_request(struct responder *responder, const struct job *job, bool on_contr
 	const struct config *config = service->config;
 	const struct context *context = &responder->context;
 	struct response *response = &responder->response;
-	struct cache_reader cache_reader = cache_reader_of(responder, on_control);
-	struct tally tally;
+	struct cache_reader cache_reader = { .resolver = service->resolver,
+					     .replica = responder->replica,
+					     .sampler = on_control ? NULL : &responder->sampler };
+	struct request_outcome outcome;
 
-	tally.hits = tally.missed = 0;
-	tally.dropped = ACCEPTED;
-	tally.plan = otk != NULL ? &responder->plan : NULL;
-	responder->plan.count = responder->plan.none_can_sign = 0;
+	outcome.hits = outcome.missed = 0;
+	outcome.dropped = ACCEPTED;
+	outcome.lispsec_forwards = otk != NULL ? &responder->lispsec_forwards : NULL;
+	responder->lispsec_forwards.count = responder->lispsec_forwards.none_can_sign = 0;
 	response_reset(response);
-	answer_record(responder, &cache_reader, job, &job->request.eid, &job->lookup, &tally);
+	answer_record(responder, &cache_reader, job, &job->request.eid, &job->lookup, &outcome);
 	if (job->request.record_count > 1)
-		answer_further_records(responder, &cache_reader, job, &tally);
-	if (tally.missed > 0 && !on_control)
+		answer_further_records(responder, &cache_reader, job, &outcome);
+	if (outcome.missed > 0 && !on_control)
 		return PUNT_REQUESTS;
 	if (config->signing.key_count > 0 &&
 	    !sig_cache_apply(&service->signer->sig_cache, &config->signing, &response->referrals,
 			     context->unix_time, &responder->wanted))
 		return responder->wanted.negative ? PUNT_UNSIGNED_NEGATIVE : PUNT_UNSIGNED;
-	if (tally.dropped != ACCEPTED)
-		context_count(context, tally.dropped);
-	counters_add(context->counters, COUNT_CACHE_HITS, tally.hits);
+	if (outcome.dropped != ACCEPTED)
+		context_count(context, outcome.dropped);
+	cache_reader_count_hits(context, outcome.hits);
 	set_rrl_hook(responder);
 	stop_bouncing(responder, job);
 	if (otk != NULL)
-		lispsec_send(response, tally.plan, otk, &job->request, &job->datagram,
+		lispsec_send(response, outcome.lispsec_forwards, otk, &job->request, &job->datagram,
 			     &config->listen, context);
 	response_send(response, &job->request, &job->datagram, &config->listen, context);
-	/* Last, since it can free the cache entries that the response pointed to. */
-	for (unsigned int i = 0; i < tally.missed; i++)
+	/* Start the walks last, because they can free cache entries that the response points to. */
+	for (unsigned int i = 0; i < outcome.missed; i++)
 		resolver_handle_request(service->resolver, &job->datagram, &job->request,
-					&tally.misses[i].eid, tally.misses[i].span, otk, context);
+					&outcome.misses[i].eid, outcome.misses[i].span, otk,
+					context);
 	return PUNT_NONE;
 }
 
-/* Whether the request's one-time key is ours to unwrap. A node has no use for it. */
+/*
+ * Returns whether this daemon must unwrap the request's one-time key. A resolver and a Map-Server
+ * must (RFC 9303 sections 6.6 and 6.7), but a node has no use for the key. Only the first record
+ * has been looked up, so a Map-Server assumes that any further record may be in one of its sites.
+ */
 static inline bool
-takes_otk(const struct config *config, const struct job *job)
+must_unwrap_otk(const struct config *config, const struct job *job)
 {
 	const struct request *request = &job->request;
 
@@ -306,9 +197,16 @@ takes_otk(const struct config *config, const struct job *job)
 		(request->record_count > 1 && config->server.enabled));
 }
 
-/* For a request that has come by a lane. */
-static enum punt_class
-answer_again(struct responder *responder, const struct datagram *datagram, bool on_control)
+enum punt_class
+answer_on_worker(struct responder *responder, const struct job *job)
+{
+	if (must_unwrap_otk(responder->service->config, job))
+		return job->request.ddt ? PUNT_LISPSEC : PUNT_REQUESTS;
+	return answer_request(responder, job, false, NULL);
+}
+
+enum punt_class
+answer_punted(struct responder *responder, const struct datagram *datagram, bool on_control)
 {
 	const struct config *config = responder->service->config;
 	struct job job = { .datagram = *datagram };
@@ -317,83 +215,12 @@ answer_again(struct responder *responder, const struct datagram *datagram, bool 
 
 	if (request_parse(datagram, &job.request) != ACCEPTED)
 		return PUNT_NONE;
-	job.lookup = look_up(responder, &job.request, &job.request.eid);
-	if (!takes_otk(config, &job))
+	job.lookup = lookup_eid(responder, &job.request, &job.request.eid);
+	if (!must_unwrap_otk(config, &job))
 		return answer_request(responder, &job, on_control, NULL);
 	error = lispsec_unwrap(&config->lispsec, &job.request, &datagram->from.ip, &otk);
 	if (error == ACCEPTED)
 		return answer_request(responder, &job, on_control, &otk);
 	context_count(&responder->context, error);
 	return PUNT_NONE;
-}
-
-static bool
-is_for_server(enum message_type type)
-{
-	return type == MAP_REGISTER || type == MAP_NOTIFY_ACK;
-}
-
-/* Whether a role is on that takes this type of message. Counts it as dropped if not. */
-static bool
-has_role_for(const struct responder *responder, enum message_type type)
-{
-	const struct config *config = responder->service->config;
-	bool known = is_for_server(type) || type == MAP_REFERRAL || type == MAP_REPLY;
-
-	if (known && (is_for_server(type) ? config->server.enabled : config->resolver.enabled))
-		return true;
-	context_count(&responder->context, known ? DROP_NO_ROLE : DROP_UNSUPPORTED_TYPE);
-	return false;
-}
-
-static enum punt_class
-triage(struct responder *responder, const struct job *job)
-{
-	static const enum punt_class punt_rings[] = {
-		[TRIAGE_DONE] = PUNT_NONE,
-		[TRIAGE_AWAITED] = PUNT_ANSWERS,
-		[TRIAGE_UNSOLICITED] = PUNT_UNSOLICITED,
-	};
-	struct cache_reader cache_reader = cache_reader_of(responder, false);
-
-	if (job->type == MESSAGE_NONE || !has_role_for(responder, job->type))
-		return PUNT_NONE;
-	if (is_for_server(job->type))
-		return source_set_has(responder->service->server->etrs, &job->datagram.from.ip)
-			       ? PUNT_KNOWN_ETRS
-			       : PUNT_REGISTERS;
-	return punt_rings[cache_reader_triage(&cache_reader, &responder->service->config->resolver,
-					      &job->datagram, &responder->context)];
-}
-
-enum punt_class
-responder_answer(struct responder *responder, const struct job *job)
-{
-	if (!message_is_request(job->type))
-		return triage(responder, job);
-	if (takes_otk(responder->service->config, job))
-		return job->request.ddt ? PUNT_LISPSEC : PUNT_REQUESTS;
-	return answer_request(responder, job, false, NULL);
-}
-
-void
-responder_control(struct responder *responder, const struct datagram *datagram)
-{
-	const struct service *service = responder->service;
-	enum message_type type = message_type(datagram);
-
-	if (message_is_request(type))
-		answer_again(responder, datagram, true);
-	else if (!has_role_for(responder, type))
-		return;
-	else if (is_for_server(type))
-		server_handle(service->server, datagram, &responder->context);
-	else
-		resolver_handle_answer(service->resolver, datagram, &responder->context);
-}
-
-bool
-responder_signed(struct responder *responder, const struct datagram *datagram)
-{
-	return answer_again(responder, datagram, false) == PUNT_NONE;
 }

@@ -1,37 +1,47 @@
 /*
- * Takes each message to the role that it is for. A worker answers a burst from the tables alone,
- * and names a lane for the rest. The control core or the signer then goes through the same
- * code with the right to change things. There is no I/O here, so tests drive it directly.
+ * The responder takes each message to the role that it is for. A worker answers what it can from
+ * the tables alone, and names a punt class for the rest. The control core or the signer then runs
+ * the same code on the punted message, with the right to change state. Each of these threads has
+ * its own responder. There is no I/O here, so tests drive it directly.
+ *
+ * dispatch.c has the entry points and the table of message types. lookup.c finds a request's EIDs
+ * in the tables, and answer.c builds and sends the response.
  */
 #pragma once
 
 #include "resolver/cache/reader.h"
 #include "service/service.h"
 
-/* Each has its own ring, so that a flood of one kind leaves the others alone. */
+/* Each class has its own ring, so that a flood of one kind does not delay the others. */
 enum punt_class {
-	PUNT_ANSWERS,	 /* what walks are waiting for */
-	PUNT_KNOWN_ETRS, /* registers from addresses that have authenticated before */
-	PUNT_REGISTERS,
-	PUNT_REQUESTS,
-	PUNT_UNSOLICITED, /* referrals that nobody is known to have asked for */
-	/* The rest lead to the signer. */
+	/* These go to the control core. */
+	PUNT_ANSWERS,	  /* referrals and replies that walks are waiting for */
+	PUNT_KNOWN_ETRS,  /* registers from addresses that have authenticated before */
+	PUNT_REGISTERS,	  /* other registers */
+	PUNT_REQUESTS,	  /* cache misses, samples, and ITRs' requests with LISP-SEC data */
+	PUNT_UNSOLICITED, /* referrals that the resolver is not known to have asked for */
+	/* These go to the signer. */
 	PUNT_LISPSEC,		/* DDT requests with LISP-SEC data */
-	PUNT_UNSIGNED,		/* those for a referral that is not signed yet */
+	PUNT_UNSIGNED,		/* DDT requests for a referral that is not signed yet */
 	PUNT_UNSIGNED_NEGATIVE, /* the same, for a hole or an unregistered prefix */
 	PUNT_CLASS_COUNT,
 	PUNT_FIRST_SIGNER = PUNT_LISPSEC,
 	PUNT_NONE = PUNT_CLASS_COUNT,
 };
 
+/* Who answers one record of a request. */
 enum role {
 	ROLE_NODE,
-	ROLE_SITE,
+	ROLE_SITE, /* the Map-Server, for an EID in one of its sites */
 	ROLE_RESOLVER,
-	ROLE_NEGATIVE, /* a Map-Server's reply for what is in none of its sites */
+	ROLE_NEGATIVE, /* the Map-Server, for an EID in none of its sites */
 	ROLE_NONE,
 };
 
+/*
+ * Chooses the role for an EID. `local` is the EID's match in the configured table, and `ddt` is the
+ * request's D bit, which asks for a referral (RFC 8111 section 5).
+ */
 static inline enum role
 role_for(const struct config *config, bool ddt, const struct match *local)
 {
@@ -46,22 +56,28 @@ role_for(const struct config *config, bool ddt, const struct match *local)
 	return config->server.enabled ? ROLE_NEGATIVE : ROLE_NONE;
 }
 
-/* One thread's own. */
 struct responder {
 	const struct service *service;
 	unsigned int replica;
 	struct context context;
 	struct response response;
 	struct sampler sampler;
-	struct missing_records wanted;
-	struct lispsec_forwards plan;
-	struct rrl_hook rrl_hook; /* the outbox's way to the limiter */
+	struct missing_records wanted; /* what the last request needs signed */
+	struct lispsec_forwards lispsec_forwards;
+	struct rrl_hook rrl_hook; /* lets the outbox call responder_admits() */
 	struct rrl rrl;
 };
 
+static inline void
+responder_count_request(const struct responder *responder, bool ddt)
+{
+	context_count(&responder->context, ddt ? COUNT_DDT_REQUESTS : COUNT_ITR_REQUESTS);
+}
+
 /*
- * Applies any rate limit to `size` bytes for `ip`. False, and counted, if they must not go. Our own
- * addresses are exempt, since the resolver asks our other roles as it does anyone.
+ * Charges `size` bytes for `ip` to the response rate limit, if there is one. Returns false, and
+ * counts the drop, if they must not be sent. The daemon's own addresses are exempt, because its
+ * resolver queries its other roles like any other node.
  */
 static inline bool
 responder_admits(struct responder *responder, const struct ip_addr *ip, size_t size)
@@ -74,27 +90,31 @@ responder_admits(struct responder *responder, const struct ip_addr *ip, size_t s
 			  &responder->context);
 }
 
-/* An EID's matches in the configured table, and in the changing one that the first leads to. */
+/* An EID's longest matches. */
 struct lookup {
-	struct match local, dynamic;
+	struct match local;   /* in the configured table of authority, delegations and sites */
+	struct match dynamic; /* among the registrations or the cached answers, by the role */
 };
 
-/* The caller sets the datagram; the rest is the responder's. */
+/* One received message. The caller sets the datagram, and responder_prepare() the rest. */
 struct job {
 	struct datagram datagram;
-	enum message_type type; /* MESSAGE_NONE once it has been dropped */
+	enum message_type type; /* MESSAGE_NONE if the message has been dropped */
 	struct request request;
 	struct lookup lookup;
 };
 
-/* On a worker: parses up to LOOKUP_BURST messages, and looks them up together. */
+/* Parses up to LOOKUP_BURST messages on a worker, and looks up their EIDs together. */
 void responder_prepare(struct responder *responder, struct job *jobs, unsigned int count);
 
-/* On a worker: deals with a prepared message, or says which lane it is to take. */
+/* Handles a prepared message on a worker. Returns its punt class, or PUNT_NONE if it is done. */
 enum punt_class responder_answer(struct responder *responder, const struct job *job);
 
-/* On the control core: deals with a message that has come by a lane. */
+/* Handles a punted message on the control core. */
 void responder_control(struct responder *responder, const struct datagram *datagram);
 
-/* The same on the signer thread. False, with nothing sent, if `wanted` has to be signed first. */
+/*
+ * Handles a punted request on the signer. Returns false, having sent nothing, if the records in
+ * `responder->wanted` must be signed first.
+ */
 bool responder_signed(struct responder *responder, const struct datagram *datagram);

@@ -5,6 +5,7 @@
 #include "base/hot.h"
 #include "crypto/nonce.h"
 
+/* A prefix may spend this much of its allowance at once. */
 #define BURST_NS (SECOND * NS_PER_USEC)
 
 /* An ITR asks for an EID at most once a second (RFC 9301 section 5.3). */
@@ -31,14 +32,15 @@ fold_product(uint64_t a, uint64_t b)
 }
 
 static inline uint64_t
-mix(const struct rrl_secret *secret, uint64_t a, uint64_t b)
+keyed_hash(const struct rrl_secret *secret, uint64_t a, uint64_t b)
 {
 	return fold_product(fold_product(a ^ secret->words[0], b ^ secret->words[1]),
 			    secret->words[2]);
 }
 
+/* Returns the bucket with this tag. If there is none, it reuses the one that has spent least. */
 static inline struct rrl_bucket *
-account_for(struct rrl_bucket_set *set, uint64_t tag)
+bucket_for(struct rrl_bucket_set *set, uint64_t tag)
 {
 	struct rrl_bucket *least = &set->ways[0];
 
@@ -52,15 +54,18 @@ account_for(struct rrl_bucket_set *set, uint64_t tag)
 	return least;
 }
 
-/* Any credit will do for any cost, or the largest answers could never be sent. The debt stays. */
+/*
+ * Charges `cost`, unless the bucket has no allowance left. Any remainder admits a message of any
+ * cost, or the largest answers could never be sent. The excess delays later messages.
+ */
 static inline bool
-spend(struct rrl_bucket *account, uint64_t cost, uint64_t burst, usec_t now)
+spend(struct rrl_bucket *bucket, uint64_t cost, uint64_t burst, usec_t now)
 {
 	uint64_t now_ns = now * NS_PER_USEC;
 
-	if (account->spent_until >= now_ns + burst)
+	if (bucket->spent_until >= now_ns + burst)
 		return false;
-	account->spent_until = RTE_MAX(account->spent_until, now_ns) + cost;
+	bucket->spent_until = RTE_MAX(bucket->spent_until, now_ns) + cost;
 	return true;
 }
 
@@ -78,12 +83,12 @@ rrl_admits(struct rrl *rrl, const struct rrl_secret *secret,
 	   const struct context *context)
 {
 	const struct ip_addr *mask = ip_is_v4(ip) ? &settings->ipv4_mask : &settings->ipv6_mask;
-	uint64_t tag =
-		mix(secret, ip->halves[0] & mask->halves[0], ip->halves[1] & mask->halves[1]);
+	uint64_t tag = keyed_hash(secret, ip->halves[0] & mask->halves[0],
+				  ip->halves[1] & mask->halves[1]);
 	uint64_t cost = (size + RRL_RESPONSE_SIZE - 1) / RRL_RESPONSE_SIZE * settings->interval_ns;
 
 	if ((settings->exempt != NULL && is_exempt(settings->exempt, ip)) ||
-	    spend(account_for(&rrl->prefixes[tag % RRL_PREFIX_SETS], tag), cost, BURST_NS,
+	    spend(bucket_for(&rrl->prefixes[tag % RRL_PREFIX_SETS], tag), cost, BURST_NS,
 		  context->now))
 		return true;
 	context_count(context, settings->count_only ? COUNT_WOULD_BE_LIMITED : DROP_RATE_LIMITED);
@@ -95,15 +100,16 @@ rrl_admits_return(struct rrl *rrl, const struct rrl_secret *secret, const struct
 		  const struct ip_addr *etr, const struct context *context)
 {
 	const struct xeid *eid = &request->eid.prefix;
-	uint64_t tag = mix(secret, mix(secret, eid->high, eid->low), eid->iid);
-	struct rloc_set ends;
+	uint64_t tag = keyed_hash(secret, keyed_hash(secret, eid->high, eid->low), eid->iid);
+	struct rloc_set addresses;
 
-	request_itr_rlocs(request, &ends);
-	rloc_set_add(&ends, etr);
-	for (uint32_t i = 0; i < ends.count; i++)
-		tag = mix(secret, tag,
-			  mix(secret, ends.rlocs[i].halves[0], ends.rlocs[i].halves[1]));
-	if (spend(account_for(&rrl->returns[tag % RRL_RETURN_SETS], tag), RETURN_INTERVAL_NS,
+	request_itr_rlocs(request, &addresses);
+	rloc_set_add(&addresses, etr);
+	for (uint32_t i = 0; i < addresses.count; i++)
+		tag = keyed_hash(secret, tag,
+				 keyed_hash(secret, addresses.rlocs[i].halves[0],
+					    addresses.rlocs[i].halves[1]));
+	if (spend(bucket_for(&rrl->returns[tag % RRL_RETURN_SETS], tag), RETURN_INTERVAL_NS,
 		  RETURN_BURST * RETURN_INTERVAL_NS, context->now))
 		return true;
 	context_count(context, DROP_BOUNCING);

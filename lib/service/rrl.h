@@ -1,10 +1,11 @@
 /*
- * How often something may happen for each of any number of keys, in fixed memory. Each thread has a
- * limiter of its own, which starts zeroed, so there is no lock and no shared cache line.
+ * The response rate limit (RRL): how often something may happen for each of any number of keys, in
+ * fixed memory. A key is usually a destination prefix. Each thread has its own `struct rrl`,
+ * initially zero, so there is no lock and no shared cache line.
  *
- * A key's account is the time until which it has spent its allowance (the generic cell rate
- * algorithm). A keyed hash leads to a cache line of four accounts, and a new key takes the place of
- * the one that owes least. So a spray of keys pushes out only its own kind, never a key that is
+ * A key's bucket holds the time until which the key has spent its allowance (the generic cell rate
+ * algorithm). A keyed hash selects a cache line of four buckets, and a new key replaces the one
+ * that has spent least. A flood of new keys therefore evicts other new keys and not a key that is
  * over its limit, and no key is ever charged for another.
  */
 #pragma once
@@ -17,34 +18,37 @@
 #define RRL_PREFIX_SETS 4096
 #define RRL_RETURN_SETS 256
 
-/* Random, so that senders cannot tell which keys share a set. */
+/* The random key of the hash, so that senders cannot tell which keys share a set. */
 struct rrl_secret {
 	uint64_t words[3];
 };
 
 struct rrl_bucket_set {
 	_Alignas(RTE_CACHE_LINE_SIZE) struct rrl_bucket {
-		uint64_t tag;
+		uint64_t tag;	      /* the key's hash */
 		uint64_t spent_until; /* in nanoseconds */
 	} ways[RRL_WAYS];
 };
 
 struct rrl {
 	struct rrl_bucket_set prefixes[RRL_PREFIX_SETS];
-	struct rrl_bucket_set returns[RRL_RETURN_SETS];
+	struct rrl_bucket_set returns[RRL_RETURN_SETS]; /* for rrl_admits_return() */
 };
 
 struct rrl_secret rrl_new_secret(void);
 
-/* Charges a message of `size` bytes to the prefix of `ip`. False, and counted, if it must not go.
+/*
+ * Charges a message of `size` bytes to the prefix of `ip`. Returns false, and counts the drop, if
+ * the message must not be sent.
  */
 bool rrl_admits(struct rrl *rrl, const struct rrl_secret *secret,
 		const struct rate_limit_config *settings, const struct ip_addr *ip, size_t size,
 		const struct context *context);
 
 /*
- * The same for forwarding a request to the ETR that it has just come from. An xTR may look itself
- * up, but a relay that writes the request anew, hop limit and all, would keep it bouncing.
+ * Limits how often one request is forwarded back to the ETR that it came from. Returns false, and
+ * counts the drop, if it must not be. An xTR may look up its own EIDs, so some returns are normal.
+ * But a relay that rewrites the request, hop limit included, would keep it bouncing for ever.
  */
 bool rrl_admits_return(struct rrl *rrl, const struct rrl_secret *secret,
 		       const struct request *request, const struct ip_addr *etr,

@@ -1,7 +1,7 @@
 /*
- * Signed referral records, ready for the wire. A signature covers the record and not the nonce, so
- * one seal answers every request for its prefix. The signer thread is the only writer; workers
- * share these tables and read them under RCU.
+ * The signature cache holds signed referral records, ready to send. A signature covers its record
+ * and not the nonce (RFC 8111 section 6.4.1), so one signed record answers every request for its
+ * prefix. The signer is the only writer. All workers read the same tables, under RCU.
  */
 #pragma once
 
@@ -11,37 +11,40 @@
 #include "config/config.h"
 #include "wire/response.h"
 
-/* One prefix can have a seal on each shelf. */
+/* One prefix can have a signed record in each table. */
 enum sig_table {
-	SIG_TABLE_REFERRALS, /* delegations and hints, signed ahead */
+	/* Delegations and hints, which are signed before any request asks for them. */
+	SIG_TABLE_REFERRALS,
 	SIG_TABLE_ACKS,
-	SIG_TABLE_NEGATIVES, /* holes and MS-NOT-REGISTERED, which senders can ask for without end
-			      */
-	SIG_TABLE_IN_LCAF,   /* added to those three for instance 0 in an LCAF */
-	SIG_TABLE_REVOCATIONS =
-		2 * SIG_TABLE_IN_LCAF, /* one for each revoked key of an authority */
+	/* Holes and MS-NOT-REGISTERED, of which senders can ask for any number. */
+	SIG_TABLE_NEGATIVES,
+	/* Added to one of those three, this gives the table for instance 0 written as an LCAF. */
+	SIG_TABLE_IN_LCAF,
+	/* The first of MAX_SIGNERS tables: one for each revoked key of an authority. */
+	SIG_TABLE_REVOCATIONS = 2 * SIG_TABLE_IN_LCAF,
 	SIG_TABLE_COUNT = SIG_TABLE_REVOCATIONS + MAX_SIGNERS,
 };
 
-/* With the configuration, this settles all that a record says. */
+/* Identifies a record. The rest of its contents follow from the configuration. */
 struct record_id {
 	struct xeid prefix;
 	uint8_t table, action;
 };
 
 struct signed_record {
-	/* The signer's own. */
+	/* Only the signer uses these fields. */
 	struct timer renewal, expiry;
 	TAILQ_ENTRY(signed_record) by_age;
-	uint64_t signers[MAX_SIGNERS]; /* zero after the last */
+	uint64_t signers[MAX_SIGNERS]; /* identities of the keys that signed; then zeros */
 	uint16_t unsigned_size;
-	bool outdated; /* good, but signed by other keys or for another time than is now asked */
+	bool outdated; /* still valid, but its keys or lifetime are not those configured */
 
+	/* Workers use these fields too. */
 	struct record_id name;
 	uint32_t inception, expiration;
 	uint16_t size;
-	uint16_t sum;	  /* its share of the UDP checksum */
-	atomic_bool used; /* since the signer last looked; not kept for those signed ahead */
+	uint16_t sum;	  /* the sum of `bytes`, for the UDP checksum */
+	atomic_bool used; /* sent since the signer last looked; unset in SIG_TABLE_REFERRALS */
 	uint8_t bytes[];
 };
 
@@ -52,26 +55,49 @@ struct sig_cache {
 
 #define MAX_MISSING_RECORDS 8 /* bounds the signing that one request can cause */
 
+/* The records that must be signed before a request can be answered. */
 struct missing_records {
 	unsigned int count;
-	bool negative; /* whether any of them is */
+	bool negative; /* some missing record is a hole or an MS-NOT-REGISTERED */
 	struct record_id names[MAX_MISSING_RECORDS];
 };
 
+/* Returns whether the time is within the signatures' validity (RFC 8111 section 6.4.1). */
 static inline bool
 signed_record_is_valid(const struct signed_record *signed_record, uint32_t unix_time)
 {
 	return unix_time >= signed_record->inception && unix_time < signed_record->expiration;
 }
 
-/* The valid seal of that name, or NULL. */
-struct signed_record *sig_cache_find(const struct sig_cache *sig_cache,
-				     const struct record_id *name, uint32_t unix_time);
+/*
+ * Returns whether a signed record may be sent for the referral with this prefix length and action.
+ * `signed_record` is what a table has for the referral's prefix or for an EID in it, or NULL.
+ */
+static __rte_always_inline bool
+signed_record_usable(const struct signed_record *signed_record, unsigned int bits,
+		     unsigned int action, uint32_t unix_time)
+{
+	return signed_record != NULL && signed_record->name.prefix.bits == bits &&
+	       signed_record->name.action == action &&
+	       signed_record_is_valid(signed_record, unix_time);
+}
+
+/* Returns whether a Map-Referral may have to carry revocations beside its signed records. */
+static inline bool
+sig_cache_has_revocations(const struct sig_cache *sig_cache)
+{
+	return atomic_load_explicit(&sig_cache->has_revocations, memory_order_relaxed);
+}
+
+/* Returns the usable signed record with this ID, or NULL. */
+struct signed_record *sig_cache_find(const struct sig_cache *sig_cache, const struct record_id *id,
+				     uint32_t unix_time);
 
 /*
- * Puts signed records in the place of those referrals that are to be signed, and adds revocations.
- * If some are missing it returns false, and says which: the list must then not be sent.
+ * Replaces each referral that must be signed with its signed record, and adds any revocations. If
+ * some signed records are missing, it lists them in `missing` and returns false. The referrals must
+ * then not be sent.
  */
 bool sig_cache_apply(const struct sig_cache *sig_cache, const struct signing_config *signing,
 		     struct record_list *referrals, uint32_t unix_time,
-		     struct missing_records *wanted);
+		     struct missing_records *missing);

@@ -1,6 +1,7 @@
 /*
- * The Internet checksum (RFC 1071). Sums are over words as they lie in memory, so results are in
- * network order. Adding eight bytes at a time suits short messages far better than rte_raw_cksum().
+ * The Internet checksum (RFC 1071), for any thread. Words are added as they lie in memory, so a
+ * result is in network order (RFC 1071 section 2). The code adds eight bytes at a time, which suits
+ * short messages far better than rte_raw_cksum() does.
  */
 #pragma once
 
@@ -11,6 +12,7 @@
 #include "base/hot.h"
 #include "wire/cursor.h"
 
+/* Adds in ones' complement: a carry out of the top bit comes back in at the bottom. */
 static inline uint64_t
 checksum_add(uint64_t sum, uint64_t more)
 {
@@ -18,6 +20,7 @@ checksum_add(uint64_t sum, uint64_t more)
 	return sum + (sum < more);
 }
 
+/* Adds `size` bytes to `sum`, and reads no byte outside them. */
 static __rte_always_inline uint64_t
 checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 {
@@ -34,16 +37,17 @@ checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 		carries += __builtin_add_overflow(sum, load_word(data, 8), &sum);
 		data += 8;
 	}
-	/* The last 1 to 8 bytes are the top of a little-endian word that ends with them. */
+	/* Load the eight bytes that end the data, and shift out those that are already added. */
 	carries +=
 		__builtin_add_overflow(sum, load_word(end - 8, 8) >> 8 * (8 - (end - data)), &sum);
 	return checksum_add(sum, carries);
 }
 
+/* Reduces a sum to 16 bits. Data that includes its correct checksum folds to 0xffff. */
 static inline uint16_t
 checksum_fold(uint64_t sum)
 {
-	/* A word plus its own rotation has the sum of its halves, carry included, on top. */
+	/* Adding a word to its own rotation leaves the sum of its halves, with carry, on top. */
 	uint32_t word = (sum + (sum << 32 | sum >> 32)) >> 32;
 
 	return (word + (word << 16 | word >> 16)) >> 16;

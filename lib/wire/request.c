@@ -3,13 +3,17 @@
 #include "wire/hops.h"
 #include "wire/register.h"
 
-#define REQUEST_HAS_MAPPING 0x40000
-#define REQUEST_PROBE 0x20000
-#define REQUEST_HAS_XTR_ID 0x01000
-#define REQUEST_NO_REPLY 0x00020
-#define REQUEST_RLOC_COUNT 0x0001f
+/* The bits of a Map-Request's `header.flags` (RFC 9301 section 5.2). */
+#define REQUEST_HAS_MAPPING 0x40000 /* M */
+#define REQUEST_PROBE 0x20000	    /* P */
+#define REQUEST_HAS_XTR_ID 0x01000  /* I, which RFC 9437 section 4 adds */
+#define REQUEST_NO_REPLY 0x00020    /* D */
+#define REQUEST_RLOC_COUNT 0x0001f  /* IRC: the number of ITR-RLOCs, minus 1 */
 
-/* LISP-SEC data (RFC 9303 section 6.1): the one-time key, then an EID-AD that gives its length. */
+/*
+ * LISP-SEC data has a part of fixed size with the one-time key, and then the EID authentication
+ * data, which starts with its own length (RFC 9303 section 6.1).
+ */
 #define SECURITY_KEY_PART_SIZE 32
 
 static void
@@ -25,7 +29,8 @@ skip_security_data(struct reader *reader)
 static inline void
 read_record(struct reader *reader, struct eid *eid)
 {
-	eid_read(reader, read_u16(reader) & 0xff, eid);
+	/* A reserved byte comes before the mask length. */
+	eid_read(reader, read_u16(reader) & UINT8_MAX, eid);
 	if (xeid_is_range(&eid->prefix))
 		reader_fail(reader, DROP_UNSUPPORTED_AFI);
 }
@@ -43,6 +48,7 @@ parse_map_request(const struct datagram *inner, struct request *request)
 		return reader.error;
 	if (header.type != MAP_REQUEST)
 		return DROP_UNSUPPORTED_TYPE;
+	/* The mapping system must drop RLOC probes (RFC 9301 section 5.2). */
 	if (header.flags & REQUEST_PROBE)
 		return DROP_PROBE;
 	if (header.record_count == 0)
@@ -66,21 +72,23 @@ parse_map_request(const struct datagram *inner, struct request *request)
 	if (header.flags & REQUEST_HAS_XTR_ID)
 		read_skip(&reader, sizeof(struct xtr_identity));
 
+	/*
+	 * A request without an ITR-RLOC must be dropped (RFC 9301 section 5.3). If each ITR-RLOC
+	 * takes two bytes, then each is AFI 0 with no address.
+	 */
 	if (reader.error == ACCEPTED &&
 	    request->records - request->itr_rlocs == (ptrdiff_t)2 * request->itr_rloc_count)
-		return DROP_NO_ITR_RLOC; /* each one is a bare AFI 0 */
+		return DROP_NO_ITR_RLOC;
 	return reader.error;
 }
 
 static inline void
 take_hop(struct request *request, uint16_t source_port)
 {
-	bool due = hops_are_due(request->ddt, source_port, request->reply_port);
-
 	request->hops = request->inner != NULL ? hops_read(request->inner) : HOP_LIMIT;
-	if (due)
-		request->hops = hops_less_one(request->hops, request->record_count);
-	request->out_of_hops = due && request->hops == 0;
+	request->out_of_hops =
+		hops_take(&request->hops, request->ddt, source_port, request->reply_port,
+			  request->record_count) == HOP_EXHAUSTED;
 }
 
 enum counter
@@ -102,13 +110,17 @@ request_parse(const struct datagram *datagram, struct request *request)
 			skip_security_data(&reader);
 		}
 		if (udp_parse(reader.at, reader_left(&reader), &inner) != UDP_FOUND ||
-		    inner.datagram.to.port == LISP_DATA_PORT)
+		    !request_port_is_valid(inner.datagram.to.port))
 			return DROP_MALFORMED;
+		/*
+		 * RFC 9301 section 5.8 requires the inner checksum, but lispers.net leaves it out.
+		 * So only a wrong checksum is refused.
+		 */
 		if (!udp_checksum_ok(&inner))
 			return DROP_BAD_CHECKSUM;
 		request->inner = reader.at;
 	}
-	if (inner.datagram.from.port == LISP_DATA_PORT)
+	if (!request_port_is_valid(inner.datagram.from.port))
 		return DROP_MALFORMED;
 
 	request->ddt = flags & ECM_DDT;
@@ -164,15 +176,20 @@ request_itr_rlocs(const struct request *request, struct rloc_set *rlocs)
 			rloc_set_add(rlocs, &ip);
 }
 
-/* Starts an ECM, leaving room for its header and for inner headers that lead to the EID. */
+/* Starts an ECM. It leaves room for the ECM header and the inner headers, for end_inner(). */
 static struct datagram
 begin_inner(struct writer *writer, const struct eid *eid, uint16_t reply_port)
 {
-	/* Like Cisco's routers, use the EID at both ends: there may be no source in its family. */
+	/*
+	 * The inner destination is the EID (RFC 9301 section 5.8). As in Cisco's routers, so is the
+	 * inner source, because the sender may have no address in the EID's family.
+	 */
 	struct ip_addr address = xeid_to_ip(&eid->prefix);
 
 	write_reserve(writer, ECM_HEADER_SIZE + udp_headers_size(&address));
-	return (struct datagram){ { address, reply_port }, { address, LISP_PORT }, writer->at, 0 };
+	return (struct datagram){ .from = { address, reply_port },
+				  .to = { address, LISP_PORT },
+				  .data = writer->at };
 }
 
 static void

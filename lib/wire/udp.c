@@ -10,8 +10,8 @@ parse_udp(const uint8_t *udp, size_t size, struct datagram *datagram)
 	length = load_u16(udp + UDP_LENGTH);
 	if (length < UDP_HEADER_SIZE || length > size)
 		return UDP_MALFORMED;
-	datagram->from.port = load_u16(udp);
-	datagram->to.port = load_u16(udp + 2);
+	datagram->from.port = load_u16(udp + UDP_SOURCE_PORT);
+	datagram->to.port = load_u16(udp + UDP_DESTINATION_PORT);
 	datagram->data = udp + UDP_HEADER_SIZE;
 	datagram->size = length - UDP_HEADER_SIZE;
 	return UDP_FOUND;
@@ -20,7 +20,9 @@ parse_udp(const uint8_t *udp, size_t size, struct datagram *datagram)
 static inline enum udp_verdict
 parse_ipv4(const uint8_t *ip, size_t size, struct datagram *datagram)
 {
-	size_t header_size = (size_t)(ip[0] & 0x0f) * 4, length = load_u16(ip + IPV4_LENGTH);
+	size_t header_size =
+		(size_t)(ip[IP_VERSION_BYTE] & RTE_IPV4_HDR_IHL_MASK) * RTE_IPV4_IHL_MULTIPLIER;
+	size_t length = load_u16(ip + IPV4_LENGTH);
 
 	if (header_size < IPV4_HEADER_SIZE || length < header_size || length > size)
 		return UDP_MALFORMED;
@@ -36,7 +38,7 @@ parse_ipv6(const uint8_t *ip, size_t size, struct datagram *datagram)
 {
 	size_t length = load_u16(ip + IPV6_LENGTH);
 
-	if (ip[0] >> 4 != 6 || IPV6_HEADER_SIZE + length > size)
+	if (ip_header_version(ip) != 6 || IPV6_HEADER_SIZE + length > size)
 		return UDP_MALFORMED;
 	if (ip[IPV6_NEXT_HEADER] != IPPROTO_UDP)
 		return UDP_ABSENT;
@@ -51,7 +53,7 @@ udp_parse(const uint8_t *data, size_t size, struct udp_packet *packet)
 	if (size < IPV4_HEADER_SIZE)
 		return UDP_MALFORMED;
 	packet->start = data;
-	packet->ipv4 = data[0] >> 4 == 4;
+	packet->ipv4 = ip_header_version(data) == 4;
 	if (packet->ipv4)
 		return parse_ipv4(data, size, &packet->datagram);
 	return parse_ipv6(data, size, &packet->datagram);
@@ -74,13 +76,14 @@ udp_ip_checksum_ok(const struct udp_packet *packet)
 bool
 udp_has_checksum(const struct udp_packet *packet)
 {
-	return load_u16(packet->datagram.data - UDP_HEADER_SIZE + UDP_CHECKSUM) != 0;
+	return udp_header_has_checksum(packet->datagram.data - UDP_HEADER_SIZE);
 }
 
 bool
 udp_checksum_ok(const struct udp_packet *packet)
 {
 	size_t length = UDP_HEADER_SIZE + packet->datagram.size;
+	/* The pseudo-header is the protocol, the length and the two addresses (RFC 768). */
 	uint64_t sum = htobe32(IPPROTO_UDP + length);
 
 	if (!udp_has_checksum(packet))

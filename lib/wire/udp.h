@@ -1,4 +1,7 @@
-/* IP and UDP headers, as found both around a message on a port and inside an ECM. */
+/*
+ * Parses and writes IP and UDP headers, which stand both around a message on a port and inside an
+ * ECM. Nothing here keeps state, so any thread may call it.
+ */
 #pragma once
 
 #include "wire/message.h"
@@ -20,13 +23,21 @@ struct udp_packet {
 	bool ipv4;
 };
 
-/* Finds the datagram in an IP packet of either version. Checks lengths, but no checksum. */
+/* Returns whether an answer could be sent to a datagram's source. If not, it is dropped. */
+static inline bool
+source_is_valid(const struct ip_addr *ip, uint16_t port)
+{
+	return ip_is_unicast(ip) && port != 0;
+}
+
+/* Finds the datagram in an IPv4 or IPv6 packet. It checks the lengths, but no checksum. */
 enum udp_verdict udp_parse(const uint8_t *data, size_t size, struct udp_packet *packet);
 
+/* Verifies the IPv4 header checksum. Returns true for IPv6, which has none. */
 bool udp_ip_checksum_ok(const struct udp_packet *packet);
 bool udp_has_checksum(const struct udp_packet *packet);
 
-/* True too if the sender left the checksum out. */
+/* Verifies the UDP checksum. Also returns true if the sender left the checksum out. */
 bool udp_checksum_ok(const struct udp_packet *packet);
 
 static inline size_t
@@ -36,7 +47,8 @@ udp_headers_size(const struct ip_addr *destination)
 }
 
 /*
- * Writes udp_headers_size() bytes of headers for the datagram, whose destination sets the version.
- * With `offload`, the checksums are left as a NIC expects them: zero, and the pseudo-header's sum.
+ * Writes udp_headers_size() bytes of headers for the datagram, in the IP version of its
+ * destination. With `offload`, the checksum fields are left as a NIC expects them: zero in the IPv4
+ * header, and the sum of the pseudo-header in the UDP header.
  */
 void udp_write_headers(uint8_t *to, const struct datagram *datagram, bool offload);

@@ -1,4 +1,7 @@
-/* Ethernet, VLAN, IP and UDP headers, as a port receives them. The input is flags and a frame. */
+/*
+ * Fuzzes the Ethernet, VLAN, IP and UDP headers that a port receives. The input is a byte of flags
+ * and then a frame.
+ */
 #include <stdlib.h>
 
 #include "dataplane/ingress.h"
@@ -11,9 +14,9 @@
 enum {
 	ON_VLAN = 1,
 	TAG_STRIPPED = 2, /* by the device */
-	VOUCHED = 4,	  /* the device has checked the checksums */
-	UNMENDED = 8,
-	OWN_LENGTHS = 16,
+	HW_CKSUM_OK = 4,  /* the device has checked the checksums */
+	NO_FIXUP = 8,	  /* leave the checksums and lengths as the fuzzer made them */
+	OWN_LENGTHS = 16, /* fix the checksums, but not the lengths */
 };
 
 static struct port port = { .mac = { { TWO_PATHS_MAC } } };
@@ -25,7 +28,7 @@ free_buffer(void *buffer, __rte_unused void *unused)
 	free(buffer);
 }
 
-/* Its buffer is just the frame, with no room on either side. */
+/* Returns an mbuf whose buffer is exactly the frame, with no room on either side. */
 static struct rte_mbuf *
 frame_of(uint8_t *bytes, size_t size)
 {
@@ -39,7 +42,7 @@ frame_of(uint8_t *bytes, size_t size)
 	return frame;
 }
 
-/* Headers that we write for the datagram are read back as the same. */
+/* Checks that headers written for the datagram parse back to the same datagram. */
 static void
 check_rewritten(const struct datagram *datagram)
 {
@@ -58,7 +61,7 @@ check_rewritten(const struct datagram *datagram)
 	free(bytes);
 }
 
-/* By DPDK's arithmetic. */
+/* Verifies an accepted packet's checksums independently, with DPDK's arithmetic. */
 static void
 check_checksums(const uint8_t *ip, const struct datagram *datagram)
 {
@@ -74,15 +77,15 @@ check_checksums(const uint8_t *ip, const struct datagram *datagram)
 }
 
 static void
-classify(const struct rte_mbuf *frame, bool vouched)
+classify(const struct rte_mbuf *frame, bool hw_cksum_ok)
 {
 	const uint8_t *start = rte_pktmbuf_mtod(frame, const uint8_t *);
 	const uint8_t *ip = start + RTE_ETHER_HDR_LEN;
 	struct datagram datagram;
-	enum counter fate = ingress_classify(&listen_set, &port, frame, &datagram);
+	enum counter verdict = ingress_classify(&listen_set, &port, frame, &datagram);
 
-	REQUIRE(fate == ACCEPTED || fate == COUNT_TO_TAP || fate >= COUNTER_FIRST_DROP);
-	if (fate != ACCEPTED)
+	REQUIRE(verdict == ACCEPTED || verdict == COUNT_TO_TAP || verdict >= COUNTER_FIRST_DROP);
+	if (verdict != ACCEPTED)
 		return;
 	REQUIRE(datagram.data >= ip + udp_headers_size(&datagram.to.ip) &&
 		datagram.data + datagram.size <= start + frame->data_len);
@@ -90,7 +93,7 @@ classify(const struct rte_mbuf *frame, bool vouched)
 		ip + (ip_is_v4(&datagram.to.ip) ? load_u16(ip + 2)
 						: IPV6_HEADER_SIZE + load_u16(ip + 4)));
 	REQUIRE(datagram.to.port == LISP_PORT && rloc_set_has(&listen_set, &datagram.to.ip));
-	if (!vouched)
+	if (!hw_cksum_ok)
 		check_checksums(ip, &datagram);
 	check_rewritten(&datagram);
 }
@@ -112,16 +115,16 @@ fuzz_one(struct reader input)
 	struct rte_mbuf *frame = frame_of(bytes, size);
 	struct counters counters = { 0 };
 
-	if (!(flags & UNMENDED) && size > ip)
+	if (!(flags & NO_FIXUP) && size > ip)
 		fixup_packet(bytes + ip, size - ip, !(flags & OWN_LENGTHS));
-	if (flags & VOUCHED)
+	if (flags & HW_CKSUM_OK)
 		frame->ol_flags |= RTE_MBUF_F_RX_IP_CKSUM_GOOD | RTE_MBUF_F_RX_L4_CKSUM_GOOD;
 	if (flags & TAG_STRIPPED)
 		frame->ol_flags |= RTE_MBUF_F_RX_VLAN_STRIPPED;
 	frame->vlan_tci = flags >> 5;
 	port.vlan = flags & ON_VLAN ? VLAN : 0;
 	if (port.vlan == 0 || vlan_receive(&port, &frame, 1, &counters) == 1) {
-		classify(frame, flags & VOUCHED);
+		classify(frame, flags & HW_CKSUM_OK);
 		REQUIRE(!tagged || (vlan_tag(&port, frame) && frame->data_len == size &&
 				    memcmp(bytes, input.at, RTE_ETHER_HDR_LEN) == 0));
 		rte_pktmbuf_free(frame);

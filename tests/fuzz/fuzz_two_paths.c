@@ -1,6 +1,7 @@
 /*
- * The express lane against the general path. The input is a variant and the port's conditions, and
- * then a burst: each part is flags and a frame.
+ * Compares the fast path with the general path. The input's first byte selects a configuration and
+ * the port's conditions, and its second gives the NIC's checksum flags. Each further part is one
+ * frame of a burst, after a byte of flags.
  */
 #include <stdlib.h>
 
@@ -9,6 +10,7 @@
 
 #define MAX_FRAMES 8
 
+/* The bits of the first byte. */
 enum {
 	VARIANT_MASK = 3,
 	SMALL_MTU = 4,
@@ -16,12 +18,13 @@ enum {
 	LITTLE_ROOM = 16,
 	TX_CHECKSUMS = 32,
 	UNROUTED = 64,
-	LATER = 128, /* when the cache's entries are due for a refresh */
+	LATER = 128, /* run at a time when the cache's entries are due for a refresh */
 };
 
+/* A frame's flags. */
 enum {
-	UNMENDED = 8,
-	OWN_LENGTHS = 16,
+	NO_FIXUP = 8,	  /* leave the checksums and lengths as the fuzzer made them */
+	OWN_LENGTHS = 16, /* fix the checksums, but not the lengths */
 };
 
 static struct service *services[VARIANT_COUNT];
@@ -31,15 +34,18 @@ void
 fuzz_start(void)
 {
 	static const char *const neighbours[] = { "192.0.2.101", "2001:db8:ffff::101", ETR };
-	static const char *const sealed[] = { "10.1.0.1", "10.3.0.1", "10.4.0.1", "2001:db8:1::1" };
+	static const char *const signed_eids[] = { "10.1.0.1", "10.3.0.1", "10.4.0.1",
+						   "2001:db8:1::1" };
 
 	for (unsigned int variant = 0; variant < VARIANT_COUNT; variant++) {
 		fuzz_fixture_configure(variant);
 		fuzz_fixture_populate();
-		for (size_t i = 0; i < RTE_DIM(sealed); i++)
-			fixture_ddt(fuzz_fixture.fixture, sealed[i]);
-		/* The paths take a burst in different orders, so a limit would fall on other
-		 * frames. */
+		for (size_t i = 0; i < RTE_DIM(signed_eids); i++)
+			fixture_ddt(fuzz_fixture.fixture, signed_eids[i]);
+		/*
+		 * Make the rate limit admit everything. The two paths serve a burst in different
+		 * orders, so a real limit would drop different frames.
+		 */
 		fuzz_fixture.fixture->service->config->rate_limit.interval_ns = 0;
 		services[variant] = fuzz_fixture.fixture->service;
 		fuzz_fixture.fixture->service = NULL;
@@ -54,7 +60,7 @@ fuzz_start(void)
 }
 
 static void
-set_conditions(uint8_t flags, uint8_t verdicts)
+set_conditions(uint8_t flags, uint8_t checksum_flags)
 {
 	paths->mtu = flags & SMALL_MTU ? 1280 : RTE_ETHER_MTU;
 	paths->headroom = flags & NO_HEADROOM ? 0 : RTE_PKTMBUF_HEADROOM;
@@ -63,7 +69,7 @@ set_conditions(uint8_t flags, uint8_t verdicts)
 	paths->routed = !(flags & UNROUTED);
 	paths->now = flags & LATER ? 590 * SECOND : SECOND;
 	paths->unix_time = UNIT_EPOCH + paths->now / SECOND;
-	paths->rx_flags = (uint64_t)verdicts << 1 &
+	paths->rx_flags = (uint64_t)checksum_flags << 1 &
 			  (RTE_MBUF_F_RX_IP_CKSUM_MASK | RTE_MBUF_F_RX_L4_CKSUM_MASK);
 }
 
@@ -81,7 +87,7 @@ fuzz_one(struct reader input)
 		uint8_t flags = read_u8(&part), *bytes = fuzz_copy(part);
 		size_t size = reader_left(&part);
 
-		if (!(flags & UNMENDED) && size > RTE_ETHER_HDR_LEN)
+		if (!(flags & NO_FIXUP) && size > RTE_ETHER_HDR_LEN)
 			fixup_packet(bytes + RTE_ETHER_HDR_LEN, size - RTE_ETHER_HDR_LEN,
 				     !(flags & OWN_LENGTHS));
 		frames[count++] = (struct frame_bytes){ bytes, size };

@@ -3,14 +3,15 @@
 #include <rte_memcpy.h>
 #include <rte_prefetch.h>
 
+#include "service/lookup.h"
 #include "wire/hops.h"
 
-#define SIGNED_PREFETCH 1024 /* bytes; a seal is many cache lines */
+#define SIGNED_PREFETCH 1024 /* bytes; a signed record spans many cache lines */
 
-/* Jobs whose EIDs are to be looked up in one of the changing tables. */
+/* Jobs whose EIDs need a second lookup: in the signature cache, registrations or cache. */
 struct second_lookup {
 	unsigned int count;
-	uint8_t indexes[LOOKUP_BURST];
+	uint8_t indexes[LOOKUP_BURST]; /* into the burst's jobs */
 	const struct xeid *eids[LOOKUP_BURST];
 	struct match matches[LOOKUP_BURST];
 };
@@ -19,32 +20,33 @@ struct burst {
 	struct responder *responder;
 	const struct config *config;
 	struct fastpath_job *jobs;
-	struct match local[LOOKUP_BURST];
+	struct match local[LOOKUP_BURST]; /* each job's match in the configured table */
 	struct second_lookup sig_cache, sites, cached;
 };
 
 static __rte_always_inline void
-put_off(struct second_lookup *lookup, const struct fastpath_job *job, unsigned int index)
+add_lookup(struct second_lookup *lookup, const struct fastpath_job *job, unsigned int index)
 {
 	lookup->indexes[lookup->count] = index;
 	lookup->eids[lookup->count++] = &job->request.eid;
 }
 
 static __rte_always_inline void
-settle(const struct burst *burst, struct fastpath_job *job, enum fastpath_outcome outcome,
+finish(const struct burst *burst, struct fastpath_job *job, enum fastpath_outcome outcome,
        enum counter counter)
 {
-	const struct context *context = &burst->responder->context;
-
 	job->outcome = outcome;
-	context_count(context, job->request.ddt ? COUNT_DDT_REQUESTS : COUNT_ITR_REQUESTS);
-	context_count(context, counter);
+	responder_count_request(burst->responder, job->request.ddt);
+	context_count(&burst->responder->context, counter);
 }
 
-/* `sum` is the record's share of the checksum. */
+/*
+ * Writes a Map-Referral around a record that is already encoded. `sum` is the record's sum for the
+ * UDP checksum. If the answer does not fit, the job stays declined.
+ */
 static __rte_always_inline void
-refer(const struct burst *burst, struct fastpath_job *job, const uint8_t *record, size_t size,
-      uint16_t sum, enum referral_action action)
+copy_referral(const struct burst *burst, struct fastpath_job *job, const uint8_t *record,
+	      size_t size, uint16_t sum, enum referral_action action)
 {
 	struct header header = { .type = MAP_REFERRAL,
 				 .record_count = 1,
@@ -58,12 +60,13 @@ refer(const struct burst *burst, struct fastpath_job *job, const uint8_t *record
 	job->size = MESSAGE_HEADER_SIZE + size;
 	job->sum = checksum_add(htobe64(header.nonce),
 				(uint64_t)htobe32(header_first_word(&header)) + sum);
-	settle(burst, job, FASTPATH_ANSWERED, referral_counter(action));
+	finish(burst, job, FASTPATH_ANSWERED, referral_counter(action));
 }
 
+/* Encodes an answer of one record. If it might not fit, the job stays declined. */
 static __rte_always_inline void
-answer(const struct burst *burst, struct fastpath_job *job, enum message_type type,
-       const struct record *record)
+write_answer(const struct burst *burst, struct fastpath_job *job, enum message_type type,
+	     const struct record *record)
 {
 	struct writer writer = writer_on(job->message, job->room);
 
@@ -72,10 +75,14 @@ answer(const struct burst *burst, struct fastpath_job *job, enum message_type ty
 	answer_write(&writer, type, job->request.nonce, record);
 	job->size = writer_size(&writer);
 	job->sum = 0;
-	settle(burst, job, FASTPATH_ANSWERED,
+	finish(burst, job, FASTPATH_ANSWERED,
 	       type == MAP_REPLY ? reply_counter(record) : referral_counter(record->action));
 }
 
+/*
+ * Answers with unsigned referrals (RFC 8111 section 7.1.1) and holes (RFC 8111 section 7.1.2). Jobs
+ * that need a second table are added to that table's lookup. Every job starts as declined.
+ */
 static FLATTEN void
 answer_as_node(struct burst *burst, unsigned int count)
 {
@@ -91,26 +98,28 @@ answer_as_node(struct burst *burst, unsigned int count)
 			enum role role = role_for(burst->config, false, &burst->local[i]);
 
 			if (role == ROLE_SITE || role == ROLE_RESOLVER)
-				put_off(role == ROLE_SITE ? &burst->sites : &burst->cached, job, i);
+				add_lookup(role == ROLE_SITE ? &burst->sites : &burst->cached, job,
+					   i);
 		} else if (verdict == NODE_REFER && signs) {
-			put_off(&burst->sig_cache, job, i);
+			add_lookup(&burst->sig_cache, job, i);
 		} else if (verdict == NODE_REFER) {
-			refer(burst, job, entry->record, entry->record_size, entry->record_sum,
-			      entry->action);
+			copy_referral(burst, job, entry->record, entry->record_size,
+				      entry->record_sum, entry->action);
 		} else if (verdict == NODE_HOLE && !signs) {
 			struct record hole = node_hole_at(&burst->local[i], &job->request.eid);
 
-			answer(burst, job, MAP_REFERRAL, &hole);
+			write_answer(burst, job, MAP_REFERRAL, &hole);
 		}
 	}
 }
 
+/* Answers with signed referrals. Only the general path can add revocations to an answer. */
 static void
 answer_signed(struct burst *burst, struct second_lookup *lookup)
 {
 	const struct sig_cache *sig_cache = &burst->responder->service->signer->sig_cache;
 
-	if (atomic_load_explicit(&sig_cache->has_revocations, memory_order_relaxed))
+	if (sig_cache_has_revocations(sig_cache))
 		return;
 	trie_lookup_burst(sig_cache->tables[SIG_TABLE_REFERRALS], lookup->eids, lookup->count,
 			  lookup->matches);
@@ -118,19 +127,18 @@ answer_signed(struct burst *burst, struct second_lookup *lookup)
 		const struct node_entry *entry = burst->local[lookup->indexes[n]].value;
 		const struct signed_record *signed_record = lookup->matches[n].value;
 
+		/* Prefetch the next record while this one is copied. */
 		for (size_t at = 0; at < SIGNED_PREFETCH && n + 1 < lookup->count;
 		     at += RTE_CACHE_LINE_SIZE)
 			rte_prefetch0((const void *)((uintptr_t)lookup->matches[n + 1].value + at));
-		if (signed_record != NULL &&
-		    signed_record->name.prefix.bits == entry->record_bits &&
-		    signed_record->name.action == entry->action &&
-		    signed_record_is_valid(signed_record, burst->responder->context.unix_time))
-			refer(burst, &burst->jobs[lookup->indexes[n]], signed_record->bytes,
-			      signed_record->size, signed_record->sum, entry->action);
+		if (signed_record_usable(signed_record, entry->record_bits, entry->action,
+					 burst->responder->context.unix_time))
+			copy_referral(burst, &burst->jobs[lookup->indexes[n]], signed_record->bytes,
+				      signed_record->size, signed_record->sum, entry->action);
 	}
 }
 
-/* The trie has asked for each value's first cache line. These are longer, with a locator or two. */
+/* Looks up the EIDs, and prefetches `size` bytes of each value. The trie does the first line. */
 static __rte_always_inline void
 look_up_values(const struct trie *trie, size_t size, struct second_lookup *lookup)
 {
@@ -142,12 +150,13 @@ look_up_values(const struct trie *trie, size_t size, struct second_lookup *looku
 						     RTE_MIN(at, size - 1)));
 }
 
+/* Writes the proxy replies (RFC 9301 section 8.3) that consist of one record. */
 static FLATTEN void
 answer_by_proxy(struct burst *burst, struct second_lookup *lookup)
 {
 	const struct responder *responder = burst->responder;
 
-	look_up_values(responder->service->server->registrations.tries[responder->replica],
+	look_up_values(lookup_dynamic_table(responder, ROLE_SITE),
 		       sizeof(struct registration) + LOCATOR_IP_MAX, lookup);
 	for (unsigned int n = 0; n < lookup->count; n++) {
 		const struct record *mapping = server_sole_mapping(&lookup->matches[n]);
@@ -157,29 +166,33 @@ answer_by_proxy(struct burst *burst, struct second_lookup *lookup)
 			continue;
 		reply = *mapping;
 		reply.eid.in_lcaf = false;
-		answer(burst, &burst->jobs[lookup->indexes[n]], MAP_REPLY, &reply);
+		write_answer(burst, &burst->jobs[lookup->indexes[n]], MAP_REPLY, &reply);
 	}
 }
 
-static __rte_always_inline void
+/*
+ * Turns the request into a DDT request for `job->server` (RFC 8111 section 7.3.1). A request that
+ * is out of hops stays declined. The ITR is charged for the reply that the forward will cause.
+ */
+static inline void
 forward(const struct burst *burst, struct fastpath_job *job)
 {
 	struct writer header = writer_on(job->message, ECM_HEADER_SIZE);
 	uint8_t *inner = job->message + ECM_HEADER_SIZE;
+	uint8_t hops = hops_read(inner);
+	enum hop_result hop =
+		hops_take(&hops, false, fastpath_sender_port(job), job->request.reply_port, 1);
 
-	if (hops_are_due(false, fastpath_sender_port(job), job->request.reply_port)) {
-		uint8_t hops = hops_less_one(hops_read(inner), 1);
-
-		if (hops == 0)
-			return;
+	if (hop == HOP_EXHAUSTED)
+		return;
+	if (hop == HOP_TAKEN)
 		hops_write(inner, hops);
-	}
 	ecm_write_header(&header, true);
 	if (responder_admits(burst->responder, &job->sender, RRL_RESPONSE_SIZE)) {
-		settle(burst, job, FASTPATH_FORWARDED, COUNT_FORWARDED_TO_MS);
+		finish(burst, job, FASTPATH_FORWARDED, COUNT_FORWARDED_TO_MS);
 	} else {
 		job->outcome = FASTPATH_LIMITED;
-		context_count(&burst->responder->context, COUNT_ITR_REQUESTS);
+		responder_count_request(burst->responder, false);
 	}
 }
 
@@ -187,36 +200,40 @@ static FLATTEN void
 answer_from_cache(struct burst *burst, struct second_lookup *lookup)
 {
 	struct responder *responder = burst->responder;
-	const struct resolver *resolver = responder->service->resolver;
-	struct cache_reader cache_reader = { resolver, responder->replica, &responder->sampler };
+	struct cache_reader cache_reader = { .resolver = responder->service->resolver,
+					     .replica = responder->replica,
+					     .sampler = &responder->sampler };
 	usec_t now = responder->context.now;
 
-	look_up_values(resolver->cache.answers.tries[responder->replica],
+	look_up_values(lookup_dynamic_table(responder, ROLE_RESOLVER),
 		       sizeof(struct cache_entry) + sizeof(struct ip_addr), lookup);
 	for (unsigned int n = 0; n < lookup->count; n++) {
 		struct fastpath_job *job = &burst->jobs[lookup->indexes[n]];
 		const struct cache_entry *entry = lookup->matches[n].value;
+		enum cache_result result;
 		struct record reply;
 
 		if (!cache_reader_allows(&burst->config->resolver, &job->sender))
 			continue;
-		if (!cache_reader_can_use(entry, now)) {
+		result = cache_reader_classify(entry, now);
+		if (result == CACHE_MISS) {
 			job->outcome = FASTPATH_MISSED;
-			context_count(&responder->context, COUNT_ITR_REQUESTS);
+			responder_count_request(responder, false);
 			continue;
 		}
-		if (entry->kind != ENTRY_FORWARD) {
+		if (result == CACHE_REPLY) {
 			reply = cache_reader_reply(&lookup->matches[n], &job->request.eid,
 						   burst->local[lookup->indexes[n]].span, now);
 			reply.eid.in_lcaf = false;
-			answer(burst, job, MAP_REPLY, &reply);
-		} else if ((job->server = cache_reader_unsampled_server(&cache_reader, entry,
-									now)) != NULL &&
-			   rloc_set_source(&burst->config->listen, job->server, NULL) != NULL) {
-			forward(burst, job);
+			write_answer(burst, job, MAP_REPLY, &reply);
+		} else {
+			job->server = cache_reader_sampled_server(&cache_reader, entry, now);
+			if (job->server != NULL &&
+			    rloc_set_source(&burst->config->listen, job->server, NULL) != NULL)
+				forward(burst, job);
 		}
 		if (job->outcome != FASTPATH_DECLINED)
-			context_count(&responder->context, COUNT_CACHE_HITS);
+			cache_reader_count_hits(&responder->context, 1);
 	}
 }
 

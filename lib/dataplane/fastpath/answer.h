@@ -1,7 +1,11 @@
 /*
- * The roles' short way, for usual requests that one message settles: a referral or a hole from a
- * node, a proxy reply, or a hit in the resolver's cache. It decides nothing of its own. What it
- * declines it leaves untouched for the responder, and tests hold the two to the same answers.
+ * The fast path's answers. It handles the requests that one message settles: a referral or a hole
+ * from a node, a proxy reply, or a hit in the resolver's cache. Only port workers call it.
+ *
+ * This code decides which requests are simple enough, and writes their answers itself. For what an
+ * answer says, and whether it may be sent, it calls the functions that the general path calls. A
+ * request that it declines is left unchanged for the general path. docs/internals/fast-path.md
+ * lists the shared rules, and the tests that hold the two paths to the same bytes.
  */
 #pragma once
 
@@ -9,30 +13,32 @@
 #include "service/responder.h"
 
 enum fastpath_outcome {
-	FASTPATH_DECLINED,
-	FASTPATH_ANSWERED,  /* `message` is now the answer, for the sender */
-	FASTPATH_FORWARDED, /* it is now the request as `server` is to get it */
-	FASTPATH_MISSED,    /* it is unchanged, and needs the resolver on the control core */
-	FASTPATH_LIMITED,   /* there is nothing to send, because of the rate limit */
+	FASTPATH_DECLINED,  /* `message` is unchanged and uncounted, for the general path */
+	FASTPATH_ANSWERED,  /* `message` is now the answer, to go back to the sender */
+	FASTPATH_FORWARDED, /* `message` is now the request to send to `server` */
+	FASTPATH_MISSED,    /* `message` is unchanged, and must be punted to the resolver */
+	FASTPATH_LIMITED,   /* the response rate limit forbids sending anything */
 };
 
-/* A DDT request, or one from the ITR that it names. */
+/* A DDT request, or a request whose sender is its own ITR-RLOC. */
 struct fastpath_job {
 	struct fast_request request;
 	struct ip_addr sender;
-	uint8_t *message; /* with its UDP header before it */
-	uint16_t size, room;
+	uint8_t *message; /* the ECM, directly after its UDP header */
+	uint16_t size;	  /* of the message */
+	uint16_t room;	  /* the largest answer that fits both the mbuf and the MTU */
 
+	/* fastpath_answer() sets these fields, and the size of an answer. */
 	uint8_t outcome;
-	uint64_t sum; /* the checksum_bytes() of an answer, if it is known; or else 0 */
+	uint64_t sum; /* checksum_bytes() of the answer, or 0 if it is not known */
 	const struct ip_addr *server;
 };
 
 static inline uint16_t
 fastpath_sender_port(const struct fastpath_job *job)
 {
-	return load_u16(job->message - UDP_HEADER_SIZE);
+	return load_u16(job->message - UDP_HEADER_SIZE + UDP_SOURCE_PORT);
 }
 
-/* Looks up to LOOKUP_BURST requests up together, and writes each answer over its request. */
+/* Looks up at most LOOKUP_BURST requests together, and writes each answer over its request. */
 void fastpath_answer(struct responder *responder, struct fastpath_job *jobs, unsigned int count);

@@ -3,6 +3,7 @@
 #include "dataplane/ingress.h"
 #include "wire/udp_inline.h"
 
+/* The frames of a burst that match a template, each with its job. */
 struct frame_burst {
 	msg_ring_handler *missed;
 	void *context;
@@ -11,8 +12,11 @@ struct frame_burst {
 	struct fastpath_job jobs[LOOKUP_BURST];
 };
 
-/* A Map-Reply goes back the way that it came only if the sender is the ITR that it names. */
-static __rte_always_inline bool
+/*
+ * Returns whether the sender is the request's ITR-RLOC. A Map-Reply goes to the ITR-RLOC (RFC 9301
+ * section 5.5), and the fast path can only send an answer back the way that the request came.
+ */
+static inline bool
 is_from_itr(const struct request_template *template, const uint8_t *ip,
 	    const struct fastpath_job *job, bool ipv4)
 {
@@ -21,52 +25,53 @@ is_from_itr(const struct request_template *template, const uint8_t *ip,
 		      ipv4 ? IPV4_SIZE : IPV6_SIZE) == 0;
 }
 
-/* Whether the checksums that do not add up were left out, or are the NIC's to vouch for. */
+/* Returns whether the general path would verify any of the checksums in `faults`. */
 static __rte_noinline bool
-are_excused(unsigned int faults, const struct request_template *template,
-	    const struct rte_mbuf *frame, const uint8_t *ip)
+faults_matter(unsigned int faults, const struct request_template *template,
+	      const struct rte_mbuf *frame, const uint8_t *ip)
 {
-	if (ingress_ip_hw_cksum_ok(frame))
-		faults &= ~TEMPLATE_IP_CHECKSUM;
-	if (ingress_udp_hw_cksum_ok(frame) ||
-	    (template->ipv4 && load_u16(ip + IPV4_HEADER_SIZE + UDP_CHECKSUM) == 0))
-		faults &= ~TEMPLATE_OUTER_CHECKSUM;
-	if (load_u16(ip + template->inner_udp + UDP_CHECKSUM) == 0)
-		faults &= ~TEMPLATE_INNER_CHECKSUM;
-	return faults == 0;
+	return ((faults & TEMPLATE_IP_CHECKSUM) && ingress_must_verify_ip(frame)) ||
+	       ((faults & TEMPLATE_OUTER_CHECKSUM) &&
+		ingress_must_verify_udp(frame, ip + ip_header_size(template->ipv4))) ||
+	       ((faults & TEMPLATE_INNER_CHECKSUM) &&
+		udp_header_has_checksum(ip + template->inner_udp));
 }
 
-static __rte_always_inline bool
-are_plain_ends(const struct dataplane *dataplane, const uint8_t *addresses, bool ipv4,
-	       struct ip_addr *sender)
+/* Sets the job's sender. Returns whether the general path would answer straight back to it. */
+static inline bool
+read_addresses(const struct dataplane *dataplane, const uint8_t *ip, bool ipv4,
+	       struct fastpath_job *job)
 {
-	struct ip_addr from = ipv4 ? ip_from_v4(addresses) : ip_from_v6(addresses);
+	const struct rte_ether_hdr *ethernet = (const struct rte_ether_hdr *)ip - 1;
+	struct ip_addr from = ipv4 ? ip_from_v4(ip + IPV4_SOURCE) : ip_from_v6(ip + IPV6_SOURCE);
 	struct ip_addr to =
-		ipv4 ? ip_from_v4(addresses + IPV4_SIZE) : ip_from_v6(addresses + IPV6_SIZE);
+		ipv4 ? ip_from_v4(ip + IPV4_DESTINATION) : ip_from_v6(ip + IPV6_DESTINATION);
 
-	sender->halves[0] = from.halves[0];
-	sender->halves[1] = from.halves[1];
-	return ip_is_v4(&from) == ipv4 && ip_is_v4(&to) == ipv4 && ip_is_unicast(&from) &&
-	       !ip_is_loopback(&from) && !ip_is_loopback(&to) &&
+	job->sender.halves[0] = from.halves[0];
+	job->sender.halves[1] = from.halves[1];
+	return ip_is_v4(&to) == ipv4 &&
+	       source_is_valid(&from, load_u16(ip + ip_header_size(ipv4) + UDP_SOURCE_PORT)) &&
+	       ingress_addresses_are_valid(ethernet, &from, &to, ipv4) &&
 	       rloc_set_has(&dataplane->listen, &to) &&
-	       !(ipv4 && nexthops_is_broadcast(&dataplane->nexthops, sender));
+	       !(ipv4 && nexthops_is_broadcast(&dataplane->nexthops, &job->sender));
 }
 
-static __rte_always_inline bool
+/* Reads a matching packet. `ipv4` is a constant, so each IP version gets its own code. */
+static inline bool
 read_packet(const struct dataplane *dataplane, const struct request_template *template, uint8_t *ip,
 	    bool ipv4, struct fastpath_job *job)
 {
-	uint8_t *udp = ip + (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);
+	uint8_t *udp = ip + ip_header_size(ipv4);
 
 	job->message = udp + UDP_HEADER_SIZE;
-	return load_u16(udp) != 0 && (ipv4 || load_u16(udp + UDP_CHECKSUM) != 0) &&
+	return !ingress_lacks_checksum(udp, ipv4) &&
 	       template_read(template, ip, job->message, &job->request) &&
-	       are_plain_ends(dataplane, ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE), ipv4,
-			      &job->sender) &&
+	       read_addresses(dataplane, ip, ipv4, job) &&
 	       (job->request.ddt || is_from_itr(template, ip, job, ipv4));
 }
 
-static __rte_always_inline bool
+/* Fills in the job and returns true if the frame is a request for the fast path. */
+static inline bool
 read_frame(const struct request_templates *templates, const struct dataplane *dataplane,
 	   const struct port *port, const struct rte_mbuf *frame, struct fastpath_job *job)
 {
@@ -77,14 +82,14 @@ read_frame(const struct request_templates *templates, const struct dataplane *da
 	unsigned int faults = TEMPLATE_DIFFERENT;
 	const struct request_template *template;
 
+	/* A template reads past the end of a short packet, so the buffer must be long enough. */
 	if (size > TEMPLATE_MAX_SIZE || room < TEMPLATE_MAX_SIZE || frame->nb_segs > 1 ||
-	    memcmp(&ethernet->dst_addr, &port->mac, sizeof(port->mac)) != 0 ||
-	    rte_is_multicast_ether_addr(&ethernet->src_addr))
+	    !ingress_is_to_port(ethernet, port))
 		return false;
 	for (template = templates->by_size[size]; template != NULL; template = template->next)
 		if ((faults = template_match(template, ip)) != TEMPLATE_DIFFERENT)
 			break;
-	if (template == NULL || (faults != 0 && !are_excused(faults, template, frame, ip)))
+	if (template == NULL || (faults != 0 && faults_matter(faults, template, frame, ip)))
 		return false;
 	if (template->ipv4 ? ethernet->ether_type != RTE_BE16(RTE_ETHER_TYPE_IPV4) ||
 				     !read_packet(dataplane, template, ip, true, job)
@@ -96,34 +101,37 @@ read_frame(const struct request_templates *templates, const struct dataplane *da
 	return true;
 }
 
-/* Moves the usual requests to `burst`, and returns how many other frames there are. */
+/*
+ * Moves the matching frames to `burst`. Keeps the others in `frames`, and returns their number. The
+ * helpers above are plain `inline`, because GCC's FLATTEN stops at an __rte_always_inline function.
+ */
 static FLATTEN unsigned int
-pick_out(const struct request_templates *templates, const struct egress *egress,
-	 struct rte_mbuf **frames, unsigned int count, struct frame_burst *burst)
+match_frames(const struct request_templates *templates, const struct egress *egress,
+	     struct rte_mbuf **frames, unsigned int count, struct frame_burst *burst)
 {
 	const struct dataplane *dataplane = egress->thread->dataplane;
 	const struct port *port = egress->ingress;
-	unsigned int usual = 0, others = 0;
+	unsigned int matched = 0, others = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
-		if (read_frame(templates, dataplane, port, frames[i], &burst->jobs[usual]))
-			burst->frames[usual++] = frames[i];
+		if (read_frame(templates, dataplane, port, frames[i], &burst->jobs[matched]))
+			burst->frames[matched++] = frames[i];
 		else
 			frames[others++] = frames[i];
 	}
-	burst->count = usual;
+	burst->count = matched;
 	return others;
 }
 
-/* The answer has the headers of the request, with the two ends changed over. */
+/* Rewrites the request's headers for its answer, with source and destination swapped. */
 static __rte_always_inline void
-turn_around(const struct port *port, struct rte_mbuf *frame, const struct fastpath_job *job,
-	    bool ipv4)
+write_answer_headers(const struct port *port, struct rte_mbuf *frame,
+		     const struct fastpath_job *job, bool ipv4)
 {
-	size_t headers = (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE;
+	size_t headers = ip_header_size(ipv4) + UDP_HEADER_SIZE;
 	uint8_t *ip = job->message - headers;
 	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)ip - 1;
-	struct udp_headers given = {
+	struct udp_headers fields = {
 		.ipv4 = ipv4,
 		.source = ip + (ipv4 ? IPV4_DESTINATION : IPV6_DESTINATION),
 		.destination = ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE),
@@ -137,18 +145,19 @@ turn_around(const struct port *port, struct rte_mbuf *frame, const struct fastpa
 
 	ethernet->dst_addr = ethernet->src_addr;
 	ethernet->src_addr = port->mac;
-	udp_headers_write(ip, &given, port->tx_checksums);
+	udp_headers_write(ip, &fields, port->tx_checksums);
 	frame->pkt_len = frame->data_len = RTE_ETHER_HDR_LEN + headers + job->size;
 	egress_set_offloads(frame, port, ipv4);
 }
 
+/* Sends a forwarded request through the outbox, which finds the next hop to the Map-Server. */
 static __rte_noinline void
 forward(struct egress *egress, struct rte_mbuf *frame, const struct fastpath_job *job)
 {
-	struct writer writer = { job->message, job->message + job->size, NULL, false };
+	struct writer writer = { .start = job->message, .at = job->message + job->size };
 
 	egress_begin_answer(egress, frame, &job->sender, job->message);
-	/* With no room before it for longer headers, it has to leave in a new frame. */
+	/* If the mbuf has no room for longer headers, the message must be copied to a new one. */
 	if (egress->outbox.in_place_room == 0)
 		egress->outbox.in_place = NULL;
 	outbox_send(&egress->outbox, &writer,
@@ -158,7 +167,7 @@ forward(struct egress *egress, struct rte_mbuf *frame, const struct fastpath_job
 }
 
 static __rte_noinline void
-pass_miss(const struct frame_burst *burst, unsigned int position)
+punt_miss(const struct frame_burst *burst, unsigned int position)
 {
 	const struct fastpath_job *job = &burst->jobs[position];
 	struct rte_mbuf *frame = burst->frames[position];
@@ -167,14 +176,14 @@ pass_miss(const struct frame_burst *burst, unsigned int position)
 						   : ip_from_v6(ip + IPV6_DESTINATION);
 
 	burst->missed(burst->context,
-		      &(struct datagram){ { job->sender, fastpath_sender_port(job) },
-					  { to, LISP_PORT },
-					  job->message,
-					  job->size });
+		      &(struct datagram){ .from = { job->sender, fastpath_sender_port(job) },
+					  .to = { to, LISP_PORT },
+					  .data = job->message,
+					  .size = job->size });
 	rte_pktmbuf_free(frame);
 }
 
-/* Adds those that were declined to `others`, and returns their number. */
+/* Acts on each outcome. Puts the declined frames in `others`, and returns their number. */
 static FLATTEN unsigned int
 send_answers(struct egress *egress, const struct frame_burst *burst, struct rte_mbuf **others)
 {
@@ -186,14 +195,14 @@ send_answers(struct egress *egress, const struct frame_burst *burst, struct rte_
 
 		if (likely(job->outcome == FASTPATH_ANSWERED)) {
 			if (ip_is_v4(&job->sender))
-				turn_around(port, burst->frames[i], job, true);
+				write_answer_headers(port, burst->frames[i], job, true);
 			else
-				turn_around(port, burst->frames[i], job, false);
+				write_answer_headers(port, burst->frames[i], job, false);
 			egress_put(egress, port, burst->frames[i]);
 		} else if (job->outcome == FASTPATH_FORWARDED) {
 			forward(egress, burst->frames[i], job);
 		} else if (job->outcome == FASTPATH_MISSED) {
-			pass_miss(burst, i);
+			punt_miss(burst, i);
 		} else if (job->outcome == FASTPATH_LIMITED) {
 			rte_pktmbuf_free(burst->frames[i]);
 		} else {
@@ -209,7 +218,7 @@ fastpath_serve(const struct request_templates *templates, struct responder *resp
 	       msg_ring_handler *missed, void *context)
 {
 	struct frame_burst burst;
-	unsigned int others = pick_out(templates, egress, frames, count, &burst);
+	unsigned int others = match_frames(templates, egress, frames, count, &burst);
 
 	burst.missed = missed;
 	burst.context = context;

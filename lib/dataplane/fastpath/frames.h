@@ -1,12 +1,15 @@
-/* The frames of usual requests (wire/shapes.h), which skip the general parser and the outbox. */
+/*
+ * The fast path's entry point, which only port workers call. It picks out the frames that match a
+ * template, and sends their answers in the same mbufs, without the general parser or the outbox.
+ */
 #pragma once
 
 #include "dataplane/egress.h"
 #include "dataplane/fastpath/answer.h"
 
 /*
- * Answers what it can of a burst from the egress's `ingress` port. Returns how many frames are
- * left, untouched, at the front of `frames`. Cache misses go to `missed`.
+ * Answers what it can of a burst from `egress->ingress`, and passes cache misses to `missed`.
+ * Returns how many frames are left for the general path, unchanged, at the start of `frames`.
  */
 unsigned int fastpath_serve(const struct request_templates *templates, struct responder *responder,
 			    struct egress *egress, struct rte_mbuf **frames, unsigned int count,

@@ -1,139 +1,193 @@
+/* Builds the templates, field by field. template.h has a diagram of the packet. */
 #include "dataplane/fastpath/template.h"
 
-#include "wire/udp_inline.h"
+#define AFI_FIELD_SIZE sizeof(uint16_t)
+#define IID_FIELD_SIZE sizeof(uint32_t)
+#define WORD_BIAS 32768 /* see template_match() */
 
-enum {
-	SUM_IP,
-	SUM_OUTER,
-	SUM_INNER,
-	SUM_COUNT
+/* The bits of a template's number. A higher bit selects something that is less common. */
+enum template_choice {
+	CHOICE_IPV6_EID = 1 << 0,
+	CHOICE_INSTANCE = 1 << 1,
+	CHOICE_SOURCE_EID = 1 << 2,
+	CHOICE_OUTER_IPV6 = 1 << 3,
+	CHOICE_OTHER_ITR_FAMILY = 1 << 4, /* the ITR-RLOC's family is not the outer header's */
 };
 
-/* A shape being laid out, field by field. */
+/* A template under construction. Whatever is not required may have any value. */
 struct layout {
 	size_t size;
 	uint8_t mask[TEMPLATE_MAX_SIZE], value[TEMPLATE_MAX_SIZE];
-	int16_t weights[SUM_COUNT][TEMPLATE_MAX_SIZE / 2];
-	uint32_t bias[SUM_COUNT + 1];
+	int16_t weights[TEMPLATE_SUM_COUNT][TEMPLATE_MAX_SIZE / 2];
+	uint32_t bias[TEMPLATE_SUM_COUNT + 1]; /* padded to fill a vector */
 };
 
-/* A field of up to four bytes, of which the bits in `mask` are fixed. */
-static void
-masked(struct layout *layout, size_t size, uint32_t mask, uint32_t value)
-{
-	while (size-- > 0) {
-		layout->mask[layout->size] = mask >> 8 * size;
-		layout->value[layout->size++] = value >> 8 * size;
-	}
-}
-
-static void
-fixed(struct layout *layout, size_t size, uint32_t value)
-{
-	masked(layout, size, UINT32_MAX, value);
-}
-
-/* A field that may hold anything. Returns its offset. */
+/* Appends `size` bytes to the packet, and returns their offset. */
 static size_t
-any(struct layout *layout, size_t size)
+append(struct layout *layout, size_t size)
 {
 	layout->size += size;
 	return layout->size - size;
 }
 
+/* Requires the bits in `mask` to equal `value`, in the big-endian field of `size` bytes at `at`. */
 static void
-add_to_sum(struct layout *layout, unsigned int sum, size_t start, size_t end)
+require_bits(struct layout *layout, size_t at, size_t size, uint32_t mask, uint32_t value)
+{
+	for (; size-- > 0; at++) {
+		layout->mask[at] = mask >> 8 * size;
+		layout->value[at] = value >> 8 * size;
+	}
+}
+
+static void
+require(struct layout *layout, size_t at, size_t size, uint32_t value)
+{
+	require_bits(layout, at, size, UINT32_MAX, value);
+}
+
+/* Appends a field that must hold `value`. */
+static void
+append_fixed(struct layout *layout, size_t size, uint32_t value)
+{
+	require(layout, append(layout, size), size, value);
+}
+
+/* Makes a checksum cover the bytes from `start` up to `end`. */
+static void
+add_to_sum(struct layout *layout, enum template_sum sum, size_t start, size_t end)
 {
 	for (size_t at = start; at < end; at += 2) {
 		layout->weights[sum][at / 2] = 1;
-		layout->bias[sum] += -INT16_MIN;
+		layout->bias[sum] += WORD_BIAS;
 	}
 }
 
-/* IP and UDP headers of a packet that runs to `end`. Returns the offset of the UDP header. */
+/*
+ * Appends the IP and UDP headers of a packet that runs up to `end`, and sets up its UDP checksum as
+ * `sum`. Returns the offset of the UDP header.
+ */
 static size_t
-lay_headers(struct layout *layout, bool ipv4, size_t end, unsigned int sum)
+lay_headers(struct layout *layout, bool ipv4, size_t end, enum template_sum sum)
 {
-	size_t start = layout->size, udp = start + (ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);
+	size_t ip = append(layout, ip_header_size(ipv4));
+	size_t udp = append(layout, UDP_HEADER_SIZE);
+	size_t udp_length = end - udp;
 
 	if (ipv4) {
-		masked(layout, 4, 0xff00ffff, 0x45000000 | (end - start));
-		masked(layout, 4, IPV4_FRAGMENT_BITS, 0);
-		masked(layout, 4, 0x00ff0000, IPPROTO_UDP << 16);
+		require(layout, ip + IP_VERSION_BYTE, 1, RTE_IPV4_VHL_DEF); /* with no options */
+		require(layout, ip + IPV4_LENGTH, 2, end - ip);
+		require_bits(layout, ip + IPV4_FRAGMENT, 2, IPV4_FRAGMENT_BITS, 0);
+		require(layout, ip + IPV4_PROTOCOL, 1, IPPROTO_UDP);
 	} else {
-		masked(layout, 4, 0xf0000000, 0x60000000);
-		masked(layout, 4, 0xffffff00, (end - udp) << 16 | IPPROTO_UDP << 8);
+		require_bits(layout, ip + IP_VERSION_BYTE, 1, UINT8_MAX << IP_VERSION_SHIFT,
+			     6 << IP_VERSION_SHIFT);
+		require(layout, ip + IPV6_LENGTH, 2, udp_length);
+		require(layout, ip + IPV6_NEXT_HEADER, 1, IPPROTO_UDP);
 	}
-	add_to_sum(layout, sum, any(layout, udp - layout->size), end);
-	layout->bias[sum] += htobe16(IPPROTO_UDP + end - udp);
-	masked(layout, 4, UINT16_MAX, LISP_PORT);
-	masked(layout, 4, 0xffff0000, (end - udp) << 16);
+	require(layout, udp + UDP_DESTINATION_PORT, 2, LISP_PORT);
+	require(layout, udp + UDP_LENGTH, 2, udp_length);
+
+	/*
+	 * The UDP checksum covers a pseudo-header and the datagram (RFC 768). The pseudo-header's
+	 * addresses end the IP header, so they and the datagram are one run of bytes. Its protocol
+	 * and length are the same for every matching packet, so they go into the bias.
+	 */
+	add_to_sum(layout, sum, ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE), end);
+	layout->bias[sum] += htobe16(IPPROTO_UDP + udp_length);
 	return udp;
 }
 
+/* Returns how many bytes lay_address() appends. */
 static size_t
 address_size(bool ipv4, bool instance)
 {
-	return (instance ? LCAF_HEADER_SIZE + 4 : 0) + 2 + (ipv4 ? IPV4_SIZE : IPV6_SIZE);
+	return (instance ? LCAF_HEADER_SIZE + IID_FIELD_SIZE : 0) + AFI_FIELD_SIZE +
+	       (ipv4 ? IPV4_SIZE : IPV6_SIZE);
 }
 
-/* Returns the offset of the address itself. An instance ID ends two bytes before that. */
+/*
+ * Appends an AFI and an address, inside an instance-ID LCAF (RFC 8060 section 4.1) if `instance` is
+ * set. Returns the offset of the address itself.
+ */
 static size_t
 lay_address(struct layout *layout, bool ipv4, bool instance)
 {
 	if (instance) {
-		masked(layout, 4, 0xffff0000, (uint32_t)AFI_LCAF << 16);
-		masked(layout, 4, 0xff00ffff,
-		       LCAF_INSTANCE << 24 | (4 + address_size(ipv4, false)));
-		any(layout, 4);
+		append_fixed(layout, AFI_FIELD_SIZE, AFI_LCAF);
+		append(layout, 2); /* a reserved byte and the flags */
+		append_fixed(layout, 1, LCAF_INSTANCE);
+		append(layout, 1); /* the IID mask length, which means nothing beside an address */
+		append_fixed(layout, 2, IID_FIELD_SIZE + address_size(ipv4, false)); /* length */
+		append(layout, IID_FIELD_SIZE);
 	}
-	fixed(layout, 2, ipv4 ? AFI_IPV4 : AFI_IPV6);
-	return any(layout, ipv4 ? IPV4_SIZE : IPV6_SIZE);
+	append_fixed(layout, AFI_FIELD_SIZE, ipv4 ? AFI_IPV4 : AFI_IPV6);
+	return append(layout, ipv4 ? IPV4_SIZE : IPV6_SIZE);
 }
 
+/* Appends the Map-Request (RFC 9301 section 5.2), and notes the offsets of its addresses. */
 static void
-lay_out(struct layout *layout, struct request_template *template, bool source_eid)
+lay_request(struct layout *layout, struct request_template *template, bool source_eid)
 {
-	bool eid_ipv4 = template->host.family == AFI_IPV4;
-	size_t eid_size = address_size(eid_ipv4, template->instance);
-	size_t end = (template->ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) + UDP_HEADER_SIZE +
-		     ECM_HEADER_SIZE + (eid_ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE) +
-		     UDP_HEADER_SIZE + MESSAGE_HEADER_SIZE + (source_eid ? eid_size : 2) +
-		     address_size(template->itr_ipv4, false) + 2 + eid_size;
+	bool eid_ipv4 = template->eid_mask.family == AFI_IPV4;
+	/* Zero flags also mean one ITR-RLOC. */
+	struct header header = { .type = MAP_REQUEST, .flags = 0, .record_count = 1 };
 
-	if (template->ipv4)
-		add_to_sum(layout, SUM_IP, 0, IPV4_HEADER_SIZE);
-	else
-		layout->bias[SUM_IP] = UINT16_MAX;
-	lay_headers(layout, template->ipv4, end, SUM_OUTER);
-	masked(layout, 4, 0xf0000000 | ECM_SECURED, (uint32_t)ENCAPSULATED << 28);
-	template->inner_udp = lay_headers(layout, eid_ipv4, end, SUM_INNER);
-	fixed(layout, 4, (uint32_t)MAP_REQUEST << 28 | 1);
-	any(layout, sizeof(uint64_t));
+	append_fixed(layout, MESSAGE_NONCE_OFFSET, header_first_word(&header));
+	append(layout, sizeof(header.nonce));
 	if (source_eid)
 		lay_address(layout, eid_ipv4, template->instance);
 	else
-		fixed(layout, 2, AFI_NONE);
+		append_fixed(layout, AFI_FIELD_SIZE, AFI_NONE);
 	template->itr_rloc = lay_address(layout, template->itr_ipv4, false);
-	masked(layout, 2, UINT8_MAX, xeid_mask_length(&template->host));
-	template->address = lay_address(layout, eid_ipv4, template->instance);
-	template->iid = template->address - 2 - sizeof(uint32_t);
+	append(layout, 1); /* the record's reserved byte */
+	append_fixed(layout, 1, xeid_mask_length(&template->eid_mask));
+	template->eid = lay_address(layout, eid_ipv4, template->instance);
+	template->iid = template->eid - AFI_FIELD_SIZE - IID_FIELD_SIZE;
 }
 
-/* Each bit of `number` makes one choice. The higher ones choose what is less usual. */
+/* Lays out a whole packet. `end` is its size, which the length fields and checksums need. */
 static void
-add_template(struct request_templates *templates, unsigned int number)
+lay_packet(struct layout *layout, struct request_template *template, bool source_eid, size_t end)
+{
+	bool eid_ipv4 = template->eid_mask.family == AFI_IPV4;
+
+	if (template->ipv4)
+		add_to_sum(layout, TEMPLATE_SUM_IP, 0, IPV4_HEADER_SIZE);
+	else
+		layout->bias[TEMPLATE_SUM_IP] = UINT16_MAX; /* IPv6 has none, so make it pass */
+	lay_headers(layout, template->ipv4, end, TEMPLATE_SUM_OUTER);
+	require_bits(layout, append(layout, ECM_HEADER_SIZE), ECM_HEADER_SIZE,
+		     ECM_TYPE_BITS | ECM_SECURED, ecm_header_word(false));
+	template->inner_udp = lay_headers(layout, eid_ipv4, end, TEMPLATE_SUM_INNER);
+	lay_request(layout, template, source_eid);
+}
+
+/* Returns the size of a template's packet, by laying it out once with wrong lengths. */
+static size_t
+packet_size(struct request_template *template, bool source_eid)
+{
+	struct layout trial = { 0 };
+
+	lay_packet(&trial, template, source_eid, TEMPLATE_MAX_SIZE);
+	return trial.size;
+}
+
+static void
+add_template(struct request_templates *templates, unsigned int choices)
 {
 	static const uint8_t ones[IPV6_SIZE] = { [0 ... IPV6_SIZE - 1] = UINT8_MAX };
-	struct request_template *template = &templates->all[number];
+	struct request_template *template = &templates->all[choices];
+	bool source_eid = choices & CHOICE_SOURCE_EID;
 	struct layout layout = { 0 };
 
-	template->instance = number & 2;
-	template->host = xeid_from_bytes(template->instance ? UINT32_MAX : 0,
-					 number & 1 ? AFI_IPV6 : AFI_IPV4, ones);
-	template->ipv4 = !(number & 8);
-	template->itr_ipv4 = number & 16 ? !template->ipv4 : template->ipv4;
-	lay_out(&layout, template, number & 4);
+	template->instance = choices &CHOICE_INSTANCE;
+	template->eid_mask = xeid_from_bytes(template->instance ? UINT32_MAX : 0,
+					     choices & CHOICE_IPV6_EID ? AFI_IPV6 : AFI_IPV4, ones);
+	template->ipv4 = !(choices & CHOICE_OUTER_IPV6);
+	template->itr_ipv4 = choices &CHOICE_OTHER_ITR_FAMILY ? !template->ipv4 : template->ipv4;
+	lay_packet(&layout, template, source_eid, packet_size(template, source_eid));
+
 	template->chunk_count = (layout.size + TEMPLATE_CHUNK - 1) / TEMPLATE_CHUNK;
 	memcpy(&template->bias, layout.bias, sizeof(template->bias));
 	for (size_t i = 0; i < template->chunk_count; i++) {
@@ -141,7 +195,7 @@ add_template(struct request_templates *templates, unsigned int number)
 
 		memcpy(&chunk->mask, layout.mask + i * TEMPLATE_CHUNK, TEMPLATE_CHUNK);
 		memcpy(&chunk->value, layout.value + i * TEMPLATE_CHUNK, TEMPLATE_CHUNK);
-		for (unsigned int sum = 0; sum < SUM_COUNT; sum++)
+		for (unsigned int sum = 0; sum < TEMPLATE_SUM_COUNT; sum++)
 			memcpy(&chunk->weights[sum], layout.weights[sum] + i * TEMPLATE_CHUNK / 2,
 			       TEMPLATE_CHUNK);
 	}
@@ -153,6 +207,7 @@ void
 templates_init(struct request_templates *templates)
 {
 	memset(templates, 0, sizeof(*templates));
-	for (unsigned int number = TEMPLATE_COUNT; number-- > 0;)
-		add_template(templates, number);
+	/* Each goes to the head of its list, so the commonest templates are tried first. */
+	for (unsigned int choices = TEMPLATE_COUNT; choices-- > 0;)
+		add_template(templates, choices);
 }

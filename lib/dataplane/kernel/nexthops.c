@@ -7,34 +7,35 @@
 #include "base/memory.h"
 #include "os/netlink.h"
 
-#define BY_KERNEL (-1)
 #define MAX_ROUTES 4000000
 #define EVENT_BATCH 256
 #define MAX_DISCARDS 65536
-#define LEAST_DUMP_INTERVAL (100 * MILLISECOND)
-#define DUMP_TIME_SHARE 10 /* a large table is read for at most a tenth of the time */
+#define MIN_DUMP_INTERVAL (100 * MILLISECOND)
+#define DUMP_PAUSE_FACTOR 10 /* a large table is read for at most a tenth of the time */
 #define CHECK_INTERVAL SECOND
 #define USABLE_STATES (NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE | NUD_PERMANENT)
 
-struct route {
-	struct ip_addr gateway;
-	bool has_gateway, broadcast;
-	int port;
-	uint64_t rank; /* among routes for one prefix, the lowest wins */
-};
-
-/* Routes vanish without an event when a link or an address does, so they are read as a whole. */
-struct routes {
+/*
+ * The kernel removes routes without an event when their link or address goes. So after any change,
+ * the mirror reads all routes into a new table.
+ */
+struct route_table {
 	struct trie *trie;
 	struct arena arena;
-	const struct nexthops *nexthops;
 	uint32_t broadcast_bits;
 };
 
-static const struct route *
+/* The argument of take_route(). */
+struct route_dump {
+	const struct nexthops *nexthops;
+	struct route_table *table;
+};
+
+static const struct nexthop_route *
 route_to(const struct nexthops *nexthops, const struct xeid *destination)
 {
-	const struct routes *routes = atomic_load_explicit(&nexthops->routes, memory_order_acquire);
+	const struct route_table *routes =
+		atomic_load_explicit(&nexthops->routes, memory_order_acquire);
 
 	return routes != NULL ? trie_lookup(routes->trie, destination).value : NULL;
 }
@@ -43,7 +44,7 @@ __rte_noinline bool
 nexthops_has_broadcast_route(const struct nexthops *nexthops, const struct ip_addr *ip)
 {
 	struct xeid key = xeid_from_ip(ip);
-	const struct route *route = route_to(nexthops, &key);
+	const struct nexthop_route *route = route_to(nexthops, &key);
 
 	return route != NULL && route->broadcast;
 }
@@ -52,9 +53,9 @@ struct neighbour *
 nexthops_find(const struct nexthops *nexthops, const struct ip_addr *destination)
 {
 	struct xeid key = xeid_from_ip(destination);
-	const struct route *route = route_to(nexthops, &key);
+	const struct nexthop_route *route = route_to(nexthops, &key);
 
-	if (route == NULL || route->port == BY_KERNEL)
+	if (route == NULL || route->port == ROUTE_BY_KERNEL)
 		return NULL;
 	if (route->has_gateway)
 		key = xeid_from_ip(&route->gateway);
@@ -71,13 +72,66 @@ neighbour_take_check(struct neighbour *neighbour, usec_t now)
 	return true;
 }
 
+struct route_table *
+route_table_create(void)
+{
+	struct route_table *table = memory_new(sizeof(*table));
+
+	table->trie = trie_create(NUMA_ANY, NULL);
+	table->broadcast_bits = UINT32_MAX;
+	arena_init(&table->arena, NUMA_ANY);
+	return table;
+}
+
+void
+route_table_add(struct route_table *table, const struct xeid *prefix,
+		const struct nexthop_route *route)
+{
+	struct nexthop_route *old = trie_get(table->trie, prefix);
+
+	/* Only IPv4 has broadcast routes, and its address is the top half of `high`. */
+	if (route->broadcast)
+		table->broadcast_bits &= htobe32(prefix->high >> 32);
+	if (old == NULL)
+		trie_insert(table->trie, prefix, arena_copy(&table->arena, route, sizeof(*route)));
+	else if (route->rank < old->rank)
+		*old = *route;
+}
+
+struct route_table *
+nexthops_swap_routes(struct nexthops *nexthops, struct route_table *table)
+{
+	if (table != NULL)
+		nexthops->broadcast_bits = table->broadcast_bits;
+	return atomic_exchange(&nexthops->routes, table);
+}
+
+void
+nexthops_set_neighbour(struct nexthops *nexthops, unsigned int port, const struct ip_addr *ip,
+		       const struct rte_ether_addr *mac, bool stale)
+{
+	struct neighbour neighbour = { .key = xeid_from_ip(ip), .stale = stale };
+	void *old;
+
+	neighbour.key.iid = port;
+	if (mac != NULL) {
+		neighbour.mac = *mac;
+		old = trie_insert(nexthops->neighbours, &neighbour.key,
+				  memory_copy(&neighbour, sizeof(neighbour)));
+	} else {
+		old = trie_remove(nexthops->neighbours, &neighbour.key);
+	}
+	rcu_defer_free(nexthops->rcu_defer, old);
+}
+
+/* Returns the position of the port that has this TAP interface, or ROUTE_BY_KERNEL. */
 static int
 port_of(const struct nexthops *nexthops, unsigned int ifindex)
 {
 	for (unsigned int i = 0; i < nexthops->port_count; i++)
 		if (nexthops->ifindexes[i] == ifindex)
 			return (int)i;
-	return BY_KERNEL;
+	return ROUTE_BY_KERNEL;
 }
 
 static int
@@ -85,9 +139,9 @@ take_route(const struct nlmsghdr *message, void *data)
 {
 	const struct rtmsg *header = mnl_nlmsg_get_payload(message);
 	const struct nlattr *attributes[RTA_MAX + 1];
-	struct route route = { .port = BY_KERNEL }, *old;
+	struct nexthop_route route = { .port = ROUTE_BY_KERNEL };
 	uint8_t address[IPV6_SIZE] = { 0 };
-	struct routes *routes = data;
+	const struct route_dump *dump = data;
 	struct xeid prefix;
 	struct ip_addr ip;
 
@@ -104,28 +158,22 @@ take_route(const struct nlmsghdr *message, void *data)
 
 	route.has_gateway = netlink_ip(attributes[RTA_GATEWAY], &route.gateway);
 	route.broadcast = header->rtm_type == RTN_BROADCAST;
-	if (route.broadcast)
-		routes->broadcast_bits &= ip_from_v4(address).words[3];
+	/* The local table comes first, with rank 0. Routes of the main table rank by metric. */
 	if (header->rtm_table == RT_TABLE_MAIN)
 		route.rank = 1 + (uint64_t)netlink_u32(attributes[RTA_PRIORITY], 0);
 	/* Multipath routes have no RTA_OIF, so they too stay with the kernel. */
 	if (header->rtm_type == RTN_UNICAST && header->rtm_src_len == 0 && header->rtm_tos == 0 &&
 	    attributes[RTA_VIA] == NULL && attributes[RTA_ENCAP] == NULL)
-		route.port = port_of(routes->nexthops, netlink_u32(attributes[RTA_OIF], 0));
+		route.port = port_of(dump->nexthops, netlink_u32(attributes[RTA_OIF], 0));
 
-	old = trie_get(routes->trie, &prefix);
-	if (old == NULL)
-		trie_insert(routes->trie, &prefix,
-			    arena_copy(&routes->arena, &route, sizeof(route)));
-	else if (route.rank < old->rank)
-		*old = route;
-	return routes->trie->count <= MAX_ROUTES ? MNL_CB_OK : MNL_CB_ERROR;
+	route_table_add(dump->table, &prefix, &route);
+	return dump->table->trie->count <= MAX_ROUTES ? MNL_CB_OK : MNL_CB_ERROR;
 }
 
 static void
 free_routes(__rte_unused void *owner, void *object)
 {
-	struct routes *routes = object;
+	struct route_table *routes = object;
 
 	if (routes == NULL)
 		return;
@@ -134,54 +182,39 @@ free_routes(__rte_unused void *owner, void *object)
 	free(routes);
 }
 
-/* If that fails there are no routes, and everything goes through the kernel. */
+/* Reads all routes. If that fails, the mirror has none, and messages go through the kernel. */
 static bool
 dump_routes(struct nexthops *nexthops)
 {
-	struct routes *routes = memory_new(sizeof(*routes));
+	struct route_dump dump = { .nexthops = nexthops, .table = route_table_create() };
 
-	routes->trie = trie_create(NUMA_ANY, NULL);
-	routes->nexthops = nexthops;
-	routes->broadcast_bits = UINT32_MAX;
-	arena_init(&routes->arena, NUMA_ANY);
-	if (netlink_dump(RTM_GETROUTE, sizeof(struct rtmsg), take_route, routes) < 0) {
-		free_routes(NULL, routes);
-		routes = NULL;
-	} else {
-		nexthops->broadcast_bits = routes->broadcast_bits;
+	if (netlink_dump(RTM_GETROUTE, sizeof(struct rtmsg), take_route, &dump) < 0) {
+		free_routes(NULL, dump.table);
+		dump.table = NULL;
 	}
 	rcu_defer_release(nexthops->rcu_defer, free_routes, NULL,
-			  atomic_exchange(&nexthops->routes, routes));
-	return routes != NULL;
+			  nexthops_swap_routes(nexthops, dump.table));
+	return dump.table != NULL;
 }
 
-/* The kernel's own limits on its neighbour table bound ours. */
+/* Mirrors one neighbour. The mirror needs no limit, because the kernel's table has one. */
 static void
 take_neighbour(struct nexthops *nexthops, const struct nlmsghdr *message)
 {
 	const struct ndmsg *header = mnl_nlmsg_get_payload(message);
-	struct neighbour neighbour = { .stale = header->ndm_state & NUD_STALE };
 	const struct nlattr *attributes[NDA_LLADDR + 1];
 	int port = port_of(nexthops, header->ndm_ifindex);
+	const struct rte_ether_addr *mac = NULL;
 	struct ip_addr ip;
-	void *old;
 
 	netlink_attributes(message, sizeof(*header), attributes, NDA_LLADDR);
-	if (port == BY_KERNEL || !netlink_ip(attributes[NDA_DST], &ip))
+	if (port == ROUTE_BY_KERNEL || !netlink_ip(attributes[NDA_DST], &ip))
 		return;
-	neighbour.key = xeid_from_ip(&ip);
-	neighbour.key.iid = port;
 	if (message->nlmsg_type == RTM_NEWNEIGH && (header->ndm_state & USABLE_STATES) &&
 	    attributes[NDA_LLADDR] != NULL &&
-	    mnl_attr_get_payload_len(attributes[NDA_LLADDR]) == sizeof(neighbour.mac)) {
-		memcpy(&neighbour.mac, mnl_attr_get_payload(attributes[NDA_LLADDR]),
-		       sizeof(neighbour.mac));
-		old = trie_insert(nexthops->neighbours, &neighbour.key,
-				  memory_copy(&neighbour, sizeof(neighbour)));
-	} else {
-		old = trie_remove(nexthops->neighbours, &neighbour.key);
-	}
-	rcu_defer_free(nexthops->rcu_defer, old);
+	    mnl_attr_get_payload_len(attributes[NDA_LLADDR]) == sizeof(*mac))
+		mac = mnl_attr_get_payload(attributes[NDA_LLADDR]);
+	nexthops_set_neighbour(nexthops, port, &ip, mac, header->ndm_state & NUD_STALE);
 }
 
 static int
@@ -198,7 +231,10 @@ take_event(const struct nlmsghdr *message, void *data)
 	return MNL_CB_OK;
 }
 
-/* What is queued is older than what was lost, and would undo a dump if it were read after it. */
+/*
+ * Empties the event socket before a dump, and returns whether it is empty. The queued events are
+ * older than the lost ones, and would undo the dump if they were read after it.
+ */
 static bool
 discard_events(struct nexthops *nexthops)
 {
@@ -249,9 +285,15 @@ nexthops_refresh(struct nexthops *nexthops, usec_t now)
 			nexthops->events_lost = !dump_neighbours(nexthops);
 		nexthops->routes_changed = !dump_routes(nexthops);
 		nexthops->next_dump =
-			now + LEAST_DUMP_INTERVAL + DUMP_TIME_SHARE * (clock_now() - now);
+			now + MIN_DUMP_INTERVAL + DUMP_PAUSE_FACTOR * (clock_now() - now);
 	}
 	return nexthops->next_dump;
+}
+
+void
+nexthops_init_empty(struct nexthops *nexthops)
+{
+	nexthops->neighbours = trie_create(NUMA_ANY, nexthops->rcu_defer);
 }
 
 int
@@ -260,7 +302,7 @@ nexthops_init(struct nexthops *nexthops, struct error *error)
 	unsigned int groups = RTMGRP_LINK | RTMGRP_NEIGH | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR |
 			      RTMGRP_IPV4_ROUTE | RTMGRP_IPV6_ROUTE;
 
-	nexthops->neighbours = trie_create(NUMA_ANY, nexthops->rcu_defer);
+	nexthops_init_empty(nexthops);
 	nexthops->events_lost = true;
 	nexthops->events = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
 	if (nexthops->events == NULL ||

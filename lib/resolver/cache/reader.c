@@ -14,13 +14,17 @@ cache_reader_choose_server(const struct cache_entry *entry, const struct trie *s
 	return NULL;
 }
 
+/* Numbers the periods from 1, so that a zeroed sampler has sampled nothing. */
 static inline uint32_t
 period_of(usec_t now)
 {
 	return now / SAMPLE_PERIOD + 1;
 }
 
-/* Servers that share a slot in one period are apart in the next. */
+/*
+ * Returns the sampler's slot for a server. The hash depends on the period, so two servers that
+ * collide in one period are unlikely to collide in the next.
+ */
 static inline uint32_t *
 last_sampled(struct sampler *sampler, const struct ip_addr *server, uint32_t period)
 {
@@ -30,28 +34,36 @@ last_sampled(struct sampler *sampler, const struct ip_addr *server, uint32_t per
 				 (64 - SAMPLER_BITS)];
 }
 
+static inline bool
+sample_is_due(struct sampler *sampler, const struct ip_addr *server, usec_t now)
+{
+	return *last_sampled(sampler, server, period_of(now)) != period_of(now);
+}
+
+/* Returns true, and records the sample, if this request is to be the server's sample. */
 static bool
 take_sample(struct sampler *sampler, const struct ip_addr *server, usec_t now)
 {
-	uint32_t *last = last_sampled(sampler, server, period_of(now));
-
-	if (*last == period_of(now))
+	if (!sample_is_due(sampler, server, now))
 		return false;
-	*last = period_of(now);
+	*last_sampled(sampler, server, period_of(now)) = period_of(now);
 	return true;
 }
 
-const struct ip_addr *
-cache_reader_unsampled_server(const struct cache_reader *cache_reader,
-			      const struct cache_entry *entry, usec_t now)
+static inline const struct ip_addr *
+server_for(const struct cache_reader *cache_reader, const struct cache_entry *entry)
 {
-	const struct ip_addr *server = cache_reader_choose_server(
+	return cache_reader_choose_server(
 		entry, cache_reader->resolver->infra.silent.tries[cache_reader->replica]);
+}
 
-	return server != NULL && *last_sampled(cache_reader->sampler, server, period_of(now)) ==
-					 period_of(now)
-		       ? server
-		       : NULL;
+const struct ip_addr *
+cache_reader_sampled_server(const struct cache_reader *cache_reader,
+			    const struct cache_entry *entry, usec_t now)
+{
+	const struct ip_addr *server = server_for(cache_reader, entry);
+
+	return server != NULL && !sample_is_due(cache_reader->sampler, server, now) ? server : NULL;
 }
 
 bool
@@ -59,23 +71,22 @@ cache_reader_answer(const struct cache_reader *cache_reader, const struct reques
 		    const struct eid *eid, const struct match *cached, unsigned int least_bits,
 		    struct response *response, usec_t now)
 {
-	const struct cache_entry *entry = cached->value;
+	enum cache_result result = cache_reader_classify(cached->value, now);
 	const struct ip_addr *server;
 
-	if (!cache_reader_can_use(entry, now))
+	if (result == CACHE_MISS)
 		return false;
-	if (entry->kind != ENTRY_FORWARD) {
+	if (result == CACHE_REPLY) {
 		struct record reply = cache_reader_reply(cached, &eid->prefix, least_bits, now);
 
 		record_list_add(&response->replies, &reply, eid);
 		return true;
 	}
 
-	/* A request of several records has to be taken apart first. */
+	/* Only the control core splits a request of several records into one for each server. */
 	if (request->record_count > 1 || request->out_of_hops || cache_reader->sampler == NULL)
 		return false;
-	server = cache_reader_choose_server(
-		entry, cache_reader->resolver->infra.silent.tries[cache_reader->replica]);
+	server = server_for(cache_reader, cached->value);
 	if (server == NULL || take_sample(cache_reader->sampler, server, now))
 		return false;
 	response->to_map_server = true;
@@ -83,40 +94,50 @@ cache_reader_answer(const struct cache_reader *cache_reader, const struct reques
 	return true;
 }
 
-/* An ITR knows a nonce that is awaited, and a guess can pass for one, so the source counts too. */
 static enum triage
-triage_referral(const struct resolver *resolver, const struct ip_addr *source,
-		struct answer *answer)
+count_as_done(const struct context *context, enum counter counter)
 {
-	bool asked = source_set_has(resolver->asked, source);
-	struct record record;
-	bool complains = answer_next(answer, &record) && record.action != MS_ACK;
-
-	if ((asked || !complains) && pending_may_await(&resolver->pending, answer->header.nonce))
-		return asked ? TRIAGE_AWAITED : TRIAGE_UNSOLICITED;
-	return complains ? TRIAGE_UNSOLICITED : TRIAGE_DONE;
+	context_count(context, counter);
+	return TRIAGE_DONE;
 }
 
+/*
+ * A referral is expected only if its nonce may be awaited and the resolver has asked its sender.
+ * The nonce alone is not enough: an ITR knows the nonce of its own request, and a guess can pass
+ * pending_may_await().
+ *
+ * Every request that a worker forwards brings back an MS-ACK (RFC 8111 section 7.2), which nothing
+ * awaits. Any other action may mean that the cached MS-ACK is wrong, so the control core gets it.
+ */
 enum triage
-cache_reader_triage(const struct cache_reader *cache_reader, const struct resolver_config *config,
-		    const struct datagram *datagram, const struct context *context)
+cache_reader_triage_referral(const struct resolver *resolver, const struct datagram *datagram,
+			     const struct context *context)
 {
 	struct answer answer;
-	enum counter fate = answer_parse(datagram, &answer);
+	enum counter error = answer_parse(datagram, &answer);
+	struct record record;
+	bool asked, is_ack;
 
-	if (fate == ACCEPTED && answer.header.type == MAP_REPLY) {
-		if (config->cache_mappings &&
-		    pending_may_await(&cache_reader->resolver->pending, answer.header.nonce))
-			return TRIAGE_AWAITED;
-		fate = COUNT_PROBE_REPLIES;
-	} else if (fate == ACCEPTED) {
-		enum triage triage =
-			triage_referral(cache_reader->resolver, &datagram->from.ip, &answer);
+	if (error != ACCEPTED)
+		return count_as_done(context, error);
+	asked = source_set_has(resolver->asked, &datagram->from.ip);
+	is_ack = !answer_next(&answer, &record) || record.action == MS_ACK;
+	if ((asked || is_ack) && pending_may_await(&resolver->pending, answer.header.nonce))
+		return asked ? TRIAGE_EXPECTED : TRIAGE_UNEXPECTED;
+	return is_ack ? count_as_done(context, COUNT_ACKS_ABSORBED) : TRIAGE_UNEXPECTED;
+}
 
-		if (triage != TRIAGE_DONE)
-			return triage;
-		fate = COUNT_ACKS_ABSORBED;
-	}
-	context_count(context, fate);
-	return TRIAGE_DONE;
+/* The resolver's own queries bring back Map-Replies, which only a cache of mappings can use. */
+enum triage
+cache_reader_triage_reply(const struct resolver *resolver, const struct resolver_config *config,
+			  const struct datagram *datagram, const struct context *context)
+{
+	struct answer answer;
+	enum counter error = answer_parse(datagram, &answer);
+
+	if (error != ACCEPTED)
+		return count_as_done(context, error);
+	if (config->cache_mappings && pending_may_await(&resolver->pending, answer.header.nonce))
+		return TRIAGE_EXPECTED;
+	return count_as_done(context, COUNT_PROBE_REPLIES);
 }

@@ -1,4 +1,8 @@
-/* The express lane against the general path. Frames are written out here from the RFCs' figures. */
+/*
+ * Compares the fast path with the general path. The frames are built here from the figures in RFC
+ * 9301, with literal numbers, so that they do not depend on the codec under test.
+ */
+#include "dataplane/fastpath/template.h"
 #include "support/etr_client.h"
 #include "support/referral_builder.h"
 #include "support/two_paths.h"
@@ -11,7 +15,7 @@
 #define ONE_A_SECOND(more) "rate_limit = { responses_per_second = 1; " more " };"
 #define KEY_A "{ file = \"a.pem\"; }"
 
-/* The choices that make a form of request. The first two are its EID's space. */
+/* The bits of a request's form, which is one of 32. The first two select the EID's space. */
 enum {
 	EID_V6 = 1,
 	INSTANCE = 2,
@@ -20,7 +24,7 @@ enum {
 	OTHER_ITR = 16, /* the ITR-RLOC is not of the sender's family */
 };
 
-/* Area N is 10.N.0.0/16 and 2001:db8:N::/48. The first sixteen are the authority. */
+/* Area N is 10.N.0.0/16 and 2001:db8:N::/48. Areas 0 to 15 are within the authority. */
 enum area {
 	DELEGATED = 1,
 	WIDELY_DELEGATED,
@@ -43,9 +47,10 @@ enum asker {
 	DDT,
 };
 
-struct probe {
+/* A frame with one request. */
+struct packet {
 	uint8_t bytes[256];
-	size_t size, inner; /* where the inner IP header is */
+	size_t size, inner; /* `inner` is the offset of the inner IP header */
 	unsigned int form;
 };
 
@@ -160,20 +165,20 @@ add_up(unsigned int sum, const uint8_t *bytes, size_t size)
 }
 
 static size_t
-udp_offset(const struct probe *probe, bool inner)
+udp_offset(const struct packet *packet, bool inner)
 {
-	return (inner ? probe->inner : RTE_ETHER_HDR_LEN) +
-	       (probe->form & (inner ? EID_V6 : OUTER_V6) ? 40 : 20);
+	return (inner ? packet->inner : RTE_ETHER_HDR_LEN) +
+	       (packet->form & (inner ? EID_V6 : OUTER_V6) ? 40 : 20);
 }
 
-/* Makes right the checksums of as much as there is, and if asked the lengths too. */
+/* Corrects the checksums, and if asked the lengths, of each UDP header that the frame still has. */
 static void
-mend(struct probe *probe, bool lengths)
+fixup(struct packet *packet, bool lengths)
 {
 	for (int inner = 1; inner >= 0; inner--) {
-		uint8_t *ip = probe->bytes + (inner ? probe->inner : RTE_ETHER_HDR_LEN);
-		uint8_t *udp = probe->bytes + udp_offset(probe, inner);
-		ptrdiff_t size = probe->bytes + probe->size - udp;
+		uint8_t *ip = packet->bytes + (inner ? packet->inner : RTE_ETHER_HDR_LEN);
+		uint8_t *udp = packet->bytes + udp_offset(packet, inner);
+		ptrdiff_t size = packet->bytes + packet->size - udp;
 		bool v6 = udp - ip == 40;
 		unsigned int sum;
 
@@ -220,8 +225,8 @@ write_address(struct writer *writer, const struct ip_addr *ip, bool instance)
 	write_bytes(writer, ip_bytes(ip), ip_size(ip));
 }
 
-static struct probe
-probe_from(const char *sender, unsigned int form, enum area area, enum asker asker)
+static struct packet
+packet_from(const char *sender, unsigned int form, enum area area, enum asker asker)
 {
 	static const uint8_t macs[] = { TWO_PATHS_MAC, 0x02, 0, 0, 0, 0, 0x07 };
 	static uint64_t nonces;
@@ -230,15 +235,15 @@ probe_from(const char *sender, unsigned int form, enum area area, enum asker ask
 	struct ip_addr other = ip_of(v6 ? "198.51.100.8" : "2001:db8:ffff::88");
 	struct ip_addr eid = ip_of(text_in(form & EID_V6, area, "1.2", "1:2:3:4:5"));
 	struct ip_addr source = ip_of(text_in(form & EID_V6, 99, "9.9", ":9"));
-	struct probe probe = { .form = form };
-	struct writer writer = writer_on(probe.bytes, sizeof(probe.bytes));
+	struct packet packet = { .form = form };
+	struct writer writer = writer_on(packet.bytes, sizeof(packet.bytes));
 
 	write_bytes(&writer, macs, sizeof(macs));
 	write_u16(&writer, v6 ? 0x86dd : 0x0800);
 	write_headers(&writer, &from, &to, 0x4000);
 	write_u32(&writer, asker == DDT ? 0x84000000 : 0x80000000);
-	probe.inner = writer_size(&writer);
-	/* Both ports are one bit from 0 or from the data port, which are refused. */
+	packet.inner = writer_size(&writer);
+	/* One flipped bit turns each source port into 0 or 4341, which are refused. */
 	write_headers(&writer, &source, &eid, form & SOURCE_EID ? 0x8000 : 0x8000 | 4341);
 	write_u32(&writer, 0x10000001);
 	write_u64(&writer, random_next(&nonces));
@@ -249,54 +254,59 @@ probe_from(const char *sender, unsigned int form, enum area area, enum asker ask
 	write_address(&writer, form & OTHER_ITR ? &other : &from, false);
 	write_u16(&writer, 8 * ip_size(&eid));
 	write_address(&writer, &eid, form & INSTANCE);
-	probe.size = writer_size(&writer);
-	mend(&probe, true);
-	return probe;
+	packet.size = writer_size(&writer);
+	fixup(&packet, true);
+	return packet;
 }
 
-static struct probe
-probe_of(unsigned int form, enum area area, enum asker asker)
+static struct packet
+packet_of(unsigned int form, enum area area, enum asker asker)
 {
-	return probe_from(form & OUTER_V6 ? "2001:db8:ffff::77" : FIXTURE_CLIENT, form, area,
-			  asker);
+	return packet_from(form & OUTER_V6 ? "2001:db8:ffff::77" : FIXTURE_CLIENT, form, area,
+			   asker);
 }
 
-/* Checks that the paths agree, and returns whether the express lane took the frame. */
+/* Checks that the paths agree, and returns whether the fast path took the frame. */
 static bool
-run(const struct probe *probe, const char *what, size_t number)
+run(const struct packet *packet, const char *what, size_t number)
 {
 	const char *difference = two_paths_run(
-		paths, fixture->service, &(struct frame_bytes){ probe->bytes, probe->size }, 1);
+		paths, fixture->service, &(struct frame_bytes){ packet->bytes, packet->size }, 1);
 
 	if (difference != NULL)
-		CHECK(false, "form %u, %s %zu: %s", probe->form, what, number, difference);
+		CHECK(false, "form %u, %s %zu: %s", packet->form, what, number, difference);
 	return paths->taken == 1;
 }
 
-/* In every form. ACCEPTED stands for no counter. An ITR that names another is always declined. */
+/*
+ * Sends a request in every form, and checks whether the fast path takes it and that `counter`
+ * rises. ACCEPTED stands for no counter. An ITR's request is always declined if its ITR-RLOC is not
+ * its sender.
+ */
 #define EXPECT(area, asker, taken, counter) expect(area, asker, taken, counter, __LINE__)
 
 static void
 expect(enum area area, enum asker asker, bool taken, enum counter counter, int line)
 {
 	for (unsigned int form = 0; form < FORMS; form++) {
-		struct probe probe = probe_of(form, area, asker);
+		struct packet packet = packet_of(form, area, asker);
 
-		CHECK(run(&probe, "line", line) == (taken && (asker == DDT || !(form & OTHER_ITR))),
+		CHECK(run(&packet, "line", line) ==
+			      (taken && (asker == DDT || !(form & OTHER_ITR))),
 		      "line %d, form %u: took %u", line, form, paths->taken);
 		CHECK(counter == ACCEPTED || paths->counters.values[counter] == 1,
 		      "line %d, form %u: not counted", line, form);
 	}
 }
 
-/* The first request for a server in each period is the control core's. */
+/* Uses up each server's sample for this period, which the fast path leaves to the general path. */
 static void
 take_samples(void)
 {
 	for (enum area area = AT_SERVER_V4; area <= AT_SERVER_V6; area++) {
-		struct probe probe = probe_of(0, area, ITR);
+		struct packet packet = packet_of(0, area, ITR);
 
-		CU_ASSERT_FALSE(run(&probe, "sample", area));
+		CU_ASSERT_FALSE(run(&packet, "sample", area));
 		CU_ASSERT_EQUAL(paths->counters.values[COUNT_FORWARDED_TO_MS], 0);
 	}
 }
@@ -324,13 +334,13 @@ every_form_is_taken_with_or_without_offload_and_routes(void)
 		paths->tx_checksums = i & 1;
 		paths->routed = i & 2;
 		expect_all_to_be_taken();
-		CU_ASSERT_EQUAL(paths->framed, paths->routed);
+		CU_ASSERT_EQUAL(paths->sent_frames, paths->routed);
 	}
 	stop();
 }
 
 static void
-what_one_plain_message_does_not_settle_is_declined(void)
+a_request_that_needs_more_than_one_simple_answer_is_declined(void)
 {
 	start("");
 	EXPECT(OUTSIDE, DDT, false, COUNT_NOT_AUTHORITATIVE);
@@ -344,51 +354,52 @@ what_one_plain_message_does_not_settle_is_declined(void)
 	stop();
 }
 
+/* Runs the frame with each bit flipped and at each length, both with and without a fixup. */
 static void
-damage(const struct probe *whole)
+damage(const struct packet *whole)
 {
 	unsigned int taken = 0;
 
 	for (size_t bit = 0; bit < 8 * whole->size; bit++) {
-		struct probe probe = *whole;
+		struct packet packet = *whole;
 
-		probe.bytes[bit / 8] ^= 0x80 >> bit % 8;
-		run(&probe, "bit", bit);
-		mend(&probe, false);
-		taken += run(&probe, "mended bit", bit);
+		packet.bytes[bit / 8] ^= 0x80 >> bit % 8;
+		run(&packet, "bit", bit);
+		fixup(&packet, false);
+		taken += run(&packet, "fixed bit", bit);
 	}
-	CU_ASSERT(taken >= 64); /* the nonce's, at least */
+	CU_ASSERT(taken >= 64); /* at least the bits of the nonce are free */
 	for (size_t size = 0; size < whole->size + 4; size++) {
-		struct probe probe = *whole;
+		struct packet packet = *whole;
 
-		probe.size = size;
-		CU_ASSERT_EQUAL(run(&probe, "size", size), size == whole->size);
-		mend(&probe, true);
-		CU_ASSERT_EQUAL(run(&probe, "mended size", size), size == whole->size);
+		packet.size = size;
+		CU_ASSERT_EQUAL(run(&packet, "size", size), size == whole->size);
+		fixup(&packet, true);
+		CU_ASSERT_EQUAL(run(&packet, "fixed size", size), size == whole->size);
 	}
 }
 
 static void
-every_flipped_bit_and_every_cut_has_the_same_fate(void)
+the_paths_agree_on_every_flipped_bit_and_every_length(void)
 {
 	static const enum area areas[] = { PROXIED, MAPPED, AT_SERVER_V6 };
 
 	start(RESOLVER(""));
 	take_samples();
 	for (unsigned int form = 0; form < FORMS; form++) {
-		struct probe probe = probe_of(form, DELEGATED, DDT);
+		struct packet packet = packet_of(form, DELEGATED, DDT);
 
-		damage(&probe);
-		probe = probe_of(form, areas[form % RTE_DIM(areas)], ITR);
+		damage(&packet);
+		packet = packet_of(form, areas[form % RTE_DIM(areas)], ITR);
 		if (!(form & OTHER_ITR))
-			damage(&probe);
+			damage(&packet);
 	}
 	stop();
 }
 
-/* Each checksum is right, absent or wrong, and the NIC says each thing that it can of two. */
+/* Makes each checksum right, absent or wrong, under every pair of the NIC's checksum flags. */
 static void
-checksums_are_excused_alike(void)
+the_paths_agree_on_missing_wrong_and_offloaded_checksums(void)
 {
 	static const uint64_t ip_flags[] = { 0, RTE_MBUF_F_RX_IP_CKSUM_BAD,
 					     RTE_MBUF_F_RX_IP_CKSUM_GOOD,
@@ -407,9 +418,9 @@ checksums_are_excused_alike(void)
 		unsigned int form = n % FORMS, flags = n / FORMS % 16, faults = n / FORMS / 16;
 		unsigned int inner = faults % 3, outer = faults / 3 % 3;
 		bool v6 = form & OUTER_V6, bad_ip = faults / 9 && !v6;
-		struct probe probe = probe_of(form, HOLE, DDT);
-		uint8_t *outer_sum = probe.bytes + udp_offset(&probe, false) + 6;
-		uint8_t *inner_sum = probe.bytes + udp_offset(&probe, true) + 6;
+		struct packet packet = packet_of(form, HOLE, DDT);
+		uint8_t *outer_sum = packet.bytes + udp_offset(&packet, false) + 6;
+		uint8_t *inner_sum = packet.bytes + udp_offset(&packet, true) + 6;
 		uint16_t old = load_u16(inner_sum);
 
 		if (inner != RIGHT)
@@ -421,9 +432,9 @@ checksums_are_excused_alike(void)
 		if (outer != RIGHT)
 			put16(outer_sum,
 			      outer == ABSENT ? 0 : old % 1000 + 1 + (old < 2000) * 2000);
-		probe.bytes[RTE_ETHER_HDR_LEN + 10] ^= bad_ip;
+		packet.bytes[RTE_ETHER_HDR_LEN + 10] ^= bad_ip;
 		paths->rx_flags = ip_flags[flags % 4] | udp_flags[flags / 4];
-		CHECK(run(&probe, "case", n) ==
+		CHECK(run(&packet, "case", n) ==
 			      (inner != WRONG && (!bad_ip || flags % 4 >= 2) &&
 			       (outer == ABSENT ? !v6 : outer == RIGHT || flags / 4 >= 2)),
 		      "case %u", n);
@@ -432,13 +443,14 @@ checksums_are_excused_alike(void)
 }
 
 static void
-odd_senders_have_the_same_fate(void)
+the_paths_agree_on_unusual_senders(void)
 {
 	static const char *const senders[] = {
 		"0.0.0.0",
 		"127.0.0.1",
 		"233.252.0.1",
 		"255.255.255.255",
+		TWO_PATHS_BROADCAST,
 		"169.254.0.1",
 		"192.0.2.101",
 		"::",
@@ -452,10 +464,10 @@ odd_senders_have_the_same_fate(void)
 	take_samples();
 	for (size_t i = 0; i < RTE_DIM(senders); i++) {
 		for (unsigned int n = 0; n < 2 * AREA_END; n++) {
-			struct probe probe = probe_from(
+			struct packet packet = packet_from(
 				senders[i], strchr(senders[i], ':') ? OUTER_V6 : 0, n / 2, n % 2);
 
-			run(&probe, senders[i], n);
+			run(&packet, senders[i], n);
 		}
 	}
 	stop();
@@ -466,14 +478,14 @@ an_answer_stays_within_the_mtu_and_the_buffer(void)
 {
 	start("");
 	for (unsigned int n = 0; n < 4; n++) {
-		struct probe probe = probe_of(n & 1 ? OUTER_V6 : 0, WIDELY_DELEGATED, DDT);
+		struct packet packet = packet_of(n & 1 ? OUTER_V6 : 0, WIDELY_DELEGATED, DDT);
 		/* Headers, a record for an IPv4 prefix, and its locators. */
 		unsigned int needed = (n & 1 ? 48 : 28) + 12 + 16 + 12 + 29 * 24;
 
 		for (unsigned int size = RTE_ETHER_MIN_MTU; size < 1000; size++) {
 			paths->mtu = n & 2 ? size : RTE_ETHER_MTU;
 			paths->data_room = RTE_ETHER_HDR_LEN + (n & 2 ? RTE_ETHER_MTU : size);
-			CHECK(run(&probe, "room", size) == (size >= needed), "room %u", size);
+			CHECK(run(&packet, "room", size) == (size >= needed), "room %u", size);
 		}
 	}
 	paths->mtu = RTE_ETHER_MTU;
@@ -502,7 +514,7 @@ sign_all(void)
 }
 
 static void
-only_a_valid_seal_without_revocations_is_taken(void)
+only_a_valid_signed_record_without_revocations_is_taken(void)
 {
 	test_key('a');
 	start(SIGNING(KEY_A));
@@ -526,7 +538,7 @@ only_a_valid_seal_without_revocations_is_taken(void)
 }
 
 static void
-the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed(void)
+cache_misses_are_punted_and_disallowed_clients_are_declined(void)
 {
 	start(RESOLVER(""));
 	EXPECT(OUTSIDE, ITR, true, COUNT_ITR_REQUESTS);
@@ -551,7 +563,7 @@ the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed(void)
 }
 
 static void
-mixed_bursts_have_the_same_fate(void)
+the_paths_agree_on_mixed_bursts(void)
 {
 	unsigned int taken = 0, total = 0;
 	uint64_t random = 4342;
@@ -560,27 +572,27 @@ mixed_bursts_have_the_same_fate(void)
 	for (int signs = 0; signs < 2; signs++) {
 		start(signs ? RESOLVER("") SIGNING(KEY_A) : RESOLVER(""));
 		sign_all();
-		for (int round = 0; round < 300; round++) {
-			unsigned int count = 1 + round % LOOKUP_BURST;
-			struct probe probes[LOOKUP_BURST];
+		for (int iteration = 0; iteration < 300; iteration++) {
+			unsigned int count = 1 + iteration % LOOKUP_BURST;
+			struct packet packets[LOOKUP_BURST];
 			struct frame_bytes frames[LOOKUP_BURST];
 			const char *difference;
 
 			for (unsigned int i = 0; i < count; i++) {
-				uint64_t dice = random_next(&random);
+				uint64_t bits = random_next(&random);
 
-				probes[i] = probe_of(dice % FORMS, (dice >> 16) % AREA_END,
-						     dice >> 8 & 1);
-				if (dice >> 61 == 0)
-					probes[i].bytes[random_below(&random, probes[i].size)]++;
-				frames[i] = (struct frame_bytes){ probes[i].bytes, probes[i].size };
+				packets[i] = packet_of(bits % FORMS, (bits >> 16) % AREA_END,
+						       bits >> 8 & 1);
+				if (bits >> 61 == 0)
+					packets[i].bytes[random_below(&random, packets[i].size)]++;
+				frames[i] =
+					(struct frame_bytes){ packets[i].bytes, packets[i].size };
 			}
 			paths->now += SAMPLE_PERIOD;
-			/* Which request of a burst is sampled depends on their order, which may
-			 * change. */
+			/* Take the samples first, or each path might pick a different request. */
 			take_samples();
 			difference = two_paths_run(paths, fixture->service, frames, count);
-			CHECK(difference == NULL, "round %d: %s", round, difference ?: "");
+			CHECK(difference == NULL, "iteration %d: %s", iteration, difference ?: "");
 			taken += paths->taken;
 			total += count;
 		}
@@ -591,7 +603,7 @@ mixed_bursts_have_the_same_fate(void)
 
 /* With one response a second, the second of two requests is over the limit. */
 static void
-the_rate_limit_is_applied_alike(void)
+the_paths_agree_on_the_rate_limit(void)
 {
 	static const enum area areas[] = { WIDELY_DELEGATED, HOLE, PROXIED, NEGATIVE,
 					   AT_SERVER_V6 };
@@ -603,15 +615,15 @@ the_rate_limit_is_applied_alike(void)
 				 : RESOLVER("") ONE_A_SECOND(""));
 		for (unsigned int n = 0; n < OTHER_ITR * RTE_DIM(areas); n++) {
 			enum area area = areas[n / OTHER_ITR];
-			struct probe probe =
-				probe_of(n % OTHER_ITR, area, area <= HOLE ? DDT : ITR);
+			struct packet packet =
+				packet_of(n % OTHER_ITR, area, area <= HOLE ? DDT : ITR);
 
 			paths->now += 2 * SECOND;
 			take_samples();
 			for (unsigned int over = 0; over < 2; over++) {
-				CU_ASSERT(run(&probe, "case", n));
+				CU_ASSERT(run(&packet, "case", n));
 				CU_ASSERT_EQUAL(paths->counters.values[counter], over);
-				CU_ASSERT_EQUAL(paths->framed, count_only || !over);
+				CU_ASSERT_EQUAL(paths->sent_frames, count_only || !over);
 			}
 		}
 		stop();
@@ -619,20 +631,20 @@ the_rate_limit_is_applied_alike(void)
 }
 
 static void
-every_hop_limit_has_the_same_fate(void)
+the_paths_agree_on_every_hop_limit(void)
 {
 	start(RESOLVER(""));
 	take_samples();
 	for (unsigned int n = 0; n < OTHER_ITR * 256 * 2; n++) {
 		unsigned int hops = n / OTHER_ITR % 256, own_port = n / OTHER_ITR / 256;
-		struct probe probe = probe_of(n % OTHER_ITR, AT_SERVER_V4, ITR);
+		struct packet packet = packet_of(n % OTHER_ITR, AT_SERVER_V4, ITR);
 
-		probe.bytes[probe.inner + (probe.form & EID_V6 ? 7 : 8)] = hops;
+		packet.bytes[packet.inner + (packet.form & EID_V6 ? 7 : 8)] = hops;
 		if (own_port)
-			memcpy(probe.bytes + udp_offset(&probe, false),
-			       probe.bytes + udp_offset(&probe, true), 2);
-		mend(&probe, false);
-		CHECK(run(&probe, "case", n) == (own_port || hops > 1), "case %u", n);
+			memcpy(packet.bytes + udp_offset(&packet, false),
+			       packet.bytes + udp_offset(&packet, true), 2);
+		fixup(&packet, false);
+		CHECK(run(&packet, "case", n) == (own_port || hops > 1), "case %u", n);
 	}
 	stop();
 }
@@ -641,17 +653,17 @@ const struct suite fastpath_suite = {
 	"fastpath",
 	(const CU_TestInfo[]){
 		TEST(every_form_is_taken_with_or_without_offload_and_routes),
-		TEST(what_one_plain_message_does_not_settle_is_declined),
-		TEST(every_flipped_bit_and_every_cut_has_the_same_fate),
-		TEST(checksums_are_excused_alike),
-		TEST(odd_senders_have_the_same_fate),
+		TEST(a_request_that_needs_more_than_one_simple_answer_is_declined),
+		TEST(the_paths_agree_on_every_flipped_bit_and_every_length),
+		TEST(the_paths_agree_on_missing_wrong_and_offloaded_checksums),
+		TEST(the_paths_agree_on_unusual_senders),
 		TEST(an_answer_stays_within_the_mtu_and_the_buffer),
-		TEST(only_a_valid_seal_without_revocations_is_taken),
-		TEST(the_resolver_passes_on_what_is_missing_or_due_and_declines_the_unallowed),
-		TEST(mixed_bursts_have_the_same_fate),
+		TEST(only_a_valid_signed_record_without_revocations_is_taken),
+		TEST(cache_misses_are_punted_and_disallowed_clients_are_declined),
+		TEST(the_paths_agree_on_mixed_bursts),
 		TEST(a_forward_with_longer_headers_needs_no_headroom),
-		TEST(the_rate_limit_is_applied_alike),
-		TEST(every_hop_limit_has_the_same_fate),
+		TEST(the_paths_agree_on_the_rate_limit),
+		TEST(the_paths_agree_on_every_hop_limit),
 		CU_TEST_INFO_NULL,
 	},
 };

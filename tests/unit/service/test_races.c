@@ -1,8 +1,8 @@
 /*
- * Workers answer from the real tables while registrations, the cache, seals and the configuration
- * all change. Each entry's locator names its prefix, so one that is torn or reused shows. One
- * worker also stalls with its answers in hand, through a round of changes, and then writes them
- * again.
+ * Workers answer from the real tables while the registrations, the cache, the signed records and
+ * the configuration all change. Each entry's locator encodes its prefix and version, so a torn or
+ * reused entry gives a wrong answer. One worker also stalls during a whole iteration of changes
+ * while it holds its responses, and then checks that they still encode to the same bytes.
  */
 #include <pthread.h>
 #include <stdlib.h>
@@ -14,22 +14,22 @@
 #include "support/referral_builder.h"
 
 #define WORKERS 2
-#define ROUNDS 24
-#define CHANGES 400 /* in a round; too few to fill a reclaimer while a worker stalls */
+#define ITERATIONS 24
+#define CHANGES 400 /* in an iteration; too few to fill `rcu_defer` while a worker stalls */
 #define PREFIXES 8  /* in each area; the first half are replaced, but never removed */
 #define ANSWER_ROOM 1024
 
 /* Area A has the prefixes 10.A.N.0/24, whose locators are 2001:db8:A:N::VERSION. */
 enum area {
 	DELEGATED,
-	SEALED,
+	SIGNED,
 	REGISTERED,
 	CACHED,
 	AREAS,
 };
 
-/* A worker's dealing with one request. */
-struct errand {
+/* One request of a worker, and its answer. */
+struct exchange {
 	struct responder responder;
 	struct outbox outbox;
 	struct job job;
@@ -42,7 +42,7 @@ struct worker {
 	unsigned int id;
 	struct verifier *verifier;
 	struct counters counters;
-	struct errand errands[AREAS];
+	struct exchange exchanges[AREAS];
 	atomic_ulong iterations;
 	unsigned long wrong[AREAS], right[AREAS], held[AREAS];
 };
@@ -74,12 +74,12 @@ locator_in(enum area area, unsigned int number, unsigned int version)
 }
 
 static void
-keep(struct outbox *outbox, const struct datagram *datagram)
+save_answer(struct outbox *outbox, const struct datagram *datagram)
 {
-	struct errand *errand = container_of(outbox, struct errand, outbox);
+	struct exchange *exchange = container_of(outbox, struct exchange, outbox);
 
-	errand->answer_size = RTE_MIN(datagram->size, sizeof(errand->answer));
-	memcpy(errand->answer, datagram->data, errand->answer_size);
+	exchange->answer_size = RTE_MIN(datagram->size, sizeof(exchange->answer));
+	memcpy(exchange->answer, datagram->data, exchange->answer_size);
 }
 
 static bool
@@ -97,7 +97,7 @@ is_signed(struct worker *worker, const struct record_bytes *bytes)
 static bool
 is_right(struct worker *worker, enum area area, unsigned int number)
 {
-	const struct errand *errand = &worker->errands[area];
+	const struct exchange *exchange = &worker->exchanges[area];
 	struct xeid prefix = xeid_of(prefix_in(area, number).text);
 	struct record_bytes bytes;
 	struct locator locator;
@@ -107,41 +107,43 @@ is_right(struct worker *worker, enum area area, unsigned int number)
 	struct ip_addr expected;
 	unsigned int version;
 
-	if (answer_parse(&(struct datagram){ .data = errand->answer, .size = errand->answer_size },
-			 &answer) != ACCEPTED ||
+	if (answer_parse(
+		    &(struct datagram){ .data = exchange->answer, .size = exchange->answer_size },
+		    &answer) != ACCEPTED ||
 	    !answer_next_signed(&answer, &record, &bytes))
 		return false;
 	locators = locators_reader(&record.locators);
 	if (!locator_read(&locators, &locator))
 		return area == REGISTERED && number >= PREFIXES / 2 &&
 		       xeid_covers(&record.eid.prefix, &prefix);
-	version = area == DELEGATED    ? errand->responder.service->config->delegation_ttl
-		  : area == SEALED     ? record.ttl
+	version = area == DELEGATED    ? exchange->responder.service->config->delegation_ttl
+		  : area == SIGNED     ? record.ttl
 		  : area == REGISTERED ? record.version
 				       : load_u16(locator.ip.bytes + IPV6_SIZE - 2);
 	expected = ip_of(locator_in(area, number, version).text);
 	return xeid_equal(&record.eid.prefix, &prefix) && ip_equal(&locator.ip, &expected) &&
-	       (area != SEALED || is_signed(worker, &bytes));
+	       (area != SIGNED || is_signed(worker, &bytes));
 }
 
-/* False if it is for another thread to answer, as a missing seal or cache entry is. */
+/* Answers one request. Returns false if it is punted, for a missing signature or cache entry. */
 static bool
 ask(struct worker *worker, enum area area, unsigned int number)
 {
-	struct errand *errand = &worker->errands[area];
-	struct writer writer = writer_on(errand->request, sizeof(errand->request));
+	struct exchange *exchange = &worker->exchanges[area];
+	struct writer writer = writer_on(exchange->request, sizeof(exchange->request));
 	struct xeid prefix = xeid_of(prefix_in(area, number).text);
 	struct endpoint client = { ip_of(FIXTURE_CLIENT), FIXTURE_CLIENT_PORT };
 
 	request_write(&writer, &(struct eid){ xeid_host(&prefix), false }, 7, &client,
-		      area <= SEALED);
-	errand->job.datagram = (struct datagram){
-		client, { ip_of("192.0.2.1"), LISP_PORT }, errand->request, writer_size(&writer)
-	};
-	errand->answer_size = 0;
-	errand->responder.service = race.service;
-	responder_prepare(&errand->responder, &errand->job, 1);
-	if (responder_answer(&errand->responder, &errand->job) != PUNT_NONE) {
+		      area <= SIGNED);
+	exchange->job.datagram = (struct datagram){ .from = client,
+						    .to = { ip_of("192.0.2.1"), LISP_PORT },
+						    .data = exchange->request,
+						    .size = writer_size(&writer) };
+	exchange->answer_size = 0;
+	exchange->responder.service = race.service;
+	responder_prepare(&exchange->responder, &exchange->job, 1);
+	if (responder_answer(&exchange->responder, &exchange->job) != PUNT_NONE) {
 		worker->wrong[area] += area == DELEGATED || area == REGISTERED;
 		return false;
 	}
@@ -149,25 +151,25 @@ ask(struct worker *worker, enum area area, unsigned int number)
 	return true;
 }
 
-/* A response points into the tables, and must stay good until the worker is quiescent. */
+/* A response points into the tables, and must stay valid until the worker is quiescent. */
 static void
 stall(struct worker *worker, const bool *answered)
 {
 	race.stalled = true;
 	while (race.stall)
 		usleep(100);
-	usleep(2000); /* for a writer that fails to wait to do its harm */
+	usleep(2000); /* gives a writer that wrongly does not wait the time to free something */
 	for (enum area area = 0; area < AREAS; area++) {
-		struct errand *errand = &worker->errands[area];
+		struct exchange *exchange = &worker->exchanges[area];
 		uint8_t before[ANSWER_ROOM];
 
 		if (!answered[area])
 			continue;
-		memcpy(before, errand->answer, sizeof(before));
-		response_send(&errand->responder.response, &errand->job.request,
-			      &errand->job.datagram, &errand->responder.service->config->listen,
-			      &errand->responder.context);
-		worker->wrong[area] += memcmp(before, errand->answer, sizeof(before)) != 0;
+		memcpy(before, exchange->answer, sizeof(before));
+		response_send(&exchange->responder.response, &exchange->job.request,
+			      &exchange->job.datagram, &exchange->responder.service->config->listen,
+			      &exchange->responder.context);
+		worker->wrong[area] += memcmp(before, exchange->answer, sizeof(before)) != 0;
 		worker->held[area]++;
 	}
 	race.stalled = false;
@@ -193,7 +195,7 @@ work(void *argument)
 	return NULL;
 }
 
-/* Returns the service that it replaced, which workers may still be using. */
+/* Installs a new service. Returns the old one, which workers may still be using. */
 static struct service *
 reload(unsigned int version)
 {
@@ -242,11 +244,11 @@ change(unsigned int number, unsigned int version, bool remove)
 }
 
 static void
-run_round(unsigned int round, const struct worker *other, uint64_t *random)
+run_iteration(unsigned int iteration, const struct worker *other, uint64_t *random)
 {
 	struct service *old;
 
-	race.stall = round % 2 == 0;
+	race.stall = iteration % 2 == 0;
 	while (race.stalled != race.stall)
 		usleep(100);
 	for (unsigned int i = 1; i <= CHANGES; i++) {
@@ -257,7 +259,7 @@ run_round(unsigned int round, const struct worker *other, uint64_t *random)
 		while (i % 100 == 0 && other->iterations == iterations)
 			usleep(100);
 	}
-	old = reload(round + 2);
+	old = reload(iteration + 2);
 	race.stall = false;
 	rte_rcu_qsbr_synchronize(race.rcu, RTE_QSBR_THRID_INVALID);
 	service_free(old, race.fixture->service);
@@ -270,8 +272,8 @@ start_worker(unsigned int id)
 
 	worker->id = id;
 	worker->verifier = verifier_create();
-	for (struct errand *each = worker->errands; each < worker->errands + AREAS; each++) {
-		each->outbox.send = keep;
+	for (struct exchange *each = worker->exchanges; each < worker->exchanges + AREAS; each++) {
+		each->outbox.send = save_answer;
 		each->responder.replica = id;
 		each->responder.context = race.fixture->responder.context;
 		each->responder.context.outbox = &each->outbox;
@@ -289,7 +291,7 @@ finish_worker(struct worker *worker)
 	pthread_join(worker->thread, NULL);
 	for (enum area area = 0; area < AREAS; area++)
 		CHECK(worker->wrong[area] == 0 && worker->right[area] > 0 &&
-			      (worker->id != 0 || worker->held[area] == ROUNDS / 2),
+			      (worker->id != 0 || worker->held[area] == ITERATIONS / 2),
 		      "worker %u, area %u: %lu wrong, %lu right, %lu held", worker->id, area,
 		      worker->wrong[area], worker->right[area], worker->held[area]);
 	verifier_free(worker->verifier);
@@ -308,7 +310,7 @@ workers_never_see_a_torn_or_freed_entry(void)
 	race.layout = (struct replica_layout){ WORKERS,
 					       { NUMA_ANY, NUMA_ANY },
 					       rcu_defer_create("race_tables", race.rcu),
-					       rcu_defer_create("race_seals", race.rcu) };
+					       rcu_defer_create("race_signed", race.rcu) };
 	race.fixture = fixture_create("");
 	service_free(race.fixture->service, NULL);
 	race.fixture->service = NULL;
@@ -318,8 +320,8 @@ workers_never_see_a_torn_or_freed_entry(void)
 
 	for (unsigned int id = 0; id < WORKERS; id++)
 		workers[id] = start_worker(id);
-	for (unsigned int round = 0; round < ROUNDS; round++)
-		run_round(round, workers[1], &random);
+	for (unsigned int iteration = 0; iteration < ITERATIONS; iteration++)
+		run_iteration(iteration, workers[1], &random);
 	race.done = true;
 	for (unsigned int id = 0; id < WORKERS; id++)
 		finish_worker(workers[id]);

@@ -1,4 +1,4 @@
-/* The rate limit's arithmetic, on a fake clock. */
+/* Tests the response rate limit, on a fake clock. */
 #include "support/etr_client.h"
 
 #define LIMIT(more) "rate_limit = { responses_per_second = 100; " more " };"
@@ -8,7 +8,7 @@
 
 static struct daemon_fixture *fixture;
 
-/* How many of `count` messages go, all at one instant. */
+/* Returns how many of `count` messages the limit admits, all at one instant. */
 static unsigned int
 admitted(const char *address, unsigned int count, size_t size)
 {
@@ -21,7 +21,7 @@ admitted(const char *address, unsigned int count, size_t size)
 }
 
 static void
-a_second_may_be_spent_at_once_and_comes_back_evenly(void)
+one_seconds_allowance_may_be_spent_at_once_and_refills_evenly(void)
 {
 	unsigned int total = 0;
 
@@ -56,7 +56,7 @@ static void
 an_allowance_is_for_a_whole_prefix(void)
 {
 	static const char *const cases[][4] = {
-		/* The settings; one address, one that shares with it, and one that does not. */
+		/* The settings, an address, another in its prefix, and one outside it. */
 		{ LIMIT(""), "10.0.0.0", "10.0.0.255", "10.0.1.0" },
 		{ LIMIT(""), "2001:db8:1::", "2001:db8:1:ff:ffff::1", "2001:db8:1:100::" },
 		{ LIMIT("ipv4_prefix_length = 13;"), "10.0.0.0", "10.7.255.255", "10.8.0.0" },
@@ -75,7 +75,7 @@ an_allowance_is_for_a_whole_prefix(void)
 }
 
 static void
-the_exempt_and_we_ourselves_spend_nothing(void)
+exempt_and_own_addresses_are_not_charged(void)
 {
 	fixture = fixture_create(LIMIT("exempt = [ \"198.51.100.0/29\", \"2001:db8:7::1\" ];"));
 	CU_ASSERT_EQUAL(admitted(VICTIM, 3 * RATE, 1), 3 * RATE);
@@ -88,7 +88,7 @@ the_exempt_and_we_ourselves_spend_nothing(void)
 }
 
 static void
-a_reload_changes_the_mode_and_keeps_the_accounts(void)
+a_reload_changes_the_mode_and_keeps_the_buckets(void)
 {
 	fixture = fixture_create("");
 	CU_ASSERT_EQUAL(admitted(VICTIM, 3 * RATE, 1), 3 * RATE);
@@ -103,9 +103,9 @@ a_reload_changes_the_mode_and_keeps_the_accounts(void)
 	fixture_free(fixture);
 }
 
-/* A million prefixes in a second are sixty times what the table holds. */
+/* Sends to a million prefixes in one second, which is sixty times what the table holds. */
 static void
-a_spray_neither_frees_a_victim_nor_starves_anyone(void)
+a_flood_of_prefixes_neither_resets_a_limit_nor_limits_others(void)
 {
 	unsigned int others = 0, victim = 0;
 
@@ -150,7 +150,7 @@ a_forward_is_charged_to_the_itr_and_a_notify_to_nobody(void)
 }
 
 static void
-a_walk_is_paid_for_once_and_its_queries_never(void)
+a_walk_is_charged_once_and_its_queries_are_not(void)
 {
 	fixture = fixture_create(LIMIT("") RESOLVER);
 	admitted("192.0.2.200", RATE, 1);
@@ -164,7 +164,7 @@ a_walk_is_paid_for_once_and_its_queries_never(void)
 	fixture_free(fixture);
 }
 
-/* The first request for a server in each period is what shows whether it is alive. */
+/* The first request for a server in each period is the sample that checks whether it is alive. */
 static void
 a_sample_that_is_over_the_limit_still_has_its_server_checked(void)
 {
@@ -172,10 +172,12 @@ a_sample_that_is_over_the_limit_still_has_its_server_checked(void)
 	struct record ack = { .eid.prefix = xeid_of("10.1.0.0/16"), .ttl = 10 };
 
 	fixture = fixture_create(LIMIT("") RESOLVER);
-	cache_learn(
-		&fixture->service->resolver->cache,
-		&(struct cache_insert_args){ ENTRY_FORWARD, &ack, &servers, 10 * MINUTE, 0, NULL },
-		&fixture->responder.context);
+	cache_learn(&fixture->service->resolver->cache,
+		    &(struct cache_insert_args){ .kind = ENTRY_FORWARD,
+						 .record = &ack,
+						 .rlocs = &servers,
+						 .expires = 10 * MINUTE },
+		    &fixture->responder.context);
 	admitted(FIXTURE_CLIENT, RATE, 1);
 	CU_ASSERT_EQUAL(sent_for("10.1.1.1", RATE), 1);
 	CU_ASSERT_EQUAL(fixture->counters.values[COUNT_QUERIES], 1);
@@ -205,14 +207,14 @@ bad_settings_are_refused(void)
 const struct suite rate_limit_suite = {
 	"rate_limit",
 	(const CU_TestInfo[]){
-		TEST(a_second_may_be_spent_at_once_and_comes_back_evenly),
+		TEST(one_seconds_allowance_may_be_spent_at_once_and_refills_evenly),
 		TEST(a_large_answer_costs_more_and_may_leave_a_debt),
 		TEST(an_allowance_is_for_a_whole_prefix),
-		TEST(the_exempt_and_we_ourselves_spend_nothing),
-		TEST(a_reload_changes_the_mode_and_keeps_the_accounts),
-		TEST(a_spray_neither_frees_a_victim_nor_starves_anyone),
+		TEST(exempt_and_own_addresses_are_not_charged),
+		TEST(a_reload_changes_the_mode_and_keeps_the_buckets),
+		TEST(a_flood_of_prefixes_neither_resets_a_limit_nor_limits_others),
 		TEST(a_forward_is_charged_to_the_itr_and_a_notify_to_nobody),
-		TEST(a_walk_is_paid_for_once_and_its_queries_never),
+		TEST(a_walk_is_charged_once_and_its_queries_are_not),
 		TEST(a_sample_that_is_over_the_limit_still_has_its_server_checked),
 		TEST(bad_settings_are_refused),
 		CU_TEST_INFO_NULL,

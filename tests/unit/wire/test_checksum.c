@@ -1,4 +1,4 @@
-/* The Internet checksum against RFC 1071's own way of adding. */
+/* Compares the Internet checksum with the plain 16-bit addition of RFC 1071 section 1. */
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -15,7 +15,10 @@ naive_sum(uint32_t sum, const uint8_t *bytes, size_t size)
 	return sum;
 }
 
-/* Zeros, ones and then random bytes, each ending its buffer so that the sanitizer sees beyond. */
+/*
+ * Sums zeros, ones and random bytes. The data always ends its buffer, so that the address sanitizer
+ * sees any read beyond it.
+ */
 static void
 every_length_and_alignment_adds_up(void)
 {

@@ -1,10 +1,13 @@
-/* What a forwarded request's inner hop limit becomes. */
+/* Tests the inner hop limit of forwarded requests, and the limit on returning one to its ETR. */
 #include "support/etr_client.h"
 #include "wire/hops.h"
 
 #define DROPPED (-1)
 
-/* Has a Map-Server forward a request that awaits its reply at `port`. */
+/*
+ * Has the Map-Server forward a request that awaits its reply at `port`. Returns the hop limit of
+ * the forwarded request, or DROPPED.
+ */
 static int
 hops_after(struct daemon_fixture *fixture, const char *eid, uint8_t hops, uint16_t port, bool ddt)
 {
@@ -26,7 +29,7 @@ hops_after(struct daemon_fixture *fixture, const char *eid, uint8_t hops, uint16
 }
 
 static void
-only_what_may_have_been_relayed_loses_a_hop(void)
+only_a_request_that_may_have_been_relayed_loses_a_hop(void)
 {
 	static const char *const eids[] = { "10.1.1.1", "2001:db8:1::1" };
 	struct daemon_fixture *fixture = fixture_create(
@@ -67,7 +70,7 @@ an_etr_may_look_itself_up_once_a_second(void)
 const struct suite hops_suite = {
 	"hops",
 	(const CU_TestInfo[]){
-		TEST(only_what_may_have_been_relayed_loses_a_hop),
+		TEST(only_a_request_that_may_have_been_relayed_loses_a_hop),
 		TEST(an_etr_may_look_itself_up_once_a_second),
 		CU_TEST_INFO_NULL,
 	},
