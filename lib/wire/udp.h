@@ -27,7 +27,7 @@ struct udp_packet {
 static inline bool
 source_is_valid(const struct ip_addr *ip, uint16_t port)
 {
-	return ip_is_unicast(ip) && port != 0;
+	return port != 0 && ip_is_unicast(ip);
 }
 
 /* Finds the datagram in an IPv4 or IPv6 packet. It checks the lengths, but no checksum. */

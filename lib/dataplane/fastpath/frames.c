@@ -111,13 +111,16 @@ match_frames(const struct request_templates *templates, const struct egress *egr
 {
 	const struct dataplane *dataplane = egress->thread->dataplane;
 	const struct port *port = egress->ingress;
+	struct fastpath_job *job = burst->jobs;
 	unsigned int matched = 0, others = 0;
 
 	for (unsigned int i = 0; i < count; i++) {
-		if (read_frame(templates, dataplane, port, frames[i], &burst->jobs[matched]))
+		if (read_frame(templates, dataplane, port, frames[i], job)) {
 			burst->frames[matched++] = frames[i];
-		else
+			job++;
+		} else {
 			frames[others++] = frames[i];
+		}
 	}
 	burst->count = matched;
 	return others;
