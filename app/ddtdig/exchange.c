@@ -1,3 +1,4 @@
+/* Sends one request to one server, and collects the answers. */
 #include <errno.h>
 #include <poll.h>
 #include <unistd.h>
@@ -8,7 +9,10 @@
 
 #define REQUEST_SIZE 256
 
-/* The endpoint of a socket that is bound to `local` if that is given, and else connected. */
+/*
+ * Opens a UDP socket, and sets `self` to its local endpoint. The socket is bound to `local`, or
+ * connected to `remote` if `local` is NULL. Returns -1 with errno set on failure.
+ */
 static int
 open_socket(const struct endpoint *local, const struct endpoint *remote, struct endpoint *self)
 {
@@ -29,9 +33,14 @@ open_socket(const struct endpoint *local, const struct endpoint *remote, struct 
 	return -1;
 }
 
-/* The socket stays unconnected, since a Map-Reply comes from whichever ETR has the answer. */
+/*
+ * Opens the socket for an exchange. The socket is not connected, because a Map-Reply may come from
+ * any ETR. The request must name our address, so without --source a temporary connected socket
+ * finds out which address the kernel would use.
+ */
 static int
-open_for(const struct question *question, const struct endpoint *server, struct endpoint *self)
+open_exchange_socket(const struct question *question, const struct endpoint *server,
+		     struct endpoint *self)
 {
 	struct endpoint local = question->source;
 
@@ -46,6 +55,7 @@ open_for(const struct question *question, const struct endpoint *server, struct 
 	return open_socket(&local, NULL, self);
 }
 
+/* Reads one datagram, and keeps it if it is the first valid answer of its type. */
 static void
 receive(struct exchange *exchange)
 {
@@ -57,41 +67,46 @@ receive(struct exchange *exchange)
 	struct datagram datagram = { .from = endpoint_from_socket(&from),
 				     .data = bytes,
 				     .size = size > 0 ? size : 0 };
-	struct arrival *arrival = NULL;
+	struct received_answer *received = NULL;
 
 	if (message_type(&datagram) == MAP_REPLY)
-		arrival = &exchange->reply;
+		received = &exchange->reply;
 	else if (message_type(&datagram) == MAP_REFERRAL &&
 		 ip_equal(&datagram.from.ip, &exchange->server))
-		arrival = &exchange->referral;
-	if (arrival == NULL || arrival->present)
+		received = &exchange->referral;
+	if (received == NULL || received->present)
 		return;
-	datagram.data = memcpy(arrival->bytes, bytes, datagram.size);
-	arrival->from = datagram.from.ip;
-	arrival->rtt = clock_now() - exchange->sent_at;
-	arrival->present = answer_parse(&datagram, &arrival->answer) == ACCEPTED &&
-			   arrival->answer.header.nonce == exchange->nonce;
-	if (arrival->present && arrival == &exchange->reply && exchange->secured) {
-		exchange->discarded = otk_check_reply(&exchange->otk, &datagram, &arrival->answer,
-						      &arrival->vouched);
-		arrival->present = arrival->protected = exchange->discarded == NULL;
+	datagram.data = memcpy(received->bytes, bytes, datagram.size);
+	received->from = datagram.from.ip;
+	received->rtt = clock_now() - exchange->sent_at;
+	received->present = answer_parse(&datagram, &received->answer) == ACCEPTED &&
+			    received->answer.header.nonce == exchange->nonce;
+	/* A protected request needs a reply with valid HMACs (RFC 9303 section 6.9). */
+	if (received->present && received == &exchange->reply && exchange->secured) {
+		exchange->reply_problem = otk_check_reply(&exchange->otk, &datagram,
+							  &received->answer, &received->eid_ad);
+		received->present = received->protected = exchange->reply_problem == NULL;
 	}
 }
 
 static void
-await(struct exchange *exchange, const struct arrival *arrival, usec_t timeout)
+wait_for(struct exchange *exchange, const struct received_answer *received, usec_t timeout)
 {
 	struct pollfd readable = { .fd = exchange->fd, .events = POLLIN };
 	usec_t deadline = clock_now() + timeout;
 
-	while (!arrival->present && (timeout = clock_until(deadline, clock_now())) > 0) {
-		struct timespec span = clock_timespec(timeout);
+	while (!received->present && (timeout = clock_until(deadline, clock_now())) > 0) {
+		struct timespec remaining = clock_timespec(timeout);
 
-		if (ppoll(&readable, 1, &span, NULL) > 0)
+		if (ppoll(&readable, 1, &remaining, NULL) > 0)
 			receive(exchange);
 	}
 }
 
+/*
+ * Writes the request with a new nonce, and for LISP-SEC with a new one-time key (RFC 9303 section
+ * 6.4). Returns false if the key cannot be wrapped.
+ */
 static bool
 write_request(struct writer *writer, struct exchange *exchange, const struct question *question,
 	      const struct endpoint *self, bool ddt)
@@ -132,8 +147,8 @@ int
 exchange_run(struct exchange *exchange, const struct question *question,
 	     const struct ip_addr *server, bool ddt, struct error *error)
 {
-	const struct arrival *wanted = ddt ? &exchange->referral : &exchange->reply;
-	struct endpoint remote = { *server, LISP_PORT }, self;
+	const struct received_answer *wanted = ddt ? &exchange->referral : &exchange->reply;
+	struct endpoint remote = { .ip = *server, .port = LISP_PORT }, self;
 	uint8_t request[REQUEST_SIZE];
 	struct writer writer = writer_on(request, sizeof(request));
 	union socket_address address;
@@ -141,7 +156,7 @@ exchange_run(struct exchange *exchange, const struct question *question,
 
 	exchange->referral.present = exchange->reply.present = false;
 	exchange->server = *server;
-	exchange->fd = open_for(question, &remote, &self);
+	exchange->fd = open_exchange_socket(question, &remote, &self);
 	if (exchange->fd < 0)
 		return cannot_ask(question, server, error);
 	if (!write_request(&writer, exchange, question, &self, ddt))
@@ -152,10 +167,10 @@ exchange_run(struct exchange *exchange, const struct question *question,
 		if (sendto(exchange->fd, request, writer_size(&writer), 0, &address.any,
 			   address_size) < 0)
 			return cannot_ask(question, server, error);
-		await(exchange, wanted, question->timeout);
+		wait_for(exchange, wanted, question->timeout);
 	}
-	if (!wanted->present && exchange->discarded != NULL)
-		return error_set(error, "the Map-Reply was refused: %s", exchange->discarded);
+	if (!wanted->present && exchange->reply_problem != NULL)
+		return error_set(error, "the Map-Reply was refused: %s", exchange->reply_problem);
 	if (!wanted->present)
 		return error_set(error, "no %s from %s", ddt ? "Map-Referral" : "Map-Reply",
 				 ip_text(server).text);
@@ -165,7 +180,7 @@ exchange_run(struct exchange *exchange, const struct question *question,
 void
 exchange_await_reply(struct exchange *exchange, const struct question *question)
 {
-	await(exchange, &exchange->reply, question->timeout);
+	wait_for(exchange, &exchange->reply, question->timeout);
 }
 
 void

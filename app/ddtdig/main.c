@@ -1,3 +1,4 @@
+/* Parses ddtdig's command line, runs the lookup and prints the report. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -69,13 +70,16 @@ parse_operands(struct dig *dig, char **words)
 		program_misused("give an EID");
 	if (xeid_parse_eid(eid, &dig->question.eid.prefix, &dig->error) < 0)
 		program_misused("%s", dig->error.text);
-	/* Some servers take a bare address and instance 0 for different things. */
+	/*
+	 * Some servers treat a plain address and instance 0 as different EIDs, so an explicit [0]
+	 * is sent in an LCAF.
+	 */
 	dig->question.eid.in_lcaf = eid[0] == '[' && dig->question.eid.prefix.iid == 0;
 	parse_address(server != NULL ? server + 1 : DEFAULT_SERVER, &dig->server);
 }
 
 static void
-take_security_option(struct dig *dig, int option)
+parse_security_option(struct dig *dig, int option)
 {
 	static struct anchor anchors[MAX_ANCHORS];
 	struct validation_config *validation = &dig->validation;
@@ -123,7 +127,7 @@ parse_arguments(struct dig *dig, int argc, char **argv)
 		else if (option == 'r')
 			question->retries = program_number("--retries", optarg, 0, MAX_RETRIES);
 		else
-			take_security_option(dig, option);
+			parse_security_option(dig, option);
 	}
 	if (dig->validation.anchor_count > 0 && !dig->trace)
 		program_misused("--anchor goes with --trace");
@@ -133,11 +137,14 @@ parse_arguments(struct dig *dig, int argc, char **argv)
 	parse_operands(dig, argv + optind);
 }
 
-/* An ETR may answer for less than it has registered, but for no more (RFC 9303 section 6.9). */
+/*
+ * Adds the Map-Reply to the report, and fails if it has no usable record. Under LISP-SEC, a record
+ * is usable only within a prefix that the Map-Server authorized (RFC 9303 section 6.9.1).
+ */
 static int
 report_reply(struct dig *dig)
 {
-	json_t *reply = report_arrival(&dig->exchange.reply);
+	json_t *reply = report_answer(&dig->exchange.reply);
 
 	json_object_set_new(dig->report, "reply", reply);
 	if (json_array_size(json_object_get(reply, "records")) == 0)
@@ -153,7 +160,7 @@ ask_once(struct dig *dig)
 		exchange_run(&dig->exchange, &dig->question, &dig->server, dig->ddt, &dig->error);
 
 	if (dig->exchange.referral.present)
-		json_array_append_new(dig->referrals, report_arrival(&dig->exchange.referral));
+		json_array_append_new(dig->referrals, report_answer(&dig->exchange.referral));
 	if (dig->exchange.reply.present && report_reply(dig) < 0)
 		status = -1;
 	exchange_close(&dig->exchange);
@@ -184,7 +191,7 @@ main(int argc, char **argv)
 	if (status == 0)
 		status = program_flush(&dig.error);
 	else
-		fflush(stdout); /* before the error */
+		fflush(stdout); /* so that the report appears before the error */
 	if (status < 0)
 		log_error("%s", dig.error.text);
 	return status < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -1,4 +1,4 @@
-/* Answers as JSON, and that JSON as text, so that the two cannot differ. */
+/* Converts answers to JSON. The text output is made from that JSON, so the two cannot differ. */
 #include <stdio.h>
 
 #include "base/text.h"
@@ -71,29 +71,30 @@ report_record(const struct record *record, const struct record_bytes *bytes, boo
 }
 
 json_t *
-report_arrival(const struct arrival *arrival)
+report_answer(const struct received_answer *received)
 {
-	json_t *records = json_array(), *refused = arrival->protected ? json_array() : NULL,
+	json_t *records = json_array(), *refused = received->protected ? json_array() : NULL,
 	       *report;
-	struct answer answer = arrival->answer;
+	struct answer answer = received->answer;
 	struct record_bytes bytes;
 	struct record record;
 
 	while (answer_next_signed(&answer, &record, &bytes)) {
 		struct xeid cover = XEID_EVERYTHING;
-		bool overclaims = arrival->protected &&
-				  !eid_ad_cover(&arrival->vouched, &record.eid.prefix, &cover);
+		/* RFC 9303 section 6.9.1: the EID-AD must cover each record. */
+		bool unauthorized = received->protected &&
+				    !eid_ad_cover(&received->eid_ad, &record.eid.prefix, &cover);
 
 		json_array_append_new(
-			overclaims ? refused : records,
+			unauthorized ? refused : records,
 			report_record(&record, &bytes, answer.header.type == MAP_REFERRAL));
 	}
-	report = json_pack("{s:s, s:f, s:o}", "from", ip_text(&arrival->from).text, "rtt_ms",
-			   (double)arrival->rtt / (double)MILLISECOND, "records", records);
-	if (arrival->protected)
+	report = json_pack("{s:s, s:f, s:o}", "from", ip_text(&received->from).text, "rtt_ms",
+			   (double)received->rtt / (double)MILLISECOND, "records", records);
+	if (received->protected)
 		json_object_update_new(
 			report, json_pack("{s:b, s:b, s:o}", "protected", true, "etr_cannot_sign",
-					  arrival->vouched.etr_cannot_sign, "refused", refused));
+					  received->eid_ad.etr_cannot_sign, "refused", refused));
 	return report;
 }
 
@@ -155,42 +156,41 @@ print_record(json_t *record, bool referral)
 }
 
 static void
-print_security(json_t *arrival)
+print_security(json_t *answer)
 {
-	const char *source = text_at(arrival, "key_from");
+	const char *source = text_at(answer, "key_from");
 	json_t *record;
 	size_t i;
 
 	if (source != NULL)
-		printf("  validated with key %lld, %s\n", number_at(arrival, "key_tag"),
+		printf("  validated with key %lld, %s\n", number_at(answer, "key_tag"),
 		       strcmp(source, "anchor") == 0 ? "a trust anchor" : "which the parent gave");
-	else if (text_at(arrival, "validation") != NULL && text_at(arrival, "problem") == NULL)
+	else if (text_at(answer, "validation") != NULL && text_at(answer, "problem") == NULL)
 		puts("  not validated: the parent gave no key");
-	if (flag_at(arrival, "protected"))
+	if (flag_at(answer, "protected"))
 		printf("  protected by LISP-SEC%s\n",
-		       flag_at(arrival, "etr_cannot_sign")
+		       flag_at(answer, "etr_cannot_sign")
 			       ? "; some ETR of the site cannot protect its replies"
 			       : "");
-	json_array_foreach(json_object_get(arrival, "refused"), i, record)
+	json_array_foreach(json_object_get(answer, "refused"), i, record)
 		printf("! refused %s: the Map-Server does not vouch for it\n",
 		       text_at(record, "prefix"));
 }
 
 static void
-print_arrival(json_t *arrival, bool referral)
+print_answer(json_t *answer, bool referral)
 {
 	json_t *record;
 	size_t i;
 
-	if (json_object_get(arrival, "records") != NULL)
+	if (json_object_get(answer, "records") != NULL)
 		printf("%s from %s in %.2f ms\n", referral ? "Map-Referral" : "Map-Reply",
-		       text_at(arrival, "from"),
-		       json_real_value(json_object_get(arrival, "rtt_ms")));
-	json_array_foreach(json_object_get(arrival, "records"), i, record)
+		       text_at(answer, "from"), json_real_value(json_object_get(answer, "rtt_ms")));
+	json_array_foreach(json_object_get(answer, "records"), i, record)
 		print_record(record, referral);
-	print_security(arrival);
-	if (text_at(arrival, "problem") != NULL)
-		printf("! %s\n", text_at(arrival, "problem"));
+	print_security(answer);
+	if (text_at(answer, "problem") != NULL)
+		printf("! %s\n", text_at(answer, "problem"));
 }
 
 void
@@ -200,6 +200,6 @@ report_print(json_t *report)
 	size_t i;
 
 	json_array_foreach(json_object_get(report, "referrals"), i, hop)
-		print_arrival(hop, true);
-	print_arrival(json_object_get(report, "reply"), false);
+		print_answer(hop, true);
+	print_answer(json_object_get(report, "reply"), false);
 }

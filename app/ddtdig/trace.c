@@ -1,21 +1,24 @@
-/* Walking the tree as a resolver would, and by its rules. */
+/* Walks the tree for --trace, with the resolver's own code to scrub and validate each referral. */
 #include "ddtdig.h"
 
 static void
-report_chain(json_t *hop, const struct zone *zone, const struct scrub_result *scrubbed)
+report_validation(json_t *hop, const struct zone *zone, const struct scrub_result *scrubbed)
 {
-	const char *health = scrubbed->trust.validated ? "valid" : "unsigned";
+	const char *outcome = scrubbed->trust.validated ? "valid" : "unsigned";
 
 	if (scrubbed->status == REFERRAL_BOGUS)
-		health = "invalid";
-	json_object_set_new(hop, "validation", json_string(health));
+		outcome = "invalid";
+	json_object_set_new(hop, "validation", json_string(outcome));
 	if (scrubbed->trust.validated)
 		json_object_update_new(hop, json_pack("{s:i, s:s}", "key_tag", scrubbed->key_tag,
 						      "key_from",
 						      zone->configured ? "anchor" : "parent"));
 }
 
-/* Asks one node of a zone. True if its referral is valid; the caller then releases its trust. */
+/*
+ * Asks one node of a zone, and adds the outcome to the report. Returns whether the node gave a
+ * usable referral. If it did, the caller must release `scrubbed->trust`.
+ */
 static bool
 ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
 	 struct scrub_result *scrubbed)
@@ -33,9 +36,9 @@ ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
 				&(struct val_input){ answer, zone, node, true, time(NULL) },
 				scrubbed);
 		problem = scrub_problem(scrubbed);
-		hop = report_arrival(&exchange->referral);
+		hop = report_answer(&exchange->referral);
 		if (validator_is_on(&dig->validator))
-			report_chain(hop, zone, scrubbed);
+			report_validation(hop, zone, scrubbed);
 	} else {
 		hop = json_pack("{s:s}", "from", ip_text(node).text);
 	}
@@ -45,14 +48,17 @@ ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
 	} else if (scrubbed->record.action == MS_ACK) {
 		exchange_await_reply(exchange, &dig->question);
 		if (exchange->reply.present)
-			json_object_set_new(dig->report, "reply", report_arrival(&exchange->reply));
+			json_object_set_new(dig->report, "reply", report_answer(&exchange->reply));
 	}
 	json_array_append_new(dig->referrals, hop);
 	exchange_close(exchange);
 	return problem == NULL;
 }
 
-/* Each referral is more specific than the last, so the walk ends. */
+/*
+ * Follows referrals down from `zone` (RFC 8111 section 7.3.2). The walk must end, because scrubbing
+ * accepts only a referral that is more specific than its zone (RFC 8111 section 7.3.4).
+ */
 static int
 walk(struct dig *dig, struct zone *zone)
 {
@@ -63,7 +69,7 @@ walk(struct dig *dig, struct zone *zone)
 		if (!ask_node(dig, zone, &zone->rlocs.rlocs[next++], &scrubbed))
 			continue;
 		not_registered = scrubbed.record.action == MS_NOT_REGISTERED;
-		if (scrubbed.record.action <= MS_REFERRAL) {
+		if (action_is_referral(scrubbed.record.action)) {
 			trust_release(&zone->trust);
 			*zone = (struct zone){ .prefix = scrubbed.record.eid.prefix,
 					       .rlocs = scrubbed.rlocs,
@@ -75,6 +81,7 @@ walk(struct dig *dig, struct zone *zone)
 		if (scrubbed.record.action == MS_ACK && !dig->exchange.reply.present)
 			return error_set(&dig->error,
 					 "the Map-Server acknowledged, but no Map-Reply came");
+		/* After MS-NOT-REGISTERED, another Map-Server may have the registration. */
 		if (!not_registered)
 			return 0;
 	}
@@ -87,7 +94,8 @@ walk(struct dig *dig, struct zone *zone)
 int
 trace(struct dig *dig)
 {
-	struct zone zone = { .rlocs = { 1, { dig->server } }, .configured = true };
+	struct zone zone = { .rlocs = { .count = 1, .rlocs = { dig->server } },
+			     .configured = true };
 	int status;
 
 	validator_configure(&dig->validator, &dig->validation);

@@ -1,4 +1,4 @@
-/* The router-style lines of draft-fuller-lisp-ddt-01 section 4.1. */
+/* Parses Cisco-style configuration commands, as in draft-fuller-lisp-ddt-01 section 4.1. */
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -8,21 +8,22 @@
 #define BLANKS " \t\r"
 #define MAX_SITE_NAME 63
 
-struct reader {
+struct cisco_parser {
 	struct plan *plan;
 	unsigned int line;
-	struct plan_site *site; /* the one whose lines these are, or NULL */
-	size_t indent, site_indent;
+	struct plan_site *site;	    /* the site whose block is being read, or NULL */
+	size_t indent, site_indent; /* of this line, and of the site's first line */
 };
 
-struct words {
+/* The words of a command that have not been read yet. */
+struct cisco_words {
 	char **items;
 	size_t count;
 };
 
-/* Steps over the first word if it is `keyword`. */
+/* Consumes the first word if it is `keyword`, and returns whether it was. */
 static bool
-take(struct words *words, const char *keyword)
+take(struct cisco_words *words, const char *keyword)
 {
 	if (words->count == 0 || strcasecmp(words->items[0], keyword) != 0)
 		return false;
@@ -31,8 +32,9 @@ take(struct words *words, const char *keyword)
 	return true;
 }
 
+/* Consumes and returns the first word. Returns "" if no word is left. */
 static const char *
-take_any(struct words *words)
+take_any(struct cisco_words *words)
 {
 	if (words->count == 0)
 		return "";
@@ -40,9 +42,13 @@ take_any(struct words *words)
 	return *words->items++;
 }
 
-/* [instance-id N] [eid-prefix] PREFIX [instance-id N]. `more_specifics` is NULL outside a site. */
+/*
+ * Reads "[instance-id N] [eid-prefix] PREFIX [instance-id N]". In a site, "accept-more-specifics"
+ * may appear too, and sets `*more_specifics`. Outside a site, pass NULL for it.
+ */
 static bool
-read_prefix(struct reader *reader, struct words words, struct xeid *prefix, bool *more_specifics)
+read_prefix(struct cisco_parser *parser, struct cisco_words words, struct xeid *prefix,
+	    bool *more_specifics)
 {
 	const char *address = NULL;
 	bool understood = true;
@@ -66,143 +72,155 @@ read_prefix(struct reader *reader, struct words words, struct xeid *prefix, bool
 		prefix->iid = iid;
 		return true;
 	}
-	plan_note(reader->plan, reader->line, "left out: %s", error.text);
+	plan_note(parser->plan, parser->line, "left out: %s", error.text);
 	return false;
 }
 
-/* The draft calls each child a Map-Server. Lines with the same prefix add to one delegation. */
+/*
+ * Reads a 'lisp ddt child' command. The Internet-Draft's example calls each child a Map-Server, so
+ * every child is imported as one. Commands with the same prefix add RLOCs to one delegation.
+ */
 static void
-read_child(struct reader *reader, struct words words)
+read_child(struct cisco_parser *parser, struct cisco_words words)
 {
-	struct plan_delegation fresh = { .map_servers = true, .line = reader->line }, *known;
+	struct plan_delegation delegation = { .map_servers = true, .line = parser->line },
+			       *existing;
 	const char *rloc = take_any(&words);
 
-	if (!read_prefix(reader, words, &fresh.prefix, NULL))
+	if (!read_prefix(parser, words, &delegation.prefix, NULL))
 		return;
-	known = trie_get(reader->plan->delegations, &fresh.prefix);
-	if (known != NULL)
-		plan_add_rloc(reader->plan, reader->line, rloc, &known->rlocs);
-	else if (plan_add_rloc(reader->plan, reader->line, rloc, &fresh.rlocs))
-		plan_add_delegation(reader->plan, &fresh);
+	existing = trie_get(parser->plan->delegations, &delegation.prefix);
+	if (existing != NULL)
+		plan_add_rloc(parser->plan, parser->line, rloc, &existing->rlocs);
+	else if (plan_add_rloc(parser->plan, parser->line, rloc, &delegation.rlocs))
+		plan_add_delegation(parser->plan, &delegation);
 }
 
+/* Starts the block of a site. A name that was used before continues the earlier site. */
 static void
-open_site(struct reader *reader, const char *name)
+open_site(struct cisco_parser *parser, const char *name)
 {
-	struct plan *plan = reader->plan;
+	struct plan *plan = parser->plan;
 	bool valid = strlen(name) <= MAX_SITE_NAME;
 
 	for (const char *at = name; *at != '\0'; at++)
 		valid = valid && *at >= ' ' && *at <= '~';
 	if (!valid) {
-		plan_note(plan, reader->line,
+		plan_note(plan, parser->line,
 			  "left out: a site's name is up to %d printable ASCII characters",
 			  MAX_SITE_NAME);
 		return;
 	}
-	reader->site_indent = reader->indent;
-	for (size_t i = 0; i < plan->site_count && reader->site == NULL; i++)
+	parser->site_indent = parser->indent;
+	for (size_t i = 0; i < plan->site_count && parser->site == NULL; i++)
 		if (strcmp(plan->sites[i]->name, name) == 0)
-			reader->site = plan->sites[i];
-	if (reader->site == NULL)
-		reader->site = plan_add_site(plan, reader->line, name);
+			parser->site = plan->sites[i];
+	if (parser->site == NULL)
+		parser->site = plan_add_site(plan, parser->line, name);
 }
 
-/* Our setting is for the whole site, so it stays on only if every prefix has it. */
+/*
+ * Reads a prefix of the current site. ddtd's `more_specifics` applies to a whole site, so it is set
+ * only if every prefix has accept-more-specifics.
+ */
 static void
-read_site_prefix(struct reader *reader, struct words words)
+read_site_prefix(struct cisco_parser *parser, struct cisco_words words)
 {
-	struct plan_site *site = reader->site;
+	struct plan_site *site = parser->site;
 	bool more_specifics = false;
 	struct xeid prefix;
 
-	if (!read_prefix(reader, words, &prefix, &more_specifics) ||
-	    !plan_add_site_prefix(reader->plan, reader->line, site, &prefix))
+	if (!read_prefix(parser, words, &prefix, &more_specifics) ||
+	    !plan_add_site_prefix(parser->plan, parser->line, site, &prefix))
 		return;
 	if (site->prefix_count == 1) {
 		site->more_specifics = more_specifics;
 	} else if (site->more_specifics != more_specifics) {
 		site->more_specifics = false;
 		plan_note(
-			reader->plan, reader->line,
+			parser->plan, parser->line,
 			"left out: accept-more-specifics, which only some prefixes of site %s have",
 			site->name);
 	}
 }
 
-/* authentication-key [0] KEY, where any type but 0 means that the key is encrypted. */
+/* Reads "authentication-key [0] KEY". Any type but 0 marks an encrypted key, which is of no use. */
 static void
-read_key(struct reader *reader, struct words words)
+read_key(struct cisco_parser *parser, struct cisco_words words)
 {
 	if (words.count == 2)
 		take(&words, "0");
 	if (words.count == 1)
-		plan_set_key(reader->plan, reader->line, reader->site, words.items[0]);
+		plan_set_key(parser->plan, parser->line, parser->site, words.items[0]);
 	else
-		plan_note(reader->plan, reader->line, "left out: a key that is not one clear word");
+		plan_note(parser->plan, parser->line, "left out: a key that is not one clear word");
 }
 
+/* Reads what follows the word 'lisp'. Returns false if the command is unknown. */
 static bool
-read_lisp_command(struct reader *reader, struct words words)
+read_lisp_command(struct cisco_parser *parser, struct cisco_words words)
 {
 	struct xeid prefix;
 
-	reader->site = NULL;
+	parser->site = NULL;
 	if (words.count == 2 && take(&words, "site")) {
-		open_site(reader, words.items[0]);
+		open_site(parser, words.items[0]);
 		return true;
 	}
 	if (!take(&words, "ddt"))
 		return false;
 	if (take(&words, "child"))
-		read_child(reader, words);
+		read_child(parser, words);
 	else if (!take(&words, "authoritative-prefix"))
 		return false;
-	else if (read_prefix(reader, words, &prefix, NULL))
-		plan_add_authority(reader->plan, &prefix);
+	else if (read_prefix(parser, words, &prefix, NULL))
+		plan_add_authority(parser->plan, &prefix);
 	return true;
 }
 
 static void
-read_command(struct reader *reader, struct words words)
+read_command(struct cisco_parser *parser, struct cisco_words words)
 {
 	bool known = true;
 
 	if (take(&words, "lisp"))
-		known = read_lisp_command(reader, words);
+		known = read_lisp_command(parser, words);
 	else if (take(&words, "exit"))
-		reader->site = NULL;
-	else if (reader->site != NULL && take(&words, "eid-prefix"))
-		read_site_prefix(reader, words);
-	else if (reader->site != NULL && take(&words, "authentication-key"))
-		read_key(reader, words);
+		parser->site = NULL;
+	else if (parser->site != NULL && take(&words, "eid-prefix"))
+		read_site_prefix(parser, words);
+	else if (parser->site != NULL && take(&words, "authentication-key"))
+		read_key(parser, words);
 	else
 		known = false;
 	if (known)
 		return;
-	plan_note(reader->plan, reader->line, "left out: a command that is not known here");
-	if (reader->indent <= reader->site_indent)
-		reader->site = NULL;
+	plan_note(parser->plan, parser->line, "left out: a command that is not known here");
+	if (parser->indent <= parser->site_indent)
+		parser->site = NULL;
 }
 
 static bool
-starts_ddt_command(const struct words *words, size_t at)
+starts_ddt_command(const struct cisco_words *words, size_t at)
 {
-	struct words rest = { words->items + at, words->count - at };
+	struct cisco_words rest = { words->items + at, words->count - at };
 
 	return take(&rest, "lisp") && take(&rest, "ddt");
 }
 
-/* Some copies of the draft run several 'lisp ddt' commands together on one line. */
+/*
+ * Reads one line. The line may hold several 'lisp ddt' commands, because some copies of the
+ * Internet-Draft run them together.
+ */
 static void
-read_line(struct reader *reader, char *line)
+read_line(struct cisco_parser *parser, char *line)
 {
-	struct words words = { 0 };
+	struct cisco_words words = { 0 };
 	size_t start = 0;
 	char *rest;
 
-	reader->indent = strspn(line, BLANKS);
-	if (strchr("!#", line[reader->indent]) != NULL)
+	parser->indent = strspn(line, BLANKS);
+	if (strchr("!#", line[parser->indent]) != NULL)
 		return;
 	for (char *word = strtok_r(line, BLANKS, &rest); word != NULL;
 	     word = strtok_r(NULL, BLANKS, &rest))
@@ -210,7 +228,8 @@ read_line(struct reader *reader, char *line)
 	for (size_t at = 1; at <= words.count; at++) {
 		if (at == words.count ||
 		    (starts_ddt_command(&words, 0) && starts_ddt_command(&words, at))) {
-			read_command(reader, (struct words){ words.items + start, at - start });
+			read_command(parser,
+				     (struct cisco_words){ words.items + start, at - start });
 			start = at;
 		}
 	}
@@ -220,10 +239,10 @@ read_line(struct reader *reader, char *line)
 void
 import_cisco(struct plan *plan, char *text)
 {
-	struct reader reader = { .plan = plan };
+	struct cisco_parser parser = { .plan = plan };
 
 	while (text != NULL) {
-		reader.line++;
-		read_line(&reader, strsep(&text, "\n"));
+		parser.line++;
+		read_line(&parser, strsep(&text, "\n"));
 	}
 }

@@ -1,4 +1,4 @@
-/* The files that an import reads and writes. */
+/* Reads the input file, picks its parser, and writes the result and the key files. */
 #include "import.h"
 
 #include <errno.h>
@@ -15,7 +15,7 @@
 #include "textfile/text_file.h"
 
 #define MAX_SIZE ((size_t)128 << 20)
-#define KEY_FOLDER "ddtd-keys-XXXXXX"
+#define KEY_DIRECTORY "ddtd-keys-XXXXXX"
 
 static bool
 has_line_starting(const char *text, const char *word)
@@ -28,9 +28,9 @@ has_line_starting(const char *text, const char *word)
 	return false;
 }
 
-/* Loads the result as ddtd would, from memory, so that nothing invalid is ever written. */
+/* Loads the result from memory as ddtd would, so that an invalid one is never written out. */
 static int
-check(const struct plan *plan, struct error *error)
+check_result(const struct plan *plan, struct error *error)
 {
 	int fd = memfd_create("import", MFD_CLOEXEC);
 	FILE *file = fd >= 0 ? fdopen(fd, "w") : NULL;
@@ -54,7 +54,10 @@ check(const struct plan *plan, struct error *error)
 	return 0;
 }
 
-/* Writes the key, or with none the plan, for the owner's eyes only. It never replaces a file. */
+/*
+ * Creates a file that only its owner can read, and writes `key` to it, or the plan if `key` is
+ * NULL. Never replaces an existing file.
+ */
 static int
 save(const char *path, const struct plan *plan, const char *key, struct error *error)
 {
@@ -76,22 +79,26 @@ save(const char *path, const struct plan *plan, const char *key, struct error *e
 	return -1;
 }
 
-/* The paths are absolute, since the configuration may be saved anywhere. */
+/*
+ * Writes each site's key to a file in a new directory. The plan gets absolute paths, because the
+ * user may save the configuration anywhere.
+ */
 static int
 save_keys(struct plan *plan, struct error *error)
 {
-	char name[] = KEY_FOLDER, folder[PATH_MAX], path[PATH_MAX + sizeof("/4294967295.key")];
+	char name[] = KEY_DIRECTORY, directory[PATH_MAX],
+	     path[PATH_MAX + sizeof("/4294967295.key")];
 
-	if (mkdtemp(name) == NULL || realpath(name, folder) == NULL)
+	if (mkdtemp(name) == NULL || realpath(name, directory) == NULL)
 		return error_set(error, "cannot make a folder here for the keys: %s; use --output",
 				 strerror(errno));
 	for (size_t i = 0; i < plan->site_count; i++) {
-		snprintf(path, sizeof(path), "%s/%u.key", folder, (unsigned int)i + 1);
+		snprintf(path, sizeof(path), "%s/%u.key", directory, (unsigned int)i + 1);
 		if (save(path, plan, plan->sites[i]->key, error) < 0)
 			return -1;
 		plan->sites[i]->key_file = arena_string(&plan->arena, path);
 	}
-	log_info("the sites' keys are in %s", folder);
+	log_info("the sites' keys are in %s", directory);
 	return 0;
 }
 
@@ -107,7 +114,7 @@ convert(struct plan *plan, char *text, const char *output, struct error *error)
 	if (status == 0)
 		status = plan_finish(plan, error);
 	plan_log_notes(plan);
-	if (status < 0 || check(plan, error) < 0)
+	if (status < 0 || check_result(plan, error) < 0)
 		return -1;
 	if (output != NULL)
 		return save(output, plan, NULL, error);

@@ -1,7 +1,10 @@
 /*
- * 'ddtctl import'. A reader for each dialect adds to one plan, which is then written as a
- * configuration. What the plan cannot hold is listed on standard error. Any word of the input might
- * be a key, so a message shows only words whose place says that they are not.
+ * 'ddtctl import' converts another implementation's configuration into ddtd's. A parser for each
+ * format fills in a plan, which holds the settings that ddtd will get, and write.c turns the plan
+ * into text. Whatever is left out or changed gets a note, and the notes go to standard error.
+ *
+ * Any word of the input might be a secret key. A message therefore quotes only words whose position
+ * shows that they are not keys.
  */
 #pragma once
 
@@ -19,7 +22,7 @@ struct plan_delegation {
 
 struct plan_site {
 	const char *name, *key;
-	const char *key_file; /* where the key has been put, unless it goes in place */
+	const char *key_file; /* the file that holds the key, or NULL to write the key inline */
 	struct xeid *prefixes;
 	size_t prefix_count;
 	bool more_specifics;
@@ -34,13 +37,13 @@ struct plan_mapping {
 };
 
 struct plan {
-	const char *path; /* of the original */
+	const char *path; /* of the input file */
 	struct rloc_set listen, roots, peers;
 	bool peers_complete;
-	struct trie *authority;	  /* of struct xeid */
-	struct trie *delegations; /* of struct plan_delegation */
-	struct trie *site_prefixes;
-	struct trie *mappings; /* of struct plan_mapping */
+	struct trie *authority;	    /* of struct xeid */
+	struct trie *delegations;   /* of struct plan_delegation */
+	struct trie *site_prefixes; /* of struct plan_site */
+	struct trie *mappings;	    /* of struct plan_mapping */
 	struct plan_site **sites;
 	size_t site_count;
 	struct plan_note *notes;
@@ -48,17 +51,19 @@ struct plan {
 	struct arena arena;
 };
 
-/* import_plan.c */
+/* plan.c */
 
 void plan_init(struct plan *plan, const char *path);
 void plan_release(struct plan *plan);
 
-/* Something that was left out or changed. `line` is 0 if it concerns the whole file. */
+/* Notes that something was left out or changed. `line` is 0 if the note is about the whole file. */
 void plan_note(struct plan *plan, unsigned int line, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
+
+/* Logs the notes as warnings, sorted by line. */
 void plan_log_notes(struct plan *plan);
 
-/* These make a note of whatever they refuse. */
+/* These add to the plan. If ddtd would refuse the addition, they make a note instead. */
 bool plan_add_rloc(struct plan *plan, unsigned int line, const char *text, struct rloc_set *set);
 void plan_add_delegation(struct plan *plan, const struct plan_delegation *delegation);
 bool plan_add_site_prefix(struct plan *plan, unsigned int line, struct plan_site *site,
@@ -68,19 +73,23 @@ void plan_set_key(struct plan *plan, unsigned int line, struct plan_site *site, 
 void plan_add_authority(struct plan *plan, const struct xeid *prefix);
 struct plan_site *plan_add_site(struct plan *plan, unsigned int line, const char *name);
 
-/* Supplies what ddtd needs and the original lacks. Fails if the plan has nothing in it. */
+/* Adds what ddtd needs and the input lacks. Fails if the plan is empty. */
 int plan_finish(struct plan *plan, struct error *error);
 
-/* import_cisco.c and import_oor.c. The first may change `text`. */
+/* cisco.c and oor.c: the parsers. import_cisco() changes `text` as it splits it into words. */
 
 void import_cisco(struct plan *plan, char *text);
 int import_oor(struct plan *plan, const char *text, struct error *error);
 
-/* import_write.c */
+/* write.c */
 
 void plan_write(const struct plan *plan, FILE *out);
 
-/* import.c. With no `output`, the configuration goes to standard output and the keys to files. */
+/* import.c */
 
+/*
+ * Imports the file at `path`, and writes the result to `output`. If `output` is NULL, the result
+ * goes to standard output, and each site's key goes to a file of its own.
+ */
 int import_run(const char *path, const char *output, const struct rloc_set *listen,
 	       struct error *error);

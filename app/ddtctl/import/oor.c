@@ -1,4 +1,4 @@
-/* What the settings of Open Overlay Router 1.3 mean, in its modes DDT, DDT-MR and MS. */
+/* Translates the settings of Open Overlay Router (OOR) 1.3, in its modes DDT, DDT-MR and MS. */
 #include <ifaddrs.h>
 #include <stdlib.h>
 
@@ -7,12 +7,17 @@
 #include "import.h"
 #include "oor_syntax.h"
 
-#define DEFAULT_TTL 10
-#define DEFAULT_PRIORITY 1
-#define DEFAULT_WEIGHT 100
+/* What OOR assumes for a static site that lacks these settings. */
+#define OOR_DEFAULT_TTL 10
+#define OOR_DEFAULT_PRIORITY 1
+#define OOR_DEFAULT_WEIGHT 100
+
 #define MAX_TTL 525600
 
-/* The next item of this name in `section`, or the first if `after` is NULL. */
+/*
+ * Returns the next item with this name in `section`, or the first if `after` is NULL. Marks the
+ * item as used, so that note_unused() passes over it.
+ */
 static struct oor_item *
 find_next(const struct oor_item *section, const struct oor_item *after, const char *name)
 {
@@ -28,7 +33,10 @@ find_next(const struct oor_item *section, const struct oor_item *after, const ch
 #define FOR_EACH(item, section, name) \
 	for (struct oor_item *item = NULL; ((item) = find_next(section, item, name)) != NULL;)
 
-/* A setting with one value. If it is given twice, the last counts. */
+/*
+ * Returns a setting that has a single value. If it is given twice, the last one counts. Returns
+ * NULL if the setting is absent, and also, with a note, if it is a list or has a ${VARIABLE}.
+ */
 static const struct oor_item *
 find(struct plan *plan, const struct oor_item *section, const char *name)
 {
@@ -52,7 +60,9 @@ note_unused(struct plan *plan, const struct oor_item *section)
 				  item->name);
 }
 
-/* Leaves `*value` alone if the setting is absent. */
+/*
+ * Returns false if the setting is invalid. An absent setting is valid, and leaves `*value` alone.
+ */
 static bool
 read_number(struct plan *plan, const struct oor_item *section, const char *name, uint32_t max,
 	    uint32_t *value)
@@ -102,7 +112,7 @@ read_rlocs(struct plan *plan, const struct oor_item *section, const char *name,
 	}
 }
 
-/* OOR clears any host bits. */
+/* Parses ADDRESS/LENGTH. Host bits are cleared rather than refused, as OOR does. */
 static bool
 parse_prefix(const char *text, struct xeid *prefix)
 {
@@ -171,7 +181,10 @@ read_node(struct plan *plan, const struct oor_item *root)
 		read_delegation(plan, section);
 }
 
-/* OOR has peers for each site, and we for the server. Only those of every site are kept. */
+/*
+ * Reads a site's peers. OOR lists peers for each site, but ddtd has one list for the Map-Server, so
+ * only the peers that all sites have in common are kept.
+ */
 static void
 read_peers(struct plan *plan, const struct oor_item *section)
 {
@@ -212,10 +225,10 @@ read_site(struct plan *plan, const struct oor_item *section)
 	}
 	site = plan_add_site(plan, section->line, xeid_text(&prefix).text);
 	plan_add_site_prefix(plan, section->line, site, &prefix);
-	plan_add_authority(plan, &prefix); /* OOR answers DDT requests for just its sites */
+	plan_add_authority(plan, &prefix); /* OOR is authoritative for exactly its sites */
 	if (key != NULL)
 		plan_set_key(plan, key->line, site, key->value);
-	find(plan, section, "key-type"); /* any of our algorithms may be used with a key */
+	find(plan, section, "key-type"); /* ignored: ddtd accepts any algorithm with a key */
 	site->more_specifics = read_flag(plan, section, "accept-more-specifics", false);
 	read_peers(plan, section);
 	for (const char *const *name = (const char *const[]){ "proxy-reply", "merge", NULL };
@@ -230,7 +243,7 @@ static void
 read_locator(struct plan *plan, const struct oor_item *section, struct plan_mapping *mapping)
 {
 	const struct oor_item *address = find(plan, section, "address");
-	uint32_t priority = DEFAULT_PRIORITY, weight = DEFAULT_WEIGHT;
+	uint32_t priority = OOR_DEFAULT_PRIORITY, weight = OOR_DEFAULT_WEIGHT;
 
 	if (address == NULL || !read_number(plan, section, "priority", UINT8_MAX, &priority) ||
 	    !read_number(plan, section, "weight", UINT8_MAX, &weight)) {
@@ -245,7 +258,7 @@ read_locator(struct plan *plan, const struct oor_item *section, struct plan_mapp
 static void
 read_static_site(struct plan *plan, const struct oor_item *section)
 {
-	struct plan_mapping mapping = { .ttl = DEFAULT_TTL };
+	struct plan_mapping mapping = { .ttl = OOR_DEFAULT_TTL };
 	const char *problem = NULL;
 
 	if (!read_prefix(plan, section, &mapping.prefix))
@@ -277,6 +290,7 @@ read_map_server(struct plan *plan, const struct oor_item *root)
 		read_static_site(plan, section);
 }
 
+/* Takes `listen` from this machine's addresses on OOR's control-iface, unless --listen gave it. */
 static void
 read_interface(struct plan *plan, const struct oor_item *root)
 {

@@ -34,6 +34,7 @@ looking_at(const struct parser *parser, const char *text)
 	return strncmp(parser->at, text, strlen(text)) == 0;
 }
 
+/* Skips white space and comments. */
 static void
 skip_blanks(struct parser *parser)
 {
@@ -52,6 +53,7 @@ skip_blanks(struct parser *parser)
 	}
 }
 
+/* Consumes `text` if it comes next, and returns whether it did. */
 static bool
 take(struct parser *parser, const char *text)
 {
@@ -62,8 +64,9 @@ take(struct parser *parser, const char *text)
 	return true;
 }
 
+/* Reads up to `most` digits, and returns the character with that code. */
 static char
-read_code(struct parser *parser, const char *digits, size_t most, int base)
+read_char_code(struct parser *parser, const char *digits, size_t most, int base)
 {
 	char text[4] = "";
 
@@ -72,7 +75,10 @@ read_code(struct parser *parser, const char *digits, size_t most, int base)
 	return (char)strtoul(text, NULL, base);
 }
 
-/* What follows a backslash. Between single quotes, only the quote and the backslash are special. */
+/*
+ * Reads what follows a backslash, and returns the character that it means. Between single quotes,
+ * only a quote or a backslash can be escaped.
+ */
 static char
 read_escape(struct parser *parser, char quote)
 {
@@ -82,10 +88,10 @@ read_escape(struct parser *parser, char quote)
 	if (quote == '\'' && strchr("\\'", *parser->at) == NULL)
 		return '\\';
 	if (*parser->at >= '0' && *parser->at <= '7')
-		return read_code(parser, "01234567", 3, 8);
+		return read_char_code(parser, "01234567", 3, 8);
 	if (*parser->at == 'x' && isxdigit((unsigned char)parser->at[1])) {
 		parser->at++;
-		return read_code(parser, "0123456789abcdefABCDEF", 2, 16);
+		return read_char_code(parser, "0123456789abcdefABCDEF", 2, 16);
 	}
 	if (letter == NULL)
 		return advance(parser);
@@ -118,8 +124,9 @@ read_quoted(struct parser *parser, char *word, struct oor_item *item)
 	return 0;
 }
 
+/* Reads a quoted or unquoted word into `*out`. Fails with `problem` if no word comes next. */
 static int
-read_word(struct parser *parser, struct oor_item *item, const char **out, const char *complaint)
+read_word(struct parser *parser, struct oor_item *item, const char **out, const char *problem)
 {
 	char word[MAX_WORD + 1] = "";
 	size_t size;
@@ -136,7 +143,7 @@ read_word(struct parser *parser, struct oor_item *item, const char **out, const 
 			size += parser->at[size] == '}';
 		}
 		if (size == 0 || size > MAX_WORD)
-			return fail(parser, complaint);
+			return fail(parser, problem);
 		memcpy(word, parser->at, size);
 		parser->at += size;
 	}
@@ -173,7 +180,8 @@ read_value(struct parser *parser, struct oor_item *item)
 int
 oor_parse(const char *text, struct arena *arena, struct oor_item *root, struct error *error)
 {
-	struct parser parser = { text, 1, arena, error };
+	struct parser parser = { .at = text, .line = 1, .arena = arena, .error = error };
+	/* For each open section, this holds the pointer to which its next item is attached. */
 	struct oor_item **links[MAX_DEPTH] = { &root->children };
 	unsigned int depth = 0;
 

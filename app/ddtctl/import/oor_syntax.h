@@ -1,7 +1,7 @@
 /*
- * The syntax of Open Overlay Router's files, which is libConfuse's. That library stops at the first
- * setting that it was not told of, keeps no setting's line, and quotes the input in its errors,
- * keys included. So they are read here.
+ * Parses the syntax of Open Overlay Router's files, which is that of libConfuse. The library itself
+ * does not suit an importer: it stops at the first undeclared setting, keeps no line numbers, and
+ * quotes the input in its errors, secret keys included.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 #include "base/arena.h"
 #include "base/error.h"
 
-/* NAME = VALUE, NAME = { VALUE, ... } or NAME { ITEM... } */
+/* A setting (NAME = VALUE), a list (NAME = { VALUE, ... }) or a section (NAME { ITEM... }). */
 struct oor_item {
 	const char *name, *value;  /* a list has no value, and its members no name */
 	struct oor_item *children; /* the members of a list or section */
@@ -18,8 +18,8 @@ struct oor_item {
 	unsigned int line;
 	bool appends;	       /* it was written with += */
 	bool from_environment; /* its value has a ${VARIABLE} */
-	bool used;	       /* for the caller */
+	bool used;	       /* the caller sets this on the items that it has read */
 };
 
-/* The file's items become the children of `root`. An error starts with the line's number. */
+/* Parses `text` into the children of `root`. An error's text starts with the line number. */
 int oor_parse(const char *text, struct arena *arena, struct oor_item *root, struct error *error);

@@ -1,4 +1,4 @@
-/* Collecting what the readers find, within the rules of our configuration. */
+/* Collects what the parsers find, and keeps it within the rules of ddtd's configuration. */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -11,7 +11,7 @@
 
 struct plan_note {
 	unsigned int line;
-	size_t order;
+	size_t order; /* keeps the notes of one line in order, as qsort() is not stable */
 	const char *text;
 };
 
@@ -43,7 +43,7 @@ plan_release(struct plan *plan)
 void
 plan_note(struct plan *plan, unsigned int line, const char *format, ...)
 {
-	struct plan_note note = { line, plan->note_count, NULL };
+	struct plan_note note = { .line = line, .order = plan->note_count };
 	char text[sizeof(struct error)];
 	va_list args;
 
@@ -102,7 +102,7 @@ plan_add_authority(struct plan *plan, const struct xeid *prefix)
 }
 
 static bool
-is_free(struct plan *plan, unsigned int line, const struct xeid *prefix)
+check_prefix_unused(struct plan *plan, unsigned int line, const struct xeid *prefix)
 {
 	if (trie_get(plan->delegations, prefix) == NULL &&
 	    trie_get(plan->site_prefixes, prefix) == NULL)
@@ -117,7 +117,7 @@ plan_add_delegation(struct plan *plan, const struct plan_delegation *delegation)
 {
 	if (delegation->rlocs.count == 0)
 		plan_note(plan, delegation->line, "left out: a delegation with no RLOC");
-	else if (is_free(plan, delegation->line, &delegation->prefix))
+	else if (check_prefix_unused(plan, delegation->line, &delegation->prefix))
 		trie_insert(plan->delegations, &delegation->prefix,
 			    arena_copy(&plan->arena, delegation, sizeof(*delegation)));
 }
@@ -138,7 +138,7 @@ bool
 plan_add_site_prefix(struct plan *plan, unsigned int line, struct plan_site *site,
 		     const struct xeid *prefix)
 {
-	if (!is_free(plan, line, prefix))
+	if (!check_prefix_unused(plan, line, prefix))
 		return false;
 	trie_insert(plan->site_prefixes, prefix, site);
 	ARRAY_APPEND(site->prefixes, site->prefix_count, *prefix);
@@ -155,6 +155,7 @@ plan_set_key(struct plan *plan, unsigned int line, struct plan_site *site, const
 		site->key = arena_string(&plan->arena, key);
 }
 
+/* Drops the sites that have no prefix, and gives a random key to those that have no key. */
 static void
 finish_sites(struct plan *plan)
 {
@@ -194,9 +195,13 @@ find_hints(struct plan *plan)
 	}
 }
 
-/* Loopback exposes nothing, but cannot reach a root; a documentation address can pass the check. */
+/*
+ * Returns an address for `listen` when the real one is unknown. Loopback is preferred because it
+ * exposes nothing. But ddtd refuses a resolver that could not reach its roots, so a resolver with a
+ * remote root gets a documentation address of that root's family.
+ */
 static const char *
-placeholder(const struct rloc_set *roots)
+placeholder_address(const struct rloc_set *roots)
 {
 	const struct ip_addr *root = &roots->rlocs[0];
 
@@ -208,9 +213,9 @@ placeholder(const struct rloc_set *roots)
 }
 
 static void
-make_up_address(struct plan *plan)
+listen_on_placeholder(struct plan *plan)
 {
-	const char *address = placeholder(&plan->roots);
+	const char *address = placeholder_address(&plan->roots);
 
 	plan_add_rloc(plan, 0, address, &plan->listen);
 	plan_note(plan, 0, "our own address is not known, so 'listen' is %s; give it with --listen",
@@ -230,6 +235,6 @@ plan_finish(struct plan *plan, struct error *error)
 			"lines, or be OOR's file for a node, resolver or Map-Server",
 			plan->path);
 	if (plan->listen.count == 0)
-		make_up_address(plan);
+		listen_on_placeholder(plan);
 	return 0;
 }

@@ -1,4 +1,4 @@
-/* A plan as the text of a configuration. */
+/* Writes a plan as a ddtd configuration file. */
 #include "import.h"
 
 static void
@@ -113,7 +113,7 @@ plan_write(const struct plan *plan, FILE *out)
 	write_delegations(plan, false, out);
 	write_delegations(plan, true, out);
 	write_map_server(plan, out);
-	/* No original has both. */
+	/* No input format gives both roots and static mappings. */
 	if (plan->roots.count > 0) {
 		fputs("\nresolver = { ", out);
 		write_rlocs(out, "roots", &plan->roots);
