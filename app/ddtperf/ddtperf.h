@@ -1,3 +1,8 @@
+/*
+ * ddtperf loads a server with the requests of a workload (lib/workload), and counts the right
+ * answers. The generator decides when to send. It sends and receives through a `struct load_io`,
+ * which is a DPDK port or a kernel socket. One thread does all of this.
+ */
 #pragma once
 
 #include <rte_cycles.h>
@@ -7,73 +12,82 @@
 
 #define BURST 32U
 
-/* latency.c: how long answers took. Starts zeroed; release it with free(). */
+/* latency.c */
 
-#define LATENCY_STEPS (1U << 20)
+#define LATENCY_BUCKETS (1U << 20)
 
+/* A histogram of round-trip times, with a bucket for each tick of latency_clock(). */
 struct latencies {
 	uint64_t count;
-	uint32_t steps[LATENCY_STEPS]; /* by latency_clock()'s units; the last has all beyond */
+	uint32_t buckets[LATENCY_BUCKETS]; /* the last one also counts all longer times */
 };
 
-/* About a tenth of a microsecond. It wraps after minutes. */
+/* Returns the time in ticks of about a tenth of a microsecond. The value wraps within minutes. */
 static inline uint32_t
 latency_clock(void)
 {
 	return rte_rdtsc() >> 8;
 }
 
-/* In microseconds, given how many units a microsecond has. */
-double latency_percentile(const struct latencies *latencies, double percent, double units);
+/* Returns a percentile of the round-trip times, in microseconds. */
+double latency_percentile(const struct latencies *latencies, double percent, double ticks_per_us);
 
 /* pcap.c */
 
+/* Writes the workload's frames to a capture file. */
 int pcap_write(const struct workload *workload, const char *path, struct error *error);
 
-/* port_link.c and socket_link.c */
+/* port_io.c and socket_io.c */
 
-struct tally {
+struct load_results {
 	uint64_t sent, right, wrong;
 	usec_t elapsed;
-	usec_t waiting; /* with nothing to send and nothing received: the server was the limit */
-	struct latencies *latencies; /* or NULL */
-	uint32_t received_at;	     /* the link sets it for each burst */
+	usec_t waiting; /* time with nothing to send or receive, when the server was the limit */
+	struct latencies *latencies; /* NULL if latency is not measured */
+	uint32_t received_at;	     /* latency_clock() when the current burst was received */
 };
 
 static inline void
-tally_add(struct tally *tally, enum verdict verdict, const struct load_request *load_request)
+results_add(struct load_results *results, enum answer_check check,
+	    const struct load_request *request)
 {
-	tally->right += verdict == VERDICT_RIGHT;
-	tally->wrong += verdict == VERDICT_WRONG;
-	if (verdict == VERDICT_RIGHT && tally->latencies != NULL) {
-		tally->latencies->steps[RTE_MIN(tally->received_at - load_request->sent_at,
-						LATENCY_STEPS - 1)]++;
-		tally->latencies->count++;
+	results->right += check == ANSWER_RIGHT;
+	results->wrong += check == ANSWER_WRONG;
+	if (check == ANSWER_RIGHT && results->latencies != NULL) {
+		results->latencies->buckets[RTE_MIN(results->received_at - request->sent_at,
+						    LATENCY_BUCKETS - 1)]++;
+		results->latencies->count++;
 	}
 }
 
-struct link {
-	/* Sends up to BURST probes in a row, and returns how many left. */
-	unsigned int (*send)(struct link *link, const struct workload *workload, size_t first,
+struct load_io {
+	/* Sends up to BURST consecutive requests, and returns how many were sent. */
+	unsigned int (*send)(struct load_io *io, const struct workload *workload, size_t first,
 			     unsigned int count);
-	void (*receive)(struct link *link, struct workload *workload, struct tally *tally);
-	void (*close)(struct link *link);
+	/* Receives up to BURST answers without waiting, checks them and counts them. */
+	void (*receive)(struct load_io *io, struct workload *workload,
+			struct load_results *results);
+	void (*close)(struct load_io *io);
 };
 
-/* These return NULL on failure. The first takes the EAL's only port, and sets our MAC. */
-struct link *port_link_open(const struct device *device, struct ends *ends, struct error *error);
-struct link *socket_link_open(const struct ends *ends, struct error *error);
+/*
+ * These return NULL on failure. port_io_open() uses the EAL's only port, and sets
+ * `addresses->client_mac` to the port's MAC.
+ */
+struct load_io *port_io_open(const struct device *device, struct load_addresses *addresses,
+			     struct error *error);
+struct load_io *socket_io_open(const struct load_addresses *addresses, struct error *error);
 
 /* generator.c */
 
 struct generator {
-	struct link *link;
+	struct load_io *io;
 	unsigned int window; /* how many requests may be unanswered */
 	uint32_t rate;	     /* requests a second, or 0 for as many as the window allows */
-	bool once;	     /* whether to stop at the end of the workload */
-	size_t next;
+	bool once;	     /* stop at the end of the workload instead of starting over */
+	size_t next;	     /* the position of the next request to send */
 };
 
-/* Sends for `duration`, and then waits for the last answers. `tally` starts with no counts. */
+/* Sends for `duration`, then waits for the last answers. Pass `results` with counts of 0. */
 void generator_run(struct generator *generator, struct workload *workload, usec_t duration,
-		   struct tally *tally);
+		   struct load_results *results);

@@ -1,12 +1,13 @@
+/* Reads percentiles from the histogram of round-trip times. */
 #include "ddtperf.h"
 
 double
-latency_percentile(const struct latencies *latencies, double percent, double units)
+latency_percentile(const struct latencies *latencies, double percent, double ticks_per_us)
 {
 	uint64_t rank = (uint64_t)((double)latencies->count * percent / 100), seen = 0;
-	uint32_t step = 0;
+	uint32_t bucket = 0;
 
-	while (step < LATENCY_STEPS - 1 && (seen += latencies->steps[step]) <= rank)
-		step++;
-	return step / units;
+	while (bucket < LATENCY_BUCKETS - 1 && (seen += latencies->buckets[bucket]) <= rank)
+		bucket++;
+	return bucket / ticks_per_us;
 }

@@ -75,87 +75,88 @@ parse_mac(const char *text, struct rte_ether_addr *mac)
 }
 
 static void
-take_load_option(struct run *run, int option)
+parse_load_option(struct load_test *test, int option)
 {
 	if (option == 't')
-		run->duration = program_number("--seconds", optarg, 1, 86400) * SECOND;
+		test->duration = program_number("--seconds", optarg, 1, 86400) * SECOND;
 	else if (option == 'r')
-		run->workload.count = program_number("--requests", optarg, 1024, 100000000);
+		test->workload.count = program_number("--requests", optarg, 1024, 100000000);
 	else if (option == 'w')
-		run->generator.window = program_number("--window", optarg, 32, 65536);
+		test->generator.window = program_number("--window", optarg, 32, 65536);
 	else if (option == 'R')
-		run->generator.rate = program_number("--rate", optarg, 1, 200000000);
+		test->generator.rate = program_number("--rate", optarg, 1, 200000000);
 	else if (option == 'P')
-		run->workload.padded_size =
+		test->workload.padded_size =
 			program_number("--pad", optarg, 64, RTE_ETHER_MTU + RTE_ETHER_HDR_LEN);
 	else if (option == 'C')
-		run->cpu = program_number("--core", optarg, 0, CPU_SETSIZE - 1);
+		test->cpu = program_number("--core", optarg, 0, CPU_SETSIZE - 1);
 	else if (option == 'l')
-		run->workload.kind = workload_named(optarg);
+		test->workload.kind = workload_named(optarg);
 	else if (option == 'O')
-		run->generator.once = run->workload.distinct = true;
+		test->generator.once = test->workload.distinct = true;
 	else
-		run->workload.loose = true;
+		test->workload.loose = true;
 }
 
 static void
-take_option(struct run *run, int option)
+parse_option(struct load_test *test, int option)
 {
 	if (option == 'c')
-		run->path = optarg;
+		test->path = optarg;
 	else if (option == 'd')
-		run->device = optarg;
+		test->device = optarg;
 	else if (option == 'p')
-		run->pcap = optarg;
+		test->pcap = optarg;
 	else if (option == 'm')
-		parse_mac(run->mac = optarg, &run->workload.ends.server_mac);
+		parse_mac(test->mac = optarg, &test->workload.addresses.server_mac);
 	else if (option == 'M')
-		parse_mac(optarg, &run->workload.ends.own_mac);
+		parse_mac(optarg, &test->workload.addresses.client_mac);
 	else if (option == 's')
-		run->source = optarg;
+		test->source = optarg;
 	else if (option == 'S')
-		run->server = optarg;
+		test->server = optarg;
 	else if (option == 'j')
-		run->json = true;
+		test->json = true;
 	else
-		take_load_option(run, option);
+		parse_load_option(test, option);
 }
 
 void
-options_parse(struct run *run, int argc, char **argv)
+options_parse(struct load_test *test, int argc, char **argv)
 {
-	struct workload *workload = &run->workload;
+	struct workload *workload = &test->workload;
 
-	workload->ends.own_mac = (struct rte_ether_addr){ { 2, 0, 0, 0, 0, 2 } };
+	workload->addresses.client_mac = (struct rte_ether_addr){ { 2, 0, 0, 0, 0, 2 } };
 	for (int option; (option = program_option(argc, argv, "+c:l:d:p:m:s:t:r:w:j", long_options,
 						  help)) != -1;)
-		take_option(run, option);
-	run->eal = eal_options_from(argc, argv);
-	if (run->path == NULL)
+		parse_option(test, option);
+	test->eal = eal_options_from(argc, argv);
+	if (test->path == NULL)
 		program_misused("name the server's configuration with -c");
-	if (run->pcap != NULL && (run->device != NULL || run->mac == NULL))
+	if (test->pcap != NULL && (test->device != NULL || test->mac == NULL))
 		program_misused("--pcap needs --mac, and no --device");
-	if (run->pcap == NULL && (run->device == NULL) != (run->mac == NULL))
+	if (test->pcap == NULL && (test->device == NULL) != (test->mac == NULL))
 		program_misused("--device and --mac go together");
 	if (workload->padded_size != 0 && workload->kind != WORKLOAD_REFLECTIONS &&
 	    workload->kind != WORKLOAD_ECHOES)
 		program_misused("--pad is for reflections and echoes");
-	workload->ends.many_ports = run->mac != NULL && workload->kind != WORKLOAD_REGISTERS;
-	if (workload->count < 2 * (size_t)run->generator.window)
+	workload->addresses.many_ports = test->mac != NULL && workload->kind != WORKLOAD_REGISTERS;
+	if (workload->count < 2 * (size_t)test->generator.window)
 		program_misused("--requests must be at least twice --window");
 }
 
 void
-options_choose_addresses(struct run *run, const struct config *config)
+options_choose_addresses(struct load_test *test, const struct config *config)
 {
-	struct ends *ends = &run->workload.ends;
+	struct load_addresses *addresses = &test->workload.addresses;
 
-	ends->server = config->listen.rlocs[0];
-	if (run->server != NULL && !ip_parse(run->server, &ends->server))
-		program_misused("'%s' is not an IPv4 or IPv6 address", run->server);
-	if (run->source == NULL)
-		run->source = ip_is_v4(&ends->server) ? "198.51.100.1" : "2001:db8::ffff";
-	if (!ip_parse(run->source, &ends->own) || ip_is_v4(&ends->own) != ip_is_v4(&ends->server))
+	addresses->server = config->listen.rlocs[0];
+	if (test->server != NULL && !ip_parse(test->server, &addresses->server))
+		program_misused("'%s' is not an IPv4 or IPv6 address", test->server);
+	if (test->source == NULL)
+		test->source = ip_is_v4(&addresses->server) ? "198.51.100.1" : "2001:db8::ffff";
+	if (!ip_parse(test->source, &addresses->client) ||
+	    ip_is_v4(&addresses->client) != ip_is_v4(&addresses->server))
 		program_misused("--source must be an address of the same family as %s",
-				ip_text(&ends->server).text);
+				ip_text(&addresses->server).text);
 }

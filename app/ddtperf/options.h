@@ -1,10 +1,11 @@
-/* The command line. Wrong usage ends the process. */
+/* Parses ddtperf's command line. On wrong usage, these functions end the process. */
 #pragma once
 
 #include "ddtperf.h"
 #include "port/eal.h"
 
-struct run {
+/* The options of one load test, with the workload and the generator that they configure. */
+struct load_test {
 	const char *path, *device, *mac, *source, *server, *pcap;
 	usec_t duration;
 	uint32_t cpu;
@@ -14,5 +15,7 @@ struct run {
 	struct generator generator;
 };
 
-void options_parse(struct run *run, int argc, char **argv);
-void options_choose_addresses(struct run *run, const struct config *config);
+void options_parse(struct load_test *test, int argc, char **argv);
+
+/* Sets the workload's IP addresses from the options, or else to their defaults. */
+void options_choose_addresses(struct load_test *test, const struct config *config);

@@ -1,4 +1,4 @@
-/* A workload's frames as a capture file, for Pktgen to replay. */
+/* Writes a workload as a capture file, for Pktgen to replay. */
 #include <errno.h>
 
 #include <pcap/pcap.h>
@@ -13,12 +13,11 @@ pcap_write(const struct workload *workload, const char *path, struct error *erro
 	int status = 0;
 
 	for (size_t i = 0; i < workload->count && file != NULL; i++) {
-		const struct load_request *load_request = workload_request(workload, i);
+		const struct load_request *request = workload_request(workload, i);
 
 		pcap_dump((u_char *)file,
-			  &(struct pcap_pkthdr){ .caplen = load_request->size,
-						 .len = load_request->size },
-			  load_request->frame);
+			  &(struct pcap_pkthdr){ .caplen = request->size, .len = request->size },
+			  request->frame);
 	}
 	if (file == NULL || pcap_dump_flush(file) < 0 || ferror(pcap_dump_file(file)))
 		status = error_set(error, "cannot write %s: %s", path, strerror(errno));

@@ -1,4 +1,4 @@
-/* Whole frames on a DPDK port. */
+/* Sends and receives whole frames on a DPDK port. */
 #include <stdlib.h>
 
 #include <rte_errno.h>
@@ -10,87 +10,86 @@
 #define DESCRIPTORS 1024
 #define POOL_SIZE 8191
 #define POOL_CACHE 256
-#define LINK_PATIENCE (30 * SECOND)
+#define LINK_TIMEOUT (30 * SECOND)
 
-struct port_link {
-	struct link link;
+struct port_io {
+	struct load_io base;
 	uint16_t port;
 	struct rte_mempool *pool;
 };
 
 static unsigned int
-send_frames(struct link *base, const struct workload *workload, size_t first, unsigned int count)
+send_frames(struct load_io *base, const struct workload *workload, size_t first, unsigned int count)
 {
-	struct port_link *link = container_of(base, struct port_link, link);
+	struct port_io *io = container_of(base, struct port_io, base);
 	struct rte_mbuf *frames[BURST];
 	unsigned int sent;
 
-	if (rte_pktmbuf_alloc_bulk(link->pool, frames, count) != 0)
+	if (rte_pktmbuf_alloc_bulk(io->pool, frames, count) != 0)
 		return 0;
 	for (unsigned int i = 0; i < count; i++) {
-		const struct load_request *load_request = workload_request(workload, first + i);
+		const struct load_request *request = workload_request(workload, first + i);
 
-		rte_memcpy(rte_pktmbuf_mtod(frames[i], void *), load_request->frame,
-			   load_request->size);
-		frames[i]->pkt_len = frames[i]->data_len = load_request->size;
+		rte_memcpy(rte_pktmbuf_mtod(frames[i], void *), request->frame, request->size);
+		frames[i]->pkt_len = frames[i]->data_len = request->size;
 	}
-	sent = rte_eth_tx_burst(link->port, 0, frames, count);
+	sent = rte_eth_tx_burst(io->port, 0, frames, count);
 	rte_pktmbuf_free_bulk(frames + sent, count - sent);
 	return sent;
 }
 
 static void
-receive_frames(struct link *base, struct workload *workload, struct tally *tally)
+receive_frames(struct load_io *base, struct workload *workload, struct load_results *results)
 {
-	struct port_link *link = container_of(base, struct port_link, link);
+	struct port_io *io = container_of(base, struct port_io, base);
 	struct rte_mbuf *frames[BURST];
-	unsigned int count = rte_eth_rx_burst(link->port, 0, frames, BURST);
+	unsigned int count = rte_eth_rx_burst(io->port, 0, frames, BURST);
 
 	if (count > 0)
-		tally->received_at = latency_clock();
+		results->received_at = latency_clock();
 	for (unsigned int i = 0; i < count; i++) {
-		const struct load_request *load_request = NULL;
-		enum verdict verdict =
+		const struct load_request *request = NULL;
+		enum answer_check check =
 			workload_check_frame(workload, rte_pktmbuf_mtod(frames[i], const uint8_t *),
-					     frames[i]->data_len, &load_request);
+					     frames[i]->data_len, &request);
 
-		tally_add(tally, verdict, load_request);
+		results_add(results, check, request);
 	}
 	rte_pktmbuf_free_bulk(frames, count);
 }
 
 static void
-close_port(struct link *base)
+close_port(struct load_io *base)
 {
-	struct port_link *link = container_of(base, struct port_link, link);
+	struct port_io *io = container_of(base, struct port_io, base);
 
-	rte_eth_dev_stop(link->port);
-	rte_eth_dev_close(link->port);
-	free(link);
+	rte_eth_dev_stop(io->port);
+	rte_eth_dev_close(io->port);
+	free(io);
 }
 
 static int
-start_port(struct port_link *link, const struct device *device)
+start_port(struct port_io *io, const struct device *device)
 {
-	int status = rte_eth_dev_configure(link->port, 1, 1, &(struct rte_eth_conf){ 0 });
+	int status = rte_eth_dev_configure(io->port, 1, 1, &(struct rte_eth_conf){ 0 });
 
-	link->pool = rte_pktmbuf_pool_create("frames", POOL_SIZE, POOL_CACHE, 0,
-					     RTE_PKTMBUF_HEADROOM + device->frame_room,
-					     (int)rte_socket_id());
-	if (link->pool == NULL)
+	io->pool = rte_pktmbuf_pool_create("frames", POOL_SIZE, POOL_CACHE, 0,
+					   RTE_PKTMBUF_HEADROOM + device->frame_room,
+					   (int)rte_socket_id());
+	if (io->pool == NULL)
 		return -ENOMEM;
 	if (status == 0)
-		status = rte_eth_rx_queue_setup(link->port, 0, DESCRIPTORS, SOCKET_ID_ANY, NULL,
-						link->pool);
+		status = rte_eth_rx_queue_setup(io->port, 0, DESCRIPTORS, SOCKET_ID_ANY, NULL,
+						io->pool);
 	if (status == 0)
-		status = rte_eth_tx_queue_setup(link->port, 0, DESCRIPTORS, SOCKET_ID_ANY, NULL);
-	return status == 0 ? rte_eth_dev_start(link->port) : status;
+		status = rte_eth_tx_queue_setup(io->port, 0, DESCRIPTORS, SOCKET_ID_ANY, NULL);
+	return status == 0 ? rte_eth_dev_start(io->port) : status;
 }
 
 static bool
-comes_up(uint16_t port)
+wait_for_link(uint16_t port)
 {
-	usec_t deadline = clock_now() + LINK_PATIENCE;
+	usec_t deadline = clock_now() + LINK_TIMEOUT;
 	struct rte_eth_link link = { 0 };
 
 	while (rte_eth_link_get_nowait(port, &link) == 0 && !link.link_status &&
@@ -99,27 +98,29 @@ comes_up(uint16_t port)
 	return link.link_status;
 }
 
-struct link *
-port_link_open(const struct device *device, struct ends *ends, struct error *error)
+struct load_io *
+port_io_open(const struct device *device, struct load_addresses *addresses, struct error *error)
 {
-	struct port_link settings = { { send_frames, receive_frames, close_port },
-				      rte_eth_find_next(0),
-				      NULL },
-			 *link;
+	uint16_t port = rte_eth_find_next(0);
+	struct port_io *io;
 	int status;
 
-	if (settings.port == RTE_MAX_ETHPORTS) {
+	if (port == RTE_MAX_ETHPORTS) {
 		error_set(error, "DPDK has no such port; check --device");
 		return NULL;
 	}
-	link = memory_copy(&settings, sizeof(settings));
-	status = start_port(link, device);
+	io = memory_new(sizeof(*io));
+	io->base = (struct load_io){ .send = send_frames,
+				     .receive = receive_frames,
+				     .close = close_port };
+	io->port = port;
+	status = start_port(io, device);
 	if (status == 0)
-		status = rte_eth_macaddr_get(link->port, &ends->own_mac);
-	if (status == 0 && comes_up(link->port))
-		return &link->link;
+		status = rte_eth_macaddr_get(io->port, &addresses->client_mac);
+	if (status == 0 && wait_for_link(io->port))
+		return &io->base;
 	error_set(error, "cannot start the port: %s",
 		  status < 0 ? rte_strerror(-status) : "the link stays down");
-	close_port(&link->link);
+	close_port(&io->base);
 	return NULL;
 }

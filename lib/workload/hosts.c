@@ -1,8 +1,13 @@
-/* The host with nonce n is the n-th address of the first site prefix that allows more-specifics. */
+/*
+ * Builds and checks the workloads of registers and replies. The message with nonce n is about the
+ * n-th address of the first site prefix that allows more-specifics and is large enough.
+ */
 #include "wire/request.h"
 #include "workload/workload.h"
 
-/* Another server's answer may differ in flags that mean nothing, so these are parsed, not hashed.
+/*
+ * Returns whether the record maps `host` to the client's address alone. The record is parsed rather
+ * than hashed, because another implementation may set flags that make no difference.
  */
 static bool
 is_mapping_of_host(const struct workload *workload, const struct record *record,
@@ -13,7 +18,7 @@ is_mapping_of_host(const struct workload *workload, const struct record *record,
 
 	return xeid_equal(&record->eid.prefix, host) && record->locators.count == 1 &&
 	       locator_read(&locators, &locator) && locator.has_ip &&
-	       ip_equal(&locator.ip, &workload->ends.own);
+	       ip_equal(&locator.ip, &workload->addresses.client);
 }
 
 static struct xeid
@@ -47,7 +52,10 @@ hosts_check(const struct workload *workload, const struct datagram *datagram, ui
 	       is_mapping_of_host(workload, &record, &host);
 }
 
-/* With HMAC-SHA-1, which is all that some servers have. */
+/*
+ * Writes a register that asks for proxy replies. It uses HMAC-SHA-1, which is the only algorithm
+ * that some servers have.
+ */
 static void
 write_register(const struct workload *workload, struct writer *writer, const struct eid *eid,
 	       uint64_t nonce)
@@ -70,10 +78,11 @@ write_register(const struct workload *workload, struct writer *writer, const str
 					 .ttl = TTL_REFERRAL,
 					 .authoritative = true,
 					 .locators = locators_write_rlocs(
-						 &locators, &workload->ends.own, 1) });
+						 &locators, &workload->addresses.client, 1) });
 	auth_sign(workload->auth, key->secret, &message, writer);
 }
 
+/* Returns whether the rule is a site prefix in which `count` hosts can be registered. */
 static bool
 has_room(const struct rule *rule, size_t count)
 {

@@ -1,4 +1,4 @@
-/* What all workloads share: framing a message, and matching an answer to its request. */
+/* Does what all workloads need: puts messages in frames, and matches answers to requests. */
 #include "workload/workload.h"
 
 #include "wire/request.h"
@@ -9,19 +9,21 @@
 size_t
 workload_headers_size(const struct workload *workload)
 {
-	return sizeof(struct rte_ether_hdr) + udp_headers_size(&workload->ends.server);
+	return sizeof(struct rte_ether_hdr) + udp_headers_size(&workload->addresses.server);
 }
 
 static uint16_t
 source_port(const struct workload *workload, uint64_t nonce)
 {
-	return workload->ends.many_ports ? FIRST_SOURCE_PORT + nonce % SOURCE_PORTS : LISP_PORT;
+	return workload->addresses.many_ports ? FIRST_SOURCE_PORT + nonce % SOURCE_PORTS
+					      : LISP_PORT;
 }
 
 struct endpoint
 workload_source(const struct workload *workload, uint64_t nonce)
 {
-	return (struct endpoint){ workload->ends.own, source_port(workload, nonce) };
+	return (struct endpoint){ .ip = workload->addresses.client,
+				  .port = source_port(workload, nonce) };
 }
 
 void
@@ -37,21 +39,22 @@ workload_allocate(struct workload *workload, size_t message_size)
 struct load_request *
 workload_store(struct workload *workload, uint64_t nonce, const struct writer *message)
 {
-	const struct ends *ends = &workload->ends;
-	struct load_request *load_request = workload_request(workload, nonce);
-	struct rte_ether_hdr ethernet = { ends->server_mac, ends->own_mac,
-					  htobe16(ip_is_v4(&ends->server) ? RTE_ETHER_TYPE_IPV4
-									  : RTE_ETHER_TYPE_IPV6) };
-	struct datagram datagram = { workload_source(workload, nonce),
-				     { ends->server, LISP_PORT },
-				     message->start,
-				     writer_size(message) };
+	const struct load_addresses *addresses = &workload->addresses;
+	struct load_request *request = workload_request(workload, nonce);
+	uint16_t type = ip_is_v4(&addresses->server) ? RTE_ETHER_TYPE_IPV4 : RTE_ETHER_TYPE_IPV6;
+	struct rte_ether_hdr ethernet = { .dst_addr = addresses->server_mac,
+					  .src_addr = addresses->client_mac,
+					  .ether_type = htobe16(type) };
+	struct datagram datagram = { .from = workload_source(workload, nonce),
+				     .to = { addresses->server, LISP_PORT },
+				     .data = message->start,
+				     .size = writer_size(message) };
 
-	memcpy(load_request->frame, &ethernet, sizeof(ethernet));
-	udp_write_headers(load_request->frame + sizeof(ethernet), &datagram, false);
-	memcpy(load_request->frame + workload_headers_size(workload), datagram.data, datagram.size);
-	load_request->size = workload_headers_size(workload) + datagram.size;
-	return load_request;
+	memcpy(request->frame, &ethernet, sizeof(ethernet));
+	udp_write_headers(request->frame + sizeof(ethernet), &datagram, false);
+	memcpy(request->frame + workload_headers_size(workload), datagram.data, datagram.size);
+	request->size = workload_headers_size(workload) + datagram.size;
+	return request;
 }
 
 int
@@ -59,8 +62,9 @@ workload_build(struct workload *workload, const struct config *config, struct er
 {
 	arena_init(&workload->arena, NUMA_ANY);
 	workload->config = config;
-	return (workload->kind >= WORKLOAD_REGISTERS ? hosts_build : prefixes_build)(workload,
-										     error);
+	if (workload->kind >= WORKLOAD_REGISTERS)
+		return hosts_build(workload, error);
+	return prefixes_build(workload, error);
 }
 
 void
@@ -71,7 +75,7 @@ workload_release(struct workload *workload)
 	arena_release(&workload->arena);
 }
 
-/* Where the nonce is in a request that has come back, or in an answer. */
+/* Returns the offset of the nonce in an answer, or in an ECM that was returned or forwarded. */
 static size_t
 nonce_offset(const struct datagram *datagram)
 {
@@ -85,40 +89,48 @@ static bool
 is_addressed_right(const struct workload *workload, const struct datagram *datagram, uint64_t nonce)
 {
 	bool reflected = workload->kind == WORKLOAD_REFLECTIONS;
-	const struct endpoint *own = reflected ? &datagram->from : &datagram->to;
+	const struct endpoint *client = reflected ? &datagram->from : &datagram->to;
 	const struct endpoint *server = reflected ? &datagram->to : &datagram->from;
 
-	/* Where a forward goes is part of what prefixes_check() compares. */
-	return ip_equal(&server->ip, &workload->ends.server) &&
-	       (workload->kind == WORKLOAD_FORWARDS || (own->port == source_port(workload, nonce) &&
-							ip_equal(&own->ip, &workload->ends.own)));
+	/* A forwarded request goes to a Map-Server, whose address prefixes_check() checks. */
+	return ip_equal(&server->ip, &workload->addresses.server) &&
+	       (workload->kind == WORKLOAD_FORWARDS ||
+		(client->port == source_port(workload, nonce) &&
+		 ip_equal(&client->ip, &workload->addresses.client)));
 }
 
-enum verdict
+static bool
+has_right_content(const struct workload *workload, const struct datagram *datagram, uint64_t nonce)
+{
+	if (workload->kind >= WORKLOAD_REGISTERS)
+		return hosts_check(workload, datagram, nonce);
+	return prefixes_check(workload, datagram, nonce);
+}
+
+enum answer_check
 workload_check(struct workload *workload, const struct datagram *datagram,
 	       const struct load_request **answered)
 {
 	struct reader reader = reader_on(datagram->data, datagram->size);
-	struct load_request *load_request;
+	struct load_request *request;
 	uint64_t nonce;
 
 	if ((workload->kind == WORKLOAD_REFLECTIONS ? datagram->to : datagram->from).port !=
 	    LISP_PORT)
-		return VERDICT_UNRELATED;
+		return ANSWER_UNRELATED;
 	read_skip(&reader, nonce_offset(datagram));
 	nonce = read_u64(&reader);
 	if (nonce >= workload->count)
-		return VERDICT_WRONG;
-	*answered = load_request = workload_request(workload, nonce);
-	if (!load_request->outstanding || !is_addressed_right(workload, datagram, nonce) ||
-	    !(workload->kind >= WORKLOAD_REGISTERS ? hosts_check : prefixes_check)(workload,
-										   datagram, nonce))
-		return VERDICT_WRONG;
-	load_request->outstanding = false;
-	return VERDICT_RIGHT;
+		return ANSWER_WRONG;
+	*answered = request = workload_request(workload, nonce);
+	if (!request->outstanding || !is_addressed_right(workload, datagram, nonce) ||
+	    !has_right_content(workload, datagram, nonce))
+		return ANSWER_WRONG;
+	request->outstanding = false;
+	return ANSWER_RIGHT;
 }
 
-enum verdict
+enum answer_check
 workload_check_frame(struct workload *workload, const uint8_t *frame, size_t size,
 		     const struct load_request **answered)
 {
@@ -127,8 +139,8 @@ workload_check_frame(struct workload *workload, const uint8_t *frame, size_t siz
 	if (size < sizeof(struct rte_ether_hdr) ||
 	    udp_parse(frame + sizeof(struct rte_ether_hdr), size - sizeof(struct rte_ether_hdr),
 		      &packet) != UDP_FOUND)
-		return VERDICT_UNRELATED;
+		return ANSWER_UNRELATED;
 	if (!udp_ip_checksum_ok(&packet) || !udp_has_checksum(&packet) || !udp_checksum_ok(&packet))
-		return VERDICT_WRONG;
+		return ANSWER_WRONG;
 	return workload_check(workload, &packet.datagram, answered);
 }

@@ -1,3 +1,7 @@
+/*
+ * The bare loop, with which the workers are compared. For each request it does only an rte_fib
+ * lookup and a 64-byte copy.
+ */
 #include <rte_fib.h>
 #include <rte_malloc.h>
 
@@ -15,7 +19,10 @@ struct bare {
 	struct arena arena;
 };
 
-/* On transparent huge pages, as ddtd's tables are. Returns what DPDK calls its socket. */
+/*
+ * Creates a DPDK heap on transparent huge pages, which ddtd's tables also use. Returns the heap's
+ * socket ID.
+ */
 static int
 create_heap(struct arena *arena)
 {
@@ -23,7 +30,7 @@ create_heap(struct arena *arena)
 
 	if (rte_malloc_heap_create("bare") < 0 ||
 	    rte_malloc_heap_memory_add("bare", memory, HEAP_SIZE, NULL, 0, HUGE_PAGE) < 0)
-		bench_die("cannot make a heap for rte_fib");
+		unit_die("cannot make a heap for rte_fib");
 	return rte_malloc_heap_get_socket("bare");
 }
 
@@ -49,7 +56,7 @@ bare_create(const struct config *config)
 		memcpy(bare->records[i], prefix, sizeof(*prefix));
 		if (bare->fib == NULL ||
 		    rte_fib_add(bare->fib, prefix->high >> 32, xeid_mask_length(prefix), i) < 0)
-			bench_die("rte_fib does not take %s", xeid_text(prefix).text);
+			unit_die("rte_fib does not take %s", xeid_text(prefix).text);
 	}
 	return bare;
 }
@@ -76,10 +83,9 @@ bare_poll(const struct bare *bare, uint16_t port)
 }
 
 bool
-bare_check(const struct load_request *load_request, const uint8_t *frame)
+bare_check(const struct load_request *request, const uint8_t *frame)
 {
-	struct xeid eid = xeid_from_bytes(0, AFI_IPV4,
-					  load_request->frame + load_request->size - IPV4_SIZE),
+	struct xeid eid = xeid_from_bytes(0, AFI_IPV4, request->frame + request->size - IPV4_SIZE),
 		    found;
 
 	memcpy(&found, frame + RECORD_OFFSET, sizeof(found));

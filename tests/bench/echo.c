@@ -1,4 +1,7 @@
-/* What kernel sockets cost with no protocol work: a recvmmsg() and a sendmmsg() for each burst. */
+/*
+ * A UDP echo server, which shows what kernel sockets cost without any protocol work. It calls
+ * recvmmsg() and sendmmsg() once for each burst.
+ */
 #include "bench.h"
 
 void
@@ -13,7 +16,7 @@ run_echo(const char *address)
 	struct error error = { "that is no address" };
 
 	if (!ip_parse(address, &own.rlocs[0]) || sockets_open(&sockets, 1, &own, &error) < 0)
-		bench_die("%s", error.text);
+		unit_die("%s", error.text);
 	fputs("ready\n", stderr);
 	for (int count = LOOKUP_BURST;;) {
 		for (int i = 0; i < count; i++) {

@@ -1,4 +1,7 @@
-/* Frames that each need the slow path, from some 500 made-up senders. */
+/*
+ * Builds floods of frames that a worker cannot answer itself, and must pass to another thread. The
+ * frames have 500 different source addresses.
+ */
 #include <stdlib.h>
 
 #include <rte_arp.h>
@@ -15,10 +18,10 @@
 #define LONGEST_MESSAGE 128
 #define HOSTS 250 /* in each subnet, from .2 */
 
-struct maker {
+struct flood_builder {
 	struct workload *flood;
 	struct xeid site;
-	struct xeid *holes; /* those of IPv6, which alone are signed */
+	struct xeid *holes; /* only the IPv6 holes, since only those are signed */
 	size_t hole_count;
 	struct writer message;
 };
@@ -30,13 +33,13 @@ host_in(uint32_t subnet, size_t number)
 }
 
 static void
-store_request(struct maker *maker, size_t number, const struct xeid *prefix, bool ddt)
+store_request(struct flood_builder *builder, size_t number, const struct xeid *prefix, bool ddt)
 {
-	struct endpoint source = workload_source(maker->flood, number);
+	struct endpoint source = workload_source(builder->flood, number);
 
-	request_write(&maker->message, &(struct eid){ .prefix = xeid_host(prefix) }, number,
+	request_write(&builder->message, &(struct eid){ .prefix = xeid_host(prefix) }, number,
 		      &source, ddt);
-	workload_store(maker->flood, number, &maker->message);
+	workload_store(builder->flood, number, &builder->message);
 }
 
 static struct xeid
@@ -47,23 +50,25 @@ random_host(void)
 	return xeid_from_ip(&address);
 }
 
+/* Makes an ITR request for a random EID, which is unlikely to be in the resolver's cache. */
 static void
-make_miss(struct maker *maker, size_t number)
+make_miss(struct flood_builder *builder, size_t number)
 {
 	struct xeid host = random_host();
 
-	store_request(maker, number, &host, false);
+	store_request(builder, number, &host, false);
 }
 
+/* Makes a DDT request whose answer must be signed. */
 static void
-make_hole(struct maker *maker, size_t number)
+make_hole(struct flood_builder *builder, size_t number)
 {
-	store_request(maker, number, &maker->holes[number % maker->hole_count], true);
+	store_request(builder, number, &builder->holes[number % builder->hole_count], true);
 }
 
-/* Its HMAC is left as zeros. */
+/* Makes a register that fails authentication, because its HMAC is all zeros. */
 static void
-make_register(struct maker *maker, size_t number)
+make_register(struct flood_builder *builder, size_t number)
 {
 	struct map_register message = {
 		.type = MAP_REGISTER,
@@ -71,57 +76,58 @@ make_register(struct maker *maker, size_t number)
 		.authentication = { .algorithm = ALGORITHM_HMAC_SHA256,
 				    .size = auth_default_size(ALGORITHM_HMAC_SHA256) },
 	};
-	struct record record = record_negative(&maker->site, TTL_REFERRAL);
+	struct record record = record_negative(&builder->site, TTL_REFERRAL);
 
-	register_write(&maker->message, &message, &record);
-	workload_store(maker->flood, number, &maker->message);
+	register_write(&builder->message, &message, &record);
+	workload_store(builder->flood, number, &builder->message);
 }
 
+/* Makes a referral that no walk has asked for. */
 static void
-make_referral(struct maker *maker, size_t number)
+make_referral(struct flood_builder *builder, size_t number)
 {
 	struct xeid host = random_host();
 	struct record hole = node_hole(&host);
 
-	answer_write(&maker->message, MAP_REFERRAL, rte_rand(), &hole);
-	workload_store(maker->flood, number, &maker->message);
+	answer_write(&builder->message, MAP_REFERRAL, rte_rand(), &hole);
+	workload_store(builder->flood, number, &builder->message);
 }
 
-/* Makes the probe a frame of this type, and returns where its `size` bytes of payload go. */
+/* Stores a frame with this EtherType, and returns where its `size` bytes of payload go. */
 static void *
-store_frame(struct maker *maker, size_t number, uint16_t type, size_t size)
+store_frame(struct flood_builder *builder, size_t number, uint16_t type, size_t size)
 {
-	struct load_request *load_request = workload_store(maker->flood, number, &maker->message);
-	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)load_request->frame;
+	struct load_request *request = workload_store(builder->flood, number, &builder->message);
+	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)request->frame;
 
 	ethernet->ether_type = htobe16(type);
-	load_request->size = sizeof(*ethernet) + size;
+	request->size = sizeof(*ethernet) + size;
 	return ethernet + 1;
 }
 
-/* From the daemon's own subnet and for its address, so that the kernel answers each. */
+/* Makes an ARP request that the kernel will answer: from the daemon's subnet, for its address. */
 static void
-make_arp(struct maker *maker, size_t number)
+make_arp(struct flood_builder *builder, size_t number)
 {
-	const struct ends *ends = &maker->flood->ends;
+	const struct load_addresses *addresses = &builder->flood->addresses;
 	struct rte_arp_hdr arp = {
 		.arp_hardware = htobe16(RTE_ARP_HRD_ETHER),
 		.arp_protocol = htobe16(RTE_ETHER_TYPE_IPV4),
 		.arp_hlen = RTE_ETHER_ADDR_LEN,
 		.arp_plen = IPV4_SIZE,
 		.arp_opcode = htobe16(RTE_ARP_OP_REQUEST),
-		.arp_data = { .arp_sha = ends->own_mac,
+		.arp_data = { .arp_sha = addresses->client_mac,
 			      .arp_sip = host_in(RTE_IPV4(192, 0, 2, 0), number).words[3],
-			      .arp_tip = ends->server.words[3] },
+			      .arp_tip = addresses->server.words[3] },
 	};
 
-	memcpy(store_frame(maker, number, RTE_ETHER_TYPE_ARP, sizeof(arp)), &arp, sizeof(arp));
+	memcpy(store_frame(builder, number, RTE_ETHER_TYPE_ARP, sizeof(arp)), &arp, sizeof(arp));
 }
 
 static void
-make_syn(struct maker *maker, size_t number)
+make_syn(struct flood_builder *builder, size_t number)
 {
-	const struct ends *ends = &maker->flood->ends;
+	const struct load_addresses *addresses = &builder->flood->addresses;
 	struct {
 		struct rte_ipv4_hdr ip;
 		struct rte_tcp_hdr tcp;
@@ -129,65 +135,66 @@ make_syn(struct maker *maker, size_t number)
 		       .total_length = htobe16(sizeof(packet)),
 		       .time_to_live = IPDEFTTL,
 		       .next_proto_id = IPPROTO_TCP,
-		       .src_addr = ends->own.words[3],
-		       .dst_addr = ends->server.words[3] },
-		     { .src_port = htobe16(workload_source(maker->flood, number).port),
+		       .src_addr = addresses->client.words[3],
+		       .dst_addr = addresses->server.words[3] },
+		     { .src_port = htobe16(workload_source(builder->flood, number).port),
 		       .dst_port = htobe16(LISP_PORT),
 		       .data_off = sizeof(packet.tcp) << 2,
 		       .tcp_flags = RTE_TCP_SYN_FLAG } };
 
 	packet.ip.hdr_checksum = rte_ipv4_cksum(&packet.ip);
 	packet.tcp.cksum = rte_ipv4_udptcp_cksum(&packet.ip, &packet.tcp);
-	memcpy(store_frame(maker, number, RTE_ETHER_TYPE_IPV4, sizeof(packet)), &packet,
+	memcpy(store_frame(builder, number, RTE_ETHER_TYPE_IPV4, sizeof(packet)), &packet,
 	       sizeof(packet));
 }
 
-static const struct kind {
+static const struct flood_kind {
 	const char *name;
-	void (*make)(struct maker *maker, size_t number);
+	void (*make)(struct flood_builder *builder, size_t number);
 } kinds[] = {
 	{ "misses", make_miss }, { "hmacs", make_register }, { "referrals", make_referral },
 	{ "holes", make_hole },	 { "arp", make_arp },	     { "connections", make_syn },
 };
 
 static void
-survey(struct maker *maker, const struct config *config)
+find_holes_and_site(struct flood_builder *builder, const struct config *config)
 {
 	size_t count;
 
-	maker->holes = holes_list(config, &count);
+	builder->holes = holes_list(config, &count);
 	for (size_t i = 0; i < count; i++)
-		if (maker->holes[i].family == AFI_IPV6)
-			maker->holes[maker->hole_count++] = maker->holes[i];
+		if (builder->holes[i].family == AFI_IPV6)
+			builder->holes[builder->hole_count++] = builder->holes[i];
 	for (size_t i = 0; i < config->rules.count; i++)
 		if (config->rules.items[i].kind == RULE_SITE)
-			maker->site = config->rules.items[i].prefix;
-	if (maker->hole_count == 0)
-		bench_die("the configuration has no IPv6 holes");
+			builder->site = config->rules.items[i].prefix;
+	if (builder->hole_count == 0)
+		unit_die("the configuration has no IPv6 holes");
 }
 
 void
-flood_build(struct workload *flood, const char *name, const struct ends *ends,
+flood_build(struct workload *flood, const char *name, const struct load_addresses *addresses,
 	    const struct config *config)
 {
 	static const uint32_t subnets[] = { RTE_IPV4(198, 51, 100, 0), RTE_IPV4(203, 0, 113, 0) };
-	struct maker maker = { .flood = flood };
-	const struct kind *kind = kinds;
+	struct flood_builder builder = { .flood = flood };
+	const struct flood_kind *kind = kinds;
 
 	while (strcmp(kind->name, name) != 0)
 		if (++kind == kinds + RTE_DIM(kinds))
-			bench_die("there is no flood '%s'", name);
-	*flood = (struct workload){ .ends = *ends, .count = FRAMES };
-	flood->ends.own_mac.addr_bytes[RTE_ETHER_ADDR_LEN - 1]++;
+			unit_die("there is no flood '%s'", name);
+	*flood = (struct workload){ .addresses = *addresses, .count = FRAMES };
+	flood->addresses.client_mac.addr_bytes[RTE_ETHER_ADDR_LEN - 1]++;
 	arena_init(&flood->arena, NUMA_ANY);
 	workload_allocate(flood, LONGEST_MESSAGE);
-	survey(&maker, config);
+	find_holes_and_site(&builder, config);
 	for (size_t number = 0; number < FRAMES; number++) {
 		uint8_t bytes[LONGEST_MESSAGE];
 
-		flood->ends.own = host_in(subnets[number / HOSTS % RTE_DIM(subnets)], number);
-		maker.message = writer_on(bytes, sizeof(bytes));
-		kind->make(&maker, number);
+		flood->addresses.client =
+			host_in(subnets[number / HOSTS % RTE_DIM(subnets)], number);
+		builder.message = writer_on(bytes, sizeof(bytes));
+		kind->make(&builder, number);
 	}
-	free(maker.holes);
+	free(builder.holes);
 }

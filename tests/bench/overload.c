@@ -1,8 +1,10 @@
 /*
- * A worker's rate of referrals with a flood mixed into its bursts, and without. The worker is
- * driven as in workers.c. The daemon's own control core, signer and bridge run on the other CPU.
- * Slices take turns, and each starts with the slow path at rest, or a backlog would slow the
- * baseline too.
+ * Measures a worker's rate of referrals with and without a flood mixed into its bursts. The worker
+ * is fed as in workers.c. The daemon's real control core, signer and kernel thread run on the other
+ * CPU.
+ *
+ * Time slices with and without the flood alternate. Each slice starts with empty punt rings and no
+ * pending walks, so that the backlog of a flood does not slow the next measurement.
  */
 #include <malloc.h>
 #include <stdlib.h>
@@ -17,63 +19,65 @@
 
 #define WARM_UP (30 * MILLISECOND)
 #define SLICE (100 * MILLISECOND)
-#define LAST_FLOOD SECOND /* long enough to fill whatever can be filled */
+#define LAST_FLOOD SECOND /* long enough to fill every ring and table */
 #define CHECK_EVERY 256	  /* bursts */
 #define REQUESTS 500000
 #define IDLE_CONNECTIONS 512
 
-/* How many frames of each burst are the flood's. */
+/* The numbers of flood frames in a burst that are measured. */
 static const unsigned int mixes[] = { 0, LOOKUP_BURST / 32, LOOKUP_BURST / 4 };
 
-struct siege {
+struct overload_bench {
 	struct daemon daemon;
 	struct port *port;
 	struct thread *thread;
 	struct port_worker *worker;
-	struct workload honest, flood;
-	size_t next_honest, next_flood;
-	bool connects;
+	struct workload normal, flood;
+	size_t next_normal, next_flood;
+	bool connects; /* the flood also opens TCP connections */
 
-	/* Of the current slice. */
+	/* The settings and the results of the current slice. */
 	unsigned int mix;
 	usec_t length;
-	double answers, flooded, shed; /* a second */
+	double answers, flooded, dropped; /* per second */
 };
 
+/* Copies the next `count` requests into mbufs, and prefetches as many for the next burst. */
 static void
-load(struct rte_mbuf **frames, unsigned int count, const struct workload *workload, size_t *next)
+fill_frames(struct rte_mbuf **frames, unsigned int count, const struct workload *workload,
+	    size_t *next)
 {
 	if (*next + count > workload->count)
 		*next = 0;
 	for (unsigned int i = 0; i < count; i++)
-		bench_load(frames[i], workload_request(workload, (*next)++));
+		bench_fill_mbuf(frames[i], workload_request(workload, (*next)++));
 	for (size_t at = 0; at < count * workload->stride; at += RTE_CACHE_LINE_SIZE)
 		rte_prefetch0((const char *)workload_request(workload, *next) + at);
 }
 
-/* Every honest request of the last burst must have its answer among the frames. */
+/* Exits unless the frames hold a right answer to every normal request of the last burst. */
 static void
-check(struct siege *siege, struct rte_mbuf **frames, unsigned int count)
+check_answers(struct overload_bench *bench, struct rte_mbuf **frames, unsigned int count)
 {
-	unsigned int asked = LOOKUP_BURST - siege->mix, right = 0;
+	unsigned int asked = LOOKUP_BURST - bench->mix, right = 0;
 	const struct load_request *unused;
 
 	for (unsigned int i = 1; i <= asked; i++)
-		workload_request(&siege->honest, siege->next_honest - i)->outstanding = true;
+		workload_request(&bench->normal, bench->next_normal - i)->outstanding = true;
 	for (unsigned int i = 0; i < count; i++)
 		right +=
-			workload_check_frame(&siege->honest, rte_pktmbuf_mtod(frames[i], uint8_t *),
-					     frames[i]->data_len, &unused) == VERDICT_RIGHT;
+			workload_check_frame(&bench->normal, rte_pktmbuf_mtod(frames[i], uint8_t *),
+					     frames[i]->data_len, &unused) == ANSWER_RIGHT;
 	if (right != asked)
-		bench_die("an answer is wrong or missing");
+		unit_die("an answer is wrong or missing");
 }
 
-/* Returns the number of bursts. */
+/* Feeds the worker until the time `end`, and returns the number of bursts. */
 static uint64_t
-drive_until(struct siege *siege, usec_t end)
+feed_until(struct overload_bench *bench, usec_t end)
 {
-	struct rte_mbuf *frames[4 * LOOKUP_BURST]; /* what the other threads send comes out too */
-	unsigned int honest = LOOKUP_BURST - siege->mix, count = 0;
+	struct rte_mbuf *frames[4 * LOOKUP_BURST]; /* with room for the other threads' frames */
+	unsigned int normal = LOOKUP_BURST - bench->mix, count = 0;
 	uint64_t bursts = 0;
 
 	for (; clock_now() < end; bursts += CHECK_EVERY) {
@@ -81,17 +85,17 @@ drive_until(struct siege *siege, usec_t end)
 			if (count > LOOKUP_BURST)
 				rte_pktmbuf_free_bulk(frames + LOOKUP_BURST, count - LOOKUP_BURST);
 			else if (count < LOOKUP_BURST &&
-				 rte_pktmbuf_alloc_bulk(siege->port->pool, frames + count,
+				 rte_pktmbuf_alloc_bulk(bench->port->pool, frames + count,
 							LOOKUP_BURST - count) != 0)
-				bench_die("the mbufs have leaked");
-			load(frames, honest, &siege->honest, &siege->next_honest);
-			load(frames + honest, siege->mix, &siege->flood, &siege->next_flood);
-			rte_eth_tx_burst(siege->port->id, 0, frames, LOOKUP_BURST);
-			port_worker_poll(siege->worker);
-			rte_rcu_qsbr_quiescent(siege->daemon.dataplane->rcu, siege->thread->id);
-			count = rte_eth_rx_burst(siege->port->id, 0, frames, RTE_DIM(frames));
+				unit_die("the mbufs have leaked");
+			fill_frames(frames, normal, &bench->normal, &bench->next_normal);
+			fill_frames(frames + normal, bench->mix, &bench->flood, &bench->next_flood);
+			rte_eth_tx_burst(bench->port->id, 0, frames, LOOKUP_BURST);
+			port_worker_poll(bench->worker);
+			rte_rcu_qsbr_quiescent(bench->daemon.dataplane->rcu, bench->thread->id);
+			count = rte_eth_rx_burst(bench->port->id, 0, frames, RTE_DIM(frames));
 		}
-		check(siege, frames, count);
+		check_answers(bench, frames, count);
 	}
 	rte_pktmbuf_free_bulk(frames, count);
 	return bursts;
@@ -104,7 +108,7 @@ count_answers(const struct counters *counters)
 }
 
 static uint64_t
-count_shed(const struct counters *counters)
+count_dropped(const struct counters *counters)
 {
 	const uint64_t *values = counters->values;
 
@@ -112,37 +116,41 @@ count_shed(const struct counters *counters)
 	       values[DROP_KERNEL_RING_FULL] + values[DROP_KERNEL_SHARE] + values[DROP_SIGNER_BUSY];
 }
 
+/* Runs one slice on the worker's thread. */
 static int
-drive(void *argument)
+slice_main(void *argument)
 {
-	struct siege *siege = argument;
-	struct rte_rcu_qsbr *rcu = siege->daemon.dataplane->rcu;
-	const struct counters *counters = &siege->thread->counters;
+	struct overload_bench *bench = argument;
+	struct rte_rcu_qsbr *rcu = bench->daemon.dataplane->rcu;
+	const struct counters *counters = &bench->thread->counters;
 	struct counters before;
 	uint64_t bursts;
 	double seconds;
 	usec_t start;
 
-	rte_rcu_qsbr_thread_online(rcu, siege->thread->id);
-	drive_until(siege, clock_now() + WARM_UP);
+	rte_rcu_qsbr_thread_online(rcu, bench->thread->id);
+	feed_until(bench, clock_now() + WARM_UP);
 	before = *counters;
 	start = clock_now();
-	bursts = drive_until(siege, start + siege->length);
+	bursts = feed_until(bench, start + bench->length);
 	seconds = (double)(clock_now() - start) / (double)SECOND;
-	rte_rcu_qsbr_thread_offline(rcu, siege->thread->id);
-	siege->answers = (double)(count_answers(counters) - count_answers(&before)) / seconds;
-	siege->flooded = (double)(bursts * siege->mix) / seconds;
-	siege->shed = (double)(count_shed(counters) - count_shed(&before)) / seconds;
+	rte_rcu_qsbr_thread_offline(rcu, bench->thread->id);
+	bench->answers = (double)(count_answers(counters) - count_answers(&before)) / seconds;
+	bench->flooded = (double)(bursts * bench->mix) / seconds;
+	bench->dropped = (double)(count_dropped(counters) - count_dropped(&before)) / seconds;
 	return 0;
 }
 
-/* A made-up sender completes no handshake, so these come by loopback, and send nothing. */
+/*
+ * Opens and closes idle TCP connections until the time `end`. They go over loopback, because the
+ * flood's source addresses cannot complete a handshake.
+ */
 static void
-connect_until(const struct siege *siege, usec_t end)
+connect_until(const struct overload_bench *bench, usec_t end)
 {
 	union socket_address address;
 	socklen_t size = endpoint_to_socket(
-		&(struct endpoint){ siege->honest.ends.server, LISP_PORT }, &address);
+		&(struct endpoint){ bench->normal.addresses.server, LISP_PORT }, &address);
 	int fds[IDLE_CONNECTIONS];
 
 	while (clock_now() < end) {
@@ -150,14 +158,16 @@ connect_until(const struct siege *siege, usec_t end)
 			fds[i] = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0);
 			if (fds[i] < 0 ||
 			    (connect(fds[i], &address.any, size) < 0 && errno != EINPROGRESS))
-				bench_die("cannot connect: %s", strerror(errno));
+				unit_die("cannot connect: %s", strerror(errno));
 		}
 		for (size_t i = 0; i < RTE_DIM(fds); i++)
 			close(fds[i]);
 	}
 }
 
-/* Turning the resolver off ends its walks, which would otherwise take seconds to time out. */
+/*
+ * Ends the pending walks by switching the resolver off and on. They would take seconds to time out.
+ */
 static void
 end_walks(void *argument)
 {
@@ -170,22 +180,22 @@ end_walks(void *argument)
 }
 
 static void
-run_slice(struct siege *siege, unsigned int mix, usec_t length)
+run_slice(struct overload_bench *bench, unsigned int mix, usec_t length)
 {
-	siege->mix = mix;
-	siege->length = length;
-	rte_eal_remote_launch(drive, siege, siege->thread->id);
-	if (siege->connects && mix > 0)
-		connect_until(siege, clock_now() + WARM_UP + length);
-	/* rte_eal_wait_lcore() would spin, on the CPU of the slow path. */
-	while (rte_eal_get_lcore_state(siege->thread->id) == RUNNING)
+	bench->mix = mix;
+	bench->length = length;
+	rte_eal_remote_launch(slice_main, bench, bench->thread->id);
+	if (bench->connects && mix > 0)
+		connect_until(bench, clock_now() + WARM_UP + length);
+	/* rte_eal_wait_lcore() would spin, on the CPU that the daemon's other threads use. */
+	while (rte_eal_get_lcore_state(bench->thread->id) == RUNNING)
 		usleep(10 * MILLISECOND);
-	while (!punt_rings_empty(siege->daemon.dataplane, PUNT_ANSWERS, PUNT_CLASS_COUNT))
+	while (!punt_rings_empty(bench->daemon.dataplane, PUNT_ANSWERS, PUNT_CLASS_COUNT))
 		usleep(MILLISECOND);
-	mailbox_call(&siege->daemon.control, end_walks, &siege->daemon);
+	mailbox_call(&bench->daemon.control, end_walks, &bench->daemon);
 }
 
-/* As the daemon does, but for the worker. */
+/* Starts the daemon's threads except the worker, and waits until the referrals are signed. */
 static void
 start_threads(struct daemon *daemon, struct config *config)
 {
@@ -197,7 +207,7 @@ start_threads(struct daemon *daemon, struct config *config)
 	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
 	signer_thread_start(daemon);
 	if (service == NULL || control_install(daemon, service, &error) < 0)
-		bench_die("%s", error.text);
+		unit_die("%s", error.text);
 	signer_thread_install(daemon, service);
 	rte_eal_remote_launch(kernel_thread_main, &dataplane->threads[THREAD_KERNEL],
 			      THREAD_KERNEL);
@@ -205,7 +215,7 @@ start_threads(struct daemon *daemon, struct config *config)
 		usleep(MILLISECOND);
 }
 
-/* Starts the kernel's record of the peak afresh, and returns the old one in bytes. */
+/* Returns the peak size of the resident set in bytes, and resets the kernel's record of it. */
 static long
 take_peak_memory(void)
 {
@@ -214,10 +224,10 @@ take_peak_memory(void)
 	char line[256] = "";
 
 	if (status == NULL || reset == NULL)
-		bench_die("cannot follow the resident set: %s", strerror(errno));
+		unit_die("cannot follow the resident set: %s", strerror(errno));
 	while (strncmp(line, "VmHWM:", strlen("VmHWM:")) != 0)
 		if (fgets(line, sizeof(line), status) == NULL)
-			bench_die("the kernel keeps no peak of the resident set");
+			unit_die("the kernel keeps no peak of the resident set");
 	fputs("5", reset);
 	fclose(reset);
 	fclose(status);
@@ -227,35 +237,35 @@ take_peak_memory(void)
 void
 run_overload(const char *flood, unsigned int rounds)
 {
-	static struct siege siege = { .daemon = { .control = MAILBOX_CLOSED,
-						  .signer = MAILBOX_CLOSED } };
+	static struct overload_bench bench = { .daemon = { .control = MAILBOX_CLOSED,
+							   .signer = MAILBOX_CLOSED } };
 	struct config *config = bench_config("overload.conf");
-	struct dataplane *dataplane = siege.daemon.dataplane = bench_open(config);
-	long at_rest;
+	struct dataplane *dataplane = bench.daemon.dataplane = bench_open(config);
+	long peak_without_flood;
 
 	log_set_level(LOG_LEVEL_ERROR);
-	siege.port = &dataplane->ports[0];
-	siege.thread = &dataplane->threads[THREAD_FIRST_WORKER];
-	siege.worker = port_worker_create(siege.thread);
-	siege.connects = strcmp(flood, "connections") == 0;
-	bench_workload(dataplane, &siege.honest, WORKLOAD_REFERRALS, bench_config("ipv4.conf"),
+	bench.port = &dataplane->ports[0];
+	bench.thread = &dataplane->threads[THREAD_FIRST_WORKER];
+	bench.worker = port_worker_create(bench.thread);
+	bench.connects = strcmp(flood, "connections") == 0;
+	bench_workload(dataplane, &bench.normal, WORKLOAD_REFERRALS, bench_config("ipv4.conf"),
 		       REQUESTS);
-	flood_build(&siege.flood, flood, &siege.honest.ends, config);
-	start_threads(&siege.daemon, config);
+	flood_build(&bench.flood, flood, &bench.normal.addresses, config);
+	start_threads(&bench.daemon, config);
 	malloc_trim(0);
 	take_peak_memory();
-	run_slice(&siege, 0, SLICE);
-	at_rest = take_peak_memory();
+	run_slice(&bench, 0, SLICE);
+	peak_without_flood = take_peak_memory();
 
 	for (unsigned int round = 0; round < rounds; round++) {
 		for (size_t i = 0; i < RTE_DIM(mixes); i++) {
-			run_slice(&siege, mixes[i], SLICE);
+			run_slice(&bench, mixes[i], SLICE);
 			printf("{\"mix\": %u, \"answers\": %.0f, \"flooded\": %.0f, \"shed\": "
 			       "%.0f}\n",
-			       mixes[i], siege.answers, siege.flooded, siege.shed);
+			       mixes[i], bench.answers, bench.flooded, bench.dropped);
 		}
 	}
-	run_slice(&siege, mixes[RTE_DIM(mixes) - 1], LAST_FLOOD);
-	printf("{\"growth\": %ld}\n", take_peak_memory() - at_rest);
+	run_slice(&bench, mixes[RTE_DIM(mixes) - 1], LAST_FLOOD);
+	printf("{\"growth\": %ld}\n", take_peak_memory() - peak_without_flood);
 	dataplane_stop(dataplane);
 }

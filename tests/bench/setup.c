@@ -1,4 +1,7 @@
-/* A real dataplane in this process, on net_ring ports, which receive what is sent on them. */
+/*
+ * Sets up a real dataplane in this process. Its ports are net_ring devices, which receive whatever
+ * is sent on them.
+ */
 #include <net/if_arp.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -8,7 +11,7 @@
 
 #define CLIENT "198.51.100.1"
 
-/* As if the gateway had answered an ARP request. */
+/* Adds the gateway to the kernel's neighbours, since nothing here would answer an ARP request. */
 static void
 add_gateway(struct dataplane *dataplane, const struct port_config *port)
 {
@@ -20,7 +23,7 @@ add_gateway(struct dataplane *dataplane, const struct port_config *port)
 	endpoint_to_socket(&(struct endpoint){ port->gateways.rlocs[0], 0 }, &address);
 	entry.arp_pa = address.any;
 	if (ioctl(fd, SIOCSARP, &entry) < 0)
-		bench_die("cannot add the gateway as a neighbour");
+		unit_die("cannot add the gateway as a neighbour");
 	close(fd);
 	nexthops_refresh(&dataplane->nexthops, clock_now());
 }
@@ -34,7 +37,7 @@ bench_open(const struct config *config)
 
 	if (dataplane == NULL || eal_start("bench", config, dataplane, &extra, &error) < 0 ||
 	    dataplane_open(dataplane, config, &error) < 0)
-		bench_die("%s", error.text);
+		unit_die("%s", error.text);
 	add_gateway(dataplane, &config->dataplane.ports[0]);
 	return dataplane;
 }
@@ -48,11 +51,12 @@ bench_workload(const struct dataplane *dataplane, struct workload *workload,
 	*workload = (struct workload){
 		.kind = kind,
 		.count = count,
-		.ends = { .own_mac = { { 2, 0, 0, 0, 0, 2 } },
-			  .server_mac = dataplane->ports[0].mac,
-			  .server = source->listen.rlocs[0],
-			  .many_ports = true },
+		.addresses = { .client_mac = { { 2, 0, 0, 0, 0, 2 } },
+			       .server_mac = dataplane->ports[0].mac,
+			       .server = source->listen.rlocs[0],
+			       .many_ports = true },
 	};
-	if (!ip_parse(CLIENT, &workload->ends.own) || workload_build(workload, source, &error) < 0)
-		bench_die("%s", error.text);
+	if (!ip_parse(CLIENT, &workload->addresses.client) ||
+	    workload_build(workload, source, &error) < 0)
+		unit_die("%s", error.text);
 }

@@ -1,7 +1,9 @@
+/* Fills a Map-Server with registrations, or a resolver's cache with answers, before a benchmark. */
 #include <stdlib.h>
 
 #include "bench.h"
 
+/* Returns a context without an outbox, for code that sends nothing. */
 static struct context
 quiet_context(struct counters *counters)
 {
@@ -47,8 +49,8 @@ tables_register(struct service *service, const struct config *source)
 }
 
 static void
-teach(struct service *service, enum entry_kind kind, const struct record *record,
-      const struct rloc_set *rlocs, const struct context *context)
+cache_record(struct service *service, enum entry_kind kind, const struct record *record,
+	     const struct rloc_set *rlocs, const struct context *context)
 {
 	cache_learn(&service->resolver->cache,
 		    &(struct cache_insert_args){ .kind = kind,
@@ -70,9 +72,9 @@ tables_cache_acks(struct service *service, const struct config *source)
 		if (rule->kind != RULE_DELEGATION)
 			continue;
 		rloc_set_fill(&rlocs, rule->rlocs, rule->rloc_count);
-		teach(service, ENTRY_FORWARD,
-		      &(struct record){ .eid.prefix = rule->prefix, .action = MS_ACK }, &rlocs,
-		      &context);
+		cache_record(service, ENTRY_FORWARD,
+			     &(struct record){ .eid.prefix = rule->prefix, .action = MS_ACK },
+			     &rlocs, &context);
 	}
 }
 
@@ -86,7 +88,7 @@ tables_cache_holes(struct service *service, const struct config *source)
 	for (size_t i = 0; i < count; i++) {
 		struct record hole = node_hole(&holes[i]);
 
-		teach(service, ENTRY_NEGATIVE, &hole, NULL, &context);
+		cache_record(service, ENTRY_NEGATIVE, &hole, NULL, &context);
 	}
 	free(holes);
 }

@@ -1,6 +1,7 @@
 /*
- * A validating resolver with a cold cache, above a root and a child that answer from memory on the
- * same thread. Each lookup validates a referral with keys from the root, and a hole from the child.
+ * Measures how many referrals a resolver validates in a second. Its cache is cold, and a root and a
+ * child node answer it from memory on the same thread. Each lookup validates two referrals: one
+ * from the root that carries the child's keys, and a hole from the child.
  */
 #include <stdlib.h>
 
@@ -25,22 +26,23 @@ struct tree {
 	struct {
 		struct datagram datagram;
 		uint8_t bytes[MAX_LOAD_REQUEST];
-	} wire[MAX_IN_FLIGHT];
+	} in_flight[MAX_IN_FLIGHT];
 };
 
 static void
-put_on_wire(struct outbox *outbox, const struct datagram *datagram)
+enqueue(struct outbox *outbox, const struct datagram *datagram)
 {
 	struct tree *tree = container_of(outbox, struct tree, outbox);
-	size_t place = tree->sent++ % MAX_IN_FLIGHT;
+	size_t slot = tree->sent++ % MAX_IN_FLIGHT;
 
 	if (tree->sent - tree->delivered > MAX_IN_FLIGHT || datagram->size > MAX_LOAD_REQUEST)
-		bench_die("the tree says too much");
-	tree->wire[place].datagram = *datagram;
-	tree->wire[place].datagram.data =
-		memcpy(tree->wire[place].bytes, datagram->data, datagram->size);
+		unit_die("too many datagrams are in flight, or one is too long");
+	tree->in_flight[slot].datagram = *datagram;
+	tree->in_flight[slot].datagram.data =
+		memcpy(tree->in_flight[slot].bytes, datagram->data, datagram->size);
 }
 
+/* Gives a datagram to the host that has its destination address, or else counts it as a reply. */
 static void
 deliver(struct tree *tree, const struct datagram *datagram)
 {
@@ -78,10 +80,10 @@ run_pass(struct tree *tree)
 		outbox_send(&tree->outbox, &writer, &client.ip,
 			    &(struct endpoint){ resolver->config->listen.rlocs[0], LISP_PORT });
 		for (; tree->delivered < tree->sent; tree->delivered++)
-			deliver(tree, &tree->wire[tree->delivered % MAX_IN_FLIGHT].datagram);
+			deliver(tree, &tree->in_flight[tree->delivered % MAX_IN_FLIGHT].datagram);
 	}
 	if (tree->replies - before != rules->count)
-		bench_die("some lookups had no reply");
+		unit_die("some lookups had no reply");
 	cache_flush(&resolver->resolver->cache, &XEID_EVERYTHING);
 }
 
@@ -97,8 +99,8 @@ run_validation(usec_t duration)
 	eal_add(&command, "--no-telemetry");
 	eal_add_devices(&command, NULL, 0, (size_t)256 << 20, &(struct eal_options){ 0 });
 	if (eal_run(&command, &(struct eal_options){ 0 }, &error) < 0)
-		bench_die("%s", error.text);
-	tree->outbox.send = put_on_wire;
+		unit_die("%s", error.text);
+	tree->outbox.send = enqueue;
 	for (int host = 0; host < HOSTS; host++) {
 		struct responder *responder = &tree->responders[host];
 
@@ -107,7 +109,7 @@ run_validation(usec_t duration)
 			(struct context){ .outbox = &tree->outbox, .counters = &tree->counters };
 		context_read_clocks(&responder->context);
 	}
-	run_pass(tree); /* in which all is signed */
+	run_pass(tree); /* fills the signature caches */
 	tree->counters = (struct counters){ 0 };
 	for (start = now = clock_now(); now - start < duration; now = clock_now())
 		run_pass(tree);

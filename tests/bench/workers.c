@@ -1,7 +1,9 @@
 /*
- * The daemon's own workers, from Ethernet frame to Ethernet frame. Each has a net_ring port, which
- * receives what is sent on it: its thread puts in a burst, polls once, and takes the answers out.
- * The rows take turns in short slices, so that a slow spell of the machine falls on them all.
+ * Measures the daemon's real workers, from Ethernet frame to Ethernet frame. Each worker has a
+ * net_ring port, which receives whatever is sent on it. The worker's thread sends a burst of
+ * requests, polls the worker once, and receives the answers.
+ *
+ * The cases alternate in short time slices, so that a slow period of the machine affects them all.
  */
 #include <stdlib.h>
 
@@ -15,81 +17,101 @@
 #define SLICE (100 * MILLISECOND)
 #define CHECK_EVERY 256 /* bursts */
 
-static const struct row {
-	const char *name, *file;
+/* Each case is one row of the results. If it has `fill`, that fills its tables from ipv4.conf. */
+static const struct bench_case {
+	const char *name;
+	const char *file; /* the configuration, or NULL for the bare loop */
 	enum workload_kind kind;
 	void (*fill)(struct service *service, const struct config *source);
-	unsigned int workers, replicas;
-} rows[] = {
-	{ "bare", NULL, WORKLOAD_REFERRALS, NULL, 1, 1 },
-	{ "ipv4", "ipv4.conf", WORKLOAD_REFERRALS, NULL, 1, 1 },
-	{ "limited", "limited.conf", WORKLOAD_REFERRALS, NULL, 1, 1 },
-	{ "holes", "ipv4.conf", WORKLOAD_HOLES, NULL, 1, 1 },
-	{ "cached_holes", "resolver.conf", WORKLOAD_NEGATIVES, tables_cache_holes, 1, 1 },
-	{ "cached_acks", "resolver.conf", WORKLOAD_FORWARDS, tables_cache_acks, 1, 1 },
-	{ "proxy", "server.conf", WORKLOAD_MAPPINGS, tables_register, 1, 1 },
-	{ "ipv6", "ipv6.conf", WORKLOAD_REFERRALS, NULL, 1, 1 },
-	{ "instances", "instances.conf", WORKLOAD_REFERRALS, NULL, 1, 1 },
-	{ "per_core", "ipv4.conf", WORKLOAD_REFERRALS, NULL, 2, 2 },
-	{ "per_socket", "ipv4.conf", WORKLOAD_REFERRALS, NULL, 2, 1 },
+	bool two_workers, two_replicas; /* instead of one */
+} cases[] = {
+	{ .name = "bare", .kind = WORKLOAD_REFERRALS },
+	{ .name = "ipv4", .file = "ipv4.conf", .kind = WORKLOAD_REFERRALS },
+	{ .name = "limited", .file = "limited.conf", .kind = WORKLOAD_REFERRALS },
+	{ .name = "holes", .file = "ipv4.conf", .kind = WORKLOAD_HOLES },
+	{ .name = "cached_holes",
+	  .file = "resolver.conf",
+	  .kind = WORKLOAD_NEGATIVES,
+	  .fill = tables_cache_holes },
+	{ .name = "cached_acks",
+	  .file = "resolver.conf",
+	  .kind = WORKLOAD_FORWARDS,
+	  .fill = tables_cache_acks },
+	{ .name = "proxy",
+	  .file = "server.conf",
+	  .kind = WORKLOAD_MAPPINGS,
+	  .fill = tables_register },
+	{ .name = "ipv6", .file = "ipv6.conf", .kind = WORKLOAD_REFERRALS },
+	{ .name = "instances", .file = "instances.conf", .kind = WORKLOAD_REFERRALS },
+	{ .name = "per_core",
+	  .file = "ipv4.conf",
+	  .kind = WORKLOAD_REFERRALS,
+	  .two_workers = true,
+	  .two_replicas = true },
+	{ .name = "per_socket",
+	  .file = "ipv4.conf",
+	  .kind = WORKLOAD_REFERRALS,
+	  .two_workers = true },
 };
 
-/* What one worker's thread does in a slice. */
-struct driver {
+/* The state of the thread that feeds one worker. */
+struct feeder {
 	_Alignas(RTE_CACHE_LINE_SIZE) const struct port *port;
 	struct thread *thread;
 	struct port_worker *workers[2]; /* by replica */
-	struct port_worker *worker;	/* or NULL for the bare loop */
+	struct port_worker *worker;	/* for this slice; NULL for the bare loop */
 	const struct bare *bare;
 	struct workload *workload;
 	size_t next;
 	double rate;
 };
 
-struct stand {
+struct worker_bench {
 	struct dataplane *dataplane;
 	const struct config *ipv4;
-	struct driver drivers[2];
-	struct service *services[RTE_DIM(rows)];
-	struct workload workloads[RTE_DIM(rows)];
+	struct feeder feeders[2];
+	struct service *services[RTE_DIM(cases)];
+	struct workload workloads[RTE_DIM(cases)];
 };
 
+/* Sends the next burst of requests to the port, and prefetches the burst after it. */
 static void
-supply(struct driver *driver, struct rte_mbuf **frames)
+send_burst(struct feeder *feeder, struct rte_mbuf **frames)
 {
-	const struct workload *workload = driver->workload;
+	const struct workload *workload = feeder->workload;
 
-	if (driver->next + LOOKUP_BURST > workload->count)
-		driver->next = 0;
+	if (feeder->next + LOOKUP_BURST > workload->count)
+		feeder->next = 0;
 	for (unsigned int i = 0; i < LOOKUP_BURST; i++)
-		bench_load(frames[i], workload_request(workload, driver->next++));
-	rte_eth_tx_burst(driver->port->id, 0, frames, LOOKUP_BURST);
+		bench_fill_mbuf(frames[i], workload_request(workload, feeder->next++));
+	rte_eth_tx_burst(feeder->port->id, 0, frames, LOOKUP_BURST);
 	for (size_t at = 0; at < LOOKUP_BURST * workload->stride; at += RTE_CACHE_LINE_SIZE)
-		rte_prefetch0((const char *)workload_request(workload, driver->next) + at);
+		rte_prefetch0((const char *)workload_request(workload, feeder->next) + at);
 }
 
+/* Exits if any of the frames is not a right answer to a request of the last burst. */
 static void
-check(const struct driver *driver, struct rte_mbuf **frames, unsigned int count)
+check_answers(const struct feeder *feeder, struct rte_mbuf **frames, unsigned int count)
 {
-	size_t first = driver->next - LOOKUP_BURST;
+	size_t first = feeder->next - LOOKUP_BURST;
 	const struct load_request *unused;
 
 	for (unsigned int i = 0; i < LOOKUP_BURST; i++)
-		workload_request(driver->workload, first + i)->outstanding = true;
+		workload_request(feeder->workload, first + i)->outstanding = true;
 	for (unsigned int i = 0; i < count; i++) {
 		const uint8_t *frame = rte_pktmbuf_mtod(frames[i], const uint8_t *);
 
-		if (driver->worker != NULL
-			    ? workload_check_frame(driver->workload, frame, frames[i]->data_len,
-						   &unused) != VERDICT_RIGHT
-			    : !bare_check(workload_request(driver->workload, first + i), frame))
-			bench_die("an answer is wrong");
+		if (feeder->worker != NULL
+			    ? workload_check_frame(feeder->workload, frame, frames[i]->data_len,
+						   &unused) != ANSWER_RIGHT
+			    : !bare_check(workload_request(feeder->workload, first + i), frame))
+			unit_die("an answer is wrong");
 	}
 }
 
-/* Returns answers a second. */
+/* Feeds the worker for `duration`, and returns the answers per second. */
 static double
-drive_for(struct driver *driver, usec_t duration)
+feed_for(struct feeder *feeder, usec_t duration)
 {
 	struct rte_mbuf *frames[LOOKUP_BURST];
 	usec_t start = clock_now(), now;
@@ -98,32 +120,32 @@ drive_for(struct driver *driver, usec_t duration)
 
 	do {
 		for (int burst = 0; burst < CHECK_EVERY; burst++) {
-			/* A resolver keeps the odd request for the control core. */
+			/* A resolver punts a few requests, so replace the missing mbufs. */
 			if (count < LOOKUP_BURST &&
-			    rte_pktmbuf_alloc_bulk(driver->port->pool, frames + count,
+			    rte_pktmbuf_alloc_bulk(feeder->port->pool, frames + count,
 						   LOOKUP_BURST - count) != 0)
-				bench_die("the mbufs have leaked");
-			supply(driver, frames);
-			if (driver->worker != NULL)
-				port_worker_poll(driver->worker);
+				unit_die("the mbufs have leaked");
+			send_burst(feeder, frames);
+			if (feeder->worker != NULL)
+				port_worker_poll(feeder->worker);
 			else
-				bare_poll(driver->bare, driver->port->id);
-			count = rte_eth_rx_burst(driver->port->id, 0, frames, LOOKUP_BURST);
+				bare_poll(feeder->bare, feeder->port->id);
+			count = rte_eth_rx_burst(feeder->port->id, 0, frames, LOOKUP_BURST);
 			answers += count;
 		}
-		check(driver, frames, count);
+		check_answers(feeder, frames, count);
 	} while ((now = clock_now()) - start < duration);
 	rte_pktmbuf_free_bulk(frames, count);
 	return (double)answers * (double)SECOND / (double)(now - start);
 }
 
 static int
-drive(void *argument)
+slice_main(void *argument)
 {
-	struct driver *driver = argument;
+	struct feeder *feeder = argument;
 
-	drive_for(driver, WARM_UP);
-	driver->rate = drive_for(driver, SLICE);
+	feed_for(feeder, WARM_UP);
+	feeder->rate = feed_for(feeder, SLICE);
 	return 0;
 }
 
@@ -132,89 +154,94 @@ ignore(__rte_unused void *context, __rte_unused const struct datagram *datagram)
 {
 }
 
+/* Runs one case for one slice, and returns the answers per second of all its workers. */
 static double
-run_slice(struct stand *stand, size_t position)
+run_slice(struct worker_bench *bench, size_t position)
 {
-	const struct row *row = &rows[position];
+	const struct bench_case *bench_case = &cases[position];
+	unsigned int workers = bench_case->two_workers ? 2 : 1;
 	double rate = 0;
 
-	stand->dataplane->service = stand->services[position];
-	for (unsigned int i = 0; i < row->workers; i++) {
-		struct driver *driver = &stand->drivers[i];
+	bench->dataplane->service = bench->services[position];
+	for (unsigned int i = 0; i < workers; i++) {
+		struct feeder *feeder = &bench->feeders[i];
+		unsigned int replica = bench_case->two_replicas ? i : 0;
 
-		driver->worker = row->file != NULL ? driver->workers[i % row->replicas] : NULL;
-		driver->workload = &stand->workloads[position];
+		feeder->worker = bench_case->file != NULL ? feeder->workers[replica] : NULL;
+		feeder->workload = &bench->workloads[position];
+		/* Keep the two threads half a workload apart. */
 		if (i > 0)
-			driver->next = (stand->drivers[0].next + driver->workload->count / 2) %
-				       driver->workload->count;
-		rte_eal_remote_launch(drive, driver, driver->thread->id);
+			feeder->next = (bench->feeders[0].next + feeder->workload->count / 2) %
+				       feeder->workload->count;
+		rte_eal_remote_launch(slice_main, feeder, feeder->thread->id);
 	}
 	rte_eal_mp_wait_lcore();
-	for (unsigned int i = 0; i < row->workers; i++)
-		rate += stand->drivers[i].rate;
-	while (msg_ring_drain(&stand->dataplane->punt_rings[PUNT_REQUESTS], MSG_RING_BURST, ignore,
+	for (unsigned int i = 0; i < workers; i++)
+		rate += bench->feeders[i].rate;
+	/* No control core runs here, so discard what was punted to it. */
+	while (msg_ring_drain(&bench->dataplane->punt_rings[PUNT_REQUESTS], MSG_RING_BURST, ignore,
 			      NULL) > 0)
 		;
 	return rate;
 }
 
 static void
-open_stand(struct stand *stand)
+set_up(struct worker_bench *bench)
 {
-	stand->dataplane = bench_open(bench_config("stand.conf"));
-	stand->ipv4 = bench_config("ipv4.conf");
-	for (unsigned int i = 0; i < RTE_DIM(stand->drivers); i++) {
-		struct driver *driver = &stand->drivers[i];
+	bench->dataplane = bench_open(bench_config("stand.conf"));
+	bench->ipv4 = bench_config("ipv4.conf");
+	for (unsigned int i = 0; i < RTE_DIM(bench->feeders); i++) {
+		struct feeder *feeder = &bench->feeders[i];
 
-		driver->port = &stand->dataplane->ports[i];
-		driver->thread = &stand->dataplane->threads[THREAD_FIRST_WORKER + i];
+		feeder->port = &bench->dataplane->ports[i];
+		feeder->thread = &bench->dataplane->threads[THREAD_FIRST_WORKER + i];
 		for (unsigned int replica = 0; replica <= i; replica++) {
-			driver->thread->replica = replica;
-			driver->workers[replica] = port_worker_create(driver->thread);
+			feeder->thread->replica = replica;
+			feeder->workers[replica] = port_worker_create(feeder->thread);
 		}
 	}
-	/* So that one workload suits both. */
-	stand->dataplane->ports[1].mac = stand->dataplane->ports[0].mac;
+	/* Give both ports one MAC, so that they can use the same workload. */
+	bench->dataplane->ports[1].mac = bench->dataplane->ports[0].mac;
 }
 
 static void
-prepare_row(struct stand *stand, size_t position)
+prepare_case(struct worker_bench *bench, size_t position)
 {
-	const struct row *row = &rows[position];
-	struct replica_layout layout = { .count = row->replicas,
+	const struct bench_case *bench_case = &cases[position];
+	struct replica_layout layout = { .count = bench_case->two_replicas ? 2 : 1,
 					 .numa_nodes = { NUMA_ANY, NUMA_ANY } };
-	const struct config *source = stand->ipv4;
+	const struct config *source = bench->ipv4;
 
-	if (row->file == NULL)
-		stand->drivers[0].bare = bare_create(source);
+	if (bench_case->file == NULL)
+		bench->feeders[0].bare = bare_create(source);
 	else
-		stand->services[position] = bench_service(row->file, &layout);
-	if (row->fill != NULL)
-		row->fill(stand->services[position], source);
-	else if (row->file != NULL)
-		source = stand->services[position]->config;
-	bench_workload(stand->dataplane, &stand->workloads[position], row->kind, source,
+		bench->services[position] = bench_service(bench_case->file, &layout);
+	if (bench_case->fill != NULL)
+		bench_case->fill(bench->services[position], source);
+	else if (bench_case->file != NULL)
+		source = bench->services[position]->config;
+	bench_workload(bench->dataplane, &bench->workloads[position], bench_case->kind, source,
 		       2 * source->rules.count);
 }
 
 static bool
 is_wanted(size_t position, const char *only)
 {
-	return only == NULL || strstr(only, rows[position].name) != NULL;
+	return only == NULL || strstr(only, cases[position].name) != NULL;
 }
 
 void
 run_workers(unsigned int rounds, const char *only)
 {
-	static struct stand stand;
+	static struct worker_bench bench;
 
-	open_stand(&stand);
-	for (size_t i = 0; i < RTE_DIM(rows); i++)
+	set_up(&bench);
+	for (size_t i = 0; i < RTE_DIM(cases); i++)
 		if (is_wanted(i, only))
-			prepare_row(&stand, i);
+			prepare_case(&bench, i);
 	for (unsigned int round = 0; round < rounds; round++)
-		for (size_t i = 0; i < RTE_DIM(rows); i++)
+		for (size_t i = 0; i < RTE_DIM(cases); i++)
 			if (is_wanted(i, only))
-				printf("{\"row\": \"%s\", \"rate\": %.0f}\n", rows[i].name,
-				       run_slice(&stand, i));
+				printf("{\"row\": \"%s\", \"rate\": %.0f}\n", cases[i].name,
+				       run_slice(&bench, i));
 }

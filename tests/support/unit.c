@@ -32,25 +32,15 @@ unit_check_text(const char *actual, const char *expected, const char *file, unsi
 }
 
 void
-unit_die(const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	vfprintf(stderr, format, args);
-	va_end(args);
-	fputc('\n', stderr);
-	exit(EXIT_FAILURE);
-}
-
-void
 unit_start_eal(char *program)
 {
 	char *options[] = { program,	"--no-huge",	  "--no-shconf",      "-m1024",
 			    "--no-pci", "--no-telemetry", "--log-level=error" };
 	cpu_set_t cpus;
 
-	/* The EAL would keep this thread to one CPU, and with it every thread that a test starts.
+	/*
+	 * Restore the CPU affinity afterwards. The EAL pins this thread to one CPU, and every
+	 * thread that a test starts would inherit that.
 	 */
 	if (sched_getaffinity(0, sizeof(cpus), &cpus) < 0 ||
 	    rte_eal_init(RTE_DIM(options), options) < 0 ||
@@ -58,7 +48,7 @@ unit_start_eal(char *program)
 		unit_die("cannot start the EAL");
 }
 
-/* SplitMix64. */
+/* The algorithm is SplitMix64. */
 uint64_t
 random_next(uint64_t *state)
 {
@@ -96,7 +86,7 @@ ip_of(const char *text)
 	return ip;
 }
 
-static char scratch_folder[] = "/tmp/ddtd-unit-XXXXXX";
+static char scratch_directory[] = "/tmp/ddtd-unit-XXXXXX";
 
 static int
 remove_entry(const char *path, const struct stat *status, int type, struct FTW *place)
@@ -106,9 +96,9 @@ remove_entry(const char *path, const struct stat *status, int type, struct FTW *
 }
 
 static void
-remove_scratch_folder(void)
+remove_scratch_directory(void)
 {
-	nftw(scratch_folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+	nftw(scratch_directory, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }
 
 const char *
@@ -118,9 +108,9 @@ scratch_file(const char *name, const char *text)
 	FILE *file;
 
 	if (path[0] == '\0' &&
-	    (mkdtemp(scratch_folder) == NULL || atexit(remove_scratch_folder) != 0))
-		unit_die("cannot make a scratch folder");
-	snprintf(path, sizeof(path), "%s/%s", scratch_folder, name);
+	    (mkdtemp(scratch_directory) == NULL || atexit(remove_scratch_directory) != 0))
+		unit_die("cannot make a scratch directory");
+	snprintf(path, sizeof(path), "%s/%s", scratch_directory, name);
 	file = fopen(path, "w");
 	if (file == NULL || fputs(text, file) < 0 || fclose(file) != 0)
 		unit_die("cannot write %s", path);

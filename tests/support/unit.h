@@ -1,4 +1,7 @@
-/* What the CUnit suites share. Each file test_NAME.c defines one suite, `NAME_suite`. */
+/*
+ * Helpers for all CUnit suites, to be called from the main thread. Each file test_NAME.c defines
+ * one suite, `NAME_suite`.
+ */
 #pragma once
 
 #include <stdint.h>
@@ -6,6 +9,7 @@
 #include <CUnit/CUnit.h>
 
 #include "service/responder.h"
+#include "support/die.h"
 
 #define UNIT_EPOCH 1800000000 /* the Unix time at which fake clocks start */
 
@@ -18,7 +22,7 @@ struct suite {
 #define TEST(function) { #function, function }
 /* clang-format on */
 
-/* An assertion that says, when it fails, what it was looking at. Returns the condition. */
+/* Asserts a condition, and returns it. A failure is reported with the printf-style message. */
 #define CHECK(condition, ...) unit_check(condition, __FILE__, __LINE__, __VA_ARGS__)
 #define CHECK_TEXT(actual, expected) unit_check_text(actual, expected, __FILE__, __LINE__)
 
@@ -26,30 +30,31 @@ bool unit_check(bool condition, const char *file, unsigned int line, const char 
 	__attribute__((format(printf, 4, 5)));
 bool unit_check_text(const char *actual, const char *expected, const char *file, unsigned int line);
 
-/* Ends the whole run: for a test's own set-up going wrong. */
-_Noreturn void unit_die(const char *format, ...) __attribute__((format(printf, 1, 2)));
-
-/* The resolver's hash tables need DPDK's heap. */
+/* Starts the EAL without huge pages or devices. The resolver's hash tables need DPDK's heap. */
 void unit_start_eal(char *program);
 
-/* Seeded, so that a failure repeats. Any seed will do as the first state. */
+/* These return pseudo-random numbers that repeat in every run. `state` may start at any value. */
 uint64_t random_next(uint64_t *state);
 uint32_t random_below(uint64_t *state, uint32_t bound);
 
-/* These take text that is known to be valid. */
+/* These parse text, and end the run if it is not valid. */
 struct xeid xeid_of(const char *text);
 struct ip_addr ip_of(const char *text);
 
-/* Writes a file in the run's scratch folder, and returns its path, good until the next call. */
+/*
+ * Writes a file in the run's scratch directory. Returns its path, which the next call overwrites.
+ */
 const char *scratch_file(const char *name, const char *text);
 
-/* Loads a configuration from text, as the file ddtd.conf in that folder. */
+/* Writes `text` to the scratch file ddtd.conf, and loads it as a configuration. */
 struct config *config_of(const char *text, struct error *error);
 
-/* Builds and activates a service for one thread. It replaces and frees `running`, if any. */
+/*
+ * Builds and activates a service for one thread. The service replaces and frees any `running` one.
+ */
 struct service *service_of(const char *text, struct service *running,
 			   const struct context *context);
 
-/* Does with a message what the thread at the end of its lane would. */
+/* Handles a punted message as the control core or the signer would. */
 void handle_punted(struct responder *responder, enum punt_class punt_class,
 		   const struct datagram *datagram);

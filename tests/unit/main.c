@@ -1,4 +1,4 @@
-/* Runs every suite, or those named as arguments, from the top of the source tree. */
+/* Runs every suite, or those named as arguments. Run it from the top of the source tree. */
 #include <stdlib.h>
 
 #include <CUnit/Basic.h>
@@ -15,7 +15,7 @@ SUITES(X)
 #undef X
 
 static bool
-wanted(const char *name, char **names)
+is_selected(const char *name, char **names)
 {
 	for (char **at = names; *at != NULL; at++)
 		if (strcmp(*at, name) == 0)
@@ -35,7 +35,7 @@ main(__attribute__((unused)) int argc, char **argv)
 		unit_die("cannot start");
 	log_set_level(LOG_LEVEL_ERROR);
 	for (size_t i = 0; i < RTE_DIM(suites); i++) {
-		CU_pSuite suite = wanted(suites[i]->name, argv + 1)
+		CU_pSuite suite = is_selected(suites[i]->name, argv + 1)
 					  ? CU_add_suite(suites[i]->name, NULL, NULL)
 					  : NULL;
 
