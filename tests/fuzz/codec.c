@@ -1,4 +1,6 @@
-/* What parses can be written, and then parses to the same. */
+/*
+ * Checks the codec: a message that parses must parse to the same values after being written again.
+ */
 #include "crypto/otk.h"
 #include "fuzz.h"
 
@@ -8,8 +10,10 @@ static struct datagram
 datagram_of(const struct datagram *original, const struct writer *writer)
 {
 	REQUIRE(!writer->overflow);
-	return (struct datagram){ original->from, original->to, writer->start,
-				  writer_size(writer) };
+	return (struct datagram){ .from = original->from,
+				  .to = original->to,
+				  .data = writer->start,
+				  .size = writer_size(writer) };
 }
 
 static void
@@ -18,7 +22,10 @@ check_eid(const struct eid *eid)
 	struct xeid again;
 	struct error error;
 
-	/* Part of a family's number has no text. */
+	/*
+	 * Skip prefixes without a whole address family, since some of them cannot be written as
+	 * text.
+	 */
 	if (eid->prefix.bits >= XEID_ADDRESS_START)
 		REQUIRE(xeid_parse(xeid_text(&eid->prefix).text, &again, &error) == 0 &&
 			xeid_equal(&again, &eid->prefix));
@@ -89,10 +96,11 @@ check_answer(const struct datagram *datagram)
 
 	if (answer_parse(datagram, &answer) != ACCEPTED)
 		return false;
-	/* As ddtdig does. The seeds' one-time key is all zeros. */
+	/* Check the LISP-SEC data as ddtdig does. The seeds' one-time key is all zeros. */
 	if (answer.header.type == MAP_REPLY)
-		otk_check_reply(&(struct otk){ { 0 }, LISPSEC_SHA256, LISPSEC_SHA256 }, datagram,
-				&answer, &eid_ad);
+		otk_check_reply(
+			&(struct otk){ .hmac_id = LISPSEC_SHA256, .kdf_id = LISPSEC_SHA256 },
+			datagram, &answer, &eid_ad);
 	while (answer_next(&answer, &record))
 		check_record(&record, answer.header.type);
 	return true;

@@ -1,4 +1,4 @@
-/* Inputs as files, and keeping the paths in them from leading anywhere else. */
+/* Writes inputs to scratch files, and stops a path in an input from reaching any other file. */
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -10,7 +10,7 @@
 
 #include "fuzz.h"
 
-static char scratch[PATH_MAX]; /* with its last slash */
+static char scratch[PATH_MAX]; /* the scratch directory, with a trailing slash */
 static bool confined;
 
 WRAP(open);
@@ -23,7 +23,10 @@ starts_in_scratch(const char *text)
 	return strncmp(text, scratch, strlen(scratch)) == 0;
 }
 
-/* The folder holds no links and no folders, so only ".." leads out of it. */
+/*
+ * Returns whether the path must seem not to exist, and if so sets errno. The scratch directory has
+ * no links or subdirectories, so only ".." can lead out of it.
+ */
 static bool
 is_hidden(const char *path)
 {
@@ -51,7 +54,10 @@ __wrap_open(const char *path, int flags, ...)
 	return is_hidden(path) ? -1 : __real_open(path, flags, mode);
 }
 
-/* libconfig is never to see an @include. If it does, no path can be opened below this "folder". */
+/*
+ * Requires that libconfig never sees an @include, since ddtd handles those itself. The include
+ * directory is /dev/null so that libconfig could open nothing if it did see one.
+ */
 int
 __wrap_config_read_string(config_t *config, const char *text)
 {
@@ -71,7 +77,7 @@ fuzz_file(const char *name, struct reader bytes)
 	int fd;
 
 	snprintf(path, sizeof(path), "%s%s", scratch, name);
-	/* Emptying it first would make some file systems write it to the disk. */
+	/* O_TRUNC is not used, because some file systems would then flush the file to disk. */
 	fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
 	REQUIRE(fd >= 0 && write(fd, bytes.at, size) == size && ftruncate(fd, size) == 0);
 	close(fd);
@@ -79,12 +85,12 @@ fuzz_file(const char *name, struct reader bytes)
 }
 
 static void
-fetch(const char *folder, const char *name)
+copy_to_scratch(const char *directory, const char *name)
 {
 	char path[PATH_MAX], text[8192] = "";
 	FILE *file;
 
-	snprintf(path, sizeof(path), "%s/%s", folder, name);
+	snprintf(path, sizeof(path), "%s/%s", directory, name);
 	file = fopen(path, "r");
 	if (file == NULL || fread(text, 1, sizeof(text) - 1, file) == 0)
 		unit_die("cannot read %s, which 'make fuzz' writes", path);
@@ -93,12 +99,12 @@ fetch(const char *folder, const char *name)
 }
 
 void
-fuzz_fetch_keys(const char *folder)
+fuzz_copy_keys(const char *directory)
 {
 	snprintf(scratch, sizeof(scratch), "%s", scratch_file("key.pem", ""));
 	strrchr(scratch, '/')[1] = '\0';
-	fetch(folder, "key.pem");
-	fetch(folder, "key.pub");
+	copy_to_scratch(directory, "key.pem");
+	copy_to_scratch(directory, "key.pub");
 }
 
 void
@@ -108,7 +114,10 @@ fuzz_confined(void (*use)(struct reader input), struct reader input)
 	struct error error;
 
 	confined = true;
-	/* This fails if the loader has come to open files in some way that is not wrapped. */
+	/*
+	 * Check once that the confinement works. It would not if the loader opened files through a
+	 * function that is not wrapped.
+	 */
 	if (!checked) {
 		REQUIRE(config_load(scratch_file("check", "@include \"/dev/null\"\n"), &error) ==
 			NULL);

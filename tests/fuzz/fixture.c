@@ -4,7 +4,7 @@
 
 #include "support/fake_host.h"
 
-/* seeds.py follows these. */
+/* The seeds that seeds.py writes depend on these settings. */
 #define NODE_SETTINGS                                                                       \
 	"listen = [ \"" FUZZ_SERVER "\", \"2001:db8::1\" ];"                                \
 	"authoritative = [ \"10.0.0.0/12\", \"2001:db8::/44\", \"[7]\" ];"                  \
@@ -38,32 +38,29 @@ static const char *const settings[VARIANT_COUNT] = {
 	[VARIANT_NODE] = NODE_SETTINGS,
 };
 
+/* clang-format off */
 static const char etr_settings[] =
 	"listen = [ \"" ETR "\" ]; xtr_id = \"000102030405060708090a0b0c0d0e0f\";"
-	"map_servers = ( " SERVER_WITH(
-		"key = \"secret\"; lisp_sec = true;") " );"
-						      "database = ( " ENTRY(
-							      "10.4.0.0/16",
-							      10) ", " ENTRY("10.4.4.0/24",
-									     10) ", " ENTRY("[7]"
-											    "2001:"
-											    "db8:4:"
-											    ":/48",
-											    10) " )"
-												";";
+	"map_servers = ( " SERVER_WITH("key = \"secret\"; lisp_sec = true;") " );"
+	"database = ( " ENTRY("10.4.0.0/16", 10) ", "
+			ENTRY("10.4.4.0/24", 10) ", "
+			ENTRY("[7]2001:db8:4::/48", 10) " );";
+/* clang-format on */
 
 struct fuzz_fixture fuzz_fixture;
 
 static void
-await(const struct datagram *datagram, uint64_t nonce)
+add_awaited(const struct datagram *datagram, uint64_t nonce)
 {
 	memmove(fuzz_fixture.awaited + 1, fuzz_fixture.awaited,
 		sizeof(fuzz_fixture.awaited) - sizeof(*fuzz_fixture.awaited));
-	fuzz_fixture.awaited[0] = (struct awaited){ datagram->to.ip, nonce };
+	fuzz_fixture.awaited[0] =
+		(struct awaited){ .destination = datagram->to.ip, .nonce = nonce };
 }
 
+/* Checks each message that ddtd or the ETR sends, and records those that can be answered. */
 static void
-inspect(__rte_unused struct outbox *outbox, const struct datagram *datagram)
+check_sent(__rte_unused struct outbox *outbox, const struct datagram *datagram)
 {
 	enum message_type type = message_type(datagram);
 	struct reader reader = reader_on(datagram->data, datagram->size);
@@ -76,12 +73,15 @@ inspect(__rte_unused struct outbox *outbox, const struct datagram *datagram)
 		(fuzz_fixture.etr != NULL &&
 		 rloc_set_has(&fuzz_fixture.etr->config->listen, &datagram->from.ip)));
 	if (type == ENCAPSULATED && request_parse(datagram, &request) == ACCEPTED)
-		await(datagram, request.nonce);
+		add_awaited(datagram, request.nonce);
 	else if (type == MAP_REGISTER || type == MAP_NOTIFY)
-		await(datagram, header_read(&reader).nonce);
+		add_awaited(datagram, header_read(&reader).nonce);
 }
 
-/* Loading costs more than most inputs, so services only borrow their configurations. */
+/*
+ * Returns a variant's configuration. Loading one takes longer than running most inputs, so each is
+ * loaded once and never freed.
+ */
 static struct config *
 config_for(enum variant variant)
 {
@@ -95,16 +95,18 @@ config_for(enum variant variant)
 	return configs[variant];
 }
 
+/* Frees a service, but not its configuration. */
 static void
-retire(struct service *service, const struct service *next)
+free_service(struct service *service, const struct service *next)
 {
 	if (service != NULL)
 		service->config = NULL;
 	service_free(service, next);
 }
 
+/* Prepares the daemon fixture for a new input. The fixture is created once and then reused. */
 static void
-begin(void)
+reset_fixture(void)
 {
 	static struct daemon_fixture *fixture;
 
@@ -112,7 +114,7 @@ begin(void)
 		fixture = fixture_create("");
 		service_free(fixture->service, NULL);
 		fixture->service = NULL;
-		fixture->outbox.send = inspect;
+		fixture->outbox.send = check_sent;
 		fuzz_rewind_randomness();
 	}
 	fixture->counters = (struct counters){ 0 };
@@ -130,14 +132,14 @@ fuzz_fixture_configure(unsigned int variant)
 	struct error error;
 
 	if (fuzz_fixture.fixture == NULL)
-		begin();
+		reset_fixture();
 	service = service_build(config_for(variant % VARIANT_COUNT), fuzz_fixture.fixture->service,
 				&REPLICA_LAYOUT_SINGLE, &error);
 	REQUIRE(service != NULL);
 	service_activate(service, &fuzz_fixture.fixture->responder.context);
 	signer_configure(service->signer, service->config,
 			 &fuzz_fixture.fixture->responder.context);
-	retire(fuzz_fixture.fixture->service, service);
+	free_service(fuzz_fixture.fixture->service, service);
 	fuzz_fixture.fixture->responder.service = fuzz_fixture.fixture->service = service;
 }
 
@@ -196,7 +198,7 @@ fuzz_fixture_end(void)
 	for (int i = 0; i < 200 && resolver != NULL && !TAILQ_EMPTY(&resolver->pending.by_age); i++)
 		fixture_advance(fuzz_fixture.fixture, MINUTE);
 	REQUIRE(resolver == NULL || fake_host_leaked_walks(&host) == NULL);
-	retire(fuzz_fixture.fixture->service, NULL);
+	free_service(fuzz_fixture.fixture->service, NULL);
 	fuzz_fixture.fixture->service = NULL;
 	if (fuzz_fixture.etr != NULL)
 		etr_free(fuzz_fixture.etr);

@@ -1,6 +1,7 @@
 /*
- * A ddtd in all its roles and a ddtetr, with no I/O, made anew for each input. Every message that
- * either sends must parse, and go from its own address to a unicast one.
+ * Runs the protocol logic of ddtd and ddtetr without I/O, with new state for each input. Every
+ * message that either sends must parse, and must go from one of its own addresses to a unicast
+ * address.
  */
 #pragma once
 
@@ -10,39 +11,39 @@
 #define FUZZ_SERVER "192.0.2.1"
 #define FUZZ_AWAITED 4
 
-/* Each has all the roles, but for the last. */
+/* The configurations of ddtd. Each has all three roles, except VARIANT_NODE. */
 enum variant {
 	VARIANT_PLAIN,
-	VARIANT_SECURE, /* it signs and validates */
-	VARIANT_STRICT, /* it caches mappings, and has tight limits and other sites */
+	VARIANT_SECURE, /* signs and validates */
+	VARIANT_STRICT, /* caches mappings, and has tight limits and stricter sites */
 	VARIANT_NODE,
 	VARIANT_COUNT,
 };
 
 struct fuzz_fixture {
-	struct daemon_fixture *fixture; /* its clock and its outbox serve the ETR too */
+	struct daemon_fixture *fixture; /* the ETR uses its clock and outbox too */
 	struct etr *etr;		/* NULL until fuzz_fixture_etr() */
 
-	/* The latest messages that may be answered, the last one first. */
+	/* The latest messages sent that can be answered, newest first. */
 	struct awaited {
-		struct ip_addr peer;
+		struct ip_addr destination;
 		uint64_t nonce;
 	} awaited[FUZZ_AWAITED];
 };
 
 extern struct fuzz_fixture fuzz_fixture;
 
-/* Starts ddtd, or reloads it. Any number stands for some variant. */
+/* Starts or reloads ddtd. `variant` is taken modulo VARIANT_COUNT, so any number is valid. */
 void fuzz_fixture_configure(unsigned int variant);
 
 /* Gives ddtd registrations and cache entries of each kind. */
 void fuzz_fixture_populate(void);
 
-/* The ETR, which has sent its first registers. */
+/* Returns the ETR. The first call for an input creates it, and lets it send its first registers. */
 struct etr *fuzz_fixture_etr(void);
 
-/* Moves the clock on, by more for a higher number: from a millisecond to two days. */
+/* Advances the clock by 2^(number % 28) milliseconds, which is at most 37 hours. */
 void fuzz_fixture_wait(uint8_t number);
 
-/* Requires that no lookup is pending for ever, and frees both. */
+/* Requires that every pending walk ends, and then frees ddtd's service and the ETR. */
 void fuzz_fixture_end(void);

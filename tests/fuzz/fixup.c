@@ -1,4 +1,7 @@
-/* Checksums here are DPDK's, so that a mistake in ours does not cancel out. */
+/*
+ * Corrects the checksums, lengths and HMACs of an input. It uses DPDK's checksum code, so that a
+ * mistake in ddtd's does not cancel itself out.
+ */
 #include <rte_ip.h>
 
 #include "fuzz.h"
@@ -46,7 +49,7 @@ fixup_packet(uint8_t *ip, size_t size, bool lengths)
 		put16(ip + 10, 0);
 		put_checksum(ip + 10, sum_of(ip, header));
 	}
-	/* Zero is left, since it means that there is no checksum. */
+	/* A UDP checksum of zero means that there is none, so leave it. */
 	if (load_u16(udp + 6) != 0) {
 		put16(udp + 6, 0);
 		put_checksum(udp + 6, sum_of(ip + (ipv4 ? 12 : 8), ipv4 ? 8 : 32) + IPPROTO_UDP +
@@ -83,7 +86,7 @@ fixup_hmac(uint8_t *bytes, size_t size)
 		return;
 	memset(bytes + REGISTER_AUTHENTICATION_OFFSET, 0, message.authentication.size);
 	auth_sign(auth, "secret", &message,
-		  &(struct writer){ bytes, bytes + size, bytes + size, false });
+		  &(struct writer){ .start = bytes, .at = bytes + size, .end = bytes + size });
 }
 
 void

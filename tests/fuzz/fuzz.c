@@ -1,3 +1,4 @@
+/* libFuzzer's entry points, and the helpers that split an input and make its run repeatable. */
 #include "fuzz.h"
 
 #include <libgen.h>
@@ -12,14 +13,14 @@
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-/* A small quarantine still outlasts an input, and saves most of the page faults. */
+/* A small quarantine still holds all that one input frees, and avoids most page faults. */
 const char *
 __asan_default_options(void)
 {
 	return "quarantine_size_mb=16:print_suppressions=0";
 }
 
-/* libconfig 1.5 loses a string that a syntax error falls on. */
+/* libconfig 1.5 leaks a string if a syntax error occurs at that string. */
 const char *
 __lsan_default_suppressions(void)
 {
@@ -43,7 +44,7 @@ fuzz_rewind_randomness(void)
 	rte_srand(1);
 }
 
-/* Through the sanitizer, since standard error is closed to keep the logs out. */
+/* Reports through the sanitizer, because standard error is closed to hide ddtd's log. */
 void
 fuzz_fail(const char *file, unsigned int line, const char *text)
 {
@@ -85,7 +86,7 @@ LLVMFuzzerInitialize(__rte_unused int *argc, char ***argv)
 	char *program = memory_copy(**argv, strlen(**argv) + 1);
 
 	unit_start_eal(**argv);
-	fuzz_fetch_keys(dirname(program));
+	fuzz_copy_keys(dirname(program));
 	free(program);
 	fuzz_rewind_randomness();
 	fuzz_start();

@@ -1,6 +1,6 @@
 /*
- * The configuration of ddtd and of ddtetr. The input's first part is the file, and the next two are
- * the files "a" and "b" beside it.
+ * Fuzzes the configuration loaders of ddtd and ddtetr. The first part of the input is the
+ * configuration file. The next two parts are the files "a" and "b" in the same directory.
  */
 #include "config/etr_config.h"
 #include "fuzz.h"

@@ -1,6 +1,6 @@
 /*
- * A delegation file, which is also tried as a database file of ddtetr. Delegations that load must
- * be the same when they have been written out plainly and loaded again.
+ * Fuzzes the loader of delegation files, and gives ddtetr the same input as a database file.
+ * Delegations that load must be unchanged after being written in plain form and loaded again.
  */
 #include <limits.h>
 #include <stdlib.h>
@@ -10,7 +10,10 @@
 
 static char ddtd_path[PATH_MAX], ddtetr_path[PATH_MAX];
 
-/* To be freed; or NULL, with the error set. */
+/*
+ * Loads `bytes` as a delegation file, and returns its delegations as text, which the caller frees.
+ * Returns NULL and sets the error if the file does not load.
+ */
 static char *
 load_as_text(struct reader bytes, struct error *error)
 {

@@ -1,4 +1,4 @@
-/* 'ddtctl import', on a Cisco-style or an Open Overlay Router file. What it writes must load. */
+/* Fuzzes 'ddtctl import' with files in either format. Whatever it writes must load. */
 #include <limits.h>
 #include <unistd.h>
 
@@ -17,13 +17,14 @@ fuzz_start(void)
 void
 fuzz_one(struct reader input)
 {
-	struct rloc_set listen = { reader_left(&input) % 2, { ip_of("192.0.2.1") } };
+	struct rloc_set listen = { .count = reader_left(&input) % 2,
+				   .rlocs = { ip_of("192.0.2.1") } };
 	struct error error = { "" };
 	struct config *config;
 
 	if (import_run(fuzz_file("old.conf", input), output, &listen, &error) < 0) {
 		REQUIRE(error.text[0] != '\0' && access(output, F_OK) < 0);
-		/* Whatever the original holds, it must not break out of a string. */
+		/* No text from the input may break out of a quoted string in the result. */
 		REQUIRE(strstr(error.text, "the result: syntax error") == NULL);
 		return;
 	}

@@ -1,6 +1,7 @@
 /*
- * LISP messages, through the codec and then through ddtd's roles or ddtetr. The input is a variant,
- * and then steps of an action, its argument and a message.
+ * Fuzzes the codec, ddtd's roles and ddtetr with LISP messages. The first byte of the input picks a
+ * variant. Each part of the rest is a step: a byte with an action and flags, a byte with the
+ * action's argument, and a message.
  */
 #include <stdlib.h>
 
@@ -11,16 +12,16 @@
 
 enum action {
 	TO_DDTD,   /* the argument picks the sender */
-	AS_ANSWER, /* it picks an awaited answer, whose sender and nonce the message gets */
+	AS_ANSWER, /* the message gets the sender and nonce of the awaited answer picked */
 	TO_ETR,
 	WAIT,
 	RELOAD,
 	POPULATE,
 	ACTION_MASK = 7,
 
-	UNMENDED = 8,
-	OWN_LENGTHS = 16,
-	IN_PLACE = 32, /* as on a port */
+	NO_FIXUP = 8,
+	OWN_LENGTHS = 16, /* the fixup leaves the length fields alone */
+	IN_PLACE = 32,	  /* the answer may overwrite the request, as it does on a port */
 };
 
 static struct ip_addr
@@ -52,6 +53,7 @@ give_to_ddtd(const struct datagram *datagram, bool in_place)
 	fixture->outbox.in_place = fixture->received;
 	fixture->outbox.in_place_room = 0;
 	if (punt_class != PUNT_NONE) {
+		/* A message that is punted must not have been changed. */
 		REQUIRE(memcmp(job.datagram.data, datagram->data, datagram->size) == 0);
 		handle_punted(&fixture->responder, punt_class, datagram);
 	}
@@ -73,12 +75,12 @@ deliver(uint8_t flags, uint8_t argument, struct reader step)
 		struct writer nonce = writer_on(bytes + MESSAGE_NONCE_OFFSET, sizeof(uint64_t));
 
 		write_u64(&nonce, awaited->nonce);
-		datagram.from.ip = awaited->peer;
+		datagram.from.ip = awaited->destination;
 	}
 	datagram.to =
 		(struct endpoint){ ip_of(ip_is_v4(&datagram.from.ip) ? FUZZ_SERVER : "2001:db8::1"),
 				   LISP_PORT };
-	if (!(flags & UNMENDED))
+	if (!(flags & NO_FIXUP))
 		fixup_message(bytes, datagram.size, !(flags & OWN_LENGTHS));
 	codec_check_message(&datagram);
 	if (action == TO_ETR) {

@@ -1,7 +1,10 @@
 /*
- * Saved state. The input is a variant and then either a whole file, or the time of saving and
- * entries, which are given the sizes and checksums that they need. Whatever is restored must be
- * fit to answer from, and must come back the same from being saved again.
+ * Fuzzes the restoring of saved state. The first byte of the input picks a variant. If that byte
+ * has the WHOLE_FILE bit, the rest is the state file. Otherwise the rest is the time of saving and
+ * then journal entries, which get correct sizes and checksums.
+ *
+ * ddtd must be able to answer from whatever it restores, and must restore as many entries after
+ * saving them again.
  */
 #include <sys/mman.h>
 #include <unistd.h>
@@ -18,14 +21,19 @@ static uint8_t buffer[1 << 18];
 static void
 write_file(const struct journal *journal, usec_t saved_at)
 {
-	struct state_header header = { STATE_HEADER_SIZE, saved_at, SAVED_AT_UNIX };
+	struct state_header header = { .size = STATE_HEADER_SIZE,
+				       .saved_at = saved_at,
+				       .saved_at_unix = SAVED_AT_UNIX };
 
 	REQUIRE(!journal->writer.overflow && ftruncate(file, 0) == 0);
 	REQUIRE(state_block_append(file, &header, buffer, writer_size(&journal->writer)) == 0);
 	REQUIRE(state_commit(file, &header) == 0);
 }
 
-/* It starts with today's terms, or no cache would ever be restored. */
+/*
+ * Writes a state file with the input's entries. The file starts with the digest of the current
+ * configuration, because a cache is restored only if that digest matches.
+ */
 static void
 write_entries(struct reader input)
 {
@@ -74,7 +82,10 @@ save(void)
 	write_file(&saving.journal, fuzz_fixture.fixture->responder.context.now);
 }
 
-/* Registrations and cache entries both start with their record. */
+/*
+ * Sends requests for the first entries of a table. The table may hold registrations or cache
+ * entries, since both structs start with their record.
+ */
 static void
 ask_about_each(const struct trie *table)
 {
@@ -91,7 +102,7 @@ ask_about_each(const struct trie *table)
 }
 
 static void
-use(void)
+query_and_expire(void)
 {
 	const struct service *service = fuzz_fixture.fixture->service;
 
@@ -125,7 +136,7 @@ fuzz_one(struct reader input)
 	REQUIRE(restore() == RESTORED || count_held() == 0);
 	held = count_held();
 	save();
-	use();
+	query_and_expire();
 	REQUIRE(count_held() == 0);
 	REQUIRE(restore() == RESTORED && count_held() == held);
 	fuzz_fixture_end();

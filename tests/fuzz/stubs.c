@@ -1,4 +1,7 @@
-/* What is replaced in every target, to let the fuzzer go further and the sanitizer see more. */
+/*
+ * Replaces some functions in every target, so that the fuzzer reaches more code and runs faster,
+ * and the sanitizer sees more errors.
+ */
 #include <stdlib.h>
 
 #include "base/map.h"
@@ -17,7 +20,9 @@ WRAP(arena_copy);
 WRAP(arena_string);
 WRAP(arena_release);
 
-/* No mutation keeps an RSA signature valid, so one that starts with this byte passes for it. */
+/*
+ * Accepts any signature that starts with GOOD_SIGNATURE, since no mutation of RSA would be valid.
+ */
 bool
 __wrap_verifier_check(struct verifier *verifier, const struct public_key *key,
 		      const struct signature *signature, const uint8_t *data, size_t size)
@@ -34,14 +39,17 @@ __wrap_key_sign(const struct private_key *key, __rte_unused enum signature_algor
 	return true;
 }
 
-/* Clearing the real ones would take most of each input's time. */
+/* Keeps hash tables small. Clearing them at full size would take most of each input's time. */
 struct rte_hash *
 __wrap_map_create(size_t key_size, uint32_t capacity)
 {
 	return __real_map_create(key_size, RTE_MIN(capacity, MAP_CAPACITY));
 }
 
-/* Likewise: the sanitizer maps a large block afresh, so it is zeroed and aligned already. */
+/*
+ * Avoids clearing large blocks. The sanitizer maps fresh pages for each, so calloc() gives a block
+ * that is already zeroed, and usually aligned.
+ */
 void *
 __wrap_memory_new_aligned(size_t size)
 {
@@ -53,7 +61,7 @@ __wrap_memory_new_aligned(size_t size)
 	return __real_memory_new_aligned(size);
 }
 
-/* The sanitizer cannot see the borders within an arena, so each object gets a block of its own. */
+/* The sanitizer cannot see overruns within an arena, so each object gets its own heap block. */
 struct arena_chunk {
 	struct arena_chunk *next;
 	void *object;
