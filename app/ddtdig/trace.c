@@ -33,7 +33,11 @@ ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
 	if (exchange_run(exchange, &dig->question, node, true, &dig->error) == 0) {
 		scrub_referral(*answer, &host, zone, NULL, scrubbed);
 		validator_check(&dig->validator,
-				&(struct val_input){ answer, zone, node, true, time(NULL) },
+				&(struct val_input){ .answer = answer,
+						     .zone = zone,
+						     .node = node,
+						     .own_query = true,
+						     .unix_time = time(NULL) },
 				scrubbed);
 		problem = scrub_problem(scrubbed);
 		hop = report_answer(&exchange->referral);
