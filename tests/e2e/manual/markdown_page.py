@@ -64,6 +64,16 @@ def relative_links(page):
     return [link[2] for link in LINK.finditer(prose) if not re.match(r"\w+:", link[2])]
 
 
+def is_runnable(page):
+    """Whether the page's examples start from a checkout, or go on from another page's.
+
+    Other pages show single commands on a server that is already set up, and those are not run.
+    """
+    text = page.read_text()
+    return "<!-- test: run " in text or any(
+        language == "console" and "build/bin" in block for language, block in FENCE.findall(text))
+
+
 def examples(page, until=None):
     """Returns the commands to run for a page, or for its part before the anchor `until`."""
     text = page.read_text()[:anchors(page)[until] if until else None]

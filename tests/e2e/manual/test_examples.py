@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from example_runner import ExampleFailed, Shell, can_isolate, check_page, update_page
-from markdown_page import all_pages, examples
+from markdown_page import all_pages, examples, is_runnable
 from output_masks import masked
 from support.paths import BUILD, CHECKOUT
 
-PAGES = [page for page in all_pages() if examples(page)]
+PAGES = [page for page in all_pages() if is_runnable(page)]
 
 
 @pytest.fixture(scope="session")
