@@ -1,10 +1,10 @@
-"""ddtd on PCI drivers, in a guest that ddtd-setup prepares.
+"""ddtd on PCI drivers, in a virtual machine (the guest) that ddtd-setup prepares.
 
     ITR --- bridge --+-- e1000  \\  ddtd
                      +-- virtio /
                      +-- uplink    the guest's default route, and later ddtetr
 
-One guest serves all the tests, and each leaves it as it was.
+All the tests use one guest, and each test leaves the guest as it found it.
 """
 
 import base64
@@ -89,7 +89,7 @@ def as_user(command):
 
 
 def start(guest):
-    """As the service runs it: not as root."""
+    """Starts ddtd as an ordinary user, as the systemd service does."""
     guest.run(f"{as_user(f'ddtd -c {CONFIG}')} >/run/ddtd.log 2>&1 & echo $! >/run/ddtd.pid")
     guest.run("until grep -q 'ddtd: ready' /run/ddtd.log; do "
               "[ -e /proc/$(cat /run/ddtd.pid)/fd/0 ] || exit 1; sleep 0.5; done")
@@ -117,7 +117,7 @@ def assert_serves(net, nic):
 
 
 @pytest.mark.parametrize("nic, kernel_driver", [("e1000", "e1000"), ("virtio", "virtio-pci")])
-def test_from_a_bare_host_to_answers_and_back(net, guest, nic, kernel_driver):
+def test_apply_lets_ddtd_answer_and_undo_restores_the_host(net, guest, nic, kernel_driver):
     configure(guest, nic)
     assert f"is bound to {kernel_driver}, not vfio-pci" in run_setup(guest, "check", status=1)
     assert "This host is ready" in run_setup(guest, "apply")
@@ -165,7 +165,7 @@ def test_dpdk_dumpcap_sees_requests_and_the_answers_written_over_them(net, guest
     assert_serves(net, "e1000")
 
 
-def test_a_start_after_a_kill_and_with_the_link_down(net, guest):
+def test_ddtd_starts_after_a_kill_and_with_the_link_down(net, guest):
     configure(guest, "e1000")
     run_setup(guest, "apply")
     start(guest)
@@ -180,7 +180,7 @@ def test_a_start_after_a_kill_and_with_the_link_down(net, guest):
     assert_serves(net, "e1000")
 
 
-def test_a_start_on_an_unready_host_ends_with_what_to_do(guest):
+def test_a_start_on_an_unprepared_host_fails_with_advice(guest):
     def complaint():
         last = guest.run(as_user(f"ddtd -c {CONFIG}"), status=1).splitlines()[-1]
         assert last.startswith("ddtd: error: ") and "ddtd-setup" in last
@@ -212,7 +212,8 @@ def test_the_nic_with_the_default_route_is_taken_only_by_force(guest):
 
 
 def test_reliable_transport_over_sctp(net, guest):
-    """The ETR is in the guest, whose kernel has SCTP, but reaches ddtd only through the bridge."""
+    """The ETR runs in the guest, whose kernel has SCTP. It reaches ddtd through the Linux bridge.
+    """
     def wait_for_session(registrations):
         wait_for(lambda: [(row["transport"], row["registrations"])
                           for row in ctl(guest, "sessions")] == [("sctp", registrations)],

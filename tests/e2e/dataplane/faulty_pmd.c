@@ -1,7 +1,8 @@
 /*
- * Preloaded into ddtd, this makes a virtual device behave like an SR-IOV virtual function. On
- * SIGUSR1 the device asks for a reset, which fails the first time. SIGUSR2 blocks or unblocks its
- * transmit queues.
+ * A library that is preloaded into ddtd to give a virtual device the faults of an SR-IOV virtual
+ * function. On SIGUSR1 the device asks for a reset, which fails the first time. SIGUSR2 blocks or
+ * unblocks its transmit queues. The device also refuses long frames and all-multicast mode, and
+ * prints the multicast groups that it is given.
  */
 #include <dlfcn.h>
 #include <signal.h>
@@ -18,7 +19,7 @@ static eth_tx_burst_t real_transmit;
 static volatile sig_atomic_t blocked;
 
 static void
-take_signal(int number)
+handle_signal(int number)
 {
 	if (number == SIGUSR1)
 		on_reset(0, RTE_ETH_EVENT_INTR_RESET, on_reset_argument, NULL);
@@ -30,7 +31,7 @@ int
 rte_eth_dev_callback_register(__rte_unused uint16_t port_id, enum rte_eth_event_type event,
 			      rte_eth_dev_cb_fn cb_fn, void *cb_arg)
 {
-	struct sigaction action = { .sa_handler = take_signal, .sa_flags = SA_RESTART };
+	struct sigaction action = { .sa_handler = handle_signal, .sa_flags = SA_RESTART };
 
 	if (event == RTE_ETH_EVENT_INTR_RESET) {
 		on_reset = cb_fn;
@@ -69,6 +70,7 @@ rte_eth_dev_start(uint16_t port_id)
 	return status;
 }
 
+/* Replaces the burst functions during a reset, when no worker may use the device. */
 static uint16_t
 crash(__rte_unused void *queue, __rte_unused struct rte_mbuf **frames, __rte_unused uint16_t count)
 {

@@ -1,7 +1,7 @@
-"""Two resolvers that announce one address through real BIRD.
+"""Anycast: two resolvers announce one address through the BIRD routing daemon.
 
-                                 +--- resolver .51, BIRD on its TAP twin
-    ITR --- router .254, BIRD ---+--- resolver .52, the same
+                                 +--- resolver .51, BIRD on its TAP interface
+    ITR --- router .254, BIRD ---+--- resolver .52, BIRD on its TAP interface
                                  +--- root .1
 """
 
@@ -53,7 +53,7 @@ def has_carrier(daemon):
     return "LOWER_UP" in link["flags"]
 
 
-class Site:
+class AnycastNetwork:
     def __init__(self, net):
         self.router, self.itr = net.host(254), Host(net.lab, "itr")
         add_cable(self.router, "eth1", self.itr, "eth0")
@@ -76,7 +76,7 @@ class Site:
         return routes[0]["gateway"] if routes else None
 
     def look_up(self):
-        """Each is for another hole, so that whoever gets it has to ask the root."""
+        """Looks up an EID in a new hole, so that either resolver has to ask the root."""
         self.lookups += 1
         reply = dig(self.itr, ANYCAST[4], f"10.{self.lookups}.0.1")
         assert reply["from"] == ANYCAST[4]
@@ -92,24 +92,25 @@ class Site:
 @pytest.mark.parametrize("driver", ["af_packet"])
 @pytest.mark.parametrize("stopped, how", [(0, signal.SIGTERM), (1, signal.SIGKILL)])
 def test_lookups_go_on_when_either_resolver_drains_or_stops(net, stopped, how):
-    site = Site(net)
-    leaving, staying = site.resolvers[stopped], site.resolvers[1 - stopped]
+    topology = AnycastNetwork(net)
+    leaving, staying = topology.resolvers[stopped], topology.resolvers[1 - stopped]
 
     leaving.ctl("drain")
-    site.wait_until_served_by(staying)
+    topology.wait_until_served_by(staying)
     leaving.ctl("undrain")
     staying.ctl("drain")
-    site.wait_until_served_by(leaving)
+    topology.wait_until_served_by(leaving)
     staying.ctl("undrain")
 
     leaving.process.popen.send_signal(how)
-    while leaving.process.popen.poll() is None and site.lookups < 200:
-        site.look_up()
+    while leaving.process.popen.poll() is None and topology.lookups < 200:
+        topology.look_up()
     leaving.process.popen.wait()
-    site.look_up()
-    site.wait_until_served_by(staying)
-    # The root has no route to the anycast address, so it was asked from the resolvers' own.
-    assert site.root.count("delegation_holes") >= site.lookups
+    topology.look_up()
+    topology.wait_until_served_by(staying)
+    # The root has no route to the anycast address, so the resolvers must have sent their queries
+    # from their own addresses.
+    assert topology.root.count("delegation_holes") >= topology.lookups
 
 
 @pytest.mark.parametrize("driver, version", [("sockets", 4), ("af_packet", 6)])
@@ -133,7 +134,7 @@ def test_a_draining_daemon_drops_its_carrier_and_still_answers(net, version):
 
 
 def test_a_request_reaches_the_map_server_from_the_resolvers_own_address(net):
-    """The server has no route to the anycast address, so no MS-ACK to that could arrive."""
+    """The Map-Server has no route to the anycast address, so an MS-ACK sent there would be lost."""
     server = net.ddtd(101, authoritative=["10.0.0.0/8"], map_server={"peers_complete": True},
                       sites=[{"name": "site", "key": KEY, "prefixes": ["10.1.0.0/16"]}])
     net.etr.register(server.rloc, mapping("10.1.0.0/16", "203.0.113.1"), proxy=True)
@@ -143,7 +144,7 @@ def test_a_request_reaches_the_map_server_from_the_resolvers_own_address(net):
     server.host.ip(f"route add unreachable {ANYCAST[4]}")
 
     def forwards_a_burst():
-        """The first of a burst may be a sample, which the control core sends."""
+        """Sends several requests, as the control core may forward the first in a worker's place."""
         for _ in range(8):
             net.itr.request(ANYCAST[4], "10.1.1.1")
         return resolver.count("acks_absorbed") > 0
@@ -154,7 +155,7 @@ def test_a_request_reaches_the_map_server_from_the_resolvers_own_address(net):
 @pytest.mark.parametrize("listen, addresses, complaint", [
     (["192.0.2.1"], [ANYCAST[6]], "an address of this machine's own in the same family"),
     (["192.0.2.1", ANYCAST[4]], [ANYCAST[4]], "is in 'listen' too")])
-def test_an_anycast_address_needs_another_beside_it(bare_lab, listen, addresses, complaint):
+def test_anycast_needs_a_separate_listen_address(bare_lab, listen, addresses, complaint):
     path = bare_lab.write("ddtd.conf",
                           config_text({"listen": listen, "anycast": {"addresses": addresses}}))
     done = bare_lab.here.run(bare_lab.bin / "ddtd", "-c", path, "--check", check=False)

@@ -1,4 +1,4 @@
-"""What a port does for a real NIC: jumbo frames, VLANs, multicast, links and resets."""
+"""The features of a port that real NICs need: jumbo frames, VLANs, multicast, links and resets."""
 
 import json
 import signal
@@ -42,7 +42,7 @@ def faulty_pmd(tmp_path_factory):
 
 @pytest.fixture
 def faulty(net, faulty_pmd):
-    """A node with two workers, on a device that faulty_pmd.c has changed."""
+    """A node with two workers, on a device with the faults of faulty_pmd.c."""
     environment = net.lab.env
     net.lab.env = with_preloaded(environment, faulty_pmd)
     node = net.start(1, authoritative=AUTHORITY, dataplane={"worker_cores": [0, 0]})
@@ -64,14 +64,14 @@ def tagged(frame, tag):
 
 
 class Trunk(Wire):
-    """Linux takes the tag off a frame before a packet socket sees it, and reports it apart."""
+    """A Wire that also reads VLAN tags, which Linux strips and reports as ancillary data."""
 
     def __init__(self, net, host):
         super().__init__(net, host)
         self.socket.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
 
     def expect(self, wanted):
-        """The VLAN and the untagged bytes of the next such frame from the host."""
+        """Returns the VLAN and the untagged bytes of the host's next frame that is `wanted`."""
         def arrival():
             while True:
                 try:
@@ -94,15 +94,16 @@ def request_frame(net, node, *eids):
     return packets.frame(node.port()["mac"], CLIENT_MAC, datagram.encode())
 
 
-# net_af_packet strips and inserts tags itself. The others leave it to ddtd, and net_tap then fills
-# in the checksums behind the tag.
+# net_af_packet strips and inserts tags itself. The other drivers leave that to ddtd, and net_tap
+# then has to fill in the checksums of a tagged frame.
 @pytest.mark.parametrize("driver, version", [("af_packet", 4), ("af_xdp", 6), ("tap", 4)])
 def test_a_port_on_a_vlan_serves_that_vlan_and_no_other(net):
     node = net.ddtd(1, authoritative=AUTHORITY, port={"vlan": VLAN})
     trunk = Trunk(net, node.host)
     assert node.port()["vlan"] == VLAN
 
-    # One record takes the express lane, and 50 the general path. Priority bits do not matter.
+    # A request of one record takes the fast path, and one of 50 takes the general path. The
+    # priority bits of the tag must be ignored.
     for count, tag in (1, VLAN), (50, VLAN), (1, 0xe000 | VLAN):
         trunk.inject(tagged(request_frame(net, node, *["10.1.1.1"] * count), tag))
         vlan, frame = trunk.expect(packets.is_udp)
@@ -117,20 +118,20 @@ def test_a_port_on_a_vlan_serves_that_vlan_and_no_other(net):
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
-def test_the_tap_of_a_port_on_a_vlan_answers_arp_in_a_padded_frame(net):
+def test_the_tap_interface_of_a_port_on_a_vlan_answers_arp_in_a_padded_frame(net):
     node = net.ddtd(1, authoritative=AUTHORITY, port={"vlan": VLAN})
     trunk, mac = Trunk(net, node.host), bytes.fromhex(CLIENT_MAC.replace(":", ""))
-    question = (struct.pack("!HHBBH", 1, 0x0800, 6, 4, 1) + mac + socket.inet_aton(net.rloc(200))
-                + bytes(6) + socket.inet_aton(node.rloc))
+    arp_request = (struct.pack("!HHBBH", 1, 0x0800, 6, 4, 1) + mac + socket.inet_aton(net.rloc(200))
+                   + bytes(6) + socket.inet_aton(node.rloc))
 
-    trunk.inject(tagged(b"\xff" * 6 + mac + ARP + question, VLAN))
+    trunk.inject(tagged(b"\xff" * 6 + mac + ARP + arp_request, VLAN))
 
     vlan, frame = trunk.expect(lambda frame: frame[:6] == mac and frame[12:14] == ARP)
     assert (vlan, frame[28:32], frame[42:]) == (VLAN, socket.inet_aton(node.rloc), bytes(18))
 
 
 @pytest.mark.parametrize("driver, mtu, count", [("af_packet", 9000, 142), ("af_xdp", 3392, 118)])
-def test_a_jumbo_register_and_its_notify_stay_on_the_port(net, mtu, count):
+def test_a_jumbo_register_and_its_notify_bypass_the_kernel(net, mtu, count):
     records = [mapping(f"10.1.{number}.0/24", "203.0.113.1") for number in range(count)]
     assert len(lisp.MapRegister(records).encode(KEY)) >= min(4000, mtu - 100)
     server = net.ddtd(101, sites=[site("10.1.0.0/16", more_specifics=True)], port={"mtu": mtu})
@@ -146,7 +147,7 @@ def test_a_jumbo_register_and_its_notify_stay_on_the_port(net, mtu, count):
     assert link_of(server.host, "eth0")["mtu"] == 1500
 
 
-def test_the_pool_grows_with_the_descriptors(net):
+def test_the_mbuf_pool_grows_with_the_descriptors(net):
     port = net.ddtd(1, port={"rx_descriptors": 8192, "tx_descriptors": 256}).port()
 
     assert (port["rx_descriptors"], port["tx_descriptors"]) == (8192, 256)
@@ -162,7 +163,7 @@ def test_the_pool_grows_with_the_descriptors(net):
      "at most 65407"),
     ({"device": DEVICES["af_packet"]}, ["-m", "40"], "MiB for the buffers of net_af_packet0; give"),
 ], ids=["mtu", "xdp mtu", "framesz", "framesz beyond an mbuf", "framesz twice", "memory"])
-def test_what_a_device_lacks_is_said_in_one_line(net, port, options, message):
+def test_a_port_that_cannot_be_set_up_is_reported_in_one_line(net, port, options, message):
     host = net.plug(Host(net.lab, "host"))
     path = net.lab.write("ddtd.conf", config_text(
         {"listen": [net.rloc(1)], "dataplane": {"ports": [port]}}))
@@ -194,7 +195,7 @@ def test_a_device_that_refuses_all_multicast_is_given_the_tap_interfaces_groups(
 
 
 @pytest.mark.parametrize("driver, version", [("af_packet", 6), ("af_xdp", 4)])
-def test_the_taps_carrier_follows_the_link(net):
+def test_the_carrier_of_the_tap_interface_follows_the_link(net):
     host = net.plug(Host(net.lab, "node"))
     net.set_link(host, "down")
     node = Ddtd(host, {"listen": [net.rloc(1)], "authoritative": AUTHORITY, "dataplane": {
@@ -223,7 +224,7 @@ def test_a_link_that_only_the_driver_knows_of_is_polled(net):
 
 
 @pytest.mark.parametrize("driver", ["tap"])
-def test_a_device_is_reset_with_the_workers_parked_until_that_succeeds(net, faulty):
+def test_a_failed_device_reset_is_retried_while_the_workers_leave_the_device_alone(net, faulty):
     assert net.itr.referrals(faulty.rloc, "10.1.1.1") == HOLE
     local = Peer(net, faulty.host, rlocs(1), 50000)
 
@@ -235,7 +236,8 @@ def test_a_device_is_reset_with_the_workers_parked_until_that_succeeds(net, faul
     assert local.referrals(faulty.rloc, "10.1.1.1") == HOLE
 
     faulty.wait_for_count("device_resets", 1)
-    # At each start net_tap gives its far end the port's MAC, and the cable then keeps its frames.
+    # At each start, net_tap gives the port's MAC address to the Linux end of the device. Frames for
+    # that address then no longer reach the port, so give the Linux end another.
     faulty.host.ip("link set wire0 address 02:00:00:00:00:01")
     wait_for(lambda: faulty.port()["link"] == "up" and answers(net, faulty), "service to return")
     for number in range(16):
@@ -245,7 +247,7 @@ def test_a_device_is_reset_with_the_workers_parked_until_that_succeeds(net, faul
 
 
 @pytest.mark.parametrize("driver", ["tap"])
-def test_every_mbuf_comes_back_after_transmit_was_blocked(net, faulty):
+def test_every_mbuf_is_freed_after_transmit_was_blocked(net, faulty):
     assert net.itr.referrals(faulty.rloc, "10.1.1.1") == HOLE
     at_start = faulty.port()["free_mbufs"]
     request = lisp.Request(["10.1.1.1"], [net.itr.rloc], net.itr.port, ddt=True).encode()

@@ -1,7 +1,7 @@
-"""A flood of the slow path leaves room for honest work. `make bench` measures what it costs.
+"""A flood of punted messages leaves room for legitimate ones. `make bench` measures the cost.
 
-Most tests hold the thread that a flood is for, fill its ring, send one honest message, and let the
-thread go. That message is not sent again, so it is answered only if it had a place.
+Most tests freeze the thread that the flood is for, fill its ring, send one legitimate message, and
+resume the thread. That message is not retransmitted, so it is answered only if the ring took it.
 """
 
 import socket
@@ -22,8 +22,8 @@ from support.session import Session, stream_socket
 
 SITE = "10.1.0.0/16"
 AUTHORITY = ["10.0.0.0/8", "[1-65535]"]
-RING = 8192  # of the usual messages
-TAP_RING = 1024
+PUNT_RING_SIZE = 8192  # how many common requests a punt ring holds
+TAP_RING_SIZE = 1024
 
 
 @pytest.fixture
@@ -40,14 +40,14 @@ def start(net, **settings):
 
 
 def fill(flooder, kind):
-    """Each sender is soon held to its share, so filling the second half takes a few periods."""
+    """Fills a ring. The source quota makes the second half take several periods to fill."""
     for _ in range(5):
-        flooder.send(from_unknown_sources(kind), RING // 2)
+        flooder.send(from_unknown_sources(kind), PUNT_RING_SIZE // 2)
         time.sleep(0.01)
 
 
 @pytest.mark.parametrize("restarted", [False, True])
-def test_a_known_etr_gets_past_bad_hmacs_from_many_senders(net, restarted):
+def test_a_known_etr_registers_despite_bad_hmacs_from_many_senders(net, restarted):
     daemon, flooder = start(net, state_dir="state")
     net.etr.register(daemon.rloc, mapping(SITE, LOCATOR))
     if restarted:
@@ -61,12 +61,13 @@ def test_a_known_etr_gets_past_bad_hmacs_from_many_senders(net, restarted):
     assert {"control_ring_full", "register_authentication"} <= set(daemon.drops())
 
 
-def test_a_new_etr_gets_past_bad_hmacs_from_one_sender(net):
+def test_a_new_etr_registers_despite_bad_hmacs_from_one_sender(net):
     daemon, flooder = start(net)
-    net.etr.referrals(daemon.rloc, "10.9.9.9")  # so that it has the daemon's MAC
+    net.etr.referrals(daemon.rloc, "10.9.9.9")  # so that the ETR learns the daemon's MAC address
     with frozen_lcore(daemon, CONTROL):
-        flooder.send([flooder.bad_hmac(UNKNOWN_SOURCES[0], 0)], RING + 1000)
-        # Senders that share a place in one period are apart in the next.
+        flooder.send([flooder.bad_hmac(UNKNOWN_SOURCES[0], 0)], PUNT_RING_SIZE + 1000)
+        # The source quota counts senders by a hash that changes each period. Send in three periods,
+        # in case the ETR's hash collides with the flooder's.
         for _ in range(3):
             net.etr.send_register(daemon.rloc, mapping(SITE, LOCATOR), nonce=7)
             flooder.catch_up()
@@ -75,10 +76,10 @@ def test_a_new_etr_gets_past_bad_hmacs_from_one_sender(net):
     assert daemon.count("control_share") > 0
 
 
-def test_forged_referrals_keep_out_neither_a_true_one_nor_a_request(net):
+def test_forged_referrals_keep_out_neither_a_genuine_referral_nor_a_request(net):
     root, server = net.peer(11), net.peer(12)
     daemon, flooder = start(net, resolver={"roots": [root.rloc], **PATIENT})
-    # The forger has a request of its own under way, and so knows a nonce that is awaited.
+    # The attacker has a request of its own pending, so it knows a nonce that the resolver expects.
     own = net.itr.request(daemon.rloc, "12.0.0.1")
     root.refer(lisp.Referral(lisp.Action.MS_REFERRAL, "12.0.0.0/8", [server.rloc]))
     server.expect(lisp.Request, own.nonce)
@@ -97,11 +98,11 @@ def test_forged_referrals_keep_out_neither_a_true_one_nor_a_request(net):
     assert {"control_ring_full", "referral_unexpected"} <= set(daemon.drops())
 
 
-def test_unsigned_holes_do_not_keep_out_a_new_ack(net, keys):
+def test_holes_that_wait_for_the_signer_do_not_keep_out_a_new_ms_ack(net, keys):
     daemon, flooder = start(net, signing=signing(keys.node))
     net.etr.register(daemon.rloc, mapping(SITE, LOCATOR), proxy=True)
     with frozen_lcore(daemon, SIGNER):
-        flooder.send(from_unknown_sources(flooder.unsigned_hole), RING // 4)
+        flooder.send(from_unknown_sources(flooder.unsigned_hole), PUNT_RING_SIZE // 4)
         request = net.itr.request(daemon.rloc, "10.1.0.1", ddt=True)
         flooder.catch_up()
     ack, = net.itr.expect(lisp.MapReferral, request.nonce).message.records
@@ -112,36 +113,37 @@ def test_unsigned_holes_do_not_keep_out_a_new_ack(net, keys):
 def test_arp_and_syns_leave_room_for_an_etrs_frames(net):
     daemon, flooder = start(net)
     net.etr.register(daemon.rloc, mapping(SITE, LOCATOR))
-    # The kernel's, like a segment of a session, but never sent again.
+    # A datagram to this socket goes through the kernel thread, as a segment of a session does.
+    # Unlike a segment, it is never retransmitted.
     listener = net.enter_context(daemon.host.socket(socket.AF_INET, socket.SOCK_DGRAM))
     listener.bind((daemon.rloc, 7))
     listener.settimeout(20)
     with frozen_lcore(daemon, KERNEL):
         for kind in (flooder.arp, flooder.syn):
-            flooder.send(from_unknown_sources(kind), 2 * TAP_RING)
+            flooder.send(from_unknown_sources(kind), 2 * TAP_RING_SIZE)
         net.etr.send(b"mine", daemon.rloc, 7)
         flooder.catch_up()
     assert listener.recv(100) == b"mine"
     assert daemon.count("kernel_ring_full") > 0
 
 
-def test_one_senders_arp_leaves_room_for_anothers(net):
+def test_the_source_quota_keeps_one_senders_arp_from_filling_the_kernel_ring(net):
     daemon, flooder = start(net)
     with frozen_lcore(daemon, KERNEL):
-        flooder.send([flooder.arp(UNKNOWN_SOURCES[0], 0)], TAP_RING)
+        flooder.send([flooder.arp(UNKNOWN_SOURCES[0], 0)], TAP_RING_SIZE)
     assert daemon.count("kernel_share") > 0 == daemon.count("kernel_ring_full")
 
 
 @pytest.mark.parametrize("driver", ["sockets"])
 def test_idle_connections_take_no_session_and_leave_nothing_in_the_kernel(net):
     daemon = net.ddtd(1, sites=[site(SITE)], map_server={"max_sessions": 1})
-    stranger = net.peer(66)
+    unknown_peer = net.peer(66)
     for _ in range(200):
-        stream_socket(stranger).connect((daemon.rloc, lisp.PORT))
+        stream_socket(unknown_peer).connect((daemon.rloc, lisp.PORT))
     Session.open(net.etr, daemon).register(mapping(SITE, LOCATOR))
     daemon.wait_for_count("session_not_admitted", 200)
-    # Linux's own time for them is a minute.
-    wait_for(lambda: not daemon.host.run("ss", "-Htan", "dst", stranger.rloc).stdout,
+    # By default, Linux would keep the closed connections for a minute.
+    wait_for(lambda: not daemon.host.run("ss", "-Htan", "dst", unknown_peer.rloc).stdout,
              "the kernel to forget them", patience_s=30)
 
 

@@ -1,4 +1,4 @@
-"""Workers, queues, offloads and mbufs."""
+"""The workers, queues, offloads and mbufs of ports."""
 
 import os
 import time
@@ -18,7 +18,7 @@ from support.records import hole, mapping
 AUTHORITY = ["10.0.0.0/8"]
 HOLE = [hole("10.0.0.0/8")]
 RECORD = mapping("10.1.0.0/16", "203.0.113.1")
-# Any machine has core 0, and workers may share it.
+# Every machine has core 0, and several workers may run on one core.
 TWO_WORKERS = {"worker_cores": [0, 0]}
 
 
@@ -49,29 +49,29 @@ def test_two_workers_both_receive_and_see_every_change(net, tables, replicas):
                 hole("10.128.0.0/9" if authority in AUTHORITY else authority)]
 
     after = daemon.ctl("stats")
-    chatter = after["to_tap"] - before["to_tap"]
+    non_lisp_frames = after["to_tap"] - before["to_tap"]
     received = [now - then for now, then in zip(after["rx_by_worker"], before["rx_by_worker"])]
-    assert len(received) == 2 and min(received) > chatter
+    assert len(received) == 2 and min(received) > non_lisp_frames
     assert daemon.ctl("status")["replicas"] == replicas
 
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_request_comes_in_on_one_port_and_is_forwarded_on_the_other(net, workers):
     """ITR --- eth0 [Map-Server] eth1 --- ETR"""
-    back = net.enter_context(Network(net.lab, subnet=1))
-    host = back.plug(net.plug(Host(net.lab, "server")), interface="eth1")
+    etr_net = net.enter_context(Network(net.lab, subnet=1))
+    host = etr_net.plug(net.plug(Host(net.lab, "server")), interface="eth1")
     server = Ddtd(host, {
-        "listen": [net.rloc(1), back.rloc(1)],
+        "listen": [net.rloc(1), etr_net.rloc(1)],
         "sites": [site("10.1.0.0/16")],
         "dataplane": {"worker_cores": [0] * workers, "ports": [
             {"device": f"net_af_packet{port},iface=eth{port},qpairs=1",
              "addresses": interface_addresses(1, subnet=port)} for port in (0, 1)]},
     }).wait_ready()
-    back.etr.register(back.rloc(1), mapping("10.1.0.0/16", back.etr.rloc))
+    etr_net.etr.register(etr_net.rloc(1), mapping("10.1.0.0/16", etr_net.etr.rloc))
 
     def forward():
         request = net.itr.request(server.rloc, "10.1.1.1")
-        return back.etr.expect(lisp.Request).data == request.encode()
+        return etr_net.etr.expect(lisp.Request).data == request.encode()
 
     server.wait_for_next_hop(forward)
     assert [port["name"] for port in server.ctl("status")["ports"].values()] == ["ddt0", "ddt1"]
@@ -79,10 +79,11 @@ def test_a_request_comes_in_on_one_port_and_is_forwarded_on_the_other(net, worke
 
     def queues_add_up():
         stats = server.ctl("stats")
-        (front,), (rear,) = stats["rx_by_queue"].values()
-        return front > 0 and rear > 0 and front + rear == stats["rx_frames"]
+        (first_port,), (second_port,) = stats["rx_by_queue"].values()
+        return first_port > 0 and second_port > 0 and first_port + second_port == stats["rx_frames"]
 
-    assert any(queues_add_up() for _ in range(10))  # a frame may come between two readings
+    # A frame may arrive between the readings of two counters, so try several times.
+    assert any(queues_add_up() for _ in range(10))
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "sockets"])
@@ -99,7 +100,7 @@ def test_polling_workers_answer_register_and_reload(net):
 
 @pytest.mark.parametrize("version", [4, 6])
 @pytest.mark.parametrize("driver", ["tap"])
-def test_a_device_with_offloads_is_given_the_checksums_and_several_queues(net):
+def test_a_device_with_offloads_computes_the_checksums_and_gets_several_queues(net):
     node = net.ddtd(1, authoritative=AUTHORITY, dataplane=TWO_WORKERS)
     wire, port = Wire(net, node.host), node.port()
     assert [port[key] for key in ("rx_checksums", "tx_checksums", "rss", "queues")] == [1, 1, 1, 2]
@@ -108,9 +109,9 @@ def test_a_device_with_offloads_is_given_the_checksums_and_several_queues(net):
         client = net.itr.on_port(50000 + number)
         assert client.referrals(node.rloc, *["10.1.1.1"] * (number + 1)) == HOLE * (number + 1)
 
-    assert len(wire.datagrams()) == 32  # which checks each checksum
+    assert len(wire.datagrams()) == 32  # decoding a datagram verifies its checksum
     assert node.count("tx_datagrams") == 0
-    assert port["spreads_one_peer"] == 0  # it has RSS, but cannot hash the UDP checksum
+    assert port["spreads_one_peer"] == 0  # net_tap has RSS, but cannot hash the UDP checksum
 
 
 @pytest.mark.parametrize("version", [4, 6])
@@ -120,24 +121,25 @@ def test_the_kernel_beneath_af_packet_does_not_deliver_a_request_again(net):
 
     for _ in range(20):
         assert net.itr.referrals(node.rloc, "10.1.1.1") == HOLE
-    # A local request queues on the kernel socket, behind any copies.
+    # A local request waits on the kernel socket behind any duplicates, so its answer shows that all
+    # of them have been counted.
     assert Peer(net, node.host, rlocs(1), 50000).referrals(node.rloc, "10.1.1.1") == HOLE
 
     assert (node.count("ddt_requests"), node.count("rx_datagrams")) == (21, 1)
     assert len(wire.datagrams()) == 20
 
 
-def test_every_mbuf_comes_back_after_an_overload(net):
+def test_every_mbuf_is_freed_after_an_overload(net):
     daemon = net.ddtd(1, authoritative=AUTHORITY, sites=[site(RECORD.eid)], dataplane=TWO_WORKERS)
     at_start = daemon.port()["free_mbufs"]
     net.etr.register(daemon.rloc, mapping(RECORD.eid, net.etr.rloc))
     itr = {"itr_rlocs": [net.itr.rloc], "reply_port": net.itr.port}
     mix = [
         (lisp.Request(["10.200.0.1"], ddt=True, **itr).encode(), lisp.PORT),  # answered in place
-        (lisp.Request(["10.1.0.1"], ddt=True, **itr).encode(), lisp.PORT),  # two messages for one
-        (lisp.MapRegister([RECORD]).encode("guess"), lisp.PORT),  # to the control core
+        (lisp.Request(["10.1.0.1"], ddt=True, **itr).encode(), lisp.PORT),  # MS-ACK and a forward
+        (lisp.MapRegister([RECORD]).encode("guess"), lisp.PORT),  # punted
         (b"\x80", lisp.PORT),  # dropped
-        (b"not LISP", 9),  # to the TAP
+        (b"not LISP", 9),  # passed to the TAP interface
     ]
 
     for data, port in mix * 4000:
@@ -174,8 +176,8 @@ def test_an_idle_daemon_takes_under_5_percent_of_a_core(net):
     net.itr.resolve(daemon.rloc, "11.0.0.1")
 
     used, started = cpu_seconds(daemon.process.pid), time.monotonic()
-    time.sleep(2)  # the span of the measurement
-    share = (cpu_seconds(daemon.process.pid) - used) / (time.monotonic() - started)
+    time.sleep(2)  # the duration of the measurement
+    core_fraction = (cpu_seconds(daemon.process.pid) - used) / (time.monotonic() - started)
 
-    print(f"idle on {net.driver}: {share:.1%} of a core")
-    assert share < 0.05
+    print(f"idle on {net.driver}: {core_fraction:.1%} of a core")
+    assert core_fraction < 0.05

@@ -52,7 +52,7 @@ def test_replies_go_through_a_gateway_and_follow_its_mac(net, announced):
     far.itr.host.ip(f"route add default via {far.rloc(ROUTER)}")
     server = net.ddtd(101, gateways=[net.rloc(ROUTER)], sites=[site(RECORD.eid)])
     if not announced:
-        # Linux would notice in half a minute.
+        # With its default timers, Linux would take half a minute to notice the new MAC address.
         set_neighbour_timers(server, "base_reachable 400 delay_probe 100 retrans 100")
     client = net.etr
     client.register(server.rloc, RECORD, proxy=True)
@@ -74,9 +74,9 @@ def test_replies_go_through_a_gateway_and_follow_its_mac(net, announced):
 
 
 @pytest.mark.parametrize("version", [4, 6])
-def test_a_stale_neighbour_is_checked_while_traffic_stays_on_the_port(net):
+def test_a_stale_neighbour_is_checked_while_most_traffic_bypasses_the_kernel(net):
     server, etr, itr = net.ddtd(101, sites=[site(RECORD.eid)]), net.etr, net.itr
-    # Linux waits this long between the first use of a stale entry and its probe.
+    # `delay_probe` is how long Linux waits between the first use of a stale entry and its probe.
     set_neighbour_timers(server, "delay_probe 600000")
     etr.register(server.rloc, mapping(RECORD.eid, etr.rloc))
     server.host.ip(f"neighbour del {etr.rloc} dev ddt0",
@@ -125,7 +125,7 @@ def test_an_answer_above_the_mtu_leaves_through_the_kernel(net):
     for count in (6, 7, 8, 40):
         assert net.itr.referrals(node.rloc, *["10.1.1.1"] * count) == [referral] * count
 
-    # Seven make 1,496 bytes with IPv4's headers, and 1,516 with IPv6's.
+    # Seven records make a packet of 1,496 bytes with IPv4's headers, and of 1,516 with IPv6's.
     node.wait_for_count("tx_datagrams", 2 if net.version == 4 else 3)
 
 

@@ -1,4 +1,4 @@
-"""Interoperation with Open Overlay Router. Each test has this tree, with OOR in some of the roles:
+"""Interoperation with Open Overlay Router (OOR), which takes some of the roles in this tree:
 
     resolver ... root -> node -> ms <- site1, site2
 """
@@ -16,7 +16,7 @@ NUMBERS = {"root": 1, "node": 11, "ms": 101, "resolver": 50, "itr": 60, "site1":
 
 
 class Space(NamedTuple):
-    """The prefix of each machine."""
+    """An instance, and the EID prefix that each machine has in it."""
 
     iid: int
     root: str
@@ -75,24 +75,24 @@ def register_site1(network):
 
 
 def without_repeats(hops):
-    """A retransmission may bring an answer twice."""
+    """Drops repeated hops, because a retransmitted query may be answered twice."""
     return list(dict.fromkeys(hops))
 
 
-def referrals_heard(network, eid):
+def referrals_received(network, eid):
     return without_repeats((network.name_of(step["rloc"]), step["action"], step["prefix"])
                            for step in network.daemons["resolver"].history(eid)
                            if step["event"] == "referral")
 
 
-def way_to(space, site):
+def hops_to(space, site):
     return [("root", "NODE-REFERRAL", space.prefix("node")),
             ("node", "MS-REFERRAL", space.prefix("ms")),
             ("ms", "MS-ACK", space.prefix(site))]
 
 
 def reply_in(network, report):
-    """The Map-Reply's sender, prefix and locators."""
+    """Returns the sender, the prefix and the locators of the Map-Reply in ddtdig's report."""
     assert "error" not in report
     record, = report["reply"]["records"]
     return (network.name_of(report["reply"]["from"]), record["prefix"],
@@ -123,13 +123,14 @@ def test_oor_xtrs_ping_each_other_through_our_tree(oor, network, space):
                                       check=False)
         return done.returncode == 0
 
-    # An xTR drops the packet that makes it ask.
+    # An xTR drops the packet that triggers its request, so the first ping is lost.
     wait_for(lambda: ping("site1", eid1, eid2), "site2 to answer a ping")
     wait_for(lambda: ping("site2", eid2, eid1), "site1 to answer a ping")
 
     tag = f"[{space.iid}]" if space.iid else ""
-    assert referrals_heard(network, tag + eid2) == way_to(space, "site2")
-    assert referrals_heard(network, tag + eid1) == way_to(space, "site1")[-1:]  # from the cache
+    assert referrals_received(network, tag + eid2) == hops_to(space, "site2")
+    # The earlier hops come from the cache.
+    assert referrals_received(network, tag + eid1) == hops_to(space, "site1")[-1:]
     assert_served_on_port(network, "resolver", "itr_requests", "queries")
     assert_served_on_port(network, "root", "node_referrals")
     assert_served_on_port(network, "node", "ms_referrals")
@@ -143,7 +144,7 @@ def test_oor_resolver_walks_our_tree(oor, network):
     oor.start_resolver("resolver", "root")
 
     def ask(eid):
-        # OOR's resolver forgets the request's source port, so replies go to 4342.
+        # OOR's resolver does not keep the request's source port, so replies go to UDP port 4342.
         return reply_in(network, network.dig("itr", "resolver", eid, "--source-port", "4342"))
 
     assert ask(IN_SITE1) == ("site1", IPV4.site1, ["site1"])
@@ -182,9 +183,9 @@ def test_our_resolver_walks_oor_tree(oor, network):
         return reply_in(network, network.dig("itr", "resolver", eid))
 
     assert ask(IN_SITE1) == ("site1", IPV4.site1, ["site1"])
-    assert referrals_heard(network, IN_SITE1) == way_to(IPV4, "site1")
+    assert referrals_received(network, IN_SITE1) == hops_to(IPV4, "site1")
     assert ask(IN_SITE2) == ("resolver", IPV4.site2, [])
-    assert referrals_heard(network, IN_SITE2) == [("ms", "MS-NOT-REGISTERED", IPV4.site2)]
+    assert referrals_received(network, IN_SITE2) == [("ms", "MS-NOT-REGISTERED", IPV4.site2)]
     assert_served_on_port(network, "resolver", "queries", "negative_replies")
 
 
@@ -194,5 +195,5 @@ def test_ddtdig_traces_oor_tree(oor, network):
     report = network.dig("itr", "root", IN_SITE1, "--trace")
 
     assert [(network.name_of(hop["from"]), record["action"], record["prefix"])
-            for hop in report["referrals"] for record in hop["records"]] == way_to(IPV4, "site1")
+            for hop in report["referrals"] for record in hop["records"]] == hops_to(IPV4, "site1")
     assert reply_in(network, report) == ("site1", IPV4.site1, ["site1"])

@@ -1,4 +1,4 @@
-"""Wireshark reads in each message what lisp.py does, and finds no fault."""
+"""Wireshark decodes each of ddtd's messages as ddtlab.lisp does, and reports no fault."""
 
 import re
 import shutil
@@ -16,7 +16,8 @@ pytestmark = pytest.mark.skipif(shutil.which("tshark") is None, reason="tshark i
 TYPES = {lisp.MapReply: [2], lisp.MapNotify: [4], lisp.MapReferral: [6], lisp.Request: [8, 1]}
 A, B = "192.0.2.11", "2001:db8:ffff::12"
 GOOD_CHECKSUM = "1"
-# Each space has the same parts, told apart by a digit.
+# Each space is a pattern for a prefix and one for an EID in it. A digit from the next line fills in
+# the pattern, and decides how the daemon answers.
 SPACES = {"10.{}.0.0/16": "10.{}.0.1", "2001:db8:{}::/48": "2001:db8:{}::1",
           "[4294967295]10.{}.0.0/16": "[4294967295]10.{}.0.1"}
 NODE, SERVER, PROXIED, FORWARDED, UNREGISTERED, HOLE, FOREIGN = range(1, 8)
@@ -32,7 +33,7 @@ def prefixes(*parts):
 
 
 def expected_fields(message):
-    """By tshark's names for them."""
+    """Returns the values that tshark should find in the message, by tshark's field names."""
     fields = {"lisp.type": TYPES[type(message)], "lisp.nonce": [f"{message.nonce:#018x}"]}
 
     def add(name, *values):
@@ -76,7 +77,7 @@ def kinds_in(message):
 
 
 def send_everything(net):
-    """The frames of a daemon with every role, made to send each kind of message."""
+    """Makes a daemon with every role send each kind of message, and returns the frames."""
     root, itr, etr = net.peer(1), net.itr, net.etr
     daemon = net.ddtd(
         50, authoritative=prefixes(*range(NODE, FOREIGN)),

@@ -1,4 +1,4 @@
-"""Wireshark reads in a session between ddtetr and ddtd what reliable.py does."""
+"""Wireshark decodes a session between ddtetr and ddtd as ddtlab.reliable does."""
 
 import shutil
 
@@ -26,8 +26,8 @@ NAMES = [*(M + name for name in [
     "lisp.loc.locator"]
 
 
-def fields_of(frame):
-    """By tshark's names for them."""
+def fields_of(message):
+    """Returns the values that tshark should find in the message, by tshark's field names."""
     def prefix(eid, length_name, address_name):
         address, length = eid.split("/")
         return {length_name: length, f"{address_name}.ipv{6 if ':' in eid else 4}": address}
@@ -36,31 +36,31 @@ def fields_of(frame):
         return {**prefix(mapping.eid, "lisp.mapping.eid.masklen", "lisp.mapping.eid"),
                 "lisp.loc.locator": LOCATOR}
 
-    fields = {M + "type": frame.type, M + "length": len(frame.encode()), M + "id": frame.id,
+    fields = {M + "type": message.type, M + "length": len(message.encode()), M + "id": message.id,
               M + "end_marker": "0x" + reliable.MARKER.hex()}
-    if getattr(frame, "eid", None):
-        fields |= prefix(frame.eid, M + "eid.prefix.length", M + "eid")
-    match frame:
+    if getattr(message, "eid", None):
+        fields |= prefix(message.eid, M + "eid.prefix.length", M + "eid")
+    match message:
         case reliable.Error():
-            fields |= {M + "err.code": frame.code,
-                       M + "err.offending_msg.type": frame.offending_type,
-                       M + "err.offending_msg.len": frame.offending_length,
-                       M + "err.offending_msg.id": frame.offending_id}
-        case reliable.Registration(message=message):
-            fields |= {"lisp.nonce": f"{message.nonce:#018x}", **record(*message.records)}
+            fields |= {M + "err.code": message.code,
+                       M + "err.offending_msg.type": message.offending_type,
+                       M + "err.offending_msg.len": message.offending_length,
+                       M + "err.offending_msg.id": message.offending_id}
+        case reliable.Registration(message=register):
+            fields |= {"lisp.nonce": f"{register.nonce:#018x}", **record(*register.records)}
         case reliable.Reject():
-            fields[M + "registration_reject.reason"] = int(frame.reason)
+            fields[M + "registration_reject.reason"] = int(message.reason)
         case reliable.Refresh():
-            fields |= {M + "registration_refresh.scope": int(frame.scope),
-                       M + "registration_refresh.flags.rejected": int(frame.rejected_only)}
+            fields |= {M + "registration_refresh.scope": int(message.scope),
+                       M + "registration_refresh.flags.rejected": int(message.rejected_only)}
         case reliable.Notification():
-            fields |= {M + "xtrid": frame.identity[:16].hex(),
-                       M + "siteid": frame.identity[16:].hex(), **record(frame.record)}
+            fields |= {M + "xtrid": message.identity[:16].hex(),
+                       M + "siteid": message.identity[16:].hex(), **record(message.record)}
     return fields
 
 
-def frames_in(payload):
-    """The session is quiet enough for each segment to hold whole frames."""
+def messages_in(payload):
+    """Yields the messages of a TCP segment. In this quiet session, none spans two segments."""
     while payload:
         length = int.from_bytes(payload[2:4], "big")
         yield reliable.decode(payload[:length])
@@ -68,7 +68,7 @@ def frames_in(payload):
 
 
 @pytest.mark.parametrize("driver, version", [("af_packet", 4), ("af_packet", 6)])
-def test_tshark_decodes_all_six_types_of_frame(net):
+def test_tshark_decodes_all_six_types_of_session_message(net):
     kept, changed = site("10.1.0.0/16"), site("2001:db8::/32", name="b", more_specifics=True)
     server = net.ddtd(101, sites=[kept, changed])
     wire = Wire(net, server.host)
@@ -79,7 +79,7 @@ def test_tshark_decodes_all_six_types_of_frame(net):
     server.reload(sites=[kept, {**changed, "locators": ["198.51.100.0/24"]}])
     wait_for(lambda: server.ctl("sessions")[0]["rejected"] >= 3, "the answers to both Refreshes")
     tester = net.peer(202)
-    Session.open(tester, server).drain()  # for the Errors
+    Session.open(tester, server).drain()  # makes ddtd send Error messages
 
     segments = dissect(net.lab, [frame for frame, _ in wire.frames()], [
         *NAMES, *FAULTS, "tcp.payload", "ip.src", "ipv6.src", "tcp.analysis.retransmission"])
@@ -91,9 +91,9 @@ def test_tshark_decodes_all_six_types_of_frame(net):
                 or source == [tester.rloc]):
             continue
         expected = {}
-        for frame in frames_in(bytes.fromhex(fields["tcp.payload"][0])):
-            seen.add((*source, type(frame)))
-            for name, value in fields_of(frame).items():
+        for message in messages_in(bytes.fromhex(fields["tcp.payload"][0])):
+            seen.add((*source, type(message)))
+            for name, value in fields_of(message).items():
                 expected.setdefault(name, []).append(str(value))
         assert {name: fields[name] for name in NAMES + FAULTS if name in fields} == expected
     assert seen == {(etr.rloc if kind is reliable.Registration else server.rloc, kind)

@@ -1,4 +1,4 @@
-"""Bad input moves the counter that names its fault, and gets no answer."""
+"""Bad input gets no answer, and raises the counter that names its fault."""
 
 from collections import Counter
 
@@ -35,7 +35,7 @@ def request_of(itr, **fields):
 
 
 def expect_drops(net, daemon, expected):
-    """A good request follows the bad input, and is the only one to be answered."""
+    """Sends a good request after the bad input, and checks that only this request is answered."""
     assert net.itr.referrals(daemon.rloc, "10.1.1.1") == HOLE
     wait_for(lambda: sum(daemon.drops().values()) >= expected.total(), f"drops: {expected}")
     assert daemon.drops() == expected
@@ -43,7 +43,7 @@ def expect_drops(net, daemon, expected):
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp", "sockets"])
-def test_each_bad_message_is_dropped_under_its_own_name(net):
+def test_each_bad_message_is_dropped_and_counted_by_its_fault(net):
     node = net.ddtd(1, authoritative=["10.0.0.0/8"])
     good = request_of(net.itr)
     message = packets.Datagram.decode(good[INNER:]).payload
@@ -84,7 +84,7 @@ def test_a_message_cut_short_anywhere_is_malformed(net):
 
 @pytest.mark.parametrize("version", [4, 6])
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp", "tap"])
-def test_each_bad_frame_is_dropped_under_its_own_name(net):
+def test_each_bad_frame_is_dropped_and_counted_by_its_fault(net):
     node, itr = net.ddtd(1, authoritative=["10.0.0.0/8"]), net.itr
     wire, macs = Wire(net, node.host), (node.port()["mac"], mac_of(itr.host))
     udp = 20 if net.version == 4 else 40

@@ -1,4 +1,4 @@
-"""A DDT node, asked directly:   client --- node"""
+"""A DDT node that a client asks directly:   client --- node"""
 
 import pytest
 
@@ -101,7 +101,7 @@ def test_a_hole_narrows_and_widens_as_a_delegation_comes_and_goes(net):
     assert net.itr.referrals(node.rloc, "10.200.0.1") == [hole("10.0.0.0/8")]
 
 
-def test_hints_count_only_outside_the_authority_and_the_longest_wins(net):
+def test_hints_apply_only_outside_the_authority_and_the_longest_wins(net):
     node = net.ddtd(1, authoritative=["10.1.0.0/16"],
                     hints=[to_nodes("10.0.0.0/8", A), to_nodes("10.2.0.0/16", B)])
 

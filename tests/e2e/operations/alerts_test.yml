@@ -1,5 +1,5 @@
-# For `promtool test rules`. Every rule of docs/alerts.yml fires on the instance "bad",
-# and none on "good".
+# Input for `promtool test rules`. Every rule of docs/alerts.yml must fire on the instance "bad",
+# and none on the instance "good".
 rule_files: [ ../../../docs/alerts.yml ]
 tests:
   - interval: 1m

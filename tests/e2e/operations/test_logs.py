@@ -1,4 +1,4 @@
-"""Priorities for the journal, and limits on what packets can make ddtd log."""
+"""Log priorities for systemd's journal, and limits on what packets can make ddtd log."""
 
 import re
 
@@ -8,7 +8,8 @@ from ddtlab.settings import site
 from support.records import mapping
 
 AFI_LINE = "dropped for an unknown or unsupported AFI: "
-UNKNOWN_AFI = b"\x10\x00\x00\x01" + bytes(8) + b"\x00\x63" + bytes(32)  # as the source EID's
+# A Map-Request whose source EID has the unknown AFI 99.
+UNKNOWN_AFI = b"\x10\x00\x00\x01" + bytes(8) + b"\x00\x63" + bytes(32)
 WITH_A_WARNING = 'listen = [ "192.0.2.1" ]; authoritative = [ "*" ];' + (
     'hints = ( { prefix = "[7]"; nodes = [ "192.0.2.2" ]; } );')
 

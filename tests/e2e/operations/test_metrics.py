@@ -1,4 +1,4 @@
-"""Metrics by ddtctl and by HTTP, the alert rules, and ddtctl top."""
+"""Metrics through ddtctl and through HTTP, the alert rules, and `ddtctl top`."""
 
 import fcntl
 import http.client
@@ -23,7 +23,7 @@ from support.paths import CHECKOUT
 from support.records import hole, mapping
 
 RULES = CHECKOUT / "docs/alerts.yml"
-MANUAL = CHECKOUT / "docs/reference/counters.md"
+MANUAL = RULES.parent / "reference/counters.md"
 AUTHORITY = ["10.0.0.0/8"]
 PORT = 14342
 MAX_CLIENTS = 32
@@ -36,15 +36,15 @@ def promtool():
 
 def connect(net, host, address="127.0.0.1", port=PORT):
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
-    opened = net.enter_context(host.socket(family, socket.SOCK_STREAM))
-    opened.settimeout(PATIENCE_S)
-    opened.connect((address, port))
-    return opened
+    connection = net.enter_context(host.socket(family, socket.SOCK_STREAM))
+    connection.settimeout(PATIENCE_S)
+    connection.connect((address, port))
+    return connection
 
 
-def exchange(opened, request=b"GET /metrics HTTP/1.1\r\nHost: ddtd\r\n\r\n"):
-    opened.sendall(request)
-    response = http.client.HTTPResponse(opened)
+def exchange(connection, request=b"GET /metrics HTTP/1.1\r\nHost: ddtd\r\n\r\n"):
+    connection.sendall(request)
+    response = http.client.HTTPResponse(connection)
     response.begin()
     return response
 
@@ -61,7 +61,7 @@ def assert_refused(net, host, address="127.0.0.1", port=PORT):
         connect(net, host, address, port)
 
 
-def test_every_counter_is_a_metric_and_both_ways_give_one_text(net):
+def test_every_counter_is_a_metric_and_ddtctl_and_http_give_the_same_text(net):
     daemon = net.ddtd(1, authoritative=AUTHORITY, sites=[site("10.1.0.0/16")], metrics={})
     net.etr.register(daemon.rloc, mapping("10.1.0.0/16", "203.0.113.1"), proxy=True)
     for _ in range(3):
@@ -130,7 +130,7 @@ def test_promtool_accepts_the_alert_rules_and_each_fires_when_it_should(bare_lab
             == set(re.findall(r'alertname="(\w+)"', cases.read_text())))
 
 
-def test_the_endpoint_is_off_then_on_loopback_and_follows_reloads(net):
+def test_the_endpoint_is_off_by_default_and_follows_reloads(net):
     daemon = net.ddtd(1)
     host, outsider = daemon.host, net.itr.host
     assert_refused(net, host)
@@ -159,7 +159,7 @@ def test_the_endpoint_is_off_then_on_loopback_and_follows_reloads(net):
     assert_refused(net, host)
 
 
-def test_other_requests_get_errors(net):
+def test_other_http_requests_get_the_right_status(net):
     daemon = net.ddtd(1, metrics={})
 
     for status, request in [
@@ -170,7 +170,7 @@ def test_other_requests_get_errors(net):
         assert exchange(connect(net, daemon.host), request).status == status
 
 
-def test_stalled_clients_hold_up_nothing_and_only_so_many_stay(net):
+def test_stalled_clients_block_nothing_and_their_number_is_limited(net):
     daemon = net.ddtd(1, authoritative=AUTHORITY, metrics={})
     stalled = []
     for _ in range(3 * MAX_CLIENTS):
@@ -211,17 +211,17 @@ def test_top_gives_rates_in_plain_text_or_json(net):
 def test_top_redraws_a_terminal_within_its_size_until_the_daemon_stops(net):
     daemon = net.ddtd(1, authoritative=AUTHORITY)
     net.itr.referrals(daemon.rloc, "10.1.1.1")
-    ours, theirs = (net.enter_context(open(fd, "r+b", buffering=0)) for fd in pty.openpty())
-    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 6, 40, 0, 0))
+    master, terminal = (net.enter_context(open(fd, "r+b", buffering=0)) for fd in pty.openpty())
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 6, 40, 0, 0))
     top = net.enter_context(subprocess.Popen(
-        [net.lab.bin / "ddtctl", "--name", daemon.name, "top"], stdout=theirs,
+        [net.lab.bin / "ddtctl", "--name", daemon.name, "top"], stdout=terminal,
         stderr=subprocess.PIPE, env={**net.lab.env, "TERM": "xterm"}))
     net.callback(top.kill)
     shown = bytearray()
 
     def screens():
-        if select.select([ours], [], [], 0)[0]:
-            shown.extend(ours.read(4096))
+        if select.select([master], [], [], 0)[0]:
+            shown.extend(master.read(4096))
         return shown.decode().split("\x1b[H\x1b[J")[1:]
 
     wait_for(lambda: len(screens()) >= 2, "a second screen")

@@ -1,4 +1,4 @@
-"""A reload takes effect whole or not at all, and loses nothing."""
+"""A reload takes effect completely or not at all, and loses no request and no state."""
 
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +14,7 @@ from support.records import hole, mapping, node_referral
 A, B = "192.0.2.11", "192.0.2.12"
 RECORD = mapping("10.1.0.0/16", "203.0.113.1")
 
-# A line that spoils a file, and what the error must say of it.
+# Each row is a line that makes a configuration invalid, and a part of the expected error.
 BAD_LINES = [
     ("delegations = ( { prefix = ; } );", "syntax error"),
     ('delegation = "10.0.0.0/9";', "delegation: unknown setting"),
@@ -33,7 +33,7 @@ BAD_LINES = [
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp", "sockets"])
-def test_sighup_and_ddtctl_both_put_new_tables_live(net):
+def test_sighup_and_ddtctl_both_reload_the_tables(net):
     node = net.ddtd(1, authoritative=["10.0.0.0/8"])
     generation = node.ctl("status")["generation"]
 
@@ -109,7 +109,7 @@ def test_a_change_that_needs_a_restart_is_refused_by_name(net):
     assert net.itr.referrals(daemon.rloc, "10.1.1.1") == [hole("10.0.0.0/8")]
 
 
-def test_registrations_the_cache_and_lookups_under_way_survive_good_and_bad_reloads(net):
+def test_registrations_the_cache_and_pending_walks_survive_good_and_bad_reloads(net):
     root = net.peer(1)
     daemon = net.ddtd(50, sites=[site(RECORD.eid)],
                       resolver={"roots": [root.rloc], **PATIENT})
@@ -117,7 +117,7 @@ def test_registrations_the_cache_and_lookups_under_way_survive_good_and_bad_relo
     net.itr.request(daemon.rloc, "11.0.0.1")
     root.refer(hole("11.0.0.0/8"))
     net.itr.expect(lisp.MapReply)
-    under_way = net.itr.request(daemon.rloc, "12.0.0.1")
+    pending = net.itr.request(daemon.rloc, "12.0.0.1")
     query = root.expect(lisp.Request).message
 
     daemon.reload(sites=[site(RECORD.eid, "10.2.0.0/16")])
@@ -127,10 +127,10 @@ def test_registrations_the_cache_and_lookups_under_way_survive_good_and_bad_relo
     assert net.itr.resolve(daemon.rloc, "10.1.1.1") == [RECORD]
     assert net.itr.resolve(daemon.rloc, "11.0.0.1") == [Negative("11.0.0.0/8", ttl=15)]
     root.send(lisp.MapReferral(query.nonce, [hole("12.0.0.0/8")]).encode(), daemon.rloc)
-    assert net.itr.expect(lisp.MapReply, under_way.nonce).message.records[0].eid == "12.0.0.0/8"
+    assert net.itr.expect(lisp.MapReply, pending.nonce).message.records[0].eid == "12.0.0.0/8"
 
 
-def test_a_registration_goes_with_its_site(net):
+def test_a_registration_is_removed_with_its_site(net):
     server = net.ddtd(101, sites=[site(RECORD.eid, "10.2.0.0/16")])
     net.etr.register(server.rloc, RECORD, mapping("10.2.0.0/16", A), proxy=True)
 
@@ -140,7 +140,7 @@ def test_a_registration_goes_with_its_site(net):
     assert net.itr.resolve(server.rloc, "10.1.1.1") == [Negative("10.0.0.0/15", ttl=15)]
 
 
-def test_roles_come_and_go(net):
+def test_reloads_add_and_remove_roles(net):
     daemon = net.ddtd(1, authoritative=["*"])
 
     for _ in range(2):
@@ -155,7 +155,7 @@ def test_roles_come_and_go(net):
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "sockets"])
-def test_no_request_is_lost_or_half_answered_while_reloads_go_on(net):
+def test_during_reloads_no_request_is_lost_or_answered_from_two_configurations(net):
     def delegations(rloc):
         return [to_nodes("10.0.0.0/9", rloc), to_nodes("10.128.0.0/9", rloc)]
 

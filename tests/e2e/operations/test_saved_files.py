@@ -1,4 +1,4 @@
-"""Files mean the same however they were saved, and none can stop a running daemon."""
+"""A file means the same in any text encoding, and no bad file can stop a running daemon."""
 
 import os
 import signal
@@ -25,7 +25,7 @@ WAYS_TO_SAVE = {
 }
 
 
-def test_every_kind_of_file_may_be_saved_in_any_way(net, keys):
+def test_every_kind_of_file_may_have_any_encoding_and_line_ending(net, keys):
     lab, server, ctl = net.lab, net.ddtd(1), net.lab.bin / "ddtctl"
     files = {
         server.config_path.name:
@@ -56,7 +56,7 @@ def test_every_kind_of_file_may_be_saved_in_any_way(net, keys):
         assert f'prefix = "10.0.0.0/12"; map_servers = [ "{A}" ]' in imported, way
 
 
-def test_ddtetr_reads_them_too(net):
+def test_ddtetr_reads_files_in_utf_16(net):
     server = net.ddtd(1, sites=[site("10.0.0.0/8", more_specifics=True)])
     etr = net.ddtetr(map_servers=[map_server(server)])
     save = WAYS_TO_SAVE["powershell"]
@@ -69,7 +69,7 @@ def test_ddtetr_reads_them_too(net):
     wait_for(lambda: server.prefixes("registrations") == ["10.2.0.0/16"], "the registration")
 
 
-def test_a_key_keeps_its_bytes(net):
+def test_the_bytes_of_a_secret_are_used_as_written(net):
     server = net.ddtd(1)
     start = (config_text(server.settings).encode()
              + b'sites = ( { name = "a"; prefixes = [ "10.0.0.0/8" ]; ')
@@ -88,14 +88,14 @@ def test_a_key_keeps_its_bytes(net):
 
 
 class Bytes(bytes):
-    """Stands in for a key's text."""
+    """A key of raw bytes, which can be passed where the test's ETR expects a str."""
 
     def encode(self):
         return self
 
 
-def traps(lab):
-    """A line that spoils a file, and what the error must say."""
+def bad_lines(lab):
+    """Creates troublesome files, and returns invalid lines, each with a part of its error."""
     os.mkfifo(lab.dir / "fifo")
     with socket.socket(socket.AF_UNIX) as unix:
         unix.bind(str(lab.dir / "socket"))
@@ -111,7 +111,7 @@ def traps(lab):
     lab.write("quote", '"' + "\n" * MIB)
     lab.write("words", "a " * 1000)
 
-    def keyed(text):
+    def site_with(text):
         return f'sites = ( {{ name = "a"; prefixes = [ "10.1.0.0/16" ]; {text}; }} );'
 
     return [
@@ -121,13 +121,13 @@ def traps(lab):
             "1e999", "1.0", ".", "-1", '"5"')),
         ("delegation_ttl = 1,000;", "syntax error"),
         ("delegation_ttl = 1; delegation_ttl = 2;", "duplicate setting name"),
-        (keyed(r'key = "a\x00b"'), "cannot hold a NUL"),
-        (keyed('key = "a\0b"'), "NUL bytes"),
-        (keyed('keys = [ "old" /* , */ "new" ]'), "a comma is missing"),
-        (keyed('key = "a\r\nb"'), "ends inside a string"),
-        (keyed('key "a"'), "a string is out of place"),
-        (keyed("key = “a”"), "curly"),
-        (keyed('key = "a"').replace('"a"', '"caf\udce9"', 1), "printable ASCII"),
+        (site_with(r'key = "a\x00b"'), "cannot hold a NUL"),
+        (site_with('key = "a\0b"'), "NUL bytes"),
+        (site_with('keys = [ "old" /* , */ "new" ]'), "a comma is missing"),
+        (site_with('key = "a\r\nb"'), "ends inside a string"),
+        (site_with('key "a"'), "a string is out of place"),
+        (site_with("key = “a”"), "curly"),
+        (site_with('key = "a"').replace('"a"', '"caf\udce9"', 1), "printable ASCII"),
         ('dataplane = { ports = ( { device = "caf\udce9"; } ); };', "not UTF-8"),
         ('hints = "\n\n', "ends inside a string"),
         ("/* hints = ();\n\n", "ends inside a comment"),
@@ -136,7 +136,7 @@ def traps(lab):
         ("hints = [" + "1," * 10000000 + "];", "limited to 10000000 values"),
         *((line, "is not a regular file") for name in (".", "fifo", "socket", "terminal")
           for line in (f'@include "{name}"', f'delegation_files = [ "{name}" ];',
-                       keyed(f'key_file = "{name}"'),
+                       site_with(f'key_file = "{name}"'),
                        f'signing = {{ keys = ( {{ file = "{name}"; }} ); }};')),
         ('hints = (); @include "."', "on a line of its own"),
         ('@include "loop"', "Too many levels of symbolic links"),
@@ -146,11 +146,11 @@ def traps(lab):
         ('@include "holes"', "NUL bytes"),
         ('delegation_files = [ "huge" ];', "over the limit of 2048 MiB"),
         ("delegation_files = [" + '"empty",' * 65536 + "];", "the limit is 65535 files"),
-        (keyed('key_file = "wide"'), "over the limit of 1 MiB"),
+        (site_with('key_file = "wide"'), "over the limit of 1 MiB"),
     ]
 
 
-def test_no_file_stops_a_running_daemon_or_changes_it(net):
+def test_no_bad_file_stops_a_running_daemon_or_changes_its_answers(net):
     node = net.ddtd(1, authoritative=["10.0.0.0/8"], delegations=[to_nodes("10.0.0.0/9", A)])
     start, lab = config_text(node.settings), net.lab
     terminal = os.openpty()
@@ -160,7 +160,7 @@ def test_no_file_stops_a_running_daemon_or_changes_it(net):
     place = f"{node.config_path}:4: "
 
     for line, cause, where in [
-        *((line, cause, place) for line, cause in traps(lab)),
+        *((line, cause, place) for line, cause in bad_lines(lab)),
         ('@include "wide"\n' * 40, "over 128 MiB", f"{node.config_path}:35: "),
         ('delegation_files = [ "wide" ];', "over the limit of 64 KiB", "wide:1: "),
         ('delegation_files = [ "quote" ];', "a quote is not closed", "quote:1: "),

@@ -1,4 +1,4 @@
-"""`make soak`, in short, and the checks that so short a run does not reach."""
+"""A short run of `make soak`, and tests of the checks that so short a run does not reach."""
 
 import time
 
@@ -6,11 +6,11 @@ from soak.main import MOST_GROWTH, growth, soak
 from soak.model import RlocHistory
 
 
-def test_each_kind_of_event_once(lab):
+def test_a_short_soak_with_each_kind_of_event_passes(lab):
     assert soak(lab, seconds=1, seed=1)
 
 
-def test_an_old_value_is_right_only_until_it_is_retired_or_after_a_loss():
+def test_old_rlocs_are_allowed_until_retired_and_again_after_a_lost_save():
     history = RlocHistory(("old",))
     history.change(("new",))
     assert history.allows(("old",), time.monotonic()) and not history.allows((), 0)
@@ -21,10 +21,10 @@ def test_an_old_value_is_right_only_until_it_is_retired_or_after_a_loss():
     assert history.allows(("old",), time.monotonic() + 1)
 
 
-def test_memory_may_grow_only_early_in_a_life():
-    def life(size_at, seconds=90):
+def test_memory_may_grow_only_in_the_first_third_of_a_run():
+    def growth_of(size_at, seconds=90):
         return growth([(second, size_at(second)) for second in range(seconds + 1)])
 
-    assert life(lambda second: min(second, 30) << 20) == 0
-    assert life(lambda second: second * 10_000) > MOST_GROWTH
-    assert life(lambda second: second << 20, seconds=10) is None
+    assert growth_of(lambda second: min(second, 30) << 20) == 0
+    assert growth_of(lambda second: second * 10_000) > MOST_GROWTH
+    assert growth_of(lambda second: second << 20, seconds=10) is None

@@ -1,4 +1,4 @@
-"""Starting and stopping: cleanly, or with one line that says what to do."""
+"""ddtd starts and stops cleanly, or fails with one line that says what to do."""
 
 import json
 import shutil
@@ -33,14 +33,15 @@ def with_port(net, device=DEVICES["af_packet"], **port):
 
 @pytest.fixture
 def home(lab):
-    """A folder of an ordinary user, with copies of the programs, since the build may be private."""
-    folder = lab.dir / "home"
-    folder.mkdir()
-    shutil.chown(folder, NOBODY)
+    """An ordinary user's directory. It holds copies of the programs, as the build may be private.
+    """
+    directory = lab.dir / "home"
+    directory.mkdir()
+    shutil.chown(directory, NOBODY)
     lab.dir.chmod(0o711)
     for program in ("ddtd", "ddtctl"):
-        shutil.copy(lab.bin / program, folder)
-    return folder
+        shutil.copy(lab.bin / program, directory)
+    return directory
 
 
 def as_user(home):
@@ -60,8 +61,8 @@ def test_socket_mode_needs_neither_root_nor_hugepages(net, home):
     status = json.loads(host.run(*as_user(home), home / "ddtctl", "--json", "status").stdout)
     assert (status["name"], status["mode"], status["pid"]) == ("ddtd", "sockets", process.pid)
     with open(f"/proc/{process.pid}/status") as lines:
-        facts = dict(line.split()[:2] for line in lines if len(line.split()) > 1)
-    assert (facts["Uid:"], facts["HugetlbPages:"]) == (str(NOBODY), "0")
+        fields = dict(line.split()[:2] for line in lines if len(line.split()) > 1)
+    assert (fields["Uid:"], fields["HugetlbPages:"]) == (str(NOBODY), "0")
 
 
 def test_an_ordinary_user_is_told_that_ports_need_root(net, home):
@@ -73,7 +74,7 @@ def test_an_ordinary_user_is_told_that_ports_need_root(net, home):
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp", "sockets"])
-def test_a_second_instance_fails_and_leaves_the_first_alone(net):
+def test_a_second_daemon_fails_and_leaves_the_first_alone(net):
     first = net.ddtd(1, authoritative=["10.0.0.0/8"])
     assert net.itr.referrals(first.rloc, "10.1.1.1") == HOLE
 
@@ -102,7 +103,7 @@ def test_a_daemon_starts_again_however_it_ended(net, how):
     assert second.ctl("status")["pid"] == second.process.pid
 
 
-def test_the_interface_is_given_back_as_it_was_found(net):
+def test_the_interface_is_restored_after_a_stop_and_after_a_failed_start(net):
     host = net.plug(Host(net.lab, "host"))
 
     def state():
@@ -121,7 +122,7 @@ def test_the_interface_is_given_back_as_it_was_found(net):
     assert state() == before
 
 
-def test_what_is_missing_is_said_in_one_line(net):
+def test_each_failure_to_start_is_reported_in_one_line(net):
     bare, addressed = net.plug(Host(net.lab, "bare")), net.host(1)
 
     for host, settings, message in [
@@ -138,11 +139,12 @@ def test_what_is_missing_is_said_in_one_line(net):
         assert len(lines) == 1 and lines[0].startswith("ddtd: error: ") and message in lines[0]
 
 
-def test_a_device_that_dpdk_cannot_find_ends_in_advice_that_fits(net):
+def test_a_device_that_dpdk_cannot_find_gets_advice_for_its_kind(net):
     host = Host(net.lab, "host")
 
     virtual = failure_to_start(host, with_port(net, "net_no_such_driver0"))
-    # Which of the two is missing first depends on the machine.
+    # The machine decides whether ddtd first misses the hugepages or the PCI device. The advice
+    # names ddtd-setup in either case.
     pci = failure_to_start(host, with_port(net, "ffff:ff:1f.7"))
 
     assert "check the device's name and options" in virtual[-1]

@@ -1,4 +1,4 @@
-"""What ddtd tells a service manager, which here is a socket of the test's."""
+"""What ddtd reports to systemd. A socket that the test opens takes the place of systemd."""
 
 import signal
 import socket
@@ -8,6 +8,7 @@ import pytest
 from ddtlab.lab import PATIENCE_S
 from support.threads import frozen, thread_of
 
+# The keys are the names in ddtd's status messages, which call the kernel thread "bridge".
 LCORES = {"control core": 1, "bridge": 2, "worker 0": 4}
 
 
@@ -24,12 +25,15 @@ class Manager:
                 return
         pytest.fail(f"no status has '{text}'")
 
-    def wait_for_feeds(self, count):
-        """In a row. A busy machine can hold any thread up, which starts the count again."""
-        fed = 0
+    def wait_for_keepalives(self, count):
+        """Waits for `count` watchdog keep-alives in a row.
+
+        A busy machine can delay any thread. ddtd then reports it as stuck, and the count restarts.
+        """
+        in_a_row = 0
         for _ in range(10 * count):
-            fed = fed + 1 if "WATCHDOG" in self.next() else 0
-            if fed == count:
+            in_a_row = in_a_row + 1 if "WATCHDOG" in self.next() else 0
+            if in_a_row == count:
                 return
         pytest.fail("the watchdog is not fed steadily")
 
@@ -47,7 +51,7 @@ def manager(lab):
 def watched(lab, manager, net):
     lab.env["WATCHDOG_USEC"] = "400000"
     yield net.ddtd(1)
-    manager.socket.close()  # or ddtd might wait for room in it
+    manager.socket.close()  # otherwise ddtd might block on the full socket
 
 
 def test_each_change_of_state_is_reported(manager, net):
@@ -72,9 +76,9 @@ def test_each_change_of_state_is_reported(manager, net):
 
 @pytest.mark.parametrize("driver, names", [("sockets", ["worker 0", "control core"]),
                                            ("af_packet", ["worker 0", "bridge"])])
-def test_a_stuck_thread_starves_the_watchdog_and_an_idle_one_does_not(manager, watched, names):
+def test_a_stuck_thread_stops_the_keepalives_and_an_idle_one_does_not(manager, watched, names):
     for name in names:
-        manager.wait_for_feeds(4)
+        manager.wait_for_keepalives(4)
         with frozen(thread_of(watched, f"worker-{LCORES[name]}")):
             manager.wait_for_status(f"Stuck: {name}")
             manager.socket.settimeout(0.4)
@@ -84,8 +88,8 @@ def test_a_stuck_thread_starves_the_watchdog_and_an_idle_one_does_not(manager, w
         assert manager.next() == {"WATCHDOG": "1"}
 
 
-def test_a_busy_management_core_does_not_starve_the_watchdog(manager, watched):
-    """As it is throughout a long reload."""
-    manager.wait_for_feeds(1)
+def test_a_busy_management_core_does_not_stop_the_keepalives(manager, watched):
+    """Freezing the management core simulates a long reload."""
+    manager.wait_for_keepalives(1)
     with frozen(watched.process.pid):
-        manager.wait_for_feeds(12)
+        manager.wait_for_keepalives(12)

@@ -89,7 +89,7 @@ def test_without_json_ddtctl_prints_tables_and_fields(net):
     assert ["action", "DELEGATION-HOLE"] in words("lookup", "10.200.0.1")
 
 
-def test_an_operator_can_follow_a_lookup_and_flush_what_it_taught(net):
+def test_an_operator_can_follow_a_lookup_and_flush_what_it_cached(net):
     tree = Tree(net, **PATIENT)
     resolver, root, node, server = tree.resolver, tree.root, tree.node, tree.servers[0]
     assert net.itr.resolve(resolver.rloc, EID) == ANSWER
@@ -124,7 +124,7 @@ def test_an_operator_can_follow_a_lookup_and_flush_what_it_taught(net):
     assert cache() == [roots]
 
 
-def test_pending_shows_who_is_waiting_for_whom(net):
+def test_pending_shows_the_client_and_the_node_of_each_walk(net):
     root = net.peer(1)
     resolver = net.ddtd(50, resolver={"roots": [root.rloc], **PATIENT})
     eids = hosts(250)

@@ -1,4 +1,4 @@
-"""state_dir, on real daemons that are stopped, killed, and given bad disks."""
+"""`state_dir`, with daemons that are stopped or killed, and with disks that fail."""
 
 import os
 import resource
@@ -25,13 +25,13 @@ SITE = site("10.0.0.0/8", more_specifics=True, replay_protection=True)
 WARNING = "not restoring registrations or the cache"
 
 
-def state_of(daemon):
+def state_path(daemon):
     return daemon.lab.dir / daemon.settings["state_dir"] / "state"
 
 
 def wait_until_saved(daemon):
     now = time.monotonic() * 1e6
-    wait_for(lambda: state_file.header(state_of(daemon))["saved_at"] > now, "the next save")
+    wait_for(lambda: state_file.header(state_path(daemon))["saved_at"] > now, "the next save")
 
 
 def is_registered(net, server, record):
@@ -47,7 +47,7 @@ def server(net):
 
 @pytest.mark.parametrize("driver, how",
                          [("sockets", signal.SIGTERM), ("af_packet", signal.SIGKILL)])
-def test_registrations_and_nonces_survive(net, server, how):
+def test_registrations_and_nonces_survive_a_restart(net, server, how):
     net.etr.register(server.rloc, A, B, proxy=True, nonce=100)
     session = Session.open(net.etr, server, prefix=B.eid, nonce=101)
     session.register(C, proxy=True)
@@ -59,39 +59,39 @@ def test_registrations_and_nonces_survive(net, server, how):
         server.start_again()
         assert server.prefixes("registrations") == [A.eid, C.eid]
 
-    # The port has the same MAC as before, so the ITR's first request reaches it.
+    # The port keeps its MAC address over a restart, so the ITR's first request reaches it.
     assert [is_registered(net, server, record) for record in (A, B, C)] == [True, False, True]
     net.etr.send_register(server.rloc, A, B, proxy=True, nonce=100)
     server.wait_for_count("register_replay", 2)
     state = server.ctl("status")["state"]
     assert state["restored_registrations"] == 2 and state["problem"] == ""
-    assert state_of(server).stat().st_mode & 0o777 == 0o600
-    assert b"secret" not in state_of(server).read_bytes()
+    assert state_path(server).stat().st_mode & 0o777 == 0o600
+    assert b"secret" not in state_path(server).read_bytes()
 
 
-def test_lifetimes_count_down_and_todays_sites_decide(net, server):
+def test_restored_registrations_keep_their_age_and_must_fit_the_current_sites(net, server):
     net.etr.register(server.rloc, A, B, proxy=True)
     net.etr.register(server.rloc, C, proxy=True, expire_by_ttl=True)
     server.process.stop()
-    state_file.date_back(state_of(server), 60)
+    state_file.date_back(state_path(server), 60)
     server.rewrite(sites=[site(A.eid, C.eid)])
     server.start_again()
     assert [(row["prefix"], row["age_s"] >= 60) for row in server.ctl("registrations")] == [
         (A.eid, True), (C.eid, True)]
 
     server.process.stop()
-    state_file.date_back(state_of(server), 120)
+    state_file.date_back(state_path(server), 120)
     server.start_again()
     assert server.prefixes("registrations") == [C.eid]
 
 
-def test_the_cache_and_revocations_survive_and_answer_to_todays_anchors(net, keys):
-    scene = SignedTree(net, keys, state_dir="state")
-    resolver, node = scene.resolver, scene.node
-    scene.delegate(keyed(node.rloc, keys.node, keys.spare))
+def test_the_cache_survives_unless_the_anchors_change_and_revocations_always_do(net, keys):
+    tree = SignedTree(net, keys, state_dir="state")
+    resolver, node = tree.resolver, tree.node
+    tree.delegate(keyed(node.rloc, keys.node, keys.spare))
     node.records = [sign(HOLE, keys.node),
                     sign(revocation("10.0.0.0/8", node.rloc, keys.spare), keys.spare)]
-    assert scene.look_up() == NEGATIVE
+    assert tree.look_up() == NEGATIVE
     wait_until_saved(resolver)
 
     resolver.process.stop(signal.SIGKILL)
@@ -99,7 +99,7 @@ def test_the_cache_and_revocations_survive_and_answer_to_todays_anchors(net, key
     assert net.itr.resolve(resolver.rloc, "10.1.1.1") == NEGATIVE
     assert resolver.count("queries") == 0
     node.records = [sign(hole("10.2.0.0/16"), keys.spare)]
-    assert scene.look_up("10.2.0.1") is None and scene.reasons(node) == {REVOKED}
+    assert tree.look_up("10.2.0.1") is None and tree.reasons(node) == {REVOKED}
 
     resolver.process.stop()
     resolver.rewrite(resolver={**resolver.settings["resolver"],
@@ -107,13 +107,13 @@ def test_the_cache_and_revocations_survive_and_answer_to_todays_anchors(net, key
     resolver.start_again()
     status = resolver.ctl("status")
     assert (status["cache_entries"], status["validation"]["revoked_keys"]) == (0, 1)
-    scene.root.records = [sign(node_referral("10.0.0.0/8", keyed(node.rloc, keys.node)), keys.root)]
-    assert scene.look_up() is None
+    tree.root.records = [sign(node_referral("10.0.0.0/8", keyed(node.rloc, keys.node)), keys.root)]
+    assert tree.look_up() is None
 
 
 def test_a_file_that_cannot_be_trusted_gives_a_warning_and_is_kept(net, server):
-    path = state_of(server)
-    harms = {
+    path = state_path(server)
+    corruptions = {
         "it is cut short": lambda: os.truncate(path, path.stat().st_size - 1),
         "is damaged": lambda: path.write_bytes(path.read_bytes()[:-1] + b"?"),
         "it is not a state file": lambda: path.write_text("Dear diary, " * 10),
@@ -121,32 +121,35 @@ def test_a_file_that_cannot_be_trusted_gives_a_warning_and_is_kept(net, server):
         "only this user can write": lambda: path.chmod(0o666),
         "a plain file": lambda: (path.unlink(), os.mkfifo(path)),
     }
-    for cause, harm in harms.items():
+    for cause, corrupt in corruptions.items():
         net.etr.register(server.rloc, A, proxy=True)
         server.process.stop()
-        harm()
-        harmed = path.stat().st_ino
+        corrupt()
+        corrupt_inode = path.stat().st_ino
         server.start_again()
         assert cause in server.process.log()
         assert not is_registered(net, server, A)
-        assert path.with_name("state.unread").stat().st_ino == harmed != path.stat().st_ino
+        assert path.with_name("state.unread").stat().st_ino == corrupt_inode != path.stat().st_ino
 
 
-def set_room(server, size):
+def limit_file_size(server, size):
     resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
 
 def fill_the_disk(net, server):
-    """The limit is on the log too, so the state is made the larger."""
+    """Simulates a full disk with a limit on the size of the daemon's files.
+
+    The limit also applies to the log, so the state file is first made larger than the log.
+    """
     hosts = [mapping(f"10.9.0.{number}/32", "203.0.113.1") for number in range(200)]
     net.etr.register(server.rloc, A, *hosts, proxy=True, nonce=100)
     wait_until_saved(server)
-    set_room(server, state_of(server).stat().st_size - 1000)
+    limit_file_size(server, state_path(server).stat().st_size - 1000)
     net.etr.register(server.rloc, withdrawal(A.eid), nonce=101)
     server.process.wait_for_log("cannot save the state")
 
 
-def test_what_was_withdrawn_while_the_disk_was_full_does_not_come_back(net, server):
+def test_a_prefix_withdrawn_while_the_disk_was_full_is_not_restored(net, server):
     fill_the_disk(net, server)
     net.etr.register(server.rloc, B, proxy=True, nonce=102)
     assert is_registered(net, server, B)
@@ -161,16 +164,16 @@ def test_what_was_withdrawn_while_the_disk_was_full_does_not_come_back(net, serv
 
 @pytest.mark.parametrize("fault", ["full disk", "removed folder", "replaced folder"])
 def test_saving_resumes_by_itself(net, server, fault):
-    folder = state_of(server).parent
+    directory = state_path(server).parent
     if fault == "full disk":
         fill_the_disk(net, server)
-        set_room(server, resource.RLIM_INFINITY)
+        limit_file_size(server, resource.RLIM_INFINITY)
     elif fault == "removed folder":
-        shutil.rmtree(folder)
+        shutil.rmtree(directory)
     else:
-        shutil.copytree(folder.rename(folder.with_name("old")), folder, dirs_exist_ok=True)
+        shutil.copytree(directory.rename(directory.with_name("old")), directory, dirs_exist_ok=True)
     net.etr.register(server.rloc, B, proxy=True, nonce=200)
-    server.process.wait_for_log(f"saving the state in {folder} again")
+    server.process.wait_for_log(f"saving the state in {directory} again")
 
     server.process.stop(signal.SIGKILL)
     server.start_again()
@@ -180,14 +183,14 @@ def test_saving_resumes_by_itself(net, server, fault):
 def test_a_stop_saves_everything_without_waiting_for_the_next_try(net, server):
     fill_the_disk(net, server)
     net.etr.register(server.rloc, B, proxy=True, nonce=200)
-    set_room(server, resource.RLIM_INFINITY)
+    limit_file_size(server, resource.RLIM_INFINITY)
     server.process.stop()
     server.start_again()
     assert [is_registered(net, server, record) for record in (A, B)] == [False, True]
-    assert os.listdir(state_of(server).parent) == ["state"]
+    assert os.listdir(state_path(server).parent) == ["state"]
 
 
-def test_a_disk_that_hangs_holds_up_nothing_and_is_reported(net, server):
+def test_a_disk_that_hangs_blocks_nothing_and_is_reported(net, server):
     with frozen(thread_of(server, "saver")):
         net.etr.register(server.rloc, A, proxy=True)
         server.process.wait_for_log("the saved state is falling behind")
@@ -203,23 +206,23 @@ def test_a_disk_that_hangs_holds_up_nothing_and_is_reported(net, server):
 
 def test_the_file_does_not_grow_with_refreshes(net, server):
     hosts = [mapping(f"10.9.0.{number}/32", "203.0.113.1") for number in range(250)]
-    first = state_of(server).stat().st_ino
+    first = state_path(server).stat().st_ino
     for _ in range(60):
         net.etr.register(server.rloc, *hosts, proxy=True)
-    wait_for(lambda: state_of(server).stat().st_ino != first, "a new file")
-    assert state_of(server).stat().st_size < 1 << 20
+    wait_for(lambda: state_path(server).stat().st_ino != first, "a new file")
+    assert state_path(server).stat().st_size < 1 << 20
 
     server.process.stop(signal.SIGKILL)
     server.start_again()
     assert server.ctl("status")["registrations"] == len(hosts)
 
 
-def test_a_directory_is_one_daemons_and_stays_the_same(net, server):
+def test_the_state_directory_must_be_usable_unshared_and_unchanged_by_a_reload(net, server):
     net.lab.write("file", "")
-    for number, folder, cause in [(102, "state", "another ddtd is using it"),
-                                  (103, "file", "Not a directory"),
-                                  (104, "no/such", "No such file")]:
-        other = net.start(number, state_dir=folder)
+    for number, directory, cause in [(102, "state", "another ddtd is using it"),
+                                     (103, "file", "Not a directory"),
+                                     (104, "no/such", "No such file")]:
+        other = net.start(number, state_dir=directory)
         other.process.wait_for_log(cause)
         assert other.process.popen.wait() == 1
         net.lab.processes.remove(other.process)
@@ -228,7 +231,7 @@ def test_a_directory_is_one_daemons_and_stays_the_same(net, server):
     assert "a change of 'state_dir' needs a restart" in server.ctl_text("reload").stderr
 
 
-def test_a_file_of_format_1_opens_whole(net):
+def test_a_file_of_format_1_is_restored_completely(net):
     shutil.copytree(FIXTURES / "state-1", net.lab.dir / "state")
     path = net.lab.dir / "state" / "state"
     path.chmod(0o600)

@@ -1,4 +1,4 @@
-"""The Makefile's DEPS=0, and what a test run says when it skips tests."""
+"""The Makefile's DEPS=0, and what a test run reports when it skips tests."""
 
 import os
 import subprocess

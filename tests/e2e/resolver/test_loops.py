@@ -1,4 +1,4 @@
-"""Daemons that are set up to pass a packet round in a ring. Each ring must fall silent."""
+"""Daemons that are set up to pass a request in a loop. The traffic must stop in every case."""
 
 import pytest
 
@@ -12,8 +12,8 @@ from support.etr import database, map_server
 from support.records import hole, mapping
 
 SPACE, PREFIX, EID = "10.0.0.0/8", "10.1.0.0/16", "10.1.1.1"
-RELAYS = 4  # of a request that has been relayed once
-FEW = 200  # messages; a ring that went on would pass this at once
+HOPS_AFTER_RELAY = 4  # how often a request is forwarded after the first time
+MAX_MESSAGES = 200  # an endless loop would exceed this at once
 
 
 def start_server(net, number, complete=True, **settings):
@@ -34,50 +34,50 @@ def wait_for_silence(daemons, earlier=0):
 
     `earlier` is how many of the messages were caused by earlier requests.
     """
-    looks = [None]
+    counts = [None]
 
     def silent():
         pending = sum(daemon.ctl("status").get("pending", 0) for daemon in daemons)
         stats = [daemon.ctl("stats") for daemon in daemons]
-        looks.append(sum(each["rx_datagrams"] + each["rx_frames"] - each["to_tap"]
-                         - each["drops"]["other_mac"] for each in stats))
-        assert looks[-1] - earlier < FEW, "it is still going round"
-        return pending == 0 and looks[-1] == looks[-2] > 0
+        counts.append(sum(each["rx_datagrams"] + each["rx_frames"] - each["to_tap"]
+                          - each["drops"]["other_mac"] for each in stats))
+        assert counts[-1] - earlier < MAX_MESSAGES, "it is still going round"
+        return pending == 0 and counts[-1] == counts[-2] > 0
 
     wait_for(silent, "the daemons to fall silent")
-    return looks[-1]
+    return counts[-1]
 
 
 @pytest.mark.parametrize("driver, version, size", [("af_packet", 4, 2), ("sockets", 6, 3)])
-def test_map_servers_that_are_each_the_etr_of_the_next(net, size):
-    ring = ready(net, *(start_server(net, 101 + number) for number in range(size)))
-    for server, following in zip(ring, ring[1:] + ring[:1]):
+def test_a_loop_of_map_servers_that_are_each_the_etr_of_the_next_ends(net, size):
+    loop = ready(net, *(start_server(net, 101 + number) for number in range(size)))
+    for server, following in zip(loop, loop[1:] + loop[:1]):
         net.etr.register(server.rloc, mapping(PREFIX, following.rloc))
 
-    # Naming one of the ring as the ITR changes nothing.
-    for done, fields in enumerate(({}, {"ddt": True}, {"itr_rlocs": [ring[0].rloc]}), 1):
-        net.itr.request(ring[0].rloc, EID, **fields)
-        wait_for(lambda: total(ring, "hop_limit") == done, "the request to be dropped")
-        wait_for_silence(ring)
-        assert total(ring, "forwarded_to_etr") == done * (1 + RELAYS)
+    # Neither the D bit nor an ITR-RLOC inside the loop changes the number of forwards.
+    for done, fields in enumerate(({}, {"ddt": True}, {"itr_rlocs": [loop[0].rloc]}), 1):
+        net.itr.request(loop[0].rloc, EID, **fields)
+        wait_for(lambda: total(loop, "hop_limit") == done, "the request to be dropped")
+        wait_for_silence(loop)
+        assert total(loop, "forwarded_to_etr") == done * (1 + HOPS_AFTER_RELAY)
 
 
 def test_a_request_of_several_records_does_not_multiply(net):
-    ring = ready(net, *(start_server(net, number) for number in (101, 102, 103)))
-    for server in ring:
-        others = [other.rloc for other in ring if other is not server]
+    loop = ready(net, *(start_server(net, number) for number in (101, 102, 103)))
+    for server in loop:
+        others = [other.rloc for other in loop if other is not server]
         net.etr.register(server.rloc, mapping(PREFIX, others[0]), mapping("10.2.0.0/16", others[1]))
 
-    net.itr.request(ring[0].rloc, EID, "10.2.1.1")
+    net.itr.request(loop[0].rloc, EID, "10.2.1.1")
 
-    wait_for(lambda: total(ring, "hop_limit") == 8, "the copies to be dropped")
-    wait_for_silence(ring)
-    assert total(ring, "forwarded_to_etr") == 2 + 4
+    wait_for(lambda: total(loop, "hop_limit") == 8, "the copies to be dropped")
+    wait_for_silence(loop)
+    assert total(loop, "forwarded_to_etr") == 2 + 4
 
 
 @pytest.mark.parametrize("driver, complete, cache_mappings", [
     ("af_packet", True, False), ("sockets", False, False), ("sockets", True, True)])
-def test_two_trees_whose_etrs_are_each_others_resolvers(net, complete, cache_mappings):
+def test_a_loop_between_the_etrs_and_resolvers_of_two_trees_ends(net, complete, cache_mappings):
     """With incomplete MS-ACKs, or with cache_mappings, each request starts a walk."""
     servers = ready(net, *(start_server(net, number, complete) for number in (101, 102)))
     resolvers = ready(net, *(
@@ -98,7 +98,7 @@ def test_two_trees_whose_etrs_are_each_others_resolvers(net, complete, cache_map
     wait_for(goes_round, "a request to run out of hops")
 
 
-def test_a_daemon_that_is_its_own_root_child_and_etr(net):
+def test_a_daemon_that_is_its_own_root_child_and_etr_does_not_loop(net):
     own, shared = net.rloc(1), net.rloc(99)
     daemon, = ready(net, start_server(
         net, 1, anycast={"addresses": [shared], "drain_s": 0},
@@ -106,14 +106,15 @@ def test_a_daemon_that_is_its_own_root_child_and_etr(net):
     net.etr.register(own, mapping(PREFIX, own, shared))
 
     net.itr.request(own, EID)
-    net.etr.expect(lisp.Request)  # the registrant, since no locator will do
+    # ddtd forwards to the registrant's address, because both locators are ddtd's own.
+    net.etr.expect(lisp.Request)
     net.itr.request(own, "11.1.1.1", itr_rlocs=[own], reply_port=lisp.PORT)
 
     wait_for(lambda: daemon.count("referral_loops") > 0, "the walk to notice")
     wait_for_silence([daemon])
 
 
-def test_resolvers_that_are_each_others_root(net):
+def test_resolvers_that_are_each_others_root_do_not_loop(net):
     pair = ready(net, *(net.start(number, resolver={"roots": [net.rloc(101 - number)]})
                         for number in (50, 51)))
 
@@ -124,9 +125,9 @@ def test_resolvers_that_are_each_others_root(net):
 
 
 @pytest.mark.parametrize("rewrites, counter, rounds",
-                         [(False, "hop_limit", 1 + RELAYS), (True, "bouncing", 8)])
-def test_a_foreign_relay_that_sends_each_request_back(net, rewrites, counter, rounds):
-    """It writes a new ECM header, and perhaps new inner headers and a new nonce too."""
+                         [(False, "hop_limit", 1 + HOPS_AFTER_RELAY), (True, "bouncing", 8)])
+def test_a_loop_through_a_foreign_relay_ends(net, rewrites, counter, rounds):
+    """The relay sends each request back in a new ECM, and with `rewrites` as a new request."""
     server, = ready(net, start_server(net, 101))
     net.etr.register(server.rloc, mapping(PREFIX, net.etr.rloc))
     relayed = []
@@ -134,9 +135,9 @@ def test_a_foreign_relay_that_sends_each_request_back(net, rewrites, counter, ro
     def relay():
         while arrival := net.etr.poll(lisp.Request, patience_s=RETRY_S):
             relayed.append(arrival)
-            assert len(relayed) < FEW
-            anew = lisp.Request([EID], [net.itr.rloc], net.itr.port).encode()
-            net.etr.send(anew if rewrites else b"\x80\0\0\0" + arrival.data[4:], server.rloc)
+            assert len(relayed) < MAX_MESSAGES
+            rewritten = lisp.Request([EID], [net.itr.rloc], net.itr.port).encode()
+            net.etr.send(rewritten if rewrites else b"\x80\0\0\0" + arrival.data[4:], server.rloc)
 
     net.itr.request(server.rloc, EID)
     wait_for(lambda: relay() or server.count(counter), "the server to give up")
@@ -146,7 +147,7 @@ def test_a_foreign_relay_that_sends_each_request_back(net, rewrites, counter, ro
 
 @pytest.mark.parametrize("driver", ["af_packet"])
 def test_no_answer_provokes_another(net):
-    """Each message claims to come from port 4342 of the other daemon, or of ddtetr."""
+    """Each message has a forged source: UDP port 4342 of one of the daemons, or of ddtetr."""
     pair = ready(net, *(start_server(net, number, resolver={"roots": [net.rloc(number)]})
                         for number in (101, 102)))
     etr = net.ddtetr(database=database(PREFIX, locator=net.rloc(201)),

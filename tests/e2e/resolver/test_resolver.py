@@ -1,4 +1,4 @@
-"""A Map-Resolver with a healthy tree, which tree.py draws."""
+"""A Map-Resolver with a healthy tree. support/tree.py has a diagram of the tree."""
 
 import time
 
@@ -83,7 +83,7 @@ def test_a_walk_crosses_between_ip_versions(net):
     assert {row["rloc"] for row in resolver.ctl("nodes")} == {rlocs(1)[6], rlocs(101)[4]}
 
 
-def test_resolver_root_and_map_server_share_one_address(every_net):
+def test_resolver_root_and_map_server_can_have_one_address(every_net):
     itr, rloc = every_net.itr, every_net.rloc(1)
     daemon = every_net.ddtd(1, authoritative=["*"], sites=[site("10.1.1.0/24", "10.1.2.0/24")],
                             resolver={"roots": [rloc]})
@@ -111,7 +111,7 @@ def test_a_walk_completes_when_the_referral_reaches_another_worker(net):
         return {worker for worker, count in enumerate(resolver.ctl("stats")["rx_by_worker"])
                 if count > before[worker]}
 
-    # The source port picks the request's worker.
+    # The UDP source port decides which worker receives the request.
     for number in range(1, 64):
         itr, prefix = net.itr.on_port(50000 + number), f"10.0.0.{number}/32"
 
@@ -130,7 +130,7 @@ def test_a_walk_completes_when_the_referral_reaches_another_worker(net):
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "sockets"])
-def test_cache_hits_and_their_acks_stay_on_the_worker(net):
+def test_cache_hits_and_their_ms_acks_stay_on_the_worker(net):
     resolver, lookups = Tree(net).resolver, 500
     assert net.itr.resolve(resolver.rloc, EID) == ANSWER
     assert net.itr.resolve(resolver.rloc, "10.200.0.1") == [Negative("10.128.0.0/9", ttl=15)]
@@ -145,29 +145,30 @@ def test_cache_hits_and_their_acks_stay_on_the_worker(net):
         assert net.itr.resolve(resolver.rloc, "10.200.0.1")[0].eid == "10.128.0.0/9"
     resolver.wait_until_idle()
 
-    # The control core watches the Map-Server through one request a period, and its MS-ACK.
+    # To check that the Map-Server still answers, the control core handles one request in each
+    # period (a sample), and the MS-ACK for that request.
     samples = int((time.monotonic() - started) / SAMPLE_PERIOD_S) + 2
-    samples += 2 * growth("query_timeouts")  # of which a busy machine causes a few
+    samples += 2 * growth("query_timeouts")  # a busy machine causes a few timeouts
     assert growth("to_control") <= 2 * samples
     wait_for(lambda: growth("acks_absorbed") >= lookups - samples, "the MS-ACKs to be absorbed")
     assert growth("cache_misses") <= growth("query_timeouts")
 
 
 def test_only_allowed_clients_may_ask(net):
-    stranger = net.peer(9)
+    outsider = net.peer(9)
     resolver = net.ddtd(50, resolver={
         "allow": ["192.0.2.128/25"],
         "mappings": [{"prefix": "10.1.1.0/24", "locators": [LOCATOR]}]})
 
-    stranger.request(resolver.rloc, EID)
-    stranger.request(resolver.rloc, EID, itr_rlocs=[net.itr.rloc], reply_port=net.itr.port)
+    outsider.request(resolver.rloc, EID)
+    outsider.request(resolver.rloc, EID, itr_rlocs=[net.itr.rloc], reply_port=net.itr.port)
     resolver.wait_for_count("not_allowed", 2)
 
     assert net.itr.resolve(resolver.rloc, EID) == ANSWER
-    assert stranger.unclaimed() == net.itr.unclaimed() == []
+    assert outsider.unclaimed() == net.itr.unclaimed() == []
 
 
-def test_static_mappings_and_starting_entries_bypass_the_root(net):
+def test_static_mappings_and_starts_bypass_the_root(net):
     root, start = net.peer(1), net.peer(11)
     resolver = net.ddtd(50, resolver={
         "roots": [root.rloc],

@@ -1,4 +1,4 @@
-"""A Map-Resolver with a tree that is silent, lame or looping, and with a noisy client."""
+"""A Map-Resolver with nodes that are silent, lame or looping, and with a client that floods it."""
 
 import pytest
 
@@ -30,12 +30,12 @@ def test_a_silent_root_costs_one_timeout_and_then_its_sibling_is_preferred(net):
     nodes = {row["rloc"]: row for row in resolver.ctl("nodes")}
     assert (nodes[silent.rloc]["state"], nodes[silent.rloc]["answers"]) == ("silent", 0)
     assert nodes[sibling.rloc]["state"] == "up" and nodes[sibling.rloc]["rtt_us"] > 0
-    first_heard_of = [next(step["rloc"] for step in resolver.ctl("history", f"[{iid}]")
-                           if step["event"] != "query") for iid in (1, 5)]
-    assert first_heard_of == [silent.rloc, sibling.rloc]
+    first_outcome_from = [next(step["rloc"] for step in resolver.ctl("history", f"[{iid}]")
+                               if step["event"] != "query") for iid in (1, 5)]
+    assert first_outcome_from == [silent.rloc, sibling.rloc]
 
 
-def test_when_every_retry_times_out_the_itr_hears_nothing(net):
+def test_when_every_retry_times_out_the_itr_gets_no_reply(net):
     root = net.peer(1)
     resolver = net.ddtd(50, resolver={
         "roots": [root.rloc], "timeout_ms": 20, "retries": 2,
@@ -74,7 +74,7 @@ def test_a_node_that_refers_to_itself_is_asked_a_bounded_number_of_times(net):
     assert resolver.ctl("status")["cache_entries"] == 0
 
 
-def test_a_referral_counts_only_from_the_node_asked_and_with_its_nonce(net):
+def test_a_referral_is_accepted_only_from_the_node_asked_and_with_its_nonce(net):
     root = net.peer(1)
     resolver = net.ddtd(50, resolver={"roots": [root.rloc], **PATIENT})
     request = net.itr.request(resolver.rloc, EID)
@@ -145,7 +145,7 @@ def test_a_flooding_client_does_not_starve_another(net):
         assert net.itr.resolve(resolver.rloc, f"[{burst}]10.0.0.1") == [
             Negative(f"[{burst}]0.0.0.0/0", ttl=15)]
 
-    # A client may hold a tenth of the pending list, so the oldest lookup still has its place.
+    # One client may have a tenth of `max_pending`, so the flood has not evicted the oldest walk.
     assert resolver.count("client_limit") == 2000 - 10
     silent.send(lisp.MapReferral(waiting.nonce, [hole("10.1.0.0/16")]).encode(), resolver.rloc)
     assert net.itr.expect(lisp.MapReply).message.records == [Negative("10.1.0.0/16", ttl=15)]

@@ -6,7 +6,7 @@
                        |
                      leaf .21    [98304-131071]
 
-Each instance is a hole of its own, so a lookup in a new one always takes a walk.
+Each instance is a separate hole, so a lookup in a new instance always needs a walk.
 """
 
 import itertools
@@ -45,7 +45,7 @@ class SignedTree:
     def list_at_parent(self, key):
         change_signing(self.root, children=[child(self.node.rloc, key)])
 
-    def anchor(self, key):
+    def set_anchor(self, key):
         self.resolver.reload(
             resolver={**self.resolver.settings["resolver"], "trust_anchors": [key.public]})
 
@@ -64,7 +64,7 @@ def expect_hole(itr, request):
 
 
 class Load:
-    """An ITR that keeps WINDOW lookups under way, and never repeats one."""
+    """An ITR that keeps WINDOW lookups in flight, and never repeats a lookup."""
 
     def __init__(self, itr, resolver):
         self.answered = 0
@@ -83,8 +83,8 @@ class Load:
                 expect_hole(itr, waiting.pop(0))
                 self.answered += 1
 
-    def go_on(self):
-        """Until the lookups now under way have ended, and so have several later ones."""
+    def wait_for_progress(self):
+        """Waits until the lookups now in flight have ended, and several later ones too."""
         goal = self.answered + 5 * WINDOW
         wait_for(lambda: self.answered >= goal or self.outcome.done(), "lookups to be answered")
 
@@ -100,20 +100,23 @@ class Load:
 @pytest.mark.parametrize("who, delegation_ttl", [("node", 0), ("node", 1440), ("root", 1440)],
                          ids=["node", "node-in-haste", "root"])
 def test_a_rollover_under_load_loses_no_lookup(net, keys, who, delegation_ttl):
-    """In haste, the old key goes while resolvers have only that one, so they go back for more."""
+    """"node-in-haste" removes the old key without waiting for the delegation's TTL.
+
+    The resolver has cached only the old key by then, so it must ask the parent again.
+    """
     tree = SignedTree(net, keys, delegation_ttl)
     daemon, old, new = getattr(tree, who), getattr(keys, who), keys.spare
     hasty = who == "node" and delegation_ttl > 0
 
     with Load(net.peer(66), tree.resolver) as load:
-        load.go_on()
+        load.wait_for_progress()
         change_signing(daemon, keys=[old.setting(), new.setting()])
         wait_until_signed(daemon)
-        load.go_on()
-        (tree.anchor if who == "root" else tree.list_at_parent)(new)
-        load.go_on()
+        load.wait_for_progress()
+        (tree.set_anchor if who == "root" else tree.list_at_parent)(new)
+        load.wait_for_progress()
         change_signing(daemon, keys=[new.setting()])
-        load.go_on()
+        load.wait_for_progress()
 
     record, = net.itr.referrals(daemon.rloc, eid_in(AT_LEAF))
     assert new.tag in [signature.key_tag for signature in signatures_of(record)]
@@ -142,7 +145,7 @@ def test_revoking_a_key_stops_lookups_until_its_successor_is_trusted(net, keys, 
     tree = SignedTree(net, keys)
     daemon, old, new = getattr(tree, who), getattr(keys, who), keys.spare
     resolver, own = tree.resolver, {"node": AT_NODE, "root": AT_ROOT}[who]
-    trust = tree.anchor if who == "root" else tree.list_at_parent
+    trust = tree.set_anchor if who == "root" else tree.list_at_parent
 
     def look_up(instance):
         expect_hole(net.itr, net.itr.request(resolver.rloc, eid_in(instance)))
@@ -165,7 +168,8 @@ def test_revoking_a_key_stops_lookups_until_its_successor_is_trusted(net, keys, 
     assert len(net.itr.referrals(daemon.rloc, eid_in(own))) == 1
     look_up(own + 1)
 
-    # The resolver remembers, even if everyone else takes the key back.
+    # The resolver remembers the revocation, even if the signer and its parent or trust anchor
+    # return to the old key.
     change_signing(daemon, keys=[old.setting()])
     trust(old)
     net.itr.request(resolver.rloc, eid_in(own + 2))

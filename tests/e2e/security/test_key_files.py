@@ -1,4 +1,4 @@
-"""Keys as an operator meets them: ddtctl's verbs, the status, and mistakes in the configuration."""
+"""Signing keys as an operator handles them: `ddtctl key`, the status, and configuration errors."""
 
 import hashlib
 import json
@@ -25,7 +25,7 @@ def details_of(key):
 
 
 def assert_no_secret(text, key):
-    # The first lines of a private key hold the public modulus.
+    # Skip the first lines of the private key, which hold the public modulus.
     assert "PRIVATE" not in text
     assert not any(line in text for line in Path(key.private).read_text().splitlines()[8:-2])
 
@@ -87,7 +87,7 @@ def test_show_says_what_is_wrong_with_a_file(bare_lab, keys):
 
 def test_mistakes_in_the_configuration_are_named_with_their_line(bare_lab, keys):
     root, rloc = keys.root, "192.0.2.11"
-    everyone = [root, keys.node, keys.sibling, keys.leaf, keys.spare]
+    five_keys = [root, keys.node, keys.sibling, keys.leaf, keys.spare]
     junk = str(bare_lab.write("junk.pem", "junk"))
 
     def check(**settings):
@@ -101,11 +101,11 @@ def test_mistakes_in_the_configuration_are_named_with_their_line(bare_lab, keys)
         "signing needs the private one": {"signing": signing({"file": root.public})},
         "No such file": {"signing": signing({"file": "absent.pem"})},
         f"the key with tag {root.tag} is listed twice": {"signing": signing(root, root)},
-        "at most 4 keys may sign": {"signing": signing(*everyone)},
+        "at most 4 keys may sign": {"signing": signing(*five_keys)},
         "has a revoked key and no other": {"signing": signing(root.setting(revoked=True))},
         "rsa-sha-256": {"signing": signing(root.setting(algorithm="dsa"))},
         "validity_s": {"signing": signing(root, validity_s=3)},
-        "public_keys": {"signing": signing(root, children=[child(rloc, *everyone)])},
+        "public_keys": {"signing": signing(root, children=[child(rloc, *five_keys)])},
         NOT_A_KEY: {"resolver": {"roots": [rloc], "trust_anchors": [junk]}},
     }.items():
         done = check(**settings)

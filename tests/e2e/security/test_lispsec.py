@@ -1,4 +1,4 @@
-"""LISP-SEC from end to end, and at the Map-Server and the ETR.
+"""LISP-SEC (RFC 9303) from end to end, and at the Map-Server and the ETR.
 
     ITR --- resolver .50 --- root .1
                   |
@@ -19,18 +19,18 @@ from support.records import mapping
 
 ITR_KEY, HOP_KEY = "of the ITR", "of the hop"
 SPACE = "10.1.0.0/16"
-SECURE, PROXIED, PLAIN, SILENT = (f"10.1.{number}.0/24" for number in (1, 2, 3, 4))
+SECURE, PROXIED, PLAIN, UNREGISTERED = (f"10.1.{number}.0/24" for number in (1, 2, 3, 4))
 FOR_ITRS = {"itrs": [{"key": ITR_KEY}]}
 
 
 def start_server(net, **lisp_sec):
-    return net.start(101, authoritative=[SPACE], sites=[site(SECURE, PROXIED, PLAIN, SILENT)],
+    return net.start(101, authoritative=[SPACE], sites=[site(SECURE, PROXIED, PLAIN, UNREGISTERED)],
                      map_server={"peers": [net.rloc(101)], "peers_complete": True},
                      **({"lisp_sec": lisp_sec} if lisp_sec else {}))
 
 
 def start_tree(net, at_resolver, at_server, **resolver_settings):
-    """The resolver and the Map-Server, with which a ddtetr has registered SECURE."""
+    """Starts the tree and a ddtetr that registers SECURE. Returns the resolver and the server."""
     root = net.start(1, authoritative=["*"], delegations=[to_servers(SPACE, net.rloc(101))])
     server = start_server(net, **at_server)
     resolver = net.start(50, resolver={"roots": [root.rloc], "retries": 20, **resolver_settings},
@@ -76,12 +76,12 @@ def test_every_kind_of_reply_is_protected_along_the_whole_chain(net, hop_key):
         assert look_up("10.1.2.1") == ([mapping(PROXIED, LOCATOR)], EidAd([PROXIED]))
         assert look_up("10.1.3.1") == ([lisp.Negative(PLAIN, 1, lispsec.SEND_MAP_REQUEST)],
                                        EidAd([PLAIN], cannot_sign=True))
-        assert look_up("10.1.4.1") == ([lisp.Negative(SILENT, 1)], EidAd([SILENT]))
+        assert look_up("10.1.4.1") == ([lisp.Negative(UNREGISTERED, 1)], EidAd([UNREGISTERED]))
         assert look_up("200.0.0.1") == ([lisp.Negative("128.0.0.0/1", 15)], EidAd(["128.0.0.0/1"]))
     assert other.unclaimed() == [], "an ETR that cannot sign gets no request"
 
     for eid, prefix in {"10.1.1.1": SECURE, "10.1.2.1": PROXIED, "10.1.3.1": PLAIN,
-                        "10.1.4.1": SILENT}.items():
+                        "10.1.4.1": UNREGISTERED}.items():
         status, report = dig(net, resolver.rloc, eid)
         reply = report["reply"]
         assert (status, reply["protected"], reply["etr_cannot_sign"]) == (0, True, prefix == PLAIN)
@@ -89,7 +89,8 @@ def test_every_kind_of_reply_is_protected_along_the_whole_chain(net, hop_key):
 
     for hmac_id, kdf_id, used in [(SHA1, SHA1, (SHA1, SHA1)), (SHA1, SHA256, (SHA1, SHA256)),
                                   (ANY, ANY, (SHA256, SHA256)), (9, 9, (SHA256, SHA256))]:
-        for eid, prefix in {"10.1.1.1": SECURE, "10.1.2.1": PROXIED, "10.1.4.1": SILENT}.items():
+        for eid, prefix in {"10.1.1.1": SECURE, "10.1.2.1": PROXIED,
+                            "10.1.4.1": UNREGISTERED}.items():
             lookup = Lookup(net.itr, resolver.rloc, ITR_KEY, eid, hmac_id=hmac_id,
                             eid_ad=lispsec.itr_eid_ad(kdf_id))
             assert lookup.reply()[1] == EidAd([prefix], False, *used)
@@ -117,8 +118,8 @@ def test_daemons_without_a_lisp_sec_section_pass_the_data_on_or_ignore_it(net):
     assert [record.eid for record in reply.records] == [SECURE]
 
 
-def test_a_map_server_takes_each_wrap_only_from_those_it_is_meant_for(net):
-    trusted, keyed, stranger = (net.peer(number) for number in (50, 51, 52))
+def test_a_map_server_accepts_a_one_time_key_only_as_configured_for_its_sender(net):
+    trusted, keyed, unlisted = (net.peer(number) for number in (50, 51, 52))
     server = start_server(net, resolvers=[
         trusted.rloc, {"peers": keyed.rloc, "key": HOP_KEY, "id": 7}]).wait_ready()
     net.etr.register(server.rloc, mapping(PROXIED, LOCATOR), proxy=True)
@@ -126,10 +127,10 @@ def test_a_map_server_takes_each_wrap_only_from_those_it_is_meant_for(net):
     def ask(peer, secret, **fields):
         return Lookup(peer, server.rloc, secret, "10.1.2.1", ddt=True, **fields)
 
-    refused = [ask(stranger, None), ask(keyed, None, key_id=7), ask(stranger, HOP_KEY, key_id=7),
+    refused = [ask(unlisted, None), ask(keyed, None, key_id=7), ask(unlisted, HOP_KEY, key_id=7),
                ask(keyed, "wrong", key_id=7), ask(keyed, HOP_KEY, key_id=8), ask(trusted, HOP_KEY)]
     server.wait_for_count("one_time_key", len(refused))
-    assert trusted.unclaimed() == keyed.unclaimed() == stranger.unclaimed() == []
+    assert trusted.unclaimed() == keyed.unclaimed() == unlisted.unclaimed() == []
 
     assert ask(trusted, None).reply()[1] == EidAd([PROXIED])
     assert ask(keyed, HOP_KEY, key_id=7).reply()[1] == EidAd([PROXIED])
@@ -155,7 +156,7 @@ def test_an_etr_gets_a_derived_key_and_the_prefix_that_it_registered(net):
     assert authorized() == EidAd([SECURE], cannot_sign=True)
 
     assert Lookup(net.itr, server.rloc, ITR_KEY, "10.1.4.1", "10.1.2.1").reply() == (
-        [lisp.Negative(SILENT, 1), lisp.Negative(PROXIED, 1)], EidAd([SILENT, PROXIED]))
+        [lisp.Negative(UNREGISTERED, 1), lisp.Negative(PROXIED, 1)], EidAd([UNREGISTERED, PROXIED]))
 
 
 def test_ddtetr_claims_no_more_than_is_authorized(net):

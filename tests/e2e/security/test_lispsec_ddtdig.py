@@ -1,4 +1,4 @@
-"""What ddtdig believes of a protected reply. The test plays the resolver, Map-Server and ETR."""
+"""Which protected replies ddtdig accepts. The test plays the resolver, Map-Server and ETR."""
 
 from ddtlab import lisp, lispsec
 from ddtlab.lab import PATIENCE_S
@@ -7,7 +7,7 @@ from support.records import mapping
 
 SECRET = "of the ITR"
 SITE, WIDER, LOCATOR = "10.1.1.0/24", "10.1.0.0/16", "203.0.113.1"
-TIMEOUT_MS = 250  # a refusal is reported when this runs out
+TIMEOUT_MS = 250  # ddtdig reports a refused reply only after this timeout
 
 
 def protected(nonce, otk, *prefixes, eid_ad=None, hmac_id=lispsec.SHA256):
@@ -16,7 +16,7 @@ def protected(nonce, otk, *prefixes, eid_ad=None, hmac_id=lispsec.SHA256):
 
 
 class Dig:
-    """A ddtdig whose request has arrived."""
+    """A running ddtdig, and the request that it has sent."""
 
     def __init__(self, net, server, timeout_ms=60000):
         self.server = server
@@ -28,7 +28,7 @@ class Dig:
         self.nonce, self.otk = self.secured.nonce, self.secured.unwrap(SECRET)
 
     def answer(self, *replies):
-        """The exit status and the output."""
+        """Sends the replies, and returns ddtdig's exit status and output."""
         for reply in replies:
             self.server.send(reply, *self.source)
         return self.process.popen.wait(PATIENCE_S), self.process.log()
@@ -49,7 +49,7 @@ def test_ddtdig_refuses_records_beyond_the_eid_ad(net):
     assert text.count(LOCATOR) == 1
 
 
-def test_ddtdig_waits_past_a_reply_with_any_byte_changed(net):
+def test_ddtdig_ignores_a_reply_with_any_byte_changed_and_keeps_waiting(net):
     dig = Dig(net, net.peer(50))
     reply = protected(dig.nonce, dig.otk, "10.1.1.0/25")
     changed = [reply[:at] + bytes([reply[at] ^ 1 << at % 8]) + reply[at + 1:]
@@ -75,14 +75,14 @@ def test_ddtdig_says_why_it_refuses_a_reply(net):
                          hmac_id=SHA1)
 
     server = net.peer(50)
-    for forge, reason in {stripped: "it is not protected",
-                          changed: "the HMAC of the packet is wrong",
-                          authorized_by_the_etr: "the HMAC of its EID-AD is wrong",
-                          downgraded: "another HMAC or KDF"}.items():
-        # On a busy machine the reply may come too late to be looked at.
+    for bad_reply, reason in {stripped: "it is not protected",
+                              changed: "the HMAC of the packet is wrong",
+                              authorized_by_the_etr: "the HMAC of its EID-AD is wrong",
+                              downgraded: "another HMAC or KDF"}.items():
+        # On a busy machine ddtdig may time out before the reply arrives, so retry with more time.
         for timeout_ms in (TIMEOUT_MS << 2 * attempt for attempt in range(4)):
             dig = Dig(net, server, timeout_ms)
-            status, text = dig.answer(forge(dig.nonce, dig.otk))
+            status, text = dig.answer(bad_reply(dig.nonce, dig.otk))
             if "no Map-Reply from" not in text:
                 break
         assert status == 1 and reason in text

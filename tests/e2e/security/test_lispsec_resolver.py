@@ -1,4 +1,4 @@
-"""Where a resolver lets a one-time key go. The test plays the ITR and the whole tree."""
+"""Where a resolver sends a one-time key (OTK). The test plays the ITR and the whole tree."""
 
 from ddtlab import lisp, lispsec
 from ddtlab.lispsec import SHA1, EidAd, Lookup, SecuredRequest
@@ -23,7 +23,10 @@ def refer(node, record):
 
 
 def acknowledge(server, lookup):
-    """Answers the ITR's request, and returns it as it came. Repeats of earlier ones are skipped."""
+    """Answers the lookup's forwarded request with an MS-ACK, and returns that request.
+
+    Retransmissions of earlier requests are skipped.
+    """
     while True:
         secured, source = lispsec.receive_request(server)
         if secured.nonce == lookup.sent.nonce:
@@ -33,8 +36,8 @@ def acknowledge(server, lookup):
     return secured
 
 
-def test_the_key_passes_the_nodes_by_and_is_wrapped_as_each_server_needs(net):
-    root, node, keyed, bare = (net.peer(number) for number in (1, 11, 101, 102))
+def test_the_otk_is_kept_from_nodes_and_is_wrapped_as_each_map_server_needs(net):
+    root, node, keyed, unkeyed = (net.peer(number) for number in (1, 11, 101, 102))
     resolver = start_resolver(net, root, {
         **FOR_ITRS, "map_servers": [{"peers": keyed.rloc, "key": HOP_KEY, "id": 7}]})
 
@@ -55,13 +58,13 @@ def test_the_key_passes_the_nodes_by_and_is_wrapped_as_each_server_needs(net):
     while (request := root.expect(lisp.Request)).message.eids != ["11.1.1.1/32"]:
         pass
     root.send(lisp.MapReferral(request.message.nonce,
-                               [ms_referral("11.0.0.0/8", bare.rloc)]).encode(), *request.source)
-    assert acknowledge(bare, other).unwrap(None) == other.otk
+                               [ms_referral("11.0.0.0/8", unkeyed.rloc)]).encode(), *request.source)
+    assert acknowledge(unkeyed, other).unwrap(None) == other.otk
     for otk in (lookup.otk, other.otk):
         assert otk.hex() not in resolver.process.log() + str(resolver.ctl("history"))
 
 
-def test_the_key_follows_an_unexpected_ms_ack(net):
+def test_the_otk_is_sent_to_a_node_that_answers_with_an_unexpected_ms_ack(net):
     root = net.peer(1)
     resolver = start_resolver(net, root, FOR_ITRS)
 
@@ -83,7 +86,7 @@ def test_without_a_lisp_sec_section_the_data_reaches_the_server_unchanged(net):
     assert acknowledge(server, lookup).encode()[1:40] == lookup.sent.encode()[1:40]
 
 
-def test_a_request_whose_key_cannot_be_unwrapped_starts_nothing(net):
+def test_a_request_whose_otk_cannot_be_unwrapped_starts_no_walk(net):
     root = net.peer(1)
     resolver = start_resolver(net, root, FOR_ITRS,
                               mappings=[{"prefix": SITE, "locators": ["203.0.113.1"]}])

@@ -1,4 +1,4 @@
-"""The rate limit on each thread that answers. A client's requests name a victim."""
+"""The response rate limit on each thread that answers, also for requests that name a victim."""
 
 import time
 
@@ -17,7 +17,7 @@ BURST = 30
 
 
 def assert_limited(daemon, send, receiver):
-    """Each of a burst is either received or counted, and only the allowance is received."""
+    """Sends a burst, and checks that what exceeds the rate is dropped and counted."""
     start, before = time.monotonic(), daemon.count("rate_limited")
     receiver.unclaimed()
     receiver.inbox.clear()
@@ -41,7 +41,7 @@ def test_workers_limit_referrals_replies_and_forwards(every_net):
     assert_limited(daemon, lambda _: itr.request(daemon.rloc, "10.1.1.1"), itr)
     assert_limited(daemon, lambda _: client.request(daemon.rloc, "10.1.1.1", **victim), itr)
     assert_limited(daemon, lambda _: client.request(daemon.rloc, "10.2.1.1", **victim), etr)
-    # The ETR may prefer a later ITR-RLOC to a first that is new each time.
+    # The ETR may reply to any ITR-RLOC, so varying the first one must not evade the limit.
     assert_limited(daemon, lambda number: client.request(
         daemon.rloc, "10.2.1.1", itr_rlocs=[f"203.0.113.{number + 1}", itr.rloc]), etr)
 
@@ -72,7 +72,7 @@ def test_the_control_core_and_the_signer_limit_too(net, keys):
 
 
 @pytest.mark.parametrize("driver", ["af_packet"])
-def test_reloads_turn_it_on_and_off_and_exempt_a_client(net):
+def test_reloads_turn_the_limit_on_and_off_and_exempt_a_client(net):
     daemon = net.ddtd(1, authoritative=[SPACE])
 
     def all_are_answered():

@@ -18,7 +18,7 @@ from ddtlab.network import interface_addresses
 from ddtlab.settings import site
 from support.etr import database, map_server
 
-MARK = "hush7Q"  # every secret has it
+MARK = "hush7Q"  # every secret in these tests contains this text
 EID = "10.1.1.1"
 FETCH = ("import http.client as h; c = h.HTTPConnection('127.0.0.1', 14342); "
          "c.request('GET', '/metrics'); print(c.getresponse().read().decode())")
@@ -26,14 +26,14 @@ FETCH = ("import http.client as h; c = h.HTTPConnection('127.0.0.1', 14342); "
 
 def assert_none_in(text, key=None):
     forms = [MARK, MARK.encode().hex(), base64.b64encode(MARK.encode()).decode()]
-    # The first lines of a private key hold the public modulus.
+    # Skip the first lines of the private key, which hold the public modulus.
     forms += Path(key.private).read_text().splitlines()[8:-2] if key else []
     assert [line for line in text.splitlines()
             if any(form.lower() in line.lower() for form in forms)] == []
 
 
 def telemetry(daemon):
-    """The replies to every command, DPDK's own too, with each kind of parameter."""
+    """Returns the replies to every command, including DPDK's, with each kind of parameter."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as client:
         client.settimeout(PATIENCE_S)
         client.connect(f"{daemon.lab.dir}/dpdk/{daemon.name}/dpdk_telemetry.v2")
@@ -47,7 +47,7 @@ def telemetry(daemon):
         assert {"/eal/params", "/ethdev/info", "/ddt/sites"} <= set(commands)
         names = [name for listing in ("/mempool/list", "/ring/list") if listing in commands
                  for name in json.loads(call(listing))[listing]]
-        # The commands for classes of device that ddtd has none of get no number.
+        # Other commands, such as those for classes of device that ddtd lacks, get no parameter.
         return "\n".join(
             call(command + parameter) for command in commands for parameter in (
                 ["", ",0", f",{EID}", ",site=site", ",0,0,0", *(f",{name}" for name in names)]
@@ -70,7 +70,8 @@ def test_a_daemon_with_every_kind_of_secret_shows_none(net, keys):
         map_server={"tcp_keys": [{"peers": net.rloc(201), **tcp_key}, {
             "peers": net.rloc(9), "option": "md5", "key_file": files["tcp"]}]},
         lisp_sec={"itrs": [{"key_file": files["itr"]}], "resolvers": [hop], "map_servers": [hop]})
-    mappings = database("10.1.0.0/16", "10.2.0.0/16", locator=net.rloc(201))  # one is refused
+    # The ETR's key fits only the first of these prefixes, so a refusal is logged too.
+    mappings = database("10.1.0.0/16", "10.2.0.0/16", locator=net.rloc(201))
     etr = net.ddtetr(database=mappings, map_servers=[
         map_server(daemon, key=f"{MARK}-inline", tcp_key=tcp_key, lisp_sec=True)])
     wait_for(lambda: daemon.ctl("sessions") and daemon.ctl("registrations"), "a session")
@@ -115,14 +116,14 @@ def test_an_import_shows_no_key(bare_lab):
     assert_none_in(done.stdout + done.stderr)
 
 
-def test_a_mistake_on_a_secrets_own_line_does_not_show_it(net, keys):
+def test_the_error_for_a_mistake_on_a_secrets_line_does_not_show_the_secret(net, keys):
     lab, daemon = net.lab, net.ddtd(1)
     etr = net.ddtetr(map_servers=[map_server(daemon)])
     lab.write("long.key", MARK * 200)
     lab.write("site.key", MARK + "\n")
     lab.write("dotted.key", f"1.{MARK}\n")
     lab.write("cut.pem", Path(keys.node.private).read_text()[:-200])
-    spoiled = [
+    mistakes = [
         f"key = {MARK}", f'key = "{MARK}', f'key = {MARK}"', f"key = '{MARK}'", f"key = “{MARK}”",
         f'key "{MARK}"', f'key = "a"{MARK}="b"', f'key = "{MARK}\\x00"', f'key = "{MARK * 200}"',
         f'key = [ "{MARK}" ]', f'kee = "{MARK}"', f'key = "{MARK}"; key = "{MARK}"',
@@ -132,7 +133,7 @@ def test_a_mistake_on_a_secrets_own_line_does_not_show_it(net, keys):
         'sites = ( { name = "a"; prefixes = [ "*" ]; %s; } );',
         'map_server = { tcp_keys = ( { peers = "::/0"; option = "md5"; %s; } ); };',
         "lisp_sec = { itrs = ( { %s; } ); };")
-    lines = [place % text for place, text in zip(itertools.cycle(places), spoiled)]
+    lines = [place % text for place, text in zip(itertools.cycle(places), mistakes)]
     lines += [
         f'sites = ( {{ name = "a"; prefixes = [ "*" ]; keys = [ "{MARK}" "{MARK}" ]; }} );',
         *(f'lisp_sec = {{ {name} = [ "{MARK}" ]; }};' for name in ("itrs", "resolvers")),
@@ -147,7 +148,7 @@ def test_a_mistake_on_a_secrets_own_line_does_not_show_it(net, keys):
                 lab.bin / "ddtd", "--check", "-c", daemon.config_path, check=False)):
             assert done.returncode == 1, line
             shown += [done.stdout, done.stderr]
-    for number, text in enumerate(spoiled, 1):
+    for number, text in enumerate(mistakes, 1):
         etr.config_path.write_text(f'listen = [ "{etr.rloc}" ];\n'
                                    f'map_servers = ( {{ address = "{daemon.rloc}"; {text}; }} );')
         etr.process.popen.send_signal(signal.SIGHUP)

@@ -1,4 +1,5 @@
-"""What a signing node or Map-Server sends, checked by signatures.py and the openssl command."""
+"""What a signing node or Map-Server sends, verified by ddtlab.signatures and the openssl command.
+"""
 
 import time
 from dataclasses import replace
@@ -25,11 +26,11 @@ def ask(net, daemon, eid):
 
 @pytest.mark.parametrize("driver, version", [("sockets", 6), ("af_packet", 4)])
 def test_openssl_verifies_every_kind_of_record(net, keys):
-    node, server, bare = net.rloc(11), net.rloc(101), net.rloc(12)
+    node, server, unkeyed = net.rloc(11), net.rloc(101), net.rloc(12)
     daemon = net.ddtd(
         1, authoritative=[*AUTHORITY, "2001:db8::/32", "[16-31]"],
         delegations=[to_nodes("10.1.0.0/16", node), to_servers("2001:db8:1::/48", server),
-                     to_nodes("[16-19]", bare)],
+                     to_nodes("[16-19]", unkeyed)],
         hints=[to_nodes("[7]", node)], sites=[site("10.2.0.0/16", "10.3.0.0/16")],
         map_server={"peers_complete": True},
         signing=signing(keys.root, children=[child(node, keys.node),
@@ -48,7 +49,7 @@ def test_openssl_verifies_every_kind_of_record(net, keys):
         **in_instance_0,
         **{f"[0]{eid}": replace(record, eid=f"[0]{record.eid}")
            for eid, record in in_instance_0.items()},
-        "[17]10.1.1.1": node_referral("[16-19]", bare),
+        "[17]10.1.1.1": node_referral("[16-19]", unkeyed),
         "[30]10.1.1.1": hole("[30]0.0.0.0/0"),
         "[7]10.1.1.1": node_referral("[7]", keyed(node, keys.node), hint=True),
     }.items():
@@ -73,14 +74,14 @@ def test_a_signature_has_the_configured_validity_and_fits_only_its_record(net, k
 
 
 def test_each_key_that_covers_a_record_signs_it(net, keys):
-    old_style, large = keys.sibling.with_sha1(), Key.generate(net.lab.dir / "large.pem", 2560)
+    sha1_key, large = keys.sibling.with_sha1(), Key.generate(net.lab.dir / "large.pem", 2560)
     node = net.rloc(11)
     daemon = net.ddtd(
         1, authoritative=[*AUTHORITY, "[1]", "[2]"],
         delegations=[to_nodes(f"10.{number}.0.0/16", node) for number in (1, 2, 3)],
         signing=signing(
             keys.root.setting(prefixes=AUTHORITY), large.setting(prefixes=["10.2.0.0/16"]),
-            old_style.setting(prefixes=["10.3.0.0/16", "[1]"]),
+            sha1_key.setting(prefixes=["10.3.0.0/16", "[1]"]),
             children=[child(node, keys.node, prefixes=["10.1.0.0/16"]),
                       child(node, keys.leaf, prefixes=["10.2.0.0/16"], algorithm="rsa-sha-1")]))
 
@@ -88,8 +89,8 @@ def test_each_key_that_covers_a_record_signs_it(net, keys):
         "10.1.1.1": (node_referral("10.1.0.0/16", keyed(node, keys.node)), keys.root),
         "10.2.1.1": (node_referral("10.2.0.0/16", keyed(node, keys.leaf.with_sha1())),
                      keys.root, large),
-        "10.3.1.1": (node_referral("10.3.0.0/16", node), keys.root, old_style),
-        "[1]10.1.1.1": (hole("[1]0.0.0.0/0"), old_style),
+        "10.3.1.1": (node_referral("10.3.0.0/16", node), keys.root, sha1_key),
+        "[1]10.1.1.1": (hole("[1]0.0.0.0/0"), sha1_key),
         "[2]10.1.1.1": (hole("[2]0.0.0.0/0"),),
     }.items():
         assert_signed(ask(net, daemon, eid), expected, *signers)
@@ -122,7 +123,7 @@ def test_referrals_over_the_mtu_arrive_and_validate(every_net, keys):
         "roots": [root.rloc], "trust_anchors": [keys.root.public], "retries": 20})
     root.wait_ready()
     resolver.wait_ready()
-    # Or the answers might take the kernel's way only for want of a next hop.
+    # Wait for the next hop, so that only their size sends the answers through the kernel.
     root.wait_for_next_hop(lambda: ask(net, root, "10.200.0.1"))
 
     for prefix, count in sizes.items():
@@ -182,8 +183,8 @@ def test_records_are_signed_again_without_being_asked_for(net, keys):
     assert second.expiration - second.inception == 4 + HOUR_S
 
 
-def test_a_flood_of_fresh_holes_stops_nothing_else_and_fills_only_its_cache(net, keys):
-    rounds, burst, cache_size = 4, 150, 256
+def test_a_flood_of_new_holes_blocks_nothing_and_the_signature_cache_stays_bounded(net, keys):
+    iterations, burst, cache_size = 4, 150, 256
     root = net.start(1, authoritative=["*"], signing=signing(keys.root))
     daemon = net.ddtd(
         2, authoritative=["*"], delegations=[to_nodes("10.0.0.0/9", net.rloc(11))],
@@ -194,7 +195,7 @@ def test_a_flood_of_fresh_holes_stops_nothing_else_and_fills_only_its_cache(net,
     flooder = net.peer(66)
     delegation = ask(net, daemon, "10.1.1.1")
 
-    for number in range(1, rounds + 1):
+    for number in range(1, iterations + 1):
         for instance in range(1000 * number, 1000 * number + burst):
             flooder.request(daemon.rloc, f"[{instance}]10.0.0.1", ddt=True)
         prefix = f"10.200.{number}.0/24"
@@ -205,7 +206,7 @@ def test_a_flood_of_fresh_holes_stops_nothing_else_and_fills_only_its_cache(net,
         assert net.itr.resolve(daemon.rloc, f"[{number}]10.0.0.1") == [
             Negative(f"[{number}]0.0.0.0/0", ttl=15)]
 
-    wait_for(lambda: len(flooder.unclaimed()) + daemon.count("signer_busy") == rounds * burst,
+    wait_for(lambda: len(flooder.unclaimed()) + daemon.count("signer_busy") == iterations * burst,
              "the flood to be answered or dropped")
     holes = [record for answer in flooder.unclaimed() for record in answer.records]
     assert {(record.action, len(record.signatures)) for record in holes} == {
@@ -213,4 +214,4 @@ def test_a_flood_of_fresh_holes_stops_nothing_else_and_fills_only_its_cache(net,
     assert_signed(holes[-1], hole(holes[-1].eid), keys.node)
     assert len(holes) > cache_size
     daemon.wait_for_count("signed_evictions", len(holes) - cache_size)
-    assert daemon.ctl("status")["signing"]["cached"] == cache_size + rounds
+    assert daemon.ctl("status")["signing"]["cached"] == cache_size + iterations

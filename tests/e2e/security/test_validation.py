@@ -1,4 +1,4 @@
-"""Validation by a resolver and by ddtdig, in the tree of signed_tree.py."""
+"""Validation by a resolver and by ddtdig, in the tree of support/signed_tree.py."""
 
 import itertools
 import re
@@ -24,8 +24,8 @@ def tree(net, keys):
     return SignedTree(net, keys)
 
 
-# A NODE-REFERRAL for an IPv4 prefix in an instance, with one keyed IPv4 locator and one signature.
-# It starts after the record TTL, which is not signed.
+# The sizes of the fields of a NODE-REFERRAL for an IPv4 prefix in an instance, with one keyed IPv4
+# locator and one signature. The list starts after the record's TTL, which is not signed.
 SIGNED_FIELDS = {
     "locator count": 1, "mask length": 1, "action and flags": 1, "record reserved": 1,
     "signature count and version": 2, "EID LCAF header": 8, "instance": 4, "EID AFI": 2, "EID": 4,
@@ -37,6 +37,7 @@ TTL_SIZE = 4
 
 
 def bits_of_fields():
+    """Returns the positions of each field's bits in the encoded record."""
     ends = itertools.accumulate(SIGNED_FIELDS.values())
     return {name: range(8 * (TTL_SIZE + end - size), 8 * (TTL_SIZE + end))
             for (name, size), end in zip(SIGNED_FIELDS.items(), ends)}
@@ -44,6 +45,8 @@ def bits_of_fields():
 
 @dataclass
 class Flipped:
+    """A record that is encoded with one bit inverted."""
+
     record: lisp.Referral
     bit: int
 
@@ -68,7 +71,7 @@ def test_the_resolver_refuses_a_changed_bit_in_any_signed_field(net, tree, keys)
         while (query := root.peer.expect(lisp.Request)).message.eids != [eid]:
             pass  # a retransmission
         root.send(query, Flipped(genuine, bit))
-        # An answer that does not even parse leaves the walk waiting.
+        # A referral that cannot be parsed leaves the walk pending, so send one that ends it.
         root.send(query, not_authoritative(eid))
 
     resolver.wait_for_count("lookup_failed", len(bits))
@@ -122,9 +125,9 @@ FORGERIES = {
 }
 
 
-@pytest.mark.parametrize("forge, counter, reason", FORGERIES.values(), ids=FORGERIES)
-def test_a_forgery_is_refused_with_its_reason(tree, keys, forge, counter, reason):
-    tree.node.records = [forge(keys)]
+@pytest.mark.parametrize("forgery, counter, reason", FORGERIES.values(), ids=FORGERIES)
+def test_a_forgery_is_refused_with_its_reason(tree, keys, forgery, counter, reason):
+    tree.node.records = [forgery(keys)]
 
     assert tree.look_up() is None
     assert tree.resolver.count(counter) > 0 and tree.reasons(tree.node) == {reason}
@@ -151,7 +154,8 @@ def test_siblings_cannot_use_each_others_keys_and_are_tried_a_bounded_number_of_
 
     assert tree.look_up() is None
     assert tree.reasons(node) == tree.reasons(sibling) == {NO_SUCH_KEY}
-    # The nodes of a zone are asked with one nonce, and a probe has its own.
+    # A walk asks all the nodes of a zone with one nonce. A liveness query has its own nonce, so the
+    # intersection leaves it out.
     assert len(tree.root.nonces) == len(node.nonces & sibling.nonces) == 3
     assert tree.resolver.count("parent_retries") == 2
     assert tree.trace()[:2] == (1, [NO_SUCH_KEY] * 2)
@@ -162,7 +166,7 @@ def test_siblings_cannot_use_each_others_keys_and_are_tried_a_bounded_number_of_
     assert tree.trace()[:2] == (0, [NO_SUCH_KEY])
 
 
-def test_a_key_is_good_only_for_the_delegation_that_gave_it(tree, keys):
+def test_a_key_is_valid_only_for_the_delegation_that_gave_it(tree, keys):
     tree.node.records = [sign(HOLE, keys.node)]
     assert tree.look_up() == NEGATIVE
     tree.root.records = [
@@ -174,7 +178,7 @@ def test_a_key_is_good_only_for_the_delegation_that_gave_it(tree, keys):
     assert tree.look_up("11.1.1.1") == [Negative("11.1.0.0/16", ttl=15)]
 
 
-def test_an_anchor_is_good_only_for_its_prefixes(tree, keys):
+def test_a_trust_anchor_is_valid_only_for_its_prefixes(tree, keys):
     tree.configure(trust_anchors=[{"file": keys.root.public, "prefixes": ["10.1.0.0/16"]}])
 
     assert tree.look_up() is None
@@ -183,7 +187,7 @@ def test_an_anchor_is_good_only_for_its_prefixes(tree, keys):
     assert tree.look_up() == NEGATIVE
 
 
-def test_sha1_counts_only_when_allowed(tree, keys):
+def test_sha1_is_accepted_only_when_allowed(tree, keys):
     tree.delegate(keyed(tree.node.rloc, keys.node.with_sha1()))
     tree.node.records = [sign(HOLE, keys.node.with_sha1())]
 
@@ -230,7 +234,7 @@ def test_an_ms_ack_is_cached_only_if_it_validates(tree, keys):
     tree.serve_until(lambda: tree.resolver.prefixes("cache", ack.eid), "the MS-ACK")
 
 
-def test_a_revocation_takes_down_all_that_rested_on_the_key_and_nothing_else(tree, keys):
+def test_a_revocation_removes_only_the_cache_entries_that_depend_on_the_key(tree, keys):
     node, resolver = tree.node, tree.resolver
     tree.root.records.append(
         sign(node_referral("11.0.0.0/8", keyed(tree.sibling.rloc, keys.sibling)), keys.root))
@@ -249,7 +253,7 @@ def test_a_revocation_takes_down_all_that_rested_on_the_key_and_nothing_else(tre
     wait_for(lambda: resolver.prefixes("cache", "10.1.0.0/16") == [], "the purge")
     assert resolver.prefixes("cache", "11.0.0.0/8") == ["11.0.0.0/8", "11.1.0.0/16"]
     assert resolver.count("keys_revoked") == 1 and resolver.count("key_revoked") > 0
-    # A thief of the key would leave the revocation out.
+    # An attacker who has stolen the key would leave the revocation out.
     node.records = [referral]
     assert tree.look_up() is None
     assert tree.reasons(node) == {"validated", REVOKED}

@@ -1,4 +1,4 @@
-/* Preloaded into a program, this makes the kernel seem to have neither SCTP nor TCP-AO. */
+/* A library to preload, which makes the kernel seem to have neither SCTP nor TCP-AO. */
 #include <errno.h>
 #include <netinet/in.h>
 #include <sys/socket.h>

@@ -35,7 +35,8 @@ def test_lcaf_locators_are_served_intact_after_the_plain_ones(net):
 
     assert net.itr.resolve(server.rloc, "10.1.1.1") == [mapping(PREFIX, LOCATOR, *LCAFS)]
     assert len(server.ctl("registrations")[0]["locators"]) == 1 + len(LCAFS)
-    net.etr.register(server.rloc, mapping(PREFIX, *LCAFS[:5]))  # none of these is one address
+    # None of these locators is a single address, so the request goes to the registrant's address.
+    net.etr.register(server.rloc, mapping(PREFIX, *LCAFS[:5]))
     assert net.etr.expect(lisp.Request, net.itr.request(server.rloc, "10.1.1.1").nonce)
 
 
@@ -87,14 +88,14 @@ def test_mac_addresses_are_eids_in_every_role(net, instance):
         assert (record["prefix"], record["locators"][0]["address"]) == (host, etr.rloc)
 
 
-def ask_bare(itr, rloc, eid):
+def ask_without_ecm(itr, rloc, eid):
     request = lisp.Request([eid], [itr.rloc], itr.port)
     itr.send(request.encode_bare(), rloc)
     return request
 
 
 @pytest.mark.parametrize("driver, version", [("af_packet", 4), ("sockets", 6)])
-def test_a_request_with_no_ecm_is_answered_or_given_one_for_the_etr(net):
+def test_a_request_with_no_ecm_is_answered_or_encapsulated_for_the_etr(net):
     forwarded = {"10.2.0.1": "10.2.0.1/32", "[7]2001:db8:2::1": "[7]2001:db8:2::1/128",
                  "00:00:5e:00:53:01": "00:00:5e:00:53:01/48"}
     server = net.ddtd(101, sites=[site(PREFIX, "10.3.0.0/16", *forwarded.values())])
@@ -106,10 +107,10 @@ def test_a_request_with_no_ecm_is_answered_or_given_one_for_the_etr(net):
         for eid, record in {"10.1.1.1": mapping(PREFIX, LOCATOR),
                             "10.3.0.1": Negative("10.3.0.0/16", ttl=1),
                             "200.0.0.1": Negative("128.0.0.0/1", ttl=15)}.items():
-            reply = itr.expect(lisp.MapReply, ask_bare(itr, server.rloc, eid).nonce)
+            reply = itr.expect(lisp.MapReply, ask_without_ecm(itr, server.rloc, eid).nonce)
             assert (reply.source, reply.message.records) == ((server.rloc, lisp.PORT), [record])
         for eid in forwarded:
-            request = ask_bare(itr, server.rloc, eid)
+            request = ask_without_ecm(itr, server.rloc, eid)
             arrival = etr.expect(lisp.Request, request.nonce)
             assert arrival.data.endswith(request.encode_bare())
             assert (arrival.message.reply_port, arrival.message.ddt) == (itr.port, False)
@@ -124,6 +125,6 @@ def test_a_request_with_no_ecm_is_resolved_through_the_tree(net):
 
     for _ in ("by a walk", "from the cache"):
         for eid, records in {EID: ANSWER, "10.200.0.1": [Negative("10.128.0.0/9", 15)]}.items():
-            request = ask_bare(net.itr, resolver.rloc, eid)
+            request = ask_without_ecm(net.itr, resolver.rloc, eid)
             assert net.itr.expect(lisp.MapReply, request.nonce).message.records == records
         resolver.wait_until_idle()

@@ -9,7 +9,7 @@ from ddtlab.settings import site
 from support.records import hole, mapping, ms_ack, not_authoritative, not_registered
 
 A, B, C = "203.0.113.1", "203.0.113.2", "2001:db8:fffd::3"
-ECM_HEADER = b"\x80\0\0\0"  # with D clear
+ECM_HEADER = b"\x80\0\0\0"  # with the D bit clear
 
 
 def test_a_request_is_forwarded_to_the_etr_byte_for_byte(every_net):
@@ -34,7 +34,7 @@ def test_a_request_is_forwarded_to_the_etr_byte_for_byte(every_net):
     assert server.count("to_control") == 1, "only the register needs the control core"
 
 
-def test_a_proxy_reply_is_sorted_and_claims_nothing_as_its_own(net):
+def test_a_proxy_reply_is_sorted_and_clears_the_authoritative_local_and_probed_bits(net):
     server = net.ddtd(101, sites=[site("[9]2001:db8:1::/48")])
     registered = Mapping("[9]2001:db8:1::/48", ttl=77, authoritative=True, locators=[
         Locator(C, 3, 30, LOCAL | REACHABLE), Locator(B, 2, 20, LOCAL),
@@ -62,7 +62,7 @@ def test_the_next_request_follows_the_proxy_bit_of_the_last_register(net):
 
 
 @pytest.mark.parametrize("complete", [True, False])
-def test_referrals_list_the_peers_and_say_whether_that_is_all_of_them(net, complete):
+def test_referrals_list_the_peers_and_say_whether_the_list_is_complete(net, complete):
     server = net.ddtd(101, authoritative=["10.0.0.0/8"],
                       sites=[site("10.1.0.0/16", "10.2.0.0/16")],
                       map_server={"peers": [B, C], "peers_complete": complete})
@@ -78,7 +78,7 @@ def test_referrals_list_the_peers_and_say_whether_that_is_all_of_them(net, compl
     assert net.itr.unclaimed() == [], "negative replies are the DDT client's to send"
 
 
-def test_a_plain_request_for_what_is_not_registered_gets_a_negative_reply(net):
+def test_a_plain_request_for_an_unregistered_eid_gets_a_negative_reply(net):
     server = net.ddtd(101, sites=[site("10.1.0.0/16", more_specifics=True)])
     registered = mapping("10.1.0.0/24", A)
     net.etr.register(server.rloc, registered, proxy=True)
@@ -110,7 +110,7 @@ def test_the_referral_goes_to_the_sender_and_the_reply_to_the_itr_rloc(every_net
     assert itr.unclaimed() == client.unclaimed() == []
 
 
-def test_an_odd_inner_source_makes_no_difference(net):
+def test_an_unusual_inner_source_address_makes_no_difference(net):
     server = net.ddtd(101, sites=[site("10.1.0.0/16", "10.2.0.0/16")])
     net.etr.register(server.rloc, mapping("10.1.0.0/16", A), proxy=True)
     net.etr.register(server.rloc, mapping("10.2.0.0/16", net.etr.rloc))
@@ -144,7 +144,7 @@ def test_a_request_that_comes_in_one_family_may_leave_in_the_other(net):
         server.wait_for_next_hop(both_leave_from_the_other_address)
 
 
-def test_a_request_with_nowhere_to_go_is_counted(net):
+def test_a_request_with_no_usable_itr_rloc_is_counted(net):
     server = net.ddtd(101, sites=[site("10.1.0.0/16")])
     net.etr.register(server.rloc, mapping("10.1.0.0/16", A), proxy=True)
 

@@ -1,4 +1,4 @@
-"""A Map-Server taking registrations:   ETR --- Map-Server --- ITR"""
+"""A Map-Server accepting registers:   ETR --- Map-Server --- ITR"""
 
 import itertools
 import time
@@ -12,7 +12,7 @@ from support.records import mapping
 A, B, C = "203.0.113.1", "203.0.113.2", "2001:db8:fffd::3"
 
 
-def test_a_register_with_any_known_hmac_is_stored_and_notified_in_kind(every_net):
+def test_a_register_with_any_known_hmac_is_stored_and_notified_with_that_hmac(every_net):
     server = every_net.ddtd(101, sites=[site("10.1.0.0/16", more_specifics=True)])
     hmacs = [lisp.SHA1, lisp.SHA1_96, lisp.SHA256, lisp.SHA256_128]
 
@@ -45,7 +45,8 @@ def test_each_refusal_has_its_own_counter_and_log_line(net):
     expected = {}
     for counter, prefix, fields, reason in refusals:
         net.etr.send_register(server.rloc, mapping(prefix, B), **fields)
-        net.etr.register(server.rloc, good)  # follows it through the daemon
+        # The Map-Notify for this register shows that the refused one has been handled.
+        net.etr.register(server.rloc, good)
         expected[counter] = expected.get(counter, 0) + 1
         assert server.drops() == expected
         assert f"refused {prefix} from {net.etr.rloc}: {reason}" in server.process.log()
@@ -115,7 +116,7 @@ def test_nested_prefixes_registered_in_any_order_and_refreshed_stay_three_entrie
     for iid in orders:
         everything, eight, narrow = prefixes = server.prefixes("registrations", f"[{iid}]")
         assert prefixes == [f"[{iid}]{prefix}" for prefix in orders[1]]
-        # A reply holds the longest match, and then all that is under it.
+        # A reply holds the longest match, and then every prefix within that match.
         for eid, expected in [("10.1.1.1", [narrow]), ("10.2.0.1", [eight, narrow]),
                               ("11.0.0.1", [everything, eight, narrow])]:
             assert net.itr.resolve(server.rloc, f"[{iid}]{eid}") == [

@@ -1,4 +1,4 @@
-"""ddtctl sites, registrations and sessions."""
+"""The Map-Server's listings: `ddtctl sites`, `ddtctl registrations` and `ddtctl sessions`."""
 
 import time
 
@@ -19,7 +19,11 @@ LISTINGS = ["sites", "registrations", "sessions"]
 
 @pytest.fixture
 def server(net):
-    """Host 201 has red on a session, and 202 has one prefix of blue on a session and one by UDP."""
+    """A Map-Server with the sites red and blue.
+
+    Host 201 has registered red's prefixes over a session. Host 202 has registered one of blue's
+    over a session, and one over UDP.
+    """
     net.lab.write("site.key", FILE_KEY)
     server = net.ddtd(101, sites=[
         site(*RED, name="red", key=RED_KEY, keys=[{"key_file": "site.key"}]),
@@ -35,16 +39,16 @@ def server(net):
     return server
 
 
-def untimed(row):
+def without_times(row):
     return {name: value for name, value in row.items() if not name.endswith("_s")}
 
 
 def test_registrations_show_who_registered_what_and_when(net, server):
-    assert untimed(*server.ctl("registrations", RED[0])) == {
+    assert without_times(*server.ctl("registrations", RED[0])) == {
         "prefix": RED[0], "site": "red", "source": net.etr.rloc, "xtr_id": "01" * 16,
         "site_id": "81" * 8, "transport": "tcp", "key_id": 4, "merge": 1, "lisp_sec": 0,
         "also_from": [], "proxy": 1, "ttl": 60, "locators": [A]}
-    assert untimed(*server.ctl("registrations", BLUE[1])) == {
+    assert without_times(*server.ctl("registrations", BLUE[1])) == {
         "prefix": "[7]2001:db8:1::/48", "site": "blue", "source": server.blue.rloc, "xtr_id": "",
         "site_id": "", "transport": "udp", "key_id": 0, "merge": 0, "lisp_sec": 0,
         "also_from": [], "proxy": 0, "ttl": 1440, "locators": [B]}

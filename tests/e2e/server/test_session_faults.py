@@ -1,4 +1,4 @@
-"""Peers that stall, vanish or come back:   faulty ETR, healthy ETR === Map-Server --- ITR"""
+"""ETRs that stall, vanish or reconnect:   faulty ETR, healthy ETR === Map-Server --- ITR"""
 
 import contextlib
 import socket
@@ -35,7 +35,7 @@ def assert_others_are_served(net, server, healthy):
     assert net.itr.resolve(server.rloc, "10.1.2.1") == [OTHER]
 
 
-def wait_until_only_the_healthy_one_is_left(net, server, healthy):
+def wait_until_only_healthy_session_is_left(net, server, healthy):
     def alone():
         assert_others_are_served(net, server, healthy)
         return [row["peer"] for row in server.ctl("sessions")] == [net.rloc(202)]
@@ -43,7 +43,7 @@ def wait_until_only_the_healthy_one_is_left(net, server, healthy):
     wait_for(alone, "the faulty session to end")
 
 
-def test_a_peer_that_trickles_a_frame_is_closed_and_an_idle_one_is_not(net, server):
+def test_the_session_of_an_etr_that_trickles_a_message_ends_and_an_idle_one_stays(net, server):
     server.reload(map_server=TIMEOUT)
     idle, session = Session.open(net.peer(202), server), Session.open(net.etr, server)
     session.socket.sendall(b"\0\x11\xff\xff")
@@ -59,24 +59,24 @@ def test_a_peer_that_trickles_a_frame_is_closed_and_an_idle_one_is_not(net, serv
 
 
 def flood_without_reading(session, server):
-    """Returns once the server has stopped reading, with how many whole frames it was sent."""
-    frame = reliable.registration(RECORD, key=KEY, wants_notify=True).encode()
+    """Sends until the server stops reading, and returns the number of whole messages sent."""
+    message = reliable.registration(RECORD, key=KEY, wants_notify=True).encode()
     total = 0
 
     def backed_up():
         nonlocal total
         with contextlib.suppress(BlockingIOError):
             for _ in range(20):
-                total += session.socket.send((frame * 1000)[total % len(frame):])
+                total += session.socket.send((message * 1000)[total % len(message):])
         return any(row["unsent_bytes"] >= HIGH_WATER for row in server.ctl("sessions"))
 
     session.socket.setblocking(False)
     wait_for(backed_up, "the server's answers to back up")
-    return total // len(frame)
+    return total // len(message)
 
 
 @BOTH_PATHS
-def test_a_peer_that_does_not_read_is_bounded_in_memory_and_time(net, server, healthy):
+def test_an_etr_that_does_not_read_is_bounded_in_memory_and_time(net, server, healthy):
     session = Session.open(net.etr, server, SMALL_WINDOW)
     flood_without_reading(session, server)
 
@@ -87,10 +87,10 @@ def test_a_peer_that_does_not_read_is_bounded_in_memory_and_time(net, server, he
     server.reload(map_server=TIMEOUT)
     with contextlib.suppress(ConnectionError):
         Session.open(net.etr, server, SMALL_WINDOW).send(*[reliable.Raw(22, bytes(4))] * 30000)
-    wait_until_only_the_healthy_one_is_left(net, server, healthy)
+    wait_until_only_healthy_session_is_left(net, server, healthy)
 
 
-def test_a_peer_that_lets_notifications_pile_up_is_closed(net, server, healthy):
+def test_an_etr_that_lets_notifications_pile_up_loses_its_session(net, server, healthy):
     Session.open(net.etr, server, SMALL_WINDOW).register(mapping(PREFIX, A), wants_notify=True)
     changes = [reliable.registration(mapping(RECORD.eid, *(f"2001:db8:{first}::{number}"
                                                            for number in range(1, 33))), key=KEY)
@@ -105,7 +105,7 @@ def test_a_peer_that_lets_notifications_pile_up_is_closed(net, server, healthy):
     assert f"{net.etr.rloc} has ended: it does not read what we send" in server.process.log()
 
 
-def test_a_peer_that_reads_again_gets_every_answer(net, server):
+def test_an_etr_that_resumes_reading_gets_every_answer(net, server):
     session = Session.open(net.etr, server)
     count = flood_without_reading(session, server)
 
@@ -117,13 +117,13 @@ def test_a_peer_that_reads_again_gets_every_answer(net, server):
 
 
 @BOTH_PATHS
-def test_a_peer_that_vanishes_with_no_fin_loses_its_session(net, server, healthy):
+def test_an_etr_that_vanishes_with_no_fin_loses_its_session(net, server, healthy):
     server.reload(map_server=TIMEOUT)
     Session.open(net.etr, server).register(RECORD)
 
     net.cut_off(net.etr.host)
 
-    wait_until_only_the_healthy_one_is_left(net, server, healthy)
+    wait_until_only_healthy_session_is_left(net, server, healthy)
     assert [row["transport"] for row in server.ctl("registrations", RECORD.eid)] == ["udp"]
     net.reconnect(net.etr.host)
     Session.open(net.etr, server).register(RECORD)

@@ -1,4 +1,4 @@
-"""TCP-MD5, and what ddtd and ddtetr say of options that the kernel lacks."""
+"""TCP-MD5, and how ddtd and ddtetr report socket options that the kernel lacks."""
 
 import errno
 import socket
@@ -41,7 +41,7 @@ def md5(net):
 
 
 @pytest.mark.parametrize("driver, version", [("af_packet", 4), ("sockets", 6)])
-def test_a_peer_with_a_tcp_md5_key_connects_only_with_that_key(net, md5):
+def test_an_etr_with_a_tcp_md5_key_connects_only_with_that_key(net, md5):
     server = net.ddtd(101, sites=[site(PREFIX)], map_server=tcp_keys(net.rloc(ETR)))
     net.etr.register(server.rloc, RECORD)
 
@@ -54,7 +54,8 @@ def test_a_peer_with_a_tcp_md5_key_connects_only_with_that_key(net, md5):
     assert server.count("sessions_opened") == 0
 
     session = Session.open(net.etr, server, md5_option(server.rloc, TCP_KEY))
-    Session.open(net.itr.on_port(lisp.PORT), server).register(RECORD)  # it has no key
+    # An address that has no TCP key connects without one.
+    Session.open(net.itr.on_port(lisp.PORT), server).register(RECORD)
 
     server.reload(map_server=tcp_keys(net.rloc(ETR), "the next"))
     session.register(RECORD)
@@ -75,9 +76,9 @@ def test_ddtetr_signs_its_session_with_tcp_md5(net, md5):
 
 def kernel_has(option):
     try:
-        with socket.socket(proto=socket.IPPROTO_SCTP if option == "SCTP" else 0) as probe:
+        with socket.socket(proto=socket.IPPROTO_SCTP if option == "SCTP" else 0) as trial:
             if option == "TCP-AO":
-                probe.setsockopt(socket.IPPROTO_TCP, TCP_AO_ADD_KEY, bytes(4))
+                trial.setsockopt(socket.IPPROTO_TCP, TCP_AO_ADD_KEY, bytes(4))
     except OSError as error:
         return error.errno not in (errno.ENOPROTOOPT, errno.EPROTONOSUPPORT, errno.ESOCKTNOSUPPORT)
     return True
@@ -85,7 +86,8 @@ def kernel_has(option):
 
 @pytest.fixture(params=["SCTP", "TCP-AO"])
 def lacking(request, lab):
-    """An option that the programs find missing. If the kernel has it, a library hides it."""
+    """The name of a feature that the kernel lacks, or that minimal_kernel.c hides if it is there.
+    """
     if kernel_has(request.param):
         library = build_library(Path(__file__).with_name("minimal_kernel.c"), lab.dir)
         lab.env = with_preloaded(lab.env, library)
@@ -99,16 +101,16 @@ def assert_cannot_start(host, program, settings, complaint):
 
 
 def test_ddtd_names_what_the_kernel_lacks_and_a_reload_then_changes_nothing(net, lacking):
-    wish = {"sctp": True} if lacking == "SCTP" else tcp_keys(net.rloc(ETR), option="ao")
+    wanted = {"sctp": True} if lacking == "SCTP" else tcp_keys(net.rloc(ETR), option="ao")
     complaint = f"this kernel has no {lacking}"
     assert_cannot_start(net.itr.host, "ddtd", {
-        "listen": [net.itr.rloc], "sites": [site(PREFIX)], "map_server": wish}, complaint)
+        "listen": [net.itr.rloc], "sites": [site(PREFIX)], "map_server": wanted}, complaint)
     server = net.ddtd(101, sites=[site(PREFIX)])
     session = Session.open(net.etr, server)
     session.register(RECORD)
     generation = server.ctl("status")["generation"]
 
-    server.rewrite(map_server=wish, sites=[site("10.2.0.0/16")])
+    server.rewrite(map_server=wanted, sites=[site("10.2.0.0/16")])
     done = server.ctl_text("reload")
 
     assert done.returncode != 0 and complaint in done.stderr
@@ -119,14 +121,14 @@ def test_ddtd_names_what_the_kernel_lacks_and_a_reload_then_changes_nothing(net,
 
 def test_ddtetr_names_what_the_kernel_lacks_and_a_reload_then_changes_nothing(net, lacking):
     server = FakeServer(net)
-    wish = [map_server(server, **({"transport": "sctp"} if lacking == "SCTP" else
-                                  {"tcp_key": {"option": "ao", "key": TCP_KEY}}))]
+    wanted = [map_server(server, **({"transport": "sctp"} if lacking == "SCTP" else
+                                    {"tcp_key": {"option": "ao", "key": TCP_KEY}}))]
     complaint = f"this kernel has no {lacking}"
-    assert_cannot_start(net.itr.host, "ddtetr", {"listen": [net.itr.rloc], "map_servers": wish},
+    assert_cannot_start(net.itr.host, "ddtetr", {"listen": [net.itr.rloc], "map_servers": wanted},
                         complaint)
     etr = net.ddtetr(map_servers=[map_server(server)], database=database(PREFIX))
     session = server.accept()
 
-    etr.reload(f"nothing has changed: {complaint}", map_servers=wish, database=[])
+    etr.reload(f"nothing has changed: {complaint}", map_servers=wanted, database=[])
 
     assert session.drain() == []

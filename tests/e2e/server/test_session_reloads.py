@@ -32,7 +32,7 @@ def test_sessions_survive_reloads_that_leave_the_sites_alone(net):
     assert [row["registrations"] for row in server.ctl("sessions")] == [1]
 
 
-def test_a_new_site_brings_every_session_a_refresh_for_what_was_rejected(net):
+def test_a_new_site_sends_every_session_a_refresh_for_rejected_prefixes(net):
     server = net.ddtd(101, sites=[BASE])
     sessions = [Session.open(peer, server) for peer in (net.etr, net.peer(202))]
     record = mapping("10.2.0.0/16", A)
@@ -46,7 +46,7 @@ def test_a_new_site_brings_every_session_a_refresh_for_what_was_rejected(net):
     sessions[0].register(record)
 
 
-def test_a_changed_key_brings_one_refresh_in_the_scope_of_the_site_prefix(net):
+def test_a_changed_key_sends_one_refresh_in_the_scope_of_the_site_prefix(net):
     server = net.ddtd(101, sites=[BASE])
     session = Session.open(net.etr, server)
     session.register(RECORD)
@@ -73,7 +73,7 @@ def test_a_changed_key_brings_one_refresh_in_the_scope_of_the_site_prefix(net):
         session.register(*records, key="new")
 
 
-def test_what_is_not_sent_again_with_the_new_key_expires(net):
+def test_a_prefix_that_is_not_sent_again_with_the_new_key_expires(net):
     prefixes = [PREFIX, "10.2.0.0/16"]
     server = net.ddtd(101, sites=[site(*prefixes)])
     session = Session.open(net.etr, server)
@@ -92,7 +92,7 @@ def test_what_is_not_sent_again_with_the_new_key_expires(net):
     ([site("10.2.0.0/16")], Reason.PREFIX),
     ([site("10.2.0.0/16", more_specifics=True, locators=[f"{B}/32"])], Reason.LOCATORS),
 ], ids=["site", "more_specifics", "locators"])
-def test_what_is_no_longer_allowed_is_withdrawn_with_a_reject(net, sites, reason):
+def test_a_prefix_that_is_no_longer_allowed_is_withdrawn_with_a_reject(net, sites, reason):
     server = net.ddtd(101, sites=[BASE, site("10.2.0.0/16", more_specifics=True)])
     session = Session.open(net.etr, server)
     session.register(RECORD, mapping("10.2.1.0/24", A))

@@ -24,7 +24,7 @@ def server(net):
     return net.ddtd(101, sites=[site(PREFIX, "[7]", more_specifics=True)])
 
 
-def assert_turned_away(peer, server, counter="session_not_admitted"):
+def assert_not_admitted(peer, server, counter="session_not_admitted"):
     before = server.count(counter)
     assert Session.connect(peer, server.rloc).rest() == b""
     server.wait_for_count(counter, before + 1)
@@ -54,31 +54,31 @@ def test_each_connection_needs_an_authentic_udp_register_from_its_address(net, s
     etr = net.etr
     etr.send_register(server.rloc, RECORD, key="guess")
     server.wait_for_count("register_authentication", 1)
-    assert_turned_away(etr, server)
+    assert_not_admitted(etr, server)
 
     for closed in (1, 2):
         etr.register(server.rloc, RECORD)
-        assert_turned_away(net.itr, server)
+        assert_not_admitted(net.itr, server)
         session = Session.connect(etr, server.rloc)
         assert session.receive() == Refresh()
-        assert_turned_away(etr, server)
+        assert_not_admitted(etr, server)
         session.register(RECORD)
 
         session.close()
         server.wait_for_count("sessions_closed", closed)
-        assert_turned_away(etr, server)
+        assert_not_admitted(etr, server)
 
 
 def test_neither_an_old_register_nor_a_replayed_one_admits_a_connection(net):
     server = net.ddtd(101, sites=[site(PREFIX, replay_protection=True)],
                       map_server={"registration_timeout_s": 1})
-    copier = net.peer(202)
+    replayer = net.peer(202)
     net.etr.register(server.rloc, RECORD, nonce=1)
     server.wait_for_count("registrations_expired", 1)
 
-    assert_turned_away(net.etr, server)
-    copier.register(server.rloc, RECORD, nonce=1)
-    assert_turned_away(copier, server)
+    assert_not_admitted(net.etr, server)
+    replayer.register(server.rloc, RECORD, nonce=1)
+    assert_not_admitted(replayer, server)
 
 
 def test_a_server_that_is_out_of_file_descriptors_closes_new_connections(net, server):
@@ -103,14 +103,14 @@ def test_sessions_beyond_the_limit_are_closed(net, server):
     first, late = Session.open(net.etr, server), net.peer(202)
     late.register(server.rloc, RECORD)
 
-    assert_turned_away(late, server, "session_limit")
+    assert_not_admitted(late, server, "session_limit")
 
     first.close()
     server.wait_for_count("sessions_closed", 1)
     Session.open(late, server).register(RECORD)
 
 
-def test_each_reject_gives_its_reason_and_withdraws_what_was_accepted(net):
+def test_each_reject_gives_its_reason_and_withdraws_an_earlier_registration(net):
     server = net.ddtd(101, sites=[
         site(PREFIX, "10.2.0.0/16", locators=[f"{A}/32"], max_registrations=1)])
     session = Session.open(net.etr, server)
@@ -142,11 +142,11 @@ def test_a_registration_may_repeat_the_udp_register_despite_replay_protection(ne
     assert [row["transport"] for row in server.ctl("registrations")] == ["tcp"]
 
 
-def test_a_frame_that_cannot_be_used_gets_an_error_and_the_session_goes_on(net, server):
+def test_an_unusable_message_gets_an_error_and_the_session_continues(net, server):
     session = Session.open(net.etr, server)
     good = reliable.registration(RECORD, key=KEY)
 
-    for frame, code in [
+    for message, code in [
         (Raw(22, b"some data" + reliable.MARKER), reliable.UNKNOWN_TYPE),
         (Raw(0, bytes(65535 - reliable.OVERHEAD)), reliable.UNKNOWN_TYPE),
         (Registration(b""), reliable.BAD_FORMAT),
@@ -155,22 +155,23 @@ def test_a_frame_that_cannot_be_used_gets_an_error_and_the_session_goes_on(net, 
         (reliable.registration(key=KEY), reliable.BAD_FORMAT),
         (reliable.registration(RECORD, mapping(HOST, A), key=KEY), reliable.BAD_FORMAT),
     ]:
-        session.send(frame)
+        session.send(message)
         error = session.receive()
-        assert error == Error.about(frame, code) and frame.body().startswith(error.data)
+        assert error == Error.about(message, code) and message.body().startswith(error.data)
 
     session.send(Error.about(good, reliable.BAD_FORMAT), Raw(Error.type, b"?"))
-    session.socket.sendall(b"\0\x11\0\x08" + reliable.MARKER)  # the shortest frame, with no ID
+    session.socket.sendall(b"\0\x11\0\x08" + reliable.MARKER)  # the shortest message, with no ID
     assert session.drain() == [] == server.ctl("registrations")
     session.register(RECORD)
 
 
 def test_a_wrong_length_or_end_marker_ends_the_session(net, server):
-    frame = reliable.registration(RECORD, key=KEY).encode()
+    message = reliable.registration(RECORD, key=KEY).encode()
 
-    for data in [frame[:-1] + b"\0", *(bytes([0, 17, 0, length]) + frame for length in (0, 7, 11))]:
+    for data in [message[:-1] + b"\0",
+                 *(bytes([0, 17, 0, length]) + message for length in (0, 7, 11))]:
         session = Session.open(net.etr, server)
-        session.socket.sendall(data + frame)
+        session.socket.sendall(data + message)
         assert session.rest() == b""
 
     server.wait_for_count("session_bad_frame", 4)
@@ -181,17 +182,18 @@ def test_a_wrong_length_or_end_marker_ends_the_session(net, server):
 def test_the_stream_may_be_split_anywhere(net, server):
     session = Session.open(net.etr, server)
     hosts = [f"10.1.{number // 256}.{number % 256}/32" for number in range(2000)]
-    frames = [reliable.registration(mapping(host, A), key=KEY, trailer=reliable.MARKER * 6)
-              for host in hosts]
+    messages = [reliable.registration(mapping(host, A), key=KEY, trailer=reliable.MARKER * 6)
+                for host in hosts]
 
-    for byte in frames[0].encode() + frames[1].encode():
+    for byte in messages[0].encode() + messages[1].encode():
         session.socket.sendall(bytes([byte]))
-        net.etr.register(server.rloc, withdrawal(PREFIX))  # so that each byte is read by itself
-    session.send(*frames[2:])
+        # Wait for a round trip, so that ddtd reads each byte separately.
+        net.etr.register(server.rloc, withdrawal(PREFIX))
+    session.send(*messages[2:])
 
     answers = session.drain()
     assert answers == [Ack(host) for host in hosts]
-    assert [answer.id for answer in answers] == [frame.id for frame in frames]
+    assert [answer.id for answer in answers] == [message.id for message in messages]
     assert server.prefixes("registrations") == hosts
 
 
@@ -211,7 +213,7 @@ def test_the_m_bit_asks_for_notifications_of_a_prefix_and_all_under_it(net, serv
 
 
 @pytest.mark.parametrize("wants_notify", [False, True])
-def test_a_move_is_told_once_on_the_old_etrs_session(net, server, wants_notify):
+def test_a_move_is_notified_once_on_the_old_etrs_session(net, server, wants_notify):
     old = Session.open(net.etr, server)
     old.register(mapping(HOST, A), wants_notify=wants_notify)
     old.drain()

@@ -31,7 +31,7 @@ def test_merged_locators_are_served_together_and_each_xtr_withdraws_its_own(net,
     assert server.count("host_moves") == 0
 
 
-def test_without_merging_the_latest_is_served_and_an_xtr_id_outlasts_an_address(net, server):
+def test_without_merging_the_latest_is_served_and_an_xtr_id_outranks_an_address(net, server):
     first, second = net.etr, net.peer(202)
     first.register(server.rloc, mapping(PREFIX, A), proxy=True)
     first.register(server.rloc, mapping(PREFIX, B), trailer=identity(1))
@@ -80,11 +80,11 @@ def test_the_old_etr_is_told_of_a_move_and_cannot_withdraw_the_new_mapping(net, 
     old.register(server.rloc, mapping(HOST, A), **fields)
     new.register(server.rloc, mapping(HOST, B), proxy=True, trailer=identity(2))
 
-    notice = old.expect(lisp.MapNotify)
-    assert notice.source == (server.rloc, lisp.PORT) and lisp.is_authentic(notice.data, KEY)
-    assert notice.message == lisp.MapNotify([mapping(HOST, B)], lisp.HKDF, identity(1),
-                                            notice.message.nonce, key_id=3)
-    old.send(notice.message.ack().encode(KEY), server.rloc)
+    notify = old.expect(lisp.MapNotify)
+    assert notify.source == (server.rloc, lisp.PORT) and lisp.is_authentic(notify.data, KEY)
+    assert notify.message == lisp.MapNotify([mapping(HOST, B)], lisp.HKDF, identity(1),
+                                            notify.message.nonce, key_id=3)
+    old.send(notify.message.ack().encode(KEY), server.rloc)
     old.register(server.rloc, withdrawal(HOST), **fields)
 
     assert net.itr.resolve(server.rloc, EID) == [mapping(HOST, B)]
@@ -92,20 +92,20 @@ def test_the_old_etr_is_told_of_a_move_and_cannot_withdraw_the_new_mapping(net, 
     assert new.unclaimed() == []
 
 
-def test_the_notify_of_a_move_is_repeated_until_a_true_ack_comes(net, server):
+def test_the_notify_of_a_move_is_repeated_until_an_authentic_ack_arrives(net, server):
     old, new = net.etr, net.peer(202)
     hosts = ["10.1.1.1/32", "10.1.1.2/32"]
     old.register(server.rloc, *(mapping(host, A) for host in hosts))
-    notices = []
+    notifies = []
     for host in hosts:
         new.register(server.rloc, mapping(host, B))
-        notices.append(old.expect(lisp.MapNotify))
+        notifies.append(old.expect(lisp.MapNotify))
 
-    for notice, key in zip(notices, [KEY, "guess"]):
-        old.send(notice.message.ack().encode(key), server.rloc)
+    for notify, key in zip(notifies, [KEY, "guess"]):
+        old.send(notify.message.ack().encode(key), server.rloc)
 
-    # The first notice would have been repeated before the second.
-    assert old.expect(lisp.MapNotify).data == notices[1].data
+    # If the first Map-Notify were still unacknowledged, it would be repeated before the second.
+    assert old.expect(lisp.MapNotify).data == notifies[1].data
     assert server.drops() == {"notify_ack_unexpected": 1}
 
 

@@ -19,7 +19,7 @@ def assert_refused(net, server, counter, record=RECORD, **fields):
     assert net.etr.unclaimed() == []
 
 
-def test_the_derived_key_form_is_accepted_and_notified_in_kind(net):
+def test_a_register_with_a_derived_key_is_accepted_and_notified_with_that_hmac(net):
     server = net.ddtd(101, sites=[site(PREFIX)])
 
     for hmac in (lisp.HKDF, lisp.HKDF_128):
@@ -60,7 +60,7 @@ def test_a_key_is_rolled_with_no_gap_in_service(net):
     assert server.count("registrations_changed") == 1
 
 
-def test_replay_protection_wants_rising_nonces_from_each_xtr_and_survives_a_reload(net):
+def test_replay_protection_needs_rising_nonces_from_each_xtr_and_survives_a_reload(net):
     guarded = site(PREFIX, replay_protection=True)
     server = net.ddtd(101, sites=[guarded])
     first, second = {"trailer": identity(1)}, {"trailer": identity(2)}
@@ -129,7 +129,7 @@ def test_with_the_t_bit_a_registration_lasts_for_its_ttl(net):
     assert server.prefixes("registrations") == [PREFIX]
 
 
-def test_the_r_bit_is_echoed_only_if_a_session_is_on_offer(net):
+def test_the_r_bit_is_echoed_only_if_sessions_are_offered(net):
     server = net.ddtd(101, sites=[site(PREFIX)])
     assert not net.etr.register(server.rloc, RECORD).reliable
     assert net.etr.register(server.rloc, RECORD, reliable=True).reliable
@@ -146,7 +146,7 @@ def test_a_site_may_have_its_notifies_sent_to_the_source_port(net):
     assert net.etr.unclaimed() == []
 
 
-def test_an_unsigned_trailer_is_accepted_only_where_allowed_and_answered_in_kind(net):
+def test_an_unsigned_trailer_is_accepted_only_where_allowed_and_notified_unsigned(net):
     server = net.ddtd(101, sites=[site(PREFIX, unsigned_trailer=True),
                                   site("10.2.0.0/16", name="strict")])
     strict = mapping("10.2.0.0/16", A)
@@ -167,7 +167,8 @@ def test_host_bits_in_a_registered_prefix_are_masked(net):
 
     net.etr.send_register(server.rloc, Mapping("10.1.1.1/24", [Locator(A)]), proxy=True,
                           wants_notify=False)
-    net.etr.register(server.rloc, withdrawal("10.1.2.0/24"))  # follows it through the daemon
+    # The Map-Notify for this register shows that the previous one has been handled.
+    net.etr.register(server.rloc, withdrawal("10.1.2.0/24"))
 
     assert net.itr.resolve(server.rloc, "10.1.1.9", "10.1.2.9") == [
         mapping("10.1.1.0/24", A), Negative("10.1.2.0/24", ttl=1)]

@@ -1,4 +1,4 @@
-"""ddtdig, run on the ITR's host of the tree that tree.py draws."""
+"""ddtdig, run on the ITR's host in the tree of support/tree.py."""
 
 import json
 import re
@@ -10,7 +10,7 @@ from support.tree import EID, LOCATOR, Tree
 
 
 def dig(net, *arguments):
-    # Patience, so that a busy machine adds no repeats. A later --timeout overrides it.
+    # The long timeout prevents retransmissions on a busy machine. A later --timeout overrides it.
     return net.itr.host.run(net.lab.bin / "ddtdig", "--timeout=60000", *arguments, check=False)
 
 
@@ -26,7 +26,7 @@ def hops_of(done):
 
 
 @pytest.mark.parametrize("version", [4, 6])
-def test_ddtdig_asks_as_an_itr_asks_one_node_and_traces_the_tree(net):
+def test_ddtdig_can_ask_a_resolver_ask_one_node_and_trace_the_tree(net):
     tree = Tree(net)
     resolver, root, node, server = (
         daemon.rloc for daemon in (tree.resolver, tree.root, tree.node, tree.servers[0]))

@@ -1,4 +1,4 @@
-"""ddtetr:   ITR --- Map-Server --- ddtetr"""
+"""ddtetr's registers and replies:   ITR --- Map-Server --- ddtetr"""
 
 import pytest
 

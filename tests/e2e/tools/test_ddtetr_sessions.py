@@ -24,25 +24,26 @@ def start(net, server, **settings):
                          **settings})
 
 
-def sent(session, key=KEY):
-    """The prefixes that have been sent, each with its locators, or with none if withdrawn."""
-    frames = session.drain()
-    assert all(lisp.is_authentic(frame.data, key) for frame in frames)
-    records = [frame.message.records[0] for frame in frames]
+def drain_prefixes(session, key=KEY):
+    """Returns the prefixes that ddtetr has sent, with their locators. A withdrawal has none."""
+    registrations = session.drain()
+    assert all(lisp.is_authentic(registration.data, key) for registration in registrations)
+    records = [registration.message.records[0] for registration in registrations]
     assert len({record.eid for record in records}) == len(records), "a prefix came twice"
     return {record.eid: [locator.address for locator in record.locators] if record.ttl else []
             for record in records}
 
 
-def answer_to(session, *frames):
-    session.send(*frames)
-    return set(sent(session))
+def prefixes_sent_after(session, *messages):
+    session.send(*messages)
+    return set(drain_prefixes(session))
 
 
-def in_step(server):
+def synchronized_session(server):
+    """Accepts ddtetr's session, asks for all its prefixes, and acknowledges them."""
     session = server.accept()
-    assert answer_to(session, Refresh()) == set(PREFIXES)
-    assert answer_to(session, *map(Ack, PREFIXES)) == set()
+    assert prefixes_sent_after(session, Refresh()) == set(PREFIXES)
+    assert prefixes_sent_after(session, *map(Ack, PREFIXES)) == set()
     return session
 
 
@@ -56,18 +57,18 @@ def test_nothing_is_registered_before_the_first_refresh(net, server):
 
     session.send(Refresh())
 
-    for frame, prefix in zip(session.drain(), PREFIXES, strict=True):
-        message = frame.message
-        assert lisp.is_authentic(frame.data, KEY)
-        assert (message.hmac, message.key_id, message.trailer) == (lisp.HKDF_128, 9, identity(1))
-        assert message.merge and message.proxy and message.records[0].eid in PREFIXES
+    for registration, prefix in zip(session.drain(), PREFIXES, strict=True):
+        register = registration.message
+        assert lisp.is_authentic(registration.data, KEY)
+        assert (register.hmac, register.key_id, register.trailer) == (lisp.HKDF_128, 9, identity(1))
+        assert register.merge and register.proxy and register.records[0].eid in PREFIXES
         session.send(Ack(prefix))
     etr.process.wait_for_log(f"in step with {server.rloc}: {len(PREFIXES)} accepted, 0 rejected")
 
 
-def test_a_refresh_brings_what_is_in_its_scope(net, server):
+def test_a_refresh_is_answered_with_the_prefixes_in_its_scope(net, server):
     start(net, server)
-    session = in_step(server)
+    session = synchronized_session(server)
 
     for refresh, expected in [
         (Refresh(), PREFIXES),
@@ -82,37 +83,37 @@ def test_a_refresh_brings_what_is_in_its_scope(net, server):
         (Refresh(Scope.EXACT, "10.0.0.0/8"), []),
         (Refresh(rejected_only=True), []),
     ]:
-        assert answer_to(session, refresh) == set(expected), refresh
+        assert prefixes_sent_after(session, refresh) == set(expected), refresh
         session.send(*map(Ack, expected))
 
 
-def test_what_was_rejected_waits_for_a_refresh_with_the_r_bit(net, server):
+def test_a_rejected_prefix_waits_for_a_refresh_with_the_r_bit(net, server):
     etr = start(net, server)
     session = server.accept()
-    answer_to(session, Refresh())
+    prefixes_sent_after(session, Refresh())
 
-    assert answer_to(session, Reject(FIRST, Reason.LOCATORS), *map(Ack, PREFIXES[1:]),
-                     Reject(f"[0]{THIRD}", Reason.PREFIX)) == set()
+    assert prefixes_sent_after(session, Reject(FIRST, Reason.LOCATORS), *map(Ack, PREFIXES[1:]),
+                               Reject(f"[0]{THIRD}", Reason.PREFIX)) == set()
     assert f"{server.rloc} rejected {FIRST}" in etr.process.log()
 
-    assert answer_to(session, Refresh(rejected_only=True)) == {FIRST, THIRD}
-    assert answer_to(session, Ack(FIRST), Reject(THIRD, Reason.OTHER),
-                     Refresh(rejected_only=True)) == {THIRD}
+    assert prefixes_sent_after(session, Refresh(rejected_only=True)) == {FIRST, THIRD}
+    assert prefixes_sent_after(session, Ack(FIRST), Reject(THIRD, Reason.OTHER),
+                               Refresh(rejected_only=True)) == {THIRD}
 
 
 def test_a_reload_sends_only_the_differences(net, server):
     etr = start(net, server)
-    session = in_step(server)
+    session = synchronized_session(server)
 
     etr.reload()
     etr.reload("reload failed", database=database("10.1.1.1/24"))
-    assert sent(session) == {}
+    assert drain_prefixes(session) == {}
 
     etr.reload(database=database(FIRST, locator=B) + database("10.3.0.0/16", *PREFIXES[2:]))
-    assert sent(session) == {FIRST: [B], SECOND: [], "10.3.0.0/16": [LOCATOR]}
+    assert drain_prefixes(session) == {FIRST: [B], SECOND: [], "10.3.0.0/16": [LOCATOR]}
 
     etr.reload(map_servers=[map_server(server, key="new")])
-    assert set(sent(session, "new")) == {FIRST, "10.3.0.0/16", *PREFIXES[2:]}
+    assert set(drain_prefixes(session, "new")) == {FIRST, "10.3.0.0/16", *PREFIXES[2:]}
 
 
 def test_a_reload_over_udp_sends_only_the_differences_too(net, server):
@@ -132,17 +133,18 @@ def test_a_reload_over_udp_sends_only_the_differences_too(net, server):
         server.listener.accept()
 
 
-def test_its_stream_may_be_split_and_hold_frames_that_it_cannot_use(net, server):
+def test_the_stream_may_be_split_and_may_hold_unusable_messages(net, server):
     etr = start(net, server)
-    session = in_step(server)
+    session = synchronized_session(server)
     short, unknown = Raw(Ack.type, b"\x10\0\1"), Raw(22, b"membership")
 
     for byte in Refresh(Scope.EXACT, FIRST).encode():
         session.socket.sendall(bytes([byte]))
         request = lisp.Request(["10.2.0.1"], [server.rloc], lisp.PORT)
         server.udp.send(request.encode(), etr.rloc)
-        server.udp.expect(lisp.MapReply, request.nonce)  # so that each byte is read by itself
-    assert set(sent(session)) == {FIRST}
+        # Wait for a round trip, so that ddtetr reads each byte separately.
+        server.udp.expect(lisp.MapReply, request.nonce)
+    assert set(drain_prefixes(session)) == {FIRST}
 
     session.send(short, Error.about(short, reliable.BAD_FORMAT), unknown,
                  Notification(mapping(SECOND, B)))
@@ -152,10 +154,10 @@ def test_its_stream_may_be_split_and_hold_frames_that_it_cannot_use(net, server)
 
 
 @pytest.mark.parametrize("fault", ["close", "wrong marker", "no refresh", "silence"])
-def test_it_falls_back_to_udp_and_returns_to_tcp(net, server, fault):
+def test_ddtetr_falls_back_to_udp_and_returns_to_tcp(net, server, fault):
     patient = fault in ("close", "wrong marker")
     etr = start(net, server, register_interval_s=1, session_timeout_s=60 if patient else 2)
-    session = server.accept() if fault == "no refresh" else in_step(server)
+    session = server.accept() if fault == "no refresh" else synchronized_session(server)
     server.udp.unclaimed()
     server.udp.inbox.clear()
 
@@ -171,21 +173,21 @@ def test_it_falls_back_to_udp_and_returns_to_tcp(net, server, fault):
     register = server.udp.expect(lisp.MapRegister)
     assert {record.eid for record in register.message.records} == set(PREFIXES)
     server.notify(register)
-    in_step(server)
+    synchronized_session(server)
 
 
 def test_only_an_authentic_notify_is_acknowledged_or_opens_a_session(net, server):
     etr = start(net, server)
     register = server.udp.expect(lisp.MapRegister)
-    forged, notice = (lisp.MapNotify([mapping(SECOND, B)], lisp.HKDF, identity(1), key_id=2)
-                      for _ in range(2))
+    forged, genuine = (lisp.MapNotify([mapping(SECOND, B)], lisp.HKDF, identity(1), key_id=2)
+                       for _ in range(2))
 
     for data in (register.message.notify().encode("guess"), forged.encode("guess"),
-                 notice.encode(KEY)):
+                 genuine.encode(KEY)):
         server.udp.send(data, etr.rloc)
 
     ack = server.udp.expect(lisp.MapNotifyAck)
-    assert ack.message == notice.ack() and lisp.is_authentic(ack.data, KEY)
+    assert ack.message == genuine.ack() and lisp.is_authentic(ack.data, KEY)
     assert f"{SECOND} has been registered elsewhere" in etr.process.log()
     with pytest.raises(BlockingIOError):
         server.listener.accept()
@@ -195,13 +197,13 @@ def test_each_map_server_has_its_own_key_and_state(net, server):
     second, silent = FakeServer(net, 102), net.peer(103)
     etr = start(net, server, map_servers=[map_server(silent), map_server(server),
                                           map_server(second, key="other")])
-    sessions = in_step(server), second.accept("other")
+    sessions = synchronized_session(server), second.accept("other")
     assert sessions[1].drain() == []
 
     sessions[1].send(Refresh())
-    assert set(sent(sessions[1], "other")) == set(PREFIXES)
-    assert answer_to(sessions[0], Refresh(rejected_only=True)) == set()
+    assert set(drain_prefixes(sessions[1], "other")) == set(PREFIXES)
+    assert prefixes_sent_after(sessions[0], Refresh(rejected_only=True)) == set()
     assert silent.expect(lisp.MapRegister)
 
     etr.reload(map_servers=[map_server(server)], database=database(*PREFIXES[1:]))
-    assert (sent(sessions[0]), sessions[1].rest()) == ({FIRST: []}, b"")
+    assert (drain_prefixes(sessions[0]), sessions[1].rest()) == ({FIRST: []}, b"")

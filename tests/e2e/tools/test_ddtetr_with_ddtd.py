@@ -1,4 +1,4 @@
-"""Both of our ends of reliable transport:   ITR --- Map-Servers === ddtetr"""
+"""Reliable transport between ddtd and ddtetr:   ITR --- Map-Servers === ddtetr"""
 
 import pytest
 
@@ -20,7 +20,7 @@ def wait_for_session(server, registrations):
 
 
 @pytest.mark.parametrize("driver, version", [("af_packet", 6)])
-def test_a_database_file_is_kept_in_step_at_two_servers(net):
+def test_a_database_file_is_kept_synchronized_with_two_map_servers(net):
     def write_database(lines):
         net.lab.write("hosts.txt", "# hosts\n" + "".join(f"{line}\n" for line in lines))
 
@@ -88,7 +88,7 @@ def test_ddtetr_stays_on_udp_until_the_server_offers_tcp(net):
 
 
 @pytest.mark.parametrize("transport", ["udp", "tcp"])
-def test_ddtetr_hears_that_a_host_has_moved(net, transport):
+def test_ddtetr_is_notified_that_a_host_has_moved(net, transport):
     server = net.ddtd(101, sites=[site(PREFIX, more_specifics=True)])
     etr = net.ddtetr(database=database("10.1.1.1/32"),
                      map_servers=[map_server(server, transport=transport)])

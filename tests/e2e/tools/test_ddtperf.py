@@ -1,4 +1,4 @@
-"""ddtperf counts right answers, and only those. Nothing here is about speed."""
+"""ddtperf counts the right answers, and only those. These tests do not measure speed."""
 
 import json
 import socket
@@ -68,7 +68,8 @@ def test_replies_are_right_only_once_the_registers_have_been_sent(net):
 
 
 def outcome(host, settings, *arguments):
-    """Of sending each request once, from host 2: the exit status, and how many were right."""
+    """Sends each request once from host 2. Returns the exit status and the count of right answers.
+    """
     status, report = measure(host, settings, "--source", "192.0.2.2", "--once", "--seconds", "60",
                              *arguments)
     assert (report["right"] + report["wrong"], report["lost"]) == (report["sent"], 0)
@@ -85,7 +86,7 @@ def read_pcap(path):
 
 
 def replay(wire, request):
-    """The datagram that answers this frame."""
+    """Sends the frame, and returns the datagram that answers it."""
     wire.send(request)
     while not is_udp(answer := wire.recv(2048)):
         pass
@@ -146,7 +147,7 @@ def test_holes_are_right_only_if_they_match_the_configuration(net):
     assert outcome(host, {**node.settings, **OTHER_ROOT}, "--workload", "holes") == (1, 0)
 
 
-def test_negatives_sent_once_ask_the_resolver_about_each_hole_of_its_root(net):
+def test_the_negatives_workload_asks_the_resolver_about_each_hole_of_its_root(net):
     root = net.ddtd(1, **ROOT)
     resolver = net.ddtd(3, resolver={"roots": [root.rloc], **PATIENT})
     host = net.host(2)
@@ -156,7 +157,7 @@ def test_negatives_sent_once_ask_the_resolver_about_each_hole_of_its_root(net):
     assert outcome(host, {**root.settings, **OTHER_ROOT}, *negatives) == (1, 0)
 
 
-def test_a_rate_is_not_exceeded_and_brings_latencies(net):
+def test_a_given_rate_is_not_exceeded_and_latencies_are_reported(net):
     node = net.ddtd(1, **ROOT)
     status, report = measure(net.host(2), node.settings, "--source", net.rloc(2), "--rate", "200")
     assert (status, report["wrong"]) == (0, 0)
@@ -174,10 +175,10 @@ def test_signed_referrals_are_right_only_with_the_configured_key(net):
 
     node = net.ddtd(1, **ROOT)
     host = net.host(2)
-    believed = {**node.settings, "signing": signing("node")}
-    assert outcome(host, believed) == (1, 0)
+    expected = {**node.settings, "signing": signing("node")}
+    assert outcome(host, expected) == (1, 0)
 
     node.reload(signing=signing("node"))
     wait_for(lambda: node.ctl("status")["signing"]["referrals_signed"] == 1, "the signature")
-    assert outcome(host, believed) == (0, 1024)
-    assert outcome(host, {**believed, "signing": signing("other")}) == (1, 0)
+    assert outcome(host, expected) == (0, 1024)
+    assert outcome(host, {**expected, "signing": signing("other")}) == (1, 0)

@@ -20,7 +20,7 @@ MARK = "DDTD_DEMO_TEST"
 
 
 class Demo:
-    """A run of the demo. Its processes inherit a variable by which they can be found."""
+    """A run of the demo. Its processes inherit an environment variable that identifies them."""
 
     def __init__(self, lab, *options, bin_dir=None):
         self.mark = f"{MARK}={lab.dir}"
@@ -28,18 +28,18 @@ class Demo:
                                       DEMO, "--bin", bin_dir or lab.bin, *options)
 
     def commands(self):
-        """The command line of each of its living processes."""
+        """Returns the command line of each process of this run that is still alive."""
         found = []
-        for folder in Path("/proc").glob("[0-9]*"):
+        for directory in Path("/proc").glob("[0-9]*"):
             try:
-                if self.mark.encode() in (folder / "environ").read_bytes().split(b"\0"):
-                    found.append((folder / "cmdline").read_text().split("\0"))
+                if self.mark.encode() in (directory / "environ").read_bytes().split(b"\0"):
+                    found.append((directory / "cmdline").read_text().split("\0"))
             except OSError:
-                continue  # gone, or another user's
+                continue  # the process has ended, or is another user's
         return found
 
     def scratch_directory(self):
-        """Waits for the first daemon, and finds the folder by its configuration."""
+        """Waits for the first daemon, and returns the directory of its configuration file."""
         def find():
             assert self.process.popen.poll() is None, self.process.log()
             return [Path(words[2]).parent for words in self.commands()
@@ -51,7 +51,7 @@ class Demo:
         return self.process.popen.wait(3 * PATIENCE_S)
 
     def signal(self, number):
-        """To the whole process group, as a terminal does."""
+        """Sends the signal to the whole process group, as a terminal does."""
         os.killpg(self.process.pid, number)
 
 
@@ -63,9 +63,9 @@ def mode(request):
 
 
 @pytest.mark.all_drivers
-def test_lookups_match_the_draft(bare_lab, mode):
+def test_the_lookups_match_the_example_in_the_specification(bare_lab, mode):
     run = Demo(bare_lab, *mode)
-    folder = run.scratch_directory()
+    directory = run.scratch_directory()
 
     assert run.finish() == 0, run.process.log()
     assert ("on loopback sockets" if mode else "on DPDK ports") in run.process.log()
@@ -75,14 +75,14 @@ def test_lookups_match_the_draft(bare_lab, mode):
     assert re.findall(r"validated with key \d+, (.*)", run.process.log()) == [
         "a trust anchor", "which the parent gave", "which the parent gave"]
     assert re.search(r"ms2 +DELEGATION-HOLE +2001:db8:500::/64 +\(rechecked", run.process.log())
-    assert run.commands() == [] and not folder.exists()
+    assert run.commands() == [] and not directory.exists()
 
 
 def test_kept_tree_answers_the_printed_commands(bare_lab, mode):
     run = Demo(bare_lab, "--keep", *mode)
     run.process.wait_for_log("Ctrl-C stops")
-    folder = run.scratch_directory()
-    commands = re.findall(rf"^  ({folder}/.*)", run.process.log(), re.MULTILINE)
+    directory = run.scratch_directory()
+    commands = re.findall(rf"^  ({directory}/.*)", run.process.log(), re.MULTILINE)
 
     def paste(command):
         return subprocess.run(shlex.split(command), check=True, stdout=subprocess.PIPE,
@@ -95,23 +95,23 @@ def test_kept_tree_answers_the_printed_commands(bare_lab, mode):
     assert trace.count("validated with key") == 4
     assert re.search(r"2001:db8:501::/48 +MS-REFERRAL", cache)
     assert "site5" in registrations and "site6" in registrations
-    frames = re.search(r"rx_frames\W+(\d+)", paste(f"{folder}/ddtctl -n root1 --json stats"))
+    frames = re.search(r"rx_frames\W+(\d+)", paste(f"{directory}/ddtctl -n root1 --json stats"))
     assert (int(frames[1]) == 0) == bool(mode)
 
     run.signal(signal.SIGINT)
     assert run.finish() == 0
-    assert run.commands() == [] and not folder.exists()
+    assert run.commands() == [] and not directory.exists()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
 def test_signals_during_start_up_leave_nothing(bare_lab, mode, number):
-    # An ETR that never registers holds the demo in its start-up, however slow we are.
+    # An ETR that never registers keeps the demo in its start-up, however slow this test is.
     stalling = bare_lab.dir / "bin"
     stalling.mkdir()
     (stalling / "ddtd").symlink_to(bare_lab.bin / "ddtd")
     bare_lab.write("bin/ddtetr", "#!/bin/sh\nexec cat\n").chmod(0o700)
     run = Demo(bare_lab, *mode, bin_dir=stalling)
-    folder = run.scratch_directory()
+    directory = run.scratch_directory()
 
     def ended_under_more_signals():
         run.signal(number)
@@ -121,11 +121,12 @@ def test_signals_during_start_up_leave_nothing(bare_lab, mode, number):
     # The last signal may find Python already shutting down.
     assert run.finish() in (128 + number, -number)
     assert "Traceback" not in run.process.log()
-    assert run.commands() == [] and not folder.exists()
+    assert run.commands() == [] and not directory.exists()
 
 
 def altered_programs(lab, **preludes):
-    """A folder of the programs, in which some run a shell command first."""
+    """Returns a directory of wrappers for the programs. Each runs its shell prelude first, if any.
+    """
     (lab.dir / "bin").mkdir()
     for program in ("ddtd", "ddtetr", "ddtdig", "ddtctl"):
         lab.write(f"bin/{program}", f'#!/bin/sh\n{preludes.get(program, "")}\n'
@@ -134,7 +135,7 @@ def altered_programs(lab, **preludes):
 
 
 def test_a_wrong_tree_fails_the_demo(bare_lab):
-    # Site 3 moves, which widens the hole of 9.5.
+    # Move site 3, which widens the hole that the lookup of RFC 8111 section 9.5 finds.
     move = 'sed -i s/500:1::/500:3::/ "$2"'
     run = Demo(bare_lab, "--loopback",
                bin_dir=altered_programs(bare_lab, ddtd=move, ddtetr=move))
@@ -145,7 +146,8 @@ def test_a_wrong_tree_fails_the_demo(bare_lab):
 
 
 def test_a_resolver_that_does_not_validate_fails_the_demo(bare_lab):
-    # It forgets what it has learned, as a reload would make it, but never gets its anchors.
+    # Replace resolver1's reload with a flush. The resolver then empties its cache, as it would on
+    # the reload, but never gets its trust anchors.
     skip_reload = '[ "$2 $4" != "resolver1 reload" ] || set -- --name resolver1 --json flush'
     run = Demo(bare_lab, "--loopback", bin_dir=altered_programs(bare_lab, ddtctl=skip_reload))
 
@@ -154,7 +156,7 @@ def test_a_resolver_that_does_not_validate_fails_the_demo(bare_lab):
     assert "3 of 5 signed lookups match" in run.process.log()
 
 
-def test_comparison_forgives_only_repeats():
+def test_the_comparison_of_hops_ignores_only_repeats():
     expected = LOOKUPS[0].hops
     root, node, server, reply = (replace(hop, senders=hop.senders[:1]) for hop in expected)
 

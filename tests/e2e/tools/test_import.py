@@ -1,4 +1,4 @@
-"""ddtctl import: its result is run, and asked what the original would be asked."""
+"""`ddtctl import`: ddtd runs the imported configuration, and must answer as the original would."""
 
 import json
 import re
@@ -13,13 +13,14 @@ from ddtlab.oor import Oor
 
 NUMBERS = {"ours": 1, "theirs": 2, "resolver": 50, "itr": 60, "etr": 201}
 
-DRAFT_PARENT = """\
+# The two Cisco configurations follow the example in the Internet-Draft draft-fuller-lisp-ddt-01.
+CISCO_PARENT = """\
 lisp ddt authoritative-prefix instance-id 223 10.0.0.0/8
 lisp ddt child 192.0.2.100 instance-id 223 eid-prefix 10.0.0.0/12
 lisp ddt child 192.0.2.200 instance-id 223 eid-prefix 10.16.0.0/12
 lisp ddt child 192.0.2.201 instance-id 223 eid-prefix 10.16.0.0/12
 """
-DRAFT_CHILD = """\
+CISCO_CHILD = """\
 lisp ddt authoritative-prefix instance-id 223 eid-prefix 10.16.0.0/12
 lisp site site-1
  eid-prefix 10.18.0.0/16 instance-id 223
@@ -95,13 +96,13 @@ def referral(network, server, eid):
                    else each["address"] for each in record["locators"]))
 
 
-def noted_lines(done):
+def warned_lines(done):
     return [int(line) for line in re.findall(r"warning: old\.conf:(\d+): ", done.stderr)]
 
 
-@pytest.mark.parametrize("text", [DRAFT_PARENT, DRAFT_PARENT.replace("\n", " ")],
+@pytest.mark.parametrize("text", [CISCO_PARENT, CISCO_PARENT.replace("\n", " ")],
                          ids=["a-line-each", "run-together"])
-def test_the_drafts_parent_refers_to_its_children(network, run_import, text):
+def test_a_cisco_parent_refers_to_its_children(network, run_import, text):
     done = run_import(text, "--listen", network.rloc("ours"))
     start(network, done.stdout)
 
@@ -112,21 +113,22 @@ def test_the_drafts_parent_refers_to_its_children(network, run_import, text):
     assert referral(network, "ours", "10.17.0.1")[0] == "NOT-AUTHORITATIVE"
 
 
-def test_the_drafts_sites_get_keys_that_nobody_can_guess(network, run_import):
-    done = run_import(DRAFT_CHILD, "--listen", network.rloc("ours"))
+def test_cisco_sites_without_keys_get_random_private_keys(network, run_import):
+    done = run_import(CISCO_CHILD, "--listen", network.rloc("ours"))
     start(network, done.stdout)
 
     files = list(network.lab.dir.glob("ddtd-keys-*/*"))
     assert [stat.S_IMODE(file.stat().st_mode) for file in files] == [0o600, 0o600]
     first, second = (file.read_text().strip() for file in files)
     assert first != second and first not in done.stdout + done.stderr
-    assert noted_lines(done) == [2, 4]
+    assert warned_lines(done) == [2, 4]
     assert referral(network, "ours", "[223]10.18.0.1")[:2] == (
         "MS-NOT-REGISTERED", "[223]10.18.0.0/16")
 
 
 def start_both(network, run_import, program, mode, text):
-    """OOR on its file, and ddtd on the import, with the addresses that control-iface has."""
+    """Starts OOR on the text, and ddtd on its import, which listens on control-iface's addresses.
+    """
     Oor(program, network).start("theirs", mode, text)
     done = run_import(f"operating-mode = {mode}\n{text}", "-o", "new", host=network.host("ours"))
     new = network.lab.dir / "new"
@@ -155,7 +157,7 @@ def test_a_map_server_answers_as_oor_does(network, run_import, oor_program):
         return record["prefix"], record["ttl"], [
             (each["address"], each["priority"], each["weight"]) for each in record["locators"]]
 
-    assert noted_lines(done) == [3, 11]
+    assert warned_lines(done) == [3, 11]
     assert referral(network, "ours", "10.1.1.1") == (
         "MS-ACK", "10.1.1.0/24", ["192.0.2.102", "2001:db8:ffff::1", "self"])
     assert referral(network, "ours", "10.2.1.1")[:2] == referral(network, "theirs", "10.2.1.1")[:2]
@@ -191,12 +193,12 @@ def test_a_resolver_walks_from_the_same_roots(network, run_import):
       "*ms-static-registered-site { eid-prefix = 10.1.1.0/24 rloc-address { address = ::2 } }"],
      ["10.1.0.0/16", "10.2.0.0/16", "10.4.0.0/16"]),
 ], ids=["cisco", "oor"])
-def test_what_is_not_carried_over_is_listed_by_line(run_import, lines, kept):
-    """Those are the lines with a star."""
+def test_each_line_that_is_not_imported_gets_a_warning(run_import, lines, kept):
+    """A star marks each line that must get a warning."""
     done = run_import("\ufeff" + "\r\n".join(line.lstrip("*") for line in lines))
 
     assert done.returncode == 0
-    assert set(noted_lines(done)) == {n for n, line in enumerate(lines, 1) if line[0] == "*"}
+    assert set(warned_lines(done)) == {n for n, line in enumerate(lines, 1) if line[0] == "*"}
     assert set(map(json.loads, re.findall(r'"[\d.]+/\d+"', done.stdout))) == set(kept)
 
 
@@ -218,7 +220,7 @@ def test_a_file_that_cannot_be_imported_leaves_nothing(bare_lab, run_import, tex
 
 
 def test_no_file_is_replaced(bare_lab, run_import):
-    done = run_import(DRAFT_PARENT, "--output", "old.conf")
+    done = run_import(CISCO_PARENT, "--output", "old.conf")
 
     assert done.returncode == 1 and "File exists" in done.stderr
-    assert (bare_lab.dir / "old.conf").read_text() == DRAFT_PARENT
+    assert (bare_lab.dir / "old.conf").read_text() == CISCO_PARENT

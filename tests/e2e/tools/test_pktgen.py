@@ -1,4 +1,7 @@
-"""scripts/pktgen: its search and table on simulated trials, and a run if PKTGEN names one."""
+"""scripts/pktgen: its search and its table, on simulated trials.
+
+One test also runs Pktgen-DPDK, if the environment variable PKTGEN names the program.
+"""
 
 import os
 import re
@@ -13,7 +16,7 @@ FLOOR, CEILING, PRECISION = 1000, 10_000_000, 0.01
 
 
 def simulate(server=CEILING, sender=CEILING, receiver=CEILING):
-    """A search with one-second trials, given how many packets a second each part can handle."""
+    """Searches with one-second trials, given how many packets a second each part can handle."""
     def run_trial(rate):
         sent = min(rate, sender)
         answered = min(sent, server)
@@ -50,7 +53,7 @@ def test_the_search_stays_between_its_floor_and_its_ceiling():
     assert (hopeless.best, hopeless.trials[-1].asked) == (None, FLOOR)
 
 
-def test_the_table_has_a_row_for_each_workload_and_says_what_to_doubt():
+def test_the_table_has_a_row_for_each_workload_and_notes_doubtful_results():
     assert table({"referrals": simulate(server=5_000_000), "holes": simulate(sender=2_500_000),
                   "registers": simulate(server=1),
                   "replies": Result([Trial(2000, 2001, 2000, 2003)])}).splitlines() == [
@@ -98,7 +101,8 @@ def test_a_pktgen_that_does_not_start_is_reported_with_its_output(lab):
 def test_a_real_pktgen_gets_an_answer_to_each_request(lab):
     done = run_script(lab, "--local", "--pktgen", os.environ["PKTGEN"], "--workload", "referrals",
                       "--requests", "1024", "--seconds", "1", "--wait", "2", "--max-rate", "1000")
-    # A busy machine may keep Pktgen from holding the rate, but the rings have room for it all.
+    # A busy machine may keep Pktgen from holding the rate. No request is lost even then, because
+    # the queues have room for all of them.
     assert re.search(r"asked for 1,000/s, sent [\d,]+ at [\d,]+/s, lost 0:", done.stderr)
     assert re.search(r"^referrals .* 1  (highest rate|generator: sent)", done.stdout, re.MULTILINE)
     assert "more than it sent" not in done.stdout

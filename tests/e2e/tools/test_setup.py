@@ -31,10 +31,10 @@ def setup(bare_lab, machine, capsys):
     return run
 
 
-def test_apply_fixes_what_check_finds_only_once_and_undo_takes_it_back(setup, machine):
+def test_apply_fixes_what_check_finds_only_once_and_undo_reverts_it(setup, machine):
     ports = ("3B:0.0,support-multi-driver=1", E810)
     machine.write(pages(0), "100")
-    machine.put(pages(0, "free"), "0")  # another program has them
+    machine.put(pages(0, "free"), "0")  # another program uses all the hugepages
     before = machine.contents()
 
     report = setup("check", *ports, status=1)
@@ -68,7 +68,7 @@ def route_ipv6(machine):
     machine.put("/proc/net/ipv6_route", f"{zero} 00 {zero} 00 {zero} 400 1 0 00000003 eth1")
 
 
-@pytest.mark.parametrize("device, arrange, duty", [
+@pytest.mark.parametrize("device, arrange, usage", [
     (X710, lambda machine: machine.route("eth1"), "the default route of eth1"),
     (X710, route_ipv6, "the default route of eth1"),
     (X710, route_over_a_vlan_on_a_bond, "the default route of bond0.7"),
@@ -76,10 +76,10 @@ def route_ipv6(machine):
     (MLX5, lambda machine: machine.route("eth3"), "the default route of eth3"),
     (XDP, lambda machine: machine.route("eth1"), "the default route of eth1"),
 ])
-def test_a_nic_that_the_host_uses_is_taken_only_by_force(setup, machine, device, arrange, duty):
+def test_a_nic_that_the_host_uses_is_taken_only_by_force(setup, machine, device, arrange, usage):
     arrange(machine)
 
-    assert f"carries {duty}" in setup("apply", E810, device, status=1)
+    assert f"carries {usage}" in setup("apply", E810, device, status=1)
     assert machine.performed == []
     assert "This host is ready" in setup("apply --force", E810, device)
 
