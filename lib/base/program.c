@@ -8,9 +8,9 @@
 #include <string.h>
 #include <sys/signalfd.h>
 
-#include "base/error.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "commit.h"
 
 _Noreturn static void
 point_to_help(void)
@@ -33,7 +33,8 @@ program_option(int argc, char **argv, const char *letters, const struct option *
 		fputs(help, stdout);
 		exit(EXIT_SUCCESS);
 	case 'V':
-		printf("%s %s\n", program_invocation_short_name, DDTD_VERSION);
+		printf("%s %s (commit %s)\n", program_invocation_short_name, DDTD_VERSION,
+		       DDTD_COMMIT);
 		exit(EXIT_SUCCESS);
 	case '?':
 		point_to_help();

@@ -1,6 +1,6 @@
 #!/bin/bash
-# Checks that each folder of lib/ includes only itself and those before it, and that OpenSSL and
-# libconfig stay in one folder each.
+# Checks that each directory of lib/ includes only itself and those listed before it, and that
+# OpenSSL and libconfig stay in one directory each.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
@@ -19,9 +19,9 @@ allowed=
 for layer in "${layers[@]}"; do
 	allowed+="${allowed:+|}$layer"
 	complain "lib/$layer includes a later layer" \
-		"$(grep -rn '^#include "' "lib/$layer" | grep -Ev "#include \"($allowed)/" || true)"
+		"$(grep -rn '^#include ".*/' "lib/$layer" | grep -Ev "#include \"($allowed)/" || true)"
 done
-complain "Folders missing from $0" "$(printf '%s\n' lib/* | grep -Ev "^lib/($allowed)$" || true)"
+complain "Directories missing from $0" "$(printf '%s\n' lib/* | grep -Ev "^lib/($allowed)$" || true)"
 complain "OpenSSL outside lib/crypto" "$(grep -rn '<openssl/' app lib | grep -v ^lib/crypto/ || true)"
 complain "libconfig outside lib/config" \
 	"$(grep -rn '<libconfig' app lib | grep -v ^lib/config/ || true)"

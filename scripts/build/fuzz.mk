@@ -1,4 +1,5 @@
-# Builds and runs the fuzz targets. Run it through the top-level Makefile.
+# Builds and runs the fuzz targets, and the unit tests under the same sanitizers.
+# Run it through the top-level Makefile.
 
 FUZZ_TARGET ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SECONDS ?= 600
@@ -21,12 +22,14 @@ SHARED := $(filter-out tests/fuzz/fuzz_%,$(wildcard tests/fuzz/*.c))
 HELPERS := tests/support app/ddtctl/import app/ddtctl/print.c app/ddtctl/keys.c
 wraps = $(shell sed -n 's/^WRAP(\(.*\));/-Wl,--wrap=\1/p' $(1))
 
-# The branches of the fixtures would only distract the fuzzer.
-$(BUILD)/obj/tests/support/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link
+# The branches of the fixtures and the unit tests would only distract the fuzzer.
+$(call objects,$(UNIT_DIRECTORIES)): override CFLAGS += -fno-sanitize=fuzzer-no-link
 
-$(call objects,$(SOURCES)): scripts/build/fuzz.mk
+.PHONY: fuzz sanitized-unit
 
-.PHONY: fuzz
+# The unit tests reuse the library as it is compiled for the fuzz targets.
+sanitized-unit: $(BUILD)/tests/unit
+	UBSAN_OPTIONS=print_stacktrace=1 $< $(SUITE)
 
 # Short runs go side by side, each as soon as it is built. Others take turns.
 ifeq ($(FUZZ_SECONDS)$(FUZZ_COVERAGE),0)
