@@ -4,19 +4,21 @@
 #               the unit tests under AddressSanitizer and UndefinedBehaviorSanitizer
 # make test-vm  ddtd on PCI drivers in QEMU, with an IOMMU, hugepages and SCTP (as root)
 # make fuzz     each fuzz target, or FUZZ_TARGET, for FUZZ_SECONDS; see docs/internals/testing.md
-# make demo     the example tree of draft-ietf-lisp-ddt-09 section 9, unsigned and then signed
+# make demo     the example tree of RFC 8111 section 9, unsigned and then signed
 #               (KEEP=1 leaves it running)
 #               (LOOPBACK=1 uses loopback sockets, not DPDK ports in network namespaces)
 # make bench    each path beside its baseline, as in docs/reference/performance.md
 # make soak     load, reloads, churn, link flaps and kills for SOAK_SECONDS, from SOAK_SEED (as root)
 # make install  into PREFIX (default /usr/local), under DESTDIR if that is set
 # make deb      a Debian package, in build/
+# make docs     rewrite the manual's generated tables from the tables in the code
 # make lint     formatting and static checks; make format rewrites the C files
 #
 # Each target installs the Debian packages that it lacks. These variables work with every target:
 #
 # DEPS=0        install and download nothing; a test is skipped if it would need a download
 # WERROR=0      do not treat the compiler's warnings as errors, as when packaging
+# FAST_PATH=0   build the programs without the fast path
 # SANITIZE=address,undefined
 #               build with sanitizers, into build/sanitize
 
@@ -52,6 +54,10 @@ unit:
 	@scripts/build/install-deps.sh build unit
 	@$(COMPILE) unit-tests
 	$(BUILD)/tests/unit $(SUITE)
+
+.PHONY: docs
+docs:
+	@UPDATE_DOCS=1 $(MAKE) --no-print-directory unit SUITE="settings_manual mgmt"
 
 e2e: all
 	@scripts/build/install-deps.sh net e2e oor install deb

@@ -230,7 +230,8 @@ bool dataplane_config_has_worker_on(const struct dataplane_config *settings, uin
 /* Returns whether both have the same sites, and would accept the same registrations. */
 bool server_config_same_sites(const struct config *a, const struct config *b);
 
-bool tcp_key_equal(const struct tcp_key *a, const struct tcp_key *b);
+/* Returns whether both need the same listening sockets for sessions. */
+bool server_config_same_listeners(const struct server_config *a, const struct server_config *b);
 
 /* Returns the index of the first rule whose prefix does not sort before `prefix`. */
 size_t rules_seek(const struct rules *rules, const struct xeid *prefix);

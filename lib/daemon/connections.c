@@ -112,25 +112,15 @@ open_listeners(struct connections *connections, const struct config *config, str
 	return 0;
 }
 
-static bool
-same_listeners(const struct config *a, const struct config *b)
-{
-	bool same = a != NULL && listens(a, false) == listens(b, false) &&
-		    listens(a, true) == listens(b, true) &&
-		    a->server.tcp_key_count == b->server.tcp_key_count;
-
-	for (size_t i = 0; same && i < a->server.tcp_key_count; i++)
-		same = tcp_key_equal(&a->server.tcp_keys[i], &b->server.tcp_keys[i]);
-	return same;
-}
-
 int
 connections_listen(struct connections *connections, const struct config *running,
 		   const struct config *next, struct error *error)
 {
 	struct error reopen_error;
 
-	if (same_listeners(running, next) || open_listeners(connections, next, error) == 0)
+	if (running != NULL && server_config_same_listeners(&running->server, &next->server))
+		return 0;
+	if (open_listeners(connections, next, error) == 0)
 		return 0;
 	if (open_listeners(connections, running, &reopen_error) < 0)
 		log_error("%s", reopen_error.text);

@@ -9,7 +9,6 @@
 #include "base/memory.h"
 #include "port/nic.h"
 
-#define DESCRIPTORS 1024
 #define AF_XDP_RING 2048 /* net_af_xdp holds this many mbufs, whatever is configured */
 #define RING_SIZE 1024U
 #define POOL_CACHE 256U
@@ -22,8 +21,10 @@ port_claim(struct port *port, const struct port_config *config, unsigned int wor
 	   struct error *error)
 {
 	port->vlan = config->vlan;
-	port->rx_descriptors = config->rx_descriptors != 0 ? config->rx_descriptors : DESCRIPTORS;
-	port->tx_descriptors = config->tx_descriptors != 0 ? config->tx_descriptors : DESCRIPTORS;
+	port->rx_descriptors =
+		config->rx_descriptors != 0 ? config->rx_descriptors : DEFAULT_DESCRIPTORS;
+	port->tx_descriptors =
+		config->tx_descriptors != 0 ? config->tx_descriptors : DEFAULT_DESCRIPTORS;
 	if (device_claim(&port->device, config->device, workers, error) < 0)
 		return -1;
 	return config->mtu != 0 ? device_set_mtu(&port->device, config->mtu, error) : 0;

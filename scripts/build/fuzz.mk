@@ -19,7 +19,7 @@ endif
 include scripts/build/build.mk
 
 SHARED := $(filter-out tests/fuzz/fuzz_%,$(wildcard tests/fuzz/*.c))
-HELPERS := tests/support app/ddtctl/import app/ddtctl/print.c app/ddtctl/keys.c
+HELPERS := tests/support $(filter-out %/main.c,$(call sources,app/ddtctl))
 wraps = $(shell sed -n 's/^WRAP(\(.*\));/-Wl,--wrap=\1/p' $(1))
 
 # The branches of the fixtures and the unit tests would only distract the fuzzer.

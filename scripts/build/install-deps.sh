@@ -11,7 +11,8 @@ declare -A groups=(
 	[unit]="libcunit1-dev"
 	[fuzz]="clang libclang-rt-dev llvm python3 openssl"
 	[net]="python3"
-	[e2e]="libssh-gcrypt-4 python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl"
+	[e2e]="libssh-gcrypt-4 python3-pytest python3-pytest-xdist tshark iputils-ping dpdk-dev openssl
+		git"
 	# The libraries of Open Overlay Router, which is itself only unpacked.
 	[oor]="libconfuse2 libxml2 libzmq5 netbase"
 	[vm]="qemu-system-x86 busybox-static kmod"

@@ -49,7 +49,7 @@ install -D -m 644 $here/sysusers.conf "$root/lib/sysusers.d/ddtd.conf"
 # The manual keeps the checkout's layout, so that its links hold.
 copy_tree drivers-config "$root/share/ddtd/drivers-config"
 copy_tree docs "$root/share/doc/ddtd/docs"
-install -m 644 README.md $here/ddtd.conf "$root/share/doc/ddtd"
+install -m 644 README.md CHANGELOG.md CONTRIBUTING.md $here/ddtd.conf "$root/share/doc/ddtd"
 ln -sfn ../../ddtd/drivers-config "$root/share/doc/ddtd/drivers-config"
 
 config=$destdir$sysconfdir/ddtd/ddtd.conf

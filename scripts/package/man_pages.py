@@ -47,6 +47,8 @@ def markdown(text: str) -> Iterator[str]:
             yield from (".PP", ".EX", *map(literal, part.splitlines()), ".EE")
             continue
         for block in filter(None, map(str.strip, part.split("\n\n"))):
+            if block.startswith("<!--"):
+                continue
             if block.startswith("### "):
                 yield ".SS " + prose(block[4:])
             elif block.startswith("## "):
@@ -106,7 +108,7 @@ def main() -> None:
     def ask(program: Path, option: str) -> str:
         return subprocess.check_output([program.resolve(), option], text=True)
 
-    version = "ddtd " + ask(options.programs[0], "--version").split()[-1]
+    version = "ddtd " + ask(options.programs[0], "--version").split()[1]
     for program in options.programs:
         write_page(DOCS / "man" / f"{program.name}.md", list(from_help(ask(program, "--help"))),
                    version, options)

@@ -223,8 +223,10 @@ def delegations():
 
 
 def telemetry():
-    source = (ROOT / "lib/mgmt/telemetry.c").read_text()
-    for name in sorted(set(re.findall(r'(?:"/ddt/|\t\w*LISTING\()([a-z]+)', source))):
+    source = (ROOT / "lib/mgmt/commands.h").read_text()
+    names = re.findall(r"^\tX\((\w+),", source, re.M)
+    assert names, "the table of commands was not found"
+    for name in names:
         for parameters in ("", ",10.4.0.1", ",[7]2001:db8::/32,after=1", ",after=r10.4.99.0/24",
                            ',[0-7],site=b, "c"'):
             yield f"/ddt/{name}{parameters}".encode()

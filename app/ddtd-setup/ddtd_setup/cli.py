@@ -107,7 +107,7 @@ def main(arguments: list[str], host: Host) -> int:
     options = parse(arguments)
     try:
         if options.version:
-            print("ddtd-setup", run_ddtd(options, "--version").split()[-1])
+            print("ddtd-setup", run_ddtd(options, "--version").strip().split(" ", 1)[1])
         else:
             VERBS[options.verb](host, options)
     except (SetupError, OSError) as error:

@@ -97,18 +97,14 @@ read_tcp_key(struct loader *loader, __rte_unused const struct setting *setting,
 	return settings_read_keyed(loader, value, tcp_key_settings, key, &key->secret);
 }
 
-bool
-tcp_key_equal(const struct tcp_key *a, const struct tcp_key *b)
-{
-	if (a->secret == NULL || b->secret == NULL)
-		return a->secret == b->secret;
-	return settings_difference(tcp_key_settings, a, b, ALL_SETTINGS) == NULL;
-}
-
 static bool
 tcp_keys_equal(const void *a, const void *b, __rte_unused enum setting_effect effect)
 {
-	return tcp_key_equal(a, b);
+	const struct tcp_key *x = a, *y = b;
+
+	if (x->secret == NULL || y->secret == NULL)
+		return x->secret == y->secret;
+	return settings_difference(tcp_key_settings, x, y, ALL_SETTINGS) == NULL;
 }
 
 const struct setting_type tcp_key_type = {

@@ -32,6 +32,8 @@ enum setting_effect {
 	EFFECT_REREGISTER = 1 << 6,
 	/* ddtetr ends its session with the Map-Server concerned. */
 	EFFECT_END_SESSION = 1 << 7,
+	/* The Map-Server opens its listening sockets again. Open sessions are kept. */
+	EFFECT_REOPEN_LISTENERS = 1 << 8,
 };
 
 /* Makes a comparison cover every row, whatever its effects. */

@@ -13,9 +13,21 @@ read_server_tcp_key(struct loader *loader, const struct setting *setting,
 	return key->peers.bits != 0 ? 0 : settings_fail(loader, value, "'peers' is required");
 }
 
+static bool
+tcp_key_lists_equal(const void *a, const void *b, enum setting_effect effect)
+{
+	const struct server_config *x = a, *y = b;
+	bool equal = x->tcp_key_count == y->tcp_key_count;
+
+	for (size_t i = 0; equal && i < x->tcp_key_count; i++)
+		equal = tcp_key_type.equal(&x->tcp_keys[i], &y->tcp_keys[i], effect);
+	return equal;
+}
+
 static const struct setting_type tcp_key_list_type = {
 	LIST_OF("TCP keys", read_server_tcp_key),
 	.members = tcp_key_settings,
+	.equal = tcp_key_lists_equal,
 };
 
 static const struct setting server_settings[] = {
@@ -30,11 +42,11 @@ static const struct setting server_settings[] = {
 	  NUMBER(struct server_config, max_registrations, 1, MAX_REGISTRATIONS, 4000000),
 	  .effects = EFFECT_RECHECK_SITES,
 	  .help = "The most prefixes that all sites together may register." },
-	{ "tcp", BOOL(struct server_config, tcp, true),
+	{ "tcp", BOOL(struct server_config, tcp, true), .effects = EFFECT_REOPEN_LISTENERS,
 	  .help = "Offer sessions (reliable transport) on TCP port 4342." },
-	{ "sctp", BOOL(struct server_config, sctp, false),
+	{ "sctp", BOOL(struct server_config, sctp, false), .effects = EFFECT_REOPEN_LISTENERS,
 	  .help = "Offer sessions on SCTP port 4342." },
-	{ "tcp_keys", &tcp_key_list_type, .max = MAX_TCP_KEYS,
+	{ "tcp_keys", &tcp_key_list_type, .max = MAX_TCP_KEYS, .effects = EFFECT_REOPEN_LISTENERS,
 	  .help = "The keys with which the kernel authenticates TCP sessions." },
 	{ "max_sessions", NUMBER(struct server_config, max_sessions, 1, 65536, 1000),
 	  .help = "The most sessions. Further connections are closed at once." },
@@ -70,4 +82,11 @@ server_config_build_referral_set(struct config *config)
 		if (!rloc_set_has(&config->listen, &peers->rlocs[i]))
 			rlocs[count++] = peers->rlocs[i];
 	config->server.referral_set = locators_write_rlocs(&writer, rlocs, count);
+}
+
+bool
+server_config_same_listeners(const struct server_config *a, const struct server_config *b)
+{
+	return a->enabled == b->enabled &&
+	       settings_difference(server_settings, a, b, EFFECT_REOPEN_LISTENERS) == NULL;
 }

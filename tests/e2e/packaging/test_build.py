@@ -1,6 +1,7 @@
-"""The Makefile's DEPS=0, and what a test run reports when it skips tests."""
+"""The build's options, the commit that it records, and what a test run says when it skips tests."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -80,3 +81,49 @@ def test_pktgen():
 
     assert done.returncode == status
     assert done.stdout.splitlines()[-1].startswith(last_line), done.stdout
+
+
+def make_object(build, name, *variables, tree=CHECKOUT):
+    """Compiles one file in `build`, without the variables of any make that runs the tests."""
+    return subprocess.run(["make", "-C", tree, "-f", "scripts/build/build.mk", f"BUILD={build}",
+                           *variables, build / name], env={"PATH": os.environ["PATH"]},
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def test_a_warning_fails_the_build_unless_werror_is_0(tmp_path):
+    (tmp_path / "warning.h").write_text("#warning from a newer compiler\n")
+    arguments = tmp_path, "obj/lib/base/error.o", f"CFLAGS=-include {tmp_path}/warning.h"
+
+    lenient, strict = make_object(*arguments, "WERROR=0"), make_object(*arguments)
+
+    assert lenient.returncode == 0 and "from a newer compiler" in lenient.stdout
+    assert strict.returncode != 0 and "from a newer compiler" in strict.stdout
+
+
+@pytest.mark.skipif(shutil.which("git") is None, reason="git is not installed")
+def test_the_commit_is_known_in_a_clone_and_in_an_archive(tmp_path):
+    def git(*words):
+        return subprocess.check_output(["git", "-C", clone, "-c", "user.name=Test", "-c",
+                                        "user.email=test@example.org", *words])
+
+    def commit_of(tree):
+        make_object(tmp_path, "include/commit.h", tree=tree)
+        return (tmp_path / "include/commit.h").read_text().split('"')[1]
+
+    clone = tmp_path / "clone"
+    shutil.copytree(CHECKOUT / "scripts/build", clone / "scripts/build")
+    shutil.copy(CHECKOUT / ".gitattributes", clone)
+    (clone / "scripts/build/commit").write_text("$Format:%h$\n")
+    assert commit_of(clone) == "unknown"
+
+    git("init", "-q")
+    git("add", ".")
+    git("commit", "-qm", "First")
+    commit = git("rev-parse", "--short", "HEAD").decode().strip()
+    assert commit_of(clone) == commit
+
+    subprocess.run(["tar", "-xC", clone], input=git("archive", "--prefix=copy/", "HEAD"),
+                   check=True)
+    (clone / ".gitattributes").write_text("")
+    assert commit_of(clone) == f"{commit}-dirty"
+    assert commit_of(clone / "copy") == commit

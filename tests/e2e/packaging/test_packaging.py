@@ -1,4 +1,4 @@
-"""An install and the package, run away from the checkout. Neither is installed on this machine."""
+"""Runs an install and the Debian package from temporary directories, outside the checkout."""
 
 import json
 import os
@@ -91,13 +91,13 @@ def test_installing_again_keeps_the_configuration(tmp_path):
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
 def test_a_port_works_with_the_units_capabilities_and_root_finds_the_daemon(lab, net, prefix):
-    """As far as setpriv can stand in for systemd, and with a /run of its own."""
+    """setpriv stands in for systemd, and the daemon gets a /run of its own."""
     if os.stat("/dev/net/tun").st_mode & 0o006 != 0o006:
         pytest.skip("only root may open /dev/net/tun here, unlike on a machine with udev")
     granted, environment = (unit_setting(prefix, name, net.driver == "af_xdp").split()
                             for name in ("AmbientCapabilities", "Environment"))
     capabilities = "".join(f",+{name[4:].lower()}" for name in granted)
-    folder = "/run/" + unit_setting(prefix, "RuntimeDirectory")
+    directory = "/run/" + unit_setting(prefix, "RuntimeDirectory")
     config = prefix / "etc/ddtd/port.conf"
     config.write_text((SCRIPTS / "ddtd.conf").read_text().replace("127.0.0.1", net.rloc(1))
                       + config_text({"dataplane": {"ports": [
@@ -106,8 +106,8 @@ def test_a_port_works_with_the_units_capabilities_and_root_finds_the_daemon(lab,
     lab.dir.chmod(0o755)  # for the leak sanitizer's suppressions
     daemon = net.plug(Host(lab, "server")).start(
         "ddtd", "unshare", "--mount", "sh", "-ec",
-        f'mount -t tmpfs none /run; install -d -m 750 -o {NOBODY} {folder}; exec "$@"', "-",
-        "env", f"RUNTIME_DIRECTORY={folder}", *environment, "setpriv", f"--reuid={NOBODY}",
+        f'mount -t tmpfs none /run; install -d -m 750 -o {NOBODY} {directory}; exec "$@"', "-",
+        "env", f"RUNTIME_DIRECTORY={directory}", *environment, "setpriv", f"--reuid={NOBODY}",
         f"--regid={NOBODY}", "--clear-groups", "--no-new-privs", "--pdeathsig=KILL",
         *(f"--{kind}=-all{capabilities}" for kind in ("bounding-set", "inh-caps", "ambient-caps")),
         prefix / "bin/ddtd", "-c", config)
@@ -131,6 +131,7 @@ def test_man_pages_have_every_option_and_setting(prefix):
     reference = (CHECKOUT / "docs/reference/configuration.md").read_text()
     for setting in re.findall(r"^\| `(\w+)`", reference, re.M):
         assert f".TP\n\\&\\fB{setting}\\fR" in page("ddtd.conf")
+    assert "<!--" not in page("ddtd.conf")
     assert "/opt/lisp/etc/ddtd/ddtd.conf" in page("ddtd")
 
 

@@ -1,4 +1,4 @@
-"""The habits that the programs share. None of these commands sends a packet."""
+"""What all the programs do alike on the command line. None of these commands sends a packet."""
 
 import re
 
@@ -10,7 +10,7 @@ PROGRAMS = ["ddtd", "ddtctl", "ddtdig", "ddtetr", "ddtperf"]
 @pytest.fixture
 def run(bare_lab):
     def run_program(command):
-        program, *arguments = command.format(folder=bare_lab.dir).split()
+        program, *arguments = command.format(directory=bare_lab.dir).split()
         return bare_lab.here.run(bare_lab.bin / program, *arguments, check=False)
 
     return run_program
@@ -22,14 +22,14 @@ def test_help_and_version_go_to_standard_output(run, program):
 
     assert (usage.returncode, usage.stderr, version.returncode, version.stderr) == (0, "", 0, "")
     assert usage.stdout.startswith(f"Usage: {program} ")
-    assert re.fullmatch(rf"{program} \d+\.\d+\S*\n", version.stdout)
+    assert re.fullmatch(rf"{program} \d+\.\d+\.\d+ \(commit \S+\)\n", version.stdout)
 
 
 @pytest.mark.parametrize("command", [
     *PROGRAMS,
     *(f"{program} --no-such-option" for program in PROGRAMS),
-    "ddtd -c {folder}/a.conf extra",
-    "ddtd -c {folder}/a.conf --name a/b",
+    "ddtd -c {directory}/a.conf extra",
+    "ddtd -c {directory}/a.conf --name a/b",
     "ddtctl frobnicate",
     "ddtctl lookup",
     "ddtctl status extra",
@@ -40,7 +40,7 @@ def test_help_and_version_go_to_standard_output(run, program):
     "ddtdig @not-an-address 10.1.1.1",
     "ddtdig 10.1.1.1 10.1.1.2",
     "ddtdig 10.1.1.1 --timeout 0",
-    "ddtetr -c {folder}/a.conf extra",
+    "ddtetr -c {directory}/a.conf extra",
 ])
 def test_wrong_usage_exits_with_2_and_points_to_the_help(run, command):
     done = run(command)
@@ -50,9 +50,9 @@ def test_wrong_usage_exits_with_2_and_points_to_the_help(run, command):
 
 
 @pytest.mark.parametrize("command, message", [
-    ("ddtd -c {folder}/missing.conf", "missing.conf: No such file or directory"),
-    ("ddtd --check -c {folder}", "is not a regular file"),
-    ("ddtetr -c {folder}/missing.conf", "missing.conf: No such file or directory"),
+    ("ddtd -c {directory}/missing.conf", "missing.conf: No such file or directory"),
+    ("ddtd --check -c {directory}", "is not a regular file"),
+    ("ddtetr -c {directory}/missing.conf", "missing.conf: No such file or directory"),
     ("ddtctl --name absent status", "is a ddtd named 'absent' running"),
 ])
 def test_a_failure_exits_with_1_and_one_line(run, command, message):

@@ -1,7 +1,7 @@
 /*
  * Changes every setting of ddtd and ddtetr in turn, and checks what a reload makes of the change.
- * The expectations below are written by hand, so that they catch a wrong row. The tests walk the
- * tables of settings, so a row that has no case here fails them.
+ * The expectations below are independent of the rows, so that they catch a wrong row. The tests
+ * walk the tables of settings, so a row that has no case here fails them.
  */
 #include <stdlib.h>
 
@@ -55,12 +55,13 @@ struct change {
 	{ list ".locators.weight", NULL, "50", .effects = 0 }, \
 	{ list ".ttl", NULL, "60", .effects = 0 }
 
-#define TCP_KEY_CASES(group, expected) \
+#define TCP_KEY_CASES(group, expected, expected_of_peers) \
 	{ group, MEMBERS, NULL, .effects = (expected) }, \
 	{ group ".option", Q("md5"), Q("ao"), .effects = (expected) }, \
 	SECRET_CASES(group, expected), \
 	{ group ".id", NULL, "7", .effects = (expected) }, \
-	{ group ".peers", Q("192.0.2.0/24"), Q("198.51.100.0/24"), .effects = 0 }
+	{ group ".peers", Q("192.0.2.0/24"), Q("198.51.100.0/24"), \
+	  .effects = (expected_of_peers) }
 
 #define LISPSEC_CASES(list) \
 	{ list, MEMBERS, NULL, .effects = 0 }, \
@@ -102,9 +103,9 @@ static const struct change ddtd_changes[] = {
 	{ "map_server.peers_complete", NULL, "true", .effects = 0 },
 	{ "map_server.registration_timeout_s", NULL, "60", .effects = 0 },
 	{ "map_server.max_registrations", NULL, "5", .effects = RECHECK },
-	{ "map_server.tcp", NULL, "false", .effects = 0 },
-	{ "map_server.sctp", NULL, "true", .effects = 0 },
-	TCP_KEY_CASES("map_server.tcp_keys", 0),
+	{ "map_server.tcp", NULL, "false", .effects = EFFECT_REOPEN_LISTENERS },
+	{ "map_server.sctp", NULL, "true", .effects = EFFECT_REOPEN_LISTENERS },
+	TCP_KEY_CASES("map_server.tcp_keys", EFFECT_REOPEN_LISTENERS, EFFECT_REOPEN_LISTENERS),
 	{ "map_server.max_sessions", NULL, "5", .effects = 0 },
 	{ "map_server.session_timeout_s", NULL, "5", .effects = 0 },
 	{ "map_server.echo_reliable_bit", NULL, "false", .effects = 0 },
@@ -186,7 +187,7 @@ static const struct change ddtetr_changes[] = {
 	{ "map_servers.algorithm", NULL, Q("hmac-sha-1"), .effects = EFFECT_REREGISTER },
 	{ "map_servers.transport", NULL, Q("sctp"), .effects = EFFECT_END_SESSION,
 	  .without = "map_servers.tcp_key" },
-	TCP_KEY_CASES("map_servers.tcp_key", EFFECT_END_SESSION),
+	TCP_KEY_CASES("map_servers.tcp_key", EFFECT_END_SESSION, 0),
 	{ "map_servers.proxy_reply", NULL, "true", .effects = EFFECT_REREGISTER },
 	{ "map_servers.merge", NULL, "true", .effects = EFFECT_REREGISTER },
 	{ "map_servers.lisp_sec", NULL, "true", .effects = EFFECT_REREGISTER },
@@ -276,6 +277,8 @@ reload_ddtd(const char *from, const char *to)
 	old = &running->config->resolver;
 	if (!server_config_same_sites(running->config, next))
 		outcome.effects |= EFFECT_RECHECK_SITES;
+	if (!server_config_same_listeners(&running->config->server, &next->server))
+		outcome.effects |= EFFECT_REOPEN_LISTENERS;
 	if (resolver_config_drops_answers(old, &next->resolver))
 		outcome.effects |= EFFECT_DROP_ANSWERS;
 	if (!validation_keeps_trust(&old->validation, &next->resolver.validation))

@@ -12,13 +12,10 @@ static const struct {
 	enum setting_effect effect;
 	const char *text;
 } effect_names[] = {
-	{ EFFECT_RESTART, "restart" },
-	{ EFFECT_RESTART_RESOLVER, "restart" },
-	{ EFFECT_RECHECK_SITES, "recheck" },
-	{ EFFECT_DROP_ANSWERS, "drop answers" },
-	{ EFFECT_DROP_CACHE_IF_STRICTER, "drop cache" },
-	{ EFFECT_CACHE_DIGEST, "saved cache" },
-	{ EFFECT_REREGISTER, "register again" },
+	{ EFFECT_RESTART, "restart" },		 { EFFECT_RESTART_RESOLVER, "restart" },
+	{ EFFECT_RECHECK_SITES, "recheck" },	 { EFFECT_REOPEN_LISTENERS, "listen again" },
+	{ EFFECT_DROP_ANSWERS, "drop answers" }, { EFFECT_DROP_CACHE_IF_STRICTER, "drop cache" },
+	{ EFFECT_CACHE_DIGEST, "saved cache" },	 { EFFECT_REREGISTER, "register again" },
 	{ EFFECT_END_SESSION, "new session" },
 };
 
