@@ -52,7 +52,7 @@ find_daemon(int fd, const char *name, struct path *path)
 	if (connect_to(fd, path))
 		return true;
 	cause = errno;
-	if (instance_service_socket_path(name, &service)) {
+	if (runtime_service_socket_path(name, &service)) {
 		if (connect_to(fd, &service))
 			return true;
 		if (errno != ENOENT) {
@@ -83,7 +83,7 @@ int
 client_connect(const char *name, struct error *error)
 {
 	struct timeval timeout = { .tv_sec = REPLY_TIMEOUT_S };
-	struct path path = instance_socket_path(name);
+	struct path path = runtime_socket_path(name);
 	int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
 	json_t *greeting = NULL;
 

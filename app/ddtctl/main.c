@@ -14,7 +14,7 @@ static const char usage[] = "Usage: ddtctl [--name NAME] [--json] [--site SITE] 
 			    "Inspects and controls a running ddtd.\n";
 
 static const char options_help[] =
-	"  -n, --name NAME  the daemon's name (default " INSTANCE_DEFAULT_NAME ")\n"
+	"  -n, --name NAME  the daemon's name (default " RUNTIME_DEFAULT_NAME ")\n"
 	"  -s, --site SITE  show only this site's prefixes, registrations or sessions\n"
 	"  -b, --bits N     the size of a new key (default 2048)\n"
 	"  -i, --interval N seconds between the updates of top (default 1)\n"
@@ -61,7 +61,7 @@ add_listen_address(struct rloc_set *listen, const char *text)
 int
 main(int argc, char **argv)
 {
-	struct options options = { .name = INSTANCE_DEFAULT_NAME, .bits = KEY_LEAST_BITS };
+	struct options options = { .name = RUNTIME_DEFAULT_NAME, .bits = KEY_LEAST_BITS };
 	const char *help = help_text();
 	struct error error;
 

@@ -313,7 +313,7 @@ verbs_run(const struct options *options, struct error *error)
 	if (verb->run_alone != NULL)
 		return verb->run_alone(options, error);
 
-	if (instance_check_name(options->name, error) < 0)
+	if (runtime_check_name(options->name, error) < 0)
 		program_misused("%s", error->text);
 	fd = client_connect(options->name, error);
 	if (fd < 0)

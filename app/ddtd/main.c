@@ -14,7 +14,7 @@ static const char help[] =
 	"SIGHUP reloads the configuration and SIGTERM stops it.\n"
 	"\n"
 	"  -c, --config FILE  the configuration\n"
-	"  -n, --name NAME    what ddtctl calls this daemon (default " INSTANCE_DEFAULT_NAME ")\n"
+	"  -n, --name NAME    what ddtctl calls this daemon (default " RUNTIME_DEFAULT_NAME ")\n"
 	"      --check        only validate the configuration\n"
 	"      --needs        validate it, and print what it asks of the host, as JSON\n"
 	"  -h, --help         show this text\n"
@@ -44,7 +44,7 @@ report(struct config *config, const char *path, bool needs, struct error *error)
 int
 main(int argc, char **argv)
 {
-	struct daemon_options options = { .name = INSTANCE_DEFAULT_NAME, .hooks = &mgmt_hooks };
+	struct daemon_options options = { .name = RUNTIME_DEFAULT_NAME, .hooks = &mgmt_hooks };
 	bool check_only = false, needs = false;
 	struct config *config;
 	struct error error;
@@ -63,7 +63,7 @@ main(int argc, char **argv)
 	options.eal = eal_options_from(argc, argv);
 	if (options.path == NULL)
 		program_misused("name a configuration file with -c");
-	if (instance_check_name(options.name, &error) < 0)
+	if (runtime_check_name(options.name, &error) < 0)
 		program_misused("%s", error.text);
 
 	/*

@@ -61,7 +61,7 @@ update_connection(struct etr_io *io, struct etr_map_server *map_server)
 	struct etr_connection *connection = connection_to(io, map_server);
 	struct error error = { "we gave it up" };
 
-	if (connection == NULL && map_server->session_state == LINK_WANTED) {
+	if (connection == NULL && map_server->session_state == ETR_SESSION_WANTED) {
 		connection = connection_to(io, NULL);
 		*connection = (struct etr_connection){
 			.map_server = map_server,
@@ -71,8 +71,8 @@ update_connection(struct etr_io *io, struct etr_map_server *map_server)
 			transport_watch(connection->fd, io->etr->config->session_timeout_s);
 	}
 	if (connection == NULL ||
-	    (connection->fd >= 0 &&
-	     (map_server->session_state == LINK_WANTED || map_server->session_state == LINK_UP)))
+	    (connection->fd >= 0 && (map_server->session_state == ETR_SESSION_WANTED ||
+				     map_server->session_state == ETR_SESSION_UP)))
 		return false;
 	disconnect(io, connection, error.text);
 	return true;

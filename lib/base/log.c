@@ -62,7 +62,7 @@ log_line(enum log_level level, const char *format, ...)
 }
 
 usec_t
-log_limit_settle(struct log_limit *limit, usec_t now)
+log_limit_flush(struct log_limit *limit, usec_t now)
 {
 	if (limit->events <= LIMIT_LINES)
 		return NEVER;
@@ -79,7 +79,7 @@ bool
 log_limit_allows(struct log_limit *limit, usec_t now)
 {
 	if (now >= limit->window_end) {
-		log_limit_settle(limit, now);
+		log_limit_flush(limit, now);
 		limit->window_end = now + LOG_LIMIT_WINDOW;
 		limit->events = 0;
 	}

@@ -42,4 +42,4 @@ bool log_limit_allows(struct log_limit *limit, usec_t now);
  * Logs how many lines were suppressed, once their window has ended. Returns the time at which to
  * call it again, or NEVER. Before discarding a limit, call this with `now` set to NEVER.
  */
-usec_t log_limit_settle(struct log_limit *limit, usec_t now);
+usec_t log_limit_flush(struct log_limit *limit, usec_t now);

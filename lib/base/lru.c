@@ -82,7 +82,7 @@ lru_use(struct lru *lru, const void *key)
 }
 
 const void *
-lru_walk(struct lru *lru, bool from_start, const void **key)
+lru_next(struct lru *lru, bool from_start, const void **key)
 {
 	struct lru_item *item = from_start ? TAILQ_FIRST(&lru->by_use) : lru->iterator;
 

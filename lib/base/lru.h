@@ -13,7 +13,7 @@
 struct lru {
 	struct rte_hash *map;
 	TAILQ_HEAD(, lru_item) by_use;
-	struct lru_item *iterator; /* the item that lru_walk() returns next */
+	struct lru_item *iterator; /* the item that lru_next() returns next */
 	size_t key_size, value_size;
 	uint32_t count, capacity;
 };
@@ -37,4 +37,4 @@ void lru_remove(struct lru *lru, const void *key);
  * end. The map may change between calls: only a key that is used meanwhile can be missed or
  * returned twice.
  */
-const void *lru_walk(struct lru *lru, bool from_start, const void **key);
+const void *lru_next(struct lru *lru, bool from_start, const void **key);

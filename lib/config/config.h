@@ -22,6 +22,8 @@
 #define CONFIG_MAX_RULES (1U << 24)
 #define CONFIG_MAX_WARNINGS 20
 #define SITE_MAX_KEYS 9
+#define SITE_MAX_NAME 63
+#define MAPPING_MAX_TTL 525600 /* a year, in minutes */
 #define MAX_TCP_KEYS 256
 #define TCP_KEY_MAX 80
 #define ANY_CPU UINT32_MAX

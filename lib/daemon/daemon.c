@@ -181,7 +181,7 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 
 	daemon.options = *options;
 	daemon.started_at = clock_now();
-	if (instance_lock(options->name, error) == 0)
+	if (runtime_dir_lock(options->name, error) == 0)
 		daemon.dataplane = dataplane_create(config, error);
 
 	if (daemon.dataplane != NULL &&

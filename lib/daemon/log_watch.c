@@ -72,9 +72,9 @@ log_watch_run(struct log_watch *watch, struct daemon *daemon, usec_t now)
 	watch->next_check = now + CHECK_INTERVAL;
 	if (now >= watch->next_afi_line)
 		report_unknown_afis(watch, daemon->dataplane, now);
-	log_limit_settle(&daemon->service->server->log_limit, now);
-	log_limit_settle(&daemon->connections.log_limit, now);
+	log_limit_flush(&daemon->service->server->log_limit, now);
+	log_limit_flush(&daemon->connections.log_limit, now);
 	pthread_mutex_lock(&dpdk_lock);
-	log_limit_settle(&dpdk_limit, now);
+	log_limit_flush(&dpdk_limit, now);
 	pthread_mutex_unlock(&dpdk_lock);
 }

@@ -8,7 +8,7 @@ bool
 source_quota_admit(struct source_quota *quota, const struct ip_addr *sender, size_t size,
 		   usec_t now)
 {
-	struct ip_addr source = ip_client(sender);
+	struct ip_addr source = ip_quota_key(sender);
 	uint32_t *bytes;
 
 	if (quota->period != now / QUOTA_PERIOD)

@@ -41,7 +41,7 @@ etr_free(struct etr *etr)
 		return;
 	for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++)
 		etr_fsm_free(etr->map_servers[i]);
-	log_limit_settle(&etr->log_limit, NEVER);
+	log_limit_flush(&etr->log_limit, NEVER);
 	etr_config_free(etr->config);
 	auth_free(etr->auth);
 	free(etr);
@@ -51,12 +51,12 @@ etr_free(struct etr *etr)
 static void
 log_progress(struct etr_map_server *map_server, usec_t now)
 {
-	bool on_session = map_server->session_state == LINK_UP;
+	bool on_session = map_server->session_state == ETR_SESSION_UP;
 	bool settled =
 		map_server->queue == NULL &&
 		(on_session
 			 ? map_server->refresh_by == NEVER && map_server->counts[ETR_ACK_WAIT] == 0
-			 : map_server->session_state != LINK_ENDING &&
+			 : map_server->session_state != ETR_SESSION_ENDING &&
 				   map_server->unconfirmed == 0 && map_server->got_notify);
 	bool should_log =
 		settled && !map_server->registered && log_limit_allows(&map_server->log_limit, now);
@@ -83,21 +83,22 @@ etr_run(struct etr *etr, const struct context *context)
 		 * End a session on which no Refresh comes. UDP registers have stopped, so the
 		 * registrations would expire.
 		 */
-		if (map_server->session_state == LINK_UP && context->now >= map_server->refresh_by)
-			map_server->session_state = LINK_ENDING;
+		if (map_server->session_state == ETR_SESSION_UP &&
+		    context->now >= map_server->refresh_by)
+			map_server->session_state = ETR_SESSION_ENDING;
 		due = sender_run(etr, map_server, context);
-		due = map_server->session_state == LINK_UP ? map_server->refresh_by : due;
+		due = map_server->session_state == ETR_SESSION_UP ? map_server->refresh_by : due;
 		next = RTE_MIN(next, due);
 		log_progress(map_server, context->now);
-		next = RTE_MIN(next, log_limit_settle(&map_server->log_limit, context->now));
+		next = RTE_MIN(next, log_limit_flush(&map_server->log_limit, context->now));
 	}
-	return RTE_MIN(next, log_limit_settle(&etr->log_limit, context->now));
+	return RTE_MIN(next, log_limit_flush(&etr->log_limit, context->now));
 }
 
 void
 etr_session_up(struct etr *etr, struct etr_map_server *map_server, usec_t now)
 {
-	map_server->session_state = LINK_UP;
+	map_server->session_state = ETR_SESSION_UP;
 	map_server->udp_interrupted = map_server->queue != NULL;
 	map_server->registered = false;
 	map_server->refresh_by = now + etr->config->session_timeout_s * SECOND;
@@ -110,10 +111,10 @@ etr_session_down(struct etr *etr, struct etr_map_server *map_server, usec_t now)
 	usec_t period = jittered(etr->config->register_interval_s * SECOND);
 
 	map_server->connect_at = now + jittered(CONNECT_INTERVAL);
-	if (map_server->session_state >= LINK_UP) {
+	if (map_server->session_state >= ETR_SESSION_UP) {
 		etr_fsm_apply_within(map_server, &XEID_EVERYTHING, EVENT_SESSION_DOWN);
 		stream_release(&map_server->stream);
-		map_server->round_at = now + period;
+		map_server->periodic_at = now + period;
 		map_server->unconfirmed = 0;
 		map_server->registered = map_server->got_notify = false;
 		/*
@@ -122,11 +123,11 @@ etr_session_down(struct etr *etr, struct etr_map_server *map_server, usec_t now)
 		 * session would never get the whole database.
 		 */
 		if (map_server->udp_interrupted && map_server->refresh_by != NEVER) {
-			map_server->round_at = now;
+			map_server->periodic_at = now;
 			map_server->connect_at = now + period;
 		}
 	}
-	map_server->session_state = LINK_DOWN;
+	map_server->session_state = ETR_SESSION_DOWN;
 }
 
 /* Logs a prefix of ours for which the Map-Server now has none of our locators. */
@@ -186,7 +187,7 @@ etr_session_receive(struct etr *etr, struct etr_map_server *map_server, const ui
 		log_warning("%s sent an Error, or a frame that makes no sense",
 			    ip_text(&map_server->settings->address).text);
 	if (errors < 0 || byte_queue_size(&map_server->stream.out) > MAX_UNSENT)
-		map_server->session_state = LINK_ENDING;
+		map_server->session_state = ETR_SESSION_ENDING;
 }
 
 /* Answers an unsolicited Map-Notify with a Map-Notify-Ack (RFC 9301 section 5.7). */
@@ -232,10 +233,10 @@ take_notify(struct etr *etr, const struct datagram *datagram, const struct conte
 	map_server->got_notify = true;
 	map_server->unconfirmed -= map_server->unconfirmed > 0;
 	/* Connect only after a Map-Notify (reliable-transport draft section 4). */
-	if (map_server->session_state == LINK_DOWN &&
+	if (map_server->session_state == ETR_SESSION_DOWN &&
 	    map_server->settings->transport != TRANSPORT_UDP &&
 	    context->now >= map_server->connect_at)
-		map_server->session_state = LINK_WANTED;
+		map_server->session_state = ETR_SESSION_WANTED;
 }
 
 void

@@ -36,10 +36,10 @@ struct etr_prefix {
 };
 
 enum etr_session_state {
-	LINK_DOWN,
-	LINK_WANTED, /* the caller is to connect, and call etr_session_up() or _down() */
-	LINK_UP,
-	LINK_ENDING, /* the caller is to close the connection, and call etr_session_down() */
+	ETR_SESSION_DOWN,
+	ETR_SESSION_WANTED, /* the caller is to connect, and call etr_session_up() or _down() */
+	ETR_SESSION_UP,
+	ETR_SESSION_ENDING, /* the caller is to close the connection, and call etr_session_down() */
 };
 
 /* The ETR's state for one Map-Server. */
@@ -52,18 +52,15 @@ struct etr_map_server {
 	struct log_limit log_limit; /* separate, so that rejections cannot hide progress */
 
 	/* UDP */
-	usec_t round_at; /* the periodic timer, which is common to all prefixes */
-	usec_t send_at;	 /* when the pace allows more */
+	usec_t periodic_at; /* the periodic timer, which is common to all prefixes */
+	usec_t send_at;	    /* when the pace allows more */
 	usec_t retry_at, retry_delay;
 	uint64_t first_current_nonce; /* the first nonce since register_all() last ran */
 	size_t unconfirmed;	      /* registers that await a Map-Notify */
 	bool got_notify;	      /* whether one has come since the session last ended */
 
 	/* The session */
-	union {
-		enum etr_session_state session_state;
-		enum etr_session_state link;
-	};
+	enum etr_session_state session_state;
 	bool udp_interrupted; /* whether the session came up with UDP registers still queued */
 	usec_t connect_at;    /* the earliest time to connect again */
 	usec_t refresh_by;    /* the deadline for the first Refresh; NEVER once that has come */
@@ -72,10 +69,7 @@ struct etr_map_server {
 
 struct etr {
 	struct etr_config *config;
-	union {
-		struct etr_map_server *map_servers[ETR_MAX_SERVERS]; /* in configured order */
-		struct etr_map_server *peers[ETR_MAX_SERVERS];
-	};
+	struct etr_map_server *map_servers[ETR_MAX_SERVERS]; /* in configured order */
 	struct authenticator *auth;
 	uint64_t first_nonce, next_nonce;
 	struct log_limit log_limit;

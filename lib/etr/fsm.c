@@ -176,6 +176,6 @@ etr_fsm_free(struct etr_map_server *map_server)
 	}
 	trie_free(map_server->prefixes);
 	stream_release(&map_server->stream);
-	log_limit_settle(&map_server->log_limit, NEVER);
+	log_limit_flush(&map_server->log_limit, NEVER);
 	free(map_server);
 }

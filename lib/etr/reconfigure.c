@@ -41,8 +41,8 @@ apply_differences(struct etr_map_server *server, const struct trie *old, const s
 
 		if (before == NULL)
 			etr_fsm_apply(server, &mapping->eid.prefix,
-				      server->link >= LINK_UP ? EVENT_CREATED_UP
-							      : EVENT_CREATED_DOWN);
+				      server->session_state >= ETR_SESSION_UP ? EVENT_CREATED_UP
+									      : EVENT_CREATED_DOWN);
 		else if (all_changed || !mappings_equal(before, mapping))
 			etr_fsm_apply(server, &mapping->eid.prefix, EVENT_CHANGED);
 	}
@@ -55,10 +55,13 @@ carry_over(struct etr_map_server *server, const struct etr_server *settings,
 {
 	usec_t period = next->register_interval_s * SECOND;
 
-	if (server->round_at > now + period)
-		server->round_at = now + jittered(period);
-	if (server->link != LINK_DOWN && !etr_server_same_session(server->settings, settings))
-		server->link = server->link == LINK_WANTED ? LINK_DOWN : LINK_ENDING;
+	if (server->periodic_at > now + period)
+		server->periodic_at = now + jittered(period);
+	if (server->session_state != ETR_SESSION_DOWN &&
+	    !etr_server_same_session(server->settings, settings))
+		server->session_state = server->session_state == ETR_SESSION_WANTED
+						? ETR_SESSION_DOWN
+						: ETR_SESSION_ENDING;
 	apply_differences(server, old->database, next->database,
 			  !etr_server_same_registers(server->settings, settings));
 	server->settings = settings;
@@ -75,14 +78,14 @@ etr_configure(struct etr *etr, struct etr_config *config, usec_t now)
 {
 	struct etr_map_server *servers[ETR_MAX_SERVERS] = { NULL };
 
-	for (unsigned int i = 0; i < ETR_MAX_SERVERS && etr->peers[i] != NULL; i++) {
-		int position = position_of(config, etr->peers[i]);
+	for (unsigned int i = 0; i < ETR_MAX_SERVERS && etr->map_servers[i] != NULL; i++) {
+		int position = position_of(config, etr->map_servers[i]);
 
 		if (position < 0) {
-			etr_fsm_free(etr->peers[i]);
+			etr_fsm_free(etr->map_servers[i]);
 			continue;
 		}
-		servers[position] = etr->peers[i];
+		servers[position] = etr->map_servers[i];
 		carry_over(servers[position], &config->servers[position], etr->config, config, now);
 	}
 	for (unsigned int i = 0; i < config->server_count; i++) {
@@ -90,10 +93,10 @@ etr_configure(struct etr *etr, struct etr_config *config, usec_t now)
 			continue;
 		servers[i] = etr_fsm_create();
 		servers[i]->settings = &config->servers[i];
-		servers[i]->round_at = now + jittered(config->register_interval_s * SECOND);
+		servers[i]->periodic_at = now + jittered(config->register_interval_s * SECOND);
 		apply_differences(servers[i], NULL, config->database, false);
 	}
-	memcpy(etr->peers, servers, sizeof(servers));
+	memcpy(etr->map_servers, servers, sizeof(servers));
 	etr_config_free(etr->config);
 	etr->config = config;
 }

@@ -117,7 +117,7 @@ register_all(struct etr *etr, struct etr_map_server *map_server, usec_t now)
 					  : 0;
 	map_server->unconfirmed = 0;
 	map_server->first_current_nonce = etr->next_nonce;
-	map_server->round_at = now + jittered(etr->config->register_interval_s * SECOND);
+	map_server->periodic_at = now + jittered(etr->config->register_interval_s * SECOND);
 	map_server->retry_at = NEVER;
 	etr_fsm_apply_within(map_server, &XEID_EVERYTHING, EVENT_TIMER);
 }
@@ -125,8 +125,8 @@ register_all(struct etr *etr, struct etr_map_server *map_server, usec_t now)
 static usec_t
 next_register_time(const struct etr_map_server *map_server)
 {
-	return map_server->unconfirmed > 0 ? RTE_MIN(map_server->retry_at, map_server->round_at)
-					   : map_server->round_at;
+	return map_server->unconfirmed > 0 ? RTE_MIN(map_server->retry_at, map_server->periodic_at)
+					   : map_server->periodic_at;
 }
 
 usec_t
@@ -135,9 +135,9 @@ sender_run(struct etr *etr, struct etr_map_server *map_server, const struct cont
 	usec_t now = context->now;
 	int sent = 0;
 
-	if (map_server->session_state == LINK_UP)
+	if (map_server->session_state == ETR_SESSION_UP)
 		send_on_session(etr, map_server, context->outbox);
-	if (map_server->session_state >= LINK_UP)
+	if (map_server->session_state >= ETR_SESSION_UP)
 		return NEVER;
 
 	if (map_server->queue == NULL && now >= next_register_time(map_server))

@@ -74,7 +74,7 @@ list_registrations(struct call *call)
 static struct xeid
 prefix_of_session(const void *value)
 {
-	return xeid_from_ip(&((const struct session *)value)->peer);
+	return xeid_from_ip(&((const struct session *)value)->remote);
 }
 
 static json_t *

@@ -2,7 +2,7 @@
  * Builds the JSON rows of the listings. Every row of a listing has the same fields, so that ddtctl
  * can show any listing as a table.
  */
-#include "mgmt/telemetry.h"
+#include "mgmt/rows.h"
 
 json_t *
 json_of_ip(const struct ip_addr *ip)

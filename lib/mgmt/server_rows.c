@@ -121,7 +121,7 @@ row_of_session(const struct call *call, const struct session *session)
 
 	if (!session_matches(call, session))
 		return NULL;
-	row = json_pack("{s:o, s:s, s:I, s:I, s:I, s:I, s:I}", "peer", json_of_ip(&session->peer),
+	row = json_pack("{s:o, s:s, s:I, s:I, s:I, s:I, s:I}", "peer", json_of_ip(&session->remote),
 			"transport", transport_name(session), "age_s",
 			call_since(call, session->opened_at, SECOND), "registrations",
 			(json_int_t)session->registrant_count, "accepted",

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "mgmt/rows.h"
+struct daemon;
 
 /* Registers every command. DPDK cannot unregister them, so `daemon` must never be freed. */
 void telemetry_register(struct daemon *daemon);

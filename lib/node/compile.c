@@ -195,8 +195,8 @@ write_entries(const struct table *table, struct table_row *rows, const struct co
 }
 
 bool
-node_compile_replicas(const struct config *config, const int *numa_nodes, unsigned int count,
-		      size_t direct_threshold, struct table **tables)
+node_compile(const struct config *config, const struct replica_layout *layout,
+	     size_t direct_threshold, struct table **tables)
 {
 	size_t cells = count_cells(config), row_count = 0;
 	struct table_row *rows;
@@ -204,8 +204,8 @@ node_compile_replicas(const struct config *config, const int *numa_nodes, unsign
 	if (cells > TABLE_MAX_CELLS)
 		return false;
 	rows = memory_new(config->rules.count * sizeof(*rows));
-	for (unsigned int i = 0; i < count; i++) {
-		tables[i] = table_create(cells, numa_nodes[i]);
+	for (unsigned int i = 0; i < layout->count; i++) {
+		tables[i] = table_create(cells, layout->numa_nodes[i]);
 		/* Entries hold no pointers, so the other replicas can copy the first one's. */
 		if (i == 0)
 			row_count = write_entries(tables[0], rows, config);
@@ -215,13 +215,4 @@ node_compile_replicas(const struct config *config, const int *numa_nodes, unsign
 	}
 	free(rows);
 	return true;
-}
-
-struct table *
-node_compile(const struct config *config, int numa_node, size_t direct_threshold)
-{
-	struct table *table = NULL;
-
-	node_compile_replicas(config, &numa_node, 1, direct_threshold, &table);
-	return table;
 }

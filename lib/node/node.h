@@ -33,14 +33,12 @@ struct node_entry {
 };
 
 /*
- * Compiles one table. An IPv4 instance with at least `direct_threshold` entries gets a DIR-24-8.
- * Returns NULL if the entries need more than TABLE_MAX_CELLS.
+ * Fills `tables` with one equal table for each replica, building each entry only once. An IPv4
+ * instance with at least `direct_threshold` entries gets a DIR-24-8. Returns false if the entries
+ * need more than TABLE_MAX_CELLS.
  */
-struct table *node_compile(const struct config *config, int numa_node, size_t direct_threshold);
-
-/* Fills `tables` with `count` equal tables, building each entry once. Fails as node_compile(). */
-bool node_compile_replicas(const struct config *config, const int *numa_nodes, unsigned int count,
-			   size_t direct_threshold, struct table **tables);
+bool node_compile(const struct config *config, const struct replica_layout *layout,
+		  size_t direct_threshold, struct table **tables);
 
 static inline enum node_verdict
 node_verdict(const struct match *match)

@@ -37,7 +37,7 @@ runtime_path(const char *name, const char *file)
 }
 
 int
-instance_check_name(const char *name, struct error *error)
+runtime_check_name(const char *name, struct error *error)
 {
 	bool valid = isalnum((unsigned char)name[0]) && strlen(name) <= MAX_NAME;
 
@@ -52,28 +52,28 @@ instance_check_name(const char *name, struct error *error)
 }
 
 struct path
-instance_socket_path(const char *name)
+runtime_socket_path(const char *name)
 {
 	return runtime_path(name, SOCKET_FILE);
 }
 
 bool
-instance_service_socket_path(const char *name, struct path *path)
+runtime_service_socket_path(const char *name, struct path *path)
 {
 	snprintf(path->text, sizeof(path->text), SERVICE_DIRECTORY "/dpdk/%s" SOCKET_FILE, name);
 	return getenv("RUNTIME_DIRECTORY") == NULL;
 }
 
 int
-instance_lock(const char *name, struct error *error)
+runtime_dir_lock(const char *name, struct error *error)
 {
 	struct path path = runtime_path(name, "/ddtd.lock");
 	int fd;
 
-	if (strlen(instance_socket_path(name).text) >=
+	if (strlen(runtime_socket_path(name).text) >=
 	    sizeof(((struct sockaddr_un *)NULL)->sun_path))
 		return error_set(error, "%s is too long for a socket; use a shorter name or folder",
-				 instance_socket_path(name).text);
+				 runtime_socket_path(name).text);
 	/* Close what DPDK creates to other users, and leave it fully open to this one. */
 	umask((umask(0) & S_IRWXG) | S_IRWXO);
 	/* The result is ignored: if the directory is still missing, the next step reports that. */

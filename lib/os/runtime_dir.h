@@ -9,24 +9,24 @@
 
 #include "base/error.h"
 
-#define INSTANCE_DEFAULT_NAME "ddtd"
+#define RUNTIME_DEFAULT_NAME "ddtd"
 
 struct path {
 	char text[PATH_MAX];
 };
 
-int instance_check_name(const char *name, struct error *error);
+int runtime_check_name(const char *name, struct error *error);
 /* Returns the path of the telemetry socket of the daemon with this name. */
-struct path instance_socket_path(const char *name);
+struct path runtime_socket_path(const char *name);
 
 /*
  * Sets `path` to the socket that the daemon has if ddtd.service runs it. Returns false if the user
  * has chosen another directory with RUNTIME_DIRECTORY.
  */
-bool instance_service_socket_path(const char *name, struct path *path);
+bool runtime_service_socket_path(const char *name, struct path *path);
 
 /*
  * Locks the name until the process ends, however it ends, and closes the runtime directory to other
  * users. This changes the umask. Call it before DPDK creates its sockets.
  */
-int instance_lock(const char *name, struct error *error);
+int runtime_dir_lock(const char *name, struct error *error);

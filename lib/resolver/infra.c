@@ -74,7 +74,7 @@ use_entry(struct infra_cache *infra, const struct ip_addr *rloc, const struct xe
 		return lru_use(&infra->entries, &key);
 	/* Evict the oldest entry here, since lru_use() would leave it in the two tries. */
 	if (infra->entries.count == INFRA_MAX)
-		remove_entry(infra, lru_walk(&infra->entries, true, &oldest_key));
+		remove_entry(infra, lru_next(&infra->entries, true, &oldest_key));
 	entry = lru_use(&infra->entries, &key);
 	entry->key = key;
 	if (zone == NULL)

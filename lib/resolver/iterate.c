@@ -231,7 +231,7 @@ take_inconclusive(const struct resolver_ctx *ctx, struct walk *walk, unsigned in
 
 /*
  * Compares the answer to an own query with the cached MS-ACK that the walk is verifying, and
- *removes the cached answers that prove wrong. Keeps the walk.
+ * removes the cached answers that prove wrong. Keeps the walk.
  *
  * Suppose that a cached MS-ACK sends 10.1.1.0/24 to the Map-Server A, and that the walk is asking
  * the zone 10.1.0.0/16 about 10.1.1.1.

@@ -134,7 +134,7 @@ bool
 resolver_restore_digest(struct resolver_restoration *restoration, struct reader *body)
 {
 	read_bytes(body, &restoration->config_digest, sizeof(restoration->config_digest));
-	restoration->has_digest = journal_body_is_sound(body);
+	restoration->has_digest = journal_body_is_valid(body);
 	return restoration->has_digest;
 }
 
@@ -145,7 +145,7 @@ resolver_restore_revocation(struct resolver_restoration *restoration, struct rea
 	struct fingerprint key;
 
 	read_bytes(body, &key, sizeof(key));
-	if (!journal_body_is_sound(body))
+	if (!journal_body_is_valid(body))
 		return false;
 	if (!revocations_have(revocations, &key))
 		revocations_add(revocations, &key);
@@ -263,7 +263,7 @@ resolver_restore_entry(struct resolver_restoration *restoration, struct reader *
 		rloc_set_add(&rlocs, &rloc);
 	}
 	read_trust(restoration, body);
-	if (!journal_body_is_sound(body))
+	if (!journal_body_is_valid(body))
 		return false;
 
 	forget(&resolver->cache, args.kind, &record.eid.prefix);
@@ -279,7 +279,7 @@ resolver_restore_removal(struct resolver_restoration *restoration, struct reader
 	unsigned int kind = read_u8(body);
 	struct xeid prefix = journal_read_prefix(body);
 
-	if (!journal_body_is_sound(body))
+	if (!journal_body_is_valid(body))
 		return false;
 	forget(&restoration->resolver->cache, kind, &prefix);
 	return true;

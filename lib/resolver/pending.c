@@ -63,7 +63,7 @@ pending_release(struct pending *pending)
 uint32_t
 pending_held_by(const struct pending *pending, const struct walk_key *walk_key)
 {
-	struct client_key key = { ip_client(&walk_key->source), walk_key->purpose };
+	struct client_key key = { ip_quota_key(&walk_key->source), walk_key->purpose };
 	const struct client *client = map_get(pending->clients, &key);
 
 	return client != NULL ? client->walks : 0;
@@ -72,7 +72,7 @@ pending_held_by(const struct pending *pending, const struct walk_key *walk_key)
 static struct client *
 count_for_client(struct pending *pending, const struct walk_key *walk_key)
 {
-	struct client_key key = { ip_client(&walk_key->source), walk_key->purpose };
+	struct client_key key = { ip_quota_key(&walk_key->source), walk_key->purpose };
 	struct client *client = map_get(pending->clients, &key);
 
 	if (client == NULL) {

@@ -99,7 +99,7 @@ bool
 server_copy_nonce(struct server *server, struct table_cursor *cursor)
 {
 	const void *key;
-	const struct last_nonce *last = lru_walk(&server->last_nonces, !cursor->begun, &key);
+	const struct last_nonce *last = lru_next(&server->last_nonces, !cursor->begun, &key);
 
 	cursor->begun = true;
 	if (last != NULL)
@@ -160,7 +160,7 @@ server_restore_nonce(struct server_restoration *restoration, struct reader *body
 	key.secret_tag = read_u32(body);
 	last.nonce = read_u64(body);
 	read_bytes(body, last.mac, sizeof(last.mac));
-	if (!journal_body_is_sound(body))
+	if (!journal_body_is_valid(body))
 		return false;
 	*(struct last_nonce *)lru_use(&restoration->server->last_nonces, &key) = last;
 	return true;
@@ -185,7 +185,7 @@ server_restore_session_closed(struct server_restoration *restoration, struct rea
 	struct xeid key = serial_as_trie_key(read_u64(body));
 	usec_t deadline = read_u64(body);
 
-	if (!journal_body_is_sound(body))
+	if (!journal_body_is_valid(body))
 		return false;
 	trie_insert(restoration->closed_sessions, &key,
 		    arena_copy(&restoration->arena, &deadline, sizeof(deadline)));
@@ -275,5 +275,5 @@ server_restore_registration(struct server_restoration *restoration, struct reade
 	}
 	if (rule != NULL)
 		registry_replace(server, &prefix, list, rule->site, restoration->context);
-	return journal_body_is_sound(body);
+	return journal_body_is_valid(body);
 }

@@ -12,10 +12,7 @@
 #include "wire/stream.h"
 
 struct session {
-	union {
-		struct ip_addr remote; /* the ETR's address */
-		struct ip_addr peer;
-	};
+	struct ip_addr remote; /* the ETR's address */
 	uint64_t serial;
 	bool sctp, closed;
 	void *connection;   /* the caller's; NULL once it has been closed */

@@ -50,13 +50,8 @@ build(struct service *service, const struct service *running, const struct repli
 					 "resolver.max_pending, or %s",
 					 config->resolver.max_pending, memory_dpdk_advice());
 	}
-	for (unsigned int i = 0; i < layout->count; i++) {
-		service->tables[i] =
-			node_compile(config, layout->numa_nodes[i], TABLE_DIRECT_THRESHOLD);
-		if (service->tables[i] == NULL)
-			return error_set(error,
-					 "the referrals take more than 4 GiB; list fewer RLOCs");
-	}
+	if (!node_compile(config, layout, TABLE_DIRECT_THRESHOLD, service->tables))
+		return error_set(error, "the referrals take more than 4 GiB; list fewer RLOCs");
 	return 0;
 }
 

@@ -83,6 +83,6 @@ journal_read_record(struct reader *reader, struct record *record)
 	if (reader_left(&part) > MESSAGE_MAX)
 		reader_fail(&part, DROP_MALFORMED);
 	record_read(&part, MAP_REPLY, record);
-	if (!journal_body_is_sound(&part))
+	if (!journal_body_is_valid(&part))
 		reader_fail(reader, DROP_MALFORMED);
 }

@@ -57,7 +57,7 @@ void journal_read_record(struct reader *reader, struct record *record);
 
 /* Returns whether a body has been read to its end without an error. */
 static inline bool
-journal_body_is_sound(const struct reader *body)
+journal_body_is_valid(const struct reader *body)
 {
 	return body->error == ACCEPTED && reader_left(body) == 0;
 }

@@ -27,8 +27,9 @@ checksum_bytes(uint64_t sum, const uint8_t *data, size_t size)
 	const uint8_t *end = data + size;
 	uint64_t carries = 0;
 
+	/* The % changes nothing. Without it, GCC at -O0 warns of a long copy in this branch. */
 	if (size < sizeof(sum))
-		return checksum_add(sum, load_word(data, size));
+		return checksum_add(sum, load_word(data, size % sizeof(sum)));
 	for (; end - data > 16; data += 16) {
 		carries += __builtin_add_overflow(sum, load_word(data, 8), &sum);
 		carries += __builtin_add_overflow(sum, load_word(data + 8, 8), &sum);

@@ -109,7 +109,7 @@ ip_is_loopback(const struct ip_addr *ip)
  * address of its /64, so the whole /64 counts as one sender.
  */
 static inline struct ip_addr
-ip_client(const struct ip_addr *ip)
+ip_quota_key(const struct ip_addr *ip)
 {
 	return ip_is_v4(ip) ? *ip : (struct ip_addr){ .halves = { ip->halves[0], 0 } };
 }

@@ -43,7 +43,7 @@ def write_files(lab: Lab, options: Options) -> None:
     write("resolver", resolver={"roots": ["192.0.2.2"], "cache_size": 4 * options.size})
     write("server", map_server={"registration_timeout_s": 3600},
           sites=[{"name": "all", "key": "key", "prefixes": ["0.0.0.0/0"], "more_specifics": True}])
-    write("stand", dataplane={
+    write("dataplane", dataplane={
         "ports": [{"device": "net_ring0", "addresses": [f"{LISTEN[0]}/24"],
                    "gateways": ["192.0.2.254"]}, {"device": "net_ring1"}],
         "worker_cores": [options.server_cpu, options.generator_cpu], "idle": "poll"})

@@ -1,4 +1,4 @@
-"""Reads and alters a state file, whose format is in docs/guide/state.md."""
+"""Reads and alters a state file, whose format is in docs/reference/state-file.md."""
 
 import struct
 import time

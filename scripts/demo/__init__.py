@@ -1,1 +1,1 @@
-"""`make demo`: the example tree of draft-ietf-lisp-ddt-09 section 9, run and checked."""
+"""`make demo`: the example tree of RFC 8111 section 9, run and checked."""

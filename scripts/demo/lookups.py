@@ -1,4 +1,4 @@
-"""The lookups of draft-ietf-lisp-ddt-09 section 9, and how to compare real ones with them."""
+"""The lookups of RFC 8111 section 9, and how to compare real ones with them."""
 
 from __future__ import annotations
 

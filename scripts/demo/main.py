@@ -1,4 +1,4 @@
-"""Starts the example tree of draft-ietf-lisp-ddt-09 section 9, and checks its five lookups.
+"""Starts the example tree of RFC 8111 section 9, and checks its five lookups.
 
 Then the demo signs the tree, and checks the lookups again.
 """
@@ -89,7 +89,7 @@ def keep_running(network: Network) -> None:
 
 
 def run(lab: Lab, loopback: bool, keep: bool) -> bool:
-    say("Starting the example tree of draft-ietf-lisp-ddt-09 section 9")
+    say("Starting the example tree of RFC 8111 section 9")
     if loopback:
         say("on loopback sockets.")
     elif namespaces_available():

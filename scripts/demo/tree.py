@@ -1,4 +1,4 @@
-"""The example tree of draft-ietf-lisp-ddt-09 section 9."""
+"""The example tree of RFC 8111 section 9."""
 
 from __future__ import annotations
 

@@ -30,7 +30,7 @@ create_heap(struct arena *arena)
 
 	if (rte_malloc_heap_create("bare") < 0 ||
 	    rte_malloc_heap_memory_add("bare", memory, HEAP_SIZE, NULL, 0, HUGE_PAGE) < 0)
-		unit_die("cannot make a heap for rte_fib");
+		test_die("cannot make a heap for rte_fib");
 	return rte_malloc_heap_get_socket("bare");
 }
 
@@ -56,7 +56,7 @@ bare_create(const struct config *config)
 		memcpy(bare->records[i], prefix, sizeof(*prefix));
 		if (bare->fib == NULL ||
 		    rte_fib_add(bare->fib, prefix->high >> 32, xeid_mask_length(prefix), i) < 0)
-			unit_die("rte_fib does not take %s", xeid_text(prefix).text);
+			test_die("rte_fib does not take %s", xeid_text(prefix).text);
 	}
 	return bare;
 }

@@ -16,7 +16,7 @@ run_echo(const char *address)
 	struct error error = { "that is no address" };
 
 	if (!ip_parse(address, &own.rlocs[0]) || sockets_open(&sockets, 1, &own, &error) < 0)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	fputs("ready\n", stderr);
 	for (int count = LOOKUP_BURST;;) {
 		for (int i = 0; i < count; i++) {

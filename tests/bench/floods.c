@@ -169,7 +169,7 @@ find_holes_and_site(struct flood_builder *builder, const struct config *config)
 		if (config->rules.items[i].kind == RULE_SITE)
 			builder->site = config->rules.items[i].prefix;
 	if (builder->hole_count == 0)
-		unit_die("the configuration has no IPv6 holes");
+		test_die("the configuration has no IPv6 holes");
 }
 
 void
@@ -182,7 +182,7 @@ flood_build(struct workload *flood, const char *name, const struct load_addresse
 
 	while (strcmp(kind->name, name) != 0)
 		if (++kind == kinds + RTE_DIM(kinds))
-			unit_die("there is no flood '%s'", name);
+			test_die("there is no flood '%s'", name);
 	*flood = (struct workload){ .addresses = *addresses, .count = FRAMES };
 	flood->addresses.client_mac.addr_bytes[RTE_ETHER_ADDR_LEN - 1]++;
 	arena_init(&flood->arena, NUMA_ANY);

@@ -11,7 +11,7 @@ bench_config(const char *name)
 	struct config *config = config_load(name, &error);
 
 	if (config == NULL)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	return config;
 }
 
@@ -24,7 +24,7 @@ bench_service(const char *name, const struct replica_layout *layout)
 	struct context context = { .counters = &uncounted };
 
 	if (service == NULL)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	context_read_clocks(&context);
 	service_activate(service, &context);
 	signer_configure(service->signer, service->config, &context);
@@ -45,7 +45,7 @@ main(int argc, char **argv)
 	else if (strcmp(command, "echo") == 0)
 		run_echo(argv[2]);
 	else
-		unit_die("Usage: bench workers ROUNDS [ROW] | overload ROUNDS FLOOD | "
+		test_die("Usage: bench workers ROUNDS [ROW] | overload ROUNDS FLOOD | "
 			 "validation SECONDS | echo ADDRESS");
 	return EXIT_SUCCESS;
 }

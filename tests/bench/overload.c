@@ -69,7 +69,7 @@ check_answers(struct overload_bench *bench, struct rte_mbuf **frames, unsigned i
 			workload_check_frame(&bench->normal, rte_pktmbuf_mtod(frames[i], uint8_t *),
 					     frames[i]->data_len, &unused) == ANSWER_RIGHT;
 	if (right != asked)
-		unit_die("an answer is wrong or missing");
+		test_die("an answer is wrong or missing");
 }
 
 /* Feeds the worker until the time `end`, and returns the number of bursts. */
@@ -87,7 +87,7 @@ feed_until(struct overload_bench *bench, usec_t end)
 			else if (count < LOOKUP_BURST &&
 				 rte_pktmbuf_alloc_bulk(bench->port->pool, frames + count,
 							LOOKUP_BURST - count) != 0)
-				unit_die("the mbufs have leaked");
+				test_die("the mbufs have leaked");
 			fill_frames(frames, normal, &bench->normal, &bench->next_normal);
 			fill_frames(frames + normal, bench->mix, &bench->flood, &bench->next_flood);
 			rte_eth_tx_burst(bench->port->id, 0, frames, LOOKUP_BURST);
@@ -158,7 +158,7 @@ connect_until(const struct overload_bench *bench, usec_t end)
 			fds[i] = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0);
 			if (fds[i] < 0 ||
 			    (connect(fds[i], &address.any, size) < 0 && errno != EINPROGRESS))
-				unit_die("cannot connect: %s", strerror(errno));
+				test_die("cannot connect: %s", strerror(errno));
 		}
 		for (size_t i = 0; i < RTE_DIM(fds); i++)
 			close(fds[i]);
@@ -207,7 +207,7 @@ start_threads(struct daemon *daemon, struct config *config)
 	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
 	signer_thread_start(daemon);
 	if (service == NULL || control_install(daemon, service, &error) < 0)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	signer_thread_install(daemon, service);
 	rte_eal_remote_launch(kernel_thread_main, &dataplane->threads[THREAD_KERNEL],
 			      THREAD_KERNEL);
@@ -224,10 +224,10 @@ take_peak_memory(void)
 	char line[256] = "";
 
 	if (status == NULL || reset == NULL)
-		unit_die("cannot follow the resident set: %s", strerror(errno));
+		test_die("cannot follow the resident set: %s", strerror(errno));
 	while (strncmp(line, "VmHWM:", strlen("VmHWM:")) != 0)
 		if (fgets(line, sizeof(line), status) == NULL)
-			unit_die("the kernel keeps no peak of the resident set");
+			test_die("the kernel keeps no peak of the resident set");
 	fputs("5", reset);
 	fclose(reset);
 	fclose(status);

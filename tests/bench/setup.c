@@ -23,7 +23,7 @@ add_gateway(struct dataplane *dataplane, const struct port_config *port)
 	endpoint_to_socket(&(struct endpoint){ port->gateways.rlocs[0], 0 }, &address);
 	entry.arp_pa = address.any;
 	if (ioctl(fd, SIOCSARP, &entry) < 0)
-		unit_die("cannot add the gateway as a neighbour");
+		test_die("cannot add the gateway as a neighbour");
 	close(fd);
 	nexthops_refresh(&dataplane->nexthops, clock_now());
 }
@@ -37,7 +37,7 @@ bench_open(const struct config *config)
 
 	if (dataplane == NULL || eal_start("bench", config, dataplane, &extra, &error) < 0 ||
 	    dataplane_open(dataplane, config, &error) < 0)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	add_gateway(dataplane, &config->dataplane.ports[0]);
 	return dataplane;
 }
@@ -58,5 +58,5 @@ bench_workload(const struct dataplane *dataplane, struct workload *workload,
 	};
 	if (!ip_parse(CLIENT, &workload->addresses.client) ||
 	    workload_build(workload, source, &error) < 0)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 }

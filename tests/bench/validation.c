@@ -36,7 +36,7 @@ enqueue(struct outbox *outbox, const struct datagram *datagram)
 	size_t slot = tree->sent++ % MAX_IN_FLIGHT;
 
 	if (tree->sent - tree->delivered > MAX_IN_FLIGHT || datagram->size > MAX_LOAD_REQUEST)
-		unit_die("too many datagrams are in flight, or one is too long");
+		test_die("too many datagrams are in flight, or one is too long");
 	tree->in_flight[slot].datagram = *datagram;
 	tree->in_flight[slot].datagram.data =
 		memcpy(tree->in_flight[slot].bytes, datagram->data, datagram->size);
@@ -83,7 +83,7 @@ run_pass(struct tree *tree)
 			deliver(tree, &tree->in_flight[tree->delivered % MAX_IN_FLIGHT].datagram);
 	}
 	if (tree->replies - before != rules->count)
-		unit_die("some lookups had no reply");
+		test_die("some lookups had no reply");
 	cache_flush(&resolver->resolver->cache, &XEID_EVERYTHING);
 }
 
@@ -99,7 +99,7 @@ run_validation(usec_t duration)
 	eal_add(&command, "--no-telemetry");
 	eal_add_devices(&command, NULL, 0, (size_t)256 << 20, &(struct eal_options){ 0 });
 	if (eal_run(&command, &(struct eal_options){ 0 }, &error) < 0)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	tree->outbox.send = enqueue;
 	for (int host = 0; host < HOSTS; host++) {
 		struct responder *responder = &tree->responders[host];

@@ -105,7 +105,7 @@ check_answers(const struct feeder *feeder, struct rte_mbuf **frames, unsigned in
 			    ? workload_check_frame(feeder->workload, frame, frames[i]->data_len,
 						   &unused) != ANSWER_RIGHT
 			    : !bare_check(workload_request(feeder->workload, first + i), frame))
-			unit_die("an answer is wrong");
+			test_die("an answer is wrong");
 	}
 }
 
@@ -124,7 +124,7 @@ feed_for(struct feeder *feeder, usec_t duration)
 			if (count < LOOKUP_BURST &&
 			    rte_pktmbuf_alloc_bulk(feeder->port->pool, frames + count,
 						   LOOKUP_BURST - count) != 0)
-				unit_die("the mbufs have leaked");
+				test_die("the mbufs have leaked");
 			send_burst(feeder, frames);
 			if (feeder->worker != NULL)
 				port_worker_poll(feeder->worker);
@@ -188,7 +188,7 @@ run_slice(struct worker_bench *bench, size_t position)
 static void
 set_up(struct worker_bench *bench)
 {
-	bench->dataplane = bench_open(bench_config("stand.conf"));
+	bench->dataplane = bench_open(bench_config("dataplane.conf"));
 	bench->ipv4 = bench_config("ipv4.conf");
 	for (unsigned int i = 0; i < RTE_DIM(bench->feeders); i++) {
 		struct feeder *feeder = &bench->feeders[i];

@@ -93,7 +93,7 @@ copy_to_scratch(const char *directory, const char *name)
 	snprintf(path, sizeof(path), "%s/%s", directory, name);
 	file = fopen(path, "r");
 	if (file == NULL || fread(text, 1, sizeof(text) - 1, file) == 0)
-		unit_die("cannot read %s, which 'make fuzz' writes", path);
+		test_die("cannot read %s, which 'make fuzz' writes", path);
 	fclose(file);
 	fuzz_file(name, reader_on((const uint8_t *)text, strlen(text)));
 }

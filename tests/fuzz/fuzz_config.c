@@ -20,8 +20,7 @@ load_for_ddtd(const char *path)
 	REQUIRE(config_needs_restart(config, config) == NULL);
 	REQUIRE(server_config_same_sites(config, config));
 	config_log_warnings(config);
-	table = node_compile(config, NUMA_ANY, TABLE_DIRECT_THRESHOLD);
-	REQUIRE(table != NULL);
+	REQUIRE(node_compile(config, &REPLICA_LAYOUT_SINGLE, TABLE_DIRECT_THRESHOLD, &table));
 	table_free(table);
 	config_free(config);
 }

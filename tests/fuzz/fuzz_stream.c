@@ -75,9 +75,9 @@ serve(struct stream_run *run, bool reading)
 static void
 serve_etr(struct stream_run *run, bool reading)
 {
-	struct etr_map_server *map_server = fuzz_fixture.etr->peers[0];
+	struct etr_map_server *map_server = fuzz_fixture.etr->map_servers[0];
 
-	if (map_server->link == LINK_ENDING)
+	if (map_server->session_state == ETR_SESSION_ENDING)
 		etr_session_down(fuzz_fixture.etr, map_server,
 				 fuzz_fixture.fixture->responder.context.now);
 	etr_run(fuzz_fixture.etr, &fuzz_fixture.fixture->responder.context);
@@ -107,17 +107,17 @@ feed_session(struct stream_run *run, bool to_etr, uint8_t argument, const uint8_
 	     size_t size)
 {
 	usec_t now = fuzz_fixture.fixture->responder.context.now;
-	struct etr_map_server *map_server = to_etr ? fuzz_fixture_etr()->peers[0] : NULL;
+	struct etr_map_server *map_server = to_etr ? fuzz_fixture_etr()->map_servers[0] : NULL;
 	uint64_t random = argument;
 
 	if (!to_etr)
 		connect_to_server(run, argument % 2);
-	else if (map_server->link != LINK_UP)
+	else if (map_server->session_state != ETR_SESSION_UP)
 		etr_session_up(fuzz_fixture.etr, map_server, now);
 	for (size_t at = 0, piece; at < size; at += piece) {
 		piece = run->in_pieces ? 1 + random_below(&random, 1 + argument / 2) : size;
 		piece = RTE_MIN(piece, size - at);
-		if (to_etr && map_server->link == LINK_UP)
+		if (to_etr && map_server->session_state == ETR_SESSION_UP)
 			etr_session_receive(fuzz_fixture.etr, map_server, bytes + at, piece, now);
 		else if (!to_etr && run->sessions[argument % 2] != NULL)
 			session_input(fuzz_fixture.fixture, run->sessions[argument % 2], bytes + at,

@@ -135,12 +135,12 @@ def messages():
                      step(to_ddtd, 0, secured(request(*eids), "itr")),
                      step(as_answer, 0, lisp.MapReferral(1, next(walks())[1]).encode()),
                      step(to_ddtd, 3, secured(request(*eids, ddt=True), None)))
-    vouched = lispsec.EidAd(["10.4.0.0/16", "10.200.0.0/16"]).encode(OTK)
+    eid_ad = lispsec.EidAd(["10.4.0.0/16", "10.200.0.0/16"]).encode(OTK)
     notify = lisp.MapNotify([mapping("10.4.0.0/16")], nonce=1000)
-    yield script(NODE, step(to_etr, 0, secured(request("10.4.0.1"), "secret", eid_ad=vouched)))
+    yield script(NODE, step(to_etr, 0, secured(request("10.4.0.1"), "secret", eid_ad=eid_ad)))
     yield script(NODE, step(to_etr, 0, request("10.4.0.1", "10.4.4.1").encode()),
                  step(to_etr, 0, notify.encode("secret")), step(wait, 16))
-    protected = lispsec.protect(reply, vouched, lispsec.hkdf(OTK))
+    protected = lispsec.protect(reply, eid_ad, lispsec.hkdf(OTK))
     yield script(STRICT, ask, step(as_answer, 0, protected))
 
 

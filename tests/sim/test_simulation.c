@@ -199,7 +199,7 @@ number_from_env(const char *name, uint32_t fallback)
 	const char *text = getenv(name);
 
 	if (text != NULL && !text_to_number(text, 1, UINT32_MAX, &fallback))
-		unit_die("%s must be a number from 1 up", name);
+		test_die("%s must be a number from 1 up", name);
 	return fallback;
 }
 

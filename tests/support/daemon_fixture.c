@@ -15,7 +15,7 @@ capture(struct outbox *outbox, const struct datagram *datagram)
 	struct daemon_fixture *fixture = container_of(outbox, struct daemon_fixture, outbox);
 
 	if (fixture->sent_count == FIXTURE_MAX_SENT)
-		unit_die("one message led to more than %d", FIXTURE_MAX_SENT);
+		test_die("one message led to more than %d", FIXTURE_MAX_SENT);
 	fixture->sent[fixture->sent_count] = *datagram;
 	fixture->sent[fixture->sent_count].data =
 		memcpy(fixture->sent_bytes[fixture->sent_count], datagram->data, datagram->size);
@@ -28,7 +28,7 @@ fixture_reload(struct daemon_fixture *fixture, const char *config)
 	char *text;
 
 	if (asprintf(&text, "listen = [ \"192.0.2.1\", \"2001:db8::1\" ];\n%s", config) < 0)
-		unit_die("out of memory");
+		test_die("out of memory");
 	fixture->service = service_of(text, fixture->service, &fixture->responder.context);
 	fixture->responder.service = fixture->service;
 	free(text);

@@ -7,7 +7,7 @@
 
 /* Prints a message and exits with a failure. Use it when a test cannot go on at all. */
 static inline _Noreturn __attribute__((format(printf, 1, 2))) void
-unit_die(const char *format, ...)
+test_die(const char *format, ...)
 {
 	va_list args;
 

@@ -75,7 +75,7 @@ session_establish(struct daemon_fixture *fixture, const char *source, const char
 	UDP_REGISTER(fixture, prefix, .source = source, .xtr_id = UINT8_MAX, .withdraw = true);
 	session = session_connect(fixture, source);
 	if (session == NULL)
-		unit_die("%s was not admitted", source);
+		test_die("%s was not admitted", source);
 	CHECK_TEXT(session_output(fixture, session), "refresh 0");
 	return session;
 }
@@ -130,7 +130,7 @@ describe_register(char *text, const char *verb, const struct datagram *datagram)
 	struct record record;
 
 	if (register_parse(datagram, &message) != ACCEPTED)
-		unit_die("a register does not parse");
+		test_die("a register does not parse");
 	while (register_next(&message.records, &record))
 		text_append(text, ETR_TEXT_SIZE, "%s%s %s %u", separator(text), verb,
 			    xeid_text(&record.eid.prefix).text, record.ttl);
@@ -175,7 +175,7 @@ rt_messages_text(const struct byte_queue *queue)
 	text[0] = '\0';
 	for (size_t at = queue->start; at < queue->end; at += message.length) {
 		if (rt_parse(queue->bytes + at, queue->end - at, &message) != RT_READ)
-			unit_die("a session's message does not parse");
+			test_die("a session's message does not parse");
 		describe_message(text, &message);
 	}
 	return text;

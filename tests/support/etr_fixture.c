@@ -24,7 +24,7 @@ etr_config_of(const char *text)
 	struct etr_config *config = etr_config_load(scratch_file("ddtetr.conf", text), &error);
 
 	if (config == NULL)
-		unit_die("%s\nin this configuration:\n%s", error.text, text);
+		test_die("%s\nin this configuration:\n%s", error.text, text);
 	return config;
 }
 
@@ -112,7 +112,7 @@ etr_fixture_connect(struct etr_fixture *fixture)
 {
 	etr_fixture_run(fixture);
 	etr_fixture_notify(fixture, "secret");
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_WANTED);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_WANTED);
 	etr_session_up(fixture->etr, fixture->map_server, fixture->context.now);
 }
 

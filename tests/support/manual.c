@@ -25,7 +25,7 @@ regenerate(const char *text, const char *name, manual_writer *write, const void 
 		return NULL;
 	out = open_memstream(&result, &size);
 	if (out == NULL)
-		unit_die("out of memory");
+		test_die("out of memory");
 	fprintf(out, "%.*s%s\n", (int)(start - text), text, marker);
 	write(out, argument);
 	fprintf(out, "\n%s", end);
@@ -39,7 +39,7 @@ save(const char *page, const char *text)
 	FILE *file = fopen(page, "w");
 
 	if (file == NULL || fputs(text, file) < 0 || fclose(file) != 0)
-		unit_die("cannot write %s", page);
+		test_die("cannot write %s", page);
 }
 
 void
@@ -49,7 +49,7 @@ manual_check_block(const char *page, const char *name, manual_writer *write, con
 	char *text = text_file_load(page, MAX_PAGE_SIZE, &error), *expected;
 
 	if (text == NULL)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	expected = regenerate(text, name, write, argument);
 	if (expected == NULL)
 		CHECK(false, "%s has no generated block '%s'", page, name);

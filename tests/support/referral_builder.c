@@ -23,7 +23,7 @@ save_key(size_t number, bool private)
 	    !(private ? key_write_private(file, keys[number].private)
 		      : key_write_public(file, &keys[number].public)) ||
 	    fclose(file) != 0)
-		unit_die("cannot write %s", name);
+		test_die("cannot write %s", name);
 }
 
 const struct public_key *
@@ -32,7 +32,7 @@ test_key(char name)
 	for (size_t i = 0; i < RTE_DIM(keys) && keys[i].private == NULL; i++) {
 		keys[i].private = key_generate(KEY_LEAST_BITS, &keys[i].public);
 		if (keys[i].private == NULL)
-			unit_die("cannot make a key");
+			test_die("cannot make a key");
 		save_key(i, true);
 		save_key(i, false);
 	}
@@ -97,7 +97,7 @@ write_signed_record(struct writer *writer, const struct record_spec *spec, uint3
 	for (size_t i = 0; i < count; i++)
 		if (!key_sign(keys[spec->signers[i] - 'a'].private, signature.algorithm, covered,
 			      writer->at - start, fields[i]))
-			unit_die("cannot sign");
+			test_die("cannot sign");
 }
 
 struct writer

@@ -19,7 +19,7 @@ state_fixture_open(const struct service *service, usec_t now)
 	snprintf(state->file, sizeof(state->file), "%s", scratch_file("state", ""));
 	if (store_open(&state->store, dirname(memcpy(directory, state->file, sizeof(directory))),
 		       &error) < 0)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	state->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
 	while (!state->saving.batch.ends_copy)
 		state_fixture_copy_some(state, service);
@@ -67,7 +67,7 @@ state_fixture_restore(const struct state_fixture *state, const struct service *s
 	struct error error;
 
 	if (file.fd < 0)
-		unit_die("nothing has been saved");
+		test_die("nothing has been saved");
 	outcome = service_restore(service, &file, UNIT_EPOCH * SECOND + then, context, &error);
 	close(file.fd);
 	return outcome;

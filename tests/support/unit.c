@@ -10,6 +10,7 @@
 #include <rte_eal.h>
 
 #include "base/memory.h"
+#include "daemon/signer_thread.h"
 
 bool
 unit_check(bool condition, const char *file, unsigned int line, const char *format, ...)
@@ -45,7 +46,7 @@ unit_start_eal(char *program)
 	if (sched_getaffinity(0, sizeof(cpus), &cpus) < 0 ||
 	    rte_eal_init(RTE_DIM(options), options) < 0 ||
 	    sched_setaffinity(0, sizeof(cpus), &cpus) < 0)
-		unit_die("cannot start the EAL");
+		test_die("cannot start the EAL");
 }
 
 /* The algorithm is SplitMix64. */
@@ -72,7 +73,7 @@ xeid_of(const char *text)
 	struct xeid xeid;
 
 	if (xeid_parse(text, &xeid, &error) < 0)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	return xeid;
 }
 
@@ -82,7 +83,7 @@ ip_of(const char *text)
 	struct ip_addr ip;
 
 	if (!ip_parse(text, &ip))
-		unit_die("'%s' is not an address", text);
+		test_die("'%s' is not an address", text);
 	return ip;
 }
 
@@ -109,11 +110,11 @@ scratch_file(const char *name, const char *text)
 
 	if (path[0] == '\0' &&
 	    (mkdtemp(scratch_directory) == NULL || atexit(remove_scratch_directory) != 0))
-		unit_die("cannot make a scratch directory");
+		test_die("cannot make a scratch directory");
 	snprintf(path, sizeof(path), "%s/%s", scratch_directory, name);
 	file = fopen(path, "w");
 	if (file == NULL || fputs(text, file) < 0 || fclose(file) != 0)
-		unit_die("cannot write %s", path);
+		test_die("cannot write %s", path);
 	return path;
 }
 
@@ -133,7 +134,7 @@ service_of(const char *text, struct service *running, const struct context *cont
 			       : NULL;
 
 	if (service == NULL)
-		unit_die("%s\nin this configuration:\n%s", error.text, text);
+		test_die("%s\nin this configuration:\n%s", error.text, text);
 	service_activate(service, context);
 	signer_configure(service->signer, service->config, context);
 	service_free(running, service);
@@ -144,10 +145,8 @@ void
 handle_punted(struct responder *responder, enum punt_class punt_class,
 	      const struct datagram *datagram)
 {
-	if (punt_class < PUNT_FIRST_SIGNER) {
+	if (punt_class < PUNT_FIRST_SIGNER)
 		responder_control(responder, datagram);
-	} else if (!responder_signed(responder, datagram)) {
-		signer_supply(responder->service->signer, &responder->wanted, &responder->context);
-		responder_signed(responder, datagram);
-	}
+	else
+		signer_thread_answer(responder, datagram, NULL);
 }

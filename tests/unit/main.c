@@ -32,7 +32,7 @@ main(__attribute__((unused)) int argc, char **argv)
 
 	unit_start_eal(argv[0]);
 	if (CU_initialize_registry() != CUE_SUCCESS)
-		unit_die("cannot start");
+		test_die("cannot start");
 	log_set_level(LOG_LEVEL_ERROR);
 	for (size_t i = 0; i < RTE_DIM(suites); i++) {
 		CU_pSuite suite = is_selected(suites[i]->name, argv + 1)

@@ -3,10 +3,10 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "config/config.h"
 #include "import.h"
 
 #define BLANKS " \t\r"
-#define MAX_SITE_NAME 63
 
 struct cisco_parser {
 	struct plan *plan;
@@ -101,14 +101,14 @@ static void
 open_site(struct cisco_parser *parser, const char *name)
 {
 	struct plan *plan = parser->plan;
-	bool valid = strlen(name) <= MAX_SITE_NAME;
+	bool valid = strlen(name) <= SITE_MAX_NAME;
 
 	for (const char *at = name; *at != '\0'; at++)
 		valid = valid && *at >= ' ' && *at <= '~';
 	if (!valid) {
 		plan_note(plan, parser->line,
 			  "left out: a site's name is up to %d printable ASCII characters",
-			  MAX_SITE_NAME);
+			  SITE_MAX_NAME);
 		return;
 	}
 	parser->site_indent = parser->indent;

@@ -2,13 +2,13 @@
 #include "import.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "../new_file.h"
 #include "base/log.h"
 #include "base/program.h"
 #include "config/config.h"
@@ -61,22 +61,15 @@ check_result(const struct plan *plan, struct error *error)
 static int
 save(const char *path, const struct plan *plan, const char *key, struct error *error)
 {
-	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
-	FILE *file = fd >= 0 ? fdopen(fd, "w") : NULL;
-	bool written;
+	FILE *file = new_file_open(path, S_IRUSR | S_IWUSR, error);
 
 	if (file == NULL)
-		return error_set(error, "cannot create %s: %s", path, strerror(errno));
+		return -1;
 	if (key != NULL)
 		fprintf(file, "%s\n", key);
 	else
 		plan_write(plan, file);
-	written = !ferror(file);
-	if (fclose(file) == 0 && written)
-		return 0;
-	error_set(error, "cannot write %s: %s", path, strerror(errno));
-	unlink(path);
-	return -1;
+	return new_file_close(file, path, !ferror(file), error);
 }
 
 /*

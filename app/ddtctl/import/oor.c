@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "config/config.h"
 #include "import.h"
 #include "oor_syntax.h"
 
@@ -11,8 +12,6 @@
 #define OOR_DEFAULT_TTL 10
 #define OOR_DEFAULT_PRIORITY 1
 #define OOR_DEFAULT_WEIGHT 100
-
-#define MAX_TTL 525600
 
 /*
  * Returns the next item with this name in `section`, or the first if `after` is NULL. Marks the
@@ -265,7 +264,8 @@ read_static_site(struct plan *plan, const struct oor_item *section)
 		return;
 	FOR_EACH(locator, section, "rloc-address")
 		read_locator(plan, locator, &mapping);
-	if (!read_number(plan, section, "ttl", MAX_TTL, &mapping.ttl) || mapping.rlocs.count == 0)
+	if (!read_number(plan, section, "ttl", MAPPING_MAX_TTL, &mapping.ttl) ||
+	    mapping.rlocs.count == 0)
 		problem = "has no valid ttl and RLOC";
 	else if (trie_get(plan->mappings, &mapping.prefix) != NULL)
 		problem = "is given twice";

@@ -3,7 +3,6 @@
 
 #define DEFAULT_PRIORITY 1
 #define DEFAULT_WEIGHT 100
-#define MAX_TTL 525600 /* a year, in minutes */
 
 struct locator_group {
 	struct ip_addr address;
@@ -94,7 +93,7 @@ const struct setting mapping_settings[] = {
 	  .help = "The EID prefix. It must be an address prefix, not a whole instance." },
 	{ "locators", &locator_list_type, .max = RLOC_SET_MAX, .required = true,
 	  .help = "Where the prefix is reached." },
-	{ "ttl", NUMBER(struct mapping_group, ttl, 1, MAX_TTL, TTL_REFERRAL),
+	{ "ttl", NUMBER(struct mapping_group, ttl, 1, MAPPING_MAX_TTL, TTL_REFERRAL),
 	  .help = "For how many minutes the mapping may be cached." },
 	{ 0 },
 };

@@ -7,7 +7,6 @@
 #include "base/memory.h"
 #include "config/sections/sections.h"
 
-#define MAX_NAME 63
 #define MAX_SITE_LOCATORS 256
 
 /*
@@ -132,7 +131,7 @@ static const struct setting_type locator_list_type = {
 
 /* A row needs EFFECT_RECHECK_SITES if it decides whether a stored registration is acceptable. */
 static const struct setting site_settings[] = {
-	{ "name", FIELD(name_type, struct site, name), .max = MAX_NAME, .required = true,
+	{ "name", FIELD(name_type, struct site, name), .max = SITE_MAX_NAME, .required = true,
 	  .effects = EFFECT_RECHECK_SITES, .help = "A unique name, in printable ASCII." },
 	{ "key_file", FIELD(site_secret_file_type, struct site_group, secret), .max = AUTH_MAX_KEY,
 	  .effects = EFFECT_RECHECK_SITES,

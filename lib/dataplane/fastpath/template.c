@@ -181,11 +181,11 @@ add_template(struct request_templates *templates, unsigned int choices)
 	bool source_eid = choices & CHOICE_SOURCE_EID;
 	struct layout layout = { 0 };
 
-	template->instance = choices &CHOICE_INSTANCE;
+	template->instance = (choices & CHOICE_INSTANCE) != 0;
 	template->eid_mask = xeid_from_bytes(template->instance ? UINT32_MAX : 0,
 					     choices & CHOICE_IPV6_EID ? AFI_IPV6 : AFI_IPV4, ones);
 	template->ipv4 = !(choices & CHOICE_OUTER_IPV6);
-	template->itr_ipv4 = choices &CHOICE_OTHER_ITR_FAMILY ? !template->ipv4 : template->ipv4;
+	template->itr_ipv4 = (choices & CHOICE_OTHER_ITR_FAMILY) ? !template->ipv4 : template->ipv4;
 	lay_packet(&layout, template, source_eid, packet_size(template, source_eid));
 
 	template->chunk_count = (layout.size + TEMPLATE_CHUNK - 1) / TEMPLATE_CHUNK;

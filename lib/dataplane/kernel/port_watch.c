@@ -82,7 +82,7 @@ port_watch_run(struct port_watch *watch, struct thread *thread, usec_t now)
 		bool has_events = port->device.ifindex != 0;
 		int link;
 
-		log_limit_settle(&watched->log_limit, now);
+		log_limit_flush(&watched->log_limit, now);
 		if (port->reset_wanted && !port->parked)
 			park(watched, thread, port);
 		if (port->parked && now >= watched->next_reset)

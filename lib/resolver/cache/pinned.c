@@ -89,7 +89,7 @@ cache_configure(struct cache *cache, const struct resolver_config *config)
 {
 	if (cache->config != NULL) {
 		unpin_missing(cache, config);
-		if (cache->config->cache_mappings != config->cache_mappings)
+		if (resolver_config_drops_answers(cache->config, config))
 			cache_forget_answers_within(cache, &XEID_EVERYTHING);
 	}
 	cache->config = config;

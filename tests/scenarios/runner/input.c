@@ -59,7 +59,7 @@ begin_record(struct message *message, const char *word)
 		record.incomplete = record.action == NOT_AUTHORITATIVE;
 	}
 	if (message->count == MAX_RECORDS)
-		unit_die("a scenario's packet has too many records");
+		test_die("a scenario's packet has too many records");
 	message->records[message->count++] = record;
 	return true;
 }

@@ -63,9 +63,9 @@ a_flood_of_events_logs_only_a_few(void)
 	for (usec_t now = 0; now < MINUTE; now += MILLISECOND)
 		lines += log_limit_allows(&limit, now);
 	CU_ASSERT_EQUAL(lines, 6 * 20);
-	CU_ASSERT_EQUAL(log_limit_settle(&limit, MINUTE - 1), MINUTE);
-	CU_ASSERT_EQUAL(log_limit_settle(&limit, MINUTE), NEVER);
-	CU_ASSERT_EQUAL(log_limit_settle(&limit, MINUTE - 1), NEVER);
+	CU_ASSERT_EQUAL(log_limit_flush(&limit, MINUTE - 1), MINUTE);
+	CU_ASSERT_EQUAL(log_limit_flush(&limit, MINUTE), NEVER);
+	CU_ASSERT_EQUAL(log_limit_flush(&limit, MINUTE - 1), NEVER);
 }
 
 const struct suite base_suite = {

@@ -223,7 +223,7 @@ valid_config(const char *text)
 	struct config *config = config_of(text, &error);
 
 	if (config == NULL)
-		unit_die("%s\nin this configuration:\n%s", error.text, text);
+		test_die("%s\nin this configuration:\n%s", error.text, text);
 	return config;
 }
 
@@ -234,7 +234,7 @@ valid_etr_config(const char *text)
 	struct etr_config *config = etr_config_load(scratch_file("etr.conf", text), &error);
 
 	if (config == NULL)
-		unit_die("%s\nin this configuration:\n%s", error.text, text);
+		test_die("%s\nin this configuration:\n%s", error.text, text);
 	return config;
 }
 
@@ -273,7 +273,7 @@ reload_ddtd(const char *from, const char *to)
 	const struct resolver_config *old;
 
 	if (running == NULL)
-		unit_die("%s", outcome.refusal.text);
+		test_die("%s", outcome.refusal.text);
 	old = &running->config->resolver;
 	if (!server_config_same_sites(running->config, next))
 		outcome.effects |= EFFECT_RECHECK_SITES;
@@ -336,7 +336,7 @@ find_change(const struct program *program, const struct change *parent, const ch
 	for (const struct change *change = program->changes; change->path != NULL; change++)
 		if (strcmp(change->path, path) == 0)
 			return change;
-	unit_die("the setting %s needs a case in %s", path, __FILE__);
+	test_die("the setting %s needs a case in %s", path, __FILE__);
 }
 
 /* Returns the value of a setting in the base configuration, as adapted for the subject. */
@@ -381,7 +381,7 @@ text_with(const struct subject *subject, const char *value)
 	FILE *out = open_memstream(&text, &size);
 
 	if (out == NULL)
-		unit_die("out of memory");
+		test_die("out of memory");
 	write_group(out, subject->program->settings, NULL, subject, value);
 	fclose(out);
 	return text;
@@ -486,7 +486,7 @@ check_repeated(const struct subject *subject, const char *open, const char *item
 	char value[MAX_VALUE], *end = stpcpy(value, open);
 
 	if (count * strlen(item) > MAX_VALUE - 16)
-		unit_die("MAX_VALUE is too small for %s", subject->change->path);
+		test_die("MAX_VALUE is too small for %s", subject->change->path);
 	while (count-- > 0)
 		end = stpcpy(end, item);
 	stpcpy(end, close);
@@ -623,7 +623,7 @@ max_pending_is_fixed_from_the_first_resolver_on(void)
 		struct service *next = try_service(accepted[i], running, &error);
 
 		if (next == NULL)
-			unit_die("step %zu: %s", i, error.text);
+			test_die("step %zu: %s", i, error.text);
 		service_free(running, next);
 		running = next;
 	}
@@ -668,7 +668,7 @@ the_cache_digest_is_that_of_released_state_files(void)
 	char *key = text_file_load("tests/fixtures/state-1/root.pub", KEY_FILE_MAX_SIZE, &error);
 
 	if (key == NULL)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	scratch_file("root.pub", key);
 	free(key);
 	for (size_t i = 0; i < RTE_DIM(cases); i++) {

@@ -156,7 +156,7 @@ check_blocks(const struct block *block, struct table_set *checked)
 		if (checked->tables[i] == block->table)
 			return;
 	if (checked->count == MAX_TABLES)
-		unit_die("MAX_TABLES is too small");
+		test_die("MAX_TABLES is too small");
 	checked->tables[checked->count++] = block->table;
 	manual_check_block(PAGE, block->path, write_table, block);
 	for (const struct setting *row = block->table; row->name != NULL; row++) {

@@ -19,7 +19,7 @@ loaded(const char *bytes, size_t size)
 	char *text;
 
 	if (file == NULL || fwrite(bytes, 1, size, file) != size || fclose(file) != 0)
-		unit_die("cannot write %s", path);
+		test_die("cannot write %s", path);
 	text = text_file_load(path, MAX_SIZE, &error);
 	return text != NULL ? text : strdup(strrchr(error.text, '/') + 1);
 }

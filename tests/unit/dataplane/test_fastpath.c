@@ -117,7 +117,7 @@ start(const char *more)
 {
 	fixture = fixture_create(config_with(more));
 	if ((paths = two_paths_create()) == NULL)
-		unit_die("no memory for mbufs");
+		test_die("no memory for mbufs");
 	paths->now = fixture->responder.context.now;
 	paths->unix_time = fixture->responder.context.unix_time;
 	for (size_t i = 0; i < RTE_DIM(servers); i++) {

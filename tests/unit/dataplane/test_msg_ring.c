@@ -73,7 +73,7 @@ ring_of(unsigned int size)
 	for (size_t i = 0; i < sizeof(pattern); i++)
 		pattern[i] = random_next(&random);
 	if (msg_ring_init(&ring, "test", size) < 0)
-		unit_die("no memory for a ring");
+		test_die("no memory for a ring");
 	return ring;
 }
 
@@ -143,13 +143,13 @@ producers_do_not_mix_their_slots(void)
 	for (unsigned int i = 0; i < PRODUCERS; i++) {
 		producers[i] = (struct producer){ .ring = &ring, .id = i };
 		if (pthread_create(&producers[i].thread, &attributes, produce, &producers[i]) != 0)
-			unit_die("cannot start a thread");
+			test_die("cannot start a thread");
 	}
 	pthread_attr_destroy(&attributes);
 	for (usec_t end = clock_now() + MINUTE, count = 0; count < PRODUCERS * PER_PRODUCER;) {
 		count += msg_ring_drain(&ring, MSG_RING_SIZE, receive, &consumer);
 		if (clock_now() > end)
-			unit_die("datagrams were lost");
+			test_die("datagrams were lost");
 		sched_yield();
 	}
 	for (unsigned int i = 0; i < PRODUCERS; i++) {

@@ -150,13 +150,13 @@ serve_session(struct simulated_lan *lan, struct simulated_etr *host)
 	struct byte_queue *up = &map_server->stream.out, *down;
 	size_t size;
 
-	if (map_server->session_state == LINK_WANTED) {
+	if (map_server->session_state == ETR_SESSION_WANTED) {
 		host->session = session_open(server, &host->address, false, &lan->context);
 		etr_session_up(host->etr, map_server, now);
 	}
-	if (map_server->session_state == LINK_DOWN)
+	if (map_server->session_state == ETR_SESSION_DOWN)
 		return;
-	if (map_server->session_state == LINK_ENDING || !session_is_open(host->session) ||
+	if (map_server->session_state == ETR_SESSION_ENDING || !session_is_open(host->session) ||
 	    happens(lan, 100)) {
 		if (host->session != NULL) {
 			session_end(server, host->session, "it broke", &lan->context);

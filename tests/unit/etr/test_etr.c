@@ -53,7 +53,7 @@ retries_double_and_then_periods_are_jittered(void)
 		last = delay_taken;
 	}
 	CU_ASSERT(different > 5);
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_DOWN);
 	etr_fixture_free(fixture);
 }
 
@@ -107,7 +107,7 @@ a_server_that_closes_every_session_still_gets_everything(void)
 	while (fixture->context.now < 10 * SECOND && fixture->records < MANY) {
 		etr_fixture_run(fixture);
 		etr_fixture_notify(fixture, "secret");
-		if (fixture->map_server->session_state == LINK_WANTED) {
+		if (fixture->map_server->session_state == ETR_SESSION_WANTED) {
 			etr_session_up(fixture->etr, fixture->map_server, fixture->context.now);
 			etr_fixture_run(fixture);
 			etr_session_down(fixture->etr, fixture->map_server, fixture->context.now);
@@ -164,18 +164,18 @@ the_etr_falls_back_to_udp_and_reconnects(void)
 	etr_fixture_run(fixture);
 	CU_ASSERT_EQUAL(etr_fixture_wait(fixture), MINUTE);
 	etr_fixture_run(fixture);
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_ENDING);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_ENDING);
 	etr_session_down(fixture->etr, fixture->map_server, fixture->context.now);
 	CHECK_TEXT(etr_fixture_run(fixture), "");
 	is_jittered(etr_fixture_wait(fixture), MINUTE);
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_DOWN);
 	etr_fixture_connect(fixture);
 	etr_fixture_message(fixture, REFRESH_ALL, NULL);
 	CHECK_TEXT(etr_fixture_run(fixture), "session 10.1.0.0/16 10");
 	CU_ASSERT_EQUAL(fixture->next, NEVER);
 	etr_session_receive(fixture->etr, fixture->map_server, (const uint8_t *)"\0\x12\0\x09", 4,
 			    fixture->context.now);
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_ENDING);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_ENDING);
 	etr_fixture_free(fixture);
 }
 
@@ -204,11 +204,11 @@ a_new_transport_ends_the_session_and_loses_no_change(void)
 	etr_fixture_run(fixture);
 	etr_fixture_notify(fixture, "secret");
 	etr_fixture_reload(fixture, udp, ONE, "");
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_DOWN);
 	etr_fixture_reload(fixture, PLAIN_SERVER, ONE, "");
 	etr_fixture_connect(fixture);
 	etr_fixture_reload(fixture, udp, ENTRY("10.2.0.0/16", 10), "");
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_ENDING);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_ENDING);
 	CHECK_TEXT(etr_fixture_run(fixture), "");
 	etr_session_down(fixture->etr, fixture->map_server, fixture->context.now);
 	CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 0; udp 10.2.0.0/16 10");
@@ -225,9 +225,9 @@ each_server_has_its_own_state(void)
 	CHECK_TEXT(etr_fixture_run(fixture), "udp 10.1.0.0/16 10");
 	CHECK_TEXT(ip_text(&fixture->last.to.ip).text, "192.0.2.2");
 	etr_fixture_notify(fixture, "secret");
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_DOWN);
 	etr_fixture_notify(fixture, "other");
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_WANTED);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_WANTED);
 	etr_fixture_reload(fixture, PLAIN_SERVER, TWO, "");
 	CHECK_TEXT(etr_fixture_run(fixture), "session 10.2.0.0/16 10");
 	etr_fixture_free(fixture);
@@ -244,7 +244,7 @@ a_notify_that_answers_nothing_is_acknowledged_and_opens_no_session(void)
 	CU_ASSERT_EQUAL(fixture->packets, 1);
 	etr_fixture_notify(fixture, "secret");
 	CU_ASSERT_EQUAL(message_type(&fixture->last), MAP_NOTIFY_ACK);
-	CU_ASSERT_EQUAL(fixture->map_server->session_state, LINK_DOWN);
+	CU_ASSERT_EQUAL(fixture->map_server->session_state, ETR_SESSION_DOWN);
 	etr_fixture_free(fixture);
 }
 

@@ -176,8 +176,9 @@ random_trees_agree_with_a_linear_scan(void)
 		/* Use DIR-24-8 even for a small instance. */
 		if (seed % 10 == 0) {
 			table_free(fixture->service->tables[0]);
-			fixture->service->tables[0] =
-				node_compile(fixture->service->config, NUMA_ANY, 4);
+			CU_ASSERT_FATAL(node_compile(fixture->service->config,
+						     &REPLICA_LAYOUT_SINGLE, 4,
+						     fixture->service->tables));
 		}
 		for (int i = 0; i < 200 && right; i++) {
 			struct eid eid = { .prefix = random_eid(&universe), .in_lcaf = i % 4 == 0 };
@@ -236,7 +237,8 @@ each_replica_has_whole_entries_in_the_fewest_cells(void)
 		"10.0.0.0/8",  "[7]10.0.0.0/8",	       "fd00::/8",
 		"[7]fd00::/8", "00:00:5e:00:53:00/40", "[7]",
 	};
-	static const int numa_nodes[REPLICAS] = { NUMA_ANY, NUMA_ANY };
+	static const struct replica_layout layout = { .count = REPLICAS,
+						      .numa_nodes = { NUMA_ANY, NUMA_ANY } };
 	struct daemon_fixture *fixture = fixture_create("");
 
 	for (size_t i = 0; i < RTE_DIM(prefixes); i++) {
@@ -245,9 +247,8 @@ each_replica_has_whole_entries_in_the_fewest_cells(void)
 
 			fixture_reload(fixture,
 				       delegations_to(prefixes[i], count - count / 3, count / 3));
-			CU_ASSERT_FATAL(node_compile_replicas(fixture->service->config, numa_nodes,
-							      REPLICAS, TABLE_DIRECT_THRESHOLD,
-							      tables));
+			CU_ASSERT_FATAL(node_compile(fixture->service->config, &layout,
+						     TABLE_DIRECT_THRESHOLD, tables));
 			for (int replica = 0; replica < REPLICAS; replica++) {
 				check_entry(tables[replica], prefixes[i], count);
 				table_free(tables[replica]);

@@ -218,7 +218,7 @@ reload(unsigned int version)
 	text_append(text, sizeof(text), ");");
 	if ((config = config_of(text, &error)) == NULL ||
 	    (next = service_build(config, old, &race.layout, &error)) == NULL)
-		unit_die("%s", error.text);
+		test_die("%s", error.text);
 	service_activate(next, &race.fixture->responder.context);
 	race.service = race.fixture->responder.service = race.fixture->service = next;
 	signer_configure(next->signer, config, &race.fixture->responder.context);
@@ -281,7 +281,7 @@ start_worker(unsigned int id)
 	}
 	rte_rcu_qsbr_thread_register(race.rcu, id);
 	if (pthread_create(&worker->thread, NULL, work, worker) != 0)
-		unit_die("cannot start a thread");
+		test_die("cannot start a thread");
 	return worker;
 }
 
