@@ -39,7 +39,7 @@ def test_page_shows_the_real_output(namespaces, page):
 
 
 def test_the_guides_are_among_the_pages():
-    assert {"tutorial", "ddtctl", "ddtdig", "ddtperf"} <= {page.stem for page in PAGES}
+    assert {"README", "tutorial", "ddtctl", "ddtdig", "ddtperf"} <= {page.stem for page in PAGES}
 
 
 def test_every_ddtctl_verb_has_an_example():

@@ -98,7 +98,7 @@ static const struct change ddtd_changes[] = {
 	{ "sites.notify_source_port", NULL, "true", .effects = 0 },
 	{ "sites.unsigned_trailer", "true", "false", .effects = RECHECK },
 
-	{ "map_server", MEMBERS, NULL, .effects = 0 },
+	{ "map_server", MEMBERS, NULL, .effects = EFFECT_REOPEN_LISTENERS },
 	{ "map_server.peers", NULL, Q(["192.0.2.102"]), .effects = 0 },
 	{ "map_server.peers_complete", NULL, "true", .effects = 0 },
 	{ "map_server.registration_timeout_s", NULL, "60", .effects = 0 },
