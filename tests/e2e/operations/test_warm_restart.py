@@ -111,11 +111,15 @@ def test_the_cache_survives_unless_the_anchors_change_and_revocations_always_do(
     assert tree.look_up() is None
 
 
+def with_last_bit_flipped(data):
+    return data[:-1] + bytes([data[-1] ^ 1])
+
+
 def test_a_file_that_cannot_be_trusted_gives_a_warning_and_is_kept(net, server):
     path = state_path(server)
     corruptions = {
         "it is cut short": lambda: os.truncate(path, path.stat().st_size - 1),
-        "is damaged": lambda: path.write_bytes(path.read_bytes()[:-1] + b"?"),
+        "is damaged": lambda: path.write_bytes(with_last_bit_flipped(path.read_bytes())),
         "it is not a state file": lambda: path.write_text("Dear diary, " * 10),
         "it has format 99": lambda: state_file.change_header(path, version=99),
         "only this user can write": lambda: path.chmod(0o666),
