@@ -5,6 +5,7 @@
  */
 #include <stdlib.h>
 
+#include "daemon/daemon.h"
 #include "fixture.h"
 #include "mgmt/compat.h"
 #include "mgmt/metrics.h"
