@@ -65,8 +65,8 @@ find_daemon(int fd, const char *name, struct path *path)
 }
 
 /*
- * Returns true if the socket is served by an unrelated user. A real daemon would not have let us
- * in, so this socket has been put in the place of ours.
+ * Returns true if the socket is served by an unrelated user. That user's daemon would have refused
+ * the connection, so the socket must be an impostor's.
  */
 static bool
 is_other_user(int fd)

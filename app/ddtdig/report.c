@@ -81,7 +81,10 @@ report_answer(const struct received_answer *received)
 
 	while (answer_next_signed(&answer, &record, &bytes)) {
 		struct xeid cover = XEID_EVERYTHING;
-		/* RFC 9303 section 6.9.1: the EID-AD must cover each record. */
+		/*
+		 * The EID-AD must cover each record, as in the example of RFC 9303 section 6.9.1.
+		 * This differs from section 6.9, which keeps any overlap.
+		 */
 		bool unauthorized = received->protected &&
 				    !eid_ad_cover(&received->eid_ad, &record.eid.prefix, &cover);
 

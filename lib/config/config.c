@@ -116,7 +116,10 @@ config_log_warnings(const struct config *config)
 const char *
 config_needs_restart(const struct config *running, const struct config *next)
 {
-	/* Anycast addresses are added to `listen`, which must not be blamed for their change. */
+	/*
+	 * Compare `anycast` first. Its addresses are also in `listen`, so the error would otherwise
+	 * name the wrong setting.
+	 */
 	if (settings_difference(anycast_section_type.members, &running->anycast, &next->anycast,
 				EFFECT_RESTART) != NULL)
 		return "anycast";

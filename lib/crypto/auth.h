@@ -1,7 +1,7 @@
 /*
  * The HMAC of Map-Registers, Map-Notifies and Map-Notify-Acks (RFC 9301 section 5.6). It covers the
- * whole message with the authentication data zeroed. The xTR-ID trailer is covered too, unless
- * `omits_trailer` is set.
+ * whole message with the authentication data zeroed. The xTR-ID trailer is covered too, which
+ * differs from that section, unless `omits_trailer` is set.
  *
  * lib/crypto is the only user of OpenSSL. It keeps no state except in the objects that its callers
  * hold, so any thread may call it.

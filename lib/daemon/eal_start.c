@@ -22,8 +22,8 @@ cpu_of(const struct dataplane_config *settings, unsigned int id)
 }
 
 /*
- * Writes the set of CPUs for a thread that has no CPU of its own. It may use any CPU that the
- * process may, except the workers' CPUs if that leaves any.
+ * Writes the set of CPUs for a thread that has no CPU of its own: the process's CPUs without the
+ * workers'. If that leaves none, the set is all of the process's CPUs.
  */
 static void
 write_free_cpus(FILE *out, const struct dataplane_config *settings)

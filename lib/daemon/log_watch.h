@@ -1,6 +1,6 @@
 /*
- * Writes the log lines that are due to time passing: how many messages were dropped for their AFI,
- * and how many lines a limit has left out. It also takes over DPDK's log.
+ * Writes the periodic log lines: how many messages were dropped for their AFI, and how many lines a
+ * limit has left out. It also takes over DPDK's log.
  */
 #pragma once
 

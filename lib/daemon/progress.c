@@ -14,7 +14,7 @@ report_stuck(unsigned int id, usec_t waited, struct error *error)
 	error_set(error, "has made no progress for %.1f s", (double)waited / SECOND);
 	if (id >= THREAD_FIRST_WORKER)
 		return error_wrap(error, "worker %u", id - THREAD_FIRST_WORKER);
-	/* Released messages call the kernel thread "bridge". */
+	/* Messages call the kernel thread "bridge", and users may depend on that wording. */
 	return error_wrap(error, "%s", id == THREAD_CONTROL ? "control core" : "bridge");
 }
 

@@ -37,7 +37,10 @@ ingress_must_verify_ip(const struct rte_mbuf *frame)
 	return flags != RTE_MBUF_F_RX_IP_CKSUM_GOOD && flags != RTE_MBUF_F_RX_IP_CKSUM_NONE;
 }
 
-/* Returns the same for the UDP checksum (RFC 9301 section 5), which may also be left out. */
+/*
+ * Returns whether the UDP checksum must be verified in software. A checksum that was left out is
+ * not verified. This differs from RFC 9301 section 5, which requires one in every message.
+ */
 static inline bool
 ingress_must_verify_udp(const struct rte_mbuf *frame, const uint8_t *udp)
 {

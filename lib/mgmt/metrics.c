@@ -124,7 +124,10 @@ write_gauges(FILE *out, const struct gauges *gauges)
 
 		if (row->metric == NULL || strchr(row->metric, '{') != NULL)
 			continue;
-		/* An expiry of 0 means that nothing is signed, but would alert as long past. */
+		/*
+		 * An expiry of 0 means that nothing is signed. Leave it out, or an alert would take
+		 * it for a signature that expired in 1970.
+		 */
 		if (gauge == GAUGE_EARLIEST_EXPIRY && gauges->values[gauge] == 0)
 			continue;
 		write_header(out, row->metric, row->help);

@@ -10,7 +10,7 @@
 #include "mgmt/compat.h"
 #include "mgmt/metrics.h"
 
-/* These keep_text a page under 16 KiB as JSON, even if every character has to be escaped. */
+/* These limits keep a page under 16 KiB as JSON, even if every character has to be escaped. */
 #define PAGE_CHARACTERS 7000
 #define PAGE_PIECES 256
 

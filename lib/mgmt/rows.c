@@ -45,7 +45,10 @@ append_numbered(json_t *object, json_t *value)
 json_int_t
 call_since(const struct call *call, usec_t then, usec_t unit)
 {
-	/* A restored time can be earlier than the boot. It has then wrapped, so subtract first. */
+	/*
+	 * A restored time can be earlier than the boot, and has then wrapped below 0. Subtracting
+	 * before any comparison or division still gives the right age.
+	 */
 	return RTE_MAX((json_int_t)(call->now - then), (json_int_t)0) / (json_int_t)unit;
 }
 

@@ -64,7 +64,10 @@ iterate_ask_next(const struct resolver_ctx *ctx, struct walk *walk)
 	} else if (position < 0) {
 		conclude_exhausted(ctx, walk);
 	} else if (walk->queries >= ctx->settings->max_queries) {
-		/* RFC 8111 section 7.3.4 advises a limit, as a second defence against loops. */
+		/*
+		 * RFC 8111 section 7.3.4 advises a limit on referrals, as a second defence against
+		 * loops. This limit differs in counting every query.
+		 */
 		walk_abandon(ctx, walk, DROP_QUERY_LIMIT);
 	} else {
 		if (walk->set.asked == 0)
@@ -260,7 +263,7 @@ verify_cached_ack(const struct resolver_ctx *ctx, struct walk *walk, const struc
 		/* 2. The Map-Server now has another answer for a whole prefix. */
 		learn_ack_was_wrong(ctx, walk, &record->eid.prefix);
 	} else if (from_server) {
-		/* 3. The Map-Server is lame for the zone. */
+		/* 3. The Map-Server is lame: it gives no valid answer for the zone. */
 		learn_ack_was_wrong(ctx, walk, &walk->zone.prefix);
 	} else if (is_last_zone && !rloc_set_has(&walk->zone.rlocs, server)) {
 		/*

@@ -214,9 +214,12 @@ start_query(const struct resolver_ctx *ctx, struct walk *walk, unsigned int posi
 }
 
 /*
- * A walk in WALK_FORWARDING sends the ITR's request for as long as it can. Otherwise it sends an
- * own query, and stays with own queries for the rest of the zone. The nonce is awaited before the
- * message leaves, because a worker drops an MS-ACK that no walk awaits. Keeps the walk.
+ * Sends one query to the zone's RLOC at `position`, and starts its timer. Keeps the walk.
+ *
+ * In WALK_FORWARDING the query is the ITR's own request, if can_forward_to() allows that. Otherwise
+ * it is an own query, which has the resolver's nonce, and the walk enters WALK_QUERYING. The nonce
+ * is recorded as awaited before the message leaves, because a worker drops an MS-ACK that no walk
+ * awaits.
  */
 void
 query_send(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position)

@@ -67,9 +67,9 @@ check_record(struct scrub_result *scrubbed, const struct xeid *eid, const struct
 		return REFERRAL_UNUSABLE;
 
 	/*
-	 * A prefix must not be less specific than the last referral, but the first answer may refer
-	 * anywhere (RFC 8111 section 7.3.4). Even that answer is believed only within the zone that
-	 * was asked.
+	 * A prefix must not be less specific than the last referral (RFC 8111 section 7.3.4). That
+	 * section lets the first answer refer anywhere. We differ, and believe even that answer
+	 * only within the zone that was asked.
 	 */
 	if (!zone->configured && bits < last_bits)
 		return REFERRAL_OUTSIDE;

@@ -297,12 +297,15 @@ after_lame(const struct resolver_ctx *ctx, struct walk *walk)
 		/* The cached referral may be out of date (RFC 8111 section 7.3.2). */
 		restart(ctx, walk);
 	} else if (walk->set.looped) {
-		/* A loop gets a negative reply (RFC 8111 section 8.2). */
+		/* A loop gets a negative reply (RFC 8111 section 8.2.1). */
 		struct record negative = record_negative(&walk->key.eid, TTL_NOT_REGISTERED);
 
 		finish_with_reply(ctx, walk, &negative);
 	} else {
-		/* The tree is misconfigured, and no reply is sent (RFC 8111 section 7.3.2). */
+		/*
+		 * The tree is misconfigured, and no reply is sent (RFC 8111 section 7.3.2). This
+		 * differs from section 8.2.1, which sends a negative reply.
+		 */
 		walk_abandon(ctx, walk, DROP_LOOKUP_FAILED);
 	}
 }

@@ -124,8 +124,8 @@ is_authenticated_by(struct register_ctx *ctx, const struct site *site, const str
 
 /*
  * Compares the nonce with the last one for this xTR-ID and secret, which it must exceed (RFC 9301
- * section 5.6). The HMAC does not cover the source address, so all ETRs that give no authenticated
- * xTR-ID have to count as one.
+ * section 5.6). We differ in confirming a retransmission of the last register again. The HMAC does
+ * not cover the source address, so all ETRs that give no authenticated xTR-ID have to count as one.
  */
 static void
 check_nonce(struct register_ctx *ctx)

@@ -37,7 +37,7 @@ apply_record(struct register_ctx *ctx, const struct record *record, const struct
 	/* A retransmission is confirmed again. It changes nothing, since anyone could resend it. */
 	if (ctx->nonce == NONCE_REPEATED)
 		return ACCEPTED;
-	/* A TTL of 0 withdraws the prefix (reliable-transport draft section 6). */
+	/* A TTL of 0 withdraws the prefix (reliable-transport draft sections 6 and 6.2). */
 	if (record->ttl != 0)
 		return registry_store(ctx, record, rule->site, changed);
 	*changed = registry_withdraw(ctx, &record->eid.prefix);

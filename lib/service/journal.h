@@ -50,7 +50,10 @@ struct store_batch service_take_batch(struct service_saving *saving, uint8_t *bu
 
 enum restore_outcome {
 	RESTORED,
-	/* With these two, only the nonces and revocations that could be read are restored. */
+	/*
+	 * With the next two outcomes, only the nonces and revocations that could be read are
+	 * restored.
+	 */
 	RESTORE_OUTDATED,
 	RESTORE_UNREADABLE,
 };

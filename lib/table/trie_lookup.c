@@ -34,12 +34,12 @@ longest_of(uint64_t partial)
 
 /*
  * Returns how many bits of `chunk`, from 1 to 6, belong to the span of a lookup that ends in this
- * trie node.
+ * trie node. The span is the widest prefix around the address that lies within the longest match
+ * and holds no other prefix.
  *
  * Picture the 64 chunks in a row. Each prefix or child of the trie node covers a run of them, and
  * there is an "edge" at both ends of each run. Bit i of `edges` is set for an edge just before
- * chunk i. The span must lie within the longest match and hold no other prefix, so it is the
- * widest aligned block around `chunk` with no edge inside it.
+ * chunk i. The span is therefore the widest aligned block around `chunk` with no edge inside it.
  *
  * A block crosses no edge if it leaves out two neighbours: the chunk just beyond the nearest edge
  * below, and the chunk just beyond the nearest edge above. To leave out a neighbour, the block must
@@ -51,9 +51,9 @@ longest_of(uint64_t partial)
  *
  *	0 ... 15 | 16 17 18 19 20 | 21 | 22 ... 31 | 32 ... 63
  *
- *	chunk 18             010010
- *	neighbour below, 15  001111    XOR 011101: they differ in the first 2 bits
- *	neighbour above, 21  010101    XOR 000111: they differ in the first 4 bits
+ *	chunk 18             010010    (bit 1 is the leftmost)
+ *	neighbour below, 15  001111    XOR 011101: the first difference is in bit 2
+ *	neighbour above, 21  010101    XOR 000111: the first difference is in bit 4
  *
  * The result for chunk 18 is 4: the block 0100, or chunks 16 to 19. With 3 bits, the block would be
  * chunks 16 to 23, which hold the child. Chunk 40 (101000) has only the neighbour 31 (011111), so

@@ -118,8 +118,8 @@ struct locators locators_write_rlocs(struct writer *writer, const struct ip_addr
 				     unsigned int count);
 
 /*
- * Copies locators into `to` as a proxy reply must carry them: sorted by address, and with the L and
- * p bits clear (RFC 9301 section 5.4).
+ * Copies locators into `to` as a proxy reply must carry them: sorted by address (RFC 9301 section
+ * 5.5), and with the L and p bits clear (RFC 9301 section 5.4).
  */
 struct locators locators_copy_for_proxy(uint8_t *to, const struct locators *locators);
 

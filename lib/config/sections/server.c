@@ -67,7 +67,7 @@ read_server(struct loader *loader, const struct setting *setting, const config_s
 
 const struct setting_type server_section_type = { SECTION_OF(server_settings, read_server) };
 
-/* Builds the RLOCs of an MS-ACK: this server's, then its peers' (RFC 8111 section 6.2). */
+/* Builds the RLOCs of an MS-ACK: this server's and its peers' (RFC 8111 sections 6.2 and 6.3). */
 void
 server_config_build_referral_set(struct config *config)
 {

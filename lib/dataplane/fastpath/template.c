@@ -91,7 +91,8 @@ lay_headers(struct layout *layout, bool ipv4, size_t end, enum template_sum sum)
 	/*
 	 * The UDP checksum covers a pseudo-header and the datagram (RFC 768). The pseudo-header's
 	 * addresses end the IP header, so they and the datagram are one run of bytes. Its protocol
-	 * and length are the same for every matching packet, so they go into the bias.
+	 * and length are the same for every matching packet, so they go into the bias, which is a
+	 * constant that template_match() adds to the sum.
 	 */
 	add_to_sum(layout, sum, ip + (ipv4 ? IPV4_SOURCE : IPV6_SOURCE), end);
 	layout->bias[sum] += htobe16(IPPROTO_UDP + udp_length);

@@ -10,7 +10,10 @@ record_expiry(const struct resolver_ctx *ctx, const struct record *record)
 	return ctx->now + (record->incomplete ? 0 : RTE_MIN(record->ttl, MAX_CACHED_TTL) * MINUTE);
 }
 
-/* Without the limit, nodes that had lost a delegation could keep it by referring ever deeper. */
+/*
+ * Returns when a record expires, which is no later than the walk's zone. Otherwise nodes that had
+ * lost a delegation could keep it by referring ever deeper.
+ */
 usec_t
 learn_expiry(const struct resolver_ctx *ctx, const struct walk *walk, const struct record *record)
 {
@@ -153,10 +156,12 @@ ack_servers(const struct walk *walk, const struct ip_addr *sender, const struct 
 }
 
 /*
- * An MS-ACK is cached so that workers can forward requests without a walk (RFC 8111 sections 7.3.2
- * and 8.1). In WALK_FORWARDING it may have come from the ITR, in the Map-Server's name. So it adds
- * no RLOC to those that the parent gave, does not outlive the parent's referral, and in that state
- * removes no zone.
+ * Caches an MS-ACK from `server`, so that workers can forward requests without a walk (RFC 8111
+ * sections 7.3.2 and 8.1).
+ *
+ * In WALK_FORWARDING the walk has sent the ITR's own request. The ITR knows that nonce, and could
+ * have spoofed the MS-ACK, so in that state no cached zone is removed. In every state, the entry
+ * lists only RLOCs of the walk's zone, and expires no later than that zone.
  */
 void
 learn_ack(const struct resolver_ctx *ctx, const struct walk *walk,
@@ -179,8 +184,9 @@ learn_ack(const struct resolver_ctx *ctx, const struct walk *walk,
 		return;
 	}
 	/*
-	 * Remove only the longer prefixes, which would hide the new entry. An MS-ACK for the same
-	 * prefix is replaced by insert() in one step, so that workers never find it missing.
+	 * Remove negative answers, and the longer prefixes that would hide the new entry. An MS-ACK
+	 * for the same prefix is replaced by insert() in one step, so that workers never find it
+	 * missing.
 	 */
 	forget_answers(ctx, walk, ack.eid.prefix.bits + 1);
 	insert(ctx, walk, ENTRY_FORWARD, &ack, &servers, expires);
