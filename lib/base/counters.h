@@ -49,6 +49,8 @@
 	  "refreshes makes none.") \
 	X(REGISTRATIONS_EXPIRED, registrations_expired, \
 	  "Registrants removed because their ETR did not refresh them in time.") \
+	X(REGISTRANTS_DISPLACED, registrants_displaced, \
+	  "Registrants removed to make room for the ETR to which their prefix had moved.") \
 	X(CACHE_HITS, cache_hits, "Requested EIDs for which the resolver had a cached answer.") \
 	X(CACHE_MISSES, cache_misses, \
 	  "Requested EIDs for which the resolver had no cached answer.") \

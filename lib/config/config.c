@@ -39,6 +39,10 @@ const struct setting ddtd_settings[] = {
 	  .help = "Files of further delegations, one on each line." },
 	{ "delegation_ttl", NUMBER(struct config, delegation_ttl, 0, TTL_REFERRAL, TTL_REFERRAL),
 	  .help = "For how many minutes resolvers may cache delegations and hints." },
+	{ "max_reply_size",
+	  NUMBER(struct config, max_reply_size, MESSAGE_UNFRAGMENTED, MESSAGE_MAX,
+		 MESSAGE_UNFRAGMENTED),
+	  .help = "The bytes of UDP payload that an answer about one EID is kept within." },
 	{ "hints", FIELD(hint_list_type, struct config, rules),
 	  .help = "Referrals for prefixes outside `authoritative`." },
 	{ "sites", FIELD(site_list_type, struct config, server), .effects = EFFECT_RECHECK_SITES,
@@ -75,7 +79,8 @@ config_load(const char *path, struct error *error)
 		config_free(config);
 		return NULL;
 	}
-	server_config_build_referral_set(config);
+	server_config_group_peers(config);
+	lispsec_config_check(config);
 	resolver_config_compute_digest(&config->resolver);
 	if (config->dataplane.worker_count == 0)
 		config->dataplane.worker_cpus[config->dataplane.worker_count++] = ANY_CPU;
@@ -102,6 +107,31 @@ config_free(struct config *config)
 	free(config->interned_rlocs);
 	arena_release(&config->arena);
 	free(config);
+}
+
+size_t
+config_room_for_locators(const struct config *config, const struct xeid *prefix,
+			 const struct signing_key_set *keys)
+{
+	uint8_t bytes[EID_MAX_SIZE];
+	struct writer eid = writer_on(bytes, sizeof(bytes));
+	size_t used = MESSAGE_HEADER_SIZE + RECORD_HEADER_SIZE;
+
+	/* Count the longer form of the EID, so that both forms of an answer have the same RLOCs. */
+	eid_write(&eid, &(struct eid){ .prefix = *prefix, .in_lcaf = true });
+	used += writer_size(&eid);
+	for (unsigned int i = 0; keys != NULL && i < keys->count; i++)
+		used += SIGNATURE_HEADER_SIZE + key_signature_size(keys->keys[i]->private);
+	return used < config->max_reply_size ? config->max_reply_size - used : 0;
+}
+
+void
+config_warn(struct config *config, const struct error *warning)
+{
+	if (config->warning_count < CONFIG_MAX_WARNINGS)
+		config->warnings[config->warning_count] =
+			arena_string(&config->arena, warning->text);
+	config->warning_count++;
 }
 
 void

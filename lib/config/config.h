@@ -36,6 +36,13 @@ struct key {
 	uint32_t tag; /* the secret tag, which is the same after a restart; never shown */
 };
 
+/* The Map-Servers that serve a site (RFC 8111 section 6.3). */
+struct peer_group {
+	struct rloc_set others;	      /* the peers, without any address of our own */
+	struct locators referral_set; /* this server and then its peers, as a referral lists them */
+	bool complete;		      /* whether the referral set has every Map-Server */
+};
+
 struct site {
 	const char *name;
 	uint32_t index; /* in the order of names */
@@ -44,6 +51,12 @@ struct site {
 	size_t key_count, locator_count;
 	uint32_t max_registrations;
 	bool more_specifics, replay_protection, notify_source_port, unsigned_trailer;
+
+	/* As the site gives them, if it does. `peer_group` is what is in force. */
+	const struct rloc_set *peers;
+	bool peers_complete, has_peers_complete;
+	const struct peer_group *peer_group;
+
 	struct location location;
 };
 
@@ -110,8 +123,9 @@ struct server_config {
 
 	struct site **sites; /* by index */
 	size_t site_count;
-	struct locators referral_set; /* this server and its peers */
 	struct trie *site_rules;      /* the rule of each site prefix */
+	struct peer_group peer_group; /* of the sites that have no settings of their own for it */
+	bool peers_differ;	      /* whether some site has such settings */
 };
 
 struct resolver_config {
@@ -187,7 +201,7 @@ struct anycast_config {
 struct config {
 	struct rloc_set listen;
 	struct rules rules; /* authority, hints, delegations and sites */
-	uint32_t delegation_ttl;
+	uint32_t delegation_ttl, max_reply_size;
 	size_t rule_counts[RULE_SITE + 1];
 	struct server_config server;
 	struct resolver_config resolver;
@@ -210,6 +224,9 @@ struct config {
 /* Returns NULL, with the file, line and cause in `error`, if the configuration is not valid. */
 struct config *config_load(const char *path, struct error *error);
 void config_free(struct config *config);
+
+/* Adds a warning to a configuration that is being loaded. */
+void config_warn(struct config *config, const struct error *warning);
 void config_log_warnings(const struct config *config);
 
 /* Returns the name of a setting that differs and cannot change while ddtd runs, or NULL. */
@@ -234,6 +251,30 @@ bool server_config_same_sites(const struct config *a, const struct config *b);
 
 /* Returns whether both need the same listening sockets for sessions. */
 bool server_config_same_listeners(const struct server_config *a, const struct server_config *b);
+
+/* Returns the Map-Servers of the innermost site that covers `prefix`. */
+static inline const struct peer_group *
+server_config_peer_group(const struct server_config *server, const struct xeid *prefix)
+{
+	const struct rule *rule =
+		server->peers_differ ? trie_cover(server->site_rules, prefix, prefix->bits) : NULL;
+
+	return rule != NULL ? rule->site->peer_group : &server->peer_group;
+}
+
+/*
+ * Writes the locators of a signed delegation or hint, with the children's public keys (RFC 8111
+ * section 10.1). A child has one locator for each of its groups of keys, or else a plain one.
+ */
+struct locators signing_write_locators(const struct signing_config *signing,
+				       const struct rule *rule, struct writer *writer);
+
+/*
+ * Returns how many bytes of locators fit in a Map-Referral for `prefix`, beside the signatures of
+ * `keys`, which may be NULL.
+ */
+size_t config_room_for_locators(const struct config *config, const struct xeid *prefix,
+				const struct signing_key_set *keys);
 
 /* Returns the index of the first rule whose prefix does not sort before `prefix`. */
 size_t rules_seek(const struct rules *rules, const struct xeid *prefix);

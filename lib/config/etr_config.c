@@ -9,11 +9,21 @@
 #include "base/text.h"
 #include "config/parse/settings.h"
 
-/* The index of a name is read first, and then replaced by the algorithm at that index. */
-static const char *const algorithm_names[] = { "hmac-sha-256", "hmac-sha-1", "hmac-sha-256-hkdf",
-					       NULL };
-static const enum register_algorithm algorithms[] = { ALGORITHM_HMAC_SHA256, ALGORITHM_HMAC_SHA1,
-						      ALGORITHM_HMAC_SHA256_HKDF };
+static const char *const algorithm_names[] = { "hmac-sha-256",	    "hmac-sha-1",
+					       "hmac-sha-256-hkdf", "hmac-sha-256-128",
+					       "hmac-sha-1-96",	    NULL };
+
+/*
+ * These are in the order of their names. The RFCs specify the truncated HMACs, but most
+ * implementations of algorithms 1 and 2 send the whole digest, and some refuse anything else.
+ */
+static const struct authentication algorithms[] = {
+	{ .algorithm = ALGORITHM_HMAC_SHA256, .size = 32 },
+	{ .algorithm = ALGORITHM_HMAC_SHA1, .size = 20 },
+	{ .algorithm = ALGORITHM_HMAC_SHA256_HKDF, .size = 16 },
+	{ .algorithm = ALGORITHM_HMAC_SHA256, .size = 16 },
+	{ .algorithm = ALGORITHM_HMAC_SHA1, .size = 12 },
+};
 
 static const char *const transport_names[] = {
 	[TRANSPORT_TCP] = "tcp", [TRANSPORT_UDP] = "udp", [TRANSPORT_SCTP] = "sctp", NULL
@@ -28,7 +38,7 @@ static const struct setting server_settings[] = {
 	  .help = "The Key ID, which tells the Map-Server which secret is used." },
 	{ "algorithm", CHOICE(struct etr_server, algorithm, algorithm_names),
 	  .effects = EFFECT_REREGISTER,
-	  .help = "How registers are authenticated. The HMACs have 32, 20 and 16 bytes." },
+	  .help = "How registers are authenticated. The HMACs have 32, 20, 16, 16 and 12 bytes." },
 	{ "transport", CHOICE(struct etr_server, transport, transport_names),
 	  .effects = EFFECT_END_SESSION,
 	  .help = "The protocol of the session. With `\"udp\"` there is no session." },
@@ -52,7 +62,8 @@ read_map_server(struct loader *loader, __rte_unused const struct setting *settin
 
 	if (settings_read_keyed(loader, value, server_settings, server, &server->key) < 0)
 		return -1;
-	server->algorithm = algorithms[server->algorithm];
+	server->authentication = algorithms[server->algorithm];
+	server->authentication.key_id = server->key_id;
 	server->tcp_key.peers = xeid_from_ip(&server->address);
 	if (server->tcp_key.secret != NULL && server->transport != TRANSPORT_TCP)
 		return settings_fail(loader, value, "'tcp_key' needs the transport \"tcp\"");
@@ -70,7 +81,7 @@ static int
 add_mapping(struct etr_config *config, struct record mapping, struct error *error)
 {
 	mapping.authoritative = true;
-	locators_mark_local(&mapping.locators, &config->listen);
+	locators_mark(&mapping.locators, &config->listen, LOCATOR_LOCAL);
 	if (config->database->count == CONFIG_MAX_RULES)
 		return error_set(error, "the database is limited to %u prefixes", CONFIG_MAX_RULES);
 	if (trie_insert(config->database, &mapping.eid.prefix,

@@ -19,9 +19,10 @@ struct etr_server {
 	struct ip_addr address;
 	const char *key;
 	uint32_t key_id;
-	uint32_t algorithm;	/* enum register_algorithm */
-	uint32_t transport;	/* enum transport */
-	struct tcp_key tcp_key; /* unused if its secret is NULL */
+	uint32_t algorithm;		      /* the index of its name */
+	struct authentication authentication; /* made from the two fields above */
+	uint32_t transport;		      /* enum transport */
+	struct tcp_key tcp_key;		      /* unused if its secret is NULL */
 	bool proxy_reply, merge, lisp_sec;
 };
 

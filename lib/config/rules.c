@@ -130,12 +130,10 @@ rule_warn(struct config *config, const struct rule *rule, const char *problem,
 {
 	struct error warning;
 
-	if (config->warning_count < CONFIG_MAX_WARNINGS) {
+	/* A million rules may have the same fault, and only the first warnings are kept. */
+	if (config->warning_count < CONFIG_MAX_WARNINGS)
 		rule_describe(&warning, config, rule, problem, other, advice);
-		config->warnings[config->warning_count] =
-			arena_string(&config->arena, warning.text);
-	}
-	config->warning_count++;
+	config_warn(config, &warning);
 }
 
 /* Sorts the rules, and fails if two of them conflict over one prefix. */

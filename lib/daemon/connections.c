@@ -215,7 +215,7 @@ flush_session(struct connections *connections, struct server *server, struct ses
 		close_connection(connection);
 		return;
 	}
-	session_sent(server, session, size, context->now);
+	session_sent(server, session, size, context);
 	events = (session_can_receive(session) ? EPOLLIN : 0) |
 		 (byte_queue_size(&session->stream.out) > 0 ? EPOLLOUT : 0);
 	if (events != connection->events)

@@ -3,6 +3,7 @@
  * the timers, serves the sessions and saves state.
  */
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/memory.h"
 #include "daemon/daemon.h"
@@ -10,6 +11,7 @@
 #include "dataplane/egress.h"
 
 #define MAX_SLEEP SECOND
+#define RELOAD_POLL_INTERVAL (2 * MILLISECOND)
 
 /*
  * How long each punt class may take in one iteration. The budget is a time, because one message can
@@ -53,12 +55,8 @@ install(void *argument)
 		return;
 	daemon->service = installation->service;
 	daemon->generation++;
-	daemon->installing = true;
 	service_activate(daemon->service, daemon->context);
 	state_writer_install(daemon->state_writer, daemon->service, daemon->context);
-	/* Show progress before clearing the flag, or a long install would look like a hang. */
-	thread_count_iteration(&daemon->dataplane->threads[THREAD_CONTROL]);
-	daemon->installing = false;
 	atomic_store_explicit(&daemon->dataplane->service, daemon->service, memory_order_release);
 }
 
@@ -71,6 +69,28 @@ control_install(struct daemon *daemon, struct service *service, struct error *er
 
 	mailbox_call(&daemon->control, install, &installation);
 	return installation.status;
+}
+
+struct reload_check {
+	const struct daemon *daemon;
+	bool is_reloading;
+};
+
+static void
+check_reload(void *argument)
+{
+	struct reload_check *check = argument;
+
+	check->is_reloading = service_is_reloading(check->daemon->service);
+}
+
+void
+control_wait_for_reload(struct daemon *daemon)
+{
+	struct reload_check check = { .daemon = daemon };
+
+	while (mailbox_call(&daemon->control, check_reload, &check) && check.is_reloading)
+		usleep(RELOAD_POLL_INTERVAL);
 }
 
 static void

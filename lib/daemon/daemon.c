@@ -34,6 +34,7 @@ go_live(struct daemon *daemon, struct config *config, struct error *error)
 		return -1;
 	}
 	signer_thread_install(daemon, service);
+	control_wait_for_reload(daemon);
 	config_log_warnings(config);
 	rte_rcu_qsbr_synchronize(dataplane->rcu, RTE_QSBR_THRID_INVALID);
 	service_free(old, service);

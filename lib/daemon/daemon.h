@@ -81,3 +81,6 @@ int control_main(void *daemon);
  * It fails if the sockets for sessions cannot be opened.
  */
 int control_install(struct daemon *daemon, struct service *service, struct error *error);
+
+/* Waits until the control core has moved all its state over to the service that is live. */
+void control_wait_for_reload(struct daemon *daemon);

@@ -1,8 +1,12 @@
-/* Answers the Map-Requests that Map-Servers forward, with LISP-SEC if a request asks for it. */
+/*
+ * Answers RLOC probes, and the Map-Requests that Map-Servers forward, with LISP-SEC if a request
+ * asks for it.
+ */
 #include <rte_common.h>
 
 #include "crypto/otk.h"
 #include "etr/fsm.h"
+#include "table/more_specifics.h"
 
 static bool
 does_lisp_sec(const struct etr_config *config)
@@ -33,6 +37,22 @@ unwrap_otk(const struct etr_config *config, const struct request *request, struc
 }
 
 /*
+ * Answers a request for a whole prefix, which an ITR sends to refresh its cache, with the mapping
+ * that covers all of it (RFC 9301 section 5.5). Returns false if it adds nothing to the response.
+ */
+static bool
+look_up_prefix(struct etr *etr, const struct eid *eid, const struct eid_ad *eid_ad)
+{
+	const struct mapping_table table = { .trie = etr->config->database };
+	const struct record *best = trie_cover(table.trie, &eid->prefix, eid->prefix.bits);
+	struct xeid allowed;
+
+	return !xeid_is_host(&eid->prefix) && best != NULL &&
+	       (eid_ad == NULL || eid_ad_cover(eid_ad, &best->eid.prefix, &allowed)) &&
+	       more_specifics_add(&table, best, eid, MESSAGE_UNFRAGMENTED, &etr->response.replies);
+}
+
+/*
  * Puts the mapping of each requested EID in the response. A mapping is narrowed so that it covers
  * none of our more-specifics (RFC 9301 section 5.5), and so that it lies within what the Map-Server
  * authorized in `eid_ad`, unless that is NULL.
@@ -44,6 +64,8 @@ look_up(struct etr *etr, const struct request *request, const struct eid_ad *eid
 
 	request_eids(request, eids);
 	response_reset(&etr->response);
+	if (request->record_count == 1 && look_up_prefix(etr, &request->eid, eid_ad))
+		return;
 	for (unsigned int i = 0; i < request->record_count; i++) {
 		struct match match = trie_lookup(etr->config->database, &eids[i].prefix);
 		struct xeid host = xeid_host(&eids[i].prefix), allowed = XEID_EVERYTHING;
@@ -58,6 +80,38 @@ look_up(struct etr *etr, const struct request *request, const struct eid_ad *eid
 	}
 }
 
+/*
+ * Answers an RLOC probe with the P bit, even if we have no mapping for its EID (RFC 9301 section
+ * 7.1). The p bit marks the locator that was probed (RFC 9301 section 5.4).
+ */
+static void
+answer_probe(struct etr *etr, const struct request *request, const struct datagram *datagram,
+	     struct outbox *outbox)
+{
+	const struct record_list *replies = &etr->response.replies;
+	struct rloc_set probed = { .count = 1, .rlocs = { datagram->to.ip } };
+	struct writer writer = outbox_writer(outbox);
+	struct reply_path path;
+
+	if (!request_reply_path(request, &etr->config->listen, &datagram->to.ip, &path))
+		return;
+	look_up(etr, request, NULL);
+	header_write(&writer, &(struct header){ .type = MAP_REPLY,
+						.flags = REPLY_PROBE,
+						.record_count = replies->count,
+						.nonce = request->nonce });
+	for (unsigned int i = 0; i < replies->count; i++) {
+		struct locators written = replies->records[i].locators;
+
+		record_write(&writer, &replies->records[i]);
+		if (writer.overflow)
+			return;
+		written.data = writer.at - written.size;
+		locators_mark(&written, &probed, LOCATOR_PROBED);
+	}
+	outbox_send(outbox, &writer, &path.source, &path.to);
+}
+
 void
 answer_map_request(struct etr *etr, const struct datagram *datagram, const struct context *context)
 {
@@ -67,8 +121,12 @@ answer_map_request(struct etr *etr, const struct datagram *datagram, const struc
 	struct eid_ad eid_ad;
 	struct writer writer;
 	struct otk otk;
+	enum counter error = request_parse(datagram, &request);
 
-	if (request_parse(datagram, &request) != ACCEPTED)
+	/* A probe never comes in an ECM (RFC 9301 section 5.8). */
+	if (error == DROP_PROBE && request.inner == NULL)
+		answer_probe(etr, &request, datagram, context->outbox);
+	if (error != ACCEPTED)
 		return;
 	if (request.security == NULL || !does_lisp_sec(etr->config)) {
 		look_up(etr, &request, NULL);

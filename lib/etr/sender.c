@@ -33,9 +33,7 @@ message_for(struct etr *etr, const struct etr_map_server *map_server)
 		.lisp_sec = server->lisp_sec,
 		.merge = server->merge,
 		.wants_notify = true,
-		.authentication = { .key_id = server->key_id,
-				    .algorithm = server->algorithm,
-				    .size = auth_default_size(server->algorithm) },
+		.authentication = server->authentication,
 		.trailer = etr->config->has_identity ? &etr->config->identity : NULL,
 	};
 }

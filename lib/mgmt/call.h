@@ -19,3 +19,10 @@ struct call {
 
 /* Returns the reply, which the caller then owns. On failure, sets the error and returns NULL. */
 typedef json_t *command_fn(struct call *call);
+
+/* Returns whether the call names this site, or names none. */
+static inline bool
+call_wants_site(const struct call *call, const struct site_state *site)
+{
+	return call->site == NULL || call->service->sites->by_index[call->site->index] == site;
+}

@@ -21,7 +21,7 @@ row_of_refusal(const struct call *call, const struct refusal *refusal)
 			 any ? xeid_text(&refusal->prefix).text : "", "refused_from",
 			 json_of_ip(&refusal->source), "refused_s",
 			 any ? call_since(call, refusal->time, SECOND) : 0, "refusal",
-			 refusal_text(refusal->reason));
+			 refusal_text(refusal));
 }
 
 json_t *
@@ -30,7 +30,7 @@ row_of_site(const struct call *call, const struct rule *rule)
 	const struct server *server = call->service->server;
 	const struct trie *registrations = replicas_first(&server->registrations);
 	const struct registration *first = trie_get(registrations, &rule->prefix);
-	const struct site_state *state = &server->sites[rule->site->index];
+	const struct site_state *state = server->sites->by_index[rule->site->index];
 	json_t *row;
 
 	if (call->site != NULL && call->site != rule->site)
@@ -74,14 +74,13 @@ row_of_registrant(const struct call *call, const struct registrant *registrant)
 json_t *
 row_of_registration(const struct call *call, const struct registration *registration)
 {
-	const struct site *site = call->service->config->server.sites[registration->site];
 	const struct record *mapping = &registration->mapping;
 	json_t *row, *others;
 
-	if (call->site != NULL && call->site != site)
+	if (!call_wants_site(call, registration->site))
 		return NULL;
 	row = json_pack("{s:s, s:s}", "prefix", xeid_text(&mapping->eid.prefix).text, "site",
-			site->name);
+			registration->site->name);
 	json_object_update_new(row, row_of_registrant(call, registration->registrants));
 	others = json_array();
 	for (const struct registrant *each = registration->registrants->next; each != NULL;

@@ -2,50 +2,42 @@
 #include <rte_common.h>
 
 #include "server/internal.h"
+#include "table/more_specifics.h"
 
-/*
- * Adds every registration under `prefix` to the reply. Returns false and adds nothing if one of
- * them is not served by proxy, if the request has several records, or if the reply would be too
- * large.
- */
 static bool
-add_more_specifics(const struct site_query *query, const struct xeid *prefix,
-		   struct record_list *replies)
+is_served_by_proxy(const void *registration)
 {
-	const struct registration *inner = trie_next(query->registrations, prefix);
-	unsigned int count = replies->count;
-	size_t size = replies->size;
+	return ((const struct registration *)registration)->proxy;
+}
 
-	for (; inner != NULL && xeid_covers(prefix, &inner->mapping.eid.prefix);
-	     inner = trie_next(query->registrations, &inner->mapping.eid.prefix)) {
-		if (!inner->proxy || query->request->record_count > 1 ||
-		    MESSAGE_HEADER_SIZE + replies->size + record_max_size(&inner->mapping) >
-			    REPLY_SOFT_LIMIT) {
-			replies->count = count;
-			replies->size = size;
-			return false;
-		}
-		record_list_add(replies, &inner->mapping, query->eid);
-	}
-	return true;
+/* Adds a registration and all those inside it to a proxy reply. Returns false if it cannot. */
+static bool
+add_with_more_specifics(const struct config *config, const struct site_query *query,
+			const struct registration *registration, struct record_list *replies)
+{
+	const struct mapping_table table = { query->registrations, is_served_by_proxy };
+
+	return query->request->record_count == 1 &&
+	       more_specifics_add(&table, &registration->mapping, query->eid,
+				  config->max_reply_size, replies);
 }
 
 /*
- * Adds a proxy reply. An ITR uses a mapping for its whole prefix, so the reply must hold the
- * more-specifics too (RFC 9301 section 5.5). Where it cannot, the prefix is narrowed until there
- * are none.
+ * Adds the proxy reply for the first address of the EID. If the reply cannot hold the
+ * more-specifics, the prefix is narrowed until there are none.
  */
 static void
-reply_by_proxy(const struct site_query *query, const struct registration *registration,
-	       struct record_list *replies)
+reply_by_proxy(const struct config *config, const struct site_query *query,
+	       const struct registration *registration, struct record_list *replies)
 {
-	const struct xeid *prefix = &registration->mapping.eid.prefix;
-	struct record *best = &replies->records[replies->count];
+	struct record mapping = registration->mapping;
 
-	record_list_add(replies, &registration->mapping, query->eid);
-	if (server_sole_mapping(&query->registered) == NULL &&
-	    !add_more_specifics(query, prefix, replies))
-		best->eid.prefix = xeid_resize(&query->eid->prefix, query->registered.span);
+	if (query->registered.span > mapping.eid.prefix.bits) {
+		if (add_with_more_specifics(config, query, registration, replies))
+			return;
+		mapping.eid.prefix = xeid_resize(&query->eid->prefix, query->registered.span);
+	}
+	record_list_add(replies, &mapping, query->eid);
 }
 
 /*
@@ -84,27 +76,52 @@ forward_with_lispsec(const struct config *config, const struct site_query *query
 	plan->none_can_sign = true;
 }
 
+/*
+ * Replies by proxy, or else forwards to one ETR (RFC 9301 section 8.3). Returns the registration
+ * that it used.
+ *
+ * An ITR refreshes a mapping by asking for its whole prefix, so the best match is the longest
+ * registration that covers all of the EID (RFC 9301 section 5.5). If there is none, or if a proxy
+ * reply cannot hold its more-specifics, the EID's first address decides.
+ */
+static const struct registration *
+answer_registered(const struct config *config, const struct site_query *query,
+		  struct response *response, const struct context *context)
+{
+	const struct registration *registration = query->registered.value, *wider = NULL;
+	const struct xeid *eid = &query->eid->prefix;
+
+	if (registration->mapping.eid.prefix.bits > eid->bits)
+		wider = trie_cover(query->registrations, eid, eid->bits);
+	if (wider != NULL && !wider->proxy)
+		registration = wider;
+	else if (wider != NULL && add_with_more_specifics(config, query, wider, &response->replies))
+		return wider;
+
+	if (registration->proxy)
+		reply_by_proxy(config, query, registration, &response->replies);
+	else if (query->plan != NULL)
+		forward_with_lispsec(config, query, registration, response);
+	else if (registration->has_etr)
+		response_forward(response, &registration->etr);
+	else
+		context_count(context, DROP_NO_ETR);
+	return registration;
+}
+
 void
 server_answer(const struct config *config, const struct site_query *query,
 	      struct response *response, const struct context *context)
 {
-	const struct registration *registration = query->registered.value;
+	const struct registration *registration = NULL;
 	const struct xeid *eid = &query->eid->prefix;
 	struct xeid prefix;
 
-	if (registration == NULL) {
+	if (query->registered.value == NULL) {
 		prefix = xeid_resize(eid, RTE_MAX(query->site_span, query->registered.span));
 	} else {
+		registration = answer_registered(config, query, response, context);
 		prefix = xeid_narrow(&registration->mapping.eid.prefix, eid, query->authority_bits);
-		/* Reply by proxy, or else forward to one ETR (RFC 9301 section 8.3). */
-		if (registration->proxy)
-			reply_by_proxy(query, registration, &response->replies);
-		else if (query->plan != NULL)
-			forward_with_lispsec(config, query, registration, response);
-		else if (registration->has_etr)
-			response_forward(response, &registration->etr);
-		else
-			context_count(context, DROP_NO_ETR);
 	}
 	/*
 	 * A DDT request gets a referral (RFC 8111 section 7.2). If the EID is not registered, the

@@ -21,6 +21,8 @@ struct register_ctx {
 	const struct key *key; /* the key that authenticated the message, once found */
 	const struct key *tried[MAX_KEYS_TRIED];
 	unsigned int tried_count;
+	bool is_authentic;  /* some site has accepted the message's HMAC */
+	bool lacks_trailer; /* the present record needs `unsigned_trailer`, and its site lacks it */
 	enum {
 		NONCE_UNCHECKED,
 		NONCE_NEW,
@@ -31,12 +33,13 @@ struct register_ctx {
 };
 
 /*
- * Replay protection keeps the last nonce for each xTR-ID and secret (RFC 9301 section 5.6). This
- * key is hashed as bytes, so it must have no padding.
+ * Replay protection keeps the last nonce for each xTR and secret (RFC 9301 section 5.6). This key
+ * is hashed as bytes, so it must have no padding.
  */
 struct nonce_key {
-	uint8_t xtr_id[XTR_ID_SIZE];
+	struct xtr_identity identity;
 	uint32_t secret_tag;
+	uint32_t lacks_site_id; /* 1 for a nonce from a state file of format 1, which has none */
 };
 
 struct last_nonce {
@@ -62,6 +65,15 @@ enum counter policy_authenticate(struct register_ctx *ctx, const struct site *si
  */
 const struct key *policy_key(const struct site *site, uint32_t tag,
 			     const struct authentication *authentication);
+
+/* replay.c */
+
+/* Sets `ctx->nonce` for an authentic register, and remembers a new nonce. */
+void replay_check(struct register_ctx *ctx);
+
+/* Stores the last nonce for a key, without saving it. */
+void replay_remember(struct server *server, const struct nonce_key *key,
+		     const struct last_nonce *last);
 
 /* register.c */
 
@@ -106,6 +118,13 @@ bool registry_remove(struct server *server, struct registrant *registrant,
 void registry_expire(struct server *server, struct registrant *registrant,
 		     const struct context *context);
 
+/* Makes the registration count toward this site. */
+void registry_assign_site(struct server *server, struct registration *registration,
+			  const struct site *site);
+
+/* Returns when the registrant expires, or NEVER if it is in a session that has not closed. */
+usec_t registry_deadline(const struct server *server, const struct registrant *registrant);
+
 /* Takes the registrant out of any session, and makes it expire after `lifetime`. */
 void registry_set_lifetime(struct server *server, struct registrant *registrant, usec_t lifetime,
 			   usec_t now);
@@ -116,6 +135,44 @@ registry_timeout(const struct server *server)
 	return server->config->server.registration_timeout_s * SECOND;
 }
 
+/* room.c */
+
+/* Returns whether the limits allow one more prefix in the site. */
+bool room_for_prefix(struct server *server, const struct site *site);
+
+/*
+ * Returns whether the prefix can take one more registrant, `new`. If that is possible only by
+ * removing another, sets `displaced` to that one.
+ */
+bool room_for_registrant(struct registrant *registrants, const struct registrant *new,
+			 struct registrant **displaced);
+
+/* Records that a registration has left the site. */
+void room_site_shrank(struct server *server, struct site_state *site);
+
+/* Records that one of these registrants is about to be removed. */
+void room_prefix_shrinks(struct server *server, const struct registrant *registrants);
+
+/* Has the session asked for its rejected prefixes again, once there is room. */
+void room_await(struct server *server, struct session *session, usec_t now);
+void room_run_timers(struct server *server, const struct context *context);
+
+/* reconfigure.c */
+
+/* Checks one prefix against the new sites now, if a reload may not have reached it yet. */
+void reload_check_prefix(struct server *server, const struct xeid *prefix,
+			 const struct context *context);
+
+/* Does a batch of the reload's work, if there is any. */
+void reload_resume(struct server *server, const struct context *context);
+
+/* choose_etr.c. Each returns false if there is no ETR that we can send to. */
+
+bool choose_etr(const struct config *config, const struct registrant *registrants,
+		struct ip_addr *etr);
+bool choose_secure_etr(const struct config *config, const struct registrant *registrants,
+		       struct secure_etr *etr);
+
 /* merge.c */
 
 /* Returns whether both can be served at once: both ask for merging, or their locators are equal. */
@@ -123,6 +180,15 @@ static inline bool
 registrants_agree(const struct registrant *a, const struct registrant *b)
 {
 	return (a->merge && b->merge) || locators_equal(&a->mapping.locators, &b->mapping.locators);
+}
+
+/* Returns whether the registrant's host has moved to the `latest` registrant. */
+static inline bool
+registrant_has_lost_host(const struct registrant *registrant, const struct registrant *latest)
+{
+	return registrant != latest && xeid_is_host(&latest->mapping.eid.prefix) &&
+	       !registrants_agree(registrant, latest) &&
+	       !locators_overlap(&registrant->mapping.locators, &latest->mapping.locators);
 }
 
 /* Returns the registration for a list of registrants. The caller releases it with free(). */
@@ -139,16 +205,8 @@ bool registrations_equal(const struct registration *a, const struct registration
  */
 void notify_change(struct server *server, const struct eid *eid, const struct context *context);
 
-/*
- * Does the same during a reload, but skips sessions whose output is backed up. A reload can change
- * a million prefixes at once, and so many notifications would end a session.
- */
-void notify_reload_change(struct server *server, const struct eid *eid,
-			  const struct context *context);
-
-/* Sends the prefix's present mapping to one session. */
-void notify_session(struct server *server, struct session *session, const struct eid *eid,
-		    const struct context *context);
+/* Returns the Mapping Notification with the prefix's present mapping. */
+struct rt_message notification_for(const struct server *server, const struct eid *eid);
 
 /* Tells the ETR of `old` that another ETR has registered its host. */
 void notify_move(struct server *server, const struct registrant *old, const struct registrant *new,
@@ -158,6 +216,26 @@ void notify_take_ack(struct server *server, const struct datagram *datagram,
 void notify_run_timers(struct server *server, const struct context *context);
 bool notify_init(struct server *server);
 void notify_release(struct server *server);
+
+/* backlog.c */
+
+/* The messages about one prefix that can wait for a session to read. */
+enum backlog_message {
+	BACKLOG_NOTIFICATION = 1 << 0, /* a Mapping Notification */
+	BACKLOG_REFRESH = 1 << 1,      /* a Refresh for exactly the prefix */
+	BACKLOG_NO_ROOM = 1 << 2,      /* a Reject, because another ETR has taken its place */
+};
+
+/* Sends the message now, or once the session's output has room. */
+void backlog_send(struct server *server, struct session *session, enum backlog_message message,
+		  const struct eid *eid, const struct context *context);
+
+/* Returns whether backlog_send() would make a message wait. */
+bool backlog_is_needed(const struct session *session);
+
+/* Moves messages from the session's backlog to its output, while that has room. */
+void backlog_drain(struct server *server, struct session *session, const struct context *context);
+void backlog_release(struct server *server, struct session *session);
 
 /* session.c */
 

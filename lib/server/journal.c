@@ -13,6 +13,7 @@ enum {
 	FLAG_LISP_SEC = 1 << 4,
 	FLAG_OMITS_TRAILER = 1 << 5,
 	FLAG_IN_SESSION = 1 << 6, /* the session's serial number replaces the deadline */
+	FLAG_EXPIRES_BY_TTL = 1 << 7,
 };
 
 static bool
@@ -33,6 +34,7 @@ write_registrant(struct writer *writer, const struct server *server,
 				 registrant->wants_notify * FLAG_WANTS_NOTIFY |
 				 registrant->lisp_sec * FLAG_LISP_SEC |
 				 registrant->authentication.omits_trailer * FLAG_OMITS_TRAILER |
+				 registrant->expires_by_ttl * FLAG_EXPIRES_BY_TTL |
 				 is_connected(session) * FLAG_IN_SESSION);
 	address_write(writer, &registrant->source);
 	if (registrant->has_identity)
@@ -43,12 +45,8 @@ write_registrant(struct writer *writer, const struct server *server,
 	write_u32(writer, registrant->secret_tag);
 	write_u64(writer, registrant->registered_at);
 	write_u64(writer, registrant->refreshed_at);
-	if (is_connected(session))
-		write_u64(writer, session->serial);
-	else if (session != NULL)
-		write_u64(writer, timers_deadline(&server->session_timers, &session->timer));
-	else
-		write_u64(writer, timers_deadline(&server->expiries, &registrant->expiry));
+	write_u64(writer,
+		  is_connected(session) ? session->serial : registry_deadline(server, registrant));
 }
 
 void
@@ -87,8 +85,10 @@ server_save_nonce(const struct server *server, const struct nonce_key *key,
 
 	if (server->journal == NULL)
 		return;
-	writer = journal_begin(server->journal, JOURNAL_NONCE);
-	write_bytes(writer, key->xtr_id, sizeof(key->xtr_id));
+	writer = journal_begin(server->journal,
+			       key->lacks_site_id ? JOURNAL_NONCE_WITHOUT_SITE_ID : JOURNAL_NONCE);
+	write_bytes(writer, &key->identity,
+		    key->lacks_site_id ? XTR_ID_SIZE : sizeof(key->identity));
 	write_u32(writer, key->secret_tag);
 	write_u64(writer, last->nonce);
 	write_bytes(writer, last->mac, sizeof(last->mac));
@@ -151,18 +151,19 @@ server_restoration_undo(const struct server_restoration *restoration)
 }
 
 bool
-server_restore_nonce(struct server_restoration *restoration, struct reader *body)
+server_restore_nonce(struct server_restoration *restoration, struct journal_entry *entry)
 {
+	struct nonce_key key = { .lacks_site_id = entry->type == JOURNAL_NONCE_WITHOUT_SITE_ID };
+	struct reader *body = &entry->body;
 	struct last_nonce last;
-	struct nonce_key key;
 
-	read_bytes(body, key.xtr_id, sizeof(key.xtr_id));
+	read_bytes(body, &key.identity, key.lacks_site_id ? XTR_ID_SIZE : sizeof(key.identity));
 	key.secret_tag = read_u32(body);
 	last.nonce = read_u64(body);
 	read_bytes(body, last.mac, sizeof(last.mac));
 	if (!journal_body_is_valid(body))
 		return false;
-	*(struct last_nonce *)lru_use(&restoration->server->last_nonces, &key) = last;
+	replay_remember(restoration->server, &key, &last);
 	return true;
 }
 
@@ -224,6 +225,7 @@ read_registrant(const struct server_restoration *restoration, struct reader *rea
 	registrant->merge = flags & FLAG_MERGE;
 	registrant->wants_notify = flags & FLAG_WANTS_NOTIFY;
 	registrant->lisp_sec = flags & FLAG_LISP_SEC;
+	registrant->expires_by_ttl = flags & FLAG_EXPIRES_BY_TTL;
 	registrant->source = journal_read_ip(reader);
 	if (registrant->has_identity)
 		read_bytes(reader, &registrant->identity, sizeof(registrant->identity));

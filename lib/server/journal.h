@@ -43,6 +43,6 @@ void server_restoration_undo(const struct server_restoration *restoration);
  * must be restored before any registration. Registrants that the present configuration would refuse
  * are left out.
  */
-bool server_restore_nonce(struct server_restoration *restoration, struct reader *body);
+bool server_restore_nonce(struct server_restoration *restoration, struct journal_entry *entry);
 bool server_restore_session_closed(struct server_restoration *restoration, struct reader *body);
 bool server_restore_registration(struct server_restoration *restoration, struct reader *body);

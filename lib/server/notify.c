@@ -11,7 +11,6 @@
 #include "server/internal.h"
 
 #define MAX_PENDING_NOTIFIES 4096
-#define MAX_NOTIFY_SIZE 1232
 
 /*
  * How long to wait for an Ack after each send. A Map-Notify is repeated three times at 3 s, and
@@ -33,7 +32,7 @@ struct pending_notify {
 	uint8_t bytes[];
 };
 
-static struct rt_message
+struct rt_message
 notification_for(const struct server *server, const struct eid *eid)
 {
 	const struct registration *registration = registry_get(server, &eid->prefix);
@@ -48,23 +47,12 @@ notification_for(const struct server *server, const struct eid *eid)
 	return message;
 }
 
-void
-notify_session(struct server *server, struct session *session, const struct eid *eid,
-	       const struct context *context)
-{
-	struct rt_message message = notification_for(server, eid);
-
-	session_send(server, session, &message, context);
-	context_count(context, COUNT_MAPPING_NOTIFICATIONS);
-}
-
 /*
  * Notifies each session that has registered the prefix, or one that covers it, with the M bit
  * (reliable-transport draft section 6.3). A session with several such prefixes is notified once.
  */
-static void
-notify_sessions(struct server *server, const struct eid *eid, bool only_with_room,
-		const struct context *context)
+void
+notify_change(struct server *server, const struct eid *eid, const struct context *context)
 {
 	const struct trie *trie = replicas_first(&server->registrations);
 	const struct registration *around;
@@ -78,29 +66,15 @@ notify_sessions(struct server *server, const struct eid *eid, bool only_with_roo
 		for (const struct registrant *each = around->registrants; each != NULL;
 		     each = each->next) {
 			if (each->wants_notify && session_is_open(each->session) &&
-			    (!only_with_room || session_can_receive(each->session)) &&
 			    each->session->notified_change != server->change_serial) {
 				each->session->notified_change = server->change_serial;
-				notify_session(
-					server, each->session,
-					&(struct eid){ .prefix = eid->prefix,
-						       .in_lcaf = each->mapping.eid.in_lcaf },
-					context);
+				backlog_send(server, each->session, BACKLOG_NOTIFICATION,
+					     &(struct eid){ .prefix = eid->prefix,
+							    .in_lcaf = each->mapping.eid.in_lcaf },
+					     context);
 			}
 		}
 	}
-}
-
-void
-notify_change(struct server *server, const struct eid *eid, const struct context *context)
-{
-	notify_sessions(server, eid, false, context);
-}
-
-void
-notify_reload_change(struct server *server, const struct eid *eid, const struct context *context)
-{
-	notify_sessions(server, eid, true, context);
 }
 
 static const struct key *
@@ -141,7 +115,7 @@ notify_by_udp(struct server *server, const struct registrant *old, const struct 
 {
 	const struct key *key =
 		find_key(server, &mapping->eid.prefix, old->secret_tag, &old->authentication);
-	uint8_t bytes[MAX_NOTIFY_SIZE];
+	uint8_t bytes[MESSAGE_UNFRAGMENTED];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 	struct map_register message = {
 		.type = MAP_NOTIFY,
@@ -177,12 +151,19 @@ notify_move(struct server *server, const struct registrant *old, const struct re
 	struct rt_message message = { .type = RT_NOTIFICATION,
 				      .identity = new->identity,
 				      .mapping = new->mapping };
+	uint8_t locators[UINT16_MAX];
 
+	/* If the session has asked for notifications, notify_change() will send this one. */
+	if (session_is_open(old->session) && old->wants_notify)
+		return;
 	message.mapping.eid.in_lcaf = old->mapping.eid.in_lcaf;
+	message.mapping.locators = locators_copy_for_proxy(locators, &new->mapping.locators);
 	if (!session_is_open(old->session)) {
 		notify_by_udp(server, old, &message.mapping, context);
-		/* If the ETR had asked for notifications, notify_change() would send this one. */
-	} else if (!old->wants_notify) {
+	} else if (backlog_is_needed(old->session)) {
+		backlog_send(server, old->session, BACKLOG_NOTIFICATION, &old->mapping.eid,
+			     context);
+	} else {
 		session_send(server, old->session, &message, context);
 		context_count(context, COUNT_MAPPING_NOTIFICATIONS);
 	}

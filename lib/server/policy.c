@@ -1,6 +1,5 @@
 /* Decides whether a Map-Register is authentic, and whether its site may register each record. */
 #include "server/internal.h"
-#include "server/journal.h"
 
 static bool
 instance_has_sites(const struct trie *sites, const struct xeid *prefix)
@@ -79,11 +78,11 @@ policy_key(const struct site *site, uint32_t tag, const struct authentication *a
 
 /*
  * Checks the HMAC with one key. RFC 9301 section 5.6 ends the HMAC at the last record, but most
- * ETRs also cover the xTR-ID trailer, which could otherwise be forged. The shorter form is tried
- * only if the site allows it.
+ * ETRs also cover the xTR-ID trailer, which could otherwise be forged. The shorter form is
+ * tried even if the site does not allow it, so that the refusal can say what is wrong.
  */
 static bool
-verify_hmac(struct register_ctx *ctx, const struct site *site, const struct key *key)
+verify_hmac(struct register_ctx *ctx, const struct key *key)
 {
 	struct map_register *message = &ctx->message;
 	struct authenticator *auth = ctx->server->auth;
@@ -92,8 +91,7 @@ verify_hmac(struct register_ctx *ctx, const struct site *site, const struct key 
 	if (auth_verify(auth, key->secret, message, ctx->datagram))
 		return true;
 	message->authentication.omits_trailer = true;
-	return site->unsigned_trailer && message->trailer != NULL &&
-	       auth_verify(auth, key->secret, message, ctx->datagram);
+	return message->trailer != NULL && auth_verify(auth, key->secret, message, ctx->datagram);
 }
 
 /*
@@ -102,54 +100,23 @@ verify_hmac(struct register_ctx *ctx, const struct site *site, const struct key 
  * that it has tried, and computes no HMAC twice.
  */
 static bool
-is_authenticated_by(struct register_ctx *ctx, const struct site *site, const struct key *key)
+is_authenticated_by(struct register_ctx *ctx, const struct key *key)
 {
 	const struct authentication *authentication = &ctx->message.authentication;
 
 	if (!allows_key_id(key, authentication))
 		return false;
 	if (ctx->key != NULL)
-		return strcmp(ctx->key->secret, key->secret) == 0 &&
-		       (site->unsigned_trailer || !authentication->omits_trailer);
+		return strcmp(ctx->key->secret, key->secret) == 0;
 	for (unsigned int i = 0; i < ctx->tried_count; i++)
 		if (ctx->tried[i] == key)
 			return false;
 	if (ctx->tried_count == MAX_KEYS_TRIED)
 		return false;
 	ctx->tried[ctx->tried_count++] = key;
-	if (verify_hmac(ctx, site, key))
+	if (verify_hmac(ctx, key))
 		ctx->key = key;
 	return ctx->key != NULL;
-}
-
-/*
- * Compares the nonce with the last one for this xTR-ID and secret, which it must exceed (RFC 9301
- * section 5.6). We differ in confirming a retransmission of the last register again. The HMAC does
- * not cover the source address, so all ETRs that give no authenticated xTR-ID have to count as one.
- */
-static void
-check_nonce(struct register_ctx *ctx)
-{
-	const struct map_register *message = &ctx->message;
-	const uint8_t *mac = ctx->datagram->data + REGISTER_AUTHENTICATION_OFFSET;
-	struct nonce_key key = { .secret_tag = ctx->key->tag };
-	struct last_nonce *last;
-
-	if (message->trailer != NULL && !message->authentication.omits_trailer)
-		memcpy(key.xtr_id, message->trailer->xtr_id, XTR_ID_SIZE);
-	last = lru_get(&ctx->server->last_nonces, &key);
-	if (last != NULL && message->nonce <= last->nonce) {
-		bool same = message->nonce == last->nonce &&
-			    memcmp(mac, last->mac, sizeof(last->mac)) == 0;
-
-		ctx->nonce = same ? NONCE_REPEATED : NONCE_OLD;
-		return;
-	}
-	last = lru_use(&ctx->server->last_nonces, &key);
-	last->nonce = message->nonce;
-	memcpy(last->mac, mac, sizeof(last->mac));
-	server_save_nonce(ctx->server, &key, last);
-	ctx->nonce = NONCE_NEW;
 }
 
 enum counter
@@ -160,22 +127,25 @@ policy_authenticate(struct register_ctx *ctx, const struct site *site)
 	if (!auth_supported(&ctx->message.authentication))
 		return DROP_REGISTER_ALGORITHM;
 	for (size_t i = 0; i < site->key_count && !authentic; i++)
-		authentic = is_authenticated_by(ctx, site, &site->keys[i]);
-	if (!authentic)
+		authentic = is_authenticated_by(ctx, &site->keys[i]);
+	ctx->lacks_trailer =
+		authentic && ctx->message.authentication.omits_trailer && !site->unsigned_trailer;
+	if (!authentic || ctx->lacks_trailer)
 		return DROP_REGISTER_AUTHENTICATION;
+	ctx->is_authentic = true;
 	/*
 	 * Nonces are not checked on a session. The transport keeps messages in order there, and
 	 * Cisco's ETRs repeat the nonce of their UDP register.
 	 */
 	if (site->replay_protection && ctx->session == NULL && ctx->nonce == NONCE_UNCHECKED)
-		check_nonce(ctx);
+		replay_check(ctx);
 	return ctx->nonce == NONCE_OLD ? DROP_REGISTER_REPLAY : ACCEPTED;
 }
 
 const char *
-refusal_text(enum counter reason)
+refusal_text(const struct refusal *refusal)
 {
-	switch (reason) {
+	switch (refusal->reason) {
 	case ACCEPTED:
 		return "";
 	case DROP_REGISTER_UNKNOWN_INSTANCE:
@@ -189,7 +159,9 @@ refusal_text(enum counter reason)
 	case DROP_REGISTER_ALGORITHM:
 		return "unknown authentication algorithm or length";
 	case DROP_REGISTER_AUTHENTICATION:
-		return "wrong key";
+		return refusal->omits_trailer ? "its HMAC leaves out the xTR-ID, and its site "
+						"lacks unsigned_trailer"
+					      : "wrong key";
 	case DROP_REGISTER_REPLAY:
 		return "the nonce is not above the last one";
 	case DROP_REGISTER_LIMIT:

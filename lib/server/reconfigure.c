@@ -1,43 +1,18 @@
 /*
  * Checks registrations and sessions against a new configuration, and tells the sessions what has
- * changed (reliable-transport draft section 6.3).
+ * changed (reliable-transport draft section 6.3). There may be millions to check, so this runs in
+ * batches, between other events.
  */
-#include <stdlib.h>
+#include <rte_common.h>
 
-#include "base/memory.h"
 #include "server/internal.h"
 #include "server/journal.h"
 
-struct reload {
-	struct server *server;
-	const struct config *old;
-	const struct context *context;
-};
+#define RELOAD_BATCH 256
 
-/*
- * Returns the states for the new sites. A site that keeps its name keeps its last refusal. Sites
- * are numbered in the order of their names, so one pass over both lists matches them up.
- */
-static struct site_state *
-carry_over_sites(const struct server *server, const struct server_config *next)
-{
-	const struct server_config *old = server->config != NULL ? &server->config->server : NULL;
-	/*
-	 * The extra state counts registrations that have lost their site, until they are removed.
-	 */
-	struct site_state *states = memory_new((next->site_count + 1) * sizeof(*states));
-
-	for (size_t from = 0, to = 0;
-	     old != NULL && from < old->site_count && to < next->site_count;) {
-		int order = strcmp(old->sites[from]->name, next->sites[to]->name);
-
-		if (order == 0)
-			states[to].last_refusal = server->sites[from].last_refusal;
-		from += order <= 0;
-		to += order >= 0;
-	}
-	return states;
-}
+/* How long a reload pauses at a time for the disk, and for how long it goes on doing so. */
+#define DISK_PAUSE (5 * MILLISECOND)
+#define DISK_PATIENCE (30 * SECOND)
 
 /*
  * Returns the Refresh with the narrowest scope that covers all that a site prefix allowed
@@ -66,10 +41,11 @@ refresh_for(const struct rule *rule, bool in_lcaf)
  * output is backed up gets one Refresh for everything, and then no more.
  */
 static void
-send_refresh(const struct reload *reload, struct session *session, const struct eid *eid)
+send_refresh(struct server *server, struct session *session, const struct eid *eid,
+	     const struct context *context)
 {
 	const struct rule *rule =
-		trie_cover(reload->old->server.site_rules, &eid->prefix, eid->prefix.bits);
+		trie_cover(server->reload.old->server.site_rules, &eid->prefix, eid->prefix.bits);
 	struct rt_message message = refresh_for(rule, eid->in_lcaf);
 
 	if (session->refreshed == rule || session->refreshed_all)
@@ -78,115 +54,157 @@ send_refresh(const struct reload *reload, struct session *session, const struct 
 		message.code = SCOPE_EVERYTHING;
 	session->refreshed = rule;
 	session->refreshed_all = message.code == SCOPE_EVERYTHING;
-	session_send(reload->server, session, &message, reload->context);
-}
-
-static void
-recheck_registrant(const struct reload *reload, struct registrant *registrant,
-		   const struct rule *rule, enum counter refusal)
-{
-	struct server *server = reload->server;
-	struct session *session = session_is_open(registrant->session) ? registrant->session : NULL;
-	struct eid eid = registrant->mapping.eid;
-
-	if (rule != NULL)
-		refusal = policy_check(rule, &registrant->mapping);
-	if (rule == NULL || refusal != ACCEPTED) {
-		if (registry_remove(server, registrant, reload->context))
-			notify_reload_change(server, &eid, reload->context);
-		/*
-		 * Withdraw the prefix with a Reject (reliable-transport draft section 6.1.3),
-		 * unless the session's output is backed up. In that case the Refresh below makes
-		 * the ETR register the prefix again, and that Registration is rejected.
-		 */
-		if (session != NULL && session_can_receive(session))
-			session_send(server, session,
-				     &(struct rt_message){ .type = RT_REJECT,
-							   .code = reject_reason_for(refusal),
-							   .eid = eid },
-				     reload->context);
-	} else if (session != NULL && policy_key(rule->site, registrant->secret_tag,
-						 &registrant->authentication) == NULL) {
-		/*
-		 * The registrant's key has been removed. It now expires as a UDP registration does,
-		 * unless the ETR registers it again with a valid key.
-		 */
-		registry_set_lifetime(server, registrant, registry_timeout(server),
-				      reload->context->now);
-		server_save_registrants(server, &eid.prefix,
-					registry_get(server, &eid.prefix)->registrants);
-	} else {
-		return;
-	}
-	if (session != NULL)
-		send_refresh(reload, session, &eid);
-}
-
-static void
-recheck_registration(const struct reload *reload, struct registration *registration)
-{
-	struct server *server = reload->server;
-	enum counter refusal = ACCEPTED;
-	const struct rule *rule =
-		policy_find_site(server->config, &registration->mapping.eid.prefix, &refusal);
-	struct registrant *registrant = registration->registrants, *next;
-
-	registration->site = rule != NULL ? rule->site->index : server->config->server.site_count;
-	server->sites[registration->site].registrations++;
-	for (; registrant != NULL; registrant = next) {
-		next = registrant->next;
-		recheck_registrant(reload, registrant, rule, refusal);
-	}
+	session_send(server, session, &message, context);
 }
 
 /*
- * Ends the sessions whose transport has been turned off. If the sites have changed, asks the others
- * to try their rejected prefixes again (reliable-transport draft section 6.3).
+ * Removes a registrant that is no longer allowed, and tells its session with a Reject
+ * (reliable-transport draft section 6.1.3). If the session's output is backed up, the Refresh makes
+ * the ETR register the prefix again instead, and that Registration is rejected.
  */
 static void
-recheck_sessions(const struct reload *reload, bool sites_changed)
+withdraw(struct server *server, struct registrant *registrant, enum counter refusal,
+	 const struct context *context)
 {
-	struct server *server = reload->server;
-	const struct server_config *settings = &server->config->server;
-	struct session *session = trie_next(server->sessions, NULL);
+	struct session *session = registrant->session;
+	struct rt_message reject = { .type = RT_REJECT,
+				     .code = reject_reason_for(refusal),
+				     .eid = registrant->mapping.eid };
 
-	while (session != NULL) {
-		struct xeid key = xeid_from_ip(&session->remote);
+	if (registry_remove(server, registrant, context))
+		notify_change(server, &reject.eid, context);
+	if (session_can_receive(session))
+		session_send(server, session, &reject, context);
+	if (session_is_open(session))
+		send_refresh(server, session, &reject.eid, context);
+}
 
-		if (!settings->enabled || !(session->sctp ? settings->sctp : settings->tcp))
-			session_end(server, session, "its transport has been turned off",
-				    reload->context);
-		else if (sites_changed && !session->refreshed_all)
-			session_send(
-				server, session,
-				&(struct rt_message){ .type = RT_REFRESH, .rejected_only = true },
-				reload->context);
-		session->refreshed = NULL;
-		session->refreshed_all = false;
-		session = trie_next(server->sessions, &key);
+/*
+ * Gives a registrant whose key has been removed at most the registration timeout, whatever its
+ * session or its T bit had given it. That leaves its ETR time to register with a valid key.
+ */
+static void
+limit_lifetime(struct server *server, struct registrant *registrant, const struct context *context)
+{
+	usec_t left = clock_until(registry_deadline(server, registrant), context->now);
+	struct session *session = registrant->session;
+	const struct eid *eid = &registrant->mapping.eid;
+
+	if (left <= registry_timeout(server))
+		return;
+	registry_set_lifetime(server, registrant, registry_timeout(server), context->now);
+	server_save_registrants(server, &eid->prefix,
+				registry_get(server, &eid->prefix)->registrants);
+	if (session_is_open(session))
+		send_refresh(server, session, eid, context);
+}
+
+/* Checking a registration twice does no harm. */
+static void
+check_registration(struct server *server, struct registration *registration,
+		   const struct context *context)
+{
+	enum counter no_site = ACCEPTED;
+	const struct rule *rule =
+		policy_find_site(server->config, &registration->mapping.eid.prefix, &no_site);
+	struct registrant *registrant = registration->registrants, *next;
+
+	if (rule != NULL)
+		registry_assign_site(server, registration, rule->site);
+	for (; registrant != NULL; registrant = next) {
+		enum counter refusal =
+			rule != NULL ? policy_check(rule, &registrant->mapping) : no_site;
+
+		next = registrant->next;
+		if (rule == NULL || refusal != ACCEPTED)
+			withdraw(server, registrant, refusal, context);
+		else if (policy_key(rule->site, registrant->secret_tag,
+				    &registrant->authentication) == NULL)
+			limit_lifetime(server, registrant, context);
 	}
 }
 
 void
-server_configure(struct server *server, const struct config *config, const struct context *context)
+reload_check_prefix(struct server *server, const struct xeid *prefix, const struct context *context)
 {
-	struct reload reload = { .server = server, .old = server->config, .context = context };
-	const struct trie *trie = replicas_first(&server->registrations);
-	struct registration *registration = trie_next(trie, NULL);
-	bool sites_changed = reload.old == NULL || !server_config_same_sites(reload.old, config);
+	struct registration *registration;
 
-	if (sites_changed) {
-		struct site_state *states = carry_over_sites(server, &config->server);
+	if (server_is_reloading(server) && !server->reload.at_sessions &&
+	    (registration = registry_get(server, prefix)) != NULL)
+		check_registration(server, registration, context);
+}
 
-		free(server->sites);
-		server->sites = states;
+/*
+ * Ends a session whose transport has been turned off. If the sites have changed, asks any other to
+ * try its rejected prefixes again (reliable-transport draft section 6.3).
+ */
+static void
+check_session(struct server *server, struct session *session, const struct context *context)
+{
+	const struct server_config *settings = &server->config->server;
+
+	if (!settings->enabled || !(session->sctp ? settings->sctp : settings->tcp))
+		session_end(server, session, "its transport has been turned off", context);
+	else if (server->sites->changed && !session->refreshed_all)
+		session_send(server, session,
+			     &(struct rt_message){ .type = RT_REFRESH, .rejected_only = true },
+			     context);
+	session->refreshed = NULL;
+	session->refreshed_all = false;
+}
+
+static void
+check_next_registration(struct server *server, const struct context *context)
+{
+	struct table_cursor *cursor = &server->reload.cursor;
+	struct registration *registration =
+		trie_next(replicas_first(&server->registrations), table_cursor_last(cursor));
+
+	cursor->begun = registration != NULL;
+	server->reload.at_sessions = registration == NULL;
+	if (registration != NULL) {
+		cursor->last = registration->mapping.eid.prefix;
+		check_registration(server, registration, context);
 	}
+}
+
+static void
+check_next_session(struct server *server, const struct context *context)
+{
+	struct table_cursor *cursor = &server->reload.cursor;
+	struct session *session = trie_next(server->sessions, table_cursor_last(cursor));
+
+	if (session == NULL) {
+		server->reload.old = NULL;
+		return;
+	}
+	*cursor = (struct table_cursor){ .begun = true, .last = xeid_from_ip(&session->remote) };
+	check_session(server, session, context);
+}
+
+void
+reload_resume(struct server *server, const struct context *context)
+{
+	struct server_reload *reload = &server->reload;
+
+	reload->resume_at = context->now;
+	if (journal_is_filling(server->journal) && context->now < reload->patience_ends) {
+		reload->resume_at += DISK_PAUSE;
+		return;
+	}
+	for (int i = 0; i < RELOAD_BATCH && server_is_reloading(server); i++)
+		(reload->at_sessions ? check_next_session : check_next_registration)(server,
+										     context);
+}
+
+void
+server_configure(struct server *server, const struct config *config,
+		 const struct site_states *sites, const struct context *context)
+{
+	server->reload = (struct server_reload){ .old = server->config,
+						 .at_sessions = !sites->changed,
+						 .resume_at = context->now,
+						 .patience_ends = context->now + DISK_PATIENCE };
 	server->config = config;
-	while (sites_changed && registration != NULL) {
-		struct xeid prefix = registration->mapping.eid.prefix;
-
-		recheck_registration(&reload, registration);
-		registration = trie_next(trie, &prefix);
-	}
-	recheck_sessions(&reload, sites_changed);
+	server->sites = sites;
 }

@@ -12,15 +12,17 @@ refuse(const struct register_ctx *ctx, const struct record *record, const struct
 	const struct context *context = ctx->context;
 
 	server->last_refusal = (struct refusal){ .reason = reason,
+						 .omits_trailer = ctx->lacks_trailer,
 						 .time = context->now,
 						 .source = ctx->datagram->from.ip,
 						 .prefix = record->eid.prefix };
 	if (rule != NULL)
-		server->sites[rule->site->index].last_refusal = server->last_refusal;
+		server->sites->by_index[rule->site->index]->last_refusal = server->last_refusal;
 	context_count(context, reason);
 	if (log_limit_allows(&server->log_limit, context->now))
 		log_warning("refused %s from %s: %s", xeid_text(&record->eid.prefix).text,
-			    ip_text(&ctx->datagram->from.ip).text, refusal_text(reason));
+			    ip_text(&ctx->datagram->from.ip).text,
+			    refusal_text(&server->last_refusal));
 }
 
 static enum counter
@@ -51,6 +53,7 @@ register_take_record(struct register_ctx *ctx, const struct record *record, bool
 	const struct rule *rule =
 		policy_find_site(ctx->server->config, &record->eid.prefix, &refusal);
 
+	reload_check_prefix(ctx->server, &record->eid.prefix, ctx->context);
 	if (rule != NULL)
 		refusal = apply_record(ctx, record, rule, changed);
 	if (refusal != ACCEPTED)
@@ -101,7 +104,7 @@ take_register(struct server *server, const struct datagram *datagram, const stru
 		if (changed)
 			notify_change(server, &record.eid, context);
 	}
-	if (ctx.key == NULL)
+	if (!ctx.is_authentic)
 		return;
 	/*
 	 * An authentic register allows a session (reliable-transport draft section 4), even if its

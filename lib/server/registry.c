@@ -7,7 +7,10 @@
 #include "server/internal.h"
 #include "server/journal.h"
 
-/* Returns whether the registrant is the sender's. The xTR-ID decides, or else the address. */
+/*
+ * Returns whether the registrant is the sender's. The xTR-ID and the Site-ID together decide (RFC
+ * 9301 section 5.6), or else the address.
+ */
 static bool
 sent_by(const struct registrant *registrant, const struct register_ctx *ctx)
 {
@@ -17,7 +20,7 @@ sent_by(const struct registrant *registrant, const struct register_ctx *ctx)
 		return !registrant->has_identity &&
 		       ip_equal(&registrant->source, &ctx->datagram->from.ip);
 	return registrant->has_identity &&
-	       memcmp(registrant->identity.xtr_id, identity->xtr_id, XTR_ID_SIZE) == 0;
+	       memcmp(&registrant->identity, identity, sizeof(*identity)) == 0;
 }
 
 static struct registrant *
@@ -48,6 +51,16 @@ detach(struct server *server, struct registrant *registrant)
 	registrant->session = NULL;
 }
 
+usec_t
+registry_deadline(const struct server *server, const struct registrant *registrant)
+{
+	const struct session *session = registrant->session;
+
+	if (session == NULL)
+		return timers_deadline(&server->expiries, &registrant->expiry);
+	return session->closed ? timers_deadline(&server->session_timers, &session->timer) : NEVER;
+}
+
 void
 registry_set_lifetime(struct server *server, struct registrant *registrant, usec_t lifetime,
 		      usec_t now)
@@ -70,13 +83,27 @@ discard(struct server *server, struct registrant *list, struct registrant *regis
 	return list;
 }
 
+void
+registry_assign_site(struct server *server, struct registration *registration,
+		     const struct site *site)
+{
+	struct site_state *state = server->sites->by_index[site->index];
+
+	if (registration->site == state)
+		return;
+	if (registration->site != NULL)
+		room_site_shrank(server, registration->site);
+	registration->site = state;
+	state->registrations++;
+}
+
 /*
- * Makes `registrants` the prefix's list, and saves it. The workers' tables are updated only if
- * their answers change; returns whether they did.
+ * Makes `registrants` the prefix's list, and saves it. `site` is used only for a new prefix. The
+ * workers' tables are updated only if their answers change; returns whether they did.
  */
 static bool
 publish(struct server *server, struct registration *old, struct registrant *registrants,
-	uint32_t site, const struct context *context)
+	const struct site *site, const struct context *context)
 {
 	struct registration *next =
 		registrants != NULL ? merge_registrants(server->config, registrants) : NULL;
@@ -89,12 +116,15 @@ publish(struct server *server, struct registration *old, struct registrant *regi
 		return false;
 	}
 	if (next != NULL) {
-		next->site = site;
+		if (old != NULL)
+			next->site = old->site;
+		else
+			registry_assign_site(server, next, site);
 		replicas_insert(&server->registrations, &next->mapping.eid.prefix, next);
 	} else if (old != NULL) {
 		replicas_remove(&server->registrations, &old->mapping.eid.prefix);
+		room_site_shrank(server, old->site);
 	}
-	server->sites[site].registrations += (next != NULL) - (old != NULL);
 	rcu_defer_free(server->rcu_defer, old);
 	context_count(context, COUNT_REGISTRATIONS_CHANGED);
 	return true;
@@ -105,8 +135,8 @@ registry_remove(struct server *server, struct registrant *registrant, const stru
 {
 	struct registration *old = registry_get(server, &registrant->mapping.eid.prefix);
 
-	return publish(server, old, discard(server, old->registrants, registrant), old->site,
-		       context);
+	room_prefix_shrinks(server, old->registrants);
+	return publish(server, old, discard(server, old->registrants, registrant), NULL, context);
 }
 
 void
@@ -127,7 +157,8 @@ registrant_create(const struct registrant *model)
 
 	*registrant = *model;
 	registrant->mapping.authoritative = false;
-	registrant->mapping.locators = locators_copy_for_proxy(registrant->locator_bytes, locators);
+	registrant->mapping.locators = locators_copy_sorted(registrant->locator_bytes, locators,
+							    LOCATOR_LOCAL | LOCATOR_REACHABLE);
 	return registrant;
 }
 
@@ -176,26 +207,11 @@ start_lifetime(const struct register_ctx *ctx, struct registrant *registrant,
 		session->registrant_count++;
 		return;
 	}
-	if (ctx->message.expire_by_ttl && registrant->mapping.ttl != UINT32_MAX)
+	registrant->expires_by_ttl =
+		ctx->message.expire_by_ttl && registrant->mapping.ttl != UINT32_MAX;
+	if (registrant->expires_by_ttl)
 		lifetime = RTE_MIN(registrant->mapping.ttl * MINUTE, MAX_TTL_LIFETIME);
 	registry_set_lifetime(ctx->server, registrant, lifetime, ctx->context->now);
-}
-
-/* Returns whether the limits allow one more registrant. `registration` is NULL for a new prefix. */
-static bool
-has_room(const struct server *server, const struct registration *registration,
-	 const struct site *site)
-{
-	unsigned int count = 0;
-
-	if (registration == NULL)
-		return replicas_first(&server->registrations)->count <
-			       server->config->server.max_registrations &&
-		       server->sites[site->index].registrations < site->max_registrations;
-	for (const struct registrant *each = registration->registrants; each != NULL;
-	     each = each->next)
-		count++;
-	return count < MAX_REGISTRANTS;
 }
 
 static bool
@@ -231,11 +247,8 @@ static void
 refresh_if_overruled(const struct register_ctx *ctx, const struct registrant *overruled)
 {
 	if (ctx->session == NULL && session_is_open(overruled->session))
-		session_send(ctx->server, overruled->session,
-			     &(struct rt_message){ .type = RT_REFRESH,
-						   .code = SCOPE_EXACT,
-						   .eid = overruled->mapping.eid },
-			     ctx->context);
+		backlog_send(ctx->server, overruled->session, BACKLOG_REFRESH,
+			     &overruled->mapping.eid, ctx->context);
 }
 
 bool
@@ -249,19 +262,50 @@ registry_withdraw(const struct register_ctx *ctx, const struct xeid *prefix)
 	return registry_remove(ctx->server, registrant, ctx->context);
 }
 
+/* Removes a registrant to make room for another, and tells its session that it is gone. */
+static void
+displace(struct server *server, struct registration *registration, struct registrant *displaced,
+	 const struct context *context)
+{
+	struct session *session = displaced->session;
+
+	registration->registrants = discard(server, registration->registrants, displaced);
+	context_count(context, COUNT_REGISTRANTS_DISPLACED);
+	if (session_is_open(session))
+		backlog_send(server, session, BACKLOG_NO_ROOM, &registration->mapping.eid, context);
+}
+
+/* Returns whether the limits allow a new registrant, after any that gives way to it has gone. */
+static bool
+make_room(const struct register_ctx *ctx, struct registration *registration,
+	  const struct registrant *new, const struct site *site)
+{
+	struct registrant *displaced = NULL;
+
+	if (registration == NULL)
+		return room_for_prefix(ctx->server, site);
+	if (!room_for_registrant(registration->registrants, new, &displaced))
+		return false;
+	if (displaced != NULL)
+		displace(ctx->server, registration, displaced, ctx->context);
+	return true;
+}
+
 enum counter
 registry_store(const struct register_ctx *ctx, const struct record *mapping,
 	       const struct site *site, bool *changed)
 {
 	struct server *server = ctx->server;
 	struct registration *registration = registry_get(server, &mapping->eid.prefix);
-	struct registrant *list = registration != NULL ? registration->registrants : NULL;
-	struct registrant *old = find_among(registration, ctx), *registrant, **place = &list;
+	struct registrant *old = find_among(registration, ctx), *list, **place = &list;
+	struct registrant *registrant = registrant_for(ctx, mapping);
 	bool repeated;
 
-	if (old == NULL && !has_room(server, registration, site))
+	if (old == NULL && !make_room(ctx, registration, registrant, site)) {
+		free(registrant);
 		return DROP_REGISTER_LIMIT;
-	registrant = registrant_for(ctx, mapping);
+	}
+	list = registration != NULL ? registration->registrants : NULL;
 	start_lifetime(ctx, registrant, old);
 	repeated = old != NULL && registers_the_same(old, registrant);
 
@@ -281,7 +325,7 @@ registry_store(const struct register_ctx *ctx, const struct record *mapping,
 		registrant->registered_at = old->registered_at;
 		list = discard(server, list, old);
 	}
-	*changed = publish(server, registration, list, site->index, ctx->context);
+	*changed = publish(server, registration, list, site, ctx->context);
 	return ACCEPTED;
 }
 
@@ -292,7 +336,7 @@ registry_replace(struct server *server, const struct xeid *prefix, struct regist
 	struct registration *old = registry_get(server, prefix);
 	struct registrant *unwanted = old != NULL ? old->registrants : NULL;
 
-	if (old == NULL && !has_room(server, NULL, site)) {
+	if (old == NULL && !room_for_prefix(server, site)) {
 		unwanted = registrants;
 		registrants = NULL;
 	}
@@ -301,5 +345,5 @@ registry_replace(struct server *server, const struct xeid *prefix, struct regist
 	while (unwanted != NULL)
 		unwanted = discard(server, unwanted, unwanted);
 	if (old != NULL || registrants != NULL)
-		publish(server, old, registrants, site->index, context);
+		publish(server, old, registrants, site, context);
 }

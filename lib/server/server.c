@@ -61,7 +61,6 @@ server_free(struct server *server)
 	lru_release(&server->last_nonces);
 	auth_free(server->auth);
 	free(server->etrs);
-	free(server->sites);
 	free(server);
 }
 
@@ -71,7 +70,9 @@ server_next_timer(const struct server *server)
 	usec_t next =
 		RTE_MIN(timers_next(&server->notify_timers), timers_next(&server->session_timers));
 
-	return RTE_MIN(next, timers_next(&server->expiries));
+	next = RTE_MIN(next, timers_next(&server->expiries));
+	next = RTE_MIN(next, timers_next(&server->room_timers));
+	return server_is_reloading(server) ? RTE_MIN(next, server->reload.resume_at) : next;
 }
 
 usec_t
@@ -84,5 +85,7 @@ server_run_timers(struct server *server, const struct context *context)
 		registry_expire(server, container_of(timer, struct registrant, expiry), context);
 	notify_run_timers(server, context);
 	session_run_timers(server, context);
+	room_run_timers(server, context);
+	reload_resume(server, context);
 	return server_next_timer(server);
 }

@@ -18,6 +18,8 @@
 #include "config/config.h"
 #include "crypto/auth.h"
 #include "crypto/nonce.h"
+#include "server/sites.h"
+#include "state/journal.h"
 #include "table/source_set.h"
 #include "wire/response.h"
 
@@ -26,11 +28,12 @@
 /* One ETR's part in a registration. Only the control core uses it. */
 struct registrant {
 	struct registrant *next; /* for the same prefix; the latest comes first */
-	struct record mapping;	 /* with its locators as a proxy reply gives them */
+	struct record mapping;	 /* its locators are sorted, and keep their L bits */
 	struct ip_addr source;
 	struct xtr_identity identity;
 	struct authentication authentication;
 	bool has_identity : 1, proxy : 1, merge : 1, wants_notify : 1, lisp_sec : 1;
+	bool expires_by_ttl : 1;
 	uint32_t secret_tag;
 	usec_t registered_at, refreshed_at;
 
@@ -58,7 +61,7 @@ struct registration {
 	bool has_secure_etr; /* a struct secure_etr then follows the locators */
 
 	/* Only the control core uses these two. */
-	uint32_t site; /* the site's index */
+	struct site_state *site;
 	struct registrant *registrants;
 
 	uint8_t locator_bytes[];
@@ -74,17 +77,13 @@ registration_secure_etr(const struct registration *registration, struct secure_e
 	return registration->has_secure_etr;
 }
 
-/* A record of a Map-Register that was refused. */
-struct refusal {
-	enum counter reason; /* ACCEPTED if there has been none */
-	usec_t time;
-	struct ip_addr source;
-	struct xeid prefix;
-};
-
-struct site_state {
-	uint32_t registrations;
-	struct refusal last_refusal;
+/* The work that a reload has left to do. It is done in batches, by server_run_timers(). */
+struct server_reload {
+	const struct config *old; /* NULL once the reload is complete */
+	bool at_sessions;	  /* whether the registrations have all been checked */
+	struct table_cursor cursor;
+	usec_t resume_at;
+	usec_t patience_ends; /* until then, the work pauses while the disk is behind */
 };
 
 struct server {
@@ -95,7 +94,8 @@ struct server {
 	struct rcu_defer *rcu_defer;
 	struct journal *journal; /* or NULL */
 	struct authenticator *auth;
-	struct site_state *sites; /* by index */
+	const struct site_states *sites;
+	struct server_reload reload;
 	struct timers expiries;
 	struct refusal last_refusal;
 	struct log_limit log_limit;
@@ -112,6 +112,12 @@ struct server {
 	uint64_t session_serial;
 	struct timers session_timers;
 	TAILQ_HEAD(, session) sessions_to_serve;
+	size_t backlog_count; /* the prefixes in the backlogs of all sessions */
+
+	/* Sessions that had a prefix refused for lack of room. */
+	struct timers room_timers;
+	uint64_t vacancies; /* how often there has been room again where there was none */
+	bool was_full;	    /* the server's limit has refused a prefix since the last vacancy */
 };
 
 /* Returns NULL if auth_create() fails, or if DPDK's heap has no room. */
@@ -119,11 +125,18 @@ struct server *server_create(const struct replica_layout *layout);
 void server_free(struct server *server);
 
 /*
- * Switches to a configuration. Withdraws the registrations that it does not allow, and asks
- * sessions to repeat those that must be checked again.
+ * Switches to a configuration, and begins to withdraw the registrations that it does not allow and
+ * to ask sessions for those that must be checked again. The previous configuration and its site
+ * states must stay valid while server_is_reloading() is true.
  */
 void server_configure(struct server *server, const struct config *config,
-		      const struct context *context);
+		      const struct site_states *sites, const struct context *context);
+
+static inline bool
+server_is_reloading(const struct server *server)
+{
+	return server->reload.old != NULL;
+}
 
 /* Handles a Map-Register or a Map-Notify-Ack. */
 void server_handle(struct server *server, const struct datagram *datagram,
@@ -133,7 +146,7 @@ void server_handle(struct server *server, const struct datagram *datagram,
 usec_t server_run_timers(struct server *server, const struct context *context);
 usec_t server_next_timer(const struct server *server);
 
-const char *refusal_text(enum counter reason);
+const char *refusal_text(const struct refusal *refusal);
 
 /* The ETRs to which a request with LISP-SEC data is to be forwarded, one for each record. */
 struct lispsec_forwards {
@@ -162,13 +175,15 @@ lispsec_forwards_alike(const struct lispsec_forward *a, const struct lispsec_for
 static inline struct record
 server_referral(const struct config *config, enum referral_action action, const struct xeid *prefix)
 {
+	const struct peer_group *peers = server_config_peer_group(&config->server, prefix);
+
 	return (struct record){
 		.eid.prefix = *prefix,
 		.ttl = action == MS_ACK ? TTL_REFERRAL : TTL_NOT_REGISTERED,
 		.action = action,
-		.locators = config->server.referral_set,
+		.locators = peers->referral_set,
 		.authoritative = true,
-		.incomplete = !config->server.peers_complete,
+		.incomplete = !peers->complete,
 	};
 }
 
@@ -184,16 +199,18 @@ struct site_query {
 };
 
 /*
- * Returns the mapping if that one record is the whole proxy reply for an EID with this match.
- * Returns NULL if the reply is not by proxy, or if more-specifics have to be considered.
+ * Returns the mapping if that one record is the whole proxy reply for `eid`, whose first address
+ * has this match. Returns NULL if the reply is not by proxy, or if other registrations have to be
+ * considered.
  */
 static inline const struct record *
-server_sole_mapping(const struct match *registered)
+server_sole_mapping(const struct match *registered, const struct xeid *eid)
 {
 	const struct registration *registration = registered->value;
 
 	return registration != NULL && registration->proxy &&
-			       registered->span <= registration->mapping.eid.prefix.bits
+			       registered->span <= registration->mapping.eid.prefix.bits &&
+			       registered->span <= eid->bits
 		       ? &registration->mapping
 		       : NULL;
 }

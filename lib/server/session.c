@@ -74,6 +74,8 @@ session_end(struct server *server, struct session *session, const char *why,
 	session->ending = why;
 	trie_remove(server->sessions, &key);
 	timers_stop(&server->session_timers, &session->timer);
+	timers_stop(&server->room_timers, &session->room_timer);
+	backlog_release(server, session);
 	if (admitted != NULL && context->now - *admitted > REORDERING_ALLOWANCE)
 		lru_remove(&server->admitted, &session->remote);
 	queue_for_serving(server, session);
@@ -115,11 +117,13 @@ session_send(struct server *server, struct session *session, const struct rt_mes
 }
 
 void
-session_sent(struct server *server, struct session *session, size_t size, usec_t now)
+session_sent(struct server *server, struct session *session, size_t size,
+	     const struct context *context)
 {
 	byte_queue_consume(&session->stream.out, size);
+	backlog_drain(server, session, context);
 	if (session_is_open(session))
-		update_stall_timer(server, session, size > 0, now);
+		update_stall_timer(server, session, size > 0, context->now);
 }
 
 struct session *
@@ -209,13 +213,15 @@ take_registration(struct register_ctx *ctx, uint32_t id)
 					      .code = reject_reason_for(refusal) };
 		changed = withdraw_rejected(ctx, &record.eid.prefix);
 	}
+	if (refusal == DROP_REGISTER_LIMIT)
+		room_await(ctx->server, session, ctx->context->now);
 	answer.eid = record.eid;
 	stream_answer(&session->stream, answer, id);
 
 	if (changed)
 		notify_change(ctx->server, &record.eid, ctx->context);
 	else if (refusal == ACCEPTED && record.ttl != 0 && ctx->message.wants_notify)
-		notify_session(ctx->server, session, &record.eid, ctx->context);
+		backlog_send(ctx->server, session, BACKLOG_NOTIFICATION, &record.eid, ctx->context);
 }
 
 /* Handles one message from the stream. Returns false if a Map-Server does not take that type. */
@@ -316,8 +322,10 @@ session_release_all(struct server *server)
 	while ((timer = timers_take_due(&server->session_timers, NEVER)) != NULL) {
 		session = container_of(timer, struct session, timer);
 		stream_release(&session->stream);
+		backlog_release(server, session);
 		free(session);
 	}
 	timers_release(&server->session_timers);
+	timers_release(&server->room_timers);
 	trie_free(server->sessions);
 }

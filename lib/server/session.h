@@ -18,6 +18,7 @@ struct session {
 	void *connection;   /* the caller's; NULL once it has been closed */
 	const char *ending; /* why the session has ended, or NULL while it is open */
 	struct stream stream;
+	struct backlog *backlog; /* what waits for room in the stream, or NULL */
 
 	/* These stay for one registration timeout after the connection has closed. */
 	LIST_HEAD(, registrant) registrants;
@@ -33,6 +34,10 @@ struct session {
 	 */
 	const struct rule *refreshed;
 	bool refreshed_all;
+
+	/* This runs while a prefix that was refused for lack of room is to be asked for again. */
+	struct timer room_timer;
+	uint64_t vacancies_seen; /* the server's count at the first such refusal */
 
 	struct timer timer; /* detects a stall; after the close, expires the registrants */
 	bool to_serve;	    /* whether it is in the server's sessions_to_serve */
@@ -60,8 +65,9 @@ session_can_receive(const struct session *session)
 void session_receive(struct server *server, struct session *session, const uint8_t *data,
 		     size_t size, const struct context *context);
 
-/* Removes `size` bytes that have been sent from the session's output. */
-void session_sent(struct server *server, struct session *session, size_t size, usec_t now);
+/* Removes `size` bytes that have been sent from the session's output, which may then get more. */
+void session_sent(struct server *server, struct session *session, size_t size,
+		  const struct context *context);
 
 /* Ends the session, so that its connection will be closed. `why` must be a string constant. */
 void session_end(struct server *server, struct session *session, const char *why,

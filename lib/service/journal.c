@@ -115,7 +115,8 @@ restore_durable_entry(struct restoration *restoration, struct journal_entry *ent
 
 	switch (entry->type) {
 	case JOURNAL_NONCE:
-		return server_restore_nonce(&restoration->server, &entry->body);
+	case JOURNAL_NONCE_WITHOUT_SITE_ID:
+		return server_restore_nonce(&restoration->server, entry);
 	case JOURNAL_SESSION_CLOSED:
 		return server_restore_session_closed(&restoration->server, &entry->body);
 	case JOURNAL_REVOCATION:

@@ -38,6 +38,9 @@ build(struct service *service, const struct service *running, const struct repli
 		return error_set(error, AUTH_UNAVAILABLE ", or DPDK has too little memory; %s",
 				 memory_dpdk_advice());
 	}
+	service->sites = running != NULL
+				 ? site_states_create(config, running->config, running->sites)
+				 : site_states_create(config, NULL, NULL);
 	service->rrl_secret = running != NULL ? running->rrl_secret : rrl_new_secret();
 	if (service->signer == NULL)
 		service->signer = signer_create(layout->signer_rcu_defer);
@@ -71,9 +74,15 @@ service_build(struct config *config, const struct service *running,
 void
 service_activate(struct service *service, const struct context *context)
 {
-	server_configure(service->server, service->config, context);
+	server_configure(service->server, service->config, service->sites, context);
 	if (service->resolver != NULL)
 		resolver_configure(service->resolver, service->config, context);
+}
+
+bool
+service_is_reloading(const struct service *service)
+{
+	return server_is_reloading(service->server);
 }
 
 void
@@ -89,6 +98,7 @@ service_free(struct service *service, const struct service *other)
 		signer_free(service->signer);
 	for (unsigned int i = 0; i < MAX_REPLICAS; i++)
 		table_free(service->tables[i]);
+	site_states_free(service->sites);
 	config_free(service->config);
 	free(service);
 }

@@ -16,6 +16,7 @@
 struct service {
 	struct config *config;
 	struct table *tables[MAX_REPLICAS];
+	struct site_states *sites;
 	struct server *server;
 	struct signer *signer;
 	struct resolver *resolver; /* NULL until a configuration has turned the resolver on */
@@ -36,8 +37,13 @@ struct service {
 struct service *service_build(struct config *config, const struct service *running,
 			      const struct replica_layout *layout, struct error *error);
 
-/* Moves the Map-Server and the resolver over to this service. Call it on the control core. */
+/*
+ * Begins to move the Map-Server and the resolver over to this service, on the control core.
+ * service_run_timers() does the rest in batches. Until service_is_reloading() is false, the service
+ * that was replaced must not be freed, and no other may be activated.
+ */
 void service_activate(struct service *service, const struct context *context);
+bool service_is_reloading(const struct service *service);
 
 /* Frees `service`, except for the parts that `other` also uses. `other` may be NULL. */
 void service_free(struct service *service, const struct service *other);

@@ -9,38 +9,16 @@
 
 #define BACKDATING_S 3600U /* for verifiers whose clocks are behind ours */
 
-/*
- * Writes the locators for one child, with its public keys (RFC 8111 section 10.1). There is one
- * locator for each group of keys that the child has, or a plain locator if it has none.
- */
-static void
-write_child(struct writer *writer, struct locators *all, const struct signing_config *signing,
-	    const struct ip_addr *rloc, const struct xeid *prefix)
-{
-	const struct child *child = signing_next_child(signing, rloc, prefix, NULL);
-
-	if (child == NULL)
-		all->count += locators_write_rlocs(writer, rloc, 1).count;
-	for (; child != NULL;
-	     child = signing_next_child(signing, rloc, prefix, child), all->count++)
-		locator_write_keyed(writer, rloc,
-				    &(struct key_list){ .count = child->key_count,
-							.algorithm = child->algorithm },
-				    child->keys);
-}
-
 static bool
 prepare_referral(struct sign_request *request, const struct config *config, struct record *record)
 {
 	const struct rule *rule = rules_find_referral(&config->rules, &request->id.prefix);
 	struct writer writer = writer_on(request->scratch, sizeof(request->scratch));
-	struct locators locators = { .data = writer.start };
+	struct locators locators;
 
 	if (rule == NULL || rule_action(rule) != request->id.action)
 		return false;
-	for (unsigned int i = 0; i < rule->rloc_count; i++)
-		write_child(&writer, &locators, &config->signing, &rule->rlocs[i], &rule->prefix);
-	locators.size = writer_size(&writer);
+	locators = signing_write_locators(&config->signing, rule, &writer);
 	*record = node_rule_referral(config, rule, &locators);
 	return true;
 }
@@ -102,6 +80,7 @@ prepare_answer(struct sign_request *request, const struct config *config, struct
 		*record = server_referral(config, id->action, &id->prefix);
 	else if (!prepare_referral(request, config, record))
 		return false;
+	referral_fit_locators(record, config_room_for_locators(config, &id->prefix, keys));
 	record->eid.in_lcaf = id->table >= SIG_TABLE_IN_LCAF;
 	return true;
 }

@@ -57,8 +57,9 @@ state_header_read(int fd, struct state_header *header, struct error *error)
 	if (read_u64(&reader) != MAGIC)
 		return error_set(error, "it is not a state file of ddtd");
 	version = read_u32(&reader);
-	if (version != STATE_VERSION)
-		return error_set(error, "it has format %u, and this ddtd knows only format %u",
+	if (version == 0 || version > STATE_VERSION)
+		return error_set(error,
+				 "it has format %u, and this ddtd knows only formats 1 to %u",
 				 version, STATE_VERSION);
 	header->size = read_u64(&reader);
 	header->saved_at = read_u64(&reader);

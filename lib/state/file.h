@@ -12,7 +12,7 @@
 #include "base/error.h"
 #include "state/journal.h"
 
-#define STATE_VERSION 1
+#define STATE_VERSION 2 /* each format only adds types of entry to the one before */
 #define STATE_HEADER_SIZE 40
 
 struct state_header {

@@ -19,11 +19,12 @@
 enum journal_type {
 	JOURNAL_REGISTRATION = 1,
 	JOURNAL_SESSION_CLOSED = 2,
-	JOURNAL_NONCE = 3,
+	JOURNAL_NONCE_WITHOUT_SITE_ID = 3,
 	JOURNAL_CONFIG_DIGEST = 4,
 	JOURNAL_CACHE_ENTRY = 5,
 	JOURNAL_CACHE_REMOVAL = 6,
 	JOURNAL_REVOCATION = 7,
+	JOURNAL_NONCE = 8,
 };
 
 struct journal {
@@ -35,6 +36,16 @@ struct journal_entry {
 	uint8_t type;
 	struct reader body;
 };
+
+/*
+ * Returns whether so much waits for the disk that work which can wait should do so, or the journal
+ * may overflow. `journal` may be NULL.
+ */
+static inline bool
+journal_is_filling(const struct journal *journal)
+{
+	return journal != NULL && writer_size(&journal->writer) > JOURNAL_MAX / 4;
+}
 
 /* Starts an entry, and returns the writer for its body. journal_end() finishes the entry. */
 struct writer *journal_begin(struct journal *journal, enum journal_type type);

@@ -86,7 +86,7 @@ compare_addresses(const void *left, const void *right)
 }
 
 struct locators
-locators_copy_for_proxy(uint8_t *to, const struct locators *locators)
+locators_copy_sorted(uint8_t *to, const struct locators *locators, uint16_t kept_flags)
 {
 	struct reader reader = locators_reader(locators);
 	struct locators copy = { to, locators->size, locators->count };
@@ -99,27 +99,75 @@ locators_copy_for_proxy(uint8_t *to, const struct locators *locators)
 	for (size_t i = 0; i < count; to += slices[i++].size) {
 		memcpy(to, slices[i].data, slices[i].size);
 		store_u16(to + LOCATOR_FLAGS_OFFSET,
-			  load_u16(to + LOCATOR_FLAGS_OFFSET) & LOCATOR_REACHABLE);
+			  load_u16(to + LOCATOR_FLAGS_OFFSET) & kept_flags);
 	}
 	return copy;
 }
 
 void
-locators_mark_local(const struct locators *locators, const struct rloc_set *own)
+locators_mark(const struct locators *locators, const struct rloc_set *addresses, uint16_t flag)
 {
 	struct reader reader = locators_reader(locators);
 	struct locator locator;
 
 	for (const uint8_t *at = reader.at; locator_read(&reader, &locator); at = reader.at)
-		if (locator.has_ip && rloc_set_has(own, &locator.ip))
-			store_u16((uint8_t *)at + LOCATOR_FLAGS_OFFSET,
-				  locator.flags | LOCATOR_LOCAL);
+		if (locator.has_ip && rloc_set_has(addresses, &locator.ip))
+			store_u16((uint8_t *)at + LOCATOR_FLAGS_OFFSET, locator.flags | flag);
+}
+
+void
+referral_fit_locators(struct record *referral, size_t size)
+{
+	struct reader reader = locators_reader(&referral->locators);
+	struct locators kept = { .data = referral->locators.data };
+	struct slice slice;
+
+	if (referral->locators.size <= size)
+		return;
+	while (next_slice(&reader, &slice) && (kept.count == 0 || kept.size + slice.size <= size)) {
+		kept.size += slice.size;
+		kept.count++;
+	}
+	referral->incomplete |= kept.count < referral->locators.count;
+	referral->locators = kept;
+}
+
+static bool
+slices_equal(const struct slice *a, const struct slice *b)
+{
+	uint16_t differences =
+		load_u16(a->data + LOCATOR_FLAGS_OFFSET) ^ load_u16(b->data + LOCATOR_FLAGS_OFFSET);
+
+	return a->size == b->size && (differences & ~LOCATOR_LOCAL) == 0 &&
+	       memcmp(a->data, b->data, LOCATOR_FLAGS_OFFSET) == 0 && compare_bytes(a, b) == 0;
 }
 
 bool
 locators_equal(const struct locators *a, const struct locators *b)
 {
-	return a->size == b->size && (a->size == 0 || memcmp(a->data, b->data, a->size) == 0);
+	struct reader left = locators_reader(a), right = locators_reader(b);
+	struct slice x, y;
+
+	if (a->size != b->size)
+		return false;
+	if (a->size == 0 || memcmp(a->data, b->data, a->size) == 0)
+		return true;
+	while (next_slice(&left, &x) && next_slice(&right, &y))
+		if (!slices_equal(&x, &y))
+			return false;
+	return true;
+}
+
+bool
+locators_have(const struct locators *locators, const struct ip_addr *ip)
+{
+	struct reader reader = locators_reader(locators);
+	struct locator locator;
+
+	while (locator_read(&reader, &locator))
+		if (locator.has_ip && ip_equal(&locator.ip, ip))
+			return true;
+	return false;
 }
 
 static bool

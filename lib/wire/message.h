@@ -15,7 +15,8 @@
 
 #define LISP_PORT 4342
 #define LISP_DATA_PORT 4341
-#define MESSAGE_MAX 65507 /* all that UDP over IPv4 can carry */
+#define MESSAGE_MAX 65507	  /* all that UDP over IPv4 can carry */
+#define MESSAGE_UNFRAGMENTED 1232 /* all that fits the minimum MTU of IPv6 */
 #define MESSAGE_HEADER_SIZE 12
 #define MESSAGE_COUNT_OFFSET 3
 #define MESSAGE_NONCE_OFFSET 4

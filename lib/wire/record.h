@@ -12,8 +12,10 @@
 #define LOCATOR_HEADER_SIZE 6
 #define LOCATOR_IP_MAX (LOCATOR_HEADER_SIZE + ADDRESS_IP_MAX)
 #define LOCATOR_LOCAL 0x0004
+#define LOCATOR_PROBED 0x0002
 #define LOCATOR_REACHABLE 0x0001
 #define PRIORITY_NEVER 255
+#define REPLY_PROBE 0x80000 /* the P bit in a Map-Reply's `header.flags` */
 
 /* TTLs, in minutes (RFC 8111 section 6.4; for negative replies, RFC 9301 section 8.3). */
 #define TTL_REFERRAL 1440
@@ -118,15 +120,34 @@ struct locators locators_write_rlocs(struct writer *writer, const struct ip_addr
 				     unsigned int count);
 
 /*
- * Copies locators into `to` as a proxy reply must carry them: sorted by address (RFC 9301 section
- * 5.5), and with the L and p bits clear (RFC 9301 section 5.4).
+ * Copies locators into `to`, sorted by address (RFC 9301 section 5.5), and with only those of their
+ * flags that are in `kept_flags`.
  */
-struct locators locators_copy_for_proxy(uint8_t *to, const struct locators *locators);
+struct locators locators_copy_sorted(uint8_t *to, const struct locators *locators,
+				     uint16_t kept_flags);
 
-/* Sets the L bit of each locator whose address is in `own`. The locators must be writable. */
-void locators_mark_local(const struct locators *locators, const struct rloc_set *own);
+/* Copies locators for a proxy reply, whose L and p bits must be clear (RFC 9301 section 5.4). */
+static inline struct locators
+locators_copy_for_proxy(uint8_t *to, const struct locators *locators)
+{
+	return locators_copy_sorted(to, locators, LOCATOR_REACHABLE);
+}
 
+/* Sets `flag` in each locator whose address is in `addresses`. The locators must be writable. */
+void locators_mark(const struct locators *locators, const struct rloc_set *addresses,
+		   uint16_t flag);
+
+/*
+ * Leaves out a referral's last locators until the rest take at most `size` bytes, but always keeps
+ * the first. If any is left out, sets the incomplete flag (RFC 8111 section 6.3).
+ */
+void referral_fit_locators(struct record *referral, size_t size);
+
+/* Returns whether two lists are equal. The L bit is ignored, as it differs from ETR to ETR. */
 bool locators_equal(const struct locators *a, const struct locators *b);
+
+/* Returns whether one of the locators has this address. */
+bool locators_have(const struct locators *locators, const struct ip_addr *ip);
 
 /* Returns whether some address is in both sets. */
 bool locators_overlap(const struct locators *a, const struct locators *b);

@@ -48,9 +48,6 @@ parse_map_request(const struct datagram *inner, struct request *request)
 		return reader.error;
 	if (header.type != MAP_REQUEST)
 		return DROP_UNSUPPORTED_TYPE;
-	/* The mapping system must drop RLOC probes (RFC 9301 section 5.2). */
-	if (header.flags & REQUEST_PROBE)
-		return DROP_PROBE;
 	if (header.record_count == 0)
 		return DROP_MALFORMED;
 	request->nonce = header.nonce;
@@ -72,14 +69,16 @@ parse_map_request(const struct datagram *inner, struct request *request)
 	if (header.flags & REQUEST_HAS_XTR_ID)
 		read_skip(&reader, sizeof(struct xtr_identity));
 
+	if (reader.error != ACCEPTED)
+		return reader.error;
 	/*
 	 * A request without an ITR-RLOC must be dropped (RFC 9301 section 5.3). If each ITR-RLOC
 	 * takes two bytes, then each is AFI 0 with no address.
 	 */
-	if (reader.error == ACCEPTED &&
-	    request->records - request->itr_rlocs == (ptrdiff_t)2 * request->itr_rloc_count)
+	if (request->records - request->itr_rlocs == (ptrdiff_t)2 * request->itr_rloc_count)
 		return DROP_NO_ITR_RLOC;
-	return reader.error;
+	/* The mapping system must drop RLOC probes (RFC 9301 section 5.2). */
+	return header.flags & REQUEST_PROBE ? DROP_PROBE : ACCEPTED;
 }
 
 static inline void

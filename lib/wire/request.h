@@ -51,7 +51,11 @@ request_port_is_valid(uint16_t port)
 	return port != LISP_DATA_PORT;
 }
 
-/* Parses a Map-Request, with or without an ECM. Returns ACCEPTED, or the reason to drop it. */
+/*
+ * Parses a Map-Request, with or without an ECM. Returns ACCEPTED, or the reason to drop it. With
+ * DROP_PROBE the request is a well-formed RLOC probe, which an ETR can answer but nobody may
+ * forward.
+ */
 enum counter request_parse(const struct datagram *datagram, struct request *request);
 
 /* Fills `eids` with the EID of each record. */

@@ -10,9 +10,6 @@
 #include "wire/record.h"
 #include "wire/request.h"
 
-/* The largest message that fits the minimum IPv6 MTU. Optional records must stay within it. */
-#define REPLY_SOFT_LIMIT 1232
-
 struct record_list {
 	unsigned int count;
 	size_t size; /* an upper bound on the bytes that the records take */

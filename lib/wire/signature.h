@@ -8,6 +8,7 @@
 #include "wire/record.h"
 
 #define SIGNATURE_MAX_COUNT 15
+#define SIGNATURE_HEADER_SIZE 20 /* all of a SIG section but the signature itself */
 
 enum signature_algorithm {
 	SIGNATURE_RSA_SHA1 = 1,

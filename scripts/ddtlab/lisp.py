@@ -261,9 +261,17 @@ class Referral:
 class MapReply:
     nonce: int
     records: Sequence[MappingRecord]
+    probe: bool = False
 
     def encode(self) -> bytes:
-        return _encode_answer(0x20, self)
+        return _encode_answer(0x20 | self.probe << 3, self)
+
+    @classmethod
+    def read(cls, reader: Reader) -> MapReply:
+        if reader.data[:3] != bytes([0x28, 0, 0]):
+            return cls(*_read_answer(reader, read_mapping))
+        count, nonce = reader.unpack("3xBQ")
+        return cls(nonce, [read_mapping(reader) for _ in range(count)], probe=True)
 
 
 @dataclass
@@ -450,7 +458,7 @@ def decode(data: bytes) -> Message:
     message: Message
     kind = data[0] >> 4 if data else 0
     if kind == 2:
-        message = MapReply(*_read_answer(reader, read_mapping))
+        message = MapReply.read(reader)
     elif kind == 6:
         message = MapReferral(*_read_answer(reader, Referral.read))
     elif kind in (3, 4, 5):

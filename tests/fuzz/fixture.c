@@ -136,7 +136,7 @@ fuzz_fixture_configure(unsigned int variant)
 	service = service_build(config_for(variant % VARIANT_COUNT), fuzz_fixture.fixture->service,
 				&REPLICA_LAYOUT_SINGLE, &error);
 	REQUIRE(service != NULL);
-	service_activate(service, &fuzz_fixture.fixture->responder.context);
+	activate_fully(service, &fuzz_fixture.fixture->responder.context);
 	signer_configure(service->signer, service->config,
 			 &fuzz_fixture.fixture->responder.context);
 	free_service(fuzz_fixture.fixture->service, service);

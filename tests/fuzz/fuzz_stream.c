@@ -54,7 +54,7 @@ static void
 serve(struct stream_run *run, bool reading)
 {
 	struct server *server = fuzz_fixture.fixture->service->server;
-	usec_t now = fuzz_fixture.fixture->responder.context.now;
+	const struct context *context = &fuzz_fixture.fixture->responder.context;
 
 	while (session_next_to_serve(server) != NULL)
 		;
@@ -63,10 +63,11 @@ serve(struct stream_run *run, bool reading)
 
 		if (session != NULL && reading) {
 			read_output(run, &session->stream.out);
-			session_sent(server, session, byte_queue_size(&session->stream.out), now);
+			session_sent(server, session, byte_queue_size(&session->stream.out),
+				     context);
 		}
 		if (session != NULL && !session_is_open(session)) {
-			session_closed(server, session, now);
+			session_closed(server, session, context->now);
 			run->sessions[i] = NULL;
 		}
 	}

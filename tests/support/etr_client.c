@@ -6,12 +6,14 @@ static void
 write_register(struct daemon_fixture *fixture, struct writer *writer, const char *prefix,
 	       struct register_options options)
 {
-	struct xtr_identity identity = { .xtr_id = { options.xtr_id } };
+	struct xtr_identity identity = { .xtr_id = { options.xtr_id },
+					 .site_id = { options.site_id } };
 	struct map_register message = {
 		.type = MAP_REGISTER,
 		.nonce = options.nonce,
 		.proxy = options.proxy,
 		.merge = options.merge,
+		.lisp_sec = options.lisp_sec,
 		.expire_by_ttl = options.by_ttl,
 		.wants_notify = !options.quiet,
 		.authentication = { .key_id = options.key_id,
@@ -22,14 +24,24 @@ write_register(struct daemon_fixture *fixture, struct writer *writer, const char
 	};
 	const char *source = options.source != NULL ? options.source : ETR;
 	struct ip_addr rloc = ip_of(options.locator != NULL ? options.locator : source);
-	uint8_t locator_bytes[LOCATOR_IP_MAX];
+	uint8_t locator_bytes[2 * LOCATOR_IP_MAX];
 	struct writer locators = writer_on(locator_bytes, sizeof(locator_bytes));
+	struct record record = { .eid.prefix = xeid_of(prefix),
+				 .ttl = options.ttl != 0 ? options.ttl : 10,
+				 .version = options.version,
+				 .locators = locators_write_rlocs(&locators, &rloc, 1) };
 
-	register_write(writer, &message,
-		       &(struct record){ .eid.prefix = xeid_of(prefix),
-					 .ttl = options.withdraw ? 0 : 10,
-					 .version = options.version,
-					 .locators = locators_write_rlocs(&locators, &rloc, 1) });
+	if (options.withdraw)
+		record.ttl = 0;
+	if (options.backup != NULL) {
+		locator_write(&locators,
+			      &(struct locator){ .priority = 1,
+						 .flags = LOCATOR_REACHABLE |
+							  options.backup_is_local * LOCATOR_LOCAL,
+						 .ip = ip_of(options.backup) });
+		record.locators = (struct locators){ locator_bytes, writer_size(&locators), 2 };
+	}
+	register_write(writer, &message, &record);
 	auth_sign(fixture->service->server->auth, options.key != NULL ? options.key : "secret",
 		  &message, writer);
 }
@@ -101,7 +113,7 @@ session_output(struct daemon_fixture *fixture, struct session *session)
 	const char *text = rt_messages_text(&session->stream.out);
 
 	session_sent(fixture->service->server, session, byte_queue_size(&session->stream.out),
-		     fixture->responder.context.now);
+		     &fixture->responder.context);
 	return text;
 }
 
@@ -185,4 +197,14 @@ size_t
 registration_count(const struct daemon_fixture *fixture)
 {
 	return replicas_first(&fixture->service->server->registrations)->count;
+}
+
+struct xeid_text
+numbered_host(unsigned int number)
+{
+	struct xeid_text host = { "" };
+
+	text_append(host.text, sizeof(host.text), "10.%u.%u.%u/32", number >> 16, number >> 8 & 255,
+		    number & 255);
+	return host;
 }

@@ -24,9 +24,12 @@
  * authenticated with "secret" and has the M bit, which `quiet` clears.
  */
 struct register_options {
-	bool proxy, withdraw, merge, by_ttl, quiet;
+	bool proxy, withdraw, merge, by_ttl, quiet, lisp_sec;
 	const char *key, *source, *locator;
-	uint8_t xtr_id, key_id, algorithm, mac_size;
+	const char *backup;   /* a second locator, with a worse priority */
+	bool backup_is_local; /* whether that one has the L bit */
+	uint32_t ttl;	      /* 10 if it is not given */
+	uint8_t xtr_id, site_id, key_id, algorithm, mac_size;
 	uint16_t version;
 	uint64_t nonce;
 	bool unused; /* lets REG_OPTS() take no arguments */
@@ -72,3 +75,6 @@ const char *rt_messages_text(const struct byte_queue *queue);
 void describe_register(char *text, const char *verb, const struct datagram *datagram);
 
 size_t registration_count(const struct daemon_fixture *fixture);
+
+/* Returns 10.0.0.0 plus `number`. */
+struct xeid_text numbered_host(unsigned int number);

@@ -105,7 +105,7 @@ print_registration(FILE *out, const struct server *server, const struct registra
 		   usec_t now)
 {
 	print_record(out, &registration->mapping);
-	fprintf(out, " via %s site %u", ip_text(&registration->etr).text, registration->site);
+	fprintf(out, " via %s site %s", ip_text(&registration->etr).text, registration->site->name);
 	for (const struct registrant *each = registration->registrants; each != NULL;
 	     each = each->next) {
 		fprintf(out,

@@ -124,6 +124,14 @@ config_of(const char *text, struct error *error)
 	return config_load(scratch_file("ddtd.conf", text), error);
 }
 
+void
+activate_fully(struct service *service, const struct context *context)
+{
+	service_activate(service, context);
+	while (service_is_reloading(service))
+		service_run_timers(service, context);
+}
+
 struct service *
 service_of(const char *text, struct service *running, const struct context *context)
 {
@@ -135,7 +143,7 @@ service_of(const char *text, struct service *running, const struct context *cont
 
 	if (service == NULL)
 		test_die("%s\nin this configuration:\n%s", error.text, text);
-	service_activate(service, context);
+	activate_fully(service, context);
 	signer_configure(service->signer, service->config, context);
 	service_free(running, service);
 	return service;

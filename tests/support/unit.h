@@ -49,6 +49,9 @@ const char *scratch_file(const char *name, const char *text);
 /* Writes `text` to the scratch file ddtd.conf, and loads it as a configuration. */
 struct config *config_of(const char *text, struct error *error);
 
+/* Activates a service, and does all the batches of work that the reload needs. */
+void activate_fully(struct service *service, const struct context *context);
+
 /*
  * Builds and activates a service for one thread. The service replaces and frees any `running` one.
  */

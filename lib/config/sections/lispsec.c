@@ -1,4 +1,6 @@
 /* Reads the `lisp_sec` section, which lists the secrets that wrap one-time keys (RFC 9303). */
+#include <stdlib.h>
+
 #include <rte_common.h>
 
 #include "base/memory.h"
@@ -87,3 +89,48 @@ read_lispsec(struct loader *loader, const struct setting *setting, const config_
 }
 
 const struct setting_type lispsec_section_type = { SECTION_OF(lispsec_settings, read_lispsec) };
+
+static int
+compare_secrets(const void *a, const void *b)
+{
+	return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+/*
+ * The secrets of ITRs and resolvers must be independent of those of ETRs (RFC 9303 section 6.5). An
+ * ETR that had one of them could unwrap an ITR's one-time key, and then claim any prefix.
+ */
+void
+lispsec_config_check(struct config *config)
+{
+	const struct otk_secrets *lists[] = { &config->lispsec.itrs, &config->lispsec.resolvers,
+					      &config->lispsec.map_servers };
+	const char **secrets = NULL;
+	size_t count = 0;
+
+	for (size_t list = 0; list < RTE_DIM(lists); list++)
+		for (size_t i = 0; i < lists[list]->count; i++)
+			if (lists[list]->items[i].secret != NULL)
+				ARRAY_APPEND(secrets, count, lists[list]->items[i].secret);
+	if (secrets == NULL)
+		return;
+	qsort(secrets, count, sizeof(*secrets), compare_secrets);
+	for (size_t i = 0; i < config->server.site_count; i++) {
+		const struct site *site = config->server.sites[i];
+		struct error warning;
+		bool shared = false;
+
+		for (size_t key = 0; key < site->key_count; key++)
+			shared |= bsearch(&site->keys[key].secret, secrets, count, sizeof(*secrets),
+					  compare_secrets) != NULL;
+		if (!shared)
+			continue;
+		error_set(
+			&warning,
+			"%s:%u: the site '%s' has a secret that is in 'lisp_sec' too, so its ETRs "
+			"can forge protected replies; change one of the two",
+			site->location.file, site->location.line, site->name);
+		config_warn(config, &warning);
+	}
+	free(secrets);
+}

@@ -29,7 +29,9 @@ extern const struct setting_type site_list_type, server_section_type;
 
 /* Indexes the sites and checks that their names differ. The rules must be sorted first. */
 int sites_finish(struct config *config, struct error *error);
-void server_config_build_referral_set(struct config *config);
+
+/* Gives the server and each of its sites a peer group. */
+void server_config_group_peers(struct config *config);
 
 /* resolver.c, validation.c and cache_digest.c */
 
@@ -70,3 +72,6 @@ extern const struct setting_type interface_name_type; /* const char * */
 
 extern const struct setting_type anycast_section_type, lispsec_section_type;
 extern const struct setting_type metrics_section_type, rate_limit_section_type;
+
+/* Warns of each site that has a secret which `lisp_sec` lists too. */
+void lispsec_config_check(struct config *config);

@@ -67,21 +67,55 @@ read_server(struct loader *loader, const struct setting *setting, const config_s
 
 const struct setting_type server_section_type = { SECTION_OF(server_settings, read_server) };
 
-/* Builds the RLOCs of an MS-ACK: this server's and its peers' (RFC 8111 sections 6.2 and 6.3). */
-void
-server_config_build_referral_set(struct config *config)
+/*
+ * Builds the RLOCs of an MS-ACK: this server's and its peers' (RFC 8111 sections 6.2 and 6.3). An
+ * anycast address is left out, because it names no particular server. Those come last in `listen`.
+ */
+static struct peer_group
+make_peer_group(struct config *config, const struct rloc_set *peers, bool complete)
 {
-	const struct rloc_set *peers = &config->server.peers;
-	size_t room = (size_t)2 * RLOC_SET_MAX * LOCATOR_IP_MAX;
-	struct writer writer = writer_on(arena_alloc(&config->arena, room, 1), room);
+	uint8_t bytes[2 * RLOC_SET_MAX * LOCATOR_IP_MAX];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	unsigned int count = config->listen.count - config->anycast.addresses.count;
+	struct record referral = { .incomplete = !complete };
 	struct ip_addr rlocs[2 * RLOC_SET_MAX];
-	unsigned int count = config->listen.count;
+	struct peer_group group = { 0 };
 
 	memcpy(rlocs, config->listen.rlocs, sizeof(config->listen.rlocs));
-	for (uint32_t i = 0; i < peers->count; i++)
-		if (!rloc_set_has(&config->listen, &peers->rlocs[i]))
+	for (uint32_t i = 0; i < peers->count; i++) {
+		if (!rloc_set_has(&config->listen, &peers->rlocs[i])) {
+			rloc_set_add(&group.others, &peers->rlocs[i]);
 			rlocs[count++] = peers->rlocs[i];
-	config->server.referral_set = locators_write_rlocs(&writer, rlocs, count);
+		}
+	}
+	referral.locators = locators_write_rlocs(&writer, rlocs, count);
+	referral_fit_locators(&referral,
+			      config->max_reply_size - MESSAGE_HEADER_SIZE - RECORD_MAX_HEAD);
+	group.complete = !referral.incomplete;
+	group.referral_set = referral.locators;
+	group.referral_set.data = arena_copy(&config->arena, bytes, referral.locators.size);
+	return group;
+}
+
+void
+server_config_group_peers(struct config *config)
+{
+	struct server_config *server = &config->server;
+
+	server->peer_group = make_peer_group(config, &server->peers, server->peers_complete);
+	for (size_t i = 0; i < server->site_count; i++) {
+		struct site *site = server->sites[i];
+		struct peer_group own;
+
+		site->peer_group = &server->peer_group;
+		if (site->peers == NULL && !site->has_peers_complete)
+			continue;
+		own = make_peer_group(config, site->peers != NULL ? site->peers : &server->peers,
+				      site->has_peers_complete ? site->peers_complete
+							       : server->peers_complete);
+		site->peer_group = arena_copy(&config->arena, &own, sizeof(own));
+		server->peers_differ = true;
+	}
 }
 
 bool

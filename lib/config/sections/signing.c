@@ -198,6 +198,47 @@ signing_next_child(const struct signing_config *signing, const struct ip_addr *r
 	return child;
 }
 
+struct locators
+signing_write_locators(const struct signing_config *signing, const struct rule *rule,
+		       struct writer *writer)
+{
+	struct locators all = { .data = writer->at };
+
+	for (const struct ip_addr *rloc = rule->rlocs; rloc < rule->rlocs + rule->rloc_count;
+	     rloc++) {
+		const struct child *child = signing_next_child(signing, rloc, &rule->prefix, NULL);
+
+		if (child == NULL)
+			all.count += locators_write_rlocs(writer, rloc, 1).count;
+		for (; child != NULL;
+		     child = signing_next_child(signing, rloc, &rule->prefix, child)) {
+			locator_write_keyed(writer, rloc,
+					    &(struct key_list){ .count = child->key_count,
+								.algorithm = child->algorithm },
+					    child->keys);
+			all.count++;
+		}
+	}
+	all.size = writer->at - all.data;
+	return all;
+}
+
+/* Warns if the signed referral would have to leave out locators. */
+static void
+check_size(struct config *config, const struct rule *rule)
+{
+	uint8_t bytes[MESSAGE_MAX];
+	struct writer writer = writer_on(bytes, sizeof(bytes));
+	struct locators locators = signing_write_locators(&config->signing, rule, &writer);
+	const struct signing_key_set *keys = signing_keys_for(&config->signing, &rule->prefix);
+
+	if (locators.count > 1 &&
+	    locators.size > config_room_for_locators(config, &rule->prefix, keys))
+		rule_warn(config, rule, "does not fit in max_reply_size when it is signed", NULL,
+			  "raise that, or resolvers will get only some of the RLOCs and will not "
+			  "cache them");
+}
+
 static int
 check_referral(struct config *config, const struct rule *rule, struct error *error)
 {
@@ -218,6 +259,7 @@ check_referral(struct config *config, const struct rule *rule, struct error *err
 	if (rlocs_with_keys > 0 && rlocs_with_keys < rule->rloc_count)
 		rule_warn(config, rule, "has keys for only some of its RLOCs", NULL,
 			  "validating resolvers will not ask the others");
+	check_size(config, rule);
 	return 0;
 }
 

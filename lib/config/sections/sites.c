@@ -19,6 +19,7 @@ struct site_group {
 	const char *secret;  /* from `key` or `key_file` */
 	struct key keys[SITE_MAX_KEYS];
 	struct xeid locators[MAX_SITE_LOCATORS];
+	struct rloc_set peers;
 };
 
 static int
@@ -159,6 +160,11 @@ static const struct setting site_settings[] = {
 	{ "unsigned_trailer", BOOL(struct site, unsigned_trailer, false),
 	  .effects = EFFECT_RECHECK_SITES,
 	  .help = "Accept an HMAC that does not cover the xTR-ID, which can then be forged." },
+	{ "peers", FIELD(rloc_set_type, struct site_group, peers),
+	  .default_help = "`map_server.peers`", .help = "The other Map-Servers for this site." },
+	{ "peers_complete", BOOL(struct site, peers_complete, false),
+	  .default_help = "`map_server.peers_complete`",
+	  .help = "Declare that this site has no Map-Servers but this one and its peers." },
 	{ 0 },
 };
 
@@ -198,6 +204,9 @@ read_site(struct loader *loader, __rte_unused const struct setting *setting,
 	site->keys = arena_copy(loader->arena, given.keys, site->key_count * sizeof(struct key));
 	site->locators = arena_copy(loader->arena, given.locators,
 				    site->locator_count * sizeof(struct xeid));
+	if (config_setting_get_member(value, "peers") != NULL)
+		site->peers = arena_copy(loader->arena, &given.peers, sizeof(given.peers));
+	site->has_peers_complete = config_setting_get_member(value, "peers_complete") != NULL;
 	site->location = settings_locate(loader, value);
 	*given.stored = *site;
 	server->enabled = true;

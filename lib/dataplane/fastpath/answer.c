@@ -159,7 +159,8 @@ answer_by_proxy(struct burst *burst, struct second_lookup *lookup)
 	look_up_values(lookup_dynamic_table(responder, ROLE_SITE),
 		       sizeof(struct registration) + LOCATOR_IP_MAX, lookup);
 	for (unsigned int n = 0; n < lookup->count; n++) {
-		const struct record *mapping = server_sole_mapping(&lookup->matches[n]);
+		const struct record *mapping =
+			server_sole_mapping(&lookup->matches[n], lookup->eids[n]);
 		struct record reply;
 
 		if (mapping == NULL)

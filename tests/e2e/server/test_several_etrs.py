@@ -34,8 +34,9 @@ def test_merged_locators_are_served_together_and_each_xtr_withdraws_its_own(net,
 def test_without_merging_the_latest_is_served_and_an_xtr_id_outranks_an_address(net, server):
     first, second = net.etr, net.peer(202)
     first.register(server.rloc, mapping(PREFIX, A), proxy=True)
-    first.register(server.rloc, mapping(PREFIX, B), trailer=identity(1))
-    assert net.itr.resolve(server.rloc, EID) == [mapping(PREFIX, B)], "one ETR asked for a proxy"
+    first.register(server.rloc, mapping(PREFIX, B), trailer=identity(1), proxy=True)
+    first.register(server.rloc, mapping(PREFIX, C), trailer=identity(2))
+    assert net.itr.resolve(server.rloc, EID) == [mapping(PREFIX, B)], "the last lacks the P bit"
 
     second.register(server.rloc, withdrawal(PREFIX), trailer=identity(1))
 
@@ -109,14 +110,14 @@ def test_the_notify_of_a_move_is_repeated_until_an_authentic_ack_arrives(net, se
     assert server.drops() == {"notify_ack_unexpected": 1}
 
 
-def test_requests_go_to_a_locator_that_is_up_then_by_priority_then_to_the_sender(net, server):
+def test_requests_go_to_a_locator_that_is_up_then_to_the_sender_then_by_priority(net, server):
     low, middle, sender = net.peer(11), net.peer(12), net.etr
     up, down = REACHABLE, 0
 
     for locators, chosen in [
-        ([(low, 2, up), (middle, 1, up), (sender, 3, up)], middle),
-        ([(low, 2, up), (middle, 1, down), (sender, 3, up)], low),
-        ([(low, 1, up), (middle, 1, up), (sender, 1, up)], sender),
+        ([(low, 2, up), (middle, 1, up), (sender, 3, up)], sender),
+        ([(low, 2, up), (middle, 1, up), (sender, 3, down)], middle),
+        ([(low, 2, up), (middle, 1, down)], low),
         ([(low, 255, up), (middle, 254, up)], middle),
     ]:
         sender.register(server.rloc, Mapping(PREFIX, [

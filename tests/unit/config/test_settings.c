@@ -83,6 +83,7 @@ static const struct change ddtd_changes[] = {
 	REFERRAL_CASES("hints", "[7]", "[8]", 0),
 	{ "delegation_files", NULL, Q(["delegations.txt"]), .effects = 0 },
 	{ "delegation_ttl", NULL, "60", .effects = 0 },
+	{ "max_reply_size", NULL, "1400", .effects = 0 },
 
 	{ "sites", MEMBERS, NULL, .effects = RECHECK },
 	{ "sites.name", Q("one"), Q("two"), .effects = RECHECK },
@@ -97,6 +98,8 @@ static const struct change ddtd_changes[] = {
 	{ "sites.replay_protection", NULL, "true", .effects = 0 },
 	{ "sites.notify_source_port", NULL, "true", .effects = 0 },
 	{ "sites.unsigned_trailer", "true", "false", .effects = RECHECK },
+	{ "sites.peers", NULL, Q(["192.0.2.102"]), .effects = 0 },
+	{ "sites.peers_complete", NULL, "true", .effects = 0 },
 
 	{ "map_server", MEMBERS, NULL, .effects = EFFECT_REOPEN_LISTENERS },
 	{ "map_server.peers", NULL, Q(["192.0.2.102"]), .effects = 0 },

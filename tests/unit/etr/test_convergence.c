@@ -174,7 +174,7 @@ serve_session(struct simulated_lan *lan, struct simulated_etr *host)
 	size = bytes_to_deliver(lan, down);
 	if (size > 0)
 		etr_session_receive(host->etr, map_server, down->bytes + down->start, size, now);
-	session_sent(server, host->session, size, now);
+	session_sent(server, host->session, size, &lan->context);
 }
 
 static void
@@ -233,7 +233,7 @@ check(const struct simulated_lan *lan)
 		for (int number = 0; number < PREFIXES; number++)
 			count += check_prefix(lan, site, number);
 		if (lan->sites[site] != ABSENT)
-			CU_ASSERT_EQUAL(server->sites[index++].registrations, count);
+			CU_ASSERT_EQUAL(server->sites->by_index[index++]->registrations, count);
 	}
 	/* Only open sessions are left, and none of them waits for anything. */
 	CU_ASSERT_EQUAL(server_next_timer(server), NEVER);

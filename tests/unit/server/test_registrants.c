@@ -112,15 +112,15 @@ merged_registrants_expire_and_withdraw_separately(void)
 	UDP_REGISTER(fixture, NET, .merge = true, .proxy = true, .source = THIRD_ETR);
 	fixture_advance(fixture, MINUTE);
 	UDP_REGISTER(fixture, NET, .merge = true, .proxy = true, .xtr_id = 1);
-	UDP_REGISTER(fixture, NET, .merge = true, .xtr_id = 2, .locator = OTHER_ETR);
+	UDP_REGISTER(fixture, NET, .merge = true, .proxy = true, .xtr_id = 2, .locator = OTHER_ETR);
 	CHECK_TEXT(fixture_itr(fixture, "10.1.0.1"),
 		   "reply " NET " 10 " ETR " " OTHER_ETR " " THIRD_ETR);
 	fixture_advance(fixture, 2 * MINUTE);
 	CHECK_TEXT(fixture_itr(fixture, "10.1.0.1"), "reply " NET " 10 " ETR " " OTHER_ETR);
 	UDP_REGISTER(fixture, NET, .withdraw = true, .xtr_id = 1, .source = THIRD_ETR);
-	CHECK_TEXT(fixture_itr(fixture, "10.1.0.1"), "forward " OTHER_ETR);
+	CHECK_TEXT(fixture_itr(fixture, "10.1.0.1"), "reply " NET " 10 " OTHER_ETR);
 	for (int id = 3; id <= MAX_REGISTRANTS + 2; id++)
-		UDP_REGISTER(fixture, NET, .xtr_id = id);
+		UDP_REGISTER(fixture, NET, .merge = true, .xtr_id = id);
 	CU_ASSERT_EQUAL(fixture->counters.values[DROP_REGISTER_LIMIT], 1);
 	fixture_free(fixture);
 }
@@ -155,6 +155,37 @@ a_replay_changes_nothing_and_admits_nobody(void)
 	fixture_advance(fixture, 2 * MINUTE);
 	CU_ASSERT_EQUAL(registration_count(fixture), 0);
 	CHECK_TEXT(UDP_REGISTER(fixture, NET, .nonce = 1, .xtr_id = 1), "notify " NET " 10 " ETR);
+	fixture_free(fixture);
+}
+
+static void
+an_xtr_is_its_xtr_id_and_its_site_id(void)
+{
+	struct daemon_fixture *fixture =
+		fixture_create(SITE_WITH(TEN, OPEN "replay_protection = true;"));
+
+	UDP_REGISTER(fixture, NET, .nonce = 9, .xtr_id = 1, .site_id = 1);
+	CHECK_TEXT(
+		UDP_REGISTER(fixture, NET, .nonce = 1, .xtr_id = 1, .site_id = 2, .withdraw = true),
+		"notify " NET " 0 " ETR);
+	CU_ASSERT_EQUAL(registration_count(fixture), 1);
+	CHECK_TEXT(UDP_REGISTER(fixture, NET, .nonce = 2, .xtr_id = 1, .site_id = 1), "");
+	fixture_free(fixture);
+}
+
+static void
+a_removed_key_cuts_a_long_lifetime_short(void)
+{
+	struct daemon_fixture *fixture = fixture_create(CONFIG);
+
+	UDP_REGISTER(fixture, NET, .by_ttl = true);
+	fixture_reload(fixture, SITE_WITH(TEN, "key = \"new\"; more_specifics = true;"));
+	fixture_advance(fixture, 2 * MINUTE);
+	/* A second reload must not start the time again. */
+	fixture_reload(fixture, SITE_WITH(TEN, "key = \"newer\"; more_specifics = true;"));
+	CU_ASSERT_EQUAL(registration_count(fixture), 1);
+	fixture_advance(fixture, MINUTE);
+	CU_ASSERT_EQUAL(registration_count(fixture), 0);
 	fixture_free(fixture);
 }
 
@@ -210,6 +241,8 @@ const struct suite registrants_suite = {
 		TEST(merged_registrants_expire_and_withdraw_separately),
 		TEST(the_t_bit_makes_the_ttl_the_lifetime),
 		TEST(a_replay_changes_nothing_and_admits_nobody),
+		TEST(an_xtr_is_its_xtr_id_and_its_site_id),
+		TEST(a_removed_key_cuts_a_long_lifetime_short),
 		TEST(each_key_works_with_each_algorithm_under_its_id),
 		TEST(a_bare_request_for_a_mac_is_forwarded_whole),
 		CU_TEST_INFO_NULL,

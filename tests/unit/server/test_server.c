@@ -164,6 +164,8 @@ requests_never_go_to_ourselves_or_to_a_group(void)
 	UDP_REGISTER(fixture, "10.1.0.0/16", .locator = "224.0.0.1");
 	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "forward " ETR);
 	UDP_REGISTER(fixture, "10.1.0.0/16", .source = "192.0.2.1");
+	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "forward " ETR);
+	UDP_REGISTER(fixture, "10.1.0.0/16", .withdraw = true);
 	CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "");
 	CU_ASSERT_EQUAL(fixture->counters.values[DROP_NO_ETR], 1);
 	fixture_free(fixture);

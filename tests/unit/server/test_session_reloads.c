@@ -89,22 +89,51 @@ a_session_survives_the_withdrawal_of_very_many(void)
 	struct rt_message last;
 
 	SESSION_REGISTER(fixture, session, "10.0.0.0/8");
-	for (int i = 0; i < MANY; i++) {
-		char host[32];
-
-		snprintf(host, sizeof(host), "10.0.%d.%d", i / 256, i % 256);
-		SESSION_REGISTER(fixture, session, host);
-	}
+	for (unsigned int i = 0; i < MANY; i++)
+		SESSION_REGISTER(fixture, session, numbered_host(i).text);
 	CU_ASSERT_EQUAL(session->registrant_count, MANY + 1);
 	SESSION_REGISTER(fixture, session, "11.0.0.1");
 	fixture_reload(fixture, SITE_WITH(TEN ", \"11.0.0.0/8\"", "key = \"secret\";"));
-	CU_ASSERT_EQUAL(fixture->service->server->sites[0].registrations, 1);
+	CU_ASSERT_EQUAL(fixture->service->sites->by_index[0]->registrations, 1);
 	CU_ASSERT_FATAL(session_is_open(session));
 	CU_ASSERT(byte_queue_size(out) < STREAM_HIGH_WATER + 256);
 	CU_ASSERT_EQUAL(rt_parse(out->bytes + out->end - refresh_size, refresh_size, &last),
 			RT_READ);
 	CU_ASSERT(last.type == RT_REFRESH && last.code == SCOPE_EVERYTHING);
 	CU_ASSERT_FALSE(last.rejected_only);
+	fixture_free(fixture);
+}
+
+static void
+a_reload_works_in_batches_and_keeps_the_counts_right(void)
+{
+	struct daemon_fixture *fixture = fixture_create(SITE_WITH(TEN, OPEN));
+	const struct context *context = &fixture->responder.context;
+	struct service *old = fixture->service, *next;
+	unsigned int batches = 0;
+	struct error error;
+
+	for (unsigned int i = 0; i < MANY; i++)
+		UDP_REGISTER(fixture, numbered_host(i).text);
+	next = service_build(
+		config_of("listen = [ \"192.0.2.1\", \"2001:db8::1\" ];"
+			  "sites = ({ name = \"b\"; prefixes = [\"10.0.0.0/18\"]; " OPEN " });",
+			  &error),
+		old, &REPLICA_LAYOUT_SINGLE, &error);
+	service_activate(next, context);
+	fixture->responder.service = fixture->service = next;
+	CU_ASSERT_EQUAL(registration_count(fixture), MANY);
+
+	/* Registers go on meanwhile, both behind the reload's position and ahead of it. */
+	for (; service_is_reloading(next); batches++) {
+		UDP_REGISTER(fixture, numbered_host(batches * 200).text, .withdraw = true);
+		UDP_REGISTER(fixture, numbered_host(16383 - batches * 200).text, .version = 1);
+		service_run_timers(next, context);
+	}
+	service_free(old, next);
+	CU_ASSERT(batches >= MANY / 300);
+	CU_ASSERT_EQUAL(registration_count(fixture), 16384 - batches);
+	CU_ASSERT_EQUAL(next->sites->by_index[0]->registrations, registration_count(fixture));
 	fixture_free(fixture);
 }
 
@@ -115,6 +144,7 @@ const struct suite session_reloads_suite = {
 		TEST(a_registration_whose_key_has_gone_must_come_again),
 		TEST(what_a_reload_withdraws_is_notified),
 		TEST(a_session_survives_the_withdrawal_of_very_many),
+		TEST(a_reload_works_in_batches_and_keeps_the_counts_right),
 		CU_TEST_INFO_NULL,
 	},
 };

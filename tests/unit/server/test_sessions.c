@@ -184,29 +184,10 @@ a_stalled_session_is_ended_in_time(void)
 	fixture_advance(fixture, 1);
 	CU_ASSERT(!session_is_open(slow_sender) && !session_is_open(not_reading));
 	/* No timer may free a session until its connection has been closed. */
-	session_sent(fixture->service->server, not_reading, 1, fixture->responder.context.now);
+	session_sent(fixture->service->server, not_reading, 1, &fixture->responder.context);
 	fixture_advance(fixture, 10 * MINUTE);
 	CU_ASSERT_EQUAL(server_next_timer(fixture->service->server), NEVER);
 	CU_ASSERT_PTR_NOT_NULL(not_reading->ending);
-	fixture_free(fixture);
-}
-
-static void
-output_to_an_etr_that_does_not_read_is_bounded(void)
-{
-	struct daemon_fixture *fixture = fixture_create(CONFIG);
-	struct session *not_reading = session_establish(fixture, ETR, NET),
-		       *busy = session_establish(fixture, OTHER_ETR, NET);
-
-	SESSION_REGISTER(fixture, not_reading, NET);
-	for (int i = 0; i < 20000 && session_is_open(not_reading); i++) {
-		SESSION_REGISTER(fixture, busy, HOST, .version = i % 2, .quiet = true);
-		if (i == 2000)
-			CU_ASSERT(session_is_open(not_reading) &&
-				  !session_can_receive(not_reading));
-	}
-	CU_ASSERT(!session_is_open(not_reading) && session_is_open(busy));
-	CU_ASSERT(byte_queue_size(&not_reading->stream.out) < (1 << 20) + 256);
 	fixture_free(fixture);
 }
 
@@ -251,7 +232,6 @@ const struct suite sessions_suite = {
 		TEST(a_session_is_asked_for_what_udp_has_overruled),
 		TEST(changes_at_and_under_a_prefix_are_notified_once),
 		TEST(a_stalled_session_is_ended_in_time),
-		TEST(output_to_an_etr_that_does_not_read_is_bounded),
 		TEST(several_records_stand_alone_by_udp_and_are_discarded_on_a_session),
 		CU_TEST_INFO_NULL,
 	},

@@ -219,7 +219,7 @@ reload(unsigned int version)
 	if ((config = config_of(text, &error)) == NULL ||
 	    (next = service_build(config, old, &race.layout, &error)) == NULL)
 		test_die("%s", error.text);
-	service_activate(next, &race.fixture->responder.context);
+	activate_fully(next, &race.fixture->responder.context);
 	race.service = race.fixture->responder.service = race.fixture->service = next;
 	signer_configure(next->signer, config, &race.fixture->responder.context);
 	while (signer_work(next->signer, &race.fixture->responder.context))
