@@ -34,6 +34,7 @@ ask_node(struct dig *dig, const struct zone *zone, const struct ip_addr *node,
 		scrub_referral(*answer, &host, zone, NULL, scrubbed);
 		validator_check(&dig->validator,
 				&(struct val_input){ .answer = answer,
+						     .eid = &host,
 						     .zone = zone,
 						     .node = node,
 						     .own_query = true,

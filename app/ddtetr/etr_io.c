@@ -155,6 +155,7 @@ etr_io_run(struct etr_io *io, int interrupt)
 				.events = writing ? POLLIN | POLLOUT : POLLIN,
 			};
 		}
+		log_flush();
 		ppoll(fds, sockets + count - fds, &timeout, NULL);
 		io->context.now = clock_now();
 		for (unsigned int i = 0; i < ETR_MAX_SERVERS; i++)

@@ -4,6 +4,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "base/log_output.h"
 #include "base/program.h"
 #include "etr_io.h"
 
@@ -37,6 +38,7 @@ serve(struct etr_io *io, const char *path, int signals)
 	struct signalfd_siginfo signal;
 	struct error error;
 
+	log_output_never_wait();
 	log_info("ready");
 	for (;;) {
 		etr_io_run(io, signals);

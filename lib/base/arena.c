@@ -37,10 +37,16 @@ advise(void *memory, size_t size, int numa_node)
 	}
 }
 
+size_t
+arena_growth(const struct arena *arena)
+{
+	return RTE_MIN(arena->mapped + CHUNK_MIN, CHUNK_MAX);
+}
+
 static void
 add_chunk(struct arena *arena, size_t needed)
 {
-	size_t size = RTE_MIN(arena->mapped + CHUNK_MIN, CHUNK_MAX);
+	size_t size = arena_growth(arena);
 	struct arena_chunk *chunk;
 
 	size = RTE_MAX(size, needed + sizeof(*chunk));

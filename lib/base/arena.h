@@ -22,6 +22,9 @@ struct arena {
 void arena_init(struct arena *arena, int numa_node);
 void arena_release(struct arena *arena);
 
+/* Returns how much the arena will map when it next runs out of room for small pieces. */
+size_t arena_growth(const struct arena *arena);
+
 /* Returns zeroed memory. `alignment` must be a power of two. */
 void *arena_alloc(struct arena *arena, size_t size, size_t alignment)
 	__attribute__((returns_nonnull));

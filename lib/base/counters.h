@@ -68,6 +68,10 @@
 	X(QUERY_TIMEOUTS, query_timeouts, "Queries that got no answer in time.") \
 	X(QUERIES_SHARED, queries_shared, \
 	  "Times that a walk waited for another walk's query instead of sending its own.") \
+	X(QUERIES_QUEUED, queries_queued, \
+	  "Times that a walk waited for room in a node's window.") \
+	X(PEERS_ASKED, peers_asked, \
+	  "Requests for an unregistered EID about which the Map-Server asked its peers.") \
 	X(REQUESTS_REPLACED, requests_replaced, \
 	  "Retransmitted requests that took the place of a pending request.") \
 	X(ROOT_RESTARTS, root_restarts, \
@@ -175,9 +179,11 @@
 	X(REQUEST_TOO_LARGE, request_too_large, \
 	  "A request was too large to keep during a walk, or to encapsulate.") \
 	X(CLIENT_LIMIT, client_limit, \
-	  "A client already had `max_pending_per_client` walks pending.") \
+	  "A client had `max_pending_per_client` walks pending, so its new request or one of " \
+	  "its blocked walks was dropped.") \
 	X(PENDING_EVICTED, pending_evicted, \
-	  "The oldest pending walk was dropped to make room for a new one.") \
+	  "A blocked walk, or else the oldest, was dropped to make room for a new one.") \
+	X(NODE_BUSY, node_busy, "A walk waited too long for room in a node's window.") \
 	X(QUERY_LIMIT, query_limit, "A walk reached `max_queries`.") \
 	X(LOOKUP_TIMEOUT, lookup_timeout, "A walk ended because no node of a zone answered.") \
 	X(LOOKUP_FAILED, lookup_failed, \
@@ -185,6 +191,9 @@
 	X(CONTROL_RING_FULL, control_ring_full, "A ring to the control core was full.") \
 	X(CONTROL_SHARE, control_share, \
 	  "A ring to the control core was congested, and the sender had used its source quota.") \
+	X(TOO_LATE, too_late, \
+	  "A request had waited so long for the control core or the signer that an answer would " \
+	  "not have helped.") \
 	X(KERNEL_RING_FULL, kernel_ring_full, "A ring to the kernel thread was full.") \
 	X(KERNEL_SHARE, kernel_share, \
 	  "A ring to the kernel thread was congested, and the sender had used its source quota.") \

@@ -1,6 +1,7 @@
 #include "base/log.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,6 +10,7 @@
 #include <syslog.h>
 #include <unistd.h>
 
+#include "base/log_output.h"
 #include "base/text.h"
 
 #define LINE_MAX_SIZE 1024
@@ -45,7 +47,7 @@ log_line(enum log_level level, const char *format, ...)
 {
 	static const char *const labels[] = { "error: ", "warning: ", "" };
 	static const int priorities[] = { LOG_ERR, LOG_WARNING, LOG_INFO };
-	char raw[LINE_MAX_SIZE], escaped[2 * LINE_MAX_SIZE];
+	char raw[LINE_MAX_SIZE], escaped[2 * LINE_MAX_SIZE], line[PIPE_BUF];
 	va_list args;
 
 	if (level > threshold)
@@ -55,10 +57,21 @@ log_line(enum log_level level, const char *format, ...)
 	va_end(args);
 	text_escape(escaped, sizeof(escaped), raw);
 	if (writes_to_journal())
-		fprintf(stderr, "<%d>%s%s\n", priorities[level], labels[level], escaped);
+		snprintf(line, sizeof(line), "<%d>%s%s\n", priorities[level], labels[level],
+			 escaped);
 	else
-		fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, labels[level],
-			escaped);
+		snprintf(line, sizeof(line), "%.255s: %s%s\n", program_invocation_short_name,
+			 labels[level], escaped);
+	log_output_write(line, strlen(line));
+}
+
+void
+log_flush(void)
+{
+	size_t dropped = log_output_flush();
+
+	if (dropped > 0)
+		log_warning("%zu lines were lost because the log was not being read", dropped);
 }
 
 usec_t

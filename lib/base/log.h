@@ -23,6 +23,9 @@ void log_line(enum log_level level, const char *format, ...) __attribute__((form
 /* Suppresses the lines that are less severe than `level`. */
 void log_set_level(enum log_level level);
 
+/* Writes the lines that were held back; see log_output.h. A daemon calls this regularly. */
+void log_flush(void);
+
 #define LOG_LIMIT_WINDOW (10 * SECOND)
 
 /*

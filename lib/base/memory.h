@@ -2,7 +2,8 @@
  * Allocation that never returns NULL. Any thread may call it.
  *
  * Every table has a configured bound, and Linux kills a process that outgrows the machine whatever
- * malloc() returned. So callers do not handle a lack of memory: it is logged here, and is fatal.
+ * malloc() returned. So callers do not handle a lack of memory: it is logged here, and is fatal. A
+ * reload avoids that by asking headroom.h first.
  */
 #pragma once
 

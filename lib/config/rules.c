@@ -5,9 +5,11 @@
 
 #include <rte_hash_crc.h>
 
+#include "base/headroom.h"
 #include "base/memory.h"
 
 #define INTERN_SLOTS (1U << 18)
+#define RULES_PER_CHECK 4096 /* between two looks at how much memory is left */
 
 struct interned_rlocs {
 	const struct ip_addr *rlocs;
@@ -29,6 +31,10 @@ rules_add(struct config *config, struct rules *rules, struct rule rule,
 	if (rules->count + prefixes->count > CONFIG_MAX_RULES || config->file_count > UINT16_MAX)
 		return error_set(error, "a configuration is limited to %u prefixes in %u files",
 				 CONFIG_MAX_RULES, UINT16_MAX);
+	/* The array of rules may double soon, and sorting it takes as much again. */
+	if (rules->count % RULES_PER_CHECK + prefixes->count >= RULES_PER_CHECK &&
+	    headroom_check(rules->count * sizeof(rule) + arena_growth(&config->arena), error) < 0)
+		return -1;
 	rule.file = config->file_count - 1;
 	rule.line = location.line;
 	for (unsigned int i = 0; i < prefixes->count; i++) {

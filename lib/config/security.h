@@ -81,6 +81,12 @@ struct lispsec_config {
 
 bool key_scope_covers(const struct key_scope *scope, const struct xeid *prefix);
 
+/* Returns the `bits` of the scope's longest prefix that covers `prefix`, or -1 if none does. */
+int key_scope_match(const struct key_scope *scope, const struct xeid *prefix);
+
+/* Returns the greatest key_scope_match() among the trust anchors, or -1. */
+int validation_closest_anchor(const struct validation_config *config, const struct xeid *prefix);
+
 /* Returns the keys that sign a record for this prefix, or NULL if the record goes unsigned. */
 static inline const struct signing_key_set *
 signing_keys_for(const struct signing_config *signing, const struct xeid *prefix)

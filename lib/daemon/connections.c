@@ -12,7 +12,10 @@
 #include "os/transport.h"
 
 #define EVENT_BURST 8
+#define EVENT_BUDGET MILLISECOND
+#define FLUSH_BURST 64
 #define ACCEPT_BURST 16
+#define RESERVED_FILES 128 /* for telemetry, metrics, reloads and the state files */
 #define REFUSED_LINGER_S 1
 #define SOCKET_BUFFER (256 << 10)
 
@@ -153,6 +156,19 @@ refuse_with_spare(struct connections *connections, int listener, const struct co
 	connections->spare = fcntl(connections->epoll, F_DUPFD_CLOEXEC, 0);
 }
 
+/*
+ * Returns whether a descriptor is among the highest that the process may have. The kernel gives out
+ * the lowest free one, so if no session keeps these, they are always there for everything else.
+ */
+static bool
+is_reserved(int fd)
+{
+	struct rlimit files;
+
+	return getrlimit(RLIMIT_NOFILE, &files) == 0 &&
+	       (rlim_t)fd >= files.rlim_cur - RTE_MIN((rlim_t)RESERVED_FILES, files.rlim_cur / 4);
+}
+
 static void
 accept_some(struct connections *connections, const struct connection *listener,
 	    struct server *server, const struct context *context)
@@ -168,6 +184,16 @@ accept_some(struct connections *connections, const struct connection *listener,
 			if (errno == EMFILE)
 				refuse_with_spare(connections, listener->fd, context);
 			return;
+		}
+		if (is_reserved(fd)) {
+			context_count(context, DROP_SESSION_LIMIT);
+			if (log_limit_allows(&connections->log_limit, context->now))
+				log_warning(
+					"refused a session from %s: the limit on open files is too "
+					"low for more",
+					ip_text(&remote.ip).text);
+			refuse(fd);
+			continue;
 		}
 		session = session_open(server, &remote.ip, listener->sctp, context);
 		if (session == NULL) {
@@ -224,25 +250,35 @@ flush_session(struct connections *connections, struct server *server, struct ses
 	connection->events = events;
 }
 
-void
+bool
 connections_serve(struct connections *connections, struct server *server,
 		  const struct context *context)
 {
-	struct epoll_event events[EVENT_BURST];
-	int count = connections->epoll >= 0 ? epoll_wait(connections->epoll, events, EVENT_BURST, 0)
-					    : 0;
-	struct session *session;
+	usec_t end = NEVER;
 
-	for (int i = 0; i < count; i++) {
-		struct connection *connection = events[i].data.ptr;
+	/* Events are taken one at a time, as epoll then moves each connection to the back. */
+	for (int i = 0; i < EVENT_BURST && (i == 0 || clock_now() < end); i++) {
+		struct connection *connection;
+		struct epoll_event event;
 
+		if (connections->epoll < 0 || epoll_wait(connections->epoll, &event, 1, 0) <= 0)
+			break;
+		if (i == 0)
+			end = clock_now() + EVENT_BUDGET;
+		connection = event.data.ptr;
 		if (connection->session == NULL)
 			accept_some(connections, connection, server, context);
 		else
-			handle_event(server, connection, events[i].events, context);
+			handle_event(server, connection, event.events, context);
 	}
-	while ((session = session_next_to_serve(server)) != NULL)
+	for (int i = 0; i < FLUSH_BURST; i++) {
+		struct session *session = session_next_to_serve(server);
+
+		if (session == NULL)
+			return false;
 		flush_session(connections, server, session, context);
+	}
+	return true;
 }
 
 void

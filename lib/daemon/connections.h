@@ -26,8 +26,11 @@ struct connections {
 int connections_listen(struct connections *connections, const struct config *running,
 		       const struct config *next, struct error *error);
 
-/* Accepts, reads and writes what is ready, and closes the sessions that have ended. */
-void connections_serve(struct connections *connections, struct server *server,
+/*
+ * Accepts, reads and writes some of what is ready, and closes sessions that have ended. Returns
+ * true if more sessions may have output to send.
+ */
+bool connections_serve(struct connections *connections, struct server *server,
 		       const struct context *context);
 
 /* Closes every socket. The server still has to free the sessions. */

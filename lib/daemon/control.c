@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "daemon/control_rings.h"
 #include "daemon/daemon.h"
 #include "daemon/log_watch.h"
 #include "dataplane/egress.h"
@@ -13,23 +14,9 @@
 #define MAX_SLEEP SECOND
 #define RELOAD_POLL_INTERVAL (2 * MILLISECOND)
 
-/*
- * How long each punt class may take in one iteration. The budget is a time, because one message can
- * cost a thousand times as much as another. Answers, which finish work, and registers from ETRs
- * that have authenticated get the most.
- */
-/* clang-format off */
-static const usec_t budgets[PUNT_FIRST_SIGNER] = {
-	[PUNT_ANSWERS] = MILLISECOND,
-	[PUNT_KNOWN_ETRS] = MILLISECOND,
-	[PUNT_REGISTERS] = MILLISECOND / 4,
-	[PUNT_REQUESTS] = MILLISECOND / 4,
-	[PUNT_UNSOLICITED] = MILLISECOND / 10,
-};
-/* clang-format on */
-
 struct control {
 	struct responder responder;
+	struct control_rings rings;
 	struct egress egress;
 	struct log_watch log_watch;
 };
@@ -93,39 +80,17 @@ control_wait_for_reload(struct daemon *daemon)
 		usleep(RELOAD_POLL_INTERVAL);
 }
 
-static void
-handle_message(void *responder, const struct datagram *datagram)
-{
-	responder_control(responder, datagram);
-}
-
-/* Handles up to a burst of messages, and stops early once `budget` has passed. */
-static void
-serve_ring(struct msg_ring *ring, usec_t budget, struct responder *responder)
-{
-	usec_t end = msg_ring_length(ring) > 0 ? clock_now() + budget : 0;
-
-	for (int i = 0;
-	     i < MSG_RING_BURST && msg_ring_drain(ring, 1, handle_message, responder) > 0; i++)
-		if (clock_now() >= end)
-			return;
-}
-
-/*
- * Does one iteration's work, and returns when there is more to do. The rings come before the
- * timers, so that a query whose answer is already waiting does not time out.
- */
+/* Does one iteration's work, and returns when there is more to do. */
 static usec_t
 work(struct control *control, struct daemon *daemon)
 {
 	struct dataplane *dataplane = daemon->dataplane;
 	struct responder *responder = &control->responder;
-	usec_t next;
+	usec_t next = control_rings_serve(&control->rings);
 
-	for (unsigned int punt_class = 0; punt_class < PUNT_FIRST_SIGNER; punt_class++)
-		serve_ring(&dataplane->punt_rings[punt_class], budgets[punt_class], responder);
-	next = service_run_timers(responder->service, &responder->context);
-	connections_serve(&daemon->connections, responder->service->server, &responder->context);
+	if (connections_serve(&daemon->connections, responder->service->server,
+			      &responder->context))
+		next = responder->context.now;
 	next = RTE_MIN(next, server_next_timer(responder->service->server));
 	egress_flush(&control->egress);
 	rcu_defer_collect(dataplane->layout.rcu_defer);
@@ -164,6 +129,9 @@ control_main(void *argument)
 	egress_init(&control->egress, thread);
 	responder->context = (struct context){ .outbox = &control->egress.outbox,
 					       .counters = &thread->counters };
+	control->rings = (struct control_rings){ .rings = dataplane->punt_rings,
+						 .responder = responder,
+						 .read_clocks = context_read_clocks };
 	daemon->context = &responder->context;
 	daemon->connections = CONNECTIONS_NONE;
 

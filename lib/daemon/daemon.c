@@ -8,6 +8,8 @@
 
 #include <rte_launch.h>
 
+#include "base/headroom.h"
+#include "base/log_output.h"
 #include "base/program.h"
 #include "base/text.h"
 #include "daemon/capture.h"
@@ -38,7 +40,6 @@ go_live(struct daemon *daemon, struct config *config, struct error *error)
 	config_log_warnings(config);
 	rte_rcu_qsbr_synchronize(dataplane->rcu, RTE_QSBR_THRID_INVALID);
 	service_free(old, service);
-	malloc_trim(0);
 	return 0;
 }
 
@@ -48,8 +49,11 @@ daemon_reload(struct daemon *daemon, struct error *error)
 	struct config *config;
 
 	systemd_reloading();
+	headroom_enforce(true);
 	config = config_load(daemon->options.path, error);
 	daemon->reload_failed = config == NULL || go_live(daemon, config, error) < 0;
+	headroom_enforce(false);
+	malloc_trim(0);
 	if (daemon->reload_failed) {
 		log_error("reload failed, and nothing has changed: %s", error->text);
 		systemd_reloaded(daemon, error);
@@ -140,6 +144,7 @@ serve(struct daemon *daemon, struct config *config, struct error *error)
 	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
 	signer_thread_start(daemon);
 	status = go_live(daemon, config, error);
+	malloc_trim(0);
 	if (status == 0) {
 		dataplane_start(dataplane);
 		watch_start(daemon);
@@ -180,6 +185,7 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 					.health = HEALTH_INITIALIZER };
 	int status = -1;
 
+	log_output_never_wait();
 	daemon.options = *options;
 	daemon.started_at = clock_now();
 	if (runtime_dir_lock(options->name, error) == 0)

@@ -48,6 +48,8 @@ struct daemon {
 	struct mailbox management, control, signer;
 	atomic_bool reload_failed;
 	struct signer_thread *signer_thread; /* private to that thread */
+	atomic_bool signer_is_rechecking; /* it is going through all its records in one iteration */
+	atomic_bool signer_has_caught_up; /* it has signed the first configuration's referrals */
 	struct watch watch;
 	struct health health;
 
@@ -61,7 +63,6 @@ struct daemon {
 	struct connections connections;
 	struct state_writer *state_writer; /* NULL without state_dir */
 	bool control_spins;		   /* the control core polls and never sleeps */
-	atomic_bool installing;		   /* it is moving its state to a new configuration */
 };
 
 /* Runs until SIGTERM or SIGINT, and takes ownership of `config`. A process can do this once. */

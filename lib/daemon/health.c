@@ -29,6 +29,8 @@ assess(struct daemon *daemon)
 			error_set(&problem, "no port has a link");
 		else if (health->draining)
 			error_set(&problem, "it is draining");
+		else if (!daemon->signer_has_caught_up)
+			error_set(&problem, "it is still signing its referrals");
 	}
 	health->problem = problem;
 	healthy = problem.text[0] == '\0';

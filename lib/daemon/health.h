@@ -1,7 +1,8 @@
 /*
  * Decides whether the daemon should be sent traffic. It is healthy unless a thread is stuck, no
- * port has a link, or it is draining. The anycast interface has carrier only while the daemon is
- * healthy, which makes a routing daemon announce or withdraw the anycast addresses.
+ * port has a link, it is draining, or it has yet to sign the referrals that it started with. The
+ * anycast interface has carrier only while the daemon is healthy, which makes a routing daemon
+ * announce or withdraw the anycast addresses.
  *
  * Any thread may call these functions. The watch thread keeps the health up to date.
  */

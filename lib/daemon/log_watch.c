@@ -44,24 +44,35 @@ log_watch_dpdk(void)
 }
 
 /*
- * RFC 9301 section 5.1 requires a log line for a message with an unknown AFI. Workers only count
- * these messages, so that they make no system call, and the control core logs the count.
+ * The drops for which a specification asks for a log line. Workers only count them, so that they
+ * make no system call, and the control core logs the count.
  */
+static const struct {
+	enum counter counter;
+	const char *text;
+} logged_drops[LOGGED_DROP_COUNT] = {
+	/* RFC 9301 section 5.1 */
+	{ DROP_UNSUPPORTED_AFI, "messages dropped for an unknown or unsupported AFI" },
+	/* RFC 9303 sections 6.4 and 6.5 */
+	{ DROP_ONE_TIME_KEY, "requests dropped because their LISP-SEC one-time key was not wrapped "
+			     "with a secret in 'lisp_sec'" },
+};
+
 static void
-report_unknown_afis(struct log_watch *watch, const struct dataplane *dataplane, usec_t now)
+report_drops(struct log_watch *watch, unsigned int kind, const struct dataplane *dataplane,
+	     usec_t now)
 {
 	uint64_t drops = 0;
 
 	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++)
 		drops += __atomic_load_n(
-			&dataplane->threads[id].counters.values[DROP_UNSUPPORTED_AFI],
+			&dataplane->threads[id].counters.values[logged_drops[kind].counter],
 			__ATOMIC_RELAXED);
-	if (drops == watch->afi_drops_logged)
+	if (drops == watch->drops[kind].logged || now < watch->drops[kind].next_line)
 		return;
-	log_warning("messages dropped for an unknown or unsupported AFI: %" PRIu64,
-		    drops - watch->afi_drops_logged);
-	watch->afi_drops_logged = drops;
-	watch->next_afi_line = now + LOG_LIMIT_WINDOW;
+	log_warning("%s: %" PRIu64, logged_drops[kind].text, drops - watch->drops[kind].logged);
+	watch->drops[kind].logged = drops;
+	watch->drops[kind].next_line = now + LOG_LIMIT_WINDOW;
 }
 
 void
@@ -70,8 +81,9 @@ log_watch_run(struct log_watch *watch, struct daemon *daemon, usec_t now)
 	if (now < watch->next_check || daemon->service == NULL)
 		return;
 	watch->next_check = now + CHECK_INTERVAL;
-	if (now >= watch->next_afi_line)
-		report_unknown_afis(watch, daemon->dataplane, now);
+	log_flush();
+	for (unsigned int kind = 0; kind < LOGGED_DROP_COUNT; kind++)
+		report_drops(watch, kind, daemon->dataplane, now);
 	log_limit_flush(&daemon->service->server->log_limit, now);
 	log_limit_flush(&daemon->connections.log_limit, now);
 	pthread_mutex_lock(&dpdk_lock);

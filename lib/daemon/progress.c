@@ -2,11 +2,8 @@
 
 #include "daemon/daemon.h"
 
-/*
- * The control core gets longer during a reload, when it may check millions of registrations against
- * the new sites in one iteration.
- */
-#define INSTALL_TIMEOUT (10 * MINUTE)
+/* The signer gets longer while it checks what may be millions of records in one iteration. */
+#define RECHECK_TIMEOUT (10 * MINUTE)
 
 static int
 report_stuck(unsigned int id, usec_t waited, struct error *error)
@@ -14,6 +11,8 @@ report_stuck(unsigned int id, usec_t waited, struct error *error)
 	error_set(error, "has made no progress for %.1f s", (double)waited / SECOND);
 	if (id >= THREAD_FIRST_WORKER)
 		return error_wrap(error, "worker %u", id - THREAD_FIRST_WORKER);
+	if (id == THREAD_SIGNER)
+		return error_wrap(error, "signer");
 	/* Messages call the kernel thread "bridge", and users may depend on that wording. */
 	return error_wrap(error, "%s", id == THREAD_CONTROL ? "control core" : "bridge");
 }
@@ -23,8 +22,8 @@ progress_check(struct progress *progress, struct daemon *daemon, usec_t now, use
 	       struct error *error)
 {
 	struct dataplane *dataplane = daemon->dataplane;
-	/* Read the flag first: the control core counts an iteration before it clears the flag. */
-	bool installing = daemon->installing;
+	/* Read the flag first: the signer counts an iteration before it clears the flag. */
+	bool rechecking = daemon->signer_is_rechecking;
 	int status = 0;
 
 	for (unsigned int id = 0; id < THREAD_FIRST_WORKER + dataplane->worker_count; id++) {
@@ -32,10 +31,10 @@ progress_check(struct progress *progress, struct daemon *daemon, usec_t now, use
 		uint64_t iterations =
 			atomic_load_explicit(&thread->iterations, memory_order_relaxed);
 		usec_t waited = now - progress->threads[id].woken_at;
-		bool excused = id == THREAD_CONTROL && installing && waited < INSTALL_TIMEOUT;
+		bool excused = id == THREAD_SIGNER && rechecking && waited < RECHECK_TIMEOUT;
 
 		/*
-		 * Skip threads that never count. The management core and the signer do not, nor
+		 * Skip threads that never count. The management core does not, nor
 		 * does a thread with no loop to run, such as a worker without a queue.
 		 */
 		if (iterations == 0)

@@ -1,7 +1,7 @@
 /*
- * Detects a stuck worker, control core or kernel thread. Each of them counts the iterations of its
- * loop. A check wakes each thread, so a thread that was only asleep has counted another iteration
- * by the next check.
+ * Detects a stuck worker, control core, signer or kernel thread. Each of them counts the iterations
+ * of its loop. A check wakes each thread, so a thread that was only asleep has counted another
+ * iteration by the next check.
  *
  * Each caller keeps its own `struct progress`, and may be on any thread that a reload does not hold
  * up.

@@ -6,6 +6,8 @@
 
 #include "base/memory.h"
 #include "daemon/daemon.h"
+#include "daemon/signature_store.h"
+#include "daemon/signer_rings.h"
 #include "dataplane/egress.h"
 
 /*
@@ -13,21 +15,16 @@
  * threads that share its CPU.
  */
 #define NICENESS 12
-#define MAX_ATTEMPTS 3 /* a registration can change between signing and answering */
 #define MAX_SLEEP (SECOND / 2)
 
-/*
- * How many messages of each punt class are handled in one iteration. Negative referrals get the
- * fewest, because they are the least urgent and each costs a signature.
- */
-static const unsigned int budgets[PUNT_CLASS_COUNT] = {
-	[PUNT_LISPSEC] = MSG_RING_BURST,
-	[PUNT_UNSIGNED] = 8,
-	[PUNT_UNSIGNED_NEGATIVE] = 2,
-};
+/* A node with no more referrals than this has signed them all by the time that it is ready. */
+#define SIGNED_AT_START 64
 
 struct signer_thread {
+	struct daemon *daemon;
 	struct responder responder;
+	struct signer_rings rings;
+	struct signature_store *store; /* or NULL */
 	struct egress egress;
 };
 
@@ -36,17 +33,44 @@ struct installation {
 	const struct service *service;
 };
 
+/* Brackets work that goes through every signed record, so that it does not look like a hang. */
+static void
+set_rechecking(struct signer_thread *self, bool rechecking)
+{
+	/* The iteration must be counted before the flag is cleared; see progress_check(). */
+	thread_count_iteration(self->egress.thread);
+	self->daemon->signer_is_rechecking = rechecking;
+}
+
+static void
+note_if_caught_up(struct signer_thread *self)
+{
+	if (!self->daemon->signer_has_caught_up &&
+	    !signer_is_behind(self->responder.service->signer))
+		self->daemon->signer_has_caught_up = true;
+}
+
 /* Runs on the signer thread, for signer_thread_install(). */
 static void
 install(void *argument)
 {
 	const struct installation *installation = argument;
-	struct responder *responder = &installation->self->responder;
+	const struct config *config = installation->service->config;
+	struct signer *signer = installation->service->signer;
+	struct signer_thread *self = installation->self;
+	struct context *context = &self->responder.context;
+	bool is_first = self->responder.service == NULL;
 
-	responder->service = installation->service;
-	context_read_clocks(&responder->context);
-	signer_configure(installation->service->signer, installation->service->config,
-			 &responder->context);
+	self->responder.service = installation->service;
+	context_read_clocks(context);
+	set_rechecking(self, true);
+	signer_configure(signer, config, context);
+	if (self->store == NULL && config->state_dir != NULL && config->signing.key_count > 0)
+		self->store = signature_store_open(config->state_dir, signer, context);
+	for (int i = 0; is_first && i < SIGNED_AT_START && signer_is_behind(signer); i++)
+		signer_work(signer, context);
+	set_rechecking(self, false);
+	note_if_caught_up(self);
 }
 
 void
@@ -56,81 +80,49 @@ signer_thread_install(struct daemon *daemon, const struct service *service)
 		     &(struct installation){ daemon->signer_thread, service });
 }
 
-/* Returns false, with nothing sent, if the responder needs records to be signed first. */
-static bool
-try_to_answer(struct responder *responder, const struct datagram *datagram,
-	      struct rte_rcu_qsbr *rcu)
+/* Does one iteration's work, and returns for how long the thread may then sleep. */
+static usec_t
+work(struct signer_thread *self)
 {
-	bool answered;
+	struct signer *signer = self->responder.service->signer;
+	struct context *context = &self->responder.context;
+	bool busy = signer_rings_serve(&self->rings);
+	usec_t next;
 
-	/* Be an RCU reader only for the lookup, or each signature would delay grace periods. */
-	if (rcu != NULL)
-		rte_rcu_qsbr_thread_online(rcu, THREAD_SIGNER);
-	answered = responder_signed(responder, datagram);
-	if (rcu != NULL)
-		rte_rcu_qsbr_thread_offline(rcu, THREAD_SIGNER);
-	return answered;
-}
-
-void
-signer_thread_answer(struct responder *responder, const struct datagram *datagram,
-		     struct rte_rcu_qsbr *rcu)
-{
-	for (int attempts = 1; !try_to_answer(responder, datagram, rcu); attempts++) {
-		if (attempts == MAX_ATTEMPTS) {
-			context_count(&responder->context, DROP_NOT_SIGNED);
-			return;
-		}
-		signer_supply(responder->service->signer, &responder->wanted, &responder->context);
+	egress_flush(&self->egress);
+	if (signer_clock_went_back(signer, context)) {
+		set_rechecking(self, true);
+		signer_work(signer, context);
+		set_rechecking(self, false);
 	}
-}
-
-static void
-handle_message(void *argument, const struct datagram *datagram)
-{
-	struct signer_thread *self = argument;
-
-	signer_thread_answer(&self->responder, datagram, self->egress.thread->dataplane->rcu);
-}
-
-/* Does one iteration's work. Returns false if there was nothing to do. */
-static bool
-work(struct signer_thread *self, struct dataplane *dataplane)
-{
-	struct responder *responder = &self->responder;
-	bool busy = false;
-
-	for (unsigned int punt_class = PUNT_FIRST_SIGNER; punt_class < PUNT_CLASS_COUNT;
-	     punt_class++) {
-		busy |= msg_ring_drain(&dataplane->punt_rings[punt_class], budgets[punt_class],
-				       handle_message, self) > 0;
-		egress_flush(&self->egress);
-	}
-	busy |= signer_work(responder->service->signer, &responder->context);
-	rcu_defer_collect(dataplane->layout.signer_rcu_defer);
-	return busy;
+	note_if_caught_up(self);
+	rcu_defer_collect(signer->rcu_defer);
+	next = signature_store_run(self->store, context->now);
+	return busy ? 0 : RTE_MIN(clock_until(next, context->now), MAX_SLEEP);
 }
 
 static int
 signer_thread_main(void *argument)
 {
-	struct daemon *daemon = argument;
-	struct signer_thread *self = daemon->signer_thread;
-	struct dataplane *dataplane = daemon->dataplane;
-	struct doorbell *doorbell = &self->egress.thread->doorbell;
+	struct signer_thread *self = argument;
+	struct dataplane *dataplane = self->daemon->dataplane;
+	struct thread *thread = self->egress.thread;
 
 	setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + NICENESS);
 	while (dataplane_running(dataplane)) {
-		mailbox_serve(&daemon->signer);
-		context_read_clocks(&self->responder.context);
-		if (self->responder.service != NULL && work(self, dataplane))
+		usec_t idle = MAX_SLEEP;
+
+		thread_count_iteration(thread);
+		mailbox_serve(&self->daemon->signer);
+		if (self->responder.service != NULL && (idle = work(self)) == 0)
 			continue;
-		doorbell_arm(doorbell);
-		doorbell_wait(doorbell, NULL, 0,
+		doorbell_arm(&thread->doorbell);
+		doorbell_wait(&thread->doorbell, NULL, 0,
 			      punt_rings_empty(dataplane, PUNT_FIRST_SIGNER, PUNT_CLASS_COUNT)
-				      ? MAX_SLEEP
+				      ? idle
 				      : 0);
 	}
+	signature_store_close(self->store);
 	free(self);
 	return 0;
 }
@@ -138,12 +130,18 @@ signer_thread_main(void *argument)
 void
 signer_thread_start(struct daemon *daemon)
 {
-	struct thread *thread = &daemon->dataplane->threads[THREAD_SIGNER];
+	struct dataplane *dataplane = daemon->dataplane;
+	struct thread *thread = &dataplane->threads[THREAD_SIGNER];
 	struct signer_thread *self = daemon->signer_thread = memory_new_aligned(sizeof(*self));
 
+	self->daemon = daemon;
 	egress_init(&self->egress, thread);
 	self->responder.context =
 		(struct context){ .outbox = &self->egress.outbox, .counters = &thread->counters };
+	self->rings = (struct signer_rings){ .rings = dataplane->punt_rings,
+					     .responder = &self->responder,
+					     .rcu = dataplane->rcu,
+					     .read_clocks = context_read_clocks };
 	mailbox_open(&daemon->signer, &thread->doorbell);
-	rte_eal_remote_launch(signer_thread_main, daemon, THREAD_SIGNER);
+	rte_eal_remote_launch(signer_thread_main, self, THREAD_SIGNER);
 }

@@ -5,9 +5,7 @@
  */
 #pragma once
 
-#include <rte_rcu_qsbr.h>
-
-#include "service/responder.h"
+#include "service/service.h"
 
 struct daemon;
 
@@ -16,10 +14,3 @@ void signer_thread_start(struct daemon *daemon);
 
 /* Switches the signer to `service`. Returns once it has dropped the records that no longer hold. */
 void signer_thread_install(struct daemon *daemon, const struct service *service);
-
-/*
- * Answers a message that was punted to the signer, after signing the records that the answer needs.
- * This is for the signer thread, and for tests with a single thread, which pass NULL for `rcu`.
- */
-void signer_thread_answer(struct responder *responder, const struct datagram *datagram,
-			  struct rte_rcu_qsbr *rcu);

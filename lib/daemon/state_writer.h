@@ -1,19 +1,13 @@
-/*
- * Saves the state for a warm restart. The control core appends its changes to a journal in one of
- * two buffers, while the writer thread writes the other buffer to the state directory. They swap
- * buffers when the writer thread is idle, so the control core never waits for the disk while it is
- * answering. If its buffer overflows first, the state is saved again from the beginning.
- */
+/* Saves the control core's state for a warm restart, and restores it at the start. */
 #pragma once
 
+#include "daemon/disk_writer.h"
 #include "service/service.h"
 
 struct state_writer;
 
 struct state_writer_status {
-	usec_t saved_at; /* changes until then are on disk; at first, the start time */
-	uint64_t file_size;
-	struct error problem; /* why nothing is being saved, or empty */
+	const struct disk_writer_status *disk;
 	size_t restored_registrations, restored_cache_entries;
 };
 

@@ -11,6 +11,8 @@
 #include "dataplane/kernel/anycast_iface.h"
 #include "port/rxq_map.h"
 
+#define TO_KERNEL_SIZE (2 * MSG_RING_SIZE)
+
 static unsigned int
 thread_count(const struct dataplane *dataplane)
 {
@@ -73,16 +75,21 @@ dataplane_create(const struct config *config, struct error *error)
 	return NULL;
 }
 
-/*
- * Returns the number of slots in a punt ring. Two of the signer's classes get shorter rings: a
- * request at the end of a full-sized one would be answered after its sender had given up.
- */
-static unsigned int
+unsigned int
 punt_ring_size(enum punt_class punt_class)
 {
-	return punt_class == PUNT_UNSIGNED_NEGATIVE || punt_class == PUNT_LISPSEC
-		       ? MSG_RING_SIZE / 8
-		       : MSG_RING_SIZE;
+	switch (punt_class) {
+	case PUNT_ANSWERS:
+		/* The answers that the resolver has asked for must not make the ring congested. */
+		return 2 * WINDOWS_SIZE / MSG_RING_SLOT_SIZE;
+	case PUNT_LISPSEC:
+	case PUNT_UNSIGNED_NEGATIVE:
+		/* These are slow to serve, and the source quota should apply before they wait long.
+		 */
+		return MSG_RING_SIZE / 8;
+	default:
+		return MSG_RING_SIZE;
+	}
 }
 
 /*
@@ -103,8 +110,10 @@ mbufs_lent(const struct dataplane *dataplane, unsigned int port)
 size_t
 dataplane_memory(const struct dataplane *dataplane)
 {
-	size_t size = (PUNT_CLASS_COUNT + 2) * msg_ring_memory(MSG_RING_SIZE);
+	size_t size = msg_ring_memory(TO_KERNEL_SIZE);
 
+	for (unsigned int punt_class = 0; punt_class < PUNT_CLASS_COUNT; punt_class++)
+		size += msg_ring_memory(punt_ring_size(punt_class));
 	for (unsigned int i = 0; i < dataplane->port_count; i++)
 		size += port_memory(&dataplane->ports[i], dataplane->worker_count,
 				    mbufs_lent(dataplane, i));
@@ -153,7 +162,7 @@ create_rings(struct dataplane *dataplane)
 			return -1;
 	}
 	return dataplane->port_count > 0
-		       ? msg_ring_init(&dataplane->to_kernel, "to_kernel", 2 * MSG_RING_SIZE)
+		       ? msg_ring_init(&dataplane->to_kernel, "to_kernel", TO_KERNEL_SIZE)
 		       : 0;
 }
 

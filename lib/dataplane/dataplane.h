@@ -92,6 +92,9 @@ thread_count_iteration(struct thread *thread)
 	atomic_store_explicit(&thread->iterations, iterations + 1, memory_order_relaxed);
 }
 
+/* Returns the number of slots in the ring of a punt class. */
+unsigned int punt_ring_size(enum punt_class punt_class);
+
 static inline bool
 punt_rings_empty(const struct dataplane *dataplane, enum punt_class first, enum punt_class end)
 {

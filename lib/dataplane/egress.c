@@ -77,7 +77,7 @@ send_by_kernel(struct egress *egress, const struct datagram *datagram)
 
 	if (!egress->is_worker)
 		send_batch_add(&egress->by_kernel, datagram);
-	else if (msg_ring_put(&thread->dataplane->to_kernel, datagram))
+	else if (msg_ring_put(&thread->dataplane->to_kernel, datagram, 0))
 		egress->wake_kernel_thread = true;
 	else
 		counters_bump(&thread->counters, DROP_KERNEL_RING_FULL);

@@ -1,12 +1,14 @@
 #include "dataplane/msg_ring.h"
 
 #include <rte_ring_elem.h>
+#include <rte_ring_peek.h>
 
 /* A datagram as the ring holds it. Only the slots that it reaches into are copied. */
 union msg_ring_entry {
 	struct {
 		struct endpoint from, to;
 		uint32_t size;
+		uint32_t time; /* the low bits of the time at which it was added */
 		uint8_t data[MESSAGE_MAX];
 	};
 	uint8_t slots[(MESSAGE_MAX + 2 * MSG_RING_SLOT_SIZE) / MSG_RING_SLOT_SIZE]
@@ -41,25 +43,26 @@ msg_ring_release(struct msg_ring *ring)
 }
 
 static void
-pack(uint8_t *slots, const struct datagram *datagram)
+pack(uint8_t *slots, const struct datagram *datagram, usec_t now)
 {
-	uint32_t size = datagram->size;
+	uint32_t size = datagram->size, time = now;
 
 	memcpy(slots + offsetof(union msg_ring_entry, from), &datagram->from,
 	       sizeof(datagram->from));
 	memcpy(slots + offsetof(union msg_ring_entry, to), &datagram->to, sizeof(datagram->to));
 	memcpy(slots + offsetof(union msg_ring_entry, size), &size, sizeof(size));
+	memcpy(slots + offsetof(union msg_ring_entry, time), &time, sizeof(time));
 	memcpy(slots + offsetof(union msg_ring_entry, data), datagram->data, size);
 }
 
 bool
-msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram)
+msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram, usec_t now)
 {
 	unsigned int slots = slots_for(datagram->size);
 
 	if (slots > RTE_DIM(batch->slots) - batch->used)
 		return false;
-	pack((uint8_t *)batch->slots + (size_t)batch->used * MSG_RING_SLOT_SIZE, datagram);
+	pack((uint8_t *)batch->slots + (size_t)batch->used * MSG_RING_SLOT_SIZE, datagram, now);
 	batch->used += slots;
 	batch->count++;
 	return true;
@@ -76,13 +79,13 @@ msg_ring_put_batch(struct msg_ring *ring, struct msg_ring_batch *batch)
 }
 
 bool
-msg_ring_put(struct msg_ring *ring, const struct datagram *datagram)
+msg_ring_put(struct msg_ring *ring, const struct datagram *datagram, usec_t now)
 {
 	union msg_ring_entry entry;
 
 	if (datagram->size > MESSAGE_MAX)
 		return false;
-	pack((uint8_t *)&entry, datagram);
+	pack((uint8_t *)&entry, datagram, now);
 	return rte_ring_mp_enqueue_bulk_elem(ring->ring, entry.slots, MSG_RING_SLOT_SIZE,
 					     slots_for(datagram->size), NULL) != 0;
 }
@@ -105,4 +108,20 @@ msg_ring_drain(struct msg_ring *ring, unsigned int most, msg_ring_handler *handl
 						    .size = entry.size });
 	}
 	return count;
+}
+
+usec_t
+msg_ring_delay(struct msg_ring *ring, usec_t now)
+{
+	uint8_t slot[MSG_RING_SLOT_SIZE];
+	uint32_t time;
+	int32_t delay;
+
+	if (rte_ring_dequeue_bulk_elem_start(ring->ring, slot, sizeof(slot), 1, NULL) == 0)
+		return 0;
+	rte_ring_dequeue_elem_finish(ring->ring, 0);
+	memcpy(&time, slot + offsetof(union msg_ring_entry, time), sizeof(time));
+	/* The datagram may have been added since the caller read the clock. */
+	delay = (int32_t)((uint32_t)now - time);
+	return RTE_MAX(delay, 0);
 }

@@ -6,6 +6,7 @@
 
 #include <rte_ring.h>
 
+#include "base/clock.h"
 #include "wire/message.h"
 
 #define MSG_RING_BURST 32
@@ -26,7 +27,7 @@ int msg_ring_init(struct msg_ring *ring, const char *name, unsigned int size);
 void msg_ring_release(struct msg_ring *ring);
 
 /* Returns false if the ring is full. */
-bool msg_ring_put(struct msg_ring *ring, const struct datagram *datagram);
+bool msg_ring_put(struct msg_ring *ring, const struct datagram *datagram, usec_t now);
 
 /*
  * Datagrams that are put into a ring together, because each access to a busy ring misses the CPU
@@ -38,7 +39,7 @@ struct msg_ring_batch {
 };
 
 /* Returns false if the batch has no room for the datagram. */
-bool msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram);
+bool msg_ring_batch_add(struct msg_ring_batch *batch, const struct datagram *datagram, usec_t now);
 
 /* Puts the whole batch into the ring, or none of it and returns false. Always empties the batch. */
 bool msg_ring_put_batch(struct msg_ring *ring, struct msg_ring_batch *batch);
@@ -46,6 +47,10 @@ bool msg_ring_put_batch(struct msg_ring *ring, struct msg_ring_batch *batch);
 /* Passes up to `most` datagrams to `handle`, and returns their number. */
 unsigned int msg_ring_drain(struct msg_ring *ring, unsigned int most, msg_ring_handler *handle,
 			    void *context);
+
+/* Returns for how long the next datagram has waited, or 0 if there is none. Only its taker may ask.
+ */
+usec_t msg_ring_delay(struct msg_ring *ring, usec_t now);
 
 /* Returns how many slots are in use. */
 static inline unsigned int

@@ -84,9 +84,11 @@ port_worker_fast_path(__rte_unused struct port_worker *worker,
 }
 #else
 static void
-punt_cache_miss(void *punt, const struct datagram *datagram)
+punt_cache_miss(void *context, const struct xeid *eid, const struct datagram *request)
 {
-	punt_message(punt, PUNT_REQUESTS, datagram);
+	struct punt_ctx *punt = context;
+
+	punt_message(punt, responder_miss_class(&punt->responder, eid), request);
 }
 
 unsigned int

@@ -62,17 +62,19 @@ flush_batch(struct punt_ctx *punt, enum punt_class punt_class)
 void
 punt_message(struct punt_ctx *punt, enum punt_class punt_class, const struct datagram *datagram)
 {
+	usec_t now = punt->responder.context.now;
+
 	if (is_congested(punt, punt_class) &&
 	    !source_quota_admit(&punt->quotas[punt_class], &datagram->from.ip, datagram->size,
-				punt->responder.context.now)) {
+				now)) {
 		counters_bump(&punt->thread->counters, punt_class >= PUNT_FIRST_SIGNER
 							       ? DROP_SIGNER_BUSY
 							       : DROP_CONTROL_SHARE);
-	} else if (!msg_ring_batch_add(&punt->batches[punt_class], datagram)) {
+	} else if (!msg_ring_batch_add(&punt->batches[punt_class], datagram, now)) {
 		flush_batch(punt, punt_class);
-		count_enqueued(
-			punt, punt_class, 1,
-			msg_ring_put(&punt->thread->dataplane->punt_rings[punt_class], datagram));
+		count_enqueued(punt, punt_class, 1,
+			       msg_ring_put(&punt->thread->dataplane->punt_rings[punt_class],
+					    datagram, now));
 	}
 }
 
@@ -91,7 +93,7 @@ punt_class_for_register(struct punt_ctx *punt, enum punt_class by_source)
 }
 
 void
-answer_or_punt(struct punt_ctx *punt, const struct job *job)
+answer_or_punt(struct punt_ctx *punt, struct job *job)
 {
 	enum punt_class punt_class = responder_answer(&punt->responder, job);
 

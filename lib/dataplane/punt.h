@@ -27,7 +27,7 @@ void punt_init(struct punt_ctx *punt, struct thread *thread, struct outbox *outb
 void punt_begin_burst(struct punt_ctx *punt);
 
 /* Answers a job that responder_prepare() has seen, or punts its message. */
-void answer_or_punt(struct punt_ctx *punt, const struct job *job);
+void answer_or_punt(struct punt_ctx *punt, struct job *job);
 
 /* Adds a message to its class's batch. On a congested ring, the source quota may drop it. */
 void punt_message(struct punt_ctx *punt, enum punt_class punt_class,

@@ -1,13 +1,21 @@
 /* The commands that change the daemon's state, and the one that reports its health. */
 #include "mgmt/commands.h"
 
+#define FLUSH_BATCH 1024
+
 json_t *
 command_flush(struct call *call)
 {
 	struct resolver *resolver = call->service->resolver;
-	size_t removed = resolver != NULL ? cache_flush(&resolver->cache, &call->prefix) : 0;
 
-	return json_pack("{s:I}", "removed", (json_int_t)removed);
+	if (resolver == NULL)
+		return json_pack("{s:i}", "removed", 0);
+	if (call->round == 0)
+		call->removal = cache_begin_flush(&resolver->cache, &call->prefix);
+	cache_removal_run(&resolver->cache, &call->removal, FLUSH_BATCH);
+	call->again = call->removal.table != NULL;
+	return call->again ? NULL
+			   : json_pack("{s:I}", "removed", (json_int_t)call->removal.removed);
 }
 
 json_t *

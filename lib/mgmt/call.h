@@ -15,6 +15,17 @@ struct call {
 	const struct service *service;
 	usec_t now;
 	const struct site *site; /* the only site to show, or NULL for all */
+
+	/*
+	 * A command that would hold the control core for long does a part of its work, sets `again`
+	 * and returns NULL. It is then called once more, and keeps its progress in the fields
+	 * below.
+	 */
+	bool again;
+	unsigned int round; /* how often it has been called before */
+	struct cache_removal removal;
+	struct table_cursor cursor;
+	struct trie *found; /* freed after the last round */
 };
 
 /* Returns the reply, which the caller then owns. On failure, sets the error and returns NULL. */

@@ -78,9 +78,9 @@
 	X(SIGNING_OUTDATED, "signing.outdated", "signing_outdated_records", signer->outdated, \
 	  "Signed records of any kind that wait to be signed again.") \
 	X(STATE_AGE, "state.age_s", "state_age_seconds", \
-	  state != NULL ? clock_until(now, state->saved_at) / SECOND : 0, \
+	  state != NULL ? clock_until(now, state->disk->saved_at) / SECOND : 0, \
 	  "Seconds since the state was last saved, or 0 without `state_dir`.") \
-	X(STATE_BYTES, "state.bytes", "state_bytes", state != NULL ? state->file_size : 0, \
+	X(STATE_BYTES, "state.bytes", "state_bytes", state != NULL ? state->disk->file_size : 0, \
 	  "The size of the state file, or 0 without `state_dir`.") \
 	X(EARLIEST_EXPIRY, NULL, "signing_earliest_expiry_timestamp_seconds", \
 	  signer->earliest_expiry, \

@@ -3,6 +3,8 @@
 #include "mgmt/pages.h"
 #include "mgmt/rows.h"
 
+#define SEARCH_BATCH 2048 /* registrations that one round of a search looks at */
+
 static struct xeid
 prefix_of_rule(const void *value)
 {
@@ -80,7 +82,46 @@ prefix_of_session(const void *value)
 static json_t *
 session_row(const struct call *call, const void *value)
 {
-	return row_of_session(call, value);
+	struct xeid address = prefix_of_session(value);
+
+	return call->found == NULL || trie_get(call->found, &address) != NULL
+		       ? row_of_session(call, value)
+		       : NULL;
+}
+
+/*
+ * Adds to `call->found` the sessions that hold a registration which passes the call's filter.
+ * Returns false if there are more registrations to look at.
+ */
+static bool
+search_for_sessions(struct call *call)
+{
+	const struct server *server = call->service->server;
+	const struct trie *registrations = replicas_first(&server->registrations);
+	const struct registration *each = NULL;
+
+	if (call->round == 0) {
+		call->found = trie_create(NUMA_ANY, NULL);
+		call->cursor.last = call->prefix;
+		each = trie_get(registrations, &call->prefix);
+	}
+	for (int i = 0; i < SEARCH_BATCH && server->sessions->count > 0; i++, each = NULL) {
+		if (each == NULL)
+			each = trie_next(registrations, &call->cursor.last);
+		if (each == NULL || !xeid_covers(&call->prefix, &each->mapping.eid.prefix))
+			return true;
+		call->cursor.last = each->mapping.eid.prefix;
+		for (const struct registrant *registrant = each->registrants;
+		     registrant != NULL && call_wants_site(call, each->site);
+		     registrant = registrant->next) {
+			struct xeid address = xeid_from_ip(&registrant->source);
+
+			if (session_is_open(registrant->session) &&
+			    trie_get(call->found, &address) == NULL)
+				trie_insert(call->found, &address, call); /* any value but NULL */
+		}
+	}
+	return server->sessions->count == 0;
 }
 
 json_t *
@@ -94,7 +135,8 @@ list_sessions(struct call *call)
 		.filters_by_prefix = true,
 	};
 
-	return page_of_tables(call, &table, 1);
+	call->again = (call->site != NULL || call->prefix.bits > 0) && !search_for_sessions(call);
+	return call->again ? NULL : page_of_tables(call, &table, 1);
 }
 
 static struct xeid
@@ -160,7 +202,7 @@ list_nodes(struct call *call)
 json_t *
 list_pending(struct call *call)
 {
-	const struct resolver *resolver = call->service->resolver;
+	struct resolver *resolver = call->service->resolver;
 	struct page page = { 0 };
 	const struct walk *walk;
 	uint64_t first;

@@ -13,7 +13,6 @@ describe_referral(const struct call *call, const struct eid *eid)
 	const struct trie *registrations = replicas_first(&service->server->registrations);
 	struct match local = table_lookup(service->tables[0], &eid->prefix);
 	struct response *response = memory_new(sizeof(*response));
-	struct counters uncounted = { 0 };
 	json_t *row;
 
 	if (node_verdict(&local) == NODE_SITE) {
@@ -27,8 +26,7 @@ describe_referral(const struct call *call, const struct eid *eid)
 			.authority_bits = entry->authority_bits,
 		};
 
-		server_answer(service->config, &query, response,
-			      &(struct context){ .counters = &uncounted });
+		server_answer(service->config, &query, response);
 	} else {
 		node_referral(&local, eid, &response->referrals.records[0]);
 	}

@@ -11,7 +11,7 @@
 /*
  * A page ends after this many rows have been filtered out, so as not to hold up the control core.
  */
-#define PAGE_SKIPS 100000
+#define PAGE_SKIPS 1024
 
 bool
 page_add(struct page *page, json_t *row, struct page_cursor cursor)

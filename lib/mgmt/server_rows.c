@@ -92,40 +92,17 @@ row_of_registration(const struct call *call, const struct registration *registra
 	return row;
 }
 
-/* Returns true if the call has no filter, or the session holds a registration that passes it. */
-static bool
-session_matches(const struct call *call, const struct session *session)
-{
-	const struct trie *site_rules = call->service->config->server.site_rules;
-	const struct registrant *registrant;
-
-	if (call->site == NULL && call->prefix.bits == 0)
-		return true;
-	LIST_FOREACH(registrant, &session->registrants, in_session) {
-		const struct xeid *prefix = &registrant->mapping.eid.prefix;
-
-		if (xeid_covers(&call->prefix, prefix) &&
-		    (call->site == NULL ||
-		     ((const struct rule *)trie_cover(site_rules, prefix, prefix->bits))->site ==
-			     call->site))
-			return true;
-	}
-	return false;
-}
-
 json_t *
 row_of_session(const struct call *call, const struct session *session)
 {
-	json_t *row;
+	json_t *row =
+		json_pack("{s:o, s:s, s:I, s:I, s:I, s:I, s:I}", "peer",
+			  json_of_ip(&session->remote), "transport", transport_name(session),
+			  "age_s", call_since(call, session->opened_at, SECOND), "registrations",
+			  (json_int_t)session->registrant_count, "accepted",
+			  (json_int_t)session->accepted, "rejected", (json_int_t)session->rejected,
+			  "unsent_bytes", (json_int_t)byte_queue_size(&session->stream.out));
 
-	if (!session_matches(call, session))
-		return NULL;
-	row = json_pack("{s:o, s:s, s:I, s:I, s:I, s:I, s:I}", "peer", json_of_ip(&session->remote),
-			"transport", transport_name(session), "age_s",
-			call_since(call, session->opened_at, SECOND), "registrations",
-			(json_int_t)session->registrant_count, "accepted",
-			(json_int_t)session->accepted, "rejected", (json_int_t)session->rejected,
-			"unsent_bytes", (json_int_t)byte_queue_size(&session->stream.out));
 	json_object_update_new(row, row_of_refusal(call, &session->last_refusal));
 	return row;
 }

@@ -106,7 +106,7 @@ describe_state(const struct state_writer_status *state, const struct gauges *gau
 	json_t *object = json_object();
 
 	set_gauges(object, "state.", gauges);
-	json_object_set_new(object, "problem", json_string(state->problem.text));
+	json_object_set_new(object, "problem", json_string(state->disk->problem.text));
 	set_number(object, "restored_registrations", state->restored_registrations);
 	set_number(object, "restored_cache_entries", state->restored_cache_entries);
 	return object;

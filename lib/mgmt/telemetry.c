@@ -1,6 +1,7 @@
 #include "mgmt/telemetry.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -129,14 +130,24 @@ cut_site(char *text)
 }
 
 static int
+compare_site_name(const void *name, const void *site)
+{
+	return strcmp(name, (*(const struct site *const *)site)->name);
+}
+
+static int
 find_site(struct call *call, const char *name)
 {
 	const struct server_config *server = &call->service->config->server;
+	struct site **found = server->site_count > 0
+				      ? bsearch(name, server->sites, server->site_count,
+						sizeof(struct site *), compare_site_name)
+				      : NULL;
 
-	for (size_t i = 0; i < server->site_count && call->site == NULL; i++)
-		if (strcmp(server->sites[i]->name, name) == 0)
-			call->site = server->sites[i];
-	return call->site != NULL ? 0 : error_set(&call->error, "there is no site '%.80s'", name);
+	if (found == NULL)
+		return error_set(&call->error, "there is no site '%.80s'", name);
+	call->site = *found;
+	return 0;
 }
 
 /* Runs on the control core or the management core. */
@@ -156,14 +167,22 @@ static bool
 dispatch(struct invocation *invocation)
 {
 	const struct command *command = invocation->command;
+	struct mailbox *mailbox =
+		command->thread == ON_CONTROL_CORE ? &the_daemon->control : &the_daemon->management;
+	struct call *call = &invocation->call;
+	bool served;
 
 	if (command->thread == ON_CLIENT_THREAD) {
 		invocation->reply = command->run(&invocation->call);
 		return true;
 	}
-	return mailbox_call(command->thread == ON_CONTROL_CORE ? &the_daemon->control
-							       : &the_daemon->management,
-			    invoke, invocation);
+	do {
+		call->again = false;
+		served = mailbox_call(mailbox, invoke, invocation);
+		call->round++;
+	} while (call->again);
+	trie_free(call->found);
+	return served;
 }
 
 /* Serves one request. DPDK calls this on the client's thread, with a name that is in the table. */

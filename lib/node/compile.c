@@ -8,6 +8,7 @@
  */
 #include <stdlib.h>
 
+#include "base/headroom.h"
 #include "base/memory.h"
 #include "node/node.h"
 #include "wire/checksum.h"
@@ -194,25 +195,31 @@ write_entries(const struct table *table, struct table_row *rows, const struct co
 	return count;
 }
 
-bool
+int
 node_compile(const struct config *config, const struct replica_layout *layout,
-	     size_t direct_threshold, struct table **tables)
+	     size_t direct_threshold, struct table **tables, struct error *error)
 {
 	size_t cells = count_cells(config), row_count = 0;
+	size_t cells_size = cells * TABLE_CELL_SIZE;
+	size_t rows_size = config->rules.count * sizeof(struct table_row);
 	struct table_row *rows;
+	int status = 0;
 
 	if (cells > TABLE_MAX_CELLS)
-		return false;
-	rows = memory_new(config->rules.count * sizeof(*rows));
+		return error_set(error, "the referrals take more than 4 GiB; list fewer RLOCs");
+	if (headroom_check(rows_size + layout->count * cells_size, error) < 0)
+		return -1;
+	rows = memory_new(rows_size);
 	for (unsigned int i = 0; i < layout->count; i++) {
 		tables[i] = table_create(cells, layout->numa_nodes[i]);
 		/* Entries hold no pointers, so the other replicas can copy the first one's. */
 		if (i == 0)
 			row_count = write_entries(tables[0], rows, config);
 		else
-			memcpy(tables[i]->cells, tables[0]->cells, cells * TABLE_CELL_SIZE);
-		table_index(tables[i], rows, row_count, direct_threshold);
+			memcpy(tables[i]->cells, tables[0]->cells, cells_size);
 	}
+	for (unsigned int i = 0; i < layout->count && status == 0; i++)
+		status = table_index(tables[i], rows, row_count, direct_threshold, error);
 	free(rows);
-	return true;
+	return status;
 }

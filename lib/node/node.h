@@ -34,11 +34,12 @@ struct node_entry {
 
 /*
  * Fills `tables` with one equal table for each replica, building each entry only once. An IPv4
- * instance with at least `direct_threshold` entries gets a DIR-24-8. Returns false if the entries
- * need more than TABLE_MAX_CELLS.
+ * instance with at least `direct_threshold` entries gets a DIR-24-8. Fails if the entries
+ * need more than TABLE_MAX_CELLS, or if headroom_check() fails. The caller frees `tables` either
+ * way.
  */
-bool node_compile(const struct config *config, const struct replica_layout *layout,
-		  size_t direct_threshold, struct table **tables);
+int node_compile(const struct config *config, const struct replica_layout *layout,
+		 size_t direct_threshold, struct table **tables, struct error *error);
 
 static inline enum node_verdict
 node_verdict(const struct match *match)

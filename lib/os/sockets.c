@@ -3,14 +3,20 @@
 #include <errno.h>
 #include <unistd.h>
 
-#define BUFFER_SIZE (4 << 20)
+#define RECEIVE_BUFFER_SIZE (4 << 20)
+
+/*
+ * A datagram counts against the send buffer for as long as the kernel holds it for a neighbour that
+ * does not answer. By default that can be 208 KiB for each of 1,024 neighbours in each family, and
+ * those must not leave the answers to others without room. The size is only a limit, and takes no
+ * memory by itself.
+ */
+#define SEND_BUFFER_SIZE (512 << 20)
 
 /* Enlarges a socket buffer. Root may exceed the system's limit; others get up to that limit. */
 static void
-enlarge_buffer(int fd, int forced_option, int option)
+enlarge_buffer(int fd, int forced_option, int option, int size)
 {
-	int size = BUFFER_SIZE;
-
 	if (setsockopt(fd, SOL_SOCKET, forced_option, &size, sizeof(size)) < 0)
 		setsockopt(fd, SOL_SOCKET, option, &size, sizeof(size));
 }
@@ -25,8 +31,8 @@ open_socket(const struct ip_addr *ip, int reuse_port, struct error *error)
 	if (fd >= 0 &&
 	    setsockopt(fd, SOL_SOCKET, SO_REUSEPORT, &reuse_port, sizeof(reuse_port)) == 0 &&
 	    bind(fd, &address.any, size) == 0) {
-		enlarge_buffer(fd, SO_RCVBUFFORCE, SO_RCVBUF);
-		enlarge_buffer(fd, SO_SNDBUFFORCE, SO_SNDBUF);
+		enlarge_buffer(fd, SO_RCVBUFFORCE, SO_RCVBUF, RECEIVE_BUFFER_SIZE);
+		enlarge_buffer(fd, SO_SNDBUFFORCE, SO_SNDBUF, SEND_BUFFER_SIZE);
 		return fd;
 	}
 	error_set(error, "cannot listen on %s port %d: %s%s", ip_text(ip).text, LISP_PORT,

@@ -30,6 +30,10 @@ coalesce_follow(const struct resolver_ctx *ctx, struct walk *walk)
 	};
 	if (!pending_coalesce(&ctx->resolver->pending, walk))
 		return false;
+	if (walk->leader->blockage != NOT_BLOCKED)
+		walk_block(ctx, walk);
+	else
+		pending_set_blockage(&ctx->resolver->pending, walk, NOT_BLOCKED);
 	walk->waits++;
 	context_count(ctx->context, COUNT_QUERIES_SHARED);
 	return true;

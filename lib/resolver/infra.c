@@ -11,7 +11,9 @@
 #define DEAD_AFTER 3
 #define FIRST_LIVENESS_DELAY SECOND
 #define MAX_LIVENESS_DOUBLINGS 5U
-#define REMEASURE_AFTER (15 * MINUTE)
+#define MAX_REMEASURE_DOUBLINGS 10U
+
+static enum silence silences[] = { NODE_SILENT, NODE_DEAD }; /* the values of `silent` */
 
 bool
 infra_init(struct infra_cache *infra, const struct replica_layout *layout)
@@ -110,25 +112,30 @@ infra_timeout(const struct infra_cache *infra, const struct infra_entry *entry)
 	return RTE_MIN(base << entry->backoff, MAX_TIMEOUT_FACTOR * infra->first_timeout);
 }
 
+/*
+ * The gap doubles for as long as a node stays silent, lame or slower than its siblings. So a node
+ * that was slow for a second is back in use within about a second.
+ */
 static void
 schedule_liveness_query(struct infra_entry *entry, usec_t now)
 {
-	if (entry->failures == 0)
-		entry->liveness_query_at = now + REMEASURE_AFTER;
-	else
-		entry->liveness_query_at =
-			now + (FIRST_LIVENESS_DELAY
-			       << RTE_MIN(entry->failures - 1, MAX_LIVENESS_DOUBLINGS));
+	unsigned int doublings = entry->failures > 0
+					 ? RTE_MIN(entry->failures - 1, MAX_LIVENESS_DOUBLINGS)
+					 : RTE_MIN(entry->passed_over, MAX_REMEASURE_DOUBLINGS);
+
+	entry->liveness_query_at = now + (FIRST_LIVENESS_DELAY << doublings);
 }
 
-usec_t
-infra_asked(struct infra_cache *infra, const struct ip_addr *rloc, usec_t now)
+const struct infra_entry *
+infra_asked(struct infra_cache *infra, const struct ip_addr *rloc, bool is_liveness_query,
+	    usec_t now)
 {
 	struct infra_entry *entry = use_entry(infra, rloc, NULL);
 
 	entry->queries++;
+	entry->passed_over = is_liveness_query && entry->failures == 0 ? entry->passed_over + 1 : 0;
 	schedule_liveness_query(entry, now);
-	return infra_timeout(infra, entry);
+	return entry;
 }
 
 /* Updates the smoothed RTT and its variation (RFC 6298 section 2). */
@@ -144,13 +151,19 @@ measure(struct infra_entry *entry, usec_t rtt)
 }
 
 void
-infra_answered(struct infra_cache *infra, const struct ip_addr *rloc, usec_t rtt, usec_t now)
+infra_answered(struct infra_cache *infra, const struct ip_addr *rloc, size_t size, usec_t rtt,
+	       usec_t now)
 {
 	struct infra_entry *entry = use_entry(infra, rloc, NULL);
 	struct xeid address = xeid_from_ip(rloc);
 
+	/* The RTT of a node that has been out of use is old, so a better one replaces it outright.
+	 */
+	if ((entry->passed_over > 0 || entry->failures > 0) && rtt < entry->rtt)
+		entry->rtt = 0;
 	if (entry->failures > 0)
 		replicas_remove(&infra->silent, &address);
+	entry->answer_size = size;
 	entry->failures = 0;
 	entry->answers++;
 	/* Without a measurement, the doubled timeout stays (Karn's algorithm). */
@@ -169,8 +182,9 @@ infra_timed_out(struct infra_cache *infra, const struct ip_addr *rloc, usec_t se
 	/* Queries that were under way together count as one failure. */
 	if (sent_at < entry->failed_at)
 		return;
-	if (entry->failures++ == 0)
-		replicas_insert(&infra->silent, &address, infra); /* any value but NULL */
+	if (++entry->failures <= DEAD_AFTER)
+		replicas_insert(&infra->silent, &address,
+				&silences[entry->failures == DEAD_AFTER ? NODE_DEAD : NODE_SILENT]);
 	entry->backoff = RTE_MIN(entry->backoff + 1, MAX_BACKOFF);
 	entry->failed_at = now;
 	schedule_liveness_query(entry, now);

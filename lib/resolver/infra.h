@@ -25,11 +25,18 @@ struct infra_entry {
 	usec_t liveness_query_at; /* when the next liveness query is due */
 	unsigned int failures;	  /* timeouts in a row, or lame answers in a lameness entry */
 	unsigned int backoff;	  /* how often the timeout has been doubled */
+	unsigned int passed_over; /* liveness queries since a walk last chose the node */
+	unsigned int answer_size; /* of the last answer, or 0 */
 	uint64_t queries, answers, timeouts, bad_answers;
 };
 
+enum silence {
+	NODE_SILENT,
+	NODE_DEAD,
+};
+
 struct infra_cache {
-	struct replicas silent; /* RLOCs whose last query went unanswered */
+	struct replicas silent; /* an enum silence for each RLOC whose last query went unanswered */
 
 	_Alignas(RTE_CACHE_LINE_SIZE) struct lru entries;
 	struct trie *nodes;   /* the nodes' own entries by address, for listings */
@@ -50,14 +57,25 @@ void infra_release(struct infra_cache *infra);
 struct node_health infra_health(const struct infra_cache *infra, const struct ip_addr *rloc,
 				const struct xeid *zone);
 
+static inline bool
+infra_is_silent(const struct infra_cache *infra, const struct ip_addr *rloc)
+{
+	const struct trie *silent = replicas_first(&infra->silent);
+	struct xeid address = xeid_from_ip(rloc);
+
+	return silent->count > 0 && trie_get(silent, &address) != NULL;
+}
+
 /* Returns how long to wait for an answer from the node. */
 usec_t infra_timeout(const struct infra_cache *infra, const struct infra_entry *entry);
 
-/* Records a query, and returns how long to wait for its answer. */
-usec_t infra_asked(struct infra_cache *infra, const struct ip_addr *rloc, usec_t now);
+/* Records a query, and returns the node's entry. */
+const struct infra_entry *infra_asked(struct infra_cache *infra, const struct ip_addr *rloc,
+				      bool is_liveness_query, usec_t now);
 
-/* Records an answer. `rtt` is NEVER if it is not known which query was answered. */
-void infra_answered(struct infra_cache *infra, const struct ip_addr *rloc, usec_t rtt, usec_t now);
+/* Records an answer of `size` bytes. `rtt` is NEVER if it is not known which query was answered. */
+void infra_answered(struct infra_cache *infra, const struct ip_addr *rloc, size_t size, usec_t rtt,
+		    usec_t now);
 
 /* Records the timeout of the query that was sent at `sent_at`. */
 void infra_timed_out(struct infra_cache *infra, const struct ip_addr *rloc, usec_t sent_at,

@@ -6,6 +6,9 @@
 #include "base/memory.h"
 #include "resolver/walk.h"
 
+/* An ITR has given up by this time, if the walk still has not had its turn at a node. */
+#define MAX_TIME_IN_QUEUE (5 * SECOND)
+
 /*
  * Caches a DELEGATION-HOLE or MS-NOT-REGISTERED, and sends the client a negative reply (RFC 8111
  * section 7.3.2). Frees the walk.
@@ -16,7 +19,8 @@ conclude_negative(const struct resolver_ctx *ctx, struct walk *walk, const struc
 	struct record negative =
 		record_negative(&referral->eid.prefix, RTE_MIN(referral->ttl, MAX_CACHED_TTL));
 
-	learn_negative(ctx, walk, referral);
+	if (!walk->zone.of_peers)
+		learn_negative(ctx, walk, referral);
 	walk_conclude(ctx, walk, &(struct outcome){ .kind = OUTCOME_REPLY, .record = &negative });
 }
 
@@ -53,12 +57,32 @@ conclude_exhausted(const struct resolver_ctx *ctx, struct walk *walk)
 		walk_conclude(ctx, walk, &(struct outcome){ .kind = OUTCOME_SILENCE });
 }
 
+/*
+ * Makes a walk wait until the node's window has room. A refresh ends instead, because it can be
+ * tried again later. May free the walk.
+ */
+static void
+wait_for_room(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr *node)
+{
+	struct pending *pending = &ctx->resolver->pending;
+
+	if (walk->key.purpose == WALK_TO_REFRESH) {
+		walk_abandon(ctx, walk, DROP_NODE_BUSY);
+		return;
+	}
+	window_enqueue(&pending->windows, &walk->in_window, node);
+	timers_set(&pending->timers, &walk->timer, ctx->now + MAX_TIME_IN_QUEUE);
+	walk_block(ctx, walk);
+	context_count(ctx->context, COUNT_QUERIES_QUEUED);
+}
+
 /* May free the walk. */
 void
 iterate_ask_next(const struct resolver_ctx *ctx, struct walk *walk)
 {
 	int position = query_choose(ctx, walk);
 
+	window_leave(&ctx->resolver->pending.windows, &walk->in_window);
 	if (walk_chain_is_broken(ctx, walk)) {
 		walk_start_over(ctx, walk);
 	} else if (position < 0) {
@@ -69,6 +93,8 @@ iterate_ask_next(const struct resolver_ctx *ctx, struct walk *walk)
 		 * loops. This limit differs in counting every query.
 		 */
 		walk_abandon(ctx, walk, DROP_QUERY_LIMIT);
+	} else if (!query_has_room(ctx, &walk->zone.rlocs.rlocs[position])) {
+		wait_for_room(ctx, walk, &walk->zone.rlocs.rlocs[position]);
 	} else {
 		if (walk->set.asked == 0)
 			query_check_siblings(ctx, walk, position);
@@ -83,6 +109,9 @@ blame_timeout(const struct resolver_ctx *ctx, const struct walk *walk, const str
 	switch (walk->state) {
 	case WALK_AWAITING_MAPPING:
 		/* The Map-Server has answered. It is the ETR that is silent. */
+		break;
+	case WALK_RESENDING:
+		/* The Map-Server has just answered. It may be refusing the one-time key. */
 		break;
 	case WALK_FORWARDING:
 		/*
@@ -105,6 +134,10 @@ iterate_time_out(const struct resolver_ctx *ctx, struct walk *walk)
 {
 	const struct ip_addr *node = &walk->zone.rlocs.rlocs[walk->set.current];
 
+	if (window_user_is_queued(&walk->in_window)) {
+		walk_abandon(ctx, walk, DROP_NODE_BUSY);
+		return;
+	}
 	context_count(ctx->context, COUNT_QUERY_TIMEOUTS);
 	query_note(
 		ctx, walk,
@@ -112,6 +145,8 @@ iterate_time_out(const struct resolver_ctx *ctx, struct walk *walk)
 	blame_timeout(ctx, walk, node);
 	if (walk->key.purpose == WALK_TO_CHECK_LIVENESS)
 		walk_finish(ctx, walk, "probed");
+	else if (walk->state == WALK_RESENDING)
+		resend_time_out(ctx, walk);
 	else
 		iterate_ask_next(ctx, walk);
 }
@@ -179,6 +214,7 @@ await_mapping(const struct resolver_ctx *ctx, struct walk *walk, const struct xe
 		timers_set(&ctx->resolver->pending.timers, &walk->timer,
 			   ctx->now + ctx->resolver->infra.first_timeout);
 	walk->state = WALK_AWAITING_MAPPING;
+	window_leave(&ctx->resolver->pending.windows, &walk->in_window);
 	walk->set.acknowledged = true;
 	walk->set.ack_bits = acked->bits;
 	if (walk->early_reply != NULL)
@@ -203,12 +239,12 @@ take_ack(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr
 }
 
 /*
- * Handles an MS-NOT-REGISTERED or an invalid answer. Neither settles the lookup, so the node's
+ * Neither an MS-NOT-REGISTERED nor an invalid answer settles the lookup, so the node's
  * siblings are asked (RFC 8111 sections 7.3.2, 7.3.3 and 10.4). May free the walk.
  */
-static void
-take_inconclusive(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
-		  const struct scrub_result *scrubbed)
+void
+iterate_take_inconclusive(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
+			  const struct scrub_result *scrubbed)
 {
 	struct referral_set_state *set = &walk->set;
 
@@ -298,7 +334,7 @@ take_own_answer(const struct resolver_ctx *ctx, struct walk *walk, unsigned int 
 		verify_cached_ack(ctx, walk, &node, scrubbed);
 
 	if (!valid || record->action == MS_NOT_REGISTERED) {
-		take_inconclusive(ctx, walk, position, scrubbed);
+		iterate_take_inconclusive(ctx, walk, position, scrubbed);
 	} else if (record->action == DELEGATION_HOLE) {
 		conclude_negative(ctx, walk, record);
 	} else if (record->action == MS_ACK) {
@@ -348,6 +384,7 @@ validate(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr
 	struct resolver *resolver = ctx->resolver;
 	struct val_input input = {
 		.answer = answer,
+		.eid = &walk->key.eid,
 		.zone = &walk->zone,
 		.node = node,
 		.own_query = walk->state != WALK_FORWARDING,
@@ -377,7 +414,7 @@ history_note(const struct scrub_result *scrubbed)
 /* May free the walk. */
 void
 iterate_take_referral(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
-		      const struct answer *answer)
+		      const struct answer *answer, size_t size)
 {
 	const struct referral_set_state *set = &walk->set;
 	struct ip_addr node = walk->zone.rlocs.rlocs[position];
@@ -388,17 +425,18 @@ iterate_take_referral(const struct resolver_ctx *ctx, struct walk *walk, unsigne
 	scrub_referral(*answer, &walk->key.eid, &walk->zone, &ctx->resolver->config->listen,
 		       &scrubbed);
 	/* An ITR may use one nonce for several EIDs, so this may answer a request for another. */
-	if (walk->state == WALK_FORWARDING && scrubbed.status == REFERRAL_OFF_TOPIC) {
+	if (walk_sends_itr_request(walk) && scrubbed.status == REFERRAL_OFF_TOPIC) {
 		context_count(ctx->context, DROP_REFERRAL_INVALID);
 		return;
 	}
-	infra_answered(&ctx->resolver->infra, &node, has_rtt ? ctx->now - set->sent_at : NEVER,
-		       ctx->now);
+	infra_answered(&ctx->resolver->infra, &node, size,
+		       has_rtt ? ctx->now - set->sent_at : NEVER, ctx->now);
 	if (walk_chain_is_broken(ctx, walk)) {
 		walk_start_over(ctx, walk);
 		return;
 	}
-	validate(ctx, walk, &node, answer, &scrubbed);
+	if (!walk->zone.of_peers && walk->state != WALK_RESENDING)
+		validate(ctx, walk, &node, answer, &scrubbed);
 	query_note(ctx, walk,
 		   (struct step){ .kind = STEP_REFERRAL,
 				  .rloc = node,
@@ -406,7 +444,11 @@ iterate_take_referral(const struct resolver_ctx *ctx, struct walk *walk, unsigne
 				  .action = scrubbed.record.action,
 				  .note = history_note(&scrubbed) });
 
-	if (walk->state == WALK_FORWARDING)
+	if (walk->state == WALK_RESENDING)
+		resend_take_answer(ctx, walk, &scrubbed);
+	else if (walk->zone.of_peers)
+		peers_take_answer(ctx, walk, position, &scrubbed);
+	else if (walk->state == WALK_FORWARDING)
 		take_forwarded_answer(ctx, walk, position, &scrubbed);
 	else
 		take_own_answer(ctx, walk, position, &scrubbed);

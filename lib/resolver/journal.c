@@ -2,6 +2,8 @@
 
 #include <rte_common.h>
 
+#include "resolver/anchors.h"
+
 /* No chain is this long, because each referral has a longer prefix than the one before. */
 #define MAX_CHAIN UINT8_MAX
 #define MAX_LIFETIME (TTL_REFERRAL * MINUTE)
@@ -76,12 +78,14 @@ void
 resolver_save_digest(const struct resolver *resolver)
 {
 	struct journal *journal = resolver->cache.journal;
-	const struct fingerprint *config_digest = &resolver->config->resolver.config_digest;
+	struct fingerprint digest = resolver->config->resolver.config_digest;
 
 	if (journal == NULL)
 		return;
-	write_bytes(journal_begin(journal, JOURNAL_CONFIG_DIGEST), config_digest,
-		    sizeof(*config_digest));
+	/* Until a reload has removed all that it must, the saved cache suits no configuration. */
+	if (resolver->is_reloading)
+		digest = (struct fingerprint){ 0 };
+	write_bytes(journal_begin(journal, JOURNAL_CONFIG_DIGEST), &digest, sizeof(digest));
 	journal_end(journal);
 }
 
@@ -118,7 +122,7 @@ void
 resolver_restoration_end(struct resolver_restoration *restoration)
 {
 	if (restoration->resolver != NULL)
-		cache_trim(&restoration->resolver->cache);
+		cache_trim(&restoration->resolver->cache, SIZE_MAX);
 	trust_release(&restoration->last);
 }
 
@@ -218,10 +222,16 @@ read_trust(struct resolver_restoration *restoration, struct reader *reader)
 static bool
 could_be_learned(const struct config *config, const struct cache_insert_args *args)
 {
+	const struct validation_config *validation = &config->resolver.validation;
 	const struct record *record = args->record;
 	const struct rloc_set *rlocs = args->rlocs;
 	bool has_rlocs = args->kind == ENTRY_ZONE || args->kind == ENTRY_FORWARD;
 
+	/* Release 0.1.0 cached unsigned answers below a trust anchor. */
+	if (args->kind != ENTRY_ZONE && validation->anchor_count > 0 && !args->trust->validated &&
+	    (!anchors_allow_unsigned(validation, args->trust->chain, &record->eid.prefix) ||
+	     anchors_span(validation, &record->eid.prefix) > record->eid.prefix.bits))
+		return false;
 	for (uint32_t i = 0; i < rlocs->count; i++)
 		if (rloc_set_source(&config->listen, &rlocs->rlocs[i], NULL) == NULL)
 			return false;

@@ -11,7 +11,7 @@
 #define BUCKETS_PER_WALK 8U
 #define MIN_BUCKETS 65536U
 /* One event moves all of a leader's followers on, so this bounds the work of that event. */
-#define MAX_FOLLOWERS 1024
+#define MAX_FOLLOWERS 256
 
 /*
  * The purpose is part of the key, so that walks which check a node do not count against a client at
@@ -25,7 +25,15 @@ struct client_key {
 struct client {
 	struct client_key key;
 	uint32_t walks;
+	struct walk_list blocked[BLOCKAGE_COUNT];
 };
+
+static void
+init_blocked(struct walk_list *blocked)
+{
+	for (int blockage = 0; blockage < BLOCKAGE_COUNT; blockage++)
+		TAILQ_INIT(&blocked[blockage]);
+}
 
 bool
 pending_init(struct pending *pending, uint32_t capacity)
@@ -38,6 +46,8 @@ pending_init(struct pending *pending, uint32_t capacity)
 	pending->capacity = capacity;
 	pending->next_serial = 1;
 	TAILQ_INIT(&pending->by_age);
+	init_blocked(pending->blocked);
+	windows_init(&pending->windows);
 	pending->by_key = map_create(sizeof(struct walk_key), capacity);
 	pending->by_nonce = map_create(sizeof(uint64_t), capacity);
 	pending->leaders = map_create(sizeof(struct coalesce_key), capacity);
@@ -49,7 +59,13 @@ pending_init(struct pending *pending, uint32_t capacity)
 void
 pending_release(struct pending *pending)
 {
-	pending_detach_all(pending);
+	struct walk *walk;
+
+	/* Detach every follower first, so that the walks can be removed in any order. */
+	TAILQ_FOREACH(walk, &pending->by_age, by_age) {
+		pending_stop_leading(pending, walk);
+		pending_stop_following(walk);
+	}
 	while (pending->count > 0)
 		pending_remove(pending, TAILQ_FIRST(&pending->by_age));
 	map_free(pending->by_key);
@@ -60,13 +76,73 @@ pending_release(struct pending *pending)
 	free((void *)pending->awaited);
 }
 
-uint32_t
-pending_held_by(const struct pending *pending, const struct walk_key *walk_key)
+static struct client *
+find_client(const struct pending *pending, const struct walk_key *walk_key)
 {
 	struct client_key key = { ip_quota_key(&walk_key->source), walk_key->purpose };
-	const struct client *client = map_get(pending->clients, &key);
+
+	return map_get(pending->clients, &key);
+}
+
+uint32_t
+pending_held_by(const struct pending *pending, const struct walk_key *key)
+{
+	const struct client *client = find_client(pending, key);
 
 	return client != NULL ? client->walks : 0;
+}
+
+static void
+move_to_blocked_list(struct pending *pending, struct walk *walk, enum blockage blockage)
+{
+	enum blockage old = walk->blockage;
+
+	walk->blockage = blockage;
+	if (old == blockage || walk->key.purpose != WALK_FOR_CLIENT)
+		return;
+	if (old != NOT_BLOCKED) {
+		TAILQ_REMOVE(&pending->blocked[old], walk, among_blocked);
+		TAILQ_REMOVE(&walk->client->blocked[old], walk, among_clients_blocked);
+	}
+	if (blockage != NOT_BLOCKED) {
+		TAILQ_INSERT_TAIL(&pending->blocked[blockage], walk, among_blocked);
+		TAILQ_INSERT_TAIL(&walk->client->blocked[blockage], walk, among_clients_blocked);
+	}
+}
+
+void
+pending_set_blockage(struct pending *pending, struct walk *walk, enum blockage blockage)
+{
+	struct walk *follower;
+
+	/* The followers are listed first, so that they give way before their leader does. */
+	if ((blockage == NOT_BLOCKED) != (walk->blockage == NOT_BLOCKED))
+		TAILQ_FOREACH(follower, &walk->followers, among_followers)
+			move_to_blocked_list(pending, follower,
+					     blockage == NOT_BLOCKED ? NOT_BLOCKED
+								     : BLOCKED_WAITING);
+	move_to_blocked_list(pending, walk, blockage);
+}
+
+static struct walk *
+first_blocked(const struct walk_list *blocked)
+{
+	return TAILQ_FIRST(&blocked[TAILQ_EMPTY(&blocked[BLOCKED_WAITING]) ? BLOCKED_ASKING
+									   : BLOCKED_WAITING]);
+}
+
+struct walk *
+pending_first_blocked(const struct pending *pending)
+{
+	return first_blocked(pending->blocked);
+}
+
+struct walk *
+pending_first_blocked_of(const struct pending *pending, const struct walk_key *key)
+{
+	const struct client *client = find_client(pending, key);
+
+	return client != NULL ? first_blocked(client->blocked) : NULL;
 }
 
 static struct client *
@@ -77,6 +153,7 @@ count_for_client(struct pending *pending, const struct walk_key *walk_key)
 
 	if (client == NULL) {
 		client = memory_copy(&(struct client){ .key = key }, sizeof(*client));
+		init_blocked(client->blocked);
 		map_put(pending->clients, &key, client);
 	}
 	client->walks++;
@@ -115,6 +192,9 @@ pending_remove(struct pending *pending, struct walk *walk)
 {
 	pending_stop_waiting(pending, walk);
 	pending_stop_following(walk);
+	move_to_blocked_list(pending, walk, NOT_BLOCKED);
+	if (pending->bookmark == walk)
+		pending->bookmark = TAILQ_PREV(walk, walk_list, by_age);
 	if (--walk->client->walks == 0) {
 		map_remove(pending->clients, &walk->client->key);
 		free(walk->client);
@@ -143,13 +223,17 @@ pending_find_nonce(const struct pending *pending, uint64_t nonce)
 	return map_get(pending->by_nonce, &nonce);
 }
 
+/* A listing asks for ever later walks, so the search starts where the last one ended if it can. */
 struct walk *
-pending_from(const struct pending *pending, uint64_t serial)
+pending_from(struct pending *pending, uint64_t serial)
 {
-	struct walk *walk = TAILQ_FIRST(&pending->by_age);
+	struct walk *walk = pending->bookmark;
 
+	if (walk == NULL || walk->serial > serial)
+		walk = TAILQ_FIRST(&pending->by_age);
 	while (walk != NULL && walk->serial < serial)
 		walk = TAILQ_NEXT(walk, by_age);
+	pending->bookmark = walk;
 	return walk;
 }
 
@@ -179,6 +263,7 @@ void
 pending_stop_waiting(struct pending *pending, struct walk *walk)
 {
 	timers_stop(&pending->timers, &walk->timer);
+	window_leave(&pending->windows, &walk->in_window);
 	if (walk->awaiting) {
 		map_remove(pending->by_nonce, &walk->nonce);
 		adjust_bucket(pending, walk->nonce, -1);
@@ -233,15 +318,4 @@ pending_take_follower(struct pending *pending, struct walk *leader)
 	if (follower != NULL)
 		pending_stop_following(follower);
 	return follower;
-}
-
-void
-pending_detach_all(struct pending *pending)
-{
-	struct walk *walk;
-
-	TAILQ_FOREACH(walk, &pending->by_age, by_age) {
-		pending_stop_leading(pending, walk);
-		pending_stop_following(walk);
-	}
 }

@@ -12,6 +12,7 @@
 #include "base/timers.h"
 #include "crypto/otk.h"
 #include "resolver/scrub.h"
+#include "resolver/window.h"
 #include "wire/request.h"
 
 /*
@@ -43,7 +44,26 @@ enum walk_state {
 	 * the Map-Reply. Set by await_mapping() in iterate.c.
 	 */
 	WALK_AWAITING_MAPPING,
+	/*
+	 * An own query has had its MS-ACK, and the walk has sent that Map-Server the ITR's request
+	 * with its LISP-SEC data. It awaits the MS-ACK for that. Set by resend_begin().
+	 */
+	WALK_RESENDING,
 };
+
+/*
+ * Whether a dead or overloaded node is holding a walk up. When there is no room for a new walk, a
+ * blocked one gives way to it, so that one bad zone cannot take the room of the others. The kinds
+ * give way in this order.
+ */
+enum blockage {
+	NOT_BLOCKED,
+	BLOCKED_WAITING, /* the walk is in a window's queue, or follows a blocked leader */
+	BLOCKED_ASKING,	 /* its query is a retransmission, or has gone to a silent node */
+	BLOCKAGE_COUNT,
+};
+
+TAILQ_HEAD(walk_list, walk);
 
 /* Why a walk was started. This never changes. */
 enum walk_purpose {
@@ -126,6 +146,7 @@ struct walk {
 
 	struct zone zone;
 	struct referral_set_state set;
+	struct window_user in_window;
 	struct trust answer_trust;  /* the chain of trust of the latest valid answer */
 	struct record *early_reply; /* a Map-Reply, kept until its MS-ACK has come too */
 
@@ -160,6 +181,8 @@ struct walk {
 	struct client *client;
 	struct timer timer;
 	TAILQ_ENTRY(walk) by_age;
+	enum blockage blockage;
+	TAILQ_ENTRY(walk) among_blocked, among_clients_blocked;
 };
 
 struct pending {
@@ -171,8 +194,11 @@ struct pending {
 	uint32_t count, background; /* all walks, and those without a client */
 	uint64_t next_serial;
 	struct rte_hash *by_key, *by_nonce, *leaders, *clients;
-	TAILQ_HEAD(, walk) by_age;
+	struct walk_list by_age;
+	struct walk_list blocked[BLOCKAGE_COUNT]; /* the walks with a client, oldest first */
+	struct walk *bookmark;			  /* where pending_from() last arrived, or NULL */
 	struct timers timers;
+	struct windows windows;
 };
 
 static inline _Atomic uint32_t *
@@ -205,12 +231,19 @@ struct walk *pending_find(const struct pending *pending, const struct walk_key *
 struct walk *pending_find_nonce(const struct pending *pending, uint64_t nonce);
 
 /* Returns the oldest walk whose serial number is at least `serial`, or NULL. */
-struct walk *pending_from(const struct pending *pending, uint64_t serial);
+struct walk *pending_from(struct pending *pending, uint64_t serial);
+
+/* Sets the blockage of a walk, and that of its followers. */
+void pending_set_blockage(struct pending *pending, struct walk *walk, enum blockage blockage);
+
+/* Return the blocked walk that is to give way first, of all or of the key's client, or NULL. */
+struct walk *pending_first_blocked(const struct pending *pending);
+struct walk *pending_first_blocked_of(const struct pending *pending, const struct walk_key *key);
 
 /* Indexes the walk under the nonce. Returns false if another walk already awaits that nonce. */
 bool pending_await(struct pending *pending, struct walk *walk, uint64_t nonce);
 
-/* Stops the walk's timer, and its wait for a nonce. */
+/* Stops the walk's timer and its wait for a nonce, and takes it out of its window. */
 void pending_stop_waiting(struct pending *pending, struct walk *walk);
 
 /*
@@ -227,6 +260,3 @@ void pending_stop_following(struct walk *walk);
 
 /* Stops the leader leading, and detaches and returns one follower. Returns NULL if none is left. */
 struct walk *pending_take_follower(struct pending *pending, struct walk *leader);
-
-/* Detaches every follower from its leader, so that walks can be removed in any order. */
-void pending_detach_all(struct pending *pending);

@@ -150,7 +150,7 @@ send_own_query(const struct resolver_ctx *ctx, const struct walk *walk, const st
 		    &(struct endpoint){ *node, LISP_PORT });
 }
 
-/* Returns whether the ITR's request can go to this RLOC, in a walk that is in WALK_FORWARDING. */
+/* Returns whether the ITR's request can go to this RLOC, in a walk that sends that request. */
 static bool
 can_forward_to(const struct resolver_ctx *ctx, const struct walk *walk, const struct ip_addr *rloc)
 {
@@ -188,7 +188,7 @@ await_itr_nonce(struct pending *pending, struct walk *walk)
 static void
 await_own_nonce(struct resolver *resolver, struct walk *walk)
 {
-	if (walk->state == WALK_FORWARDING)
+	if (walk_sends_itr_request(walk))
 		pending_stop_waiting(&resolver->pending, walk);
 	walk->state = WALK_QUERYING;
 	while (!walk->awaiting)
@@ -201,6 +201,8 @@ start_query(const struct resolver_ctx *ctx, struct walk *walk, unsigned int posi
 {
 	struct resolver *resolver = ctx->resolver;
 	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
+	const struct infra_entry *node = infra_asked(
+		&resolver->infra, rloc, walk->key.purpose == WALK_TO_CHECK_LIVENESS, ctx->now);
 	struct referral_set_state *set = &walk->set;
 
 	set->current = position;
@@ -210,13 +212,24 @@ start_query(const struct resolver_ctx *ctx, struct walk *walk, unsigned int posi
 	walk->queries++;
 	source_set_add(resolver->asked, rloc, ctx->now);
 	timers_set(&resolver->pending.timers, &walk->timer,
-		   ctx->now + infra_asked(&resolver->infra, rloc, ctx->now));
+		   ctx->now + infra_timeout(&resolver->infra, node));
+	window_charge(&resolver->pending.windows, &walk->in_window, rloc, node->answer_size);
+	pending_set_blockage(&resolver->pending, walk,
+			     node->failures > 0 || set->sends[position] > 1 ? BLOCKED_ASKING
+									    : NOT_BLOCKED);
+}
+
+bool
+query_has_room(const struct resolver_ctx *ctx, const struct ip_addr *node)
+{
+	return window_has_room(&ctx->resolver->pending.windows, node,
+			       infra_is_silent(&ctx->resolver->infra, node));
 }
 
 /*
  * Sends one query to the zone's RLOC at `position`, and starts its timer. Keeps the walk.
  *
- * In WALK_FORWARDING the query is the ITR's own request, if can_forward_to() allows that. Otherwise
+ * The query is the ITR's own request if the walk's state and can_forward_to() allow that. Otherwise
  * it is an own query, which has the resolver's nonce, and the walk enters WALK_QUERYING. The nonce
  * is recorded as awaited before the message leaves, because a worker drops an MS-ACK that no walk
  * awaits.
@@ -225,7 +238,7 @@ void
 query_send(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position)
 {
 	const struct ip_addr *rloc = &walk->zone.rlocs.rlocs[position];
-	bool forwards = walk->state == WALK_FORWARDING && can_forward_to(ctx, walk, rloc);
+	bool forwards = walk_sends_itr_request(walk) && can_forward_to(ctx, walk, rloc);
 
 	if (forwards) {
 		await_itr_nonce(&ctx->resolver->pending, walk);

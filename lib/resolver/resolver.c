@@ -5,9 +5,10 @@
 
 #include "base/memory.h"
 #include "resolver/cache/reader.h"
+#include "resolver/journal.h"
 #include "resolver/walk.h"
 
-#define TIMEOUT_BATCH 256
+#define WALK_BATCH 64 /* walks that one call times out, evicts, or takes from their queues */
 #define MAX_FORWARD_SEARCH 64 /* entries examined for one unsolicited referral */
 
 struct resolver *
@@ -18,6 +19,7 @@ resolver_create(const struct replica_layout *layout, uint32_t max_pending)
 
 	resolver->asked = source_set_create();
 	cache_init(&resolver->cache, layout);
+	blocked_zones_init(&resolver->blocked_zones, layout);
 	if (pending_init(&resolver->pending, max_pending) && infra_ready)
 		return resolver;
 	resolver_free(resolver);
@@ -32,6 +34,7 @@ resolver_free(struct resolver *resolver)
 	pending_release(&resolver->pending);
 	infra_release(&resolver->infra);
 	cache_release(&resolver->cache);
+	blocked_zones_release(&resolver->blocked_zones);
 	validator_release(&resolver->validator);
 	free(resolver->asked);
 	free(resolver);
@@ -48,35 +51,42 @@ make_ctx(struct resolver *resolver, const struct context *context)
 	};
 }
 
+/* Does a batch of a reload's work. If the resolver has been turned off, that ends its walks. */
 static void
-evict_oldest(const struct resolver_ctx *ctx)
+resume_reload(const struct resolver_ctx *ctx)
 {
-	walk_abandon(ctx, TAILQ_FIRST(&ctx->resolver->pending.by_age), DROP_PENDING_EVICTED);
-}
+	struct resolver *resolver = ctx->resolver;
+	struct pending *pending = &resolver->pending;
+	bool is_off = !ctx->settings->enabled;
 
-static void
-evict_all(const struct resolver_ctx *ctx)
-{
-	pending_detach_all(&ctx->resolver->pending);
-	while (ctx->resolver->pending.count > 0)
-		evict_oldest(ctx);
+	for (int i = 0; i < WALK_BATCH && is_off && pending->count > 0; i++) {
+		struct walk *oldest = TAILQ_FIRST(&pending->by_age);
+		struct walk *follower = pending_take_follower(pending, oldest);
+
+		walk_abandon(ctx, follower != NULL ? follower : oldest, DROP_PENDING_EVICTED);
+	}
+	cache_resume_reload(&resolver->cache);
+	if (cache_is_reloading(&resolver->cache) || (is_off && pending->count > 0))
+		return;
+	resolver->is_reloading = false;
+	resolver->first_serial = pending->next_serial;
+	resolver_save_digest(resolver);
 }
 
 void
 resolver_configure(struct resolver *resolver, const struct config *config,
 		   const struct context *context)
 {
+	bool keeps_trust = validator_configure(&resolver->validator, &config->resolver.validation);
 	struct resolver_ctx ctx;
 
 	resolver->config = config;
-	resolver->first_serial = resolver->pending.next_serial;
+	resolver->is_reloading = true;
+	resolver->reload_began_at = context->now;
 	resolver->infra.first_timeout = config->resolver.timeout_ms * MILLISECOND;
-	cache_configure(&resolver->cache, &config->resolver);
-	if (!validator_configure(&resolver->validator, &config->resolver.validation))
-		cache_forget_within(&resolver->cache, &XEID_EVERYTHING);
+	cache_configure(&resolver->cache, &config->resolver, !keeps_trust);
 	ctx = make_ctx(resolver, context);
-	if (!config->resolver.enabled)
-		evict_all(&ctx);
+	resume_reload(&ctx);
 }
 
 /*
@@ -103,11 +113,36 @@ keep_request(struct walk *walk, const struct client_request *request, const stru
 	walk->in_lcaf = eid->in_lcaf;
 }
 
-/* Starts a walk for a client. `server` is the Map-Server of a cached MS-ACK to verify, or NULL. */
-static void
-start_walk(const struct resolver_ctx *ctx, const struct walk_key *key,
-	   const struct client_request *request, const struct eid *eid,
-	   const struct ip_addr *server)
+/*
+ * Makes room for one more walk of a client, by dropping a blocked walk if need be. Returns false if
+ * the client is at its limit, and none of its walks is blocked.
+ */
+static bool
+make_room(const struct resolver_ctx *ctx, const struct walk_key *key)
+{
+	struct pending *pending = &ctx->resolver->pending;
+	struct walk *blocked;
+
+	if (pending_held_by(pending, key) >= ctx->settings->max_pending_per_client) {
+		blocked = pending_first_blocked_of(pending, key);
+		if (blocked == NULL)
+			return false;
+		walk_abandon(ctx, blocked, DROP_CLIENT_LIMIT);
+	}
+	/* The followers of an evicted walk may start a liveness query, which takes the room again.
+	 */
+	while (pending->count == pending->capacity) {
+		blocked = pending_first_blocked(pending);
+		walk_abandon(ctx, blocked != NULL ? blocked : TAILQ_FIRST(&pending->by_age),
+			     DROP_PENDING_EVICTED);
+	}
+	return true;
+}
+
+/* Adds a walk for a client, which the caller must begin. Returns NULL if none is to be begun. */
+static struct walk *
+add_walk(const struct resolver_ctx *ctx, const struct walk_key *key,
+	 const struct client_request *request, const struct eid *eid)
 {
 	struct pending *pending = &ctx->resolver->pending;
 	struct walk *walk = pending_find(pending, key);
@@ -116,16 +151,27 @@ start_walk(const struct resolver_ctx *ctx, const struct walk_key *key,
 		/* A retransmission replaces the pending request (RFC 8111 section 8.1). */
 		keep_request(walk, request, eid);
 		context_count(ctx->context, COUNT_REQUESTS_REPLACED);
-		return;
+		return NULL;
 	}
-	if (pending_held_by(pending, key) >= ctx->settings->max_pending_per_client) {
+	if (!make_room(ctx, key)) {
 		context_count(ctx->context, DROP_CLIENT_LIMIT);
-		return;
+		return NULL;
 	}
-	if (pending->count == pending->capacity)
-		evict_oldest(ctx);
 	walk = pending_add(pending, key, ctx->now);
 	keep_request(walk, request, eid);
+	return walk;
+}
+
+/* Starts a walk for a client. `server` is the Map-Server of a cached MS-ACK to verify, or NULL. */
+static void
+start_walk(const struct resolver_ctx *ctx, const struct walk_key *key,
+	   const struct client_request *request, const struct eid *eid,
+	   const struct ip_addr *server)
+{
+	struct walk *walk = add_walk(ctx, key, request, eid);
+
+	if (walk == NULL)
+		return;
 	walk->has_ms_to_verify = server != NULL;
 	if (server != NULL)
 		walk->ms_to_verify = *server;
@@ -157,8 +203,8 @@ server_of(const struct resolver_ctx *ctx, const struct cache_entry *entry)
 
 /*
  * Returns whether a walk would take a sampled request straight to `server`. The cached zone must
- * list that Map-Server, and start_walk() must neither drop the request nor treat it as a
- * retransmission.
+ * list that Map-Server, its window must have room, and start_walk() must neither drop the request
+ * nor treat it as a retransmission.
  */
 static bool
 can_walk_with_sample(const struct resolver_ctx *ctx, const struct walk_key *key,
@@ -171,7 +217,8 @@ can_walk_with_sample(const struct resolver_ctx *ctx, const struct walk_key *key,
 
 	if (zone != NULL)
 		rloc_set_fill(&rlocs, zone->rlocs, zone->rloc_count);
-	return rloc_set_has(&rlocs, server) && pending_find(pending, key) == NULL &&
+	return rloc_set_has(&rlocs, server) && query_has_room(ctx, server) &&
+	       pending_find(pending, key) == NULL &&
 	       pending_held_by(pending, key) < ctx->settings->max_pending_per_client;
 }
 
@@ -197,6 +244,9 @@ serve(const struct resolver_ctx *ctx, const struct walk_key *key,
 	const struct ip_addr *chosen = server_of(ctx, entry);
 	struct ip_addr server;
 
+	/* Workers go on forwarding to a silent Map-Server, but this walk may find its successor. */
+	if (chosen != NULL && infra_is_silent(&ctx->resolver->infra, chosen))
+		chosen = NULL;
 	if (entry == NULL || !can_answer(ctx, entry, key) ||
 	    (entry->kind == ENTRY_FORWARD && chosen == NULL)) {
 		context_count(ctx->context, COUNT_CACHE_MISSES);
@@ -261,20 +311,24 @@ keep_security(struct client_request *kept, const struct request *request, const 
 
 void
 resolver_handle_request(struct resolver *resolver, const struct datagram *datagram,
-			const struct request *request, const struct eid *eid,
-			unsigned int least_bits, const struct otk *otk,
-			const struct context *context)
+			const struct request *request, const struct miss *miss,
+			const struct otk *otk, const struct context *context)
 {
+	const struct eid *eid = &miss->eid;
 	struct resolver_ctx ctx = make_ctx(resolver, context);
 	uint8_t ecm[RESOLVER_MAX_REQUEST];
 	struct writer writer = writer_on(ecm, sizeof(ecm));
 	struct client_request kept = {
-		.ecm = ecm, .nonce = request->nonce, .hops = request->hops, .least_bits = least_bits
+		.ecm = ecm,
+		.nonce = request->nonce,
+		.hops = request->hops,
+		.least_bits = miss->least_bits,
 	};
 	struct walk_key key = { .eid = xeid_host(&eid->prefix), .source = datagram->from.ip };
 	enum counter error = write_for_server(&writer, request, eid)
 				     ? keep_security(&kept, request, otk)
 				     : DROP_REQUEST_TOO_LARGE;
+	struct walk *walk;
 
 	if (error != ACCEPTED) {
 		context_count(context, error);
@@ -295,7 +349,24 @@ resolver_handle_request(struct resolver *resolver, const struct datagram *datagr
 	key.itr_rloc = kept.path.to.ip;
 	key.itr_port = request->reply_port;
 	key.secured = kept.security != OTK_ABSENT;
-	serve(&ctx, &key, &kept, eid);
+	if (miss->peers == NULL)
+		serve(&ctx, &key, &kept, eid);
+	else if ((walk = add_walk(&ctx, &key, &kept, eid)) != NULL)
+		peers_begin(&ctx, walk, miss->peers);
+}
+
+void
+resolver_refresh(struct resolver *resolver, const struct eid *eid, const struct context *context)
+{
+	struct resolver_ctx ctx = make_ctx(resolver, context);
+	struct cache_entry *entry =
+		trie_lookup(replicas_first(&resolver->cache.answers), &eid->prefix).value;
+
+	/* Another walk may have renewed the entry since a worker saw it. */
+	if (entry != NULL && ctx.now >= entry->refresh_at) {
+		cache_touch(&resolver->cache, entry);
+		walk_refresh(&ctx, &eid->prefix, eid->in_lcaf);
+	}
 }
 
 /* Returns whether workers forward the requests that match this entry to `server`. */
@@ -377,22 +448,55 @@ resolver_handle_answer(struct resolver *resolver, const struct datagram *datagra
 		else
 			context_count(context, COUNT_PROBE_REPLIES);
 	} else if (position >= 0 && (walk->set.asked & ~walk->set.answered & 1U << position)) {
-		iterate_take_referral(&ctx, walk, position, &answer);
+		iterate_take_referral(&ctx, walk, position, &answer, datagram->size);
 	} else {
 		take_unsolicited_referral(&ctx, &datagram->from.ip, answer);
 	}
+}
+
+/*
+ * Times out a batch of queries, and returns when to call again. A query does not time out while its
+ * answer may be among those that have arrived and are still to be handled.
+ */
+static usec_t
+run_timeouts(const struct resolver_ctx *ctx)
+{
+	struct timers *timers = &ctx->resolver->pending.timers;
+	usec_t lag = ctx->context->answer_lag;
+	struct timer *timer;
+
+	for (int i = 0; i < WALK_BATCH && (timer = timers_take_due(timers, ctx->now - lag)); i++)
+		iterate_time_out(ctx, container_of(timer, struct walk, timer));
+	return lag > 0 ? RTE_MAX(timers_next(timers), ctx->now + MILLISECOND) : timers_next(timers);
+}
+
+static void
+run_queued_walks(const struct resolver_ctx *ctx)
+{
+	struct windows *windows = &ctx->resolver->pending.windows;
+	struct window_user *user;
+
+	for (int i = 0; i < WALK_BATCH && (user = windows_take_ready(windows)) != NULL; i++)
+		iterate_ask_next(ctx, container_of(user, struct walk, in_window));
 }
 
 usec_t
 resolver_run_timers(struct resolver *resolver, const struct context *context)
 {
 	struct resolver_ctx ctx = make_ctx(resolver, context);
-	struct timers *timers = &resolver->pending.timers;
-	struct timer *timer;
-	usec_t next;
+	usec_t next = NEVER, due;
 
-	for (int i = 0; i < TIMEOUT_BATCH && (timer = timers_take_due(timers, ctx.now)); i++)
-		iterate_time_out(&ctx, container_of(timer, struct walk, timer));
-	next = cache_run_timers(&resolver->cache, ctx.now);
-	return RTE_MIN(next, timers_next(timers));
+	if (resolver->is_reloading) {
+		next = journal_next_batch_at(resolver->cache.journal, resolver->reload_began_at,
+					     ctx.now);
+		if (next == ctx.now)
+			resume_reload(&ctx);
+	}
+	run_queued_walks(&ctx);
+	due = run_timeouts(&ctx);
+	next = windows_have_ready(&resolver->pending.windows) ? ctx.now : RTE_MIN(next, due);
+	due = cache_run_timers(&resolver->cache, ctx.now);
+	next = RTE_MIN(next, due);
+	due = blocked_zones_expire(&resolver->blocked_zones, ctx.now);
+	return RTE_MIN(next, due);
 }

@@ -22,6 +22,7 @@ struct zone {
 	uint8_t trimmed;
 	uint8_t action;	 /* NODE_REFERRAL or MS_REFERRAL */
 	bool configured; /* a root or a start, rather than a referral */
+	bool of_peers;	 /* the peers of this daemon's Map-Server; also `configured` */
 	bool cached;	 /* a learned zone that came from the cache */
 };
 

@@ -2,6 +2,8 @@
 
 #include <rte_common.h>
 
+#include "resolver/anchors.h"
+
 /* Limits the RSA checks, so that many signatures with one tag cannot stall the control core. */
 #define MAX_CHECKS 16
 
@@ -65,9 +67,9 @@ validator_distrusts(const struct validator *validator, const struct trust *trust
 }
 
 /*
- * Collects the keys of the node that was asked: the trust anchors at a root or start, and elsewhere
- * the keys that the parent gave. A key must be authoritative for the record's `prefix` (RFC 8111
- * section 10.4). With a NULL `prefix`, collects all of them.
+ * Collects the keys that the node which was asked may have: the trust anchors, and the keys that
+ * the parent gave. A key must be authoritative for the record's `prefix` (RFC 8111 section 10.4).
+ * With a NULL `prefix`, collects all of them.
  */
 static void
 gather_keys(const struct val_ctx *ctx, const struct xeid *prefix, struct candidates *candidates)
@@ -76,10 +78,15 @@ gather_keys(const struct val_ctx *ctx, const struct xeid *prefix, struct candida
 	const struct zone *zone = ctx->input->zone;
 
 	candidates->count = 0;
-	for (size_t i = 0; i < config->anchor_count && zone->configured; i++)
-		if (prefix == NULL || key_scope_covers(&config->anchors[i].scope, prefix))
+	for (size_t i = 0; i < config->anchor_count; i++) {
+		const struct anchor *anchor = &config->anchors[i];
+
+		/* An anchor without prefixes is the key of a root or a start. */
+		if ((zone->configured || anchor->scope.count > 0) &&
+		    (prefix == NULL || key_scope_covers(&anchor->scope, prefix)))
 			candidates->items[candidates->count++] =
-				(struct candidate){ &config->anchors[i].key, ANY_ALGORITHM };
+				(struct candidate){ &anchor->key, ANY_ALGORITHM };
+	}
 	for (unsigned int i = 0; i < trust_key_count(&zone->trust); i++) {
 		const struct node_key *known = &zone->trust.keyring->keys[i];
 
@@ -218,6 +225,23 @@ take_revocations(struct val_ctx ctx, bool of_known)
 			take_revocation(&ctx, &record, &bytes, &known, of_known);
 }
 
+/* Returns whether the zone came from a referral that gave no keys for its nodes. */
+static bool
+is_keyless(const struct zone *zone)
+{
+	return !zone->configured && zone->trust.keyring == NULL;
+}
+
+/* Returns whether all that a referral delegates is under an anchor that is still to be reached. */
+static bool
+leads_to_anchor(const struct val_ctx *ctx, const struct scrub_result *scrubbed)
+{
+	const struct validation_config *config = ctx->validator->config;
+	const struct xeid *prefix = &scrubbed->record.eid.prefix;
+
+	return !anchors_allow_unsigned(config, scrubbed->trust.chain, prefix);
+}
+
 /* Validates the scrubbed record. On success, limits its TTL and gives it its trust. */
 static enum val_error
 validate(struct val_ctx *ctx, struct scrub_result *scrubbed)
@@ -235,6 +259,13 @@ validate(struct val_ctx *ctx, struct scrub_result *scrubbed)
 	if (val_error != VAL_OK)
 		return val_error;
 	/*
+	 * No signature has named this node, and anyone can repeat a signed MS-ACK. So the MS-ACK
+	 * itself must list the node, or the ITR's request could be sent to an impostor.
+	 */
+	if (is_keyless(input->zone) && record->action == MS_ACK &&
+	    !rloc_set_has(&scrubbed->rlocs, input->node))
+		return VAL_UNKNOWN_KEY;
+	/*
 	 * Only the original TTL is signed (RFC 8111 section 6.4.1), and no record may outlive its
 	 * signature.
 	 */
@@ -250,9 +281,51 @@ validate(struct val_ctx *ctx, struct scrub_result *scrubbed)
 	trust_learn_keys(&scrubbed->trust, &record->locators, &scrubbed->rlocs);
 	if (scrubbed->rlocs.count == 0)
 		scrubbed->status = REFERRAL_UNUSABLE;
-	return scrubbed->trust.keyring != NULL || ctx->validator->config->allow_unsigned
+	return scrubbed->trust.keyring != NULL || ctx->validator->config->allow_unsigned ||
+			       leads_to_anchor(ctx, scrubbed)
 		       ? VAL_OK
 		       : VAL_UNSIGNED_SUBTREE;
+}
+
+bool
+validator_trusts_rlocs(const struct validator *validator, const struct zone *zone,
+		       const struct xeid *eid)
+{
+	return !validator_is_on(validator) || !is_keyless(zone) ||
+	       anchors_allow_unsigned(validator->config, zone->trust.chain, eid);
+}
+
+/* Accepts an answer from an unsigned subtree, but not for any trust anchor's prefix inside it. */
+static void
+accept_unsigned(const struct val_ctx *ctx, struct scrub_result *scrubbed)
+{
+	struct xeid *prefix = &scrubbed->record.eid.prefix;
+	const struct xeid *eid = ctx->input->eid;
+
+	scrubbed->trust = trust_ref(&(struct trust){ .chain = ctx->input->zone->trust.chain });
+	if (scrubbed->status == REFERRAL_VALID && !action_is_referral(scrubbed->record.action))
+		*prefix = xeid_narrow(prefix, eid, anchors_span(ctx->validator->config, eid));
+}
+
+/*
+ * Returns whether a referral that no known key has signed may be followed all the same. It may if
+ * it comes from a node for which we have no key, above the EID's closest anchor. The answer at the
+ * end of the walk must still be signed.
+ */
+static bool
+is_on_the_way_to_anchor(const struct val_ctx *ctx, const struct scrub_result *scrubbed)
+{
+	const struct validation_config *config = ctx->validator->config;
+	const struct zone *zone = ctx->input->zone;
+	bool has_no_key = zone->configured ? validation_closest_anchor(config, &zone->prefix) < 0
+					   : is_keyless(zone);
+	bool is_unsigned = scrubbed->val_error == VAL_UNSIGNED ||
+			   scrubbed->val_error == VAL_UNKNOWN_KEY ||
+			   scrubbed->val_error == VAL_OUTSIDE_KEY;
+
+	return is_unsigned && has_no_key && config->allow_unsigned &&
+	       scrubbed->status == REFERRAL_VALID && action_is_referral(scrubbed->record.action) &&
+	       zone->prefix.bits < validation_closest_anchor(config, ctx->input->eid);
 }
 
 unsigned int
@@ -271,9 +344,8 @@ validator_check(struct validator *validator, const struct val_input *input,
 
 	if (!validator_is_on(validator))
 		return 0;
-	/* An unsigned subtree has no keys to check against. */
-	if (!zone->configured && zone->trust.keyring == NULL) {
-		scrubbed->trust = trust_ref(&(struct trust){ .chain = zone->trust.chain });
+	if (is_keyless(zone) && validator_trusts_rlocs(validator, zone, input->eid)) {
+		accept_unsigned(&ctx, scrubbed);
 		return 0;
 	}
 	if (has_revocations)
@@ -282,6 +354,13 @@ validator_check(struct validator *validator, const struct val_input *input,
 	if (scrubbed->status != REFERRAL_NOT_AUTHORITATIVE &&
 	    scrubbed->status != REFERRAL_OFF_TOPIC)
 		scrubbed->val_error = validate(&ctx, scrubbed);
+	if (is_on_the_way_to_anchor(&ctx, scrubbed)) {
+		/* The link has no key. It only lets a reload break the chain. */
+		scrubbed->trust =
+			trust_extend(&zone->trust, &(struct fingerprint){ 0 }, validator->epoch);
+		scrubbed->trust.validated = false;
+		scrubbed->val_error = VAL_OK;
+	}
 	if (scrubbed->val_error != VAL_OK)
 		scrubbed->status = REFERRAL_BOGUS;
 	/*

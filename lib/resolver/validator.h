@@ -19,6 +19,7 @@ struct validator {
 /* An answer, and the query that it answers. */
 struct val_input {
 	const struct answer *answer;
+	const struct xeid *eid; /* a single address */
 	const struct zone *zone;
 	const struct ip_addr *node;
 	bool own_query; /* no ITR knew the nonce */
@@ -40,6 +41,13 @@ validator_is_on(const struct validator *validator)
 
 /* Returns whether a revocation or a reload has broken this chain of trust. */
 bool validator_distrusts(const struct validator *validator, const struct trust *trust);
+
+/*
+ * Returns whether a request for `eid` may be given to the zone's RLOCs before they have answered.
+ * It may not if an unsigned referral named them on the way to a trust anchor.
+ */
+bool validator_trusts_rlocs(const struct validator *validator, const struct zone *zone,
+			    const struct xeid *eid);
 
 /*
  * Records the answer's revocations, and validates the record that scrub_referral() chose. The

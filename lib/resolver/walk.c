@@ -50,20 +50,37 @@ walk_add_background(const struct resolver_ctx *ctx, enum walk_purpose purpose,
 }
 
 void
-walk_refresh_if_due(const struct resolver_ctx *ctx, struct cache_entry *entry,
-		    const struct xeid *eid, bool in_lcaf)
+walk_refresh(const struct resolver_ctx *ctx, const struct xeid *eid, bool in_lcaf)
 {
-	struct walk *walk;
+	struct walk *walk = walk_add_background(ctx, WALK_TO_REFRESH, eid, &(struct ip_addr){ 0 });
 
-	if (!entry_wants_refresh(entry, ctx->now))
-		return;
-	atomic_store_explicit(&entry->refreshing, true, memory_order_relaxed);
-	walk = walk_add_background(ctx, WALK_TO_REFRESH, eid, &(struct ip_addr){ 0 });
 	if (walk != NULL) {
 		context_count(ctx->context, COUNT_CACHE_REFRESHES);
 		walk->in_lcaf = in_lcaf;
 		walk_begin(ctx, walk);
 	}
+}
+
+void
+walk_refresh_if_due(const struct resolver_ctx *ctx, struct cache_entry *entry,
+		    const struct xeid *eid, bool in_lcaf)
+{
+	if (entry_wants_refresh(entry, ctx->now)) {
+		entry_postpone_refresh(entry, ctx->now);
+		walk_refresh(ctx, eid, in_lcaf);
+	}
+}
+
+/* Cached zones inside the walk's zone may be healthy, so they are left out. Keeps the walk. */
+void
+walk_block(const struct resolver_ctx *ctx, struct walk *walk)
+{
+	struct resolver *resolver = ctx->resolver;
+	unsigned int span = trie_lookup(resolver->cache.zones, &walk->key.eid).span;
+	struct xeid prefix = xeid_narrow(&walk->zone.prefix, &walk->key.eid, span);
+
+	pending_set_blockage(&resolver->pending, walk, BLOCKED_WAITING);
+	blocked_zones_add(&resolver->blocked_zones, &prefix, ctx->now);
 }
 
 /* Enters WALK_FOLLOWING or WALK_QUERYING. May free the walk. */
@@ -89,7 +106,8 @@ may_forward(const struct resolver_ctx *ctx, const struct walk *walk)
 		(walk->has_ms_to_verify && rloc_set_has(&walk->zone.rlocs, &walk->ms_to_verify));
 
 	return has_map_server && walk_has_client(walk) && !walk->validation_failed &&
-	       !walk_fetches_mapping(ctx, walk);
+	       !walk_fetches_mapping(ctx, walk) &&
+	       validator_trusts_rlocs(&ctx->resolver->validator, &walk->zone, &walk->key.eid);
 }
 
 /* Starts asking the zone that has just been set, and chooses the state. May free the walk. */
@@ -175,6 +193,10 @@ use_stale(const struct resolver_ctx *ctx, struct walk *walk)
 static void
 begin_at(const struct resolver_ctx *ctx, struct walk *walk, struct cache_entry *entry)
 {
+	if (!ctx->settings->enabled) {
+		walk_abandon(ctx, walk, DROP_PENDING_EVICTED);
+		return;
+	}
 	/* A revocation purges the cache in batches, and may not have reached this entry yet. */
 	if (entry != NULL && !entry->pinned &&
 	    validator_distrusts(&ctx->resolver->validator, &entry->trust))
@@ -347,9 +369,10 @@ walk_conclude(const struct resolver_ctx *ctx, struct walk *walk, const struct ou
 		 * section 7.3.2). It already has it if this MS-ACK answers the ITR's latest nonce.
 		 */
 		if (walk_has_client(walk) &&
-		    !(walk->state == WALK_FORWARDING && walk->nonce == walk->request.nonce))
-			query_forward(ctx, &walk->request, &outcome->server);
-		walk_finish(ctx, walk, "acknowledged");
+		    !(walk_sends_itr_request(walk) && walk->nonce == walk->request.nonce))
+			resend_begin(ctx, walk, &outcome->server);
+		else
+			walk_finish(ctx, walk, "acknowledged");
 		break;
 	case OUTCOME_REPLY:
 		finish_with_reply(ctx, walk, outcome->record);

@@ -6,6 +6,8 @@
  *	iterate.c	asks the nodes of one zone, and acts on their answers and timeouts
  *	coalesce.c	lets walks that expect the same referral wait for one query
  *	query.c		chooses a node, and sends the messages
+ *	resend.c	repeats a request with LISP-SEC data until its Map-Server has it
+ *	peers.c		asks a Map-Server's peers about an EID that it does not have
  *	cache/learn.c	decides what the cache keeps of an answer
  *
  * A walk is freed as soon as it ends, which can happen several calls down. So in these files, each
@@ -54,11 +56,11 @@ walk_has_client(const struct walk *walk)
 	return walk->key.purpose == WALK_FOR_CLIENT;
 }
 
-/* Returns whether the walk began before the last reload. Such a walk must cache nothing. */
+/* Returns whether the walk began before the last reload ended. It must then cache nothing. */
 static inline bool
 walk_is_outdated(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	return walk->serial < ctx->resolver->first_serial;
+	return ctx->resolver->is_reloading || walk->serial < ctx->resolver->first_serial;
 }
 
 /*
@@ -68,7 +70,14 @@ walk_is_outdated(const struct resolver_ctx *ctx, const struct walk *walk)
 static inline bool
 walk_fetches_mapping(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	return ctx->settings->cache_mappings && !walk->key.secured;
+	return ctx->settings->cache_mappings && !walk->key.secured && !walk->zone.of_peers;
+}
+
+/* Returns whether the walk's queries are the ITR's own request. */
+static inline bool
+walk_sends_itr_request(const struct walk *walk)
+{
+	return walk->state == WALK_FORWARDING || walk->state == WALK_RESENDING;
 }
 
 /*
@@ -90,6 +99,9 @@ walk_chain_is_broken(const struct resolver_ctx *ctx, const struct walk *walk)
  */
 struct walk *walk_add_background(const struct resolver_ctx *ctx, enum walk_purpose purpose,
 				 const struct xeid *eid, const struct ip_addr *node);
+
+/* Starts a walk that refreshes the cache entries for `eid`, if there is room for one. */
+void walk_refresh(const struct resolver_ctx *ctx, const struct xeid *eid, bool in_lcaf);
 
 /* Starts a walk that refreshes the cache entry, if a refresh is due. */
 void walk_refresh_if_due(const struct resolver_ctx *ctx, struct cache_entry *entry,
@@ -114,6 +126,9 @@ void walk_start_over(const struct resolver_ctx *ctx, struct walk *walk);
 void walk_conclude(const struct resolver_ctx *ctx, struct walk *walk,
 		   const struct outcome *outcome);
 
+/* Marks the walk as BLOCKED_WAITING, and tells the workers of its zone. Keeps the walk. */
+void walk_block(const struct resolver_ctx *ctx, struct walk *walk);
+
 /* Ends a walk that has no followers, and records `note` in the history. Frees the walk. */
 void walk_finish(const struct resolver_ctx *ctx, struct walk *walk, const char *note);
 
@@ -125,16 +140,40 @@ void walk_abandon(const struct resolver_ctx *ctx, struct walk *walk, enum counte
 /* Asks the next node of the zone, or concludes the zone if none is left. May free the walk. */
 void iterate_ask_next(const struct resolver_ctx *ctx, struct walk *walk);
 
-/* Handles a Map-Referral from the RLOC at `position` in the walk's zone. May free the walk. */
+/*
+ * Handles a Map-Referral of `size` bytes from the RLOC at `position` in the walk's zone. May free
+ * the walk.
+ */
 void iterate_take_referral(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
-			   const struct answer *answer);
+			   const struct answer *answer, size_t size);
 
 /* Handles a Map-Reply to an own query of a walk that fetches the mapping. May free the walk. */
 void iterate_take_reply(const struct resolver_ctx *ctx, struct walk *walk,
 			const struct answer *answer);
 
-/* Handles the timeout of the walk's latest query. May free the walk. */
+/* Handles the timeout of the walk's latest query, or of its time in a queue. May free the walk. */
 void iterate_time_out(const struct resolver_ctx *ctx, struct walk *walk);
+
+/* Handles an MS-NOT-REGISTERED or an invalid answer, by asking on. May free the walk. */
+void iterate_take_inconclusive(const struct resolver_ctx *ctx, struct walk *walk,
+			       unsigned int position, const struct scrub_result *scrubbed);
+
+/* resend.c. Each of these may free the walk. */
+
+/* Gives the client's request to a Map-Server that has acknowledged an own query. */
+void resend_begin(const struct resolver_ctx *ctx, struct walk *walk, const struct ip_addr *server);
+
+/* These handle the events of WALK_RESENDING. */
+void resend_take_answer(const struct resolver_ctx *ctx, struct walk *walk,
+			const struct scrub_result *scrubbed);
+void resend_time_out(const struct resolver_ctx *ctx, struct walk *walk);
+
+/* peers.c. Each of these may free the walk. */
+
+/* Starts a new walk that asks only `peers`. */
+void peers_begin(const struct resolver_ctx *ctx, struct walk *walk, const struct rloc_set *peers);
+void peers_take_answer(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position,
+		       struct scrub_result *scrubbed);
 
 /* coalesce.c. Each of these keeps the walk. All but the first may free its followers. */
 
@@ -158,6 +197,9 @@ void coalesce_narrow(const struct resolver_ctx *ctx, struct walk *walk, const st
 
 /* Returns the position of the RLOC to ask next, or -1 if the zone has none left. */
 int query_choose(const struct resolver_ctx *ctx, const struct walk *walk);
+
+/* Returns whether the window of the node has room for a query. */
+bool query_has_room(const struct resolver_ctx *ctx, const struct ip_addr *node);
 
 /* Sends a query to the RLOC at `position` in the zone, and starts the timer. Keeps the walk. */
 void query_send(const struct resolver_ctx *ctx, struct walk *walk, unsigned int position);

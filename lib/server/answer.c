@@ -86,7 +86,7 @@ forward_with_lispsec(const struct config *config, const struct site_query *query
  */
 static const struct registration *
 answer_registered(const struct config *config, const struct site_query *query,
-		  struct response *response, const struct context *context)
+		  struct response *response)
 {
 	const struct registration *registration = query->registered.value, *wider = NULL;
 	const struct xeid *eid = &query->eid->prefix;
@@ -104,14 +104,12 @@ answer_registered(const struct config *config, const struct site_query *query,
 		forward_with_lispsec(config, query, registration, response);
 	else if (registration->has_etr)
 		response_forward(response, &registration->etr);
-	else
-		context_count(context, DROP_NO_ETR);
 	return registration;
 }
 
-void
+bool
 server_answer(const struct config *config, const struct site_query *query,
-	      struct response *response, const struct context *context)
+	      struct response *response)
 {
 	const struct registration *registration = NULL;
 	const struct xeid *eid = &query->eid->prefix;
@@ -120,7 +118,7 @@ server_answer(const struct config *config, const struct site_query *query,
 	if (query->registered.value == NULL) {
 		prefix = xeid_resize(eid, RTE_MAX(query->site_span, query->registered.span));
 	} else {
-		registration = answer_registered(config, query, response, context);
+		registration = answer_registered(config, query, response);
 		prefix = xeid_narrow(&registration->mapping.eid.prefix, eid, query->authority_bits);
 	}
 	/*
@@ -137,4 +135,5 @@ server_answer(const struct config *config, const struct site_query *query,
 
 		record_list_add(&response->replies, &negative, query->eid);
 	}
+	return registration == NULL || registration->proxy || registration->has_etr;
 }

@@ -10,10 +10,6 @@
 
 #define RELOAD_BATCH 256
 
-/* How long a reload pauses at a time for the disk, and for how long it goes on doing so. */
-#define DISK_PAUSE (5 * MILLISECOND)
-#define DISK_PATIENCE (30 * SECOND)
-
 /*
  * Returns the Refresh with the narrowest scope that covers all that a site prefix allowed
  * (reliable-transport draft section 6.1.4).
@@ -187,11 +183,9 @@ reload_resume(struct server *server, const struct context *context)
 {
 	struct server_reload *reload = &server->reload;
 
-	reload->resume_at = context->now;
-	if (journal_is_filling(server->journal) && context->now < reload->patience_ends) {
-		reload->resume_at += DISK_PAUSE;
+	reload->resume_at = journal_next_batch_at(server->journal, reload->began_at, context->now);
+	if (reload->resume_at > context->now)
 		return;
-	}
 	for (int i = 0; i < RELOAD_BATCH && server_is_reloading(server); i++)
 		(reload->at_sessions ? check_next_session : check_next_registration)(server,
 										     context);
@@ -204,7 +198,7 @@ server_configure(struct server *server, const struct config *config,
 	server->reload = (struct server_reload){ .old = server->config,
 						 .at_sessions = !sites->changed,
 						 .resume_at = context->now,
-						 .patience_ends = context->now + DISK_PATIENCE };
+						 .began_at = context->now };
 	server->config = config;
 	server->sites = sites;
 }

@@ -82,8 +82,7 @@ struct server_reload {
 	const struct config *old; /* NULL once the reload is complete */
 	bool at_sessions;	  /* whether the registrations have all been checked */
 	struct table_cursor cursor;
-	usec_t resume_at;
-	usec_t patience_ends; /* until then, the work pauses while the disk is behind */
+	usec_t began_at, resume_at;
 };
 
 struct server {
@@ -215,6 +214,9 @@ server_sole_mapping(const struct match *registered, const struct xeid *eid)
 		       : NULL;
 }
 
-/* Adds the answer for an EID in a site to `response`. Any thread may call it. */
-void server_answer(const struct config *config, const struct site_query *query,
-		   struct response *response, const struct context *context);
+/*
+ * Adds the answer for an EID in a site to `response`. Returns false if the request had to be
+ * forwarded, and there is no ETR to send it to. Any thread may call it.
+ */
+bool server_answer(const struct config *config, const struct site_query *query,
+		   struct response *response);

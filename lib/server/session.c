@@ -218,10 +218,12 @@ take_registration(struct register_ctx *ctx, uint32_t id)
 	answer.eid = record.eid;
 	stream_answer(&session->stream, answer, id);
 
-	if (changed)
+	if (changed) {
 		notify_change(ctx->server, &record.eid, ctx->context);
-	else if (refusal == ACCEPTED && record.ttl != 0 && ctx->message.wants_notify)
-		backlog_send(ctx->server, session, BACKLOG_NOTIFICATION, &record.eid, ctx->context);
+	} else if (refusal == ACCEPTED && record.ttl != 0 && ctx->message.wants_notify) {
+		stream_send(&session->stream, notification_for(ctx->server, &record.eid));
+		context_count(ctx->context, COUNT_MAPPING_NOTIFICATIONS);
+	}
 }
 
 /* Handles one message from the stream. Returns false if a Map-Server does not take that type. */

@@ -10,7 +10,7 @@
 #include "service/responder.h"
 
 /* Answers a request that responder_prepare() has parsed and looked up. */
-enum punt_class answer_on_worker(struct responder *responder, const struct job *job);
+enum punt_class answer_on_worker(struct responder *responder, struct job *job);
 
 /* Parses a punted request again and answers it, on the control core or else on the signer. */
 enum punt_class answer_punted(struct responder *responder, const struct datagram *datagram,

@@ -165,7 +165,7 @@ responder_prepare(struct responder *responder, struct job *jobs, unsigned int co
 }
 
 enum punt_class
-responder_answer(struct responder *responder, const struct job *job)
+responder_answer(struct responder *responder, struct job *job)
 {
 	const struct message_row *row;
 	enum triage triage;
@@ -180,18 +180,31 @@ responder_answer(struct responder *responder, const struct job *job)
 	return triage == TRIAGE_EXPECTED ? row->expected : row->unexpected;
 }
 
-void
-responder_control(struct responder *responder, const struct datagram *datagram)
+static void
+handle_refresh(struct responder *responder, const struct datagram *datagram)
 {
-	/* Check the role again, because a reload may have turned it off since the punt. */
-	const struct message_row *row = row_for(responder, message_type(datagram));
+	struct eid eid;
 
-	if (row != NULL)
+	memcpy(&eid, datagram->data, sizeof(eid));
+	if (has_resolver(responder->service->config))
+		resolver_refresh(responder->service->resolver, &eid, &responder->context);
+}
+
+void
+responder_control(struct responder *responder, enum punt_class punt_class,
+		  const struct datagram *datagram)
+{
+	const struct message_row *row;
+
+	/* Check the role again, because a reload may have turned it off since the punt. */
+	if (punt_class == PUNT_REFRESHES)
+		handle_refresh(responder, datagram);
+	else if ((row = row_for(responder, message_type(datagram))) != NULL)
 		row->handle(responder, datagram);
 }
 
-bool
-responder_signed(struct responder *responder, const struct datagram *datagram)
+enum punt_class
+responder_unwrap(struct responder *responder, const struct datagram *datagram)
 {
-	return answer_punted(responder, datagram, false) == PUNT_NONE;
+	return answer_punted(responder, datagram, false);
 }

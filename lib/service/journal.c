@@ -11,7 +11,7 @@
 void
 service_save_to(const struct service *service, struct service_saving *saving)
 {
-	struct journal *journal = saving != NULL ? &saving->journal : NULL;
+	struct journal *journal = saving != NULL ? &saving->base.journal : NULL;
 
 	service->server->journal = journal;
 	if (service->resolver != NULL) {
@@ -24,7 +24,7 @@ void
 service_begin_copy(const struct service *service, struct service_saving *saving,
 		   enum copy_kind kind)
 {
-	saving->batch.begins_copy = kind;
+	saving_begin_copy(&saving->base, kind);
 	saving->revocations = 0;
 	saving->part = PART_NONCES;
 	saving->last_part = kind == COPY_DURABLE ? PART_NONCES : PART_ANSWERS;
@@ -56,41 +56,25 @@ copy_one(const struct service *service, struct service_saving *saving)
 void
 service_save_some(const struct service *service, struct service_saving *saving)
 {
-	const struct writer *writer = &saving->journal.writer;
+	const struct writer *writer = &saving->base.journal.writer;
 	size_t enough = writer_size(writer) + COPY_BATCH_SIZE;
 
 	for (int i = 0; i < COPY_BATCH && writer_size(writer) < enough; i++) {
 		if (service->resolver != NULL &&
 		    resolver_copy_revocation(service->resolver, &saving->revocations))
 			continue;
-		if (!service_is_copying(saving))
+		if (!saving->base.is_copying)
 			return;
 		if (copy_one(service, saving))
 			continue;
 		if (saving->part == PART_NONCES)
-			saving->batch.durable_size = writer_size(writer);
+			saving->base.batch.durable_size = writer_size(writer);
 		saving->cursor = (struct table_cursor){ 0 };
-		saving->batch.ends_copy = saving->part == saving->last_part;
-		saving->part = saving->batch.ends_copy ? PART_NONE : saving->part + 1;
+		if (saving->part == saving->last_part)
+			saving_end_copy(&saving->base);
+		else
+			saving->part++;
 	}
-}
-
-struct store_batch
-service_take_batch(struct service_saving *saving, uint8_t *buffer, usec_t now, usec_t unix_now)
-{
-	struct writer *writer = &saving->journal.writer;
-	struct store_batch batch = saving->batch;
-
-	batch.entries = writer->start;
-	batch.size = writer_size(writer);
-	batch.time = now;
-	batch.unix_time = unix_now;
-	batch.follows_gap = writer->overflow;
-	if (batch.follows_gap)
-		saving->part = PART_NONE;
-	saving->batch = (struct store_batch){ 0 };
-	*writer = writer_on(buffer, JOURNAL_MAX);
-	return batch;
 }
 
 struct restoration {
@@ -201,7 +185,7 @@ restore(struct restoration *restoration, const struct saved_file *file,
 
 	server_restoration_undo(&restoration->server);
 	if (resolver != NULL)
-		cache_forget_within(&resolver->cache, &XEID_EVERYTHING);
+		cache_flush(&resolver->cache, &XEID_EVERYTHING);
 	return RESTORE_UNREADABLE;
 }
 

@@ -5,18 +5,15 @@
 #pragma once
 
 #include "service/service.h"
-#include "state/store.h"
+#include "state/saving.h"
 
 /* The control core's side of saving. It starts zeroed. */
 struct service_saving {
-	struct journal journal;
+	struct saving base;
 	uint64_t revocations; /* how many revocations are in the journal */
-
-	struct store_batch batch; /* describes the entries that the journal has so far */
 
 	/* For a copy in progress: the present part, the last part, and the position. */
 	enum copy_part {
-		PART_NONE,
 		PART_NONCES, /* after the revocations, which always go first */
 		PART_REGISTRATIONS,
 		PART_ZONES,
@@ -35,18 +32,8 @@ void service_save_to(const struct service *service, struct service_saving *savin
 void service_begin_copy(const struct service *service, struct service_saving *saving,
 			enum copy_kind kind);
 
-static inline bool
-service_is_copying(const struct service_saving *saving)
-{
-	return saving->part != PART_NONE;
-}
-
 /* Adds a bounded amount to the journal: new revocations, and then more of any copy. */
 void service_save_some(const struct service *service, struct service_saving *saving);
-
-/* Returns the batch so far. The journal continues in `buffer`, which has JOURNAL_MAX bytes. */
-struct store_batch service_take_batch(struct service_saving *saving, uint8_t *buffer, usec_t now,
-				      usec_t unix_now);
 
 enum restore_outcome {
 	RESTORED,

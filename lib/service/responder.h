@@ -18,11 +18,14 @@ enum punt_class {
 	PUNT_ANSWERS,	  /* referrals and replies that walks are waiting for */
 	PUNT_KNOWN_ETRS,  /* registers from addresses that have authenticated before */
 	PUNT_REGISTERS,	  /* other registers */
-	PUNT_REQUESTS,	  /* cache misses, samples, and ITRs' requests with LISP-SEC data */
+	PUNT_SAMPLES,	  /* cache hits that the control core is to forward */
+	PUNT_REQUESTS,	  /* cache misses, and ITRs' requests with LISP-SEC data */
+	PUNT_BLOCKED,	  /* cache misses in a blocked zone */
+	PUNT_REFRESHES,	  /* not messages, but the struct eid of a cached answer to refresh */
 	PUNT_UNSOLICITED, /* referrals that the resolver is not known to have asked for */
 	/* These go to the signer. */
 	PUNT_LISPSEC,		/* DDT requests with LISP-SEC data */
-	PUNT_UNSIGNED,		/* DDT requests for a referral that is not signed yet */
+	PUNT_UNSIGNED,		/* DDT requests that lack only their signed referral */
 	PUNT_UNSIGNED_NEGATIVE, /* the same, for a hole or an unregistered prefix */
 	PUNT_CLASS_COUNT,
 	PUNT_FIRST_SIGNER = PUNT_LISPSEC,
@@ -63,6 +66,7 @@ struct responder {
 	struct response response;
 	struct sampler sampler;
 	struct missing_records wanted; /* what the last request needs signed */
+	struct eid to_refresh;	       /* what the last request has punted in PUNT_REFRESHES */
 	struct lispsec_forwards lispsec_forwards;
 	struct rrl_hook rrl_hook; /* lets the outbox call responder_admits() */
 	struct rrl rrl;
@@ -90,6 +94,16 @@ responder_admits(struct responder *responder, const struct ip_addr *ip, size_t s
 			  &responder->context);
 }
 
+/* Returns the punt class of a request for which the resolver must start a walk. */
+static inline enum punt_class
+responder_miss_class(const struct responder *responder, const struct xeid *eid)
+{
+	return blocked_zones_have(&responder->service->resolver->blocked_zones, responder->replica,
+				  eid)
+		       ? PUNT_BLOCKED
+		       : PUNT_REQUESTS;
+}
+
 /* An EID's longest matches. */
 struct lookup {
 	struct match local;   /* in the configured table of authority, delegations and sites */
@@ -107,14 +121,24 @@ struct job {
 /* Parses up to LOOKUP_BURST messages on a worker, and looks up their EIDs together. */
 void responder_prepare(struct responder *responder, struct job *jobs, unsigned int count);
 
-/* Handles a prepared message on a worker. Returns its punt class, or PUNT_NONE if it is done. */
-enum punt_class responder_answer(struct responder *responder, const struct job *job);
+/*
+ * Handles a prepared message on a worker. Returns PUNT_NONE if that is all, and otherwise the class
+ * in which to punt the job's datagram, which it may have replaced.
+ */
+enum punt_class responder_answer(struct responder *responder, struct job *job);
 
-/* Handles a punted message on the control core. */
-void responder_control(struct responder *responder, const struct datagram *datagram);
+/* Handles what was punted in one of the control core's classes. */
+void responder_control(struct responder *responder, enum punt_class punt_class,
+		       const struct datagram *datagram);
 
 /*
- * Handles a punted request on the signer. Returns false, having sent nothing, if the records in
- * `responder->wanted` must be signed first.
+ * Handles a request of PUNT_LISPSEC on the signer. Returns PUNT_NONE, or the class in which the
+ * request must wait for its signed referral.
  */
-bool responder_signed(struct responder *responder, const struct datagram *datagram);
+enum punt_class responder_unwrap(struct responder *responder, const struct datagram *datagram);
+
+/*
+ * Sends the referral for a request that has had the rest of its response. Returns false, having
+ * sent nothing, if the records in `responder->wanted` must be signed first.
+ */
+bool responder_refer(struct responder *responder, const struct datagram *datagram);

@@ -4,6 +4,7 @@
 
 #include <rte_common.h>
 
+#include "base/headroom.h"
 #include "base/memory.h"
 
 /* Fails if `next` changes a setting that only a restart can change. */
@@ -45,6 +46,8 @@ build(struct service *service, const struct service *running, const struct repli
 	if (service->signer == NULL)
 		service->signer = signer_create(layout->signer_rcu_defer);
 	if (config->resolver.enabled && service->resolver == NULL) {
+		if (headroom_check(resolver_memory(config->resolver.max_pending), error) < 0)
+			return -1;
 		service->first_resolver_config = config->resolver;
 		service->resolver = resolver_create(layout, config->resolver.max_pending);
 		if (service->resolver == NULL)
@@ -53,9 +56,7 @@ build(struct service *service, const struct service *running, const struct repli
 					 "resolver.max_pending, or %s",
 					 config->resolver.max_pending, memory_dpdk_advice());
 	}
-	if (!node_compile(config, layout, TABLE_DIRECT_THRESHOLD, service->tables))
-		return error_set(error, "the referrals take more than 4 GiB; list fewer RLOCs");
-	return 0;
+	return node_compile(config, layout, TABLE_DIRECT_THRESHOLD, service->tables, error);
 }
 
 struct service *
@@ -82,7 +83,8 @@ service_activate(struct service *service, const struct context *context)
 bool
 service_is_reloading(const struct service *service)
 {
-	return server_is_reloading(service->server);
+	return server_is_reloading(service->server) ||
+	       (service->resolver != NULL && service->resolver->is_reloading);
 }
 
 void

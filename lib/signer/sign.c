@@ -7,8 +7,6 @@
 #include "server/server.h"
 #include "wire/checksum.h"
 
-#define BACKDATING_S 3600U /* for verifiers whose clocks are behind ours */
-
 static bool
 prepare_referral(struct sign_request *request, const struct config *config, struct record *record)
 {

@@ -6,6 +6,8 @@
 
 #include "signer/sig_cache.h"
 
+#define BACKDATING_S 3600U /* for verifiers whose clocks are behind ours */
+
 /* A record that is ready to be signed, and the keys that are to sign it. */
 struct sign_request {
 	struct record_id id;

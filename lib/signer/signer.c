@@ -5,7 +5,9 @@
 #include <rte_common.h>
 #include <rte_random.h>
 
+#include "base/log.h"
 #include "base/memory.h"
+#include "signer/journal.h"
 
 #define RULE_BATCH 1024	  /* rules examined in one search for a record to sign */
 #define SECOND_CHANCES 64 /* used records that one eviction may pass over */
@@ -51,9 +53,11 @@ lru_of(struct signer *signer, const struct signed_record *signed_record)
 	return signed_record->name.action == MS_ACK ? &signer->acks : &signer->negatives;
 }
 
+/* Has the record signed again before any other is renewed. */
 static void
 mark_outdated(struct signer *signer, struct signed_record *signed_record)
 {
+	timers_set(&signer->renewals, &signed_record->renewal, 0);
 	if (signed_record->outdated)
 		return;
 	signed_record->outdated = true;
@@ -133,14 +137,16 @@ insert(struct signer *signer, struct signed_record *signed_record, const struct 
 	struct signed_record *old = trie_insert(signer->sig_cache.tables[signed_record->name.table],
 						&signed_record->name.prefix, signed_record);
 	struct sig_lru *lru = lru_of(signer, signed_record);
-	uint32_t quarter = (signed_record->expiration - context->unix_time) / 4;
+	uint32_t signed_at = signed_record->inception + BACKDATING_S;
+	uint32_t quarter = (signed_record->expiration - signed_at) / 4;
 
 	if (old != NULL)
 		release(signer, old);
 	signer->progress.referrals_done += signed_record->name.table == SIG_TABLE_REFERRALS;
 	timers_set(&signer->renewals, &signed_record->renewal,
-		   (usec_t)context->unix_time + quarter + rte_rand_max(quarter + 1));
+		   (usec_t)signed_at + quarter + rte_rand_max(quarter + 1));
 	timers_set(&signer->expiries, &signed_record->expiry, signed_record->expiration);
+	signer->latest_inception = RTE_MAX(signer->latest_inception, signed_record->inception);
 	if (lru == NULL)
 		return;
 	if (lru->count >= signer->config->signing.cache_size)
@@ -161,6 +167,7 @@ sign(struct signer *signer, const struct record_id *id, const struct context *co
 	if (signed_record == NULL)
 		return false;
 	insert(signer, signed_record, context);
+	signer_save_record(signer->journal, signed_record);
 	context_count(context, COUNT_RECORDS_SIGNED);
 	return true;
 }
@@ -231,41 +238,80 @@ renew(struct signer *signer, struct signed_record *signed_record, const struct c
 			   (usec_t)context->unix_time + 1);
 }
 
+/* Compares a record with what the configuration and the clock now call for. */
+static enum signed_status
+status_of(struct signer *signer, const struct signed_record *signed_record, uint32_t unix_time)
+{
+	enum signed_status status =
+		sign_request_prepare(&signer->sign_request, signer->config, &signed_record->name)
+			? sign_request_compare(&signer->sign_request, signed_record)
+			: SIGNED_WRONG;
+
+	return status == SIGNED_CURRENT && !signed_record_is_valid(signed_record, unix_time)
+		       ? SIGNED_OUTDATED
+		       : status;
+}
+
+/* Drops the records that have become wrong, and has outdated ones renewed first. */
+static void
+recheck_records(struct signer *signer, const struct context *context)
+{
+	for (unsigned int table = 0; table < SIG_TABLE_COUNT; table++) {
+		const struct trie *records = signer->sig_cache.tables[table];
+		struct signed_record *each = trie_next(records, NULL), *next;
+
+		for (; each != NULL; each = next) {
+			enum signed_status status = status_of(signer, each, context->unix_time);
+
+			next = trie_next(records, &each->name.prefix);
+			if (status == SIGNED_WRONG)
+				discard(signer, each);
+			else if (status == SIGNED_OUTDATED)
+				mark_outdated(signer, each);
+		}
+	}
+	signer->latest_inception = RTE_MIN(signer->latest_inception, context->unix_time);
+}
+
+void
+signer_adopt(struct signer *signer, struct signed_record *signed_record,
+	     const struct context *context)
+{
+	enum signed_status status = status_of(signer, signed_record, context->unix_time);
+
+	if (status == SIGNED_WRONG || !signed_record_is_valid(signed_record, context->unix_time)) {
+		free(signed_record);
+		return;
+	}
+	insert(signer, signed_record, context);
+	if (status == SIGNED_OUTDATED)
+		mark_outdated(signer, signed_record);
+	publish_progress(signer);
+}
+
+bool
+signer_clock_went_back(const struct signer *signer, const struct context *context)
+{
+	return context->unix_time < signer->latest_inception;
+}
+
 bool
 signer_work(struct signer *signer, const struct context *context)
 {
-	struct timer *due = timers_take_due(&signer->renewals, context->unix_time);
-	bool behind = signer->next_rule < signer->config->rules.count;
+	bool behind = signer_is_behind(signer);
+	struct timer *due;
 
+	if (signer_clock_went_back(signer, context)) {
+		log_warning("the clock has been set back, so the referrals are being signed again");
+		recheck_records(signer, context);
+	}
+	due = timers_take_due(&signer->renewals, context->unix_time);
 	if (due != NULL)
 		renew(signer, container_of(due, struct signed_record, renewal), context);
 	if (behind)
 		sign_next_rule(signer, context);
 	publish_progress(signer);
 	return due != NULL || behind;
-}
-
-/* Drops the records that a new configuration makes wrong, and has outdated ones renewed first. */
-static void
-recheck_table(struct signer *signer, const struct trie *table)
-{
-	struct signed_record *signed_record = trie_next(table, NULL), *next;
-
-	for (; signed_record != NULL; signed_record = next) {
-		enum signed_status status =
-			sign_request_prepare(&signer->sign_request, signer->config,
-					     &signed_record->name)
-				? sign_request_compare(&signer->sign_request, signed_record)
-				: SIGNED_WRONG;
-
-		next = trie_next(table, &signed_record->name.prefix);
-		if (status == SIGNED_WRONG) {
-			discard(signer, signed_record);
-		} else if (status == SIGNED_OUTDATED) {
-			mark_outdated(signer, signed_record);
-			timers_set(&signer->renewals, &signed_record->renewal, 0);
-		}
-	}
 }
 
 static void
@@ -283,8 +329,7 @@ signer_configure(struct signer *signer, const struct config *config, const struc
 
 	signer->config = config;
 	signer->next_rule = config->rules.count - count;
-	for (unsigned int table = 0; table < SIG_TABLE_COUNT; table++)
-		recheck_table(signer, signer->sig_cache.tables[table]);
+	recheck_records(signer, context);
 	while (signer->acks.count > config->signing.cache_size)
 		evict(signer, &signer->acks, context);
 	while (signer->negatives.count > config->signing.cache_size)

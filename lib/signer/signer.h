@@ -28,6 +28,8 @@ struct signer {
 	_Alignas(RTE_CACHE_LINE_SIZE) struct signer_progress progress;
 	const struct config *config;
 	struct rcu_defer *rcu_defer;
+	struct journal *journal;	  /* or NULL */
+	uint32_t latest_inception;	  /* of any record, since the clock was last set back */
 	struct timers renewals, expiries; /* in Unix time, as signatures are */
 	struct sig_lru {
 		TAILQ_HEAD(, signed_record) by_age;
@@ -47,9 +49,23 @@ void signer_free(struct signer *signer);
 void signer_configure(struct signer *signer, const struct config *config,
 		      const struct context *context);
 
+/* Takes ownership of a record that an earlier run signed, and keeps it if it still holds. */
+void signer_adopt(struct signer *signer, struct signed_record *signed_record,
+		  const struct context *context);
+
+/* Returns whether some delegations or hints have not been looked at since the last reload. */
+static inline bool
+signer_is_behind(const struct signer *signer)
+{
+	return signer->next_rule < signer->config->rules.count;
+}
+
 /* Signs the records that a request needs, unless they have been signed in the meantime. */
 void signer_supply(struct signer *signer, const struct missing_records *missing,
 		   const struct context *context);
+
+/* Returns whether some records are dated in the future. The next signer_work() checks them all. */
+bool signer_clock_went_back(const struct signer *signer, const struct context *context);
 
 /* Does a little background work: one renewal, and one new referral. Returns false if idle. */
 bool signer_work(struct signer *signer, const struct context *context);

@@ -1,8 +1,8 @@
 /*
- * The journal holds what is to survive a restart, as a sequence of entries in memory. Only the
- * control core writes it: one entry for each change, and, to start a new file, one for every item
- * that it holds. An entry gives the whole state of one item, so replaying the entries in order
- * leaves the latest state of each.
+ * The journal holds what is to survive a restart, as a sequence of entries in memory. The control
+ * core has one, and the signer another. Each writes one entry for each change, and, to start a new
+ *file, one for every item that it holds. An entry gives the whole state of one item, so replaying
+ *the entries in order leaves the latest state of each.
  *
  *	| type: 8 | size of the body: 32 | body |
  *
@@ -15,6 +15,8 @@
 #include "wire/address.h"
 
 #define JOURNAL_MAX ((size_t)32 << 20) /* bytes that may wait for the disk */
+#define JOURNAL_PAUSE (5 * MILLISECOND)
+#define JOURNAL_PATIENCE (30 * SECOND)
 
 enum journal_type {
 	JOURNAL_REGISTRATION = 1,
@@ -25,6 +27,7 @@ enum journal_type {
 	JOURNAL_CACHE_REMOVAL = 6,
 	JOURNAL_REVOCATION = 7,
 	JOURNAL_NONCE = 8,
+	JOURNAL_SIGNED_RECORD = 9, /* only in the signer's own file */
 };
 
 struct journal {
@@ -38,13 +41,16 @@ struct journal_entry {
 };
 
 /*
- * Returns whether so much waits for the disk that work which can wait should do so, or the journal
- * may overflow. `journal` may be NULL.
+ * Returns when a reload that began at `began_at` may do its next batch. It pauses while much waits
+ * for the disk, so that the journal does not overflow, but it does not wait for a dead disk.
+ * `journal` may be NULL.
  */
-static inline bool
-journal_is_filling(const struct journal *journal)
+static inline usec_t
+journal_next_batch_at(const struct journal *journal, usec_t began_at, usec_t now)
 {
-	return journal != NULL && writer_size(&journal->writer) > JOURNAL_MAX / 4;
+	bool is_filling = journal != NULL && writer_size(&journal->writer) > JOURNAL_MAX / 4;
+
+	return is_filling && now - began_at < JOURNAL_PATIENCE ? now + JOURNAL_PAUSE : now;
 }
 
 /* Starts an entry, and returns the writer for its body. journal_end() finishes the entry. */

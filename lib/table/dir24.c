@@ -80,6 +80,13 @@ count_groups(const struct table_row *rows, size_t count)
 	return groups;
 }
 
+size_t
+dir24_size(const struct table_row *rows, size_t count)
+{
+	return (((size_t)1 << FIRST_BITS) + count_groups(rows, count) * GROUP_SIZE) *
+	       sizeof(uint32_t);
+}
+
 struct dir24 *
 dir24_build(struct arena *arena, const struct table_row *rows, size_t count, uint32_t outer_cell)
 {

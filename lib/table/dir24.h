@@ -50,3 +50,6 @@ dir24_span(uint32_t leaf)
 {
 	return XEID_ADDRESS_START + (leaf & DIR24_LENGTH_MASK);
 }
+
+/* Returns how many bytes dir24_build() takes for these rows. */
+size_t dir24_size(const struct table_row *rows, size_t count);

@@ -5,11 +5,14 @@
 
 #include <rte_prefetch.h>
 
+#include "base/headroom.h"
 #include "base/memory.h"
 #include "table/dir24.h"
 
 /* This is added to a trie value that points to a DIR-24-8, to tell it from a pointer to a cell. */
 #define DIRECT_TAG 1
+
+#define ROWS_PER_CHECK 4096 /* between two looks at how much memory is left */
 
 /* Returns the DIR-24-8 that a trie value points to, or NULL if the value is a cell. */
 static inline const struct dir24 *
@@ -59,21 +62,30 @@ add_direct(struct table *table, const struct table_row *rows, size_t count)
 	table->direct_count++;
 }
 
-void
+int
 table_index(struct table *table, const struct table_row *rows, size_t count,
-	    size_t direct_threshold)
+	    size_t direct_threshold, struct error *error)
 {
 	for (size_t first = 0, end = 0; first < count; first = end) {
 		while (end < count &&
 		       xeid_space(&rows[end].prefix) == xeid_space(&rows[first].prefix))
 			end++;
 		if (rows[first].prefix.family == AFI_IPV4 && end - first >= direct_threshold) {
+			if (headroom_check(dir24_size(&rows[first], end - first) +
+						   arena_growth(&table->arena),
+					   error) < 0)
+				return -1;
 			add_direct(table, &rows[first], end - first);
 			continue;
 		}
-		for (size_t i = first; i < end; i++)
+		for (size_t i = first; i < end; i++) {
+			if (i % ROWS_PER_CHECK == 0 &&
+			    headroom_check(arena_growth(&table->trie->arena), error) < 0)
+				return -1;
 			trie_insert(table->trie, &rows[i].prefix, table_cell(table, rows[i].cell));
+		}
 	}
+	return 0;
 }
 
 static inline struct match

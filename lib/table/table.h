@@ -42,9 +42,10 @@ struct table *table_create(uint32_t cell_count, int numa_node);
 /*
  * Adds all the prefixes, and may be called only once. The rows must be distinct and in
  * xeid_compare()'s order. An IPv4 instance with `direct_threshold` rows or more gets a DIR-24-8.
+ * Fails only if headroom_check() does.
  */
-void table_index(struct table *table, const struct table_row *rows, size_t count,
-		 size_t direct_threshold);
+int table_index(struct table *table, const struct table_row *rows, size_t count,
+		size_t direct_threshold, struct error *error);
 void table_free(struct table *table);
 
 static inline void *

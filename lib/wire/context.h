@@ -15,6 +15,9 @@ struct context {
 	struct outbox *outbox;
 	struct counters *counters;
 	uint32_t unix_time; /* in seconds; used only for signatures */
+
+	/* Answers that arrived within this long before `now` may not have been handled yet. */
+	usec_t answer_lag;
 };
 
 static inline void

@@ -172,11 +172,16 @@ static void
 end_walks(void *argument)
 {
 	struct daemon *daemon = argument;
+	struct resolver *resolver = daemon->service->resolver;
 	struct config off = *daemon->service->config;
 
 	off.resolver.enabled = false;
-	resolver_configure(daemon->service->resolver, &off, daemon->context);
-	resolver_configure(daemon->service->resolver, daemon->service->config, daemon->context);
+	for (int i = 0; i < 2; i++) {
+		resolver_configure(resolver, i == 0 ? &off : daemon->service->config,
+				   daemon->context);
+		while (resolver->is_reloading)
+			resolver_run_timers(resolver, daemon->context);
+	}
 }
 
 static void

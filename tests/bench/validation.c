@@ -52,8 +52,8 @@ deliver(struct tree *tree, const struct datagram *datagram)
 		if (!rloc_set_has(&responder->service->config->listen, &datagram->to.ip))
 			continue;
 		if (host == RESOLVER)
-			responder_control(responder, datagram);
-		while (host != RESOLVER && !responder_signed(responder, datagram))
+			responder_control(responder, PUNT_REQUESTS, datagram);
+		while (host != RESOLVER && !responder_refer(responder, datagram))
 			signer_supply(responder->service->signer, &responder->wanted,
 				      &responder->context);
 		return;

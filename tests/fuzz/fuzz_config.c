@@ -20,7 +20,8 @@ load_for_ddtd(const char *path)
 	REQUIRE(config_needs_restart(config, config) == NULL);
 	REQUIRE(server_config_same_sites(config, config));
 	config_log_warnings(config);
-	REQUIRE(node_compile(config, &REPLICA_LAYOUT_SINGLE, TABLE_DIRECT_THRESHOLD, &table));
+	REQUIRE(node_compile(config, &REPLICA_LAYOUT_SINGLE, TABLE_DIRECT_THRESHOLD, &table,
+			     &(struct error){ "" }) == 0);
 	table_free(table);
 	config_free(config);
 }

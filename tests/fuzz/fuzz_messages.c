@@ -55,7 +55,7 @@ give_to_ddtd(const struct datagram *datagram, bool in_place)
 	if (punt_class != PUNT_NONE) {
 		/* A message that is punted must not have been changed. */
 		REQUIRE(memcmp(job.datagram.data, datagram->data, datagram->size) == 0);
-		handle_punted(&fixture->responder, punt_class, datagram);
+		handle_punted(&fixture->responder, punt_class, &job.datagram);
 	}
 	fixture_advance(fixture, 0);
 	free(frame);

@@ -37,19 +37,19 @@ write_file(const struct journal *journal, usec_t saved_at)
 static void
 write_entries(struct reader input)
 {
-	struct service_saving saving = { .journal.writer = writer_on(buffer, sizeof(buffer)) };
+	struct service_saving saving = { .base.journal.writer = writer_on(buffer, sizeof(buffer)) };
 	usec_t saved_at = read_u64(&input);
 	struct reader part;
 
 	service_save_to(fuzz_fixture.fixture->service, &saving);
 	service_save_to(fuzz_fixture.fixture->service, NULL);
 	while (fuzz_next_part(&input, &part)) {
-		struct writer *writer = journal_begin(&saving.journal, read_u8(&part));
+		struct writer *writer = journal_begin(&saving.base.journal, read_u8(&part));
 
 		write_bytes(writer, part.at, reader_left(&part));
-		journal_end(&saving.journal);
+		journal_end(&saving.base.journal);
 	}
-	write_file(&saving.journal, saved_at);
+	write_file(&saving.base.journal, saved_at);
 }
 
 static enum restore_outcome
@@ -73,13 +73,13 @@ count_held(void)
 static void
 save(void)
 {
-	struct service_saving saving = { .journal.writer = writer_on(buffer, sizeof(buffer)) };
+	struct service_saving saving = { .base.journal.writer = writer_on(buffer, sizeof(buffer)) };
 
 	service_begin_copy(fuzz_fixture.fixture->service, &saving, COPY_EVERYTHING);
-	while (service_is_copying(&saving))
+	while (saving.base.is_copying)
 		service_save_some(fuzz_fixture.fixture->service, &saving);
 	service_save_to(fuzz_fixture.fixture->service, NULL);
-	write_file(&saving.journal, fuzz_fixture.fixture->responder.context.now);
+	write_file(&saving.base.journal, fuzz_fixture.fixture->responder.context.now);
 }
 
 /*

@@ -120,7 +120,7 @@ fake_host_receive(struct fake_host *host, unsigned int worker, const struct data
 	if (punt_class == PUNT_NONE)
 		return;
 	counters_bump(&host->counters, COUNT_TO_CONTROL);
-	handle_punted(prepare(host, &host->control), punt_class, datagram);
+	handle_punted(prepare(host, &host->control), punt_class, &job.datagram);
 	fake_host_run_timers(host);
 }
 

@@ -20,8 +20,8 @@ state_fixture_open(const struct service *service, usec_t now)
 	if (store_open(&state->store, dirname(memcpy(directory, state->file, sizeof(directory))),
 		       &error) < 0)
 		test_die("%s", error.text);
-	state->saving.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
-	while (!state->saving.batch.ends_copy)
+	state->saving.base.journal.writer = writer_on(memory_new(JOURNAL_MAX), JOURNAL_MAX);
+	while (!state->saving.base.batch.ends_copy)
 		state_fixture_copy_some(state, service);
 	state_fixture_save(state, service, now);
 	return state;
@@ -31,7 +31,7 @@ void
 state_fixture_close(struct state_fixture *state)
 {
 	store_close(&state->store);
-	free(state->saving.journal.writer.start);
+	free(state->saving.base.journal.writer.start);
 	free(state);
 }
 
@@ -40,7 +40,7 @@ state_fixture_copy_some(struct state_fixture *state, const struct service *servi
 {
 	enum copy_kind kind = store_wants_copy(&state->store, NEVER);
 
-	if (!service_is_copying(&state->saving) && !state->saving.batch.ends_copy)
+	if (!state->saving.base.is_copying && !state->saving.base.batch.ends_copy)
 		service_begin_copy(service, &state->saving,
 				   kind != COPY_NOTHING ? kind : COPY_EVERYTHING);
 	service_save_some(service, &state->saving);
@@ -52,8 +52,8 @@ state_fixture_save(struct state_fixture *state, const struct service *service, u
 	struct store_batch batch;
 
 	service_save_some(service, &state->saving);
-	batch = service_take_batch(&state->saving, state->saving.journal.writer.start, now,
-				   UNIT_EPOCH * SECOND + now);
+	batch = saving_take_batch(&state->saving.base, state->saving.base.journal.writer.start, now,
+				  UNIT_EPOCH * SECOND + now);
 	store_write(&state->store, &batch);
 	state->copies += batch.ends_copy;
 }

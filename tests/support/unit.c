@@ -10,7 +10,7 @@
 #include <rte_eal.h>
 
 #include "base/memory.h"
-#include "daemon/signer_thread.h"
+#include "daemon/signer_rings.h"
 
 bool
 unit_check(bool condition, const char *file, unsigned int line, const char *format, ...)
@@ -153,8 +153,10 @@ void
 handle_punted(struct responder *responder, enum punt_class punt_class,
 	      const struct datagram *datagram)
 {
+	if (punt_class == PUNT_LISPSEC)
+		punt_class = responder_unwrap(responder, datagram);
 	if (punt_class < PUNT_FIRST_SIGNER)
-		responder_control(responder, datagram);
-	else
-		signer_thread_answer(responder, datagram, NULL);
+		responder_control(responder, punt_class, datagram);
+	else if (punt_class != PUNT_NONE)
+		signer_refer(responder, datagram, NULL);
 }

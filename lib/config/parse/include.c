@@ -5,6 +5,7 @@
 
 #include <rte_common.h>
 
+#include "base/headroom.h"
 #include "base/memory.h"
 #include "config/parse/lexcheck.h"
 #include "textfile/text_file.h"
@@ -13,6 +14,7 @@
 #define MAX_FILES 4096
 #define MAX_SIZE ((size_t)128 << 20)
 #define INCLUDE "@include"
+#define BYTES_PER_FILE_BYTE 6 /* the text and the line buffer each double while they are copied */
 
 struct include_reader {
 	struct include_text *joined;
@@ -163,6 +165,8 @@ read_file(struct include_reader *reader, const char *path, unsigned int depth)
 		status = error_set(reader->error,
 				   "the configuration is over %zu MiB; use delegation_files",
 				   MAX_SIZE >> 20);
+	else if (headroom_check(BYTES_PER_FILE_BYTE * reader->bytes, reader->error) < 0)
+		status = -1;
 	else if ((status = read_lines(reader, &file, depth)) < 0)
 		text_file_blame(&file, reader->error);
 	text_file_close(&file);
@@ -174,11 +178,14 @@ include_read(struct include_text *joined, const char *path, struct arena *arena,
 	     struct error *error)
 {
 	struct include_reader reader = { .joined = joined, .arena = arena, .error = error };
+	int status;
 
 	*joined = (struct include_text){ .text = memory_new(1) };
 	path = arena_string(arena, path);
 	ARRAY_APPEND(joined->spans, joined->span_count, ((struct include_span){ 0, { path, 1 } }));
-	return read_file(&reader, path, 0);
+	status = read_file(&reader, path, 0);
+	joined->values = reader.lexcheck.values;
+	return status;
 }
 
 void

@@ -13,6 +13,7 @@
 struct include_text {
 	char *text;
 	size_t size;
+	size_t values; /* how many libconfig will find in it */
 	unsigned int lines;
 	/* Each span is a run of consecutive lines from one file. */
 	struct include_span {

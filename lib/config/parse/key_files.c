@@ -115,3 +115,14 @@ key_scope_covers(const struct key_scope *scope, const struct xeid *prefix)
 			return true;
 	return scope->count == 0;
 }
+
+int
+key_scope_match(const struct key_scope *scope, const struct xeid *prefix)
+{
+	int bits = scope->count == 0 ? 0 : -1;
+
+	for (size_t i = 0; i < scope->count; i++)
+		if (scope->prefixes[i].bits > bits && xeid_covers(&scope->prefixes[i], prefix))
+			bits = scope->prefixes[i].bits;
+	return bits;
+}

@@ -3,7 +3,12 @@
 
 #include <stdarg.h>
 
+#include "base/headroom.h"
 #include "base/text.h"
+
+/* What libconfig and the readers take for each value, and for each byte of text. */
+#define BYTES_PER_VALUE 320
+#define BYTES_PER_TEXT_BYTE 4
 
 struct location
 settings_locate(const struct loader *loader, const config_setting_t *value)
@@ -91,6 +96,10 @@ settings_load(struct loader *loader, const char *path, const struct setting *tab
 	config_t parsed;
 
 	config_init(&parsed);
+	if (status == 0)
+		status = headroom_check(BYTES_PER_VALUE * loader->input.values +
+						BYTES_PER_TEXT_BYTE * loader->input.size,
+					loader->error);
 	if (status == 0 && config_read_string(&parsed, loader->input.text) != CONFIG_TRUE) {
 		struct location at = include_locate(&loader->input, config_error_line(&parsed));
 

@@ -4,10 +4,12 @@
 #include <rte_common.h>
 #include <rte_jhash.h>
 
+#include "base/headroom.h"
 #include "base/memory.h"
 #include "config/sections/sections.h"
 
 #define MAX_SITE_LOCATORS 256
+#define BYTES_PER_SITE_PREFIX 512 /* the most for the index of sites, and their states */
 
 /*
  * A site while it is being read. Its lists are copied to the arena once their lengths are known.
@@ -269,6 +271,8 @@ number_sites(struct server_config *server, struct error *error)
 int
 sites_finish(struct config *config, struct error *error)
 {
+	if (headroom_check(BYTES_PER_SITE_PREFIX * config->rule_counts[RULE_SITE], error) < 0)
+		return -1;
 	config->server.site_rules = trie_create(NUMA_ANY, NULL);
 	for (size_t i = 0; i < config->rules.count; i++)
 		if (config->rules.items[i].kind == RULE_SITE)

@@ -8,7 +8,8 @@ static const struct setting anchor_settings[] = {
 	{ "file", FIELD(public_key_type, struct anchor, key), .required = true,
 	  .help = "The public key, in PEM form." },
 	{ "prefixes", KEY_SCOPE(struct anchor),
-	  .help = "The prefixes for which the key is trusted." },
+	  .help = "The prefixes for which the key is trusted. Give them for a node below the "
+		  "root." },
 	{ 0 },
 };
 
@@ -81,13 +82,42 @@ withdraws_permission(const struct validation_config *old, const struct validatio
 	return false;
 }
 
+int
+validation_closest_anchor(const struct validation_config *config, const struct xeid *prefix)
+{
+	int closest = -1;
+
+	for (size_t i = 0; i < config->anchor_count; i++)
+		closest = RTE_MAX(closest, key_scope_match(&config->anchors[i].scope, prefix));
+	return closest;
+}
+
+/* Returns whether `next` has an anchor inside one of `old`, where answers may have gone unsigned.
+ */
+static bool
+adds_closer_anchor(const struct validation_config *old, const struct validation_config *next)
+{
+	for (size_t i = 0; i < next->anchor_count; i++) {
+		const struct key_scope *scope = &next->anchors[i].scope;
+
+		for (size_t n = 0; n < scope->count; n++) {
+			int closest = validation_closest_anchor(old, &scope->prefixes[n]);
+
+			if (closest >= 0 && closest < scope->prefixes[n].bits)
+				return true;
+		}
+	}
+	return false;
+}
+
 bool
 validation_keeps_trust(const struct validation_config *old, const struct validation_config *next)
 {
 	/* Without trust anchors, a resolver accepts every referral. */
 	if (next->anchor_count == 0)
 		return true;
-	if (old->anchor_count == 0 || withdraws_permission(old, next))
+	if (old->anchor_count == 0 || withdraws_permission(old, next) ||
+	    adds_closer_anchor(old, next))
 		return false;
 	for (size_t i = 0; i < old->anchor_count; i++)
 		if (!has_anchor(next, &old->anchors[i]))

@@ -222,6 +222,9 @@ answer_from_cache(struct burst *burst, struct second_lookup *lookup)
 			responder_count_request(responder, false);
 			continue;
 		}
+		/* The general path also answers this one, and asks for the refresh. */
+		if (entry_wants_refresh(entry, now))
+			continue;
 		if (result == CACHE_REPLY) {
 			reply = cache_reader_reply(&lookup->matches[n], &job->request.eid,
 						   burst->local[lookup->indexes[n]].span, now);

@@ -5,7 +5,7 @@
 
 /* The frames of a burst that match a template, each with its job. */
 struct frame_burst {
-	msg_ring_handler *missed;
+	fastpath_miss_handler *missed;
 	void *context;
 	unsigned int count;
 	struct rte_mbuf *frames[LOOKUP_BURST];
@@ -178,7 +178,7 @@ punt_miss(const struct frame_burst *burst, unsigned int position)
 	struct ip_addr to = ip_is_v4(&job->sender) ? ip_from_v4(ip + IPV4_DESTINATION)
 						   : ip_from_v6(ip + IPV6_DESTINATION);
 
-	burst->missed(burst->context,
+	burst->missed(burst->context, &job->request.eid,
 		      &(struct datagram){ .from = { job->sender, fastpath_sender_port(job) },
 					  .to = { to, LISP_PORT },
 					  .data = job->message,
@@ -218,7 +218,7 @@ send_answers(struct egress *egress, const struct frame_burst *burst, struct rte_
 unsigned int
 fastpath_serve(const struct request_templates *templates, struct responder *responder,
 	       struct egress *egress, struct rte_mbuf **frames, unsigned int count,
-	       msg_ring_handler *missed, void *context)
+	       fastpath_miss_handler *missed, void *context)
 {
 	struct frame_burst burst;
 	unsigned int others = match_frames(templates, egress, frames, count, &burst);

@@ -7,9 +7,13 @@
 #include "base/memory.h"
 #include "resolver/journal.h"
 
-#define EXPIRY_BATCH 256
-#define BYTES_PER_ENTRY 512	     /* roughly the most that an entry or a key takes */
-#define REFRESH_FRACTION 10	     /* a use in the last tenth of an entry's life refreshes it */
+#define BYTES_PER_ENTRY 512	  /* roughly the most that an entry or a key takes */
+#define REFRESH_FRACTION 10	  /* a use in the last tenth of an entry's life refreshes it */
+#define REFRESH_SPREAD_STEPS 1021 /* a prime */
+#define RETRY_FRACTION                                                            \
+	8 /* a failed refresh is tried again after this part of what life is left \
+	   */
+#define MIN_RETRY_DELAY (2 * SECOND)
 #define STALE_USE_TIME (30 * SECOND) /* how long a stale zone is used at a time */
 
 struct record
@@ -23,6 +27,30 @@ entry_reply(const struct cache_entry *entry, const struct xeid *eid, unsigned in
 		reply.ttl = (entry->expires - now + MINUTE - 1) / MINUTE;
 	return entry->kind == ENTRY_NEGATIVE ? record_negative(&reply.eid.prefix, reply.ttl)
 					     : reply;
+}
+
+void
+entry_postpone_refresh(struct cache_entry *entry, usec_t now)
+{
+	usec_t delay = RTE_MAX(clock_until(entry->expires, now) / RETRY_FRACTION, MIN_RETRY_DELAY);
+
+	atomic_store_explicit(&entry->next_refresh, now + delay, memory_order_relaxed);
+}
+
+/*
+ * Sets when a new entry is due for a refresh. No answer outlives its zone, so all the answers of a
+ * zone tend to expire together. Their refreshes are therefore spread over the first half of the
+ * last tenth, and the zone's own is due before any of them.
+ */
+static void
+schedule_refresh(struct cache_entry *entry, usec_t now)
+{
+	usec_t lead = (entry->expires - now) / REFRESH_FRACTION;
+
+	if (entry->kind != ENTRY_ZONE)
+		lead -= lead / 2 * (entry->serial % REFRESH_SPREAD_STEPS) / REFRESH_SPREAD_STEPS;
+	entry->refresh_at = entry->expires - lead;
+	atomic_init(&entry->next_refresh, entry->refresh_at);
 }
 
 void
@@ -50,6 +78,7 @@ entry_create(const struct cache_insert_args *args)
 	entry->rloc_count = rloc_count;
 	entry->parent_bits = args->parent_bits;
 	entry->expires = entry->refresh_at = entry->discard_at = args->expires;
+	atomic_init(&entry->next_refresh, args->expires);
 	if (args->trust != NULL)
 		entry->trust = trust_ref(args->trust);
 	if (args->kind == ENTRY_MAPPING)
@@ -120,11 +149,12 @@ cache_forget(struct cache *cache, struct cache_entry *entry)
 }
 
 size_t
-cache_trim(struct cache *cache)
+cache_trim(struct cache *cache, size_t most)
 {
 	size_t before = cache->learned;
 
-	while (cache->learned + cache->extra_entries > cache->config->cache_size)
+	while (cache->learned + cache->extra_entries > cache->config->cache_size &&
+	       before - cache->learned < most)
 		cache_remove(cache, TAILQ_FIRST(&cache->by_use));
 	return before - cache->learned;
 }
@@ -146,7 +176,7 @@ cache_insert(struct cache *cache, const struct cache_insert_args *args, usec_t n
 
 	entry = entry_create(args);
 	entry->serial = ++cache->serial;
-	entry->refresh_at -= (args->expires - now) / REFRESH_FRACTION;
+	schedule_refresh(entry, now);
 	if (zone) {
 		/*
 		 * Keys expire with their TTL (RFC 8111 section 10.4), so a zone with a chain of
@@ -173,7 +203,7 @@ cache_learn(struct cache *cache, const struct cache_insert_args *args,
 	    const struct context *context)
 {
 	cache_insert(cache, args, context->now);
-	counters_add(context->counters, COUNT_CACHE_EVICTIONS, cache_trim(cache));
+	counters_add(context->counters, COUNT_CACHE_EVICTIONS, cache_trim(cache, CACHE_BATCH));
 }
 
 void
@@ -252,7 +282,7 @@ cache_revive_zone(struct cache_entry *zone, usec_t now)
 	if (now >= zone->expires) {
 		zone->expires = RTE_MIN(now + STALE_USE_TIME, zone->discard_at);
 		zone->stale = true;
-		zone->refreshing = false;
+		zone->next_refresh = now;
 	}
 }
 
@@ -261,7 +291,7 @@ cache_run_timers(struct cache *cache, usec_t now)
 {
 	struct timer *timer;
 
-	for (int i = 0; i < EXPIRY_BATCH && (timer = timers_take_due(&cache->timers, now)); i++)
+	for (int i = 0; i < CACHE_BATCH && (timer = timers_take_due(&cache->timers, now)); i++)
 		cache_remove(cache, container_of(timer, struct cache_entry, timer));
 	return cache_resume(cache) ? now : timers_next(&cache->timers);
 }

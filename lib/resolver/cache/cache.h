@@ -18,6 +18,7 @@
 #include "base/timers.h"
 #include "config/config.h"
 #include "resolver/validator.h"
+#include "state/journal.h"
 #include "wire/outbox.h"
 
 enum entry_kind {
@@ -31,13 +32,13 @@ struct cache_entry {
 	/* The prefix and the action. A mapping also uses the TTL and the locators. */
 	struct record record;
 	usec_t expires;
-	usec_t refresh_at; /* from this time, a use of the entry starts a refresh */
-	atomic_bool refreshing;
+	_Atomic usec_t next_refresh; /* from this time, a use of the entry starts a refresh */
 	uint8_t kind;
 	bool pinned;
 	uint8_t rloc_count;
 
 	/* Only the control core uses the rest, except `rlocs`. */
+	usec_t refresh_at;    /* when the first refresh is due */
 	uint64_t serial;      /* rises with each entry that is learned */
 	bool stale;	      /* a zone that is being used past its TTL */
 	uint16_t parent_bits; /* the length of the zone that gave this entry */
@@ -52,6 +53,7 @@ struct cache_entry {
 };
 
 #define MAX_SWEEPS 64
+#define CACHE_BATCH 256 /* entries that one call deals with, where there may be millions */
 
 /* A removal of everything inside a prefix. It runs in batches, since it may be large. */
 struct cache_sweep {
@@ -70,6 +72,21 @@ struct cache_purge {
 	struct xeid last;
 };
 
+/* A removal, in batches, of all the learned entries within a prefix. */
+struct cache_removal {
+	const struct trie *table; /* the zones and then the answers; NULL when it has finished */
+	struct xeid prefix;
+	struct table_cursor cursor;
+	size_t removed;
+};
+
+/* The work that a reload has left to do. */
+struct cache_reload {
+	const struct resolver_config *old; /* NULL once the reload is complete */
+	size_t next_old, next_new;	   /* the rules before these have been dealt with */
+	struct cache_removal removal;
+};
+
 struct cache {
 	struct replicas answers;
 
@@ -85,6 +102,7 @@ struct cache {
 	unsigned int sweep_count;
 	struct cache_sweep sweeps[MAX_SWEEPS];
 	struct cache_purge purge;
+	struct cache_reload reload;
 };
 
 /* The description of a new entry. */
@@ -106,9 +124,14 @@ entry_prefix(const struct cache_entry *entry)
 static inline bool
 entry_wants_refresh(const struct cache_entry *entry, usec_t now)
 {
-	return now >= entry->refresh_at &&
-	       !atomic_load_explicit(&entry->refreshing, memory_order_relaxed);
+	return now >= atomic_load_explicit(&entry->next_refresh, memory_order_relaxed);
 }
+
+/*
+ * Records that a refresh is being started, and sets the time at which to try again if it fails.
+ * This is the one change that a worker may make to an entry.
+ */
+void entry_postpone_refresh(struct cache_entry *entry, usec_t now);
 
 /*
  * Returns the Map-Reply record for a negative entry or a mapping, with the TTL that remains. Its
@@ -123,10 +146,21 @@ void cache_init(struct cache *cache, const struct replica_layout *layout);
 void cache_release(struct cache *cache);
 
 /*
- * Replaces the pinned entries. Learned entries stay, except inside a start or static mapping that
- * was added, changed or removed.
+ * Begins to replace the pinned entries. Learned entries stay, except inside a start or static
+ * mapping that was added, changed or removed, or all of them go if `drops_all` is set. The first
+ * configuration is applied at once.
  */
-void cache_configure(struct cache *cache, const struct resolver_config *config);
+void cache_configure(struct cache *cache, const struct resolver_config *config, bool drops_all);
+
+/* The previous configuration must stay valid while this is true. */
+static inline bool
+cache_is_reloading(const struct cache *cache)
+{
+	return cache->reload.old != NULL;
+}
+
+/* Does a batch of the reload's work. */
+void cache_resume_reload(struct cache *cache);
 
 /*
  * Adds a learned entry, and evicts others if the cache is then too large. Adds nothing if the entry
@@ -141,9 +175,12 @@ void cache_touch(struct cache *cache, struct cache_entry *entry);
 /* Removes a learned entry. Does nothing if `entry` is NULL or pinned. */
 void cache_forget(struct cache *cache, struct cache_entry *entry);
 
-/* Removes the learned entries that lie within `prefix`, and returns their number. */
-size_t cache_forget_answers_within(struct cache *cache, const struct xeid *prefix);
-size_t cache_forget_within(struct cache *cache, const struct xeid *prefix);
+/* Returns a removal of the zones and the answers within `prefix`. */
+struct cache_removal cache_removal_of(const struct cache *cache, const struct xeid *prefix);
+
+/* Visits up to `most` entries, and returns how many it has visited. */
+unsigned int cache_removal_run(struct cache *cache, struct cache_removal *removal,
+			       unsigned int most);
 
 /*
  * Removes from one table the entries learned so far that are more specific than `prefix`, except
@@ -154,7 +191,13 @@ void cache_sweep(struct cache *cache, const struct trie *table, const struct xei
 /* Starts a purge of all that the validator distrusts. cache_run_timers() does the work. */
 void cache_purge(struct cache *cache, const struct validator *validator);
 
-/* Removes the learned entries within `prefix` and those that cover it, and returns their number. */
+/*
+ * Removes the learned entries that cover `prefix`, and returns the removal of those within it. The
+ * result already counts the former.
+ */
+struct cache_removal cache_begin_flush(struct cache *cache, const struct xeid *prefix);
+
+/* Does a whole flush at once, however long that takes, and returns how many entries it removed. */
 size_t cache_flush(struct cache *cache, const struct xeid *prefix);
 
 /* Returns the next wider entry of `table` that covers `entry`, or NULL. */
@@ -203,5 +246,6 @@ void cache_insert(struct cache *cache, const struct cache_insert_args *args, use
 /* Does one more batch of any unfinished sweep and purge. Returns whether there is more to do. */
 bool cache_resume(struct cache *cache);
 
-/* Evicts the least recently used entries until the cache fits, and returns their number. */
-size_t cache_trim(struct cache *cache);
+/* Evicts up to `most` of the least recently used entries to make the cache fit. Returns how many.
+ */
+size_t cache_trim(struct cache *cache, size_t most);

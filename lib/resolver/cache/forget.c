@@ -1,10 +1,5 @@
-/*
- * Removes many entries from the cache. A flush or a reload removes them all at once. A removal that
- * a packet causes runs in batches, so that it does not delay other packets.
- */
+/* Removes many entries from the cache, in batches, so that other events are not delayed. */
 #include "resolver/cache/cache.h"
-
-#define SWEEP_BATCH 256
 
 /* Returns the entry after `last` and advances `last`, or returns NULL at the end of `prefix`. */
 static struct cache_entry *
@@ -18,30 +13,36 @@ next_within(const struct trie *table, const struct xeid *prefix, struct xeid *la
 	return entry;
 }
 
-static size_t
-forget_within(struct cache *cache, const struct trie *table, const struct xeid *prefix)
+struct cache_removal
+cache_removal_of(const struct cache *cache, const struct xeid *prefix)
 {
-	struct cache_entry *entry = trie_get(table, prefix);
+	return (struct cache_removal){ .table = cache->zones, .prefix = *prefix };
+}
+
+unsigned int
+cache_removal_run(struct cache *cache, struct cache_removal *removal, unsigned int most)
+{
+	struct table_cursor *cursor = &removal->cursor;
 	size_t before = cache->learned;
-	struct xeid last = *prefix;
+	unsigned int visited = 0;
 
-	do
-		cache_forget(cache, entry);
-	while ((entry = next_within(table, prefix, &last)) != NULL);
-	return before - cache->learned;
-}
+	for (; visited < most && removal->table != NULL; visited++) {
+		struct cache_entry *entry;
 
-size_t
-cache_forget_answers_within(struct cache *cache, const struct xeid *prefix)
-{
-	return forget_within(cache, replicas_first(&cache->answers), prefix);
-}
-
-size_t
-cache_forget_within(struct cache *cache, const struct xeid *prefix)
-{
-	return forget_within(cache, cache->zones, prefix) +
-	       cache_forget_answers_within(cache, prefix);
+		if (!cursor->begun) {
+			*cursor = (struct table_cursor){ .begun = true, .last = removal->prefix };
+			cache_forget(cache, trie_get(removal->table, &removal->prefix));
+		} else if ((entry = next_within(removal->table, &removal->prefix, &cursor->last))) {
+			cache_forget(cache, entry);
+		} else {
+			cursor->begun = false;
+			removal->table = removal->table == cache->zones
+						 ? replicas_first(&cache->answers)
+						 : NULL;
+		}
+	}
+	removal->removed += before - cache->learned;
+	return visited;
 }
 
 /* Removes the learned entries that cover `prefix`. */
@@ -56,15 +57,26 @@ forget_around(struct cache *cache, const struct trie *table, const struct xeid *
 	}
 }
 
+struct cache_removal
+cache_begin_flush(struct cache *cache, const struct xeid *prefix)
+{
+	struct cache_removal removal = cache_removal_of(cache, prefix);
+	size_t before = cache->learned;
+
+	forget_around(cache, cache->zones, prefix);
+	forget_around(cache, replicas_first(&cache->answers), prefix);
+	removal.removed = before - cache->learned;
+	return removal;
+}
+
 size_t
 cache_flush(struct cache *cache, const struct xeid *prefix)
 {
-	size_t before = cache->learned;
+	struct cache_removal removal = cache_begin_flush(cache, prefix);
 
-	cache_forget_within(cache, prefix);
-	forget_around(cache, cache->zones, prefix);
-	forget_around(cache, replicas_first(&cache->answers), prefix);
-	return before - cache->learned;
+	while (removal.table != NULL)
+		cache_removal_run(cache, &removal, CACHE_BATCH);
+	return removal.removed;
 }
 
 /* Does one batch of a sweep, and returns whether the sweep is finished. */
@@ -73,7 +85,7 @@ sweep_batch(struct cache *cache, struct cache_sweep *sweep)
 {
 	const struct cache_entry *root = cache_find_root(cache, &sweep->prefix);
 
-	for (int i = 0; i < SWEEP_BATCH; i++) {
+	for (int i = 0; i < CACHE_BATCH; i++) {
 		struct cache_entry *entry = next_within(sweep->table, &sweep->prefix, &sweep->last);
 
 		if (entry == NULL)
@@ -116,7 +128,7 @@ cache_purge(struct cache *cache, const struct validator *validator)
 static void
 purge_batch(struct cache *cache, struct cache_purge *purge)
 {
-	for (int i = 0; i < SWEEP_BATCH && purge->table != NULL; i++) {
+	for (int i = 0; i < CACHE_BATCH && purge->table != NULL; i++) {
 		struct cache_entry *entry =
 			trie_next(purge->table, purge->begun ? &purge->last : NULL);
 

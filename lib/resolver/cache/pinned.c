@@ -1,4 +1,7 @@
-/* Keeps the configured entries of the cache up to date: roots, starts and static mappings. */
+/*
+ * Brings the cache into line with a new configuration, in batches. That pins the roots, the starts
+ * and the static mappings, and removes the learned entries that no longer hold.
+ */
 #include "resolver/cache/cache.h"
 
 static struct cache_entry *
@@ -35,10 +38,11 @@ pin(struct cache *cache, const struct cache_insert_args *args)
 	 * New roots are assumed to serve the same tree, so the cache stays. A start or a static
 	 * mapping overrides whatever was learned inside it.
 	 */
-	if (prefix->bits > 0)
-		cache_forget_within(cache, prefix);
-	else
-		cache_forget(cache, trie_get(cache->zones, prefix));
+	cache_forget(cache, trie_get(cache->zones, prefix));
+	if (prefix->bits > 0) {
+		cache_forget(cache, trie_get(replicas_first(&cache->answers), prefix));
+		cache->reload.removal = cache_removal_of(cache, prefix);
+	}
 
 	entry = entry_create(args);
 	entry->pinned = true;
@@ -63,51 +67,85 @@ pin_zone(struct cache *cache, const struct xeid *prefix, enum referral_action ac
 		    .kind = ENTRY_ZONE, .record = &record, .rlocs = rlocs, .expires = NEVER });
 }
 
-/* Removes the pinned entries of the present configuration that `next` does not have. */
 static void
-unpin_missing(struct cache *cache, const struct resolver_config *next)
+pin_rule(struct cache *cache, const struct rule *rule)
 {
-	const struct rules *old = &cache->config->rules;
+	struct rloc_set rlocs;
 
-	for (size_t i = 0; i < old->count; i++) {
-		const struct xeid *prefix = &old->items[i].prefix;
-		size_t at = rules_seek(&next->rules, prefix);
-
-		if (at == next->rules.count || !xeid_equal(&next->rules.items[at].prefix, prefix)) {
-			cache_forget_within(cache, prefix);
-			cache_remove(cache, pinned_entry(cache, prefix));
-		}
-	}
-	if (cache->config->roots.count > 0 && next->roots.count == 0) {
-		cache_forget_within(cache, &XEID_EVERYTHING);
-		cache_remove(cache, pinned_entry(cache, &XEID_EVERYTHING));
+	if (rule->kind == RULE_MAPPING) {
+		pin(cache, &(struct cache_insert_args){ .kind = ENTRY_MAPPING,
+							.record = rule->mapping,
+							.expires = NEVER });
+	} else {
+		rloc_set_fill(&rlocs, rule->rlocs, rule->rloc_count);
+		pin_zone(cache, &rule->prefix, rule_action(rule), &rlocs);
 	}
 }
 
-void
-cache_configure(struct cache *cache, const struct resolver_config *config)
+static void
+unpin(struct cache *cache, const struct xeid *prefix)
 {
-	if (cache->config != NULL) {
-		unpin_missing(cache, config);
-		if (resolver_config_drops_answers(cache->config, config))
-			cache_forget_answers_within(cache, &XEID_EVERYTHING);
+	cache_remove(cache, pinned_entry(cache, prefix));
+	cache->reload.removal = cache_removal_of(cache, prefix);
+}
+
+static bool
+has_rule_for(const struct rules *rules, const struct xeid *prefix)
+{
+	size_t at = rules_seek(rules, prefix);
+
+	return at < rules->count && xeid_equal(&rules->items[at].prefix, prefix);
+}
+
+/* Does the next piece of a reload, of at most `most` entries. Returns how many it has dealt with.
+ */
+static unsigned int
+reload_some(struct cache *cache, unsigned int most)
+{
+	struct cache_reload *reload = &cache->reload;
+	const struct rules *old = &reload->old->rules, *new = &cache->config->rules;
+
+	if (reload->removal.table != NULL)
+		return cache_removal_run(cache, &reload->removal, most);
+	if (reload->next_old < old->count) {
+		const struct xeid *prefix = &old->items[reload->next_old++].prefix;
+
+		if (!has_rule_for(new, prefix))
+			unpin(cache, prefix);
+	} else if (reload->next_new < new->count) {
+		pin_rule(cache, &new->items[reload->next_new++]);
+	} else if (cache_trim(cache, 1) == 0) {
+		reload->old = NULL;
 	}
+	return 1;
+}
+
+void
+cache_resume_reload(struct cache *cache)
+{
+	for (unsigned int done = 0; done < CACHE_BATCH && cache_is_reloading(cache);)
+		done += reload_some(cache, CACHE_BATCH - done);
+}
+
+void
+cache_configure(struct cache *cache, const struct resolver_config *config, bool drops_all)
+{
+	static const struct resolver_config none;
+	const struct resolver_config *old = cache->config != NULL ? cache->config : &none;
+
 	cache->config = config;
+	cache->reload = (struct cache_reload){ .old = old };
+	if (drops_all)
+		cache->reload.removal = cache_removal_of(cache, &XEID_EVERYTHING);
+	else if (resolver_config_drops_answers(old, config))
+		cache->reload.removal =
+			(struct cache_removal){ .table = replicas_first(&cache->answers),
+						.prefix = XEID_EVERYTHING };
 
 	if (config->roots.count > 0)
 		pin_zone(cache, &XEID_EVERYTHING, NODE_REFERRAL, &config->roots);
-	for (size_t i = 0; i < config->rules.count; i++) {
-		const struct rule *rule = &config->rules.items[i];
-		struct rloc_set rlocs;
-
-		if (rule->kind == RULE_MAPPING) {
-			pin(cache, &(struct cache_insert_args){ .kind = ENTRY_MAPPING,
-								.record = rule->mapping,
-								.expires = NEVER });
-		} else {
-			rloc_set_fill(&rlocs, rule->rlocs, rule->rloc_count);
-			pin_zone(cache, &rule->prefix, rule_action(rule), &rlocs);
-		}
-	}
-	cache_trim(cache);
+	else if (old->roots.count > 0)
+		unpin(cache, &XEID_EVERYTHING);
+	while (old == &none && cache_is_reloading(cache))
+		cache_resume_reload(cache);
 }

@@ -5,13 +5,20 @@
 const struct ip_addr *
 cache_reader_choose_server(const struct cache_entry *entry, const struct trie *silent)
 {
+	const struct ip_addr *silent_one = NULL;
+
 	for (unsigned int i = 0; i < entry->rloc_count; i++) {
 		struct xeid address = xeid_from_ip(&entry->rlocs[i]);
+		const enum silence *silence =
+			trie_is_empty(silent) ? NULL : trie_lookup(silent, &address).value;
 
-		if (trie_is_empty(silent) || trie_lookup(silent, &address).value == NULL)
+		if (silence == NULL)
 			return &entry->rlocs[i];
+		/* One lost MS-ACK must not turn every hit for a lone Map-Server into a miss. */
+		if (*silence != NODE_DEAD && silent_one == NULL)
+			silent_one = &entry->rlocs[i];
 	}
-	return NULL;
+	return silent_one;
 }
 
 /* Numbers the periods from 1, so that a zeroed sampler has sampled nothing. */
@@ -66,7 +73,7 @@ cache_reader_sampled_server(const struct cache_reader *cache_reader,
 	return server != NULL && !sample_is_due(cache_reader->sampler, server, now) ? server : NULL;
 }
 
-bool
+enum cache_result
 cache_reader_answer(const struct cache_reader *cache_reader, const struct request *request,
 		    const struct eid *eid, const struct match *cached, unsigned int least_bits,
 		    struct response *response, usec_t now)
@@ -75,23 +82,25 @@ cache_reader_answer(const struct cache_reader *cache_reader, const struct reques
 	const struct ip_addr *server;
 
 	if (result == CACHE_MISS)
-		return false;
+		return CACHE_MISS;
 	if (result == CACHE_REPLY) {
 		struct record reply = cache_reader_reply(cached, &eid->prefix, least_bits, now);
 
 		record_list_add(&response->replies, &reply, eid);
-		return true;
+		return CACHE_REPLY;
 	}
 
 	/* Only the control core splits a request of several records into one for each server. */
 	if (request->record_count > 1 || request->out_of_hops || cache_reader->sampler == NULL)
-		return false;
+		return CACHE_MISS;
 	server = server_for(cache_reader, cached->value);
-	if (server == NULL || take_sample(cache_reader->sampler, server, now))
-		return false;
+	if (server == NULL)
+		return CACHE_MISS;
+	if (take_sample(cache_reader->sampler, server, now))
+		return CACHE_SAMPLE;
 	response->to_map_server = true;
 	response_forward(response, server);
-	return true;
+	return CACHE_FORWARD;
 }
 
 static enum triage

@@ -36,14 +36,18 @@ cache_reader_allows(const struct resolver_config *config, const struct ip_addr *
 	return config->allow == NULL || trie_lookup(config->allow, &address).value != NULL;
 }
 
-/* Returns the first of a cached MS-ACK's Map-Servers that is not silent, or NULL. */
+/*
+ * Returns the first of a cached MS-ACK's Map-Servers that is not silent, or else the first that is
+ * not dead, or NULL.
+ */
 const struct ip_addr *cache_reader_choose_server(const struct cache_entry *entry,
 						 const struct trie *silent);
 
 enum cache_result {
-	CACHE_MISS,    /* there is no answer, or it has expired or is due for a refresh */
+	CACHE_MISS,    /* there is no answer, or it has expired */
 	CACHE_REPLY,   /* a negative reply or a mapping: use cache_reader_reply() */
 	CACHE_FORWARD, /* an MS-ACK: forward the request to one of its Map-Servers */
+	CACHE_SAMPLE,  /* the same, but the control core is to do so and check the Map-Server */
 };
 
 /*
@@ -53,8 +57,7 @@ enum cache_result {
 static __rte_always_inline enum cache_result
 cache_reader_classify(const struct cache_entry *entry, usec_t now)
 {
-	if (entry == NULL || entry->kind == ENTRY_ZONE || now >= entry->expires ||
-	    entry_wants_refresh(entry, now))
+	if (entry == NULL || entry->kind == ENTRY_ZONE || now >= entry->expires)
 		return CACHE_MISS;
 	return entry->kind == ENTRY_FORWARD ? CACHE_FORWARD : CACHE_REPLY;
 }
@@ -76,7 +79,7 @@ cache_reader_reply(const struct match *cached, const struct xeid *eid, unsigned 
 }
 
 /*
- * Returns the Map-Server to forward to for a CACHE_FORWARD. Returns NULL if all are silent, or if
+ * Returns the Map-Server to forward to for a CACHE_FORWARD. Returns NULL if all are dead, or if
  * the chosen one is due for a sample. Unlike cache_reader_answer(), it does not take that sample.
  */
 const struct ip_addr *cache_reader_sampled_server(const struct cache_reader *cache_reader,
@@ -84,12 +87,13 @@ const struct ip_addr *cache_reader_sampled_server(const struct cache_reader *cac
 
 /*
  * Adds the cached answer for an EID to the response. `cached` is the EID's match among the answers,
- * and a reply's prefix has at least `least_bits` bits. Returns false if the request must go to
- * resolver_handle_request() on the control core instead.
+ * and a reply's prefix has at least `least_bits` bits. After CACHE_MISS and CACHE_SAMPLE nothing
+ * has been added, and the request must go to resolver_handle_request() on the control core.
  */
-bool cache_reader_answer(const struct cache_reader *cache_reader, const struct request *request,
-			 const struct eid *eid, const struct match *cached, unsigned int least_bits,
-			 struct response *response, usec_t now);
+enum cache_result cache_reader_answer(const struct cache_reader *cache_reader,
+				      const struct request *request, const struct eid *eid,
+				      const struct match *cached, unsigned int least_bits,
+				      struct response *response, usec_t now);
 
 /* What a worker makes of a message that is not a request. */
 enum triage {

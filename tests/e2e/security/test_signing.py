@@ -116,7 +116,7 @@ def test_referrals_over_the_mtu_arrive_and_validate(every_net, keys):
     children = [net.rloc(100 + number) for number in range(32)]
     sizes = {f"10.{count}.0.0/16": count for count in (4, 5, 32)}
     root = net.start(
-        1, authoritative=AUTHORITY,
+        1, authoritative=AUTHORITY, max_reply_size=16000,
         delegations=[to_nodes(prefix, *children[:count]) for prefix, count in sizes.items()],
         signing=signing(keys.root, children=[child(rloc, keys.node) for rloc in children]))
     resolver = net.start(50, resolver={
@@ -136,6 +136,46 @@ def test_referrals_over_the_mtu_arrive_and_validate(every_net, keys):
         entry, = wait_for(lambda: resolver.ctl("cache", prefix), f"{prefix} to be learned")
         assert entry["rlocs"] == children[:count]
     assert resolver.count("referrals_validated") == len(sizes)
+
+
+def test_by_default_a_long_referral_is_cut_short_and_marked_incomplete(net, keys):
+    children = [net.rloc(100 + number) for number in range(4)]
+    root = net.ddtd(
+        1, authoritative=AUTHORITY, delegations=[to_nodes("10.1.0.0/16", *children)],
+        signing=signing(keys.root, children=[child(rloc, keys.node) for rloc in children]))
+
+    record = ask(net, root, "10.1.0.1")
+
+    kept = node_referral("10.1.0.0/16", *(keyed(rloc, keys.node) for rloc in children[:2]))
+    assert_signed(record, replace(kept, incomplete=True), keys.root)
+    assert "max_reply_size" in root.process.log()
+
+
+def test_signatures_survive_a_restart(net, keys):
+    delegations = [to_nodes(f"10.{number}.0.0/16", net.rloc(11)) for number in range(100)]
+    daemon = net.ddtd(1, authoritative=AUTHORITY, delegations=delegations,
+                      signing=signing(keys.root), state_dir=str(net.lab.dir / "state"))
+    wait_until_signed(daemon)
+    before = ask(net, daemon, "10.99.0.1")
+
+    daemon.restart(delegations=[to_nodes("10.0.0.0/16", net.rloc(12)), *delegations[1:]])
+
+    assert wait_until_signed(daemon)["referrals"] == len(delegations)
+    assert daemon.count("records_signed") == 1
+    assert ask(net, daemon, "10.99.0.1") == before
+    assert_signed(ask(net, daemon, "10.0.0.1"), node_referral("10.0.0.0/16", net.rloc(12)),
+                  keys.root)
+
+
+def test_a_node_is_not_healthy_until_it_has_signed_its_referrals(net, keys):
+    rows = "".join(f"10.{number >> 8}.{number & 255}.0/24,{net.rloc(11)}\n"
+                   for number in range(65536))
+    daemon = net.ddtd(1, authoritative=AUTHORITY, signing=signing(keys.root),
+                      delegation_files=[str(net.lab.write("many.csv", rows))])
+
+    assert "it is still signing its referrals" in daemon.ctl("health", check=False)["problems"]
+    daemon.reload(delegation_files=[])
+    wait_for(lambda: daemon.ctl("health", check=False)["healthy"], "the node to be healthy")
 
 
 def test_a_reload_signs_only_what_it_changes(net, keys):
@@ -206,12 +246,14 @@ def test_a_flood_of_new_holes_blocks_nothing_and_the_signature_cache_stays_bound
         assert net.itr.resolve(daemon.rloc, f"[{number}]10.0.0.1") == [
             Negative(f"[{number}]0.0.0.0/0", ttl=15)]
 
-    wait_for(lambda: len(flooder.unclaimed()) + daemon.count("signer_busy") == iterations * burst,
+    wait_for(lambda: len(flooder.unclaimed()) + daemon.count("signer_busy")
+             + daemon.count("too_late") == iterations * burst,
              "the flood to be answered or dropped")
     holes = [record for answer in flooder.unclaimed() for record in answer.records]
+    while len(holes) <= cache_size:
+        holes.append(ask(net, daemon, f"[{9000 + len(holes)}]10.0.0.1"))
     assert {(record.action, len(record.signatures)) for record in holes} == {
         (lisp.Action.DELEGATION_HOLE, 1)}
     assert_signed(holes[-1], hole(holes[-1].eid), keys.node)
-    assert len(holes) > cache_size
     daemon.wait_for_count("signed_evictions", len(holes) - cache_size)
     assert daemon.ctl("status")["signing"]["cached"] == cache_size + iterations

@@ -179,7 +179,8 @@ def test_a_key_is_valid_only_for_the_delegation_that_gave_it(tree, keys):
 
 
 def test_a_trust_anchor_is_valid_only_for_its_prefixes(tree, keys):
-    tree.configure(trust_anchors=[{"file": keys.root.public, "prefixes": ["10.1.0.0/16"]}])
+    tree.configure(trust_anchors=[{"file": keys.root.public, "prefixes": ["10.1.0.0/16"]}],
+                   allow_unsigned=False)
 
     assert tree.look_up() is None
     assert tree.reasons(tree.root) == {OUTSIDE}

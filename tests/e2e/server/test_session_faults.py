@@ -90,19 +90,26 @@ def test_an_etr_that_does_not_read_is_bounded_in_memory_and_time(net, server, he
     wait_until_only_healthy_session_is_left(net, server, healthy)
 
 
-def test_an_etr_that_lets_notifications_pile_up_loses_its_session(net, server, healthy):
-    Session.open(net.etr, server, SMALL_WINDOW).register(mapping(PREFIX, A), wants_notify=True)
+def test_an_etr_that_reads_slowly_keeps_its_session_and_gets_the_latest_mapping(net, server,
+                                                                                healthy):
+    slow = Session.open(net.etr, server, SMALL_WINDOW)
+    slow.register(mapping(PREFIX, A), wants_notify=True)
     changes = [reliable.registration(mapping(RECORD.eid, *(f"2001:db8:{first}::{number}"
                                                            for number in range(1, 33))), key=KEY)
                for first in (1, 2)] * 200
 
-    def closed_by_more_changes():
+    def backed_up():
         healthy.send(*changes)
         assert healthy.drain() == [reliable.Ack(RECORD.eid)] * len(changes)
-        return server.count("sessions_closed")
+        return any(row["unsent_bytes"] >= HIGH_WATER for row in server.ctl("sessions"))
 
-    wait_for(closed_by_more_changes, "the session to end")
-    assert f"{net.etr.rloc} has ended: it does not read what we send" in server.process.log()
+    wait_for(backed_up, "the notifications to back up")
+    assert backed_up()
+    healthy.register(RECORD)
+
+    assert max(row["unsent_bytes"] for row in server.ctl("sessions")) < 4 * HIGH_WATER
+    wait_for(lambda: reliable.Notification(RECORD) in slow.drain(), "the latest mapping")
+    assert server.count("sessions_closed") == 0
 
 
 def test_an_etr_that_resumes_reading_gets_every_answer(net, server):

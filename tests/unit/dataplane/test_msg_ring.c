@@ -47,7 +47,7 @@ put(struct msg_ring *ring, unsigned int sender, unsigned int number, size_t size
 {
 	struct datagram datagram = datagram_of(sender, number, size);
 
-	return msg_ring_put(ring, &datagram);
+	return msg_ring_put(ring, &datagram, 0);
 }
 
 static void
@@ -171,7 +171,7 @@ a_batch_goes_in_whole_or_not_at_all(void)
 		for (taken = number;; number++) {
 			struct datagram datagram = datagram_of(0, number, size_of(number));
 
-			if (!msg_ring_batch_add(&batch, &datagram))
+			if (!msg_ring_batch_add(&batch, &datagram, 0))
 				break;
 		}
 	} while (msg_ring_put_batch(&ring, &batch));

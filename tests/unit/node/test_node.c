@@ -176,9 +176,9 @@ random_trees_agree_with_a_linear_scan(void)
 		/* Use DIR-24-8 even for a small instance. */
 		if (seed % 10 == 0) {
 			table_free(fixture->service->tables[0]);
-			CU_ASSERT_FATAL(node_compile(fixture->service->config,
-						     &REPLICA_LAYOUT_SINGLE, 4,
-						     fixture->service->tables));
+			CU_ASSERT_FATAL(
+				node_compile(fixture->service->config, &REPLICA_LAYOUT_SINGLE, 4,
+					     fixture->service->tables, &(struct error){ "" }) == 0);
 		}
 		for (int i = 0; i < 200 && right; i++) {
 			struct eid eid = { .prefix = random_eid(&universe), .in_lcaf = i % 4 == 0 };
@@ -248,7 +248,8 @@ each_replica_has_whole_entries_in_the_fewest_cells(void)
 			fixture_reload(fixture,
 				       delegations_to(prefixes[i], count - count / 3, count / 3));
 			CU_ASSERT_FATAL(node_compile(fixture->service->config, &layout,
-						     TABLE_DIRECT_THRESHOLD, tables));
+						     TABLE_DIRECT_THRESHOLD, tables,
+						     &(struct error){ "" }) == 0);
 			for (int replica = 0; replica < REPLICAS; replica++) {
 				check_entry(tables[replica], prefixes[i], count);
 				table_free(tables[replica]);

@@ -22,6 +22,19 @@ the_sibling_of_a_node_that_has_acknowledged_gets_no_key(void)
 }
 
 static void
+a_request_that_follows_an_ms_ack_is_sent_again_until_it_is_acknowledged(void)
+{
+	const struct fake_host *host = resolver_fixture_open("", LISP_SEC);
+
+	resolver_fixture_secured_request("10.1.1.1");
+	CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ ACK(ROOT) })), "pass " ROOT " with key");
+	CHECK_TEXT(resolver_fixture_time_out(), "pass " ROOT " with key");
+	CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ ACK(ROOT) })), "");
+	CU_ASSERT_PTR_NULL(fake_host_leaked_walks(host));
+	resolver_fixture_close();
+}
+
+static void
 a_fetched_mapping_is_never_protected(void)
 {
 	resolver_fixture_open("", LISP_SEC);
@@ -55,6 +68,7 @@ a_timeout_on_a_key_that_a_server_may_refuse_does_not_mark_it_silent(void)
 
 static const CU_TestInfo tests[] = {
 	TEST(the_sibling_of_a_node_that_has_acknowledged_gets_no_key),
+	TEST(a_request_that_follows_an_ms_ack_is_sent_again_until_it_is_acknowledged),
 	TEST(a_fetched_mapping_is_never_protected),
 	TEST(a_timeout_on_a_key_that_a_server_may_refuse_does_not_mark_it_silent),
 	CU_TEST_INFO_NULL,

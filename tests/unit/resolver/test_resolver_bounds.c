@@ -112,8 +112,8 @@ many_walks_are_coalesced_into_a_few_queries(void)
 						      .data = bytes,
 						      .size = writer_size(&writer) });
 	}
-	CU_ASSERT_EQUAL(host->counters.values[COUNT_QUERIES],
-			3); /* a leader takes 1,024 followers */
+	/* A leader takes 256 followers. */
+	CU_ASSERT_EQUAL(host->counters.values[COUNT_QUERIES], (MANY + 256) / 257);
 	net.now += SECOND;
 	fake_host_run_timers(host);
 	CU_ASSERT_EQUAL(host->counters.values[DROP_LOOKUP_TIMEOUT], MANY);
@@ -133,7 +133,7 @@ the_oldest_node_is_forgotten(void)
 		if (i == INFRA_MAX - 1)
 			CU_ASSERT(infra_health(infra, &first, &XEID_EVERYTHING).silent_or_lame);
 		other.words[3] = i;
-		infra_asked(infra, &other, net.now);
+		infra_asked(infra, &other, false, net.now);
 	}
 	CU_ASSERT_FALSE(infra_health(infra, &first, &XEID_EVERYTHING).silent_or_lame);
 	CU_ASSERT_EQUAL(infra->nodes->count, INFRA_MAX);

@@ -54,6 +54,7 @@ validate_message(const char *node, const struct writer *message)
 	scrub_referral(answer, &eid, &zone, NULL, &scrubbed);
 	validator_check(&validator,
 			&(struct val_input){ .answer = &answer,
+					     .eid = &eid,
 					     .zone = &zone,
 					     .node = &from,
 					     .own_query = true,
@@ -193,8 +194,36 @@ an_anchor_is_good_only_within_its_prefixes(void)
 	start_at_root();
 	anchors[0].scope = (struct key_scope){ &scope, 1 };
 	CHECK_TEXT(validate(ROOT, RECORDS({ HOLE, .signers = "a" })), VALID);
+	/* A wider referral is only the way to the anchor, and its keys are not taken. */
+	CHECK_TEXT(validate(ROOT, RECORDS({ DELEGATION, .signers = "a" })), VALID);
+	CU_ASSERT_FALSE(scrubbed.trust.validated);
+	CU_ASSERT_PTR_NULL(scrubbed.trust.keyring);
+	config.allow_unsigned = false;
 	validate(ROOT, RECORDS({ DELEGATION, .signers = "a" }));
 	CU_ASSERT_EQUAL(scrubbed.val_error, VAL_OUTSIDE_KEY);
+	stop();
+}
+
+static void
+an_anchor_below_an_unsigned_root_is_used(void)
+{
+	const struct record_spec *keyless =
+		RECORDS({ .prefix = "10.0.0.0/8", .to = { { NODE, "" } } });
+	struct xeid scope = xeid_of("10.0.0.0/8");
+
+	start_at_root();
+	anchors[0] = (struct anchor){ .key = *test_key('b'), .scope = { &scope, 1 } };
+	descend(keyless);
+	CHECK_TEXT(validate(NODE, RECORDS({ HOLE, .signers = "b" })), VALID);
+	CU_ASSERT_TRUE(scrubbed.trust.validated);
+	CHECK_TEXT(validate(NODE, RECORDS({ HOLE })), "it is not signed");
+	validate(NODE, RECORDS({ HOLE, .signers = "c" }));
+	CU_ASSERT_EQUAL(scrubbed.val_error, VAL_UNKNOWN_KEY);
+
+	/* Nor can the root deny the anchor's prefix. */
+	trust_release(&zone.trust);
+	zone = (struct zone){ .configured = true };
+	CHECK_TEXT(validate(ROOT, RECORDS({ HOLE })), "it is not signed");
 	stop();
 }
 
@@ -296,6 +325,7 @@ static const CU_TestInfo tests[] = {
 	TEST(sha1_is_taken_only_if_allowed),
 	TEST(every_key_with_the_tag_is_tried),
 	TEST(an_anchor_is_good_only_within_its_prefixes),
+	TEST(an_anchor_below_an_unsigned_root_is_used),
 	TEST(the_ttl_ends_with_the_signature),
 	TEST(only_a_delegation_with_no_key_at_all_is_unsigned),
 	TEST(a_key_revokes_itself_and_no_other),

@@ -275,6 +275,20 @@ a_revocation_outlasts_a_step_of_the_clock(void)
 }
 
 static void
+after_the_clock_is_set_back_everything_is_signed_again(void)
+{
+	struct daemon_fixture *fixture = signed_fixture(ONLY_A);
+
+	CHECK_TEXT(signers_for(fixture, "10.200.1.1"), "a");
+	fixture->responder.context.unix_time -= WEEK_S;
+	CU_ASSERT(run_signer(fixture) >= DELEGATIONS);
+	CHECK_TEXT(signers_for(fixture, "10.1.1.1"), "a");
+	CU_ASSERT_EQUAL(fixture->punt_class, PUNT_NONE);
+	CHECK_TEXT(signers_for(fixture, "10.200.1.1"), "a");
+	fixture_free(fixture);
+}
+
+static void
 a_key_signs_only_within_its_prefixes(void)
 {
 	struct daemon_fixture *fixture = signed_fixture(
@@ -325,6 +339,7 @@ static const CU_TestInfo tests[] = {
 	TEST(outdated_records_are_served_until_they_are_replaced),
 	TEST(records_signed_by_a_revoked_key_are_dropped_at_once),
 	TEST(a_revocation_outlasts_a_step_of_the_clock),
+	TEST(after_the_clock_is_set_back_everything_is_signed_again),
 	TEST(a_key_signs_only_within_its_prefixes),
 	TEST(a_flood_of_holes_evicts_nothing_that_is_used),
 	CU_TEST_INFO_NULL,

@@ -91,7 +91,7 @@ registrations_come_back_as_they_were_even_in_the_middle_of_a_copy(void)
 		fixture_advance(fixture, random_below(&random, 40) * SECOND);
 		state_fixture_copy_some(state, fixture->service);
 		state_fixture_save(state, fixture->service, now_of(fixture));
-		during_copy += service_is_copying(&state->saving);
+		during_copy += state->saving.base.is_copying;
 		next = restart(state, fixture, 0, SITE, RESTORED);
 		compared += state_fixture_compare(fixture->service, now_of(fixture), next->service,
 						  now_of(next));
@@ -187,7 +187,7 @@ nonces_outlast_copies_and_lost_changes(void)
 	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 70);
 	state_fixture_save(state, fixture->service, now_of(fixture));
 	UDP_REGISTER(fixture, NET, .xtr_id = 2, .nonce = 71, .withdraw = true);
-	write_reserve(&state->saving.journal.writer, JOURNAL_MAX);
+	write_reserve(&state->saving.base.journal.writer, JOURNAL_MAX);
 	state_fixture_save(state, fixture->service, now_of(fixture));
 
 	next = restart(state, fixture, 0, REPLAY_PROTECTED, RESTORE_OUTDATED);
@@ -312,8 +312,8 @@ a_malformed_entry_undoes_the_rest(void)
 	struct state_fixture *state = state_fixture_open(fixture->service, now_of(fixture));
 
 	UDP_REGISTER(fixture, NET);
-	write_u8(journal_begin(&state->saving.journal, JOURNAL_REGISTRATION), 0);
-	journal_end(&state->saving.journal);
+	write_u8(journal_begin(&state->saving.base.journal, JOURNAL_REGISTRATION), 0);
+	journal_end(&state->saving.base.journal);
 	state_fixture_save(state, fixture->service, now_of(fixture));
 	next = restart(state, fixture, 0, SITE, RESTORE_UNREADABLE);
 	CU_ASSERT_EQUAL(registration_count(next), 0);

@@ -191,7 +191,7 @@ table_of(struct set *set, size_t direct_threshold)
 		rows[i] = (struct table_row){ set->prefixes[i], i + 1 };
 		set->values[i] = (uintptr_t)table_cell(table, i + 1);
 	}
-	table_index(table, rows, set->count, direct_threshold);
+	table_index(table, rows, set->count, direct_threshold, &(struct error){ "" });
 	return table;
 }
 
