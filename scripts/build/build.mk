@@ -31,7 +31,7 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
 
 PROGRAMS := $(patsubst app/%/main.c,%,$(wildcard app/*/main.c))
 SOURCES := $(call sources,lib app tests)
-UNIT_DIRECTORIES := tests/unit tests/sim tests/scenarios tests/support
+UNIT_DIRECTORIES := tests/unit tests/sim tests/model tests/scenarios tests/support
 SUITES := $(patsubst test_%.c,%,$(filter test_%,$(notdir $(SOURCES))))
 LIBRARY := $(BUILD)/libddt.a
 
