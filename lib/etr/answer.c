@@ -37,8 +37,8 @@ unwrap_otk(const struct etr_config *config, const struct request *request, struc
 }
 
 /*
- * Answers a request for a whole prefix, which an ITR sends to refresh its cache, with the mapping
- * that covers all of it (RFC 9301 section 5.5). Returns false if it adds nothing to the response.
+ * Answers with the mapping that covers all of `eid`, and with its more-specifics (RFC 9301 section
+ * 5.5). Returns false, and adds nothing, if there is no such mapping or they do not all fit.
  */
 static bool
 look_up_prefix(struct etr *etr, const struct eid *eid, const struct eid_ad *eid_ad)
@@ -47,24 +47,26 @@ look_up_prefix(struct etr *etr, const struct eid *eid, const struct eid_ad *eid_
 	const struct record *best = trie_cover(table.trie, &eid->prefix, eid->prefix.bits);
 	struct xeid allowed;
 
-	return !xeid_is_host(&eid->prefix) && best != NULL &&
+	return best != NULL &&
 	       (eid_ad == NULL || eid_ad_cover(eid_ad, &best->eid.prefix, &allowed)) &&
 	       more_specifics_add(&table, best, eid, MESSAGE_UNFRAGMENTED, &etr->response.replies);
 }
 
 /*
- * Puts the mapping of each requested EID in the response. A mapping is narrowed so that it covers
- * none of our more-specifics (RFC 9301 section 5.5), and so that it lies within what the Map-Server
+ * Puts the mapping of each requested EID in the response. If its more-specifics cannot go with it,
+ * a mapping is narrowed so that it covers none of them. It is also narrowed to what the Map-Server
  * authorized in `eid_ad`, unless that is NULL.
  */
 static void
 look_up(struct etr *etr, const struct request *request, const struct eid_ad *eid_ad)
 {
-	struct eid eids[MESSAGE_MAX_RECORDS];
+	struct eid eids[MESSAGE_MAX_RECORDS], first;
 
 	request_eids(request, eids);
 	response_reset(&etr->response);
-	if (request->record_count == 1 && look_up_prefix(etr, &request->eid, eid_ad))
+	first = (struct eid){ xeid_host(&request->eid.prefix), request->eid.in_lcaf };
+	if (request->record_count == 1 &&
+	    (look_up_prefix(etr, &request->eid, eid_ad) || look_up_prefix(etr, &first, eid_ad)))
 		return;
 	for (unsigned int i = 0; i < request->record_count; i++) {
 		struct match match = trie_lookup(etr->config->database, &eids[i].prefix);

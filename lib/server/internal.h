@@ -114,6 +114,13 @@ bool registry_withdraw(const struct register_ctx *ctx, const struct xeid *prefix
 bool registry_remove(struct server *server, struct registrant *registrant,
 		     const struct context *context);
 
+/*
+ * Puts a registrant behind all the others, because only the T bit still holds it. Its ETR may have
+ * died, and an ETR on a session would never repeat its own register to take the lead again.
+ */
+void registry_demote(struct server *server, struct registrant *registrant,
+		     const struct context *context);
+
 /* Removes a registrant whose lifetime has ended, and notifies sessions of any change. */
 void registry_expire(struct server *server, struct registrant *registrant,
 		     const struct context *context);

@@ -44,6 +44,7 @@ static void
 detach(struct server *server, struct registrant *registrant)
 {
 	timers_stop(&server->expiries, &registrant->expiry);
+	timers_stop(&server->doubts, &registrant->doubt);
 	if (registrant->session != NULL) {
 		LIST_REMOVE(registrant, in_session);
 		registrant->session->registrant_count--;
@@ -65,8 +66,13 @@ void
 registry_set_lifetime(struct server *server, struct registrant *registrant, usec_t lifetime,
 		      usec_t now)
 {
+	usec_t timeout = registry_timeout(server);
+
 	detach(server, registrant);
 	timers_set(&server->expiries, &registrant->expiry, now + lifetime);
+	if (registrant->expires_by_ttl)
+		timers_set(&server->doubts, &registrant->doubt,
+			   now + timeout - RTE_MIN(now - registrant->refreshed_at, timeout));
 }
 
 /* Frees a registrant, and returns the list without it. */
@@ -137,6 +143,23 @@ registry_remove(struct server *server, struct registrant *registrant, const stru
 
 	room_prefix_shrinks(server, old->registrants);
 	return publish(server, old, discard(server, old->registrants, registrant), NULL, context);
+}
+
+void
+registry_demote(struct server *server, struct registrant *registrant, const struct context *context)
+{
+	struct registration *old = registry_get(server, &registrant->mapping.eid.prefix);
+	struct registrant *list = old->registrants, **link = &list;
+
+	while (*link != registrant)
+		link = &(*link)->next;
+	*link = registrant->next;
+	while (*link != NULL)
+		link = &(*link)->next;
+	*link = registrant;
+	registrant->next = NULL;
+	if (publish(server, old, list, NULL, context))
+		notify_change(server, &registrant->mapping.eid, context);
 }
 
 void
@@ -313,7 +336,8 @@ registry_store(const struct register_ctx *ctx, const struct record *mapping,
 	 * The new registrant normally goes first. But if it only repeats one that is being served,
 	 * it keeps that one's place. Otherwise the answer would change with each periodic register.
 	 */
-	if (repeated && registrants_agree(list, old))
+	if (repeated && registrants_agree(list, old) &&
+	    (!old->expires_by_ttl || timer_runs(&old->doubt)))
 		place = &old->next;
 	else if (list != NULL)
 		notify_if_moved(ctx, list, old, registrant);

@@ -55,6 +55,7 @@ server_free(struct server *server)
 	free_registrations(replicas_first(&server->registrations));
 	replicas_release(&server->registrations);
 	timers_release(&server->expiries);
+	timers_release(&server->doubts);
 	session_release_all(server);
 	notify_release(server);
 	lru_release(&server->admitted);
@@ -71,6 +72,7 @@ server_next_timer(const struct server *server)
 		RTE_MIN(timers_next(&server->notify_timers), timers_next(&server->session_timers));
 
 	next = RTE_MIN(next, timers_next(&server->expiries));
+	next = RTE_MIN(next, timers_next(&server->doubts));
 	next = RTE_MIN(next, timers_next(&server->room_timers));
 	return server_is_reloading(server) ? RTE_MIN(next, server->reload.resume_at) : next;
 }
@@ -83,6 +85,9 @@ server_run_timers(struct server *server, const struct context *context)
 	for (int i = 0;
 	     i < TIMER_BATCH && (timer = timers_take_due(&server->expiries, context->now)); i++)
 		registry_expire(server, container_of(timer, struct registrant, expiry), context);
+	for (int i = 0; i < TIMER_BATCH && (timer = timers_take_due(&server->doubts, context->now));
+	     i++)
+		registry_demote(server, container_of(timer, struct registrant, doubt), context);
 	notify_run_timers(server, context);
 	session_run_timers(server, context);
 	room_run_timers(server, context);

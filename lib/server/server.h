@@ -41,6 +41,7 @@ struct registrant {
 	struct session *session;
 	LIST_ENTRY(registrant) in_session;
 	struct timer expiry;
+	struct timer doubt; /* with the T bit: runs until it has been silent for the timeout */
 
 	uint8_t locator_bytes[];
 };
@@ -95,7 +96,7 @@ struct server {
 	struct authenticator *auth;
 	const struct site_states *sites;
 	struct server_reload reload;
-	struct timers expiries;
+	struct timers expiries, doubts;
 	struct refusal last_refusal;
 	struct log_limit log_limit;
 	struct lru last_nonces; /* struct nonce_key -> struct last_nonce */

@@ -66,8 +66,8 @@ resolver_fixture_reload(const char *settings, const char *others)
 
 	snprintf(text, sizeof(text),
 		 "listen = [ \"" RESOLVER "\" ];\n"
-		 "resolver = { roots = [ \"" ROOT "\" ]; retries = 0; max_pending = 64; %s };\n%s",
-		 settings, others);
+		 "resolver = { roots = [ \"" ROOT "\" ]; max_pending = 64; %s %s };\n%s",
+		 strstr(settings, "retries") != NULL ? "" : "retries = 0;", settings, others);
 	fake_host_configure(host, text);
 }
 

@@ -19,8 +19,8 @@
 #define ITR_SECRET "itr"
 
 /*
- * Starts a resolver that has ROOT as its root and makes no retries. `settings` are added to the
- * `resolver` section of the configuration, and `others` to the top level.
+ * Starts a resolver that has ROOT as its root, and by default makes no retries. `settings` are
+ * added to the `resolver` section of the configuration, and `others` to the top level.
  */
 struct fake_host *resolver_fixture_open(const char *settings, const char *others);
 void resolver_fixture_reload(const char *settings, const char *others);

@@ -235,8 +235,9 @@ def test_the_state_directory_must_be_usable_unshared_and_unchanged_by_a_reload(n
     assert "a change of 'state_dir' needs a restart" in server.ctl_text("reload").stderr
 
 
-def test_a_file_of_format_1_is_restored_completely(net):
-    shutil.copytree(FIXTURES / "state-1", net.lab.dir / "state")
+@pytest.mark.parametrize("fixture", ["state-1", "state-2"])
+def test_a_file_of_each_format_is_restored_completely(net, fixture):
+    shutil.copytree(FIXTURES / fixture, net.lab.dir / "state")
     path = net.lab.dir / "state" / "state"
     path.chmod(0o600)
     state_file.date_back(path, 30)

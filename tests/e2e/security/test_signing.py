@@ -154,11 +154,13 @@ def test_by_default_a_long_referral_is_cut_short_and_marked_incomplete(net, keys
 def test_signatures_survive_a_restart(net, keys):
     delegations = [to_nodes(f"10.{number}.0.0/16", net.rloc(11)) for number in range(100)]
     daemon = net.ddtd(1, authoritative=AUTHORITY, delegations=delegations,
-                      signing=signing(keys.root), state_dir=str(net.lab.dir / "state"))
+                      signing=signing(keys.root), state_dir="state")
     wait_until_signed(daemon)
     before = ask(net, daemon, "10.99.0.1")
 
-    daemon.restart(delegations=[to_nodes("10.0.0.0/16", net.rloc(12)), *delegations[1:]])
+    daemon.process.stop()
+    daemon.rewrite(delegations=[to_nodes("10.0.0.0/16", net.rloc(12)), *delegations[1:]])
+    daemon.start_again()
 
     assert wait_until_signed(daemon)["referrals"] == len(delegations)
     assert daemon.count("records_signed") == 1
@@ -168,14 +170,14 @@ def test_signatures_survive_a_restart(net, keys):
 
 
 def test_a_node_is_not_healthy_until_it_has_signed_its_referrals(net, keys):
-    rows = "".join(f"10.{number >> 8}.{number & 255}.0/24,{net.rloc(11)}\n"
+    rows = "".join(f"10.{number >> 8}.{number & 255}.0/24 node {net.rloc(11)}\n"
                    for number in range(65536))
     daemon = net.ddtd(1, authoritative=AUTHORITY, signing=signing(keys.root),
-                      delegation_files=[str(net.lab.write("many.csv", rows))])
+                      delegation_files=[str(net.lab.write("many.txt", rows))])
 
-    assert "it is still signing its referrals" in daemon.ctl("health", check=False)["problems"]
+    assert "it is still signing its referrals" in daemon.ctl_text("health").stderr
     daemon.reload(delegation_files=[])
-    wait_for(lambda: daemon.ctl("health", check=False)["healthy"], "the node to be healthy")
+    wait_for(lambda: daemon.ctl_text("health").returncode == 0, "the node to be healthy")
 
 
 def test_a_reload_signs_only_what_it_changes(net, keys):

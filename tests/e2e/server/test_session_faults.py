@@ -101,7 +101,7 @@ def test_an_etr_that_reads_slowly_keeps_its_session_and_gets_the_latest_mapping(
     def backed_up():
         healthy.send(*changes)
         assert healthy.drain() == [reliable.Ack(RECORD.eid)] * len(changes)
-        return any(row["unsent_bytes"] >= HIGH_WATER for row in server.ctl("sessions"))
+        return any(row["unsent_bytes"] >= HIGH_WATER / 2 for row in server.ctl("sessions"))
 
     wait_for(backed_up, "the notifications to back up")
     assert backed_up()

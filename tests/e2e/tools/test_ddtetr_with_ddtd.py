@@ -108,7 +108,8 @@ def test_ddtetr_never_answers_with_a_prefix_that_hides_a_more_specific(net):
                      database=database(PREFIX, "10.1.1.0/24", locator=net.rloc(ETR)))
     etr.process.wait_for_log("2 accepted")
 
-    for eid, prefix in {"10.1.1.1": "10.1.1.0/24", "10.1.200.1": "10.1.128.0/17"}.items():
+    for eid, prefixes in {"10.1.1.1": ["10.1.1.0/24"],
+                          "10.1.200.1": [PREFIX, "10.1.1.0/24"]}.items():
         reply = net.itr.expect(lisp.MapReply, net.itr.request(server.rloc, eid).nonce)
         assert reply.source == (etr.rloc, lisp.PORT)
-        assert [record.eid for record in reply.message.records] == [prefix]
+        assert [record.eid for record in reply.message.records] == prefixes

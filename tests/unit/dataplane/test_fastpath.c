@@ -540,8 +540,6 @@ only_a_valid_signed_record_without_revocations_is_taken(void)
 static void
 cache_misses_are_punted_and_disallowed_clients_are_declined(void)
 {
-	struct packet due = packet_of(0, MAPPED, ITR);
-
 	start(RESOLVER(""));
 	EXPECT(OUTSIDE, ITR, true, COUNT_ITR_REQUESTS);
 	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 0);
@@ -557,9 +555,14 @@ cache_misses_are_punted_and_disallowed_clients_are_declined(void)
 	EXPECT(MAPPED, ITR, true, COUNT_CACHE_HITS);
 	/* Only the request that asks for the entry's refresh leaves the fast path. */
 	paths->now += MINUTE / 2 + 1;
-	two_paths_run(paths, fixture->service, &(struct frame_bytes){ due.bytes, due.size }, 1);
-	CU_ASSERT_EQUAL(paths->taken, 0);
-	CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 1);
+	for (unsigned int form = 0; form < FORMS; form++) {
+		struct packet packet = packet_of(form, MAPPED, ITR);
+
+		two_paths_run(paths, fixture->service,
+			      &(struct frame_bytes){ packet.bytes, packet.size }, 1);
+		CU_ASSERT(form > 0 || paths->taken == 0);
+		CU_ASSERT_EQUAL(paths->counters.values[COUNT_CACHE_HITS], 1);
+	}
 	EXPECT(MAPPED, ITR, true, COUNT_CACHE_HITS);
 	paths->now += MINUTE / 2;
 	EXPECT(NEGATIVE, ITR, true, COUNT_ITR_REQUESTS);

@@ -24,7 +24,7 @@ the_sibling_of_a_node_that_has_acknowledged_gets_no_key(void)
 static void
 a_request_that_follows_an_ms_ack_is_sent_again_until_it_is_acknowledged(void)
 {
-	const struct fake_host *host = resolver_fixture_open("", LISP_SEC);
+	const struct fake_host *host = resolver_fixture_open("retries = 1;", LISP_SEC);
 
 	resolver_fixture_secured_request("10.1.1.1");
 	CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ ACK(ROOT) })), "pass " ROOT " with key");
