@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from bench import memif, memory, overload, server, signing, sockets, workers
+from bench import memif, memory, overload, pauses, server, signing, sockets, spikes, workers
 from bench.chart import chart
 from bench.common import Options, Report
 from ddtlab.debian_package import Unavailable
@@ -15,7 +15,7 @@ from ddtlab.lab import Lab, LabError, catch_signals, namespaces_available
 
 BENCHMARKS = {"workers": workers.run, "memif": memif.run, "signing": signing.run,
               "sockets": sockets.run, "memory": memory.run, "server": server.run,
-              "overload": overload.run}
+              "overload": overload.run, "spikes": spikes.run, "pauses": pauses.run}
 
 
 def main() -> int:

@@ -16,7 +16,7 @@ from ddtlab.libconfig import config_text
 
 SERVER_MAC = "02:00:00:00:00:01"
 REFLECTOR, NODE = "dpdk-testpmd reflector", "ddtd"
-RELOAD_LOAD_S = 5
+RELOAD_LOAD_S = 12
 
 
 class Memif:

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "dataplane/dataplane.h"
+#include "daemon/daemon.h"
 #include "support/die.h"
 #include "workload/workload.h"
 
@@ -16,6 +16,12 @@ struct service *bench_service(const char *name, const struct replica_layout *lay
 
 /* Starts the EAL and opens the ports. No thread is launched. */
 struct dataplane *bench_open(const struct config *config);
+
+/* Starts the daemon's threads except the worker, and waits until the referrals are signed. */
+void bench_start_threads(struct daemon *daemon, struct config *config);
+
+/* Waits for the function that has been launched on the first worker's lcore. */
+void bench_wait_for_worker(void);
 
 /* Builds a workload that is addressed to the first port and asks about the prefixes of `source`. */
 void bench_workload(const struct dataplane *dataplane, struct workload *workload,
@@ -55,5 +61,6 @@ bool bare_check(const struct load_request *request, const uint8_t *frame);
 
 void run_workers(unsigned int rounds, const char *only);
 void run_overload(const char *flood, unsigned int rounds);
+void run_spikes(const char *target, unsigned int rounds);
 void run_validation(usec_t duration);
 void run_echo(const char *address);

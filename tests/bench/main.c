@@ -40,12 +40,14 @@ main(int argc, char **argv)
 		run_workers(program_number("ROUNDS", argv[2], 1, 100000), argv[3]);
 	else if (strcmp(command, "overload") == 0 && argc == 4)
 		run_overload(argv[3], program_number("ROUNDS", argv[2], 1, 100000));
+	else if (strcmp(command, "spikes") == 0 && argc == 4)
+		run_spikes(argv[3], program_number("ROUNDS", argv[2], 1, 100));
 	else if (strcmp(command, "validation") == 0)
 		run_validation(program_number("SECONDS", argv[2], 1, 3600) * SECOND);
 	else if (strcmp(command, "echo") == 0)
 		run_echo(argv[2]);
 	else
 		test_die("Usage: bench workers ROUNDS [ROW] | overload ROUNDS FLOOD | "
-			 "validation SECONDS | echo ADDRESS");
+			 "spikes ROUNDS TARGET | validation SECONDS | echo ADDRESS");
 	return EXIT_SUCCESS;
 }

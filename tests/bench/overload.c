@@ -14,7 +14,6 @@
 
 #include "base/memory.h"
 #include "bench.h"
-#include "daemon/daemon.h"
 #include "dataplane/port_worker.h"
 
 #define WARM_UP (30 * MILLISECOND)
@@ -192,32 +191,10 @@ run_slice(struct overload_bench *bench, unsigned int mix, usec_t length)
 	rte_eal_remote_launch(slice_main, bench, bench->thread->id);
 	if (bench->connects && mix > 0)
 		connect_until(bench, clock_now() + WARM_UP + length);
-	/* rte_eal_wait_lcore() would spin, on the CPU that the daemon's other threads use. */
-	while (rte_eal_get_lcore_state(bench->thread->id) == RUNNING)
-		usleep(10 * MILLISECOND);
+	bench_wait_for_worker();
 	while (!punt_rings_empty(bench->daemon.dataplane, PUNT_ANSWERS, PUNT_CLASS_COUNT))
 		usleep(MILLISECOND);
 	mailbox_call(&bench->daemon.control, end_walks, &bench->daemon);
-}
-
-/* Starts the daemon's threads except the worker, and waits until the referrals are signed. */
-static void
-start_threads(struct daemon *daemon, struct config *config)
-{
-	struct dataplane *dataplane = daemon->dataplane;
-	struct error error;
-	struct service *service = service_build(config, NULL, &dataplane->layout, &error);
-
-	mailbox_open(&daemon->control, &dataplane->threads[THREAD_CONTROL].doorbell);
-	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
-	signer_thread_start(daemon);
-	if (service == NULL || control_install(daemon, service, &error) < 0)
-		test_die("%s", error.text);
-	signer_thread_install(daemon, service);
-	rte_eal_remote_launch(kernel_thread_main, &dataplane->threads[THREAD_KERNEL],
-			      THREAD_KERNEL);
-	while (service->signer->progress.referrals_done < service->signer->progress.referrals)
-		usleep(MILLISECOND);
 }
 
 /* Returns the peak size of the resident set in bytes, and resets the kernel's record of it. */
@@ -256,7 +233,7 @@ run_overload(const char *flood, unsigned int rounds)
 	bench_workload(dataplane, &bench.normal, WORKLOAD_REFERRALS, bench_config("ipv4.conf"),
 		       REQUESTS);
 	flood_build(&bench.flood, flood, &bench.normal.addresses, config);
-	start_threads(&bench.daemon, config);
+	bench_start_threads(&bench.daemon, config);
 	malloc_trim(0);
 	take_peak_memory();
 	run_slice(&bench, 0, SLICE);

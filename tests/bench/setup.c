@@ -6,6 +6,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <rte_launch.h>
+
 #include "bench.h"
 #include "daemon/eal_start.h"
 
@@ -59,4 +61,31 @@ bench_workload(const struct dataplane *dataplane, struct workload *workload,
 	if (!ip_parse(CLIENT, &workload->addresses.client) ||
 	    workload_build(workload, source, &error) < 0)
 		test_die("%s", error.text);
+}
+
+void
+bench_start_threads(struct daemon *daemon, struct config *config)
+{
+	struct dataplane *dataplane = daemon->dataplane;
+	struct error error;
+	struct service *service = service_build(config, NULL, &dataplane->layout, &error);
+
+	mailbox_open(&daemon->control, &dataplane->threads[THREAD_CONTROL].doorbell);
+	rte_eal_remote_launch(control_main, daemon, THREAD_CONTROL);
+	signer_thread_start(daemon);
+	if (service == NULL || control_install(daemon, service, &error) < 0)
+		test_die("%s", error.text);
+	signer_thread_install(daemon, service);
+	rte_eal_remote_launch(kernel_thread_main, &dataplane->threads[THREAD_KERNEL],
+			      THREAD_KERNEL);
+	while (service->signer->progress.referrals_done < service->signer->progress.referrals)
+		usleep(MILLISECOND);
+}
+
+/* rte_eal_wait_lcore() would spin, on the CPU that the daemon's other threads use. */
+void
+bench_wait_for_worker(void)
+{
+	while (rte_eal_get_lcore_state(THREAD_FIRST_WORKER) == RUNNING)
+		usleep(10 * MILLISECOND);
 }

@@ -10,9 +10,9 @@
 #define DEAD_SERVER "192.0.2.22"
 #define CLIENT_PORT 61000
 
-/* A request's nonce is its run, its stream and its number. */
+/* A request's nonce is its run, its flow and its number. */
 #define RUN_SHIFT 48
-#define STREAM_SHIFT 40
+#define FLOW_SHIFT 40
 
 struct load *
 load_create(const char *config)
@@ -46,31 +46,31 @@ load_nth_eid(const char *first, uint32_t number)
 }
 
 static usec_t
-sending_time(const struct stream *stream, uint64_t number)
+sending_time(const struct flow *flow, uint64_t number)
 {
-	return number * SECOND / stream->rate;
+	return number * SECOND / flow->rate;
 }
 
 /* Counts the first answer of each kind to a request, if it is in time. */
 static void
 take_answer(struct load *load, uint64_t nonce, bool is_referral)
 {
-	struct stream *stream;
+	struct flow *flow;
 	uint32_t number = nonce;
 	usec_t sent;
 
 	if (nonce >> RUN_SHIFT != load->run)
 		return;
-	stream = &load->streams[(uint8_t)(nonce >> STREAM_SHIFT)];
-	sent = sending_time(stream, number);
-	if (sent < load->warm_up || (stream->answered[number] & (1 << is_referral)) ||
-	    load->net.now - load->began_at - sent > stream->patience)
+	flow = &load->flows[(uint8_t)(nonce >> FLOW_SHIFT)];
+	sent = sending_time(flow, number);
+	if (sent < load->warm_up || (flow->answered[number] & (1 << is_referral)) ||
+	    load->net.now - load->began_at - sent > flow->patience)
 		return;
-	stream->answered[number] |= 1 << is_referral;
-	if (is_referral == stream->ddt)
-		stream->useful++;
+	flow->answered[number] |= 1 << is_referral;
+	if (is_referral == flow->ddt)
+		flow->useful++;
 	else
-		stream->replies++;
+		flow->replies++;
 }
 
 /* A request that reaches the healthy Map-Server counts as answered. It has every host registered.
@@ -145,19 +145,18 @@ run_tick(struct load *load, usec_t length)
 static void
 send_request(struct load *load, unsigned int position)
 {
-	struct stream *stream = &load->streams[position];
-	uint64_t number = stream->sent++;
-	uint32_t offset = stream->eid_count != 0 ? number % stream->eid_count : number;
+	struct flow *flow = &load->flows[position];
+	uint64_t number = flow->sent++;
+	uint32_t offset = flow->eid_count != 0 ? number % flow->eid_count : number;
 	struct endpoint from = { ip_of("198.51.100.0"), CLIENT_PORT };
 	uint8_t bytes[128];
 	struct writer writer = writer_on(bytes, sizeof(bytes));
 
-	from.ip.bytes[15] = 1 + number % RTE_MAX(stream->senders, 1U);
-	request_write(&writer, &(struct eid){ load_nth_eid(stream->first_eid, offset), false },
-		      (uint64_t)load->run << RUN_SHIFT | (uint64_t)position << STREAM_SHIFT |
-			      number,
-		      &from, stream->ddt);
-	stream->asked += sending_time(stream, number) >= load->warm_up;
+	from.ip.bytes[15] = 1 + number % RTE_MAX(flow->senders, 1U);
+	request_write(&writer, &(struct eid){ load_nth_eid(flow->first_eid, offset), false },
+		      (uint64_t)load->run << RUN_SHIFT | (uint64_t)position << FLOW_SHIFT | number,
+		      &from, flow->ddt);
+	flow->asked += sending_time(flow, number) >= load->warm_up;
 	loaded_host_receive(load->host, &(struct datagram){ .from = from,
 							    .to = { ip_of(LOAD_HOST), LISP_PORT },
 							    .data = bytes,
@@ -165,29 +164,28 @@ send_request(struct load *load, unsigned int position)
 }
 
 void
-load_run(struct load *load, struct stream *streams, unsigned int count, usec_t warm_up,
-	 usec_t length)
+load_run(struct load *load, struct flow *flows, unsigned int count, usec_t warm_up, usec_t length)
 {
 	usec_t end = warm_up + length;
 
-	load->streams = streams;
+	load->flows = flows;
 	load->run++;
 	load->began_at = load->net.now;
 	load->warm_up = warm_up;
 	for (unsigned int i = 0; i < count; i++) {
-		streams[i].answered = memory_new(end * streams[i].rate / SECOND + 1);
-		streams[i].patience = streams[i].patience != 0 ? streams[i].patience : SECOND;
+		flows[i].answered = memory_new(end * flows[i].rate / SECOND + 1);
+		flows[i].patience = flows[i].patience != 0 ? flows[i].patience : SECOND;
 	}
 	for (usec_t elapsed = 0; elapsed <= end + SECOND; elapsed += LOAD_TICK) {
 		for (unsigned int i = 0; i < count; i++)
-			while (sending_time(&streams[i], streams[i].sent) < RTE_MIN(elapsed, end))
+			while (sending_time(&flows[i], flows[i].sent) < RTE_MIN(elapsed, end))
 				send_request(load, i);
 		if (elapsed == load->stall_at)
 			load->host->control.clock += load->stall_length;
 		run_tick(load, LOAD_TICK);
 	}
 	for (unsigned int i = 0; i < count; i++)
-		free(streams[i].answered);
+		free(flows[i].answered);
 	load->run++;
 }
 

@@ -53,7 +53,7 @@ void loaded_host_work(struct loaded_host *host);
 uint64_t loaded_host_count(const struct loaded_host *host, enum counter counter);
 
 /* Requests that are sent at a steady rate, for one address after another. */
-struct stream {
+struct flow {
 	const char *first_eid;
 	uint32_t eid_count; /* after this many addresses it starts again; 0 means never */
 	uint32_t rate;	    /* per second */
@@ -76,7 +76,7 @@ struct load {
 	usec_t tree_latency;
 	usec_t stall_at, stall_length; /* the control core stops this far into a run, for so long */
 
-	struct stream *streams;
+	struct flow *flows;
 	unsigned int run;
 	usec_t began_at, warm_up;
 };
@@ -87,8 +87,8 @@ void load_free(struct load *load);
 /* Returns the host that comes `number` addresses after `first`, which must end in ".0.0". */
 struct xeid load_nth_eid(const char *first, uint32_t number);
 
-/* Sends the streams for `warm_up` and then for `length`, and waits for the last useful answers. */
-void load_run(struct load *load, struct stream *streams, unsigned int count, usec_t warm_up,
+/* Sends the flows for `warm_up` and then for `length`, and waits for the last useful answers. */
+void load_run(struct load *load, struct flow *flows, unsigned int count, usec_t warm_up,
 	      usec_t length);
 
 /* Lets time pass in steps of a tenth of a second, with no new requests. */

@@ -34,10 +34,10 @@ miss_capacity(const struct load *load)
 static void
 ask_gently(struct load *load, const char *first_eid, uint32_t count, uint32_t rate, bool ddt)
 {
-	struct stream stream = { first_eid, .rate = rate, .ddt = ddt };
+	struct flow flow = { first_eid, .rate = rate, .ddt = ddt };
 
-	load_run(load, &stream, 1, 0, count * SECOND / rate);
-	CHECK(stream.useful == count, "%" PRIu64 " of %u were answered", stream.useful, count);
+	load_run(load, &flow, 1, 0, count * SECOND / rate);
+	CHECK(flow.useful == count, "%" PRIu64 " of %u were answered", flow.useful, count);
 }
 
 static struct load *
@@ -50,18 +50,17 @@ start_resolver(usec_t message_cost)
 	return load;
 }
 
-#define CHECK_NOTHING_LOST(stream)                                                  \
-	CHECK((stream)->asked > 0 && (stream)->useful == (stream)->asked,           \
-	      "%" PRIu64 " of %" PRIu64 " were answered in time", (stream)->useful, \
-	      (stream)->asked)
+#define CHECK_NOTHING_LOST(flow)                                    \
+	CHECK((flow)->asked > 0 && (flow)->useful == (flow)->asked, \
+	      "%" PRIu64 " of %" PRIu64 " were answered in time", (flow)->useful, (flow)->asked)
 
 static void
-check_capacity_is_used(const struct stream *stream, uint32_t capacity)
+check_capacity_is_used(const struct flow *flow, uint32_t capacity)
 {
-	double share = (double)(stream->useful * SECOND) / (double)(capacity * LENGTH);
+	double share = (double)(flow->useful * SECOND) / (double)(capacity * LENGTH);
 
 	CHECK(share >= 0.9, "at %u requests a second from %u senders, %.2f of the capacity of %u",
-	      stream->rate, stream->senders, share, capacity);
+	      flow->rate, flow->senders, share, capacity);
 }
 
 /* The first cost is that of a busy machine, and the second that of checking a large signature. */
@@ -73,33 +72,33 @@ too_many_misses_still_use_the_capacity_and_spare_the_hits(void)
 	for (size_t i = 0; i < 2 * RTE_DIM(costs) * RTE_DIM(multiples); i++) {
 		struct load *load = start_resolver(costs[i / 2 % RTE_DIM(costs)]);
 		uint32_t rate = miss_capacity(load) * multiples[i / 2 / RTE_DIM(costs)];
-		struct stream streams[] = {
+		struct flow flows[] = {
 			{ HEALTHY_ZONE, .rate = rate, .senders = i % 2 == 0 ? 1 : 250 },
 			{ CACHED_EIDS, CACHED_COUNT, .rate = 1000 },
 		};
 
-		load_run(load, streams, RTE_DIM(streams), WARM_UP, LENGTH);
-		check_capacity_is_used(&streams[0], miss_capacity(load));
-		CHECK_NOTHING_LOST(&streams[1]);
+		load_run(load, flows, RTE_DIM(flows), WARM_UP, LENGTH);
+		check_capacity_is_used(&flows[0], miss_capacity(load));
+		CHECK_NOTHING_LOST(&flows[1]);
 		load_free(load);
 	}
 }
 
-/* One ITR sends all three streams, so they share its limit on pending lookups. */
+/* One ITR sends all three flows, so they share its limit on pending lookups. */
 static void
 a_dead_zone_costs_the_healthy_ones_nothing(void)
 {
 	for (size_t i = 0; i < RTE_DIM(multiples); i++) {
 		struct load *load = start_resolver(50 * MICROSECOND);
-		struct stream streams[] = {
+		struct flow flows[] = {
 			{ DEAD_ZONE, .rate = miss_capacity(load) * multiples[i] },
 			{ HEALTHY_ZONE, .rate = miss_capacity(load) / 2 },
 			{ CACHED_EIDS, CACHED_COUNT, .rate = 1000 },
 		};
 
-		load_run(load, streams, RTE_DIM(streams), WARM_UP, 2 * LENGTH);
-		CHECK_NOTHING_LOST(&streams[1]);
-		CHECK_NOTHING_LOST(&streams[2]);
+		load_run(load, flows, RTE_DIM(flows), WARM_UP, 2 * LENGTH);
+		CHECK_NOTHING_LOST(&flows[1]);
+		CHECK_NOTHING_LOST(&flows[2]);
 		load_free(load);
 	}
 }
@@ -109,7 +108,7 @@ static void
 a_cold_burst_loses_no_answer_to_a_query(void)
 {
 	struct load *load = start_resolver(5 * MICROSECOND);
-	struct stream burst = { HEALTHY_ZONE, .rate = 10 * miss_capacity(load), .senders = 250 };
+	struct flow burst = { HEALTHY_ZONE, .rate = 10 * miss_capacity(load), .senders = 250 };
 
 	load->tree_latency = 100 * MILLISECOND;
 	load_run(load, &burst, 1, 0, SECOND / 4);
@@ -123,12 +122,12 @@ static void
 no_query_times_out_while_its_answer_is_in_hand(void)
 {
 	struct load *load = start_resolver(50 * MICROSECOND);
-	struct stream stream = { HEALTHY_ZONE, .rate = miss_capacity(load) / 2 };
+	struct flow flow = { HEALTHY_ZONE, .rate = miss_capacity(load) / 2 };
 
 	load->tree_latency = 50 * MILLISECOND;
 	load->stall_at = SECOND;
 	load->stall_length = 2 * SECOND;
-	load_run(load, &stream, 1, 0, 4 * SECOND);
+	load_run(load, &flow, 1, 0, 4 * SECOND);
 	CU_ASSERT(loaded_host_count(load->host, DROP_TOO_LATE) > 0);
 	CU_ASSERT_EQUAL(loaded_host_count(load->host, COUNT_QUERY_TIMEOUTS), 0);
 	load_free(load);
@@ -139,7 +138,7 @@ static void
 a_cache_that_expires_at_once_loses_no_hit(void)
 {
 	struct load *load = load_create(RESOLVER);
-	struct stream hits = { HEALTHY_ZONE, .eid_count = 10000, .rate = 50000 };
+	struct flow hits = { HEALTHY_ZONE, .eid_count = 10000, .rate = 50000 };
 
 	load->host->message_cost = 50 * MICROSECOND;
 	load->zone_ttl = 1;
@@ -175,21 +174,21 @@ a_signer_with_too_much_to_do_still_signs_in_time(void)
 	test_key('a');
 	for (size_t i = 0; i < RTE_DIM(multiples); i++) {
 		struct load *load = load_create(SIGNING_SERVER);
-		struct stream streams[] = {
+		struct flow flows[] = {
 			{ HEALTHY_ZONE, .rate = capacity * multiples[i], .senders = 250,
 			  .ddt = true, .patience = 200 * MILLISECOND },
 			{ CACHED_EIDS, signed_count, .rate = 1000, .ddt = true },
 		};
 
 		load->host->signature_cost = SECOND / capacity;
-		register_hosts(load, HEALTHY_ZONE, streams[0].rate * (WARM_UP + LENGTH) / SECOND);
+		register_hosts(load, HEALTHY_ZONE, flows[0].rate * (WARM_UP + LENGTH) / SECOND);
 		register_hosts(load, CACHED_EIDS, signed_count);
 		ask_gently(load, CACHED_EIDS, signed_count, capacity / 2, true);
-		load_run(load, streams, RTE_DIM(streams), WARM_UP, LENGTH);
-		check_capacity_is_used(&streams[0], capacity);
-		CHECK_NOTHING_LOST(&streams[1]);
+		load_run(load, flows, RTE_DIM(flows), WARM_UP, LENGTH);
+		check_capacity_is_used(&flows[0], capacity);
+		CHECK_NOTHING_LOST(&flows[1]);
 		/* The ITR's Map-Reply does not wait for the resolver's signature. */
-		CU_ASSERT_EQUAL(streams[0].replies, streams[0].asked);
+		CU_ASSERT_EQUAL(flows[0].replies, flows[0].asked);
 		load_free(load);
 	}
 }
