@@ -1,5 +1,6 @@
 #include "base/memory.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,6 +21,19 @@ memory_dpdk_advice(void)
 {
 	return rte_eal_has_hugepages() ? "add hugepages with 'ddtd-setup apply --hugepages MIB'"
 				       : "give it more with '-- -m MEBIBYTES'";
+}
+
+/*
+ * glibc puts off merging small free blocks, and then merges them all at once, so that is turned off.
+ * Large blocks get mappings of their own, which free() returns to the kernel. A reload then needs no
+ * malloc_trim(), which would lock the control core's heap for as long as it took to go through it.
+ */
+void
+memory_avoid_pauses(void)
+{
+	mallopt(M_MXFAST, 0);
+	mallopt(M_MMAP_THRESHOLD, 1 << 20);
+	mallopt(M_TRIM_THRESHOLD, 2 << 20);
 }
 
 static void *

@@ -17,6 +17,9 @@ _Noreturn void memory_exhausted(size_t size);
 /* Returns advice for an error message about DPDK's own memory. Running out of that is not fatal. */
 const char *memory_dpdk_advice(void);
 
+/* Sets up malloc() so that no call takes long, even after millions of blocks have been freed. */
+void memory_avoid_pauses(void);
+
 /* Returns zeroed memory, to be released with free(). */
 void *memory_new(size_t size) __attribute__((malloc, returns_nonnull));
 

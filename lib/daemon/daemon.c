@@ -10,6 +10,7 @@
 
 #include "base/headroom.h"
 #include "base/log_output.h"
+#include "base/memory.h"
 #include "base/program.h"
 #include "base/text.h"
 #include "daemon/capture.h"
@@ -53,7 +54,6 @@ daemon_reload(struct daemon *daemon, struct error *error)
 	config = config_load(daemon->options.path, error);
 	daemon->reload_failed = config == NULL || go_live(daemon, config, error) < 0;
 	headroom_enforce(false);
-	malloc_trim(0);
 	if (daemon->reload_failed) {
 		log_error("reload failed, and nothing has changed: %s", error->text);
 		systemd_reloaded(daemon, error);
@@ -186,6 +186,7 @@ daemon_run(const struct daemon_options *options, struct config *config, struct e
 	int status = -1;
 
 	log_output_never_wait();
+	memory_avoid_pauses();
 	daemon.options = *options;
 	daemon.started_at = clock_now();
 	if (runtime_dir_lock(options->name, error) == 0)
