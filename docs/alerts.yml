@@ -48,7 +48,7 @@ groups:
 
       - alert: DdtdOverloaded
         expr: >
-          rate(ddtd_drops_total{reason=~".*_full|.*_share|signer_busy|no_mbuf|pending_evicted"}[5m])
+          rate(ddtd_drops_total{reason=~".*_full|.*_share|.*_busy|too_late|no_mbuf|pending_evicted"}[5m])
           > 1
         for: 10m
         labels: { severity: warning }

@@ -24,9 +24,10 @@ memory_dpdk_advice(void)
 }
 
 /*
- * glibc puts off merging small free blocks, and then merges them all at once, so that is turned off.
- * Large blocks get mappings of their own, which free() returns to the kernel. A reload then needs no
- * malloc_trim(), which would lock the control core's heap for as long as it took to go through it.
+ * glibc puts off merging small free blocks, and then merges them all at once, so that is turned
+ * off. Large blocks get mappings of their own, which free() returns to the kernel. A reload then
+ * needs no malloc_trim(), which would lock the control core's heap for as long as it took to go
+ * through it.
  */
 void
 memory_avoid_pauses(void)

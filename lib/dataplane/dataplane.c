@@ -84,8 +84,7 @@ punt_ring_size(enum punt_class punt_class)
 		return 2 * WINDOWS_SIZE / MSG_RING_SLOT_SIZE;
 	case PUNT_LISPSEC:
 	case PUNT_UNSIGNED_NEGATIVE:
-		/* These are slow to serve, and the source quota should apply before they wait long.
-		 */
+		/* These are slow to serve, so the source quota should apply early. */
 		return MSG_RING_SIZE / 8;
 	default:
 		return MSG_RING_SIZE;

@@ -48,8 +48,7 @@ bool msg_ring_put_batch(struct msg_ring *ring, struct msg_ring_batch *batch);
 unsigned int msg_ring_drain(struct msg_ring *ring, unsigned int most, msg_ring_handler *handle,
 			    void *context);
 
-/* Returns for how long the next datagram has waited, or 0 if there is none. Only its taker may ask.
- */
+/* Returns how long the next datagram has waited, or 0 if there is none. Only its taker may ask. */
 usec_t msg_ring_delay(struct msg_ring *ring, usec_t now);
 
 /* Returns how many slots are in use. */

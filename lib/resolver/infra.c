@@ -157,8 +157,7 @@ infra_answered(struct infra_cache *infra, const struct ip_addr *rloc, size_t siz
 	struct infra_entry *entry = use_entry(infra, rloc, NULL);
 	struct xeid address = xeid_from_ip(rloc);
 
-	/* The RTT of a node that has been out of use is old, so a better one replaces it outright.
-	 */
+	/* The RTT of a node that has been out of use is old, so a better one replaces it. */
 	if ((entry->passed_over > 0 || entry->failures > 0) && rtt < entry->rtt)
 		entry->rtt = 0;
 	if (entry->failures > 0)

@@ -108,10 +108,9 @@ blame_timeout(const struct resolver_ctx *ctx, const struct walk *walk, const str
 {
 	switch (walk->state) {
 	case WALK_AWAITING_MAPPING:
-		/* The Map-Server has answered. It is the ETR that is silent. */
-		break;
 	case WALK_RESENDING:
-		/* The Map-Server has just answered. It may be refusing the one-time key. */
+		/* The Map-Server has just answered. Its ETR is silent, or it refuses the one-time
+		 * key. */
 		break;
 	case WALK_FORWARDING:
 		/*

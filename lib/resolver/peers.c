@@ -4,8 +4,8 @@
  * (RFC 8111 section 7.3.2), and this one may simply have restarted.
  *
  * The peers are asked directly, whatever the tree says of them. Their answers are neither validated
- * nor cached: an MS-ACK only sends the request to a configured address, and anything else leaves
- * the Map-Server's own negative reply standing.
+ * nor cached: an MS-ACK only sends the request to a configured address, and any other answer or a
+ * timeout leaves the Map-Server's own negative reply standing.
  */
 #include "resolver/walk.h"
 

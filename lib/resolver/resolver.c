@@ -129,8 +129,7 @@ make_room(const struct resolver_ctx *ctx, const struct walk_key *key)
 			return false;
 		walk_abandon(ctx, blocked, DROP_CLIENT_LIMIT);
 	}
-	/* The followers of an evicted walk may start a liveness query, which takes the room again.
-	 */
+	/* An evicted walk's followers may start a liveness query, which takes the room again. */
 	while (pending->count == pending->capacity) {
 		blocked = pending_first_blocked(pending);
 		walk_abandon(ctx, blocked != NULL ? blocked : TAILQ_FIRST(&pending->by_age),
@@ -425,8 +424,9 @@ static bool
 awaits_reply(const struct resolver_ctx *ctx, const struct walk *walk)
 {
 	/* The Map-Reply may overtake the MS-ACK, so WALK_QUERYING accepts one too. */
-	return (walk->state == WALK_QUERYING || walk->state == WALK_AWAITING_MAPPING) &&
-	       walk_fetches_mapping(ctx, walk);
+	if (walk->state == WALK_QUERYING)
+		return walk_fetches_mapping(ctx, walk);
+	return walk->state == WALK_AWAITING_MAPPING && ctx->settings->cache_mappings;
 }
 
 /* A referral must have a walk's nonce (RFC 8111 section 8.2), and come from a node it asked. */

@@ -133,18 +133,19 @@ struct signed_by {
 
 /*
  * Tries each signature with every key that has its tag (RFC 8111 section 10.4), or with every key
- * at all if `by_tag` is false.
+ * at all if `by_tag` is false. The trust anchors come first, so a chain has an anchor if it can.
  */
 static enum val_error
 try_signatures(struct val_ctx *ctx, const struct record_bytes *record,
 	       const struct candidates *candidates, bool by_tag, struct signed_by *signed_by)
 {
-	struct reader signatures = signatures_reader(record);
 	enum val_error val_error = VAL_UNKNOWN_KEY;
 
-	while (signature_read(&signatures, &signed_by->signature)) {
-		for (unsigned int i = 0; i < candidates->count; i++) {
-			signed_by->key = candidates->items[i].key;
+	for (unsigned int i = 0; i < candidates->count; i++) {
+		struct reader signatures = signatures_reader(record);
+
+		signed_by->key = candidates->items[i].key;
+		while (signature_read(&signatures, &signed_by->signature)) {
 			if (by_tag && signed_by->key->tag != signed_by->signature.key_tag)
 				continue;
 			val_error = check_signature(ctx, record, &signed_by->signature,

@@ -65,12 +65,14 @@ walk_is_outdated(const struct resolver_ctx *ctx, const struct walk *walk)
 
 /*
  * Returns whether the resolver gets the Map-Reply itself, instead of having the ETR answer the ITR.
- * This is the caching Map-Resolver of draft-ietf-lisp-ms-11 section 4.4.
+ * This is the caching Map-Resolver of draft-ietf-lisp-ms-11 section 4.4. A Map-Reply is not signed,
+ * so none is taken in a zone where an impostor may have been asked, and so may know the nonce.
  */
 static inline bool
 walk_fetches_mapping(const struct resolver_ctx *ctx, const struct walk *walk)
 {
-	return ctx->settings->cache_mappings && !walk->key.secured && !walk->zone.of_peers;
+	return ctx->settings->cache_mappings && !walk->key.secured && !walk->zone.of_peers &&
+	       validator_trusts_rlocs(&ctx->resolver->validator, &walk->zone, &walk->key.eid);
 }
 
 /* Returns whether the walk's queries are the ITR's own request. */

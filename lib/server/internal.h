@@ -115,8 +115,9 @@ bool registry_remove(struct server *server, struct registrant *registrant,
 		     const struct context *context);
 
 /*
- * Puts a registrant behind all the others, because only the T bit still holds it. Its ETR may have
- * died, and an ETR on a session would never repeat its own register to take the lead again.
+ * Puts a registrant that only the T bit still holds behind those that are more surely alive. Its
+ * ETR may have died, and an ETR on a session would never repeat its register to take the lead
+ * again.
  */
 void registry_demote(struct server *server, struct registrant *registrant,
 		     const struct context *context);

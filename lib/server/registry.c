@@ -75,15 +75,23 @@ registry_set_lifetime(struct server *server, struct registrant *registrant, usec
 			   now + timeout - RTE_MIN(now - registrant->refreshed_at, timeout));
 }
 
+static struct registrant *
+list_without(struct registrant *list, const struct registrant *registrant)
+{
+	for (struct registrant **link = &list; *link != NULL; link = &(*link)->next) {
+		if (*link == registrant) {
+			*link = registrant->next;
+			break;
+		}
+	}
+	return list;
+}
+
 /* Frees a registrant, and returns the list without it. */
 static struct registrant *
 discard(struct server *server, struct registrant *list, struct registrant *registrant)
 {
-	struct registrant **link = &list;
-
-	while (*link != registrant)
-		link = &(*link)->next;
-	*link = registrant->next;
+	list = list_without(list, registrant);
 	detach(server, registrant);
 	free(registrant);
 	return list;
@@ -145,19 +153,23 @@ registry_remove(struct server *server, struct registrant *registrant, const stru
 	return publish(server, old, discard(server, old->registrants, registrant), NULL, context);
 }
 
+static bool
+has_been_silent_longer(const struct registrant *other, const struct registrant *registrant)
+{
+	return other->expires_by_ttl && !timer_runs(&other->doubt) &&
+	       (int64_t)(registrant->refreshed_at - other->refreshed_at) > 0;
+}
+
 void
 registry_demote(struct server *server, struct registrant *registrant, const struct context *context)
 {
 	struct registration *old = registry_get(server, &registrant->mapping.eid.prefix);
-	struct registrant *list = old->registrants, **link = &list;
+	struct registrant *list = list_without(old->registrants, registrant), **link = &list;
 
-	while (*link != registrant)
+	while (*link != NULL && !has_been_silent_longer(*link, registrant))
 		link = &(*link)->next;
-	*link = registrant->next;
-	while (*link != NULL)
-		link = &(*link)->next;
+	registrant->next = *link;
 	*link = registrant;
-	registrant->next = NULL;
 	if (publish(server, old, list, NULL, context))
 		notify_change(server, &registrant->mapping.eid, context);
 }

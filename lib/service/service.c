@@ -7,6 +7,8 @@
 #include "base/headroom.h"
 #include "base/memory.h"
 
+#define PINNED_ENTRY_SIZE 512 /* roughly, with its part of a trie */
+
 /* Fails if `next` changes a setting that only a restart can change. */
 static int
 check_compatible(const struct service *running, const struct config *next, struct error *error)
@@ -19,6 +21,23 @@ check_compatible(const struct service *running, const struct config *next, struc
 	if (setting != NULL)
 		return error_set(error, "a change of '%s' needs a restart", setting);
 	return 0;
+}
+
+/* Estimates the memory that a configuration takes only once it is live. */
+static size_t
+memory_when_live(const struct config *config, const struct replica_layout *layout)
+{
+	return signer_memory(config) +
+	       config->resolver.rules.count * layout->count * PINNED_ENTRY_SIZE;
+}
+
+static int
+check_room_to_grow(const struct config *old, const struct config *config,
+		   const struct replica_layout *layout, struct error *error)
+{
+	size_t before = memory_when_live(old, layout), after = memory_when_live(config, layout);
+
+	return after > before ? headroom_check(after - before, error) : 0;
 }
 
 /* Takes over the stateful parts of `running` or creates them, and compiles the tables. */
@@ -56,7 +75,9 @@ build(struct service *service, const struct service *running, const struct repli
 					 "resolver.max_pending, or %s",
 					 config->resolver.max_pending, memory_dpdk_advice());
 	}
-	return node_compile(config, layout, TABLE_DIRECT_THRESHOLD, service->tables, error);
+	if (node_compile(config, layout, TABLE_DIRECT_THRESHOLD, service->tables, error) < 0)
+		return -1;
+	return running != NULL ? check_room_to_grow(running->config, config, layout, error) : 0;
 }
 
 struct service *

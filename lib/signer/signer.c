@@ -12,6 +12,10 @@
 #define RULE_BATCH 1024	  /* rules examined in one search for a record to sign */
 #define SECOND_CHANCES 64 /* used records that one eviction may pass over */
 
+/* Rough sizes, for signer_memory(). */
+#define KEYED_LOCATOR_SIZE 340
+#define RECORD_OVERHEAD 96 /* in the allocator, the trie and the timers */
+
 struct signer *
 signer_create(struct rcu_defer *rcu_defer)
 {
@@ -320,6 +324,30 @@ sign_revocations(struct signer *signer, const struct xeid *authority, const stru
 	for (unsigned int table = SIG_TABLE_REVOCATIONS; table < SIG_TABLE_COUNT; table++)
 		sign_if_missing(signer, &(struct record_id){ *authority, table, NODE_REFERRAL },
 				context);
+}
+
+size_t
+signer_memory(const struct config *config)
+{
+	size_t locator = config->signing.children != NULL && config->signing.children->count > 0
+				 ? KEYED_LOCATOR_SIZE
+				 : LOCATOR_IP_MAX;
+	size_t total = 0;
+
+	for (size_t i = 0; i < config->rules.count && config->signing.key_count > 0; i++) {
+		const struct rule *rule = &config->rules.items[i];
+		size_t room, size;
+
+		if (!is_signed_ahead(config, i))
+			continue;
+		room = config_room_for_locators(config, &rule->prefix,
+						signing_keys_for(&config->signing, &rule->prefix));
+		size = sizeof(struct signed_record) + RECORD_OVERHEAD + config->max_reply_size -
+		       room + RTE_MIN(rule->rloc_count * locator, room);
+		/* A prefix of instance 0 is signed in both its forms. */
+		total += rule->prefix.iid == 0 ? 2 * size : size;
+	}
+	return total;
 }
 
 void

@@ -39,6 +39,9 @@ struct signer {
 	struct sign_request sign_request;
 };
 
+/* Estimates the bytes that the signed delegations and hints of a configuration take. */
+size_t signer_memory(const struct config *config);
+
 /* Creates a signer. `rcu_defer` must belong to the signer thread. */
 struct signer *signer_create(struct rcu_defer *rcu_defer);
 

@@ -71,7 +71,7 @@ def run(lab: Lab, options: Options, report: Report) -> None:
         rounds = [measure(bench, etr) for _ in range(options.rounds)]
     finally:
         os.sched_setaffinity(0, cpus)
-    section = report.section(f"The longest wait of a register, beside {options.size:,} registrations",
-                             "milliseconds")
+    section = report.section(
+        f"The longest wait of a register, beside {options.size:,} registrations", "milliseconds")
     for title in rounds[0]:
         section.add(title, [each[title] for each in rounds], most=TARGET_MS)

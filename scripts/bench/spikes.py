@@ -42,7 +42,7 @@ def run(lab: Lab, options: Options, report: Report) -> None:
             ("Cache misses answered in time", "% of the capacity", "resolver", "capacity", "asked",
              90),
             ("New holes signed in time", "% of the capacity", "signer", "capacity", "asked", 90),
-            ("Misses answered in a healthy zone, beside a flood into a dead one", "% of those asked",
+            ("Misses answered in a healthy zone, beside a dead one's flood", "% of those asked",
              "dead-zone", "asked", "dead", 100)):
         results = measure(lab, options, target)
         section = report.section(f"{title}, in process", unit)

@@ -73,8 +73,7 @@ take_answer(struct load *load, uint64_t nonce, bool is_referral)
 		flow->replies++;
 }
 
-/* A request that reaches the healthy Map-Server counts as answered. It has every host registered.
- */
+/* The healthy Map-Server has every host, so a request that reaches it counts as answered. */
 static void
 play_tree(struct load *load, const struct datagram *datagram, bool is_root)
 {

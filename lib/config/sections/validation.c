@@ -92,8 +92,7 @@ validation_closest_anchor(const struct validation_config *config, const struct x
 	return closest;
 }
 
-/* Returns whether `next` has an anchor inside one of `old`, where answers may have gone unsigned.
- */
+/* Returns whether `next` has an anchor inside one of `old`, where answers could go unsigned. */
 static bool
 adds_closer_anchor(const struct validation_config *old, const struct validation_config *next)
 {

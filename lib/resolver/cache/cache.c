@@ -10,9 +10,7 @@
 #define BYTES_PER_ENTRY 512	  /* roughly the most that an entry or a key takes */
 #define REFRESH_FRACTION 10	  /* a use in the last tenth of an entry's life refreshes it */
 #define REFRESH_SPREAD_STEPS 1021 /* a prime */
-#define RETRY_FRACTION                                                            \
-	8 /* a failed refresh is tried again after this part of what life is left \
-	   */
+#define RETRY_FRACTION 8	  /* a failed refresh is retried after an eighth of what is left */
 #define MIN_RETRY_DELAY (2 * SECOND)
 #define STALE_USE_TIME (30 * SECOND) /* how long a stale zone is used at a time */
 

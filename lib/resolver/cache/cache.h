@@ -246,6 +246,5 @@ void cache_insert(struct cache *cache, const struct cache_insert_args *args, use
 /* Does one more batch of any unfinished sweep and purge. Returns whether there is more to do. */
 bool cache_resume(struct cache *cache);
 
-/* Evicts up to `most` of the least recently used entries to make the cache fit. Returns how many.
- */
+/* Evicts up to `most` of the least recently used entries to fit the size. Returns how many. */
 size_t cache_trim(struct cache *cache, size_t most);

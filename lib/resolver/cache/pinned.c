@@ -97,8 +97,7 @@ has_rule_for(const struct rules *rules, const struct xeid *prefix)
 	return at < rules->count && xeid_equal(&rules->items[at].prefix, prefix);
 }
 
-/* Does the next piece of a reload, of at most `most` entries. Returns how many it has dealt with.
- */
+/* Does the next piece of a reload, of at most `most` entries. Returns how many it took. */
 static unsigned int
 reload_some(struct cache *cache, unsigned int most)
 {

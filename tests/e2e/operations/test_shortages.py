@@ -4,8 +4,11 @@ import re
 import resource
 from pathlib import Path
 
+import pytest
+
 from ddtlab.lab import wait_for
 from ddtlab.settings import site, to_nodes
+from ddtlab.signatures import signing
 from support.records import mapping, node_referral
 from support.session import Session, withdrawal
 
@@ -13,15 +16,19 @@ CHILD = "192.0.2.11"
 RECORD = mapping("10.1.0.0/16", "203.0.113.1")
 
 
-def test_a_reload_that_does_not_fit_in_memory_fails_and_changes_nothing(net):
+# In the second case the tables would fit, but not the signatures that would follow.
+@pytest.mark.parametrize("signs, spare_mib", [(False, 20), (True, 220)])
+def test_a_reload_that_does_not_fit_in_memory_fails_and_changes_nothing(net, keys, signs,
+                                                                        spare_mib):
     node = net.ddtd(1, authoritative=["10.0.0.0/8"], delegations=[to_nodes("10.0.0.0/8", CHILD)])
     rows = "".join(f"10.{number >> 10}.{number >> 2 & 255}.{number % 4 * 64}/26 node 192.0.2.12\n"
                    for number in range(1 << 18))
-    node.rewrite(delegations=[], delegation_files=[str(net.lab.write("many.txt", rows))])
+    node.rewrite(delegations=[], delegation_files=[str(net.lab.write("many.txt", rows))],
+                 **({"signing": signing(keys.root)} if signs else {}))
     status = Path(f"/proc/{node.process.pid}/status").read_text()
     used = int(re.search(r"VmData:\s*(\d+) kB", status)[1]) << 10
     limits = resource.prlimit(node.process.pid, resource.RLIMIT_DATA)
-    resource.prlimit(node.process.pid, resource.RLIMIT_DATA, (used + (20 << 20), limits[1]))
+    resource.prlimit(node.process.pid, resource.RLIMIT_DATA, (used + (spare_mib << 20), limits[1]))
 
     refused = node.ctl_text("reload")
 
@@ -29,7 +36,7 @@ def test_a_reload_that_does_not_fit_in_memory_fails_and_changes_nothing(net):
     assert net.itr.referrals(node.rloc, "10.0.0.1") == [node_referral("10.0.0.0/8", CHILD)]
     resource.prlimit(node.process.pid, resource.RLIMIT_DATA, limits)
     node.reload()
-    assert net.itr.referrals(node.rloc, "10.0.0.1") == [node_referral("10.0.0.0/26", "192.0.2.12")]
+    assert net.itr.referrals(node.rloc, "10.0.0.1")[0].eid == "10.0.0.0/26"
 
 
 def test_sessions_leave_file_descriptors_for_ddtctl_and_reloads(net):

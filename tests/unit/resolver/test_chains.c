@@ -32,6 +32,25 @@ revoke_the_nodes_key(void)
 		   "reply 10.9.0.0/16 15");
 }
 
+#define ANCHOR_BELOW(name) \
+	"trust_anchors = ( { file = \"" name ".pub\"; prefixes = [ \"10.1.0.0/16\" ]; } );"
+
+/* Whoever the unsigned root names can learn the walk's nonce, and so can send a Map-Reply. */
+static void
+no_mapping_is_fetched_where_an_impostor_may_have_been_asked(void)
+{
+	resolver_fixture_open(ANCHOR_BELOW("c") "cache_mappings = true;", "");
+	resolver_fixture_request("10.1.1.1");
+	CHECK_TEXT(resolver_fixture_refer(ROOT, RECORDS({ .action = MS_REFERRAL,
+							  .prefix = "10.1.0.0/16",
+							  .to = { { SERVER, "" } } })),
+		   "ask " SERVER);
+	CHECK_TEXT(resolver_fixture_reply(SERVER, "10.1.1.0/24"), "");
+	CHECK_TEXT(resolver_fixture_refer(SERVER, RECORDS({ ACK, .signers = "c" })),
+		   "pass " SERVER);
+	resolver_fixture_close();
+}
+
 static void
 a_key_and_all_that_it_signed_expire_with_its_referral(void)
 {
@@ -170,6 +189,7 @@ a_mapping_is_not_taken_once_its_chain_is_distrusted(void)
 }
 
 static const CU_TestInfo tests[] = {
+	TEST(no_mapping_is_fetched_where_an_impostor_may_have_been_asked),
 	TEST(a_key_and_all_that_it_signed_expire_with_its_referral),
 	TEST(a_validated_zone_that_expires_early_is_not_served_stale),
 	TEST(bogus_answers_lead_to_the_parent_twice_and_then_to_no_reply),

@@ -48,6 +48,19 @@ the_t_bit_does_not_keep_a_dead_etr_in_use(void)
 }
 
 static void
+a_host_does_not_move_back_when_both_its_etrs_fall_silent(void)
+{
+	struct daemon_fixture *fixture = fixture_create(CONFIG);
+
+	UDP_REGISTER(fixture, "10.1.1.1", .by_ttl = true, .proxy = true);
+	fixture_advance(fixture, MINUTE);
+	UDP_REGISTER(fixture, "10.1.1.1", .source = OTHER_ETR, .by_ttl = true, .proxy = true);
+	for (int minutes = 0; minutes < 6; minutes++, fixture_advance(fixture, MINUTE))
+		CHECK_TEXT(fixture_itr(fixture, "10.1.1.1"), "reply 10.1.1.1/32 10 " OTHER_ETR);
+	fixture_free(fixture);
+}
+
+static void
 a_proxy_reply_has_only_what_was_registered_for_it(void)
 {
 	for (int merge = 0; merge <= 1; merge++) {
@@ -179,6 +192,7 @@ const struct suite server_answers_suite = {
 	(const CU_TestInfo[]){
 		TEST(requests_go_to_an_etr_that_is_registering),
 		TEST(the_t_bit_does_not_keep_a_dead_etr_in_use),
+		TEST(a_host_does_not_move_back_when_both_its_etrs_fall_silent),
 		TEST(a_proxy_reply_has_only_what_was_registered_for_it),
 		TEST(the_etr_that_a_host_has_left_has_no_say),
 		TEST(a_request_for_a_prefix_gets_the_registration_that_covers_it),
