@@ -8,7 +8,6 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "base/text.h"
 #include "model.h"
 
 #define DEFAULT_RUNS 10
@@ -127,16 +126,6 @@ run_model(uint64_t seed, struct totals *totals)
 	fake_net_release(&model->lookup_net);
 	free(model);
 	return passed;
-}
-
-static uint32_t
-number_from_env(const char *name, uint32_t fallback)
-{
-	const char *text = getenv(name);
-
-	if (text != NULL && !text_to_number(text, 1, UINT32_MAX, &fallback))
-		test_die("%s must be a number from 1 up", name);
-	return fallback;
 }
 
 /* The default run must not pass merely because it never reached the hard cases. */

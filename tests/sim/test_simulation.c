@@ -8,7 +8,6 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "base/text.h"
 #include "sim.h"
 #include "support/state_fixture.h"
 #include "support/unit.h"
@@ -191,16 +190,6 @@ simulate(uint64_t seed, struct totals *totals)
 	free(sim->requests);
 	free(run);
 	return passed;
-}
-
-static uint32_t
-number_from_env(const char *name, uint32_t fallback)
-{
-	const char *text = getenv(name);
-
-	if (text != NULL && !text_to_number(text, 1, UINT32_MAX, &fallback))
-		test_die("%s must be a number from 1 up", name);
-	return fallback;
 }
 
 static void

@@ -10,6 +10,7 @@
 #include <rte_eal.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "daemon/signer_rings.h"
 
 bool
@@ -85,6 +86,16 @@ ip_of(const char *text)
 	if (!ip_parse(text, &ip))
 		test_die("'%s' is not an address", text);
 	return ip;
+}
+
+uint32_t
+number_from_env(const char *name, uint32_t fallback)
+{
+	const char *text = getenv(name);
+
+	if (text != NULL && !text_to_number(text, 1, UINT32_MAX, &fallback))
+		test_die("%s must be a number from 1 up", name);
+	return fallback;
 }
 
 static char scratch_directory[] = "/tmp/ddtd-unit-XXXXXX";

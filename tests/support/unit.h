@@ -37,6 +37,9 @@ void unit_start_eal(char *program);
 uint64_t random_next(uint64_t *state);
 uint32_t random_below(uint64_t *state, uint32_t bound);
 
+/* Returns an environment variable's number, which must be at least 1, or else `fallback`. */
+uint32_t number_from_env(const char *name, uint32_t fallback);
+
 /* These parse text, and end the run if it is not valid. */
 struct xeid xeid_of(const char *text);
 struct ip_addr ip_of(const char *text);
